@@ -1,0 +1,169 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "term/dtype.h"
+#include "term/errors.h"
+#include "term/term.h"
+#include "ttir/ir.h"
+
+namespace trilift::program {
+
+struct Symbol {
+  enum class Kind : std::uint8_t { Size, Stride, Parameter, Choice, Data };
+  Term variable;
+  Kind kind = Kind::Size;
+  std::int64_t count = 0;  ///< Of a choice.
+};
+
+struct Argument {
+  enum class Kind : std::uint8_t { Tensor, Scalar, Literal };
+  std::string name;
+  Kind kind = Kind::Tensor;
+  DType dtype = DType::F32;
+  Terms shape;
+  Terms strides;
+  bool strided = false;
+  bool grad = false;
+  bool neginf = false;
+  bool incoming_gradient = false;
+  Term value;          ///< Of a scalar.
+  std::string python;  ///< Of a literal.
+};
+
+struct Assumption {
+  std::string text;
+  Term condition;
+  /// When not empty, the condition holds with each element of this tensor in place of the variable `element`.
+  std::string tensor;
+  Term element;
+};
+
+struct Buffer {
+  /// Unique in its run. An argument's buffer has the argument's name, in the target and in the reference alike.
+  std::string name;
+  DType dtype = DType::F32;
+  Term size;
+  bool is_argument = false;  ///< Any other buffer starts undefined.
+  Location where;
+};
+
+struct View {
+  std::size_t buffer = 0;
+  Term offset;
+  Terms shape;
+  Terms strides;
+
+  [[nodiscard]] Term address(const Terms& indices) const {
+    Term result = offset;
+    for (std::size_t axis = 0; axis < indices.size(); ++axis) result = result + indices[axis] * strides[axis];
+    return result;
+  }
+};
+
+/// A host operation: for all `axes` within the shape, `target[axes] := value`. Each `Op::Load` in `value` and
+/// `required` reads the buffer of that name as it was before this step.
+struct Assign {
+  View target;
+  Terms axes;
+  Term value;
+  /// Where this is false for some `axes`, PyTorch raises: an index is out of range.
+  Term required = boolean(true);
+  Location where;
+};
+
+/// A pointer into `buffer` at the offset `value`, or, without a buffer, the scalar `value`.
+struct LaunchArgument {
+  std::optional<std::size_t> buffer;
+  Term value;
+};
+
+struct Launch {
+  std::shared_ptr<const ttir::Kernel> kernel;
+  Terms grid;  ///< Three extents.
+  std::vector<LaunchArgument> arguments;
+  Location where;
+};
+
+/// The data symbol takes the view's one element.
+struct Item {
+  Term symbol;
+  View view;
+  Location where;
+};
+
+using Step = std::variant<Assign, Launch, Item>;
+
+struct Output {
+  std::string name;
+  std::optional<View> view;  ///< None for Python's `None`.
+  std::string gradient_of;
+};
+
+struct Run {
+  std::vector<Buffer> buffers;
+  std::vector<Step> steps;
+  std::vector<Output> outputs;
+};
+
+struct Regime {
+  enum class Status : std::uint8_t { Ok, Raises, Unsupported, Unknown };
+  Terms guard;
+  Status status = Status::Ok;
+  std::string reason;
+  std::map<std::string, std::int64_t> sample;
+  std::string config;  ///< JSON text, or empty.
+  bool tuning = false;
+  Run target;
+  std::optional<Run> reference;
+};
+
+struct Capture {
+  std::string name;
+  Location where;
+  bool has_reference = false;
+  std::vector<Symbol> symbols;
+  std::vector<Argument> arguments;
+  std::vector<Assumption> assumptions;
+  Rational max_elements;
+  std::vector<std::string> notes;
+  std::vector<Regime> regimes;
+};
+
+/// What holds at each point of the domain that is in this regime: the symbols' ranges, the assumptions that name no
+/// tensor, the limits on elements and grids, and the guard.
+Terms conditions_of(const Capture& capture, const Regime& regime);
+
+/// An output, as a term over its axes, the symbols and the `Op::Element`s of tensor arguments.
+struct Formula {
+  Terms axes;
+  Term value;
+};
+
+/// The ways in which an operator can be wrong.
+enum class Fault : std::uint8_t {
+  WrongValue,
+  WrongShape,
+  OutOfBounds,
+  Race,
+  Uninitialised,
+  Overflow,
+  NaN,
+  InputModified,
+  AutotuneUnsafe,
+  NoKernel,
+};
+
+/// How the user wants kernels read.
+struct Semantics {
+  bool masked_zero = false;
+  std::vector<Fault> allowed;
+};
+
+}  // namespace trilift::program

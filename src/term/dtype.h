@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "term/operators.h"
+
+namespace trilift {
+
+/// The element type of a tensor or of a value in a kernel. In memory and in formulas, a `Bool` is the integer 0 or 1.
+enum class DType : std::uint8_t { Bool, U8, I8, I16, I32, I64, F16, BF16, F32, F64 };
+
+/// The name used in specs: "f32", "bool".
+std::string_view dtype_name(DType dtype);
+std::optional<DType> parse_dtype(std::string_view name);
+/// 1 for `Bool`.
+int bit_width(DType dtype);
+inline bool is_float(DType dtype) { return dtype >= DType::F16; }
+inline Sort sort_of(DType dtype) { return is_float(dtype) ? Sort::Real : Sort::Int; }
+
+}  // namespace trilift

@@ -1,0 +1,129 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "term/dtype.h"
+#include "term/errors.h"
+
+namespace trilift::ttir {
+
+/// A scalar (empty shape) or a tile. Integers are signless, so `U8` does not occur; `Bool` is `i1`.
+struct Type {
+  DType dtype = DType::I32;  ///< Of the pointee, for a pointer.
+  bool pointer = false;
+  std::vector<std::int64_t> shape;
+  friend bool operator==(const Type&, const Type&) = default;
+};
+
+/// An index into `Kernel::types`.
+using ValueId = std::uint32_t;
+
+/// What an operation does. Its operands are as in Triton IR unless stated here. Whatever else Triton IR can say is
+/// expressed with these by the parser (`fma`, `clampf`, `log1p`, calls, branches) or is `Unsupported`.
+enum class Code : std::uint8_t {
+  Constant,     ///< `integer` (sign-extended; 0 or 1 for `i1`) or `real`, in every lane.
+  Poison,       ///< An undefined value.
+  ProgramId,    ///< `axis`.
+  NumPrograms,  ///< `axis`.
+  MakeRange,    ///< From `integer`.
+  Splat,
+  Broadcast,
+  ExpandDims,  ///< `axis`.
+  Reshape,     ///< Row-major. Also a one-element tile to a scalar.
+  Transpose,   ///< Axis `i` of the result is axis `order[i]` of the operand.
+  Join,
+  Split,
+  Gather,  ///< source, indices; `axis`.
+  AddI,
+  SubI,
+  MulI,
+  DivSI,
+  DivUI,
+  RemSI,
+  RemUI,
+  AndI,
+  OrI,
+  XorI,
+  ShlI,
+  ShrSI,
+  ShrUI,
+  MinSI,
+  MaxSI,
+  MinUI,
+  MaxUI,
+  AbsI,
+  CmpI,  ///< `comparison`, `is_unsigned`.
+  CmpF,  ///< `comparison`, `unordered`.
+  Select,
+  Real,  ///< The term operator `op`, applied to float operands.
+  FloorF,
+  CeilF,
+  ExtSI,
+  ExtUI,
+  TruncI,
+  SIToFP,
+  UIToFP,
+  FPToSI,
+  FPToUI,
+  Copy,  ///< The same value: a change of float width, or a pointer cast between `i1` and `i8`.
+  AddPtr,
+  Load,     ///< pointer[, mask[, other]].
+  Store,    ///< pointer, value[, mask].
+  Atomic,   ///< pointer, value[, mask]; `atomic`.
+  Dot,      ///< a, b, accumulator; of rank 2 or 3.
+  Reduce,   ///< `axis`; one region, which takes all left values and then all right ones.
+  Scan,     ///< As `Reduce`, with `reverse`.
+  For,      ///< lower, upper, step, initial values; one region, which takes the counter and the carried values.
+  While,    ///< Initial values; the first region yields the condition and then the arguments of the second.
+  If,       ///< condition; always two regions.
+  Barrier,
+  Assume,  ///< condition: a hint to the compiler.
+  Assert,  ///< condition: checked only in Triton's debug mode.
+};
+
+/// `Never` is true only when it is `unordered` and a side is NaN; `Always` is false only when it is not and a side is.
+enum class Comparison : std::uint8_t { Equal, NotEqual, Less, LessEqual, Greater, GreaterEqual, Never, Always };
+enum class Atomic : std::uint8_t { Add, Max, Min, MaxUnsigned, MinUnsigned, And, Or, Xor, Exchange };
+
+struct Operation;
+
+struct Region {
+  std::vector<ValueId> arguments;
+  std::vector<Operation> operations;
+  std::vector<ValueId> yields;
+};
+
+struct Operation {
+  Code code = Code::Constant;
+  std::vector<ValueId> operands;
+  std::vector<ValueId> results;
+  std::vector<Region> regions;
+  Location where;  ///< The innermost place in the user's source, outside Triton's own library.
+
+  std::int64_t integer = 0;
+  double real = 0;  ///< Exactly the value that the literal has in its own type.
+  int axis = 0;
+  std::vector<int> order;
+  Op op = Op::Add;
+  Comparison comparison = Comparison::Equal;
+  Atomic atomic = Atomic::Add;
+  bool is_unsigned = false;
+  bool unordered = false;
+  bool reverse = false;
+};
+
+/// One entry function, well typed, with calls inlined and early returns turned into `If`.
+struct Kernel {
+  std::string name;
+  Region body;                     ///< Its arguments are the parameters.
+  std::vector<Type> types;         ///< By value.
+  std::vector<std::string> names;  ///< By value: the name in the user's source where known, else empty.
+};
+
+/// Throws `InputError` on malformed text and `Unsupported` on an operation, type or attribute with no meaning here.
+Kernel parse(std::string_view text);
+
+}  // namespace trilift::ttir

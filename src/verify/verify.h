@@ -1,0 +1,84 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "program/program.h"
+
+namespace trilift::verify {
+
+/// A step of the proof that did not go through. It is no finding until a concrete run confirms it.
+struct Doubt {
+  /// What the operator would be guilty of; none when the prover just lacks a method.
+  std::optional<program::Fault> fault;
+  std::string message;
+  Location where;
+  /// A model of these is a likely counterexample. They mention the capture's symbols, `programs`, `cell`, other
+  /// integer variables, and `Op::Load`s of the arguments' buffers.
+  Terms witness;
+  std::optional<std::size_t> step;    ///< The target's step in which it arises.
+  std::vector<Terms> programs;        ///< The three ids of each program involved.
+  std::optional<std::size_t> output;  ///< The output in doubt, and the indices of its cell.
+  Terms cell;
+};
+
+/// One line of `--explain`. Each "{}" in `text` stands for the next of `terms`.
+struct Remark {
+  enum class Kind : std::uint8_t { Invariant, Reindexing, Obligation, Equality };
+  Kind kind = Kind::Obligation;
+  std::string text;
+  Terms terms;
+  Location where;
+};
+
+struct Proof {
+  std::vector<Doubt> doubts;  ///< The claim is proved exactly when there is none.
+  std::vector<Remark> remarks;
+  std::vector<std::string> warnings;
+  /// For a formula: the conditions on input values, over its axes, that keep each function inside its domain.
+  Terms value_conditions;
+
+  [[nodiscard]] bool holds() const { return doubts.empty(); }
+};
+
+struct Options {
+  program::Semantics semantics;
+  /// Off leaves only the paper's quantified template invariant for the grid.
+  bool patterns = true;
+  /// Further conditions on the symbols, for a proof on part of the domain.
+  Terms restrictions;
+};
+
+/// The target of one `Ok` regime, summarised for all of its sizes. The capture and the regime must outlive it.
+/// Methods throw `Unsupported` for an operation that has no summary.
+class Verifier {
+ public:
+  Verifier(const program::Capture& capture, const program::Regime& regime, const Options& options);
+  Verifier(const Verifier&) = delete;
+  Verifier& operator=(const Verifier&) = delete;
+  ~Verifier();
+
+  /// Bounds, races, wrapped integers, loop invariants, and that each output cell is defined.
+  [[nodiscard]] const Proof& safety();
+  /// That no argument changes, unless the regime's reference changes it in the same way.
+  [[nodiscard]] Proof inputs_unchanged();
+  /// That the output equals the formula, and is not NaN, wherever the value conditions hold.
+  [[nodiscard]] Proof equals(std::size_t output, const program::Formula& formula);
+  /// That all outputs equal the reference's in count, shape, dtype and value, and that the reference is itself safe.
+  [[nodiscard]] Proof equals_reference();
+
+  /// The verifier's own formula for an output of the target or of the reference, if it has one.
+  [[nodiscard]] std::optional<program::Formula> summary(std::size_t output);
+  [[nodiscard]] std::optional<program::Formula> reference_summary(std::size_t output);
+  /// Whether a value that a Triton kernel stored reaches an output.
+  [[nodiscard]] bool kernel_contributes();
+
+ private:
+  class State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace trilift::verify
