@@ -1,0 +1,76 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "program/program.h"
+#include "refute/finding.h"
+#include "simplify/simplify.h"
+#include "verify/verify.h"
+
+namespace trilift::report {
+
+enum class Verdict : std::uint8_t { Proved, Refuted, Bounded, Unknown, Unsupported };
+enum class Source : std::uint8_t { Synthesis, Summary, Reference };
+
+struct Output {
+  std::string name;
+  bool is_none = false;  ///< Python's `None`.
+  std::string gradient_of;
+  Terms shape;
+  DType dtype = DType::F32;
+  std::optional<program::Formula> formula;
+  /// The reference's formula, shown beside the kernel's when a value is wrong.
+  std::optional<program::Formula> reference;
+  std::optional<std::string> known_as;
+  Source source = Source::Synthesis;
+  /// Conditions on input values, over the formula's axes. They are listed among the assumptions.
+  Terms value_conditions;
+  std::vector<simplify::Rewrite> rewrites;
+};
+
+/// Everything that a run found out. The renderers take the arguments and the symbols from the capture.
+struct Report {
+  Verdict verdict = Verdict::Unknown;
+  std::string reason;
+  std::vector<Output> outputs;
+  /// Over the size symbols alone, without `size >= 1`. The renderers drop repeats.
+  Terms domain;
+  std::size_t regimes = 0;
+  /// Sentences. The renderers add none from the capture: pass its notes and its assumptions on values here.
+  std::vector<std::string> assumptions;
+  std::vector<std::string> notes;  ///< Such as "32-bit offsets wrap beyond 2^31 elements (softmax.py:16)".
+  std::vector<std::string> warnings;
+  std::vector<refute::Finding> findings;
+  /// Alternatives, each a ready `--assume` (see `python_condition`) or words such as "x is contiguous".
+  std::vector<std::string> proved_if;
+  std::vector<std::string> checked_sizes;  ///< For `Bounded`: points such as "M=3, N=5".
+  std::vector<verify::Remark> remarks;     ///< Of all regimes; the renderers drop repeats.
+  std::string repro;                       ///< The text of a reproducer, if there is one.
+  double engine_seconds = 0;
+};
+
+enum class Format : std::uint8_t { Text, Latex, Torch };
+
+struct Style {
+  Format format = Format::Text;
+  bool ascii = false;
+  bool colour = false;
+  bool explain = false;
+};
+
+/// The report as one line of JSON. With `style.explain` it has the key "explanation".
+std::string render_json(const program::Capture& capture, const Report& report, const Style& style);
+/// What a terminal shows, ending in a newline.
+std::string render_terminal(const program::Capture& capture, const Report& report, const Style& style);
+/// One self-contained page.
+std::string render_html(const program::Capture& capture, const Report& report);
+
+/// A condition on symbols as a Python expression: "K % 32 == 0".
+std::string python_condition(Term condition);
+/// Any term in the formulas' notation, for messages.
+std::string term_text(Term term, bool ascii = false);
+
+}  // namespace trilift::report
