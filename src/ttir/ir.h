@@ -70,15 +70,15 @@ enum class Code : std::uint8_t {
   FPToUI,
   Copy,  ///< The same value: a change of float width, or a pointer cast between `i1` and `i8`.
   AddPtr,
-  Load,     ///< pointer[, mask[, other]].
-  Store,    ///< pointer, value[, mask].
-  Atomic,   ///< pointer, value[, mask]; `atomic`.
-  Dot,      ///< a, b, accumulator; of rank 2 or 3.
-  Reduce,   ///< `axis`; one region, which takes all left values and then all right ones.
-  Scan,     ///< As `Reduce`, with `reverse`.
-  For,      ///< lower, upper, step, initial values; one region, which takes the counter and the carried values.
-  While,    ///< Initial values; the first region yields the condition and then the arguments of the second.
-  If,       ///< condition; always two regions.
+  Load,    ///< pointer[, mask[, other]].
+  Store,   ///< pointer, value[, mask].
+  Atomic,  ///< pointer, value[, mask]; `atomic`.
+  Dot,     ///< a, b, accumulator; of rank 2 or 3.
+  Reduce,  ///< `axis`; one region, which takes all left values and then all right ones.
+  Scan,    ///< As `Reduce`, with `reverse`.
+  For,     ///< lower, upper, step, initial values; one region, which takes the counter and the carried values.
+  While,   ///< Initial values; the first region yields the condition and then the arguments of the second.
+  If,      ///< condition; always two regions.
   Barrier,
   Assume,  ///< condition: a hint to the compiler.
   Assert,  ///< condition: checked only in Triton's debug mode.

@@ -1,0 +1,38 @@
+#include "term/dtype.h"
+
+#include <array>
+
+namespace trilift {
+
+namespace {
+
+struct Row {
+  std::string_view name;
+  int bits;
+};
+
+constexpr std::array<Row, 10> kTypes{{{"bool", 1},
+                                      {"u8", 8},
+                                      {"i8", 8},
+                                      {"i16", 16},
+                                      {"i32", 32},
+                                      {"i64", 64},
+                                      {"f16", 16},
+                                      {"bf16", 16},
+                                      {"f32", 32},
+                                      {"f64", 64}}};
+
+}  // namespace
+
+std::string_view dtype_name(DType dtype) { return kTypes.at(static_cast<std::size_t>(dtype)).name; }
+
+int bit_width(DType dtype) { return kTypes.at(static_cast<std::size_t>(dtype)).bits; }
+
+std::optional<DType> parse_dtype(std::string_view name) {
+  for (std::size_t i = 0; i < kTypes.size(); ++i) {
+    if (kTypes[i].name == name) return static_cast<DType>(i);
+  }
+  return std::nullopt;
+}
+
+}  // namespace trilift

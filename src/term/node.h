@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "term/polynomial.h"
+#include "term/term.h"
+
+namespace trilift {
+
+/// The storage behind a term. Only `src/term` uses it.
+struct Node {
+  Op op = Op::Number;
+  Sort sort = Sort::Int;
+  Terms args;
+  /// A number's value, a bound variable's index, or how many variables a big operator binds.
+  Rational value;
+  const std::string* name = nullptr;
+  /// Set from the start for `Op::Polynomial`, and on demand for other integers.
+  mutable std::optional<Polynomial> polynomial;
+  mutable const Node* negation = nullptr;
+
+  // Derived by `intern`.
+  std::size_t hash = 0;
+  std::uint32_t id = 0;
+  std::uint32_t loose = 0;  ///< One more than the largest de Bruijn index that escapes.
+  std::uint64_t operators = 0;
+  bool involves_reals = false;
+  Terms variables;
+};
+
+/// The one term with this content, without any simplification.
+Term intern(Node node);
+Term intern(Op op, Sort sort, Terms args);
+const std::string* intern_name(std::string_view name);
+
+/// `NonNegative` or `Zero`.
+Term sign_test(Op op, Term operand);
+/// A big operator over `count` variables, whose guard and body already use `Op::Bound`.
+Term closed_big(Op op, std::size_t count, Term guard, Term body);
+
+}  // namespace trilift
