@@ -9,6 +9,12 @@
 
 namespace trilift::program {
 
+/// Sizes are 1 or more, strides 0 or more, and choices below their count.
+Terms symbol_ranges(const Capture& capture);
+
+/// Each tensor argument has at least one element, and is within the limit in elements, storage and stride.
+Terms argument_limits(const Capture& capture);
+
 /// What holds in every regime: the symbols' ranges, the assumptions that name no tensor, and the arguments' limits.
 Terms common_conditions(const Capture& capture);
 

@@ -1,0 +1,190 @@
+// States the domain in few conditions. It must never claim a point that the regimes leave out, so a condition is
+// dropped only when the solver shows that the others imply it.
+
+#include <algorithm>
+#include <unordered_map>
+#include <unordered_set>
+
+#include "program/domain.h"
+#include "term/polynomial.h"
+#include "term/traverse.h"
+
+namespace trilift::program {
+namespace {
+
+bool follows(Terms premises, Term conclusion) {
+  if (std::ranges::find(premises, conclusion) != premises.end()) return true;
+  premises.push_back(!conclusion);
+  return smt::check(premises, 2 * smt::kQuick).answer == smt::Answer::Unsatisfiable;
+}
+
+/// Turns `(N + 63) // 64 <= 10` into `N <= 640`.
+Term without_quotient(Term condition) {
+  if (!condition.is(Op::NonNegative) || condition[0].sort() != Sort::Int) return condition;
+  const Polynomial& bound = polynomial_of(condition[0]);
+  const Terms atoms = bound.atoms();
+  if (atoms.size() != 1 || !atoms[0].is(Op::FloorDiv) || !atoms[0][1].is_number() || atoms[0][1].value().sign() <= 0) {
+    return condition;
+  }
+  const Term quotient = atoms[0];
+  const Term constant = integer(bound.constant());
+  if (condition[0] == constant - quotient) return quotient[0] < (constant + 1) * quotient[1];
+  return condition[0] == constant + quotient ? quotient[0] >= -constant * quotient[1] : condition;
+}
+
+class Describer {
+ public:
+  Describer(const Capture& capture, const Cover& cover) : capture_(capture), known_(symbol_ranges(capture)) {
+    for (const std::size_t index : cover.live) live_.push_back(&capture.regimes[index]);
+    for (const Symbol& symbol : capture.symbols) kinds_.emplace(symbol.variable, symbol.kind);
+  }
+
+  Description run() {
+    state_assumptions();
+    const std::size_t given = known_.size();
+    for (const Term limit : argument_limits(capture_)) add(limit);
+    exclude_raising_regimes();
+    state_limits();
+    drop_redundant(given);
+    for (std::size_t index = given; index < known_.size(); ++index) write(known_[index]);
+    return result_;
+  }
+
+ private:
+  [[nodiscard]] bool mentions(Term term, Symbol::Kind kind) const {
+    return std::ranges::any_of(term.variables(), [&](Term variable) { return is(variable, kind); });
+  }
+
+  [[nodiscard]] bool is(Term variable, Symbol::Kind kind) const {
+    const auto found = kinds_.find(variable);
+    return found != kinds_.end() && found->second == kind;
+  }
+
+  [[nodiscard]] bool is_on_sizes(Term term) const {
+    return std::ranges::all_of(term.variables(), [&](Term variable) { return is(variable, Symbol::Kind::Size); });
+  }
+
+  /// A reader who evaluates the conditions on sizes has no strides or parameters, so those justify no omission.
+  [[nodiscard]] Terms premises_for(Term condition, Terms premises) const {
+    if (is_on_sizes(condition)) std::erase_if(premises, [&](Term premise) { return !is_on_sizes(premise); });
+    return premises;
+  }
+
+  void add(Term condition) {
+    for (const Term conjunct : conjuncts(transform(condition, without_quotient))) {
+      if (std::ranges::find(known_, conjunct) == known_.end()) known_.push_back(conjunct);
+    }
+  }
+
+  void state_assumptions() {
+    for (const Assumption& assumption : capture_.assumptions) {
+      const bool on_sizes = assumption.tensor.empty() && is_on_sizes(assumption.condition);
+      (on_sizes ? result_.conditions : result_.assumptions).push_back(assumption.text);
+      for (const Term conjunct : conjuncts(assumption.condition)) {
+        if (!on_sizes && is_on_sizes(conjunct)) result_.conditions.push_back(python_text(conjunct));
+        if (assumption.tensor.empty() || !conjunct.mentions(assumption.element)) known_.push_back(conjunct);
+      }
+    }
+  }
+
+  /// Drops conjuncts of `guard`, the largest first, while `holds` stays true of the rest.
+  template <typename Holds>
+  static Term weakened(const Terms& guard, const Holds& holds) {
+    Terms kept = conjuncts(all_of(guard));
+    std::ranges::stable_sort(kept, {}, size_of);
+    for (std::size_t index = kept.size(); index-- > 0;) {
+      Terms fewer = kept;
+      fewer.erase(fewer.begin() + static_cast<std::ptrdiff_t>(index));
+      if (holds(all_of(fewer))) kept = std::move(fewer);
+    }
+    return all_of(kept);
+  }
+
+  void exclude_raising_regimes() {
+    Terms guards;
+    for (const Regime* regime : live_) guards.push_back(all_of(regime->guard));
+    Terms inside = known_;
+    inside.push_back(any_of(guards));
+    for (const Regime& regime : capture_.regimes) {
+      if (regime.status != Regime::Status::Raises || follows(known_, !all_of(regime.guard))) continue;
+      add(!weakened(regime.guard, [&](Term guard) { return follows(inside, !guard); }));
+    }
+  }
+
+  void state_limits() {
+    Terms regimes;
+    for (const Regime* regime : live_) regimes.push_back(all_of(regime->guard) && all_of(limits_of(capture_, *regime)));
+    Terms inside = known_;
+    inside.push_back(any_of(regimes));
+    std::unordered_set<Term> settled;
+    for (const Regime* regime : live_) {
+      for (const Term limit : limits_of(capture_, *regime)) {
+        if (settled.contains(limit)) continue;
+        if (follows(premises_for(limit, known_), limit)) {
+          settled.insert(limit);
+        } else if (follows(inside, limit)) {
+          add(limit);
+          settled.insert(limit);
+        } else if (!follows(known_, implies(all_of(regime->guard), limit))) {
+          add(implies(weakened(regime->guard, [&](Term guard) { return follows(inside, implies(guard, limit)); }),
+                      limit));
+        }
+      }
+    }
+  }
+
+  void drop_redundant(std::size_t given) {
+    for (std::size_t index = known_.size(); index-- > given;) {
+      Terms others = known_;
+      others.erase(others.begin() + static_cast<std::ptrdiff_t>(index));
+      if (follows(premises_for(known_[index], others), known_[index])) known_ = std::move(others);
+    }
+  }
+
+  void write(Term condition) {
+    if (is_on_sizes(condition)) {
+      result_.conditions.push_back(python_text(condition));
+      return;
+    }
+    std::string sentence = python_text(condition) + legend(condition);
+    const Terms limits = argument_limits(capture_);
+    if (mentions(condition, Symbol::Kind::Stride) && std::ranges::find(limits, condition) != limits.end()) {
+      sentence = "each stride and storage is at most " + capture_.max_elements.text() + " elements";
+    }
+    if (std::ranges::find(result_.assumptions, sentence) == result_.assumptions.end()) {
+      result_.assumptions.push_back(sentence);
+    }
+  }
+
+  /// Explains the symbols that the user did not name.
+  [[nodiscard]] std::string legend(Term condition) const {
+    std::string text;
+    for (const Term variable : condition.variables()) {
+      if (is(variable, Symbol::Kind::Choice)) text += ", where " + variable.name() + " is the autotuner's choice";
+      if (is(variable, Symbol::Kind::Data))
+        text += origin_of(variable).cite(", where " + variable.name() + " is read from a tensor");
+    }
+    return text;
+  }
+
+  [[nodiscard]] Location origin_of(Term data) const {
+    for (const Regime* regime : live_) {
+      for (const Step& step : regime->target.steps) {
+        if (const auto* item = std::get_if<Item>(&step); item != nullptr && item->symbol == data) return item->where;
+      }
+    }
+    return {};
+  }
+
+  const Capture& capture_;
+  std::vector<const Regime*> live_;
+  std::unordered_map<Term, Symbol::Kind> kinds_;
+  Terms known_;
+  Description result_;
+};
+
+}  // namespace
+
+Description describe_domain(const Capture& capture, const Cover& cover) { return Describer(capture, cover).run(); }
+
+}  // namespace trilift::program
