@@ -36,8 +36,7 @@ struct Report {
   Verdict verdict = Verdict::Unknown;
   std::string reason;
   std::vector<Output> outputs;
-  /// Over the size symbols alone, without `size >= 1`. The renderers drop repeats.
-  Terms domain;
+  std::vector<std::string> domain;  ///< Python expressions over the size symbols: see `program::describe_domain`.
   std::size_t regimes = 0;
   /// Sentences. The renderers add none from the capture: pass its notes and its assumptions on values here.
   std::vector<std::string> assumptions;

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "report/definitions.h"
+#include "report/notation.h"
+#include "report/printer.h"
+#include "report/report.h"
+
+namespace trilift::report {
+
+/// A formula as the reader sees it.
+struct Equation {
+  std::string main;                      ///< "y[i,j] = x[i,j] − μ[i]".
+  std::vector<std::string> definitions;  ///< "μ[i] = Σⱼ x[i,j] / N".
+};
+
+/// Writes the formulas of one report, with the same names for the same things throughout.
+class Typesetter {
+ public:
+  Typesetter(const program::Capture& capture, const std::vector<Output>& outputs, const Notation& notation);
+  Typesetter(const Typesetter&) = delete;
+  Typesetter& operator=(const Typesetter&) = delete;
+  ~Typesetter() = default;
+
+  Equation equation(const Output& output, const program::Formula& formula);
+  /// A printer that knows the letters of the formula's axes.
+  [[nodiscard]] Printer printer_for(const Output& output, const program::Formula& formula) const;
+  /// The output's name, changed if an argument has it too.
+  [[nodiscard]] std::string name_of(const Output& output) const;
+
+ private:
+  const program::Capture& capture_;
+  const Notation& notation_;
+  Vocabulary vocabulary_;
+  Abbreviator abbreviator_;
+};
+
+/// On one line, with "where" before the definitions.
+std::string plain_text(const Equation& equation);
+std::string latex_text(const Equation& equation);
+
+}  // namespace trilift::report

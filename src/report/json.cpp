@@ -1,0 +1,148 @@
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "report/equations.h"
+#include "report/explanation.h"
+#include "report/prose.h"
+#include "report/report.h"
+#include "report/torch.h"
+
+namespace trilift::report {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+Json real_json(double value) {
+  if (std::isnan(value)) return "nan";
+  if (std::isinf(value)) return value > 0 ? "inf" : "-inf";
+  return value;
+}
+
+Json text_or_null(const std::string& text) { return text.empty() ? Json() : Json(text); }
+
+Json values_json(const refute::Input& input, std::size_t axis = 0, std::size_t offset = 0) {
+  if (axis == input.shape.size()) {
+    const Number& value = input.values.at(offset);
+    if (input.dtype == DType::Bool) return value.integer != 0;
+    return is_float(input.dtype) ? real_json(value.real) : Json(value.integer);
+  }
+  Json list = Json::array();
+  const auto extent = static_cast<std::size_t>(input.shape[axis]);
+  for (std::size_t index = 0; index < extent; ++index)
+    list.push_back(values_json(input, axis + 1, offset * extent + index));
+  return list;
+}
+
+void add_inputs(Json& json, const refute::Finding& finding) {
+  Json inputs = Json::object();
+  Json strides = Json::object();
+  Json gradients = Json::array();
+  Json gradient_strides = Json::array();
+  bool strided_gradients = false;
+  for (const refute::Input& input : finding.inputs) {
+    if (input.incoming_gradient) {
+      if (finding.listed) gradients.push_back(values_json(input));
+      gradient_strides.push_back(input.strides.empty() ? Json() : Json(input.strides));
+      strided_gradients = strided_gradients || !input.strides.empty();
+    } else {
+      if (finding.listed) inputs[input.name] = values_json(input);
+      if (!input.strides.empty()) strides[input.name] = input.strides;
+    }
+  }
+  if (strided_gradients) strides["grad_outputs"] = gradient_strides;
+  json["inputs"] = finding.listed ? inputs : Json();
+  if (!gradients.empty()) json["grad_outputs"] = gradients;
+  if (!strides.empty()) json["strides"] = strides;
+}
+
+Json finding_json(const refute::Finding& finding) {
+  Json json;
+  json["kind"] = fault_name(finding.kind);
+  json["message"] = finding.message;
+  json["file"] = text_or_null(finding.where.file);
+  json["line"] = finding.where.line == 0 ? Json() : Json(finding.where.line);
+  json["source"] = text_or_null(source_text(finding.where));
+  json["sizes"] = Json::object();
+  for (const auto& [name, size] : finding.sizes) json["sizes"][name] = size;
+  add_inputs(json, finding);
+  if (!finding.config.empty()) json["config"] = Json::parse(finding.config);
+  if (finding.difference) {
+    Json& difference = json["difference"];
+    difference["output"] = finding.difference->name;
+    difference["cell"] = finding.difference->cell;
+    difference["kernel"] = finding.difference->kernel ? real_json(*finding.difference->kernel) : Json();
+    difference["reference"] = finding.difference->reference ? real_json(*finding.difference->reference) : Json();
+  }
+  return json;
+}
+
+Json outputs_json(const program::Capture& capture, const Report& report, bool ascii) {
+  static constexpr std::array<std::string_view, 3> kSources{"synthesis", "summary", "reference"};
+  Typesetter text(capture, report.outputs, ascii ? ascii_notation() : unicode_notation());
+  Typesetter latex(capture, report.outputs, latex_notation());
+  Json outputs = Json::array();
+  for (const Output& output : report.outputs) {
+    Json json;
+    json["name"] = output.name;
+    json["shape"] = output.is_none ? Json() : Json::array();
+    for (const Term extent : output.shape) json["shape"].push_back(python_condition(extent));
+    json["dtype"] = output.is_none ? Json() : Json(dtype_name(output.dtype));
+    json["text"] = output.formula ? Json(plain_text(text.equation(output, *output.formula))) : Json();
+    json["latex"] = output.formula ? Json(latex_text(latex.equation(output, *output.formula))) : Json();
+    json["known_as"] = text_or_null(output.known_as.value_or(""));
+    json["source"] = output.formula ? Json(kSources.at(static_cast<std::size_t>(output.source))) : Json();
+    if (!output.gradient_of.empty()) json["gradient_of"] = output.gradient_of;
+    if (output.reference) json["reference_text"] = plain_text(text.equation(output, *output.reference));
+    outputs.push_back(json);
+  }
+  return outputs;
+}
+
+Json explanation_json(const program::Capture& capture, const Report& report, bool ascii) {
+  Json steps = Json::array();
+  for (const Section& section : explanation_of(capture, report, ascii)) {
+    for (const Step& step : section.steps) {
+      Json json;
+      json["kind"] = section.kind;
+      json["text"] = step.text;
+      json["file"] = text_or_null(step.where.file);
+      json["line"] = step.where.line == 0 ? Json() : Json(step.where.line);
+      json["variants"] = step.variants;
+      steps.push_back(json);
+    }
+  }
+  return steps;
+}
+
+}  // namespace
+
+std::string render_json(const program::Capture& capture, const Report& report, const Style& style) {
+  std::vector<std::string> warnings = without_repeats(report.warnings);
+  Json json;
+  json["schema"] = 1;
+  json["verdict"] = verdict_name(report.verdict);
+  json["reason"] = text_or_null(report.reason);
+  json["outputs"] = outputs_json(capture, report, style.ascii);
+  json["torch"] = Json();
+  try {
+    if (has_formulas(report.outputs)) json["torch"] = torch_module(capture, report.outputs);
+  } catch (const Unsupported& error) {
+    warnings.push_back(std::string("no PyTorch was exported: ") + error.what());
+  }
+  json["domain"]["conditions"] = without_repeats(report.domain);
+  json["domain"]["regimes"] = report.regimes;
+  json["assumptions"] = assumptions_of(capture, report, style.ascii);
+  json["assumptions"].push_back("floats are real numbers: rounding is not modelled");
+  json["findings"] = Json::array();
+  for (const refute::Finding& finding : report.findings) json["findings"].push_back(finding_json(finding));
+  json["warnings"] = warnings;
+  json["notes"] = without_repeats(report.notes);
+  json["proved_if"] = report.proved_if;
+  if (!report.checked_sizes.empty()) json["checked_sizes"] = report.checked_sizes;
+  if (style.explain) json["explanation"] = explanation_json(capture, report, style.ascii);
+  if (!report.repro.empty()) json["repro"] = report.repro;
+  json["seconds"]["engine"] = std::round(report.engine_seconds * 1e4) / 1e4;
+  return json.dump(-1, ' ', false, Json::error_handler_t::replace);
+}
+
+}  // namespace trilift::report

@@ -1,0 +1,215 @@
+#include "report/prose.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstdio>
+#include <filesystem>
+#include <fstream>
+#include <set>
+
+#include "report/equations.h"
+
+namespace trilift::report {
+namespace {
+
+std::string number_text(double value) {
+  if (std::isnan(value)) return "nan";
+  std::array<char, 32> text{};
+  const bool whole = value == std::floor(value) && std::abs(value) < 1e15;
+  std::snprintf(text.data(), text.size(), whole ? "%.0f" : "%.6g", value + 0.0);
+  return text.data();
+}
+
+std::string integers_text(const std::vector<std::int64_t>& values, std::string_view separator) {
+  std::string text;
+  for (const std::int64_t value : values) text += (text.empty() ? "" : std::string(separator)) + std::to_string(value);
+  return text;
+}
+
+std::string values_text(const refute::Input& input, std::size_t axis, std::size_t offset) {
+  if (axis == input.shape.size()) {
+    const Number& value = input.values.at(offset);
+    return is_float(input.dtype) ? number_text(value.real) : std::to_string(value.integer);
+  }
+  const auto extent = static_cast<std::size_t>(input.shape[axis]);
+  const std::size_t shown = axis + 1 == input.shape.size() ? 8 : 3;
+  std::string text = "[";
+  for (std::size_t index = 0; index < extent; ++index) {
+    if (index != 0) text += ", ";
+    if (extent > shown && index == shown / 2) {
+      text += "..., ";
+      index = extent - 1;
+    }
+    text += values_text(input, axis + 1, offset * extent + index);
+  }
+  return text + "]";
+}
+
+std::string prettified(std::string condition, bool ascii) {
+  if (ascii) return condition;
+  for (const auto& [plain, pretty] :
+       {std::pair("<=", "≤"), {">=", "≥"}, {"==", "="}, {"!=", "≠"}, {"**", "^"}, {"*", "·"}}) {
+    for (std::size_t at = condition.find(plain); at != std::string::npos; at = condition.find(plain, at)) {
+      condition.replace(at, std::string_view(plain).size(), pretty);
+    }
+  }
+  return condition;
+}
+
+/// Removes the conditions "name <= number" or "name >= number" and gives the tightest of the numbers.
+std::optional<Rational> take_bound(std::vector<std::string>& conditions, const std::string& name, bool upper) {
+  std::optional<Rational> tightest;
+  std::erase_if(conditions, [&](const std::string& condition) {
+    for (const bool strict : {false, true}) {
+      const std::string prefix = name + (upper ? " <" : " >") + (strict ? " " : "= ");
+      auto bound = condition.starts_with(prefix) ? Rational::parse(condition.substr(prefix.size())) : std::nullopt;
+      if (!bound) continue;
+      if (strict) bound = *bound + Rational(upper ? -1 : 1);
+      if (!tightest || (*bound < *tightest) == upper) tightest = bound;
+      return true;
+    }
+    return false;
+  });
+  return tightest;
+}
+
+std::string count_text(const Rational& count, bool ascii) {
+  const auto value = static_cast<std::uint64_t>(count.to_int().value_or(0));
+  if (value < 1024 || !std::has_single_bit(value)) return count.text();
+  const std::string exponent = std::to_string(std::countr_zero(value));
+  return ascii ? "2^" + exponent : "2" + unicode_notation().superscript(exponent);
+}
+
+}  // namespace
+
+std::string_view verdict_name(Verdict verdict) {
+  static constexpr std::array<std::string_view, 5> kNames{"proved", "refuted", "bounded", "unknown", "unsupported"};
+  return kNames.at(static_cast<std::size_t>(verdict));
+}
+
+std::string_view fault_name(program::Fault fault) {
+  static constexpr std::array<std::string_view, 10> kNames{
+      "wrong-value", "wrong-shape",    "out-of-bounds",   "race",     "uninitialised", "overflow",
+      "nan",         "input-modified", "autotune-unsafe", "no-kernel"};
+  return kNames.at(static_cast<std::size_t>(fault));
+}
+
+std::string headline_of(const refute::Finding& finding) {
+  static constexpr std::array<std::string_view, 10> kWords{"wrong value",
+                                                           "wrong shape",
+                                                           "out-of-bounds access",
+                                                           "race",
+                                                           "uninitialised value",
+                                                           "integer overflow",
+                                                           "NaN",
+                                                           "input modified",
+                                                           "unsafe autotuning",
+                                                           "no Triton kernel contributes"};
+  std::string text(kWords.at(static_cast<std::size_t>(finding.kind)));
+  for (const auto& size : finding.sizes) {
+    text += (&size == finding.sizes.data() ? " at " : ", ") + size.first + "=" + std::to_string(size.second);
+  }
+  return text;
+}
+
+std::vector<std::string> inputs_of(const refute::Finding& finding) {
+  std::vector<std::string> lines;
+  for (const refute::Input& input : finding.inputs) {
+    std::string line = input.name;
+    line += input.values.empty() ? " of shape [" + integers_text(input.shape, ", ") + "]"
+                                 : " = " + values_text(input, 0, 0);
+    if (!input.strides.empty()) line += " with strides (" + integers_text(input.strides, ", ") + ")";
+    lines.push_back(line);
+  }
+  return lines;
+}
+
+std::string difference_text(const refute::Difference& difference) {
+  std::string text = difference.name + (difference.cell.empty() ? "" : "[" + integers_text(difference.cell, ",") + "]");
+  text += ": kernel " + (difference.kernel ? number_text(*difference.kernel) : "undefined");
+  return difference.reference ? text + ", reference " + number_text(*difference.reference) : text;
+}
+
+std::string domain_text(const program::Capture& capture, const Report& report, bool ascii) {
+  std::vector<std::string> conditions = without_repeats(report.domain);
+  const std::string limit = " <= " + capture.max_elements.text();
+  std::erase_if(conditions, [&](const std::string& condition) { return condition.ends_with(limit); });
+  std::string unbounded;
+  std::vector<std::string> ranges;
+  for (const program::Symbol& symbol : capture.symbols) {
+    if (symbol.kind != program::Symbol::Kind::Size) continue;
+    const std::string& name = symbol.variable.name();
+    const Rational lower = std::max(take_bound(conditions, name, false).value_or(1), Rational(1));
+    const std::optional<Rational> upper = take_bound(conditions, name, true);
+    if (upper && *upper < capture.max_elements) {
+      ranges.push_back(lower == *upper ? name + " == " + lower.text()
+                                       : lower.text() + " <= " + name + " <= " + upper->text());
+    } else if (lower > Rational(1)) {
+      ranges.push_back(name + " >= " + lower.text());
+    } else {
+      unbounded += (unbounded.empty() ? "" : ", ") + name;
+    }
+  }
+  if (!unbounded.empty()) ranges.insert(ranges.begin(), unbounded + " >= 1");
+  std::string text = ranges.empty() ? "at these sizes" : "for all " + listed(ranges);
+  if (!conditions.empty()) text += " with " + listed(conditions);
+  text = prettified(text, ascii) + ", over the reals";
+  return ranges.empty() ? text : text + ", up to " + count_text(capture.max_elements, ascii) + " elements";
+}
+
+std::vector<std::string> assumptions_of(const program::Capture& capture, const Report& report, bool ascii) {
+  std::vector<std::string> sentences = report.assumptions;
+  const Typesetter typesetter(capture, report.outputs, ascii ? ascii_notation() : unicode_notation());
+  for (const Output& output : report.outputs) {
+    if (!output.formula) continue;
+    for (const Term condition : output.value_conditions) {
+      if (!condition.is_true())
+        sentences.push_back(typesetter.printer_for(output, *output.formula).print(condition, 200));
+    }
+  }
+  return without_repeats(sentences);
+}
+
+std::vector<std::string> source_lines(const std::string& file) {
+  // A saved capture may name any path, so only what looks like a source file is opened.
+  static constexpr std::uintmax_t kLargest = 4 << 20;
+  std::error_code error;
+  if (!file.ends_with(".py") && !file.ends_with(".ttir")) return {};
+  if (!std::filesystem::is_regular_file(file, error) || std::filesystem::file_size(file, error) > kLargest) return {};
+  std::vector<std::string> lines;
+  std::ifstream stream(file);
+  for (std::string line; std::getline(stream, line);) {
+    std::erase_if(line, [](char c) { return c != '\t' && static_cast<unsigned char>(c) < ' '; });
+    lines.push_back(line);
+  }
+  return lines;
+}
+
+std::string source_text(const Location& where) {
+  const std::vector<std::string> lines = source_lines(where.file);
+  if (where.line < 1 || std::cmp_greater(where.line, lines.size())) return {};
+  const std::string& line = lines[where.line - 1];
+  return line.substr(std::min(line.find_first_not_of(" \t"), line.size()));
+}
+
+std::string listed(const std::vector<std::string>& items) {
+  std::string text;
+  for (std::size_t index = 0; index < items.size(); ++index) {
+    if (index != 0) text += index + 1 == items.size() ? " and " : ", ";
+    text += items[index];
+  }
+  return text;
+}
+
+std::vector<std::string> without_repeats(const std::vector<std::string>& items) {
+  std::set<std::string> seen;
+  std::vector<std::string> result;
+  for (const std::string& item : items) {
+    if (seen.insert(item).second) result.push_back(item);
+  }
+  return result;
+}
+
+}  // namespace trilift::report

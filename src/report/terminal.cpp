@@ -1,0 +1,184 @@
+#include <algorithm>
+
+#include "report/equations.h"
+#include "report/explanation.h"
+#include "report/prose.h"
+#include "report/report.h"
+#include "report/torch.h"
+
+namespace trilift::report {
+namespace {
+
+constexpr std::size_t kColumns = 110;
+constexpr std::string_view kBold = "1";
+constexpr std::string_view kDim = "2";
+constexpr std::string_view kRed = "1;31";
+constexpr std::string_view kGreen = "1;32";
+constexpr std::string_view kYellow = "1;33";
+constexpr std::string_view kCyan = "36";
+
+bool continues_character(char byte) { return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80U; }
+
+std::size_t width(const std::string& text) { return text.size() - std::ranges::count_if(text, continues_character); }
+
+class Terminal {
+ public:
+  Terminal(const program::Capture& capture, const Report& report, const Style& style)
+      : capture_(capture),
+        report_(report),
+        style_(style),
+        typesetter_(capture, report.outputs,
+                    style.format == Format::Latex ? latex_notation()
+                    : style.ascii                 ? ascii_notation()
+                                                  : unicode_notation()) {}
+
+  std::string render() {
+    if (report_.verdict != Verdict::Refuted) formulas();
+    if (!text_.empty()) line("");
+    verdict();
+    labelled("note", report_.notes, kDim);
+    labelled("warning", report_.warnings, kYellow);
+    if (style_.explain) explanation();
+    if (style_.ascii) {
+      std::erase_if(text_, continues_character);
+      std::ranges::replace_if(text_, [](char byte) { return static_cast<unsigned char>(byte) > 127; }, '?');
+    }
+    return text_;
+  }
+
+ private:
+  /// With `--format torch`, everything but the code is a comment, so that the output runs as it stands.
+  void line(const std::string& text) {
+    const std::string prefix = commenting_ && !text.empty() ? "# " : "";
+    text_ += prefix;
+    for (const char c : text) text_ += c == '\n' || c == '\r' ? "\n" + prefix : std::string(1, c);
+    text_ += "\n";
+  }
+
+  [[nodiscard]] std::string painted(const std::string& text, std::string_view colour) const {
+    return style_.colour ? "\x1b[" + std::string(colour) + "m" + text + "\x1b[0m" : text;
+  }
+
+  void labelled(const std::string& label, const std::vector<std::string>& sentences, std::string_view colour) {
+    for (const std::string& sentence : without_repeats(sentences)) line(painted(label + ":", colour) + " " + sentence);
+  }
+
+  void formulas() {
+    if (style_.format == Format::Torch && has_formulas(report_.outputs)) {
+      try {
+        text_ = torch_module(capture_, report_.outputs);
+        commenting_ = true;
+        return;
+      } catch (const Unsupported& error) {
+        line(painted("warning:", kYellow) + " no PyTorch was exported: " + error.what());
+      }
+    }
+    std::vector<std::string> definitions;
+    for (const Output& output : report_.outputs) {
+      if (output.is_none) line(typesetter_.name_of(output) + " = None");
+      if (!output.formula) continue;
+      const Equation equation = typesetter_.equation(output, *output.formula);
+      if (style_.format == Format::Latex) {
+        line(latex_text(equation));
+        continue;
+      }
+      definitions.insert(definitions.end(), equation.definitions.begin(), equation.definitions.end());
+      const std::string known = output.known_as.value_or("");
+      const bool fits = width(equation.main) + 6 + width(known) <= kColumns;
+      line(painted(equation.main, kBold) + (known.empty() ? "" : (fits ? "      " : "\n  = ") + painted(known, kCyan)));
+    }
+    where("  ", definitions);
+  }
+
+  void where(const std::string& indent, const std::vector<std::string>& definitions) {
+    std::string label = "where ";
+    for (const std::string& definition : without_repeats(definitions)) {
+      line(indent + label + definition);
+      label = "      ";
+    }
+  }
+
+  void verdict() {
+    const std::string name(verdict_name(report_.verdict));
+    if (report_.verdict == Verdict::Proved) {
+      const std::string claim = capture_.has_reference ? " equal to the reference " : " ";
+      line(painted(name, kGreen) + claim + domain_text(capture_, report_, style_.ascii));
+    } else if (report_.findings.empty()) {
+      line(painted(name + ":", kYellow) + " " + report_.reason);
+    }
+    if (!report_.checked_sizes.empty()) {
+      std::string points;
+      for (const std::string& point : report_.checked_sizes) points += (points.empty() ? "" : "; ") + point;
+      line("the formula holds at " + points);
+    }
+    for (const refute::Finding& each : report_.findings) finding(each);
+    if (!report_.findings.empty() && !report_.proved_if.empty()) line("");
+    for (const std::string& condition : report_.proved_if) line(painted("proved if", kGreen) + " " + condition);
+    if (report_.verdict == Verdict::Proved || report_.verdict == Verdict::Bounded) {
+      labelled("assuming", assumptions_of(capture_, report_, style_.ascii), kDim);
+    }
+  }
+
+  void finding(const refute::Finding& finding) {
+    if (&finding != report_.findings.data()) line("");
+    line(painted("refuted:", kRed) + " " + painted(headline_of(finding), kBold));
+    if (finding.where.line != 0) {
+      const std::string source = source_text(finding.where);
+      line("  " + painted(finding.where.text(), kCyan) + (source.empty() ? "" : "   " + source));
+    }
+    if (!finding.message.empty()) line("  " + finding.message);
+    if (!finding.config.empty()) line("  configuration " + finding.config);
+    std::string row;
+    for (const std::string& input : inputs_of(finding)) {
+      if (!row.empty() && width(row) + width(input) + 5 > kColumns) line("  " + std::exchange(row, ""));
+      row += (row.empty() ? "" : "   ") + input;
+    }
+    if (!row.empty()) line("  " + row);
+    if (!finding.difference) return;
+    line("  " + difference_text(*finding.difference));
+    if (finding.kind == program::Fault::WrongValue && finding.difference->output < report_.outputs.size()) {
+      both_formulas(report_.outputs[finding.difference->output]);
+    }
+  }
+
+  void both_formulas(const Output& output) {
+    std::vector<std::string> definitions;
+    const auto show = [&](const std::string& label, const std::optional<program::Formula>& formula) {
+      if (!formula) return;
+      const Equation equation = typesetter_.equation(output, *formula);
+      line("  " + painted(label, kDim) + equation.main);
+      definitions.insert(definitions.end(), equation.definitions.begin(), equation.definitions.end());
+    };
+    show("kernel      ", output.formula);
+    show("reference   ", output.reference);
+    where("        ", definitions);
+  }
+
+  void explanation() {
+    for (const Section& section : explanation_of(capture_, report_, style_.ascii)) {
+      line("");
+      line(painted(section.title, kBold));
+      for (const Step& step : section.steps) {
+        std::string text = "  " + (step.where.line == 0 ? "" : painted(step.where.text(), kCyan) + "  ") + step.text;
+        if (step.variants != 0)
+          text += painted("  (and " + std::to_string(step.variants) + " with other numbers)", kDim);
+        line(text);
+      }
+    }
+  }
+
+  const program::Capture& capture_;
+  const Report& report_;
+  const Style& style_;
+  Typesetter typesetter_;
+  std::string text_;
+  bool commenting_ = false;
+};
+
+}  // namespace
+
+std::string render_terminal(const program::Capture& capture, const Report& report, const Style& style) {
+  return Terminal(capture, report, style).render();
+}
+
+}  // namespace trilift::report

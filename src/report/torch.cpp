@@ -1,0 +1,54 @@
+#include "report/torch.h"
+
+#include <algorithm>
+#include <set>
+
+#include "report/stabilise.h"
+#include "report/vectoriser.h"
+
+namespace trilift::report {
+namespace {
+
+std::string torch_function(const program::Capture& capture, const std::vector<Output>& outputs, bool gradients,
+                           std::set<std::string>& imports) {
+  const bool wide = std::ranges::count(outputs, DType::F64, &Output::dtype) != 0 ||
+                    std::ranges::any_of(capture.arguments, [](const program::Argument& argument) {
+                      return argument.kind == program::Argument::Kind::Tensor && argument.dtype == DType::F64;
+                    });
+  const bool infinite_inputs = std::ranges::any_of(capture.arguments, &program::Argument::neginf);
+  PythonScope scope(capture, gradients, wide);
+  Vectoriser vectoriser(scope);
+  std::string results;
+  for (const Output& output : outputs) {
+    if (output.gradient_of.empty() == gradients) continue;
+    if (!results.empty()) results += ", ";
+    if (output.is_none) {
+      results += "None";
+    } else if (output.formula) {
+      const Term value = stabilise(output.formula->value, infinite_inputs);
+      results += vectoriser.output({output.formula->axes, value}, output.shape, output.dtype);
+    }
+  }
+  imports.insert(scope.imports().begin(), scope.imports().end());
+  return scope.function(gradients ? "gradients" : "formula", results.empty() ? "None" : results);
+}
+
+}  // namespace
+
+bool has_formulas(const std::vector<Output>& outputs) {
+  return !outputs.empty() &&
+         std::ranges::all_of(outputs, [](const Output& output) { return output.is_none || output.formula; });
+}
+
+std::string torch_module(const program::Capture& capture, const std::vector<Output>& outputs) {
+  std::set<std::string> imports;
+  std::string functions = "\n\n" + torch_function(capture, outputs, false, imports);
+  if (std::ranges::any_of(outputs, [](const Output& output) { return !output.gradient_of.empty(); })) {
+    functions += "\n\n" + torch_function(capture, outputs, true, imports);
+  }
+  std::string text;
+  for (const std::string& line : imports) text += line + "\n";
+  return text + functions;
+}
+
+}  // namespace trilift::report
