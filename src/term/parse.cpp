@@ -226,19 +226,17 @@ class Parser {
   }
 
   void declare_variable(Binder& binder) {
-    Term index = sum();
-    Term lower = 0;
-    const bool has_lower = accept("<=");
-    if (has_lower) lower = std::exchange(index, sum());
-    if (!index.is(Op::Variable) || index.sort() != Sort::Int) fail("expected an integer variable");
-    binder.variables.push_back(index);
-    if (accept("<=")) {
-      binder.guard = binder.guard && lower <= index && index <= sum();
-    } else if (accept("<")) {
-      binder.guard = binder.guard && lower <= index && index < sum();
-    } else if (has_lower) {
-      fail("expected an upper bound");
+    Terms chain{sum()};
+    Terms bounds;
+    for (std::string_view token = relation(); !token.empty(); token = relation()) {
+      chain.push_back(sum());
+      bounds.push_back(compare(chain[chain.size() - 2], token, chain.back()));
     }
+    const Term index = chain[chain.size() == 3 ? 1 : 0];
+    if (!index.is(Op::Variable) || index.sort() != Sort::Int) fail("expected an integer variable");
+    if (chain.size() == 2) bounds.push_back(index >= 0);
+    binder.variables.push_back(index);
+    binder.guard = binder.guard && all_of(bounds);
   }
 
   Term big_operator(Op op) {
