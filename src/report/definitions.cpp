@@ -114,6 +114,7 @@ std::string Abbreviator::new_name(Term term) {
   };
   if (is_mean(term) && claim(std::string(kMean))) return std::string(kMean);
   if (is_variance(term) && claim(std::string(kVariance))) return std::string(kVariance);
+  if ((term.is(Op::BigMax) || term.is(Op::BigMaxNum)) && claim("m")) return "m";
   for (int round = 1;; ++round) {
     for (const char letter : std::string_view("acdfgwz")) {
       std::string name = letter + (round == 1 ? "" : std::to_string(round));
@@ -137,7 +138,7 @@ Term Abbreviator::shorten(Term term) {
   if (!is_large(term)) return term;
   if (const auto known = shortened_.find(term); known != shortened_.end()) return known->second;
   const Term key = key_of(term);
-  if (!repeated_.contains(key) && !is_mean(term) && !is_variance(term))
+  if (!repeated_.contains(key) && !names_.contains(key) && !is_mean(term) && !is_variance(term))
     return shortened_[term] = shorten_operands(term);
   const Term value = defined_.insert(key).second ? shorten_operands(term) : Term();
   if (!names_.contains(key)) names_[key] = new_name(term);
@@ -154,14 +155,15 @@ Term Abbreviator::shorten(Term term) {
   return shortened_[term] = head;
 }
 
-Abbreviated Abbreviator::abbreviate(Term value) {
+Abbreviated Abbreviator::abbreviate(const Terms& values) {
   seen_.clear();
   repeated_.clear();
   defined_.clear();
   shortened_.clear();
-  find_repeats(value);
-  const Term short_value = shorten_operands(value);
-  return {short_value, std::exchange(definitions_, {})};
+  for (const Term value : values) find_repeats(value);
+  Terms shorter;
+  for (const Term value : values) shorter.push_back(values.size() == 1 ? shorten_operands(value) : shorten(value));
+  return {shorter, std::exchange(definitions_, {})};
 }
 
 }  // namespace trilift::report

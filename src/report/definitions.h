@@ -16,7 +16,7 @@ struct Definition {
 };
 
 struct Abbreviated {
-  Term value;
+  Terms values;
   std::vector<Definition> definitions;  ///< Each uses only those before it.
 };
 
@@ -27,7 +27,8 @@ class Abbreviator {
   /// New names are added to the vocabulary.
   explicit Abbreviator(Vocabulary& vocabulary) : vocabulary_(vocabulary) {}
 
-  Abbreviated abbreviate(Term value);
+  /// What occurs in several of the values counts as repeated.
+  Abbreviated abbreviate(const Terms& values);
 
  private:
   [[nodiscard]] Terms indices_of(Term term) const;

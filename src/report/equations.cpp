@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <set>
 
 namespace trilift::report {
 namespace {
@@ -23,6 +24,11 @@ std::vector<std::string> name_axes(Printer& printer, const Output& output, const
   return letters;
 }
 
+std::string related(Printer& printer, Term left, std::string_view sign, Term right) {
+  const std::string first = printer.print(left);
+  return first + std::string(sign) + printer.print(right);
+}
+
 }  // namespace
 
 Typesetter::Typesetter(const program::Capture& capture, const std::vector<Output>& outputs, const Notation& notation)
@@ -42,25 +48,44 @@ Printer Typesetter::printer_for(const Output& output, const program::Formula& fo
   return printer;
 }
 
-Equation Typesetter::equation(const Output& output, const program::Formula& formula) {
-  const auto line = [&](Printer& printer, Term head, Term value) {
-    const std::string left = printer.print(head);
-    return left + std::string(notation_.definition) + printer.print(value);
-  };
-  const Abbreviated abbreviated = abbreviator_.abbreviate(formula.value);
-  Printer printer(notation_, vocabulary_);
-  const std::vector<std::string> letters = name_axes(printer, output, formula.axes);
-  Equation result{line(printer, element(name_of(output), Sort::Real, formula.axes), abbreviated.value), {}};
-  for (const Definition& definition : abbreviated.definitions) {
-    Printer local(notation_, vocabulary_);
+std::vector<std::string> Typesetter::lines_of(const std::vector<Definition>& definitions, const Output& output,
+                                              const Terms& axes) {
+  Printer whole(notation_, vocabulary_);
+  const std::vector<std::string> letters = name_axes(whole, output, axes);
+  std::vector<std::string> lines;
+  for (const Definition& definition : definitions) {
+    Printer printer(notation_, vocabulary_);
     Terms others = definition.head.args();
-    for (std::size_t axis = 0; axis < formula.axes.size(); ++axis) {
-      if (std::erase(others, formula.axes[axis]) != 0) local.name_index(formula.axes[axis], letters[axis]);
+    for (std::size_t axis = 0; axis < axes.size(); ++axis) {
+      if (std::erase(others, axes[axis]) != 0) printer.name_index(axes[axis], letters[axis]);
     }
-    for (const Term index : others) local.name_index(index);
-    result.definitions.push_back(line(local, definition.head, definition.value));
+    for (const Term index : others) printer.name_index(index);
+    lines.push_back(related(printer, definition.head, notation_.definition, definition.value));
   }
-  return result;
+  return lines;
+}
+
+Equation Typesetter::equation(const Output& output, const program::Formula& formula) {
+  const auto [values, definitions] = abbreviator_.abbreviate({formula.value});
+  Printer printer = printer_for(output, formula);
+  const Term head = element(name_of(output), Sort::Real, formula.axes);
+  return {related(printer, head, notation_.definition, values[0]), lines_of(definitions, output, formula.axes)};
+}
+
+Equation Typesetter::rewrite(const Output& output, Term before, std::string_view arrow, Term after) {
+  const program::Formula formula = output.formula.value_or(program::Formula());
+  const auto [values, definitions] = abbreviator_.abbreviate({before, after});
+  Printer printer = printer_for(output, formula);
+  return {related(printer, values[0], arrow, values[1]), lines_of(definitions, output, formula.axes)};
+}
+
+std::vector<std::string> first_definitions(const std::vector<std::string>& definitions) {
+  std::set<std::string> names;
+  std::vector<std::string> firsts;
+  for (const std::string& definition : definitions) {
+    if (names.insert(definition.substr(0, definition.find_first_of("[ "))).second) firsts.push_back(definition);
+  }
+  return firsts;
 }
 
 std::string plain_text(const Equation& equation) {

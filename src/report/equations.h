@@ -25,17 +25,25 @@ class Typesetter {
   ~Typesetter() = default;
 
   Equation equation(const Output& output, const program::Formula& formula);
+  /// "before → after", with names for the large parts that the two share.
+  Equation rewrite(const Output& output, Term before, std::string_view arrow, Term after);
   /// A printer that knows the letters of the formula's axes.
   [[nodiscard]] Printer printer_for(const Output& output, const program::Formula& formula) const;
   /// The output's name, changed if an argument has it too.
   [[nodiscard]] std::string name_of(const Output& output) const;
 
  private:
+  std::vector<std::string> lines_of(const std::vector<Definition>& definitions, const Output& output,
+                                    const Terms& axes);
+
   const program::Capture& capture_;
   const Notation& notation_;
   Vocabulary vocabulary_;
   Abbreviator abbreviator_;
 };
+
+/// The first definition of each name, from lines of plain text.
+std::vector<std::string> first_definitions(const std::vector<std::string>& definitions);
 
 /// On one line, with "where" before the definitions.
 std::string plain_text(const Equation& equation);

@@ -60,16 +60,22 @@ std::vector<Section> explanation_of(const program::Capture& capture, const Repor
     const std::string text = sentence_of(remark, Printer(notation, vocabulary));
     sections.at(static_cast<std::size_t>(remark.kind)).steps.push_back({text, remark.where});
   }
-  const Typesetter typesetter(capture, report.outputs, notation);
+  Typesetter typesetter(capture, report.outputs, notation);
+  std::vector<std::string> definitions;
   for (const Output& output : report.outputs) {
     if (!output.formula) continue;
-    for (const simplify::Rewrite& rewrite : output.rewrites) {
-      Printer printer = typesetter.printer_for(output, *output.formula);
-      const std::string before = printer.print(rewrite.before, kOperatorsShown);
-      const std::string after = printer.print(rewrite.after, kOperatorsShown);
-      sections.back().steps.push_back({rewrite.rule + ": " + before + (ascii ? "  ->  " : "  →  ") + after, {}});
+    // The formula takes its names first, so that they mean the same here as above.
+    typesetter.equation(output, *output.formula);
+  }
+  for (const Output& output : report.outputs) {
+    for (const auto& [rule, before, after] : output.rewrites) {
+      const Equation equation = typesetter.rewrite(output, before, ascii ? "  ->  " : "  →  ", after);
+      sections.back().steps.push_back({rule + ": " + equation.main, {}});
+      std::ranges::copy(equation.definitions, std::back_inserter(definitions));
     }
   }
+  for (const std::string& definition : first_definitions(definitions))
+    sections.back().steps.push_back({"where " + definition, {}});
   for (Section& section : sections) section.steps = merged(section.steps);
   std::erase_if(sections, [](const Section& section) { return section.steps.empty(); });
   return sections;

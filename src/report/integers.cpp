@@ -95,7 +95,7 @@ Comparison balanced(Term difference, Relation relation, Term subject) {
   const bool one_sided = left.is_number() || right.is_number();
   const bool odd = !(constant / Rational(2)).is_integer();
   // Strict where that gives the rounder number: `k < N`, `k < 64`, `N > 32`, but `N >= 1`.
-  const bool strict = one_sided ? odd && constant.abs() > Rational(1) : constant.sign() < 0;
+  const bool strict = one_sided ? left == subject || (odd && constant.abs() > Rational(1)) : constant.sign() < 0;
   if (relation == Relation::LessEqual && strict) {
     relation = Relation::Less;
     constant = constant + Rational(1);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <tuple>
 #include <utility>
 
 #include "term/polynomial.h"
@@ -253,15 +254,19 @@ std::string Printer::domain(std::string_view symbol, const Binder& binder, Term 
     const std::string lowered = notation_.subscript(variables);
     return lowered.empty() ? fill(notation_.big, {symbol, variables}) : std::string(symbol) + lowered;
   }
-  std::vector<std::string> conditions;
+  std::set<std::tuple<bool, std::size_t, std::ptrdiff_t, bool, std::string>> ordered;
   Terms unnamed = binder.variables;
   for (const Term part : shown) {
     const auto mentioned = std::ranges::find_if(binder.variables, [&](Term v) { return part.mentions(v); });
     const Term subject = mentioned == binder.variables.end() ? Term() : *mentioned;
     if (is_comparison(part)) std::erase(unnamed, comparison_of(part, subject).left);
-    conditions.push_back(operand(condition(part, subject), Level::Not).text);
+    const std::size_t bound = std::ranges::count_if(binder.variables, [&](Term v) { return part.mentions(v); });
+    ordered.emplace(part.involves_reals(), bound, mentioned - binder.variables.begin(),
+                    subject.is_null() || !is_lower_bound(part, subject),
+                    operand(condition(part, subject), Level::Not).text);
   }
-  std::ranges::sort(conditions);
+  std::vector<std::string> conditions;
+  for (const auto& entry : ordered) conditions.push_back(std::get<std::string>(entry));
   const std::string prefix = unnamed.empty() ? "" : variables + std::string(notation_.such_that);
   return fill(notation_.big, {symbol, prefix + joined(conditions, notation_.comma)});
 }

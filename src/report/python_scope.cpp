@@ -164,7 +164,9 @@ std::string PythonScope::symbol(Term variable) {
   if (!coefficient.is_number(1)) {
     expression = (rest.is_number(0) ? expression : "(" + expression + ")") + " // " + bracketed(coefficient);
   }
-  return symbols_[variable] = define(variable.name(), expression);
+  const std::string name = fresh_name(variable.name());
+  sizes_ += "    " + name + " = " + expression + "\n";
+  return symbols_[variable] = name;
 }
 
 bool PythonScope::is_size(Term variable) const {
@@ -182,8 +184,12 @@ std::string PythonScope::function(const std::string& name, const std::string& re
     text += (parameter == parameters_.front() ? "" : ", ") + parameter_names_.at(parameter->name);
     if (defaults) text += "=" + default_value(number ? python_condition(parameter->value) : parameter->python);
   }
-  text += "):\n";
-  for (const std::string& line : lines_) text += "    " + line + "\n";
+  text += "):\n" + sizes_;
+  for (const std::string& line : lines_) {
+    const bool is_result = &line == &lines_.back() && line.starts_with(result + " = ");
+    if (is_result) return text + "    return " + line.substr(result.size() + 3) + "\n";
+    text += "    " + line + "\n";
+  }
   return text + "    return " + result + "\n";
 }
 

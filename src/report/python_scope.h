@@ -69,6 +69,7 @@ class PythonScope {
   std::map<std::string, std::string> defined_;
   std::set<std::string> used_;
   std::set<std::string> imports_;
+  std::string sizes_;  ///< The statements that recover symbols.
   std::vector<std::string> lines_;
 };
 

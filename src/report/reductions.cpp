@@ -50,9 +50,14 @@ bool has_outer_product(Term term, const std::function<Terms(Term)>& dimensions_o
 /// Equal ranges share variables where they can, so that a subterm under two big operators is computed once.
 Term Vectoriser::range_variable(const Range& range, const Terms& avoided) {
   for (const auto& [variable, known] : ranges_) {
-    if (known.lower == range.lower && known.upper == range.upper && !has(avoided, variable)) return variable;
+    if (known == range && !has(avoided, variable)) return variable;
   }
   return ranges_.emplace(fresh("i"), range).first->first;
+}
+
+bool Vectoriser::is_fixed(Term bound) const {
+  return !bound.contains(Op::Element) &&
+         std::ranges::none_of(bound.variables(), [&](Term variable) { return ranges_.contains(variable); });
 }
 
 /// The largest or the smallest value that the bound takes, as a Python integer.
@@ -63,6 +68,7 @@ Term Vectoriser::extreme(Term bound, bool largest) {
     if (!slope || (!is_positive(*slope) && !is_positive(-*slope))) continue;
     bound = substitute(bound, variable, is_positive(*slope) == largest ? range->second.upper - 1 : range->second.lower);
   }
+  if (is_fixed(bound)) return bound;
   const Value all = value(bound);
   if (!all.is_tensor) return bound;
   const Term measured = fresh("n");
@@ -77,10 +83,6 @@ Binder Vectoriser::open_over_ranges(Term term) {
   Binder binder = open(term);
   Terms pending = binder.variables;
   Terms avoided = term.variables();
-  const auto is_fixed = [&](Term bound) {
-    return !bound.contains(Op::Element) &&
-           std::ranges::none_of(bound.variables(), [&](Term variable) { return ranges_.contains(variable); });
-  };
   const auto find_bound = [&](Term variable, bool upper) {
     Term best;
     for (const Term part : conjuncts(binder.guard)) {
@@ -129,6 +131,7 @@ Vectoriser::Value Vectoriser::sum(const Binder& binder) {
     const bool first = body[2].is_number(0);
     return sum({binder.variables, binder.guard && (first ? body[0] : !body[0]), body[first ? 1 : 2]});
   }
+  if (const std::optional<Value> running = running_sum(binder)) return *running;
   const auto dimensions_of = [&](Term part) {
     Terms dimensions = part.variables();
     std::erase_if(dimensions, [&](Term variable) { return !ranges_.contains(variable); });
@@ -168,6 +171,22 @@ Vectoriser::Value Vectoriser::sum(const Binder& binder) {
   return contraction(binder, groups);
 }
 
+/// A sum up to another index of the same range, which a mask would make quadratic.
+std::optional<Vectoriser::Value> Vectoriser::running_sum(const Binder& binder) {
+  const Term index = binder.variables[0];
+  if (binder.variables.size() != 1 || !binder.body.mentions(index)) return std::nullopt;
+  for (const Term end : binder.guard.variables()) {
+    const auto range = ranges_.find(end);
+    if (range == ranges_.end() || range->second != ranges_.at(index) || binder.body.mentions(end)) continue;
+    if (binder.guard != (index <= end)) continue;
+    const Value terms = value(substitute(binder.body, index, end));
+    const auto dimension = std::ranges::find(terms.dimensions, end) - terms.dimensions.begin();
+    return Value{bracketed(terms, Level::Atom) + ".cumsum(" + std::to_string(dimension) + ")", Level::Atom,
+                 terms.dimensions, true};
+  }
+  return std::nullopt;
+}
+
 Vectoriser::Value Vectoriser::contraction(const Binder& binder, const Terms& factors) {
   std::vector<Value> operands;
   for (const Term factor : factors) operands.push_back(value(factor));
@@ -178,6 +197,7 @@ Vectoriser::Value Vectoriser::contraction(const Binder& binder, const Terms& fac
     const auto other = [&](const Value& matrix) {
       return matrix.dimensions[matrix.dimensions[0] == summed[0] ? 1 : 0];
     };
+    if (other(operands[0]).id() > other(operands[1]).id()) std::swap(operands[0], operands[1]);
     const Term row = other(operands[0]);
     const Term column = other(operands[1]);
     const std::string code = bracketed(aligned(operands[0], {row, summed[0]}), Level::Atom) + " @ " +
@@ -235,7 +255,7 @@ Vectoriser::Value Vectoriser::reduction(Op op, const Binder& binder) {
     result.level = Level::Atom;
     result.dimensions.erase(place);
   }
-  return named(op == Op::Sum ? "total" : largest ? "peak" : method, result);
+  return named(op == Op::Sum ? "total" : largest ? "peak" : "reduced", result);
 }
 
 }  // namespace trilift::report

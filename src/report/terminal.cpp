@@ -92,7 +92,7 @@ class Terminal {
 
   void where(const std::string& indent, const std::vector<std::string>& definitions) {
     std::string label = "where ";
-    for (const std::string& definition : without_repeats(definitions)) {
+    for (const std::string& definition : first_definitions(definitions)) {
       line(indent + label + definition);
       label = "      ";
     }

@@ -94,7 +94,8 @@ Vectoriser::Value Vectoriser::compute(Term term) {
       // Python raises on these where PyTorch gives inf or NaN.
       const bool is_quotient = term.is(Op::Div);
       Value left = value(term[0]);
-      const Value right = value(term[1]);
+      const bool whole = !is_quotient && term[1].is_number() && term[1].value().is_integer();
+      const Value right = value(whole ? integer(term[1].value()) : term[1]);
       if (!right.is_tensor && !is_positive(term[is_quotient ? 1 : 0])) left = as_tensor(left, Sort::Real);
       return binary(left, is_quotient ? "/" : "**", right, is_quotient ? Level::Product : Level::Power);
     }
@@ -234,14 +235,13 @@ Vectoriser::Value Vectoriser::function(Term term) {
   return result;
 }
 
-Vectoriser::Value Vectoriser::clamped(Term index, Term extent) {
+bool Vectoriser::is_whole_axis(Term index, Term extent) const {
   const auto range = ranges_.find(index);
-  if (range != ranges_.end() && range->second.lower.is_number(0) && is_positive(extent - range->second.upper + 1)) {
-    return value(index);
-  }
-  if (index.variables().empty() || !value(index).is_tensor) {
-    if (is_positive(index + 1) && is_positive(extent - index)) return value(index);
-  }
+  return range != ranges_.end() && range->second.lower.is_number(0) && is_positive(extent - range->second.upper + 1);
+}
+
+Vectoriser::Value Vectoriser::clamped(Term index, Term extent) {
+  if (is_whole_axis(index, extent) || (is_positive(index + 1) && is_positive(extent - index))) return value(index);
   if (!value(index).is_tensor) return value(minimum(maximum(index, 0), extent - 1));
   const Value inner = value(index);
   return {bracketed(inner, Level::Atom) + ".clamp(0, " + value(extent - 1).code + ")", Level::Atom, inner.dimensions,
@@ -259,23 +259,27 @@ Vectoriser::Value Vectoriser::read(Term term) {
   }
   if (shape.size() != term.args().size()) throw InternalError("wrong number of indices for " + term.name());
 
-  // Whole axes and fixed positions need only slices.
+  // Whole axes need only slices, beside either fixed positions or one gathered axis.
   Value sliced{name, Level::Atom, {}, true};
   std::vector<std::string> slices;
+  int indexed = 0;
+  bool gathers = false;
   for (std::size_t axis = 0; axis < shape.size(); ++axis) {
-    const auto range = ranges_.find(term[axis]);
-    if (range == ranges_.end()) {
-      if (value(term[axis]).is_tensor) break;
-      slices.push_back(clamped(term[axis], shape[axis]).code);
-    } else {
-      const auto [lower, upper] = range->second;
-      if (!lower.is_number(0) || !is_positive(shape[axis] - upper + 1)) break;
-      if (std::ranges::count(sliced.dimensions, term[axis]) != 0) break;
+    if (is_whole_axis(term[axis], shape[axis])) {
+      const Term upper = ranges_.at(term[axis]).upper;
       slices.push_back(upper == shape[axis] ? ":" : ":" + value(upper).code);
       sliced.dimensions.push_back(term[axis]);
+    } else {
+      const Value index = clamped(term[axis], shape[axis]);
+      slices.push_back(index.code);
+      sliced.dimensions.insert(sliced.dimensions.end(), index.dimensions.begin(), index.dimensions.end());
+      gathers = gathers || index.is_tensor;
+      ++indexed;
     }
   }
-  if (slices.size() == shape.size()) {
+  const bool distinct =
+      std::set<Term, TermOrder>(sliced.dimensions.begin(), sliced.dimensions.end()).size() == sliced.dimensions.size();
+  if (distinct && (!gathers || indexed == 1)) {
     while (!slices.empty() && slices.back() == ":") slices.pop_back();
     if (!slices.empty()) sliced.code += "[" + joined(slices) + "]";
     return sliced;
@@ -289,14 +293,16 @@ Vectoriser::Value Vectoriser::read(Term term) {
   return {name + "[" + joined(texts) + "]", Level::Atom, dimensions, true};
 }
 
-Terms Vectoriser::in_order(const std::vector<Value>& values) const {
+Terms Vectoriser::in_order(const std::vector<Value>& values) {
   // The widest operand sets the order, so that it needs no permutation.
   Terms dimensions = std::ranges::max(values, {}, [](const Value& each) { return each.dimensions.size(); }).dimensions;
+  const std::size_t widest = dimensions.size();
   for (const Value& each : values) {
     for (const Term dimension : each.dimensions) {
       if (position_of(dimension, dimensions) == dimensions.size()) dimensions.push_back(dimension);
     }
   }
+  if (dimensions.size() > widest) std::ranges::sort(dimensions, TermOrder());
   return dimensions;
 }
 
@@ -326,7 +332,7 @@ Vectoriser::Value Vectoriser::aligned(const Value& value, const Terms& dimension
   return result;
 }
 
-Vectoriser::Value Vectoriser::binary(const Value& a, std::string_view symbol, const Value& b, Level level) const {
+Vectoriser::Value Vectoriser::binary(const Value& a, std::string_view symbol, const Value& b, Level level) {
   const Terms dimensions = in_order({a, b});
   const auto tighter = static_cast<Level>(static_cast<int>(level) + 1);
   const bool associates = level == Level::Sum || level == Level::Product;

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <unordered_map>
 #include <vector>
@@ -33,6 +34,7 @@ class Vectoriser {
   struct Range {
     Term lower;
     Term upper;  ///< Exclusive.
+    friend bool operator==(const Range&, const Range&) = default;
   };
 
   // Expressions.
@@ -46,13 +48,15 @@ class Vectoriser {
   Value extremum(Term term);
   Value function(Term term);
   Value read(Term term);
+  /// Whether the index is a variable that starts at 0 and stays below the extent.
+  [[nodiscard]] bool is_whole_axis(Term index, Term extent) const;
   Value clamped(Term index, Term extent);
 
   // Broadcasting.
-  Terms in_order(const std::vector<Value>& values) const;
+  static Terms in_order(const std::vector<Value>& values);
   static std::string bracketed(const Value& value, Level level);
   static Value aligned(const Value& value, const Terms& dimensions);
-  Value binary(const Value& a, std::string_view symbol, const Value& b, Level level) const;
+  static Value binary(const Value& a, std::string_view symbol, const Value& b, Level level);
   Value call(const std::string& function, const std::vector<Value>& arguments);
   Value as_tensor(const Value& value, Sort sort);
   Value named(const std::string& hint, const Value& value);
@@ -61,8 +65,11 @@ class Vectoriser {
   Value big_operator(Term term);
   Binder open_over_ranges(Term term);
   Term range_variable(const Range& range, const Terms& avoided);
+  /// Whether the bound depends on no index and no data.
+  [[nodiscard]] bool is_fixed(Term bound) const;
   Term extreme(Term bound, bool largest);
   Value sum(const Binder& binder);
+  std::optional<Value> running_sum(const Binder& binder);
   Value contraction(const Binder& binder, const Terms& factors);
   Value einsum(const std::vector<Value>& operands, const Terms& summed);
   Value reduction(Op op, const Binder& binder);
