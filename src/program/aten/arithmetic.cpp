@@ -1,0 +1,165 @@
+#include "program/aten/table.h"
+#include "program/expression.h"
+
+namespace trilift::program::aten {
+namespace {
+
+constexpr std::int64_t kLargestIntegerPower = 16;
+
+void unary(Call& call, Term (*rule)(Term)) {
+  call.map({"self"}, [&](const Terms& x) { return rule(x[0]); });
+}
+
+void binary(Call& call, const std::function<Term(Term, Term)>& rule) {
+  call.map({"self", "other"}, [&](const Terms& x) { return rule(x[0], x[1]); });
+}
+
+/// PyTorch converts an integer that a tensor is compared with to the tensor's type, which may wrap it.
+void compare(Call& call, Term (*rule)(Term, Term)) {
+  const Tensor self = call.tensor("self");
+  const Tensor other = call.tensor("other");
+  const auto promoted = [&](Term value, const Tensor& own, const Tensor& partner) {
+    const bool narrows = own.rank() == 0 && partner.dtype < own.dtype && !is_float(own.dtype) &&
+                         partner.dtype != DType::Bool && (partner.rank() > 0 || value.is_number());
+    return narrows ? call.converted(value, partner.dtype) : value;
+  };
+  binary(call, [&](Term a, Term b) { return rule(promoted(a, self, other), promoted(b, other, self)); });
+}
+
+void logical(Call& call, Term (*rule)(Term, Term)) {
+  binary(call, [&](Term a, Term b) { return rule(as_condition(a), as_condition(b)); });
+}
+
+Term both(Term a, Term b) { return a && b; }
+Term either(Term a, Term b) { return a || b; }
+Term differ(Term a, Term b) { return !eq(a, b); }
+
+void bitwise(Call& call, Op op, Term (*on_conditions)(Term, Term)) {
+  if (call.dtype() == DType::Bool) {
+    logical(call, on_conditions);
+  } else {
+    binary(call, [&](Term a, Term b) { return trilift::apply(op, {a, b}); });
+  }
+}
+
+void shift(Call& call, Term (*rule)(Term, Term)) {
+  const std::int64_t places = call.constant("other");
+  if (places < 0 || places >= bit_width(call.dtype())) call.refuse("by " + std::to_string(places) + " places");
+  call.map({"self"}, [&](const Terms& x) { return rule(x[0], integer(Rational(2).pow(places))); });
+}
+
+Term rounded_quotient(Call& call, Term a, Term b, bool floors) {
+  if (a.sort() == Sort::Real || b.sort() == Sort::Real) return to_real(floors ? floor_of(a / b) : truncated(a / b));
+  call.require(!eq(b, 0));
+  return ite(floors ? boolean(true) : call.unless_known(a * b >= 0), floor_div(a, b), -floor_div(-a, b));
+}
+
+void divide(Call& call) {
+  const std::string mode = call.has("rounding_mode") ? call.text("rounding_mode") : "";
+  if (!mode.empty() && mode != "floor" && mode != "trunc") call.refuse("with the rounding mode " + mode);
+  binary(call, [&](Term a, Term b) { return mode.empty() ? a / b : rounded_quotient(call, a, b, mode == "floor"); });
+}
+
+void remainder(Call& call, bool floors) {
+  binary(call, [&](Term a, Term b) { return a - b * rounded_quotient(call, a, b, floors); });
+}
+
+void raise(Call& call) {
+  call.map({"self", "exponent"}, [&](const Terms& x) {
+    if (is_float(call.dtype())) return power(x[0], x[1]);
+    const std::int64_t exponent = call.constant("exponent");
+    if (exponent < 0 || exponent > kLargestIntegerPower) call.refuse("on integers, with this exponent");
+    Term product = 1;
+    for (std::int64_t factor = 0; factor < exponent; ++factor) product = product * x[0];
+    return product;
+  });
+}
+
+void clamp(Call& call) {
+  call.define([&](const Terms& indices) {
+    const auto operand = [&](const char* name) { return call.broadcast(call.tensor(name), call.shape(), indices); };
+    Term value = operand("self");
+    if (call.has("min")) value = maximum(value, operand("min"));
+    return call.has("max") ? minimum(value, operand("max")) : value;
+  });
+}
+
+Term sign(Term x) { return ite(x > 0, 1, ite(x < 0, -1, 0)); }
+
+Term nearest_even(Term x) {
+  const Term up = floor_of(x + real(Rational(1, 2)));
+  return ite(eq(to_real(up) - x, real(Rational(1, 2))), up - floor_mod(up, 2), up);
+}
+
+/// Rounding leaves integers, infinities and NaN as they are.
+void round_with(Call& call, Term (*rule)(Term)) {
+  call.map({"self"}, [&](const Terms& x) {
+    return x[0].sort() == Sort::Int ? x[0] : ite(function(Op::Abs, x[0]) < infinity(), rule(x[0]), x[0]);
+  });
+}
+
+}  // namespace
+
+Table arithmetic() {
+  // clang-format off
+  return {
+      {"add", [](Call& c) { binary(c, [&](Term a, Term b) { return a + c.scalar("alpha", 1) * b; }); }},
+      {"sub", [](Call& c) { binary(c, [&](Term a, Term b) { return a - c.scalar("alpha", 1) * b; }); }},
+      {"rsub", [](Call& c) { binary(c, [&](Term a, Term b) { return b - c.scalar("alpha", 1) * a; }); }},
+      {"mul", [](Call& c) { binary(c, [](Term a, Term b) { return a * b; }); }},
+      {"div", divide},
+      {"floor_divide", [](Call& c) { binary(c, [&](Term a, Term b) { return rounded_quotient(c, a, b, true); }); }},
+      {"remainder", [](Call& c) { remainder(c, true); }},
+      {"fmod", [](Call& c) { remainder(c, false); }},
+      {"pow", raise},
+      {"neg", [](Call& c) { unary(c, [](Term x) { return -x; }); }},
+      {"abs", [](Call& c) { unary(c, [](Term x) { return function(Op::Abs, x); }); }},
+      {"reciprocal", [](Call& c) { unary(c, [](Term x) { return real(1) / x; }); }},
+      {"sign", [](Call& c) { unary(c, sign); }},
+      {"sgn", [](Call& c) { unary(c, sign); }},
+      {"floor", [](Call& c) { round_with(c, floor_of); }},
+      {"ceil", [](Call& c) { round_with(c, ceiling_of); }},
+      {"trunc", [](Call& c) { round_with(c, truncated); }},
+      {"round", [](Call& c) { round_with(c, nearest_even); }},
+      {"maximum", [](Call& c) { binary(c, maximum); }},
+      {"minimum", [](Call& c) { binary(c, minimum); }},
+      {"fmax", [](Call& c) { binary(c, [](Term a, Term b) { return trilift::apply(Op::MaxNum, {a, b}); }); }},
+      {"fmin", [](Call& c) { binary(c, [](Term a, Term b) { return trilift::apply(Op::MinNum, {a, b}); }); }},
+      {"clamp", clamp},
+      {"clamp_min", clamp},
+      {"clamp_max", clamp},
+      {"eq", [](Call& c) { compare(c, eq); }},
+      {"ne", [](Call& c) { compare(c, differ); }},
+      {"lt", [](Call& c) { compare(c, [](Term a, Term b) { return a < b; }); }},
+      {"le", [](Call& c) { compare(c, [](Term a, Term b) { return a <= b; }); }},
+      {"gt", [](Call& c) { compare(c, [](Term a, Term b) { return a > b; }); }},
+      {"ge", [](Call& c) { compare(c, [](Term a, Term b) { return a >= b; }); }},
+      {"isnan", [](Call& c) { unary(c, is_nan); }},
+      {"isinf", [](Call& c) { unary(c, [](Term x) { return eq(x, infinity()) || eq(x, negative_infinity()); }); }},
+      {"isposinf", [](Call& c) { unary(c, [](Term x) { return eq(x, infinity()); }); }},
+      {"isneginf", [](Call& c) { unary(c, [](Term x) { return eq(x, negative_infinity()); }); }},
+      {"logical_not", [](Call& c) { unary(c, [](Term x) { return !as_condition(x); }); }},
+      {"logical_and", [](Call& c) { logical(c, both); }},
+      {"logical_or", [](Call& c) { logical(c, either); }},
+      {"logical_xor", [](Call& c) { logical(c, differ); }},
+      {"bitwise_not", [](Call& c) {
+         c.map({"self"}, [&](const Terms& x) { return c.dtype() == DType::Bool ? eq(x[0], 0) : -x[0] - 1; });
+       }},
+      {"bitwise_and", [](Call& c) { bitwise(c, Op::BitAnd, both); }},
+      {"bitwise_or", [](Call& c) { bitwise(c, Op::BitOr, either); }},
+      {"bitwise_xor", [](Call& c) { bitwise(c, Op::BitXor, differ); }},
+      {"bitwise_left_shift", [](Call& c) { shift(c, [](Term a, Term b) { return a * b; }); }},
+      {"bitwise_right_shift", [](Call& c) { shift(c, floor_div); }},
+      {"where", [](Call& c) {
+         c.map({"condition", "self", "other"}, [](const Terms& x) { return ite(as_condition(x[0]), x[1], x[2]); });
+       }},
+      {"masked_fill", [](Call& c) {
+         c.map({"mask", "value", "self"}, [&](const Terms& x) {
+           return ite(as_condition(x[0]), c.converted(x[1], c.dtype()), x[2]);
+         });
+       }},
+  };
+  // clang-format on
+}
+
+}  // namespace trilift::program::aten

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstdint>
+#include <initializer_list>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "program/aten/lowering.h"
+#include "program/aten/tensor.h"
+
+namespace trilift::program::aten {
+
+/// What a lowering sees of a call. It must ask for every operand, or say that one cannot matter: `finish` refuses a
+/// call with an operand that nobody looked at.
+class Call {
+ public:
+  Call(const Invocation& invocation, const Run& run, const Terms& conditions)
+      : invocation_(invocation), run_(run), conditions_(conditions) {}
+
+  /// Whether the operand is present and not `None`.
+  [[nodiscard]] bool has(const char* name) const;
+  void ignore(std::initializer_list<const char*> names);
+  /// A number counts as a tensor of rank 0.
+  Tensor tensor(const char* name);
+  std::vector<std::optional<Tensor>> tensors(const char* name);
+  /// A number, or the element of a tensor of rank 0.
+  Term scalar(const char* name);
+  Term scalar(const char* name, Term otherwise) { return has(name) ? scalar(name) : otherwise; }
+  /// A list of numbers; one number counts as a list, and `None` as an empty one.
+  Terms scalars(const char* name);
+  std::int64_t constant(const char* name);
+  bool flag(const char* name) { return has(name) && constant(name) != 0; }
+  std::string text(const char* name);
+  /// The axis that the operand names, counting from the end when it is negative.
+  std::size_t axis(const char* name, std::size_t rank);
+  [[nodiscard]] std::size_t axis_of(Term value, const char* name, std::size_t rank) const;
+  /// In increasing order. `None` and the empty list name every axis.
+  Axes axes(const char* name, std::size_t rank);
+
+  [[nodiscard]] bool has_result(std::size_t result) const;
+  [[nodiscard]] const Terms& shape(std::size_t result = 0) const;
+  [[nodiscard]] DType dtype(std::size_t result = 0) const;
+
+  /// Gives a result its values, converted to its dtype, unless the call does not return it.
+  void define(std::size_t result, const Cells& cells);
+  void define(const Cells& cells) { define(0, cells); }
+  /// Defines the result from the named operands, broadcast to its shape.
+  void map(std::initializer_list<const char*> names, const std::function<Term(const Terms&)>& rule);
+  /// Within `define`: PyTorch raises unless this holds at each cell.
+  void require(Term condition) { required_.push_back(condition); }
+
+  /// The element that broadcasting pairs with these indices into `shape`.
+  [[nodiscard]] Term broadcast(const Tensor& tensor, const Terms& shape, const Terms& indices) const;
+  /// As PyTorch converts: reals truncate, and integers wrap.
+  [[nodiscard]] Term converted(Term value, DType dtype) const;
+  /// Whether this is shown to hold in the whole regime, at each cell being defined.
+  [[nodiscard]] bool holds(Term condition) const;
+  /// True where `holds`; else the condition itself.
+  [[nodiscard]] Term unless_known(Term condition) const { return holds(condition) ? boolean(true) : condition; }
+
+  /// Throws `Unsupported`: "the operator NAME `detail`".
+  [[noreturn]] void refuse(const std::string& detail) const;
+  std::vector<Assign> finish();
+
+ private:
+  const Operand& operand(const char* name);
+  [[nodiscard]] Tensor tensor_of(const Operand& operand) const;
+  [[nodiscard]] std::int64_t constant_of(Term value, const char* name) const;
+  [[nodiscard]] const View& view(std::size_t result) const;
+  [[nodiscard]] bool is_untouched_argument(std::size_t buffer) const;
+  [[nodiscard]] Terms ranges_of_loads(Term value) const;
+  [[nodiscard]] bool is_result(const Operand& operand) const;
+
+  const Invocation& invocation_;
+  const Run& run_;
+  const Terms& conditions_;
+  std::set<std::string> seen_;
+  Terms cell_bounds_;
+  Terms required_;
+  std::vector<Assign> assigns_;
+};
+
+}  // namespace trilift::program::aten
