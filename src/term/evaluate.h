@@ -5,6 +5,7 @@
 #include <memory>
 #include <span>
 
+#include "term/dtype.h"
 #include "term/term.h"
 
 namespace trilift {
@@ -33,6 +34,26 @@ double apply_real(Op op, double a, double b = 0);
 bool compare_reals(Op op, double a, double b);
 /// The floor of a number that is taken to be an integer when it is within rounding of one.
 double floor_real(double a);
+
+/// The nearest value of a float type; infinite beyond its range.
+double round_to(DType dtype, double value);
+/// The value of an integer type that has the same low bits.
+inline std::int64_t wrap_to(DType dtype, std::int64_t value) {
+  switch (dtype) {
+    case DType::Bool:
+      return value & 1;
+    case DType::U8:
+      return static_cast<std::uint8_t>(value);
+    case DType::I8:
+      return static_cast<std::int8_t>(value);
+    case DType::I16:
+      return static_cast<std::int16_t>(value);
+    case DType::I32:
+      return static_cast<std::int32_t>(value);
+    default:
+      return value;
+  }
+}
 
 /// Evaluates terms on numbers. A subterm is computed again only when one of its variables changes, and a big operator
 /// only once for each value of its free variables.

@@ -1,0 +1,163 @@
+#include <cmath>
+#include <limits>
+
+#include "ttir/builder.h"
+
+namespace trilift::ttir {
+namespace {
+
+/// A value with its builder, so that a definition reads as mathematics.
+struct Expression {
+  Builder* builder;
+  ValueId id;
+
+  [[nodiscard]] Expression with(ValueId other) const { return {builder, other}; }
+  [[nodiscard]] Expression number(double value) const { return with(builder->constant(value, id)); }
+};
+using E = Expression;
+
+E call(Op op, E a) { return a.with(a.builder->real(op, {a.id})); }
+E call(Op op, E a, E b) { return a.with(a.builder->real(op, {a.id, b.id})); }
+E call(Code code, E a) { return a.with(a.builder->emit(code, {a.id}, a.builder->type_of(a.id))); }
+E operator+(E a, E b) { return call(Op::Add, a, b); }
+E operator-(E a, E b) { return call(Op::Sub, a, b); }
+E operator*(E a, E b) { return call(Op::Mul, a, b); }
+E operator/(E a, E b) { return call(Op::Div, a, b); }
+E test(Comparison comparison, E a, E b) { return a.with(a.builder->compare(comparison, a.id, b.id)); }
+E where(E condition, E a, E b) { return a.with(a.builder->select(condition.id, a.id, b.id)); }
+E one(E like) { return like.number(1); }
+E is_negative(E a) { return test(Comparison::Less, a, a.number(0)); }
+E log(E a) { return call(Op::Log, a); }
+E sqrt(E a) { return call(Op::Sqrt, a); }
+E floor(E a) { return call(Code::FloorF, a); }
+E trunc(E a) { return where(is_negative(a), call(Code::CeilF, a), floor(a)); }
+E with_sign(E a, E sign) { return where(is_negative(sign), call(Op::Neg, a), a); }
+
+E round_to_even(E a) {
+  const E shifted = a + a.number(0.5);
+  const E even = a.number(2) * floor(shifted / a.number(2));
+  return where(test(Comparison::Equal, floor(shifted), shifted), even, floor(shifted));
+}
+
+E against_infinity(Comparison comparison, E a) {
+  return test(comparison, call(Op::Abs, a), a.number(std::numeric_limits<double>::infinity()));
+}
+
+E is_nan(E a) { return a.with(a.builder->compare(Comparison::Never, a.id, a.id, true)); }
+
+/// The remainder by an infinity is the dividend, where `b * trunc(a / b)` would be NaN.
+E remainder(E a, E b) {
+  const E quotient = trunc(a / b);
+  return where(test(Comparison::Equal, quotient, a.number(0)), a, a - b * quotient);
+}
+
+E integer_power(E a, E exponent) {
+  return call(Op::Pow, a, a.with(a.builder->emit(Code::SIToFP, {exponent.id}, a.builder->type_of(a.id))));
+}
+
+struct Definition {
+  std::string_view name;
+  std::size_t arity;
+  E (*body)(const E* x);
+};
+
+constexpr Definition kDefinitions[] = {
+    {"add", 2, [](const E* x) { return x[0] + x[1]; }},
+    {"sub", 2, [](const E* x) { return x[0] - x[1]; }},
+    {"mul", 2, [](const E* x) { return x[0] * x[1]; }},
+    {"div", 2, [](const E* x) { return x[0] / x[1]; }},
+    {"rcp", 1, [](const E* x) { return one(x[0]) / x[0]; }},
+    {"fma", 3, [](const E* x) { return x[0] * x[1] + x[2]; }},
+    {"fmod", 2, [](const E* x) { return remainder(x[0], x[1]); }},
+    {"fmax", 2, [](const E* x) { return call(Op::MaxNum, x[0], x[1]); }},
+    {"fmin", 2, [](const E* x) { return call(Op::MinNum, x[0], x[1]); }},
+    {"fabs", 1, [](const E* x) { return call(Op::Abs, x[0]); }},
+    {"abs", 1, [](const E* x) { return call(Code::AbsI, x[0]); }},
+    {"copysign", 2, [](const E* x) { return with_sign(call(Op::Abs, x[0]), x[1]); }},
+    {"saturate", 1, [](const E* x) { return call(Op::MinNum, call(Op::MaxNum, x[0], x[0].number(0)), one(x[0])); }},
+    {"floor", 1, [](const E* x) { return floor(x[0]); }},
+    {"ceil", 1, [](const E* x) { return call(Code::CeilF, x[0]); }},
+    {"trunc", 1, [](const E* x) { return trunc(x[0]); }},
+    {"round", 1, [](const E* x) { return with_sign(floor(call(Op::Abs, x[0]) + x[0].number(0.5)), x[0]); }},
+    {"rint", 1, [](const E* x) { return round_to_even(x[0]); }},
+    {"pow", 2, [](const E* x) { return call(Op::Pow, x[0], x[1]); }},
+    {"powi", 2, [](const E* x) { return integer_power(x[0], x[1]); }},
+    {"sqrt", 1, [](const E* x) { return sqrt(x[0]); }},
+    {"rsqrt", 1, [](const E* x) { return call(Op::Rsqrt, x[0]); }},
+    {"hypot", 2, [](const E* x) { return sqrt(x[0] * x[0] + x[1] * x[1]); }},
+    {"exp", 1, [](const E* x) { return call(Op::Exp, x[0]); }},
+    {"exp2", 1, [](const E* x) { return call(Op::Exp2, x[0]); }},
+    {"exp10", 1, [](const E* x) { return call(Op::Pow, x[0].number(10), x[0]); }},
+    {"expm1", 1, [](const E* x) { return call(Op::Exp, x[0]) - one(x[0]); }},
+    {"log", 1, [](const E* x) { return log(x[0]); }},
+    {"log2", 1, [](const E* x) { return call(Op::Log2, x[0]); }},
+    {"log10", 1, [](const E* x) { return log(x[0]) / log(x[0].number(10)); }},
+    {"log1p", 1, [](const E* x) { return log(one(x[0]) + x[0]); }},
+    {"sin", 1, [](const E* x) { return call(Op::Sin, x[0]); }},
+    {"cos", 1, [](const E* x) { return call(Op::Cos, x[0]); }},
+    {"tan", 1, [](const E* x) { return call(Op::Tan, x[0]); }},
+    {"asin", 1, [](const E* x) { return call(Op::Asin, x[0]); }},
+    {"acos", 1, [](const E* x) { return call(Op::Acos, x[0]); }},
+    {"atan", 1, [](const E* x) { return call(Op::Atan, x[0]); }},
+    {"sinh", 1, [](const E* x) { return call(Op::Sinh, x[0]); }},
+    {"cosh", 1, [](const E* x) { return call(Op::Cosh, x[0]); }},
+    {"tanh", 1, [](const E* x) { return call(Op::Tanh, x[0]); }},
+    {"asinh", 1, [](const E* x) { return log(x[0] + sqrt(x[0] * x[0] + one(x[0]))); }},
+    {"acosh", 1, [](const E* x) { return log(x[0] + sqrt(x[0] * x[0] - one(x[0]))); }},
+    {"atanh", 1, [](const E* x) { return log((one(x[0]) + x[0]) / (one(x[0]) - x[0])) / x[0].number(2); }},
+    {"erf", 1, [](const E* x) { return call(Op::Erf, x[0]); }},
+    {"erfc", 1, [](const E* x) { return one(x[0]) - call(Op::Erf, x[0]); }},
+    {"normcdf", 1,
+     [](const E* x) { return (one(x[0]) + call(Op::Erf, x[0] / sqrt(x[0].number(2)))) / x[0].number(2); }},
+    {"isnan", 1, [](const E* x) { return is_nan(x[0]); }},
+    {"isinf", 1, [](const E* x) { return against_infinity(Comparison::Equal, x[0]); }},
+    {"isfinite", 1, [](const E* x) { return against_infinity(Comparison::Less, x[0]); }},
+    {"signbit", 1, [](const E* x) { return is_negative(x[0]); }},
+};
+
+constexpr std::pair<std::string_view, std::string_view> kSynonyms[] = {
+    {"fdividef", "div"}, {"finitef", "isfinite"}, {"llabs", "abs"}, {"nearbyint", "rint"}, {"nearbyintf", "rint"}};
+
+const Definition* definition_of(std::string_view name) {
+  for (const auto& [synonym, meaning] : kSynonyms) {
+    if (name == synonym) name = meaning;
+  }
+  for (const Definition& definition : kDefinitions) {
+    if (definition.name == name) return &definition;
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+std::string_view libdevice_function(std::string_view symbol) {
+  if (!symbol.starts_with("__nv_")) return {};
+  symbol.remove_prefix(symbol.starts_with("__nv_fast_") ? 10 : 5);
+  const bool rounds =
+      symbol.ends_with("_rn") || symbol.ends_with("_rz") || symbol.ends_with("_rd") || symbol.ends_with("_ru");
+  if (rounds) symbol.remove_suffix(3);
+  // One letter gives the precision: "expf" and "isnand", but "fadd_rn" and "dadd_rn".
+  const Definition* found = definition_of(symbol);
+  if (found == nullptr && (symbol.ends_with('f') || symbol.ends_with('d'))) {
+    found = definition_of(symbol.substr(0, symbol.size() - 1));
+  }
+  if (found == nullptr && rounds && (symbol.starts_with('f') || symbol.starts_with('d'))) {
+    found = definition_of(symbol.substr(1));
+  }
+  return found == nullptr ? std::string_view() : found->name;
+}
+
+ValueId lower_function(Builder& builder, std::string_view name, const Values& operands, const Type& result) {
+  const Definition* definition = definition_of(name);
+  if (definition == nullptr) builder.unsupported("the operation " + std::string(builder.statement().name));
+  if (operands.size() != definition->arity) builder.malformed("has the wrong number of operands");
+  const bool on_integers = definition->name == "abs";
+  if (is_float(builder.type_of(operands[0]).dtype) == on_integers) builder.malformed("has operands of the wrong type");
+  std::vector<E> arguments;
+  for (const ValueId operand : operands) arguments.push_back({&builder, operand});
+  const ValueId value = definition->body(arguments.data()).id;
+  // C's predicates give an int.
+  return builder.type_of(value) == result ? value : builder.emit(Code::ExtUI, {value}, result);
+}
+
+}  // namespace trilift::ttir

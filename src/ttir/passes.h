@@ -1,0 +1,22 @@
+#pragma once
+
+#include <vector>
+
+#include "ttir/ir.h"
+
+namespace trilift::ttir {
+
+/// Triton writes a float `atomic_max` or `atomic_min` as two integer atomics, one for each sign. Makes them one again.
+void merge_float_atomics(Kernel& kernel);
+
+/// Removes the operations that have no effect and no used result.
+void remove_dead_values(Kernel& kernel);
+
+/// Throws `Unsupported` if bits are reinterpreted.
+void refuse_bit_casts(const Kernel& kernel);
+
+/// The compiler may order the lanes of the `shuffled` tiles as it likes. Throws `Unsupported` unless they are only
+/// mapped and then reduced to a scalar, so that the order cannot matter.
+void refuse_uses_of_order(const Kernel& kernel, const std::vector<ValueId>& shuffled);
+
+}  // namespace trilift::ttir
