@@ -1,0 +1,5 @@
+import sys
+
+from trilift.cli import main
+
+sys.exit(main())

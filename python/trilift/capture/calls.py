@@ -1,0 +1,228 @@
+"""One call of an operator, with symbolic or with concrete sizes, through to its gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+from torch._dispatch.python import enable_python_dispatcher
+
+from trilift.capture import arithmetic, layout
+from trilift.capture.dispatch import ConcreteDispatch, SymbolicDispatch
+from trilift.capture.frames import Unsupported, describe, origin
+from trilift.capture.functions import Functions
+from trilift.capture.keys import restore_tables
+from trilift.capture.loading import Operator
+from trilift.capture.patches import adapt_libraries
+from trilift.capture.recording import DTYPES, Recording
+from trilift.capture.results import allocate
+from trilift.capture.run import ConcreteRun, Run, SymbolicRun
+from trilift.capture.shadows import symbolic_builtins
+from trilift.capture.symbols import SYMBOLIC, number_for
+from trilift.capture.trail import Trail
+from trilift.domain import Domain, Json
+from trilift.errors import TriliftError, UsageError
+from trilift.expressions import Expr, Point, evaluate, is_integral
+from trilift.specs import LiteralSpec, Spec
+
+
+@dataclass
+class Ending:
+    """How a call ended: with outputs, with the user's exception, or at a limit of ours."""
+
+    run: Run
+    outputs: list[Json] = field(default_factory=list)
+    differentiable: list[torch.Tensor | None] = field(default_factory=list)
+    """For each returned value, the tensor if it has a gradient."""
+    error: Exception | None = None
+    unsupported: str | None = None
+
+    @property
+    def is_ok(self) -> bool:
+        return self.error is None and self.unsupported is None
+
+    def reason(self) -> str:
+        if self.error is None:
+            return self.unsupported or ""
+        return getattr(self.error, "trilift_reason", None) or describe(self.error) + origin(self.error).suffix()
+
+    def raises_as(self, other: Ending) -> bool:
+        if self.error is None or other.error is None:
+            return False
+        # Our shape rules raise where PyTorch does, but not always with its choice among these classes.
+        kinds = {RuntimeError, IndexError, ValueError}
+        same_kind = type(self.error) is type(other.error) or {type(self.error), type(other.error)} <= kinds
+        return same_kind and origin(self.error) == origin(other.error)
+
+
+@dataclass
+class Callee:
+    """An operator, with the arguments that the specs give it."""
+
+    side: str
+    operator: Operator
+    specs: dict[str, Spec]
+    domain: Domain
+    cotangents: dict[int, Json] = field(default_factory=dict)
+    """The argument that holds the incoming gradient of each returned value."""
+
+    def call_symbolic(self, point: Point, exact: bool, keep_layout: bool = True) -> Ending:
+        trail = Trail(self.domain, point, exact, keep_layout)
+        recording = Recording(trail, self.operator.where)
+        run = SymbolicRun(self.side, trail=trail, recording=recording)
+
+        def number(expr: Expr) -> Any:
+            if isinstance(expr, str) and self.domain.symbols[expr]["sort"] == "real":
+                return number_for(trail, expr, float)
+            return (
+                number_for(trail, arithmetic.canonical(expr)) if is_integral(expr) else number_for(trail, expr, float)
+            )
+
+        with symbolic_builtins():
+            ending = self._call(run, SymbolicDispatch, number)
+        if ending.error is None:
+            for pin, guard in trail.printed:
+                trail.pins.append(pin)
+                trail.guard(guard)
+        return ending
+
+    def call_concrete(self, point: Point, decisions: Sequence[Expr], compiles: bool = False) -> Ending:
+        run = ConcreteRun(self.side, decisions=[evaluate(d, point) for d in decisions], compiles=compiles)
+        return self._call(run, ConcreteDispatch, lambda expr: evaluate(expr, point))
+
+    def _call(self, run: Run, dispatch: Any, number: Callable[[Expr], Any]) -> Ending:
+        ending = Ending(run)
+        adapt_libraries()
+        functions = Functions(run)
+        try:
+            with run.active(), torch.enable_grad():
+                tensors = {a["name"]: _tensor(run, a, number) for a in self.domain.arguments if a["kind"] == "tensor"}
+                with dispatch(run, functions), enable_python_dispatcher():
+                    values = self._values(run, tensors, number)
+                    with functions:
+                        returned = _enter_users_code(self.operator.function, values, self.specs)
+                    self._finish(ending, _flattened(returned), tensors, functions)
+        except Unsupported as limit:
+            ending.unsupported = str(limit)
+        except SystemExit as stop:
+            raise UsageError(
+                f"{self.operator.name} exits Python with status {stop.code}{origin(stop).suffix()}"
+            ) from None
+        except TriliftError:
+            raise
+        except Exception as error:
+            ending.error = error
+        finally:
+            restore_tables()
+        return ending
+
+    def _values(self, run: Run, tensors: dict[str, torch.Tensor], number: Callable[[Expr], Any]) -> dict[str, Any]:
+        values = {}
+        for argument, spec in zip(self.domain.arguments, self.specs.values(), strict=False):
+            name = argument["name"]
+            if isinstance(spec.form, LiteralSpec):
+                values[name] = spec.form.value
+            else:
+                values[name] = _given(run, argument, tensors[name]) if name in tensors else number(argument["value"])
+        return values
+
+    def _finish(self, ending: Ending, returned: list[Any], tensors: dict[str, Any], functions: Functions) -> None:
+        run = ending.run
+        run.outline.note("return", returned)
+        ending.differentiable = [value if value is not None and value.requires_grad else None for value in returned]
+        leaves = {a["name"]: tensors[a["name"]] for a in self.domain.arguments if a.get("grad")}
+        gradients: Sequence[torch.Tensor] = []
+        roots = self._roots(ending, tensors) if leaves else None
+        if roots is not None:
+            # The backward pass may overwrite what the forward pass returned, after the caller has seen it.
+            start = _step_count(run)
+            copies = [value if value is None else value.detach().clone() for value in returned]
+            end = _step_count(run)
+            with functions:
+                gradients = _enter_users_code(_backward, {"roots": roots, "leaves": list(leaves.values())}, {})
+            gradients = [
+                torch.zeros_like(x) if g is None else g for g, x in zip(gradients, leaves.values(), strict=True)
+            ]
+            run.outline.note("return", gradients)
+            if isinstance(run, SymbolicRun):
+                returned = _as_returned(run.recording, returned, copies, start, end)
+        if isinstance(run, SymbolicRun):
+            ending.outputs = [{"view": None if value is None else run.recording.view(value)} for value in returned]
+            for name, gradient in zip(leaves, gradients, strict=False):
+                ending.outputs.append({"view": run.recording.view(gradient), "gradient_of": name})
+
+    def _roots(self, ending: Ending, tensors: dict[str, Any]) -> list[tuple[torch.Tensor, torch.Tensor]] | None:
+        """Each differentiable output with its incoming gradient; None while those are not declared, or do not fit."""
+        if not self.cotangents:
+            return None
+        roots = []
+        for position, output in enumerate(ending.differentiable):
+            if output is not None and position in self.cotangents:
+                argument = self.cotangents[position]
+                cotangent = tensors[argument["name"]]
+                if output.dtype != cotangent.dtype or tuple(output.shape) != tuple(cotangent.shape):
+                    return None
+                roots.append((output, _given(ending.run, argument, cotangent)))
+        return roots
+
+
+def _tensor(run: Run, argument: Json, number: Callable[[Expr], Any]) -> torch.Tensor:
+    shape, strides = list(map(number, argument["shape"])), list(map(number, argument["strides"]))
+    tensor = allocate(shape, strides, DTYPES[argument["dtype"]])
+    if isinstance(run, SymbolicRun):
+        run.recording.add_buffer(tensor, layout.storage_size(shape, strides), argument["name"])
+    run.outline.note("argument", tensor, with_memory=True)
+    return tensor.requires_grad_(argument["grad"])
+
+
+def _given(run: Run, argument: Json, tensor: torch.Tensor) -> torch.Tensor:
+    """Code that never sees the layout gets a row-major copy of a strided argument, and so takes no branch on it."""
+    if argument["strided"] and isinstance(run, SymbolicRun) and not run.trail.keep_layout:
+        copy = tensor.clone(memory_format=torch.contiguous_format)
+        run.recording.constants.add(run.recording.buffer(copy))
+        return copy
+    return tensor
+
+
+def _enter_users_code(function: Callable[..., Any], values: dict[str, Any], specs: dict[str, Spec]) -> Any:
+    """The search for the user's frames stops at this one, by its name."""
+    positional = [values[name] for name, spec in specs.items() if spec.keyword is None]
+    return function(*positional, **{name: values[name] for name in values if name not in specs or specs[name].keyword})
+
+
+def _backward(roots: list[tuple[torch.Tensor, torch.Tensor]], leaves: list[torch.Tensor]) -> Any:
+    """`torch.autograd.grad` would switch off the stand-ins for the user's backward functions."""
+    if not roots:
+        return [None] * len(leaves)
+    outputs, cotangents = zip(*roots, strict=True)
+    engine = torch.autograd.Variable._execution_engine
+    with torch.autograd.set_multithreading_enabled(False):
+        return engine.run_backward(outputs, cotangents, False, False, tuple(leaves), True, accumulate_grad=False)
+
+
+def _step_count(run: Run) -> int:
+    return len(run.recording.steps) if isinstance(run, SymbolicRun) else 0
+
+
+def _as_returned(recording: Recording, returned: list[Any], copies: list[Any], start: int, end: int) -> list[Any]:
+    """The outputs, or their copies, made by steps `start` to `end`, if a later step may have written them."""
+    later = {buffer for written in recording.written[end:] for buffer in written}
+    if any(value is not None and recording.buffer(value) in later for value in returned):
+        return copies
+    del recording.steps[start:end], recording.written[start:end]
+    return returned
+
+
+def _flattened(returned: Any) -> list[Any]:
+    if isinstance(returned, tuple | list | dict):
+        parts = returned.values() if isinstance(returned, dict) else returned
+        return [leaf for part in parts for leaf in _flattened(part)]
+    if isinstance(returned, (int, float, *SYMBOLIC)):
+        return [torch.full((), returned, device="meta")]
+    if isinstance(returned, torch.Tensor):
+        return [returned if returned.is_meta else returned.clone()]
+    if returned is None:
+        return [None]
+    raise Unsupported(f"a returned {type(returned).__name__}, which is not a tensor")

@@ -1,0 +1,90 @@
+"""Sizes passed as `tl.constexpr`: which of them can become ordinary parameters of the kernel."""
+
+from __future__ import annotations
+
+import ast
+import functools
+from typing import Any
+
+import triton.language as tl
+from triton.runtime.jit import JITFunction
+
+
+@functools.cache
+def _tree(source: str) -> ast.FunctionDef:
+    function = ast.parse(source).body[0]
+    assert isinstance(function, ast.FunctionDef)
+    return function
+
+
+def keeps_its_meaning(function: Any, name: str, constants: frozenset[str]) -> bool:
+    """Whether the constant `name` computes the same as a run-time integer, given that it is not negative.
+
+    Between constants, `//` and `%` floor, where at run time they truncate. The two agree unless an operand is
+    negative, which takes a subtraction. Tests of identity and type tell a constant from a tensor as well.
+    """
+    return _is_safe(function, frozenset([name]), constants, frozenset(), depth=0)
+
+
+def _is_safe(function: Any, lifted: frozenset[str], fixed: frozenset[str], signed: frozenset[str], depth: int) -> bool:
+    tree = _tree(function.src)
+    local = {argument.arg for argument in tree.args.args}
+    local |= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+
+    def names(node: ast.AST) -> set[str]:
+        return {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+
+    def is_constant(node: ast.AST) -> bool:
+        calls = (part.func for part in ast.walk(node) if isinstance(part, ast.Call))
+        at_run_time = any(
+            getattr(call, "attr", "") in ("program_id", "num_programs", "arange", "load") for call in calls
+        )
+        return not at_run_time and names(node) & local <= lifted | fixed
+
+    def may_be_negative(node: ast.AST) -> bool:
+        # Subtracting 1 is the idiom of rounding up, `(n + b - 1) // b`, whose sum is positive.
+        return bool(names(node) & signed) or any(
+            isinstance(part, ast.UnaryOp)
+            or (isinstance(part, ast.BinOp) and isinstance(part.op, ast.Sub) and not _rounds_up(part))
+            for part in ast.walk(node)
+        )
+
+    for node in ast.walk(tree):
+        if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name) and node.value:
+            if is_constant(node.value):
+                derived = {node.target.id}
+                lifted = lifted | derived if names(node.value) & lifted else lifted
+                signed = signed | derived if may_be_negative(node.value) else signed
+                fixed |= derived
+    for node in ast.walk(tree):
+        if not names(node) & lifted:
+            continue
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.FloorDiv | ast.Mod):
+            if is_constant(node) and may_be_negative(node):
+                return False
+        elif isinstance(node, ast.Call):
+            callee = _resolved(node.func, function.__globals__)
+            if getattr(node.func, "id", "") in ("isinstance", "type", "hasattr"):
+                return False
+            if callee is tl.cdiv:
+                if is_constant(node) and may_be_negative(node):
+                    return False
+            elif isinstance(callee, JITFunction):
+                given = dict(zip(callee.arg_names, node.args, strict=False)) | {k.arg: k.value for k in node.keywords}
+                inner = {name: value for name, value in given.items() if is_constant(value)}
+                passed = frozenset(name for name, value in inner.items() if names(value) & lifted)
+                negative = frozenset(name for name, value in inner.items() if may_be_negative(value))
+                if passed and (depth > 8 or not _is_safe(callee, passed, frozenset(inner), negative, depth + 1)):
+                    return False
+    return True
+
+
+def _rounds_up(node: ast.BinOp) -> bool:
+    is_sum = isinstance(node.left, ast.BinOp) and isinstance(node.left.op, ast.Add)
+    return is_sum and isinstance(node.right, ast.Constant) and node.right.value == 1
+
+
+def _resolved(node: ast.expr, scope: dict[str, Any]) -> Any:
+    if isinstance(node, ast.Attribute):
+        return getattr(_resolved(node.value, scope), node.attr, None)
+    return scope.get(node.id) if isinstance(node, ast.Name) else None

@@ -1,0 +1,180 @@
+"""Every ATen call of a run passes through here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch._C import DispatchKey
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_map, tree_map_only
+
+from trilift.capture import layout, results, views
+from trilift.capture.decompositions import KEPT, decompose
+from trilift.capture.frames import Unsupported
+from trilift.capture.outline import storage_of
+from trilift.capture.results import META, tensors_in
+from trilift.capture.run import ConcreteRun, SymbolicRun
+from trilift.capture.symbols import number_for
+
+MAX_CONSTANT_ELEMENTS = 256
+
+aten = torch.ops.aten
+_CUSTOM_KERNELS = (DispatchKey.CUDA, DispatchKey.CompositeExplicitAutograd, DispatchKey.CPU)
+_SILENT = {aten.record_stream.default, aten._assert_tensor_metadata.default}
+
+
+class _Dispatch(TorchDispatchMode):
+    """What symbolic and concrete runs share."""
+
+    def __init__(self, functions: Any) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self._functions = functions
+        self._constants: dict[int, tuple[torch.Tensor, torch.Tensor]] = {}
+
+    @classmethod
+    def _should_skip_dynamo(cls) -> bool:
+        return False  # Otherwise the first call imports Dynamo, which takes seconds.
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        kwargs = kwargs or {}
+        if func.namespace == "profiler":
+            return func(*args, **kwargs)
+        if func.namespace not in ("aten", "prims"):
+            return self._custom(func, args, kwargs)
+        with torch._C.DisableTorchFunction():
+            if func in _SILENT:
+                return None
+            if func is aten.lift_fresh.default and not args[0].is_meta:
+                return self.constant(args[0], outlives=False)
+            if func is aten._local_scalar_dense.default and not args[0].is_meta:
+                return func(*args)
+            if any(not tensor.is_meta for tensor in tensors_in((args, kwargs))):
+                args, kwargs = tree_map_only(torch.Tensor, self.on_meta, (args, kwargs))
+            if any(parameter.name == "device" and parameter.kwarg_only for parameter in func._schema.arguments):
+                kwargs = {**kwargs, "device": META, "pin_memory": None}
+            if func is aten._local_scalar_dense.default:
+                return self.item(args[0])
+            if func is aten.equal.default:
+                return self._equal(*args)
+            return self.call(func, args, kwargs)
+
+    def _custom(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        """An operator registered through `torch.library`: its body is more of the user's code."""
+        for key in _CUSTOM_KERNELS:
+            if torch._C._dispatch_has_kernel_for_dispatch_key(func.name(), key):
+                with self, self._functions:
+                    return func._op_dk(key, *args, **kwargs)
+        raise Unsupported(f"the operator {func}")
+
+    def _equal(self, a: torch.Tensor, b: torch.Tensor) -> bool:
+        if a.dim() != b.dim() or any(x != y for x, y in zip(a.shape, b.shape, strict=True)):
+            return False
+        with self:
+            return bool((a == b).all().item())
+
+    def on_meta(self, tensor: torch.Tensor) -> torch.Tensor:
+        return tensor if tensor.is_meta else self.constant(tensor, outlives=True)
+
+    def constant(self, tensor: torch.Tensor, outlives: bool) -> torch.Tensor:
+        """A copy of a real tensor, such as a literal or a global, made element by element."""
+        if storage_of(tensor) not in self._constants:
+            count = tensor.untyped_storage().nbytes() // tensor.element_size()
+            values = tensor.detach().as_strided([count], [1], 0)
+            uniform = count > 0 and bool((values == values[0]).all())
+            if count > MAX_CONSTANT_ELEMENTS and not uniform:
+                raise Unsupported(f"a tensor of {count} elements that is not an argument: pass it as one")
+            numbers = values[:1].tolist() if uniform else values.tolist()
+            with self:
+                copy = torch.empty(count, dtype=tensor.dtype, device=META)
+                for index, number in enumerate(numbers):
+                    aten.fill_.Scalar(copy if uniform else aten.select.int(copy, 0, index), number)
+            self._constants[storage_of(tensor)] = copy, tensor
+            if outlives:
+                self.protect(copy)
+        return views.with_geometry(self._constants[storage_of(tensor)][0], views.Geometry.of(tensor))
+
+    def protect(self, constant: torch.Tensor) -> None:
+        """From now on the tensor may not be written."""
+
+    def item(self, tensor: torch.Tensor) -> Any:
+        raise NotImplementedError
+
+    def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        raise NotImplementedError
+
+
+class ConcreteDispatch(_Dispatch):
+    def __init__(self, run: ConcreteRun, functions: Any) -> None:
+        super().__init__(functions)
+        self._run = run
+
+    def item(self, tensor: torch.Tensor) -> Any:
+        value = self._run.next_decision()
+        return bool(value) if tensor.dtype == torch.bool else float(value) if tensor.is_floating_point() else int(value)
+
+    def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        return func(*args, **kwargs) if views.is_view(func) else results.concrete_result(func, args, kwargs)
+
+
+class SymbolicDispatch(_Dispatch):
+    def __init__(self, run: SymbolicRun, functions: Any) -> None:
+        super().__init__(functions)
+        self._run = run
+        self._recording = run.recording
+
+    def protect(self, constant: torch.Tensor) -> None:
+        self._recording.constants.add(self._recording.buffer(constant))
+        self._run.notes["tensors that are not arguments keep the values that they had at import"] = None
+
+    def item(self, tensor: torch.Tensor) -> Any:
+        run, real = self._run, tensor.is_floating_point()
+        name = f"{run.side}_{'real' if real else 'item'}{run.items}"
+        symbol = run.trail.introduce(name, "data", "real" if real else "int")
+        run.items += 1
+        run.trail.decisions.append(symbol)
+        self._recording.add_step("item", [], symbol=symbol, view=self._recording.view(tensor))
+        number = number_for(run.trail, symbol, float if real else int)
+        return number != 0 if tensor.dtype == torch.bool else number
+
+    def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        if self._run.tokens:
+            args, kwargs = tree_map(self._untokened, (args, kwargs))
+        # Whether an earlier call made a view or a copy starts to matter once something is written.
+        if func._opname.startswith("as_strided") or (func._schema.is_mutable and self._run.trail.guessed_layout):
+            self._run.sees_layout = True
+        if views.is_view(func):
+            return views.apply_view(func, args, kwargs)
+        if func not in KEPT and not results.is_allocation(func):
+            with self:
+                result = decompose(func, args, kwargs)
+            if result is not NotImplemented:
+                return result if func._schema.is_mutable else self._unshared(result, tensors_in((args, kwargs)))
+
+        result = results.symbolic_result(func, args, kwargs, self._run.trail.keep_layout)
+        named = results.named_arguments(func, args, kwargs)
+        written = results.written_by(func, named) or tensors_in(result)
+        for tensor in tensors_in(result):
+            if not self._recording.knows(tensor) and not func._schema.is_mutable:
+                self._recording.add_buffer(tensor, layout.storage_size(tensor.shape, tensor.stride()))
+        if not results.is_allocation(func):
+            self._recording.add_call(func, named, written)
+        return result
+
+    def _untokened(self, value: Any) -> Any:
+        return self._run.tokens.get(value, value) if isinstance(value, float) else value
+
+    def _unshared(self, result: Any, operands: list[torch.Tensor]) -> Any:
+        """A decomposition may return a view of an operand, or a broadcast, where the operator returns new memory."""
+        taken = set(map(storage_of, operands))
+
+        def own(tensor: torch.Tensor) -> torch.Tensor:
+            whole = layout.surely(tensor.numel() * tensor.element_size() == tensor.untyped_storage().nbytes())
+            if storage_of(tensor) in taken or not whole:
+                with self:
+                    tensor = aten.clone.default(tensor, memory_format=torch.contiguous_format)
+            taken.add(storage_of(tensor))
+            return tensor
+
+        return tree_map_only(torch.Tensor, own, result)

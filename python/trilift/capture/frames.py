@@ -1,0 +1,80 @@
+"""Where in the user's code a run is."""
+
+from __future__ import annotations
+
+import functools
+import os
+import sys
+import sysconfig
+import traceback
+from dataclasses import dataclass
+from types import FrameType
+
+import torch
+import triton
+
+import trilift
+
+_STANDARD_LIBRARY = sysconfig.get_paths()["stdlib"] + os.sep
+_SITE_PACKAGES = os.path.dirname(os.path.dirname(torch.__file__))
+_FRAMEWORKS = (
+    *(os.path.dirname(str(module.__file__)) + os.sep for module in (torch, triton, trilift)),
+    *(os.path.join(_SITE_PACKAGES, name, "") for name in ("torchgen", "sympy", "mpmath", "numpy", "_pytest")),
+)
+
+
+@dataclass(frozen=True)
+class Location:
+    file: str = ""
+    line: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}"
+
+    def suffix(self) -> str:
+        return f" ({self})" if self.file else ""
+
+
+class Unsupported(BaseException):
+    """A limit of our own. It is not an Exception, so that the user's handlers let it through."""
+
+    def __init__(self, what: str, where: Location | None = None) -> None:
+        super().__init__(what + (where or here()).suffix())
+
+
+@functools.cache
+def is_users(file: str) -> bool:
+    """Whether a source file belongs to the user or to a kernel library."""
+    standard = file.startswith(_STANDARD_LIBRARY) and "-packages" + os.sep not in file
+    return not (standard or file.startswith(("<", *_FRAMEWORKS)))
+
+
+def users_frame() -> FrameType | None:
+    """The innermost frame of the user's code within the current run."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame and frame.f_code.co_name != "_enter_users_code":
+        if is_users(frame.f_code.co_filename):
+            return frame
+        frame = frame.f_back
+    return None
+
+
+def here() -> Location:
+    frame = users_frame()
+    return Location(frame.f_code.co_filename, frame.f_lineno) if frame else Location()
+
+
+def origin(error: BaseException) -> Location:
+    """The innermost line of the user's code that an exception passed through."""
+    where = Location()
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if is_users(frame.f_code.co_filename):
+            where = Location(frame.f_code.co_filename, line)
+    return where
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line."""
+    text = " ".join(str(error).split())
+    text = text if len(text) <= 300 else text[:297] + "..."
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__

@@ -1,0 +1,239 @@
+"""Every call of PyTorch's Python interface passes through here: tensors on the meta device pose as CUDA tensors."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_leaves, tree_map
+
+from trilift.capture import layout
+from trilift.capture.frames import Unsupported, is_users
+from trilift.capture.results import META
+from trilift.capture.run import Run, SymbolicRun
+from trilift.capture.symbols import SYMBOLIC, value_of
+
+CUDA = torch.device("cuda", 0)
+
+_ANSWERS = {"device": CUDA, "is_cuda": True, "is_cpu": False, "is_meta": False}
+_ALIGNMENT = 1 << 40
+_SEES_LAYOUT = {"stride", "is_contiguous", "storage_offset", "data_ptr", "untyped_storage"}
+_NEEDS_VALUES = {"numpy", "__array__", "__dlpack__"}
+# These hand a float to an ATen operator unchanged, and do not branch on it.
+_PASSES_FLOATS = {
+    "layer_norm",
+    "native_layer_norm",
+    "rms_norm",
+    "group_norm",
+    "batch_norm",
+    "instance_norm",
+    "logit",
+    "smooth_l1_loss",
+    "huber_loss",
+}
+
+
+def _is_device(value: Any) -> bool:
+    return isinstance(value, torch.device) or (isinstance(value, str) and value.partition(":")[0] in ("cuda", "cpu"))
+
+
+def _relocated(name: str, args: Sequence[Any], kwargs: dict[str, Any], device: torch.device) -> tuple[Any, Any]:
+    if kwargs.get("device") is not None:
+        kwargs = {**kwargs, "device": device}
+    if kwargs.get("pin_memory"):
+        kwargs = {**kwargs, "pin_memory": False}
+    if name == "to" and len(args) > 1 and (_is_device(args[1]) or type(args[1]) is int):
+        args = (args[0], device, *args[2:])
+    return args, kwargs
+
+
+class Importing(TorchFunctionMode):
+    """While the user's module is imported, tensors meant for the GPU are made on the CPU."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        name = getattr(func, "__name__", "")
+        if name == "cuda":
+            return args[0]
+        if name == "__get__" and func.__self__.__name__ in _ANSWERS and _asked_by_user():
+            return _ANSWERS[func.__self__.__name__]
+        kwargs = kwargs or {}
+        if name != "device" and str(kwargs.get("device")) != "meta":
+            args, kwargs = _relocated(name, args, kwargs, torch.device("cpu"))
+        return func(*args, **kwargs)
+
+
+def _asked_by_user() -> bool:
+    return is_users(sys._getframe(2).f_code.co_filename)
+
+
+class Functions(TorchFunctionMode):
+    def __init__(self, run: Run) -> None:
+        super().__init__()
+        self._run = run
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        name, kwargs = getattr(func, "__name__", ""), kwargs or {}
+        if name == "__get__":
+            attribute = getattr(func.__self__, "__name__", "")
+            return _ANSWERS[attribute] if attribute in _ANSWERS and _asked_by_user() else func(*args)
+        if name == "device":
+            return func(*args, **kwargs)
+        if name in _NEEDS_VALUES:
+            raise Unsupported(f"Tensor.{name}(), which needs the tensor's values")
+        if name in _SEES_LAYOUT and isinstance(self._run, SymbolicRun):
+            self._run.sees_layout = True
+        args, kwargs = _relocated(name, args, kwargs, META)
+        if name in _STAND_INS:
+            result = _STAND_INS[name](func, *args, **kwargs)
+        elif name in _PASSES_FLOATS and isinstance(self._run, SymbolicRun):
+            result = func(*tree_map(self._token, args), **tree_map(self._token, kwargs))
+        else:
+            result = func(*args, **kwargs)
+        if isinstance(result, torch.Tensor) or name == "__setitem__" or _holds_tensors(result):
+            self._run.outline.note(name, (args, kwargs, result))
+        return result
+
+    def _token(self, value: Any) -> Any:
+        """A float of the same sign as a symbolic one, which no program would write."""
+        if not isinstance(value, torch.SymFloat):
+            return value
+        assert isinstance(self._run, SymbolicRun)
+        sign = 1 if value > 0 else -1 if value < 0 else 0
+        token = sign * 0.3141592653589793 / (len(self._run.tokens) + math.e)
+        if token:
+            self._run.tokens[token] = value
+        return token
+
+
+def _holds_tensors(result: Any) -> bool:
+    return isinstance(result, tuple | list) and len(result) > 0 and isinstance(result[0], torch.Tensor)
+
+
+def _literal(data: Any, dtype: torch.dtype | None = None) -> torch.Tensor:
+    """`torch.tensor`, which drops its data on the meta device and pins symbolic numbers on any other."""
+    if isinstance(data, torch.Tensor):
+        return data.detach().to(dtype or data.dtype, copy=True)
+    data = _plain(data)
+    leaves = tree_leaves(data)
+    if not any(isinstance(leaf, (torch.Tensor, *SYMBOLIC)) for leaf in leaves):
+        return torch.tensor(data, dtype=dtype, device="cpu")
+    if dtype is None:
+        kinds = [leaf.dtype if torch.is_tensor(leaf) else torch.tensor(value_of(leaf)).dtype for leaf in leaves]
+        dtype = kinds[0]
+        for kind in kinds:
+            dtype = torch.promote_types(dtype, kind)
+    if isinstance(data, list):
+        return torch.stack([_literal(item, dtype) for item in data])
+    return torch.full((), data, dtype=dtype, device=META)
+
+
+def _plain(data: Any) -> Any:
+    return [_plain(item) for item in data] if isinstance(data, list | tuple) else data
+
+
+def _tensor(_: Any, data: Any, dtype: Any = None, requires_grad: bool = False, **_placement: Any) -> torch.Tensor:
+    return _literal(data, dtype).requires_grad_(requires_grad)
+
+
+def _as_tensor(_: Any, data: Any, dtype: Any = None, device: Any = None) -> torch.Tensor:
+    return data.to(dtype or data.dtype) if isinstance(data, torch.Tensor) else _literal(data, dtype)
+
+
+def _new_tensor(func: Any, like: torch.Tensor, data: Any, dtype: Any = None, **rest: Any) -> torch.Tensor:
+    return _tensor(func, data, dtype or like.dtype, **rest)
+
+
+def _indexed(func: Any, tensor: torch.Tensor, index: Any, *value: Any) -> Any:
+    def explicit(part: Any) -> Any:
+        is_list = isinstance(part, list) and all(isinstance(leaf, int | torch.SymInt) for leaf in tree_leaves(part))
+        return _literal(part) if is_list and part else part
+
+    if value and not isinstance(value[0], torch.Tensor):
+        value = (_literal(value[0], tensor.dtype),)
+    return func(tensor, tuple(map(explicit, index)) if isinstance(index, tuple) else explicit(index), *value)
+
+
+def _is_contiguous(func: Any, tensor: torch.Tensor, memory_format: Any = torch.contiguous_format) -> bool:
+    """One branch, where PyTorch takes two for each axis."""
+    if memory_format != torch.contiguous_format:
+        return bool(func(tensor, memory_format=memory_format))
+    return layout.decide(layout.is_contiguous(tensor.shape, tensor.stride()))
+
+
+def _contiguous(_: Any, tensor: torch.Tensor, memory_format: Any = torch.contiguous_format) -> torch.Tensor:
+    is_ready = _is_contiguous(torch.Tensor.is_contiguous, tensor, memory_format)
+    return tensor if is_ready else tensor.clone(memory_format=memory_format)
+
+
+def _tolist(func: Any, tensor: torch.Tensor) -> Any:
+    return tensor.item() if tensor.dim() == 0 else [_tolist(func, row) for row in tensor.unbind()]
+
+
+def _data_ptr(_: Any, tensor: torch.Tensor) -> Any:
+    """Storages lie far apart, and each is aligned as CUDA's allocator aligns it."""
+    assert Run.current
+    storage = ("storage", tensor.untyped_storage()._cdata)
+    number, _ = Run.current.choices.setdefault(storage, (len(Run.current.choices) + 1, tensor))
+    return number * _ALIGNMENT + tensor.storage_offset() * tensor.element_size()
+
+
+def _attention(
+    _: Any,
+    query: torch.Tensor,
+    key: torch.Tensor,
+    value: torch.Tensor,
+    attn_mask: torch.Tensor | None = None,
+    dropout_p: float = 0.0,
+    is_causal: bool = False,
+    scale: Any = None,
+    enable_gqa: bool = False,
+) -> torch.Tensor:
+    """The documented meaning of scaled dot-product attention. PyTorch's own picks a back end by the sizes."""
+    if dropout_p != 0:
+        raise Unsupported("attention with dropout")
+    if enable_gqa:
+        key, value = (_repeat_heads(tensor, query.shape[-3]) for tensor in (key, value))
+    scores = query @ key.transpose(-2, -1)
+    scores = scores / math.sqrt(query.shape[-1]) if scale is None else scores * scale
+    if is_causal:
+        rows, columns = (torch.arange(size, device=META) for size in scores.shape[-2:])
+        scores = torch.where(columns <= rows[:, None], scores, -math.inf)
+    if attn_mask is None:
+        return F.softmax(scores, dim=-1) @ value
+    scores = torch.where(attn_mask, scores, -math.inf) if attn_mask.dtype == torch.bool else scores + attn_mask
+    return torch.ops.aten._safe_softmax(scores, -1) @ value  # type: ignore[no-any-return]
+
+
+def _repeat_heads(tensor: torch.Tensor, heads: Any) -> torch.Tensor:
+    *batch, own, length, width = tensor.shape
+    return tensor.unsqueeze(-3).expand(*batch, own, heads // own, length, width).reshape(*batch, heads, length, width)
+
+
+def _text(_: Any, tensor: torch.Tensor, *_format: Any, **_contents: Any) -> str:
+    return f"tensor(..., size={tuple(map(value_of, tensor.shape))}, dtype={tensor.dtype})"
+
+
+_STAND_INS: dict[str, Callable[..., Any]] = {
+    "tensor": _tensor,
+    "as_tensor": _as_tensor,
+    "new_tensor": _new_tensor,
+    "__getitem__": _indexed,
+    "__setitem__": _indexed,
+    "is_contiguous": _is_contiguous,
+    "contiguous": _contiguous,
+    "tolist": _tolist,
+    "data_ptr": _data_ptr,
+    "scaled_dot_product_attention": _attention,
+    "__repr__": _text,
+    "__format__": _text,
+    "__bool__": lambda _, tensor: bool(tensor.item() != 0),
+    "is_nonzero": lambda _, tensor: bool(tensor.item() != 0),
+    "cuda": lambda _, tensor, *args, **kwargs: tensor,
+    "pin_memory": lambda _, tensor, *args, **kwargs: tensor,
+    "get_device": lambda _, tensor: 0,
+}

@@ -1,0 +1,141 @@
+"""Symbolic numbers as keys and as text. Either use can hide a branch, so either leaves a guard."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import linecache
+import sys
+from collections.abc import Iterator, Mapping
+from types import FrameType
+from typing import Any
+
+from trilift.capture.frames import here, is_users
+from trilift.capture.symbols import Node, node_of
+from trilift.capture.trail import Pin
+from trilift.expressions import symbols_of
+
+_REPORTING = {"print", "pprint", "debug", "info", "warn", "warning", "warning_once", "error", "log", "write"}
+
+_snapshots: dict[int, tuple[Any, Any]] = {}
+
+
+def symbolic_hash(number: Any) -> int:
+    """Equal to the plain number's hash only if the table in use has that number in a key; then that is guarded."""
+    node, frame = node_of(number), sys._getframe(1)
+    if not is_users(frame.f_code.co_filename):
+        return hash((id(node.trail), node.tree))
+    tables = list(_tables(frame))
+    if not tables:
+        node.pin("it is hashed")
+        return hash(node.hint)
+    for key in {key for table in tables for key in _numbers_in(_original_keys(table))}:
+        if number == key:
+            return hash(key)
+    return hash((id(node.trail), node.tree))
+
+
+def restore_tables() -> None:
+    """Undo what a run cached under a size, so that every run is a first call."""
+    for table, original in _snapshots.values():
+        if hasattr(table, "cache_clear"):
+            table.cache_clear()
+        else:
+            table.clear()
+            table.update(original)
+
+
+def _original_keys(table: Any) -> list[Any]:
+    if hasattr(table, "cache_clear"):
+        _snapshots.setdefault(id(table), (table, None))
+        return []
+    return list(table)
+
+
+def _numbers_in(keys: Any) -> Iterator[int | float]:
+    for key in keys:
+        if isinstance(key, tuple | frozenset):
+            yield from _numbers_in(key)
+        elif isinstance(key, int | float):
+            yield key
+
+
+def _tables(frame: FrameType) -> Iterator[Any]:
+    """The sets, dictionaries and cached functions that the current statement names or spells out."""
+    for node in _statement_nodes(frame):
+        if isinstance(node, ast.Set | ast.Dict):
+            keys = node.elts if isinstance(node, ast.Set) else node.keys
+            yield [_value(part, frame) for key in keys if key for part in ast.walk(key)]
+        elif isinstance(node, ast.Name | ast.Attribute):
+            value = _value(node, frame)
+            if isinstance(value, dict | set) and not _is_local(node, frame):
+                _snapshots.setdefault(id(value), (value, value.copy()))
+            if isinstance(value, Mapping | set | frozenset) or hasattr(value, "cache_clear"):
+                yield value
+
+
+def _is_local(node: ast.AST, frame: FrameType) -> bool:
+    return isinstance(node, ast.Name) and node.id in frame.f_code.co_varnames
+
+
+def _value(node: ast.AST, frame: FrameType) -> Any:
+    match node:
+        case ast.Constant(value):
+            return value
+        case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as value)):
+            return -value
+        case ast.Name(name):
+            return frame.f_locals.get(name, frame.f_globals.get(name))
+        case ast.Attribute(owner, name):
+            holder = _value(owner, frame)
+            for scope in (holder, *type(holder).__mro__):
+                if name in getattr(scope, "__dict__", ()):
+                    return vars(scope)[name]
+    return None
+
+
+def symbolic_text(number: Any, specification: str = "") -> str:
+    """The plain number's text. Unless it goes straight into a message, it may select something, and so pins."""
+    node, frame = node_of(number), sys._getframe(1)
+    if is_users(frame.f_code.co_filename) and not _is_reporting(frame):
+        _note_printed(node)
+    return format(node.hint, specification)
+
+
+def _note_printed(node: Node) -> None:
+    trail = node.trail
+    for name in symbols_of(node.tree):
+        value = trail.point[name]
+        guard = ("==", name, ("float", value) if trail.domain.symbols[name]["sort"] == "real" else value)
+        trail.printed.append((Pin(name, "it is turned into text", here()), guard))
+
+
+def _is_reporting(frame: FrameType) -> bool:
+    match _statement(frame.f_code.co_filename, frame.f_lineno):
+        case ast.Raise() | ast.Assert():
+            return True
+        case ast.Expr(ast.Call(ast.Name(name) | ast.Attribute(_, name))):
+            return name in _REPORTING
+    return False
+
+
+def _statement_nodes(frame: FrameType) -> Iterator[ast.AST]:
+    statement = _statement(frame.f_code.co_filename, frame.f_lineno)
+    for part in ast.iter_child_nodes(statement) if statement else ():
+        if not isinstance(part, ast.stmt):
+            yield from ast.walk(part)
+
+
+@functools.cache
+def _statements(file: str) -> list[ast.stmt]:
+    try:
+        return [node for node in ast.walk(ast.parse("".join(linecache.getlines(file)))) if isinstance(node, ast.stmt)]
+    except SyntaxError:
+        return []
+
+
+@functools.cache
+def _statement(file: str, line: int) -> ast.stmt | None:
+    """The innermost statement that covers a line: `ast.walk` gives outer ones first."""
+    covering = [node for node in _statements(file) if node.lineno <= line <= (node.end_lineno or node.lineno)]
+    return covering[-1] if covering else None

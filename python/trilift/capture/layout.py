@@ -1,0 +1,209 @@
+"""The strides that eager PyTorch gives a result. Sizes may be symbolic: each `if` on them leaves a guard."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+Sizes: TypeAlias = Sequence[Any]
+
+
+def surely(condition: Any) -> bool:
+    """Whether a condition holds at every size. Such a condition has already folded to a plain boolean."""
+    return condition is True
+
+
+def decide(layout_test: Any) -> bool:
+    return layout_test if isinstance(layout_test, bool) else bool(layout_test.node.guard_layout())
+
+
+def same(a: Sizes, b: Sizes) -> bool:
+    return len(a) == len(b) and all(surely(x == y) for x, y in zip(a, b, strict=True))
+
+
+def _all(conditions: Sequence[Any]) -> Any:
+    return functools.reduce(operator.and_, conditions, True)
+
+
+def contiguous_strides(shape: Sizes) -> list[Any]:
+    return strides_in_order(shape, range(len(shape) - 1, -1, -1))
+
+
+def strides_in_order(shape: Sizes, fastest_first: Sequence[int]) -> list[Any]:
+    strides: list[Any] = [0] * len(shape)
+    stride = 1
+    for axis in fastest_first:
+        strides[axis] = stride
+        if axis != fastest_first[-1] and shape[axis] >= 1:
+            stride = stride * shape[axis]
+    return strides
+
+
+def channels_last_order(rank: int) -> list[int]:
+    return [1, *range(rank - 1, 1, -1), 0]
+
+
+def storage_size(shape: Sizes, strides: Sizes) -> Any:
+    if any(size == 0 for size in shape):
+        return 0
+    return 1 + sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
+
+
+def _is_packed(shape: Sizes, strides: Sizes, fastest_first: Sequence[int]) -> Any:
+    conditions, expected = [], 1
+    for axis in fastest_first:
+        conditions.append((strides[axis] == expected) | (shape[axis] == 1))
+        expected = expected * shape[axis]
+    return _all(conditions)
+
+
+def is_contiguous(shape: Sizes, strides: Sizes) -> Any:
+    """One condition, with no guard."""
+    return _is_packed(shape, strides, range(len(shape) - 1, -1, -1)) | (math.prod(shape) == 0)
+
+
+def is_channels_last(shape: Sizes, strides: Sizes, rank: int) -> Any:
+    # A tensor that is row-major as well behaves alike under either answer, but for the strides of axes of size 1.
+    if len(shape) != rank or same(strides, contiguous_strides(shape)):
+        return False
+    return _is_packed(shape, strides, channels_last_order(rank))
+
+
+def _is_surely_dense(shape: Sizes, strides: Sizes) -> bool:
+    pending = [axis for axis, size in enumerate(shape) if not surely(size == 1)]
+    expected = 1
+    while pending:
+        axis = next((axis for axis in pending if surely(strides[axis] == expected)), None)
+        if axis is None:
+            return False
+        pending.remove(axis)
+        expected = expected * shape[axis]
+    return True
+
+
+def is_dense(shape: Sizes, strides: Sizes) -> Any:
+    """Whether the elements fill a block of memory, each once. One condition, with no guard.
+
+    They do when some axis has stride 1, and each axis but the slowest is followed by one whose stride is its span.
+    """
+    if _is_surely_dense(shape, strides):
+        return True
+
+    def packed(pending: frozenset[int], expected: Any) -> Any:
+        cases = []
+        for axis in sorted(pending, reverse=True):
+            if (fits := strides[axis] == expected) is not False:
+                cases.append(fits & packed(pending - {axis}, expected * shape[axis]))
+        return functools.reduce(operator.or_, [*cases, _all([shape[axis] == 1 for axis in sorted(pending)])])
+
+    return packed(frozenset(range(len(shape))), 1) | (math.prod(shape) == 0)
+
+
+def _fastest_first(shape: Sizes, operands: Sequence[Sizes]) -> list[int]:
+    """PyTorch's stable insertion sort of the axes, in which a stride of 0 has no say."""
+
+    def order(a: int, b: int) -> int:
+        for strides in operands:
+            if strides[a] == 0 or strides[b] == 0:
+                continue
+            if strides[a] < strides[b]:
+                return -1
+            if (strides[a] > strides[b]) | (shape[a] > shape[b]):
+                return 1
+        return 0
+
+    axes = list(range(len(shape) - 1, -1, -1))
+    for start in range(1, len(axes)):
+        moving = start
+        for earlier in range(start - 1, -1, -1):
+            verdict = order(axes[earlier], axes[moving])
+            if verdict < 0:
+                break
+            if verdict > 0:
+                axes[earlier], axes[moving], moving = axes[moving], axes[earlier], earlier
+    return axes
+
+
+def preserved_strides(shape: Sizes, strides: Sizes) -> list[Any]:
+    """The strides of `empty_like` and `clone`."""
+    if decide(is_dense(shape, strides)):
+        return list(strides)
+    return strides_in_order(shape, _fastest_first(shape, [strides]))
+
+
+def elementwise_strides(shape: Sizes, operands: Sequence[tuple[Sizes, Sizes]]) -> list[Any]:
+    """The strides of an elementwise result, given each operand's shape and strides."""
+    if all(surely(is_contiguous(*operand)) for operand in operands):
+        return contiguous_strides(shape)
+    whole = all(same(own, shape) for own, _ in operands)
+    if whole and decide(_all([is_contiguous(*operand) for operand in operands])):
+        return contiguous_strides(shape)
+    first = operands[0][1]
+    if whole and all(same(strides, first) for _, strides in operands) and decide(is_dense(shape, first)):
+        return list(first)
+    return strides_in_order(shape, _fastest_first(shape, [expanded_strides(*operand, shape) for operand in operands]))
+
+
+def expanded_strides(shape: Sizes, strides: Sizes, target: Sizes) -> list[Any]:
+    extra = len(target) - len(shape)
+    return [0] * extra + [
+        stride if size == wanted else 0 for size, stride, wanted in zip(shape, strides, target[extra:], strict=True)
+    ]
+
+
+def broadcast(shapes: Sequence[Sizes]) -> list[Any]:
+    result: list[Any] = [1] * max(map(len, shapes), default=0)
+    for shape in shapes:
+        for axis, size in enumerate(shape, len(result) - len(shape)):
+            if surely(size == 1) or (not surely(result[axis] == 1) and result[axis] == size):
+                continue
+            if result[axis] == 1:
+                result[axis] = size
+            elif size != 1:
+                raise RuntimeError("the shapes do not broadcast")
+    return result
+
+
+def reshaped_strides(shape: Sizes, strides: Sizes, target: Sizes) -> list[Any] | None:
+    """The strides of a view with another shape, if there is one."""
+    if same(strides, contiguous_strides(shape)):
+        return contiguous_strides(target)
+    if same(shape, target) and not any(map(_is_known_as_one, shape)):
+        return list(strides)
+    if math.prod(shape) == 0:
+        return contiguous_strides(target)
+    return _regrouped(shape, strides, target, _is_known_as_one) or _regrouped(shape, strides, target, lambda n: n == 1)
+
+
+def _is_known_as_one(size: Any) -> bool:
+    is_one = size == 1
+    return is_one if isinstance(is_one, bool) else bool(is_one.node.guard_or_false())
+
+
+def _regrouped(shape: Sizes, strides: Sizes, target: Sizes, is_one: Callable[[Any], Any]) -> list[Any] | None:
+    """Splits the axes into runs that are evenly spaced in memory, and deals the new axes out among the runs."""
+    result: list[Any] = [0] * len(target)
+    free = len(target) - 1
+    base, old_span, new_span = strides[-1], 1, 1
+    for axis in range(len(shape) - 1, -1, -1):
+        old_span = old_span * shape[axis]
+        if axis == 0 or not (is_one(shape[axis - 1]) or strides[axis - 1] == old_span * base):
+            while free >= 0 and (is_one(target[free]) or _falls_short(new_span, old_span)):
+                result[free] = new_span * base
+                new_span = new_span * target[free]
+                free -= 1
+            if new_span != old_span:
+                return None
+            if axis > 0:
+                base, old_span, new_span = strides[axis - 1], 1, 1
+    return result if free < 0 else None
+
+
+def _falls_short(part: Any, whole: Any) -> bool:
+    """`part < whole`. Where they differ by a symbolic factor, the answer is right even if that factor is 1."""
+    if not surely(part == whole) and surely(whole % part == 0) and not surely(part % whole == 0):
+        return True
+    return bool(part < whole)

@@ -1,0 +1,143 @@
+"""Puts the stand-ins in place. Capture has a process to itself, so nothing is ever undone."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import torch
+from triton.runtime.autotuner import Autotuner
+from triton.runtime.jit import JITFunction
+
+from trilift.capture.device import Device
+from trilift.capture.keys import symbolic_hash, symbolic_text
+from trilift.capture.launches import launch
+from trilift.capture.symbols import SYMBOLIC, Node, node_of
+from trilift.capture.tuning import tune
+
+
+def install(scratch: str) -> Device:
+    """Call this before the user's code is imported."""
+    warnings.simplefilter("ignore")
+    sys.dont_write_bytecode = True
+    torch.set_num_threads(1)
+    _set_environment(scratch)
+    device = Device()
+    device.install()
+    JITFunction.run = launch
+    _patch_numbers()
+    _patch_math()
+    torch.compile = _not_compiled  # type: ignore[assignment]
+    _postpone_dynamo()
+    adapt_libraries()
+    return device
+
+
+def _set_environment(scratch: str) -> None:
+    """No cache of the user's is read or written, and no setting changes the IR or its locations."""
+    for name in ("TRITON_INTERPRET", "TRITON_DISABLE_LINE_INFO", "TRITON_OVERRIDE_ARCH", "TRITON_DEBUG"):
+        os.environ.pop(name, None)
+    os.environ.update(
+        TRITON_CACHE_DIR=os.path.join(scratch, "triton"),
+        GEMS_VENDOR="nvidia",
+        FLAGGEMS_CACHE_DIR=os.path.join(scratch, "flaggems"),
+        FLAGGEMS_DB_URL="sqlite://",
+        FLA_CACHE_RESULTS="0",
+    )
+
+
+def adapt_libraries() -> None:
+    """Step over launchers that only cache, including those that libraries have defined since the last call."""
+    tuners = [Autotuner]
+    for tuner in tuners:
+        tuner.run = tune
+        tuners += tuner.__subclasses__()
+    if libentry := sys.modules.get("flag_gems.utils.libentry"):
+        libentry.LibEntry.run = lambda self, *args, **kwargs: (self.fn.run(*args, **kwargs), {})
+
+
+def _not_compiled(function: Any = None, **_options: Any) -> Any:
+    return _not_compiled if function is None else function
+
+
+def _postpone_dynamo() -> None:
+    """PyTorch's shape functions import Dynamo only to switch it off, which costs a second or more."""
+    name = "torch._dynamo"
+    if name in sys.modules:
+        return
+
+    def import_for(attribute: str) -> Any:
+        if attribute in ("__file__", "__wrapped__"):
+            raise AttributeError(attribute)
+        if sys.modules.get(name) is placeholder:
+            del sys.modules[name], vars(torch)["_dynamo"]
+        return getattr(importlib.import_module(name), attribute)
+
+    placeholder = sys.modules[name] = vars(torch)["_dynamo"] = ModuleType(name)
+    vars(placeholder).update(disable=lambda fn=None, *_, **__: _not_compiled(fn), __getattr__=import_for)
+
+
+def _patch_numbers() -> None:
+    def power(base: Any, exponent: Any) -> Any:
+        if not isinstance(exponent, (int, float, *SYMBOLIC)):
+            return NotImplemented
+        base, exponent = _nodes(base, exponent)
+        return base.pow(exponent).wrapped()
+
+    methods: dict[type, dict[str, Any]] = {
+        torch.SymInt: {
+            "bit_length": lambda n: node_of(n).bit_length(),
+            "__invert__": lambda n: -n - 1,
+            "__divmod__": lambda a, b: (a // b, a % b),
+            "__rdivmod__": lambda b, a: (a // b, a % b),
+        },
+        torch.SymFloat: {"__pow__": power, "__rpow__": lambda exponent, base: power(base, exponent)},
+        torch.SymBool: {"__hash__": lambda truth: hash(bool(truth)), "__index__": lambda truth: int(bool(truth))},
+    }
+    for kind in (torch.SymInt, torch.SymFloat):
+        methods[kind] |= {"__hash__": symbolic_hash, "__repr__": symbolic_text, "__format__": symbolic_text}
+    for kind, replacements in methods.items():
+        for name, method in replacements.items():
+            setattr(kind, name, method)
+
+
+def _nodes(*numbers: Any) -> list[Node]:
+    known = next(node_of(number) for number in numbers if isinstance(number, SYMBOLIC))
+    return [node_of(number) if isinstance(number, SYMBOLIC) else known.wrap_int(number) for number in numbers]
+
+
+def _logarithm(x: Node, base: Node | None = None) -> Any:
+    if base is None:
+        return x.sym_log()
+    return x.sym_log2() if base.constant == 2 else x.sym_log().truediv(base.sym_log())
+
+
+def _patch_math() -> None:
+    def symbolic(plain: Callable[..., Any], rule: Callable[..., Node]) -> Callable[..., Any]:
+        @functools.wraps(plain)
+        def function(*args: Any) -> Any:
+            return rule(*_nodes(*args)).wrapped() if any(isinstance(arg, SYMBOLIC) for arg in args) else plain(*args)
+
+        return function
+
+    rules: dict[str, Callable[..., Any]] = {
+        "sqrt": Node.sym_sqrt,
+        "exp": Node.sym_exp,
+        "log2": Node.sym_log2,
+        "log": _logarithm,
+        "pow": Node.pow,
+        "fabs": lambda x: x.abs().sym_float(),
+        "isqrt": lambda x: x.sym_sqrt().floor(),
+        "isfinite": lambda x: x.wrap_bool(True),
+        "isinf": lambda x: x.wrap_bool(False),
+        "isnan": lambda x: x.wrap_bool(False),
+    }
+    for name, rule in rules.items():
+        setattr(math, name, symbolic(getattr(math, name), rule))

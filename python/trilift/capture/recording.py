@@ -1,0 +1,115 @@
+"""The buffers and steps of one run, in the capture format."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+
+from trilift.capture.frames import Location, Unsupported, here
+from trilift.capture.outline import storage_of
+from trilift.capture.symbols import SYMBOLIC, expr_of, node_of
+from trilift.capture.trail import Trail
+from trilift.domain import Json
+from trilift.expressions import Expr
+
+MAX_STEPS = 10_000
+
+DTYPES = {
+    "f16": torch.float16,
+    "bf16": torch.bfloat16,
+    "f32": torch.float32,
+    "f64": torch.float64,
+    "i8": torch.int8,
+    "i16": torch.int16,
+    "i32": torch.int32,
+    "i64": torch.int64,
+    "u8": torch.uint8,
+    "bool": torch.bool,
+}
+_NAMES = {dtype: name for name, dtype in DTYPES.items()}
+
+
+def dtype_name(dtype: torch.dtype) -> str:
+    if dtype not in _NAMES:
+        raise Unsupported(f"the dtype {dtype}")
+    return _NAMES[dtype]
+
+
+class Recording:
+    def __init__(self, trail: Trail, entry: Location) -> None:
+        self.buffers: list[Json] = []
+        self.steps: list[Json] = []
+        self.written: list[Sequence[int]] = []
+        """The buffers that each step may write."""
+        self.constants: set[int] = set()
+        """The buffers that copy a tensor from outside the call."""
+        self._trail = trail
+        self._entry = entry
+        self._storages: dict[int, tuple[int, torch.Tensor]] = {}
+
+    def knows(self, tensor: torch.Tensor) -> bool:
+        return storage_of(tensor) in self._storages
+
+    def add_buffer(self, tensor: torch.Tensor, size: Any, argument: str | None = None) -> None:
+        # The tensor is kept so that no later storage gets the same address.
+        self._storages[storage_of(tensor)] = len(self.buffers), tensor
+        self.buffers.append(
+            {"dtype": dtype_name(tensor.dtype), "size": self.expr(size), "argument": argument, **self._place()}
+        )
+
+    def buffer(self, tensor: torch.Tensor) -> int:
+        if not self.knows(tensor):
+            raise Unsupported("a tensor kept from an earlier call")
+        index, first = self._storages[storage_of(tensor)]
+        if first.dtype != tensor.dtype:
+            raise Unsupported(f"{first.dtype} memory read as {tensor.dtype}")
+        return index
+
+    def holds_values(self, buffer: int) -> bool:
+        return self.buffers[buffer]["argument"] is not None or any(buffer in written for written in self.written)
+
+    def expr(self, number: Any) -> Expr:
+        if isinstance(number, SYMBOLIC) and node_of(number).trail is not self._trail:
+            raise Unsupported("a size kept from an earlier call")
+        return expr_of(number)
+
+    def view(self, tensor: torch.Tensor) -> Json:
+        return {
+            "buffer": self.buffer(tensor),
+            "offset": self.expr(tensor.storage_offset()),
+            "shape": list(map(self.expr, tensor.shape)),
+            "strides": list(map(self.expr, tensor.stride())),
+        }
+
+    def add_step(self, kind: str, written: Sequence[int], **parts: Any) -> None:
+        if len(self.steps) >= MAX_STEPS:
+            raise Unsupported(f"more than {MAX_STEPS} launches and PyTorch operations in one call")
+        if self.constants.intersection(written):
+            raise Unsupported("a write to a tensor that outlives the call and is not an argument")
+        self.written.append(written)
+        self.steps.append({"kind": kind, **parts, **self._place()})
+
+    def add_call(self, func: Any, named: dict[str, Any], results: Sequence[torch.Tensor]) -> None:
+        arguments = {name: self._argument(value) for name, value in named.items()}
+        views = list(map(self.view, results))
+        self.add_step("aten", [view["buffer"] for view in views], op=str(func), arguments=arguments, results=views)
+
+    def _argument(self, value: Any) -> Json | None:
+        if value is None or isinstance(value, torch.device | torch.layout):
+            return None
+        if isinstance(value, torch.Tensor):
+            return {"view": self.view(value)}
+        if isinstance(value, (int, float, *SYMBOLIC)):
+            return {"value": self.expr(value)}
+        if isinstance(value, list | tuple):
+            return {"list": list(map(self._argument, value))}
+        if isinstance(value, torch.dtype):
+            return {"dtype": dtype_name(value)}
+        return {"text": str(value)}
+
+    def _place(self) -> Json:
+        where = here()
+        where = where if where.file else self._entry
+        return {"file": where.file, "line": where.line}

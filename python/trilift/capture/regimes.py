@@ -1,0 +1,182 @@
+"""One regime: a symbolic run at a point, audited against concrete runs."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import triton.language as tl
+
+from trilift.capture import arithmetic
+from trilift.capture.calls import Callee, Ending
+from trilift.capture.points import Points, UndecidedError
+from trilift.capture.run import SymbolicRun
+from trilift.capture.trail import Pin
+from trilift.domain import Json
+from trilift.expressions import Expr, Point, holds, symbols_of
+
+# A bound this large comes from an integer's type, and the limit on the target's allocations may imply it.
+_LARGE = 2**24
+
+
+@dataclass
+class Regime:
+    guard: list[Expr]
+    status: str
+    sample: Point
+    reason: str | None = None
+    run: Json | None = None
+    configs: dict[str, Any] = field(default_factory=dict)
+    tuning: bool = False
+    pins: list[Pin] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def describe_point(point: Point) -> str:
+    return ", ".join(f"{name}={value}" for name, value in point.items())
+
+
+class Recorder:
+    """Records the regimes of one operator."""
+
+    def __init__(self, callee: Callee, points: Points) -> None:
+        self._callee = callee
+        self._points = points
+        # A plain PyTorch reference means the same in any layout, until it is seen to look at one.
+        self._keep_layout = callee.side == "target"
+
+    def regime_at(self, point: Point) -> Regime:
+        ending, objection = self._attempt(point, exact=False)
+        if objection or ending.unsupported:
+            ending, objection = self._attempt(point, exact=True)
+        run = _symbolic(ending)
+        trail = run.trail
+        regime = Regime(list(trail.guards), "ok", trail.point, pins=trail.pins, notes=list(run.notes))
+        if ending.unsupported:
+            regime.status, regime.reason = "unsupported", ending.unsupported
+        elif objection:
+            regime.status, regime.reason = objection
+        elif ending.error:
+            regime.status, regime.reason = "raises", self._concrete(ending, trail.point).reason()
+            regime.guard = self._unbounded(ending) + self._exceptions(ending)
+        else:
+            regime.guard += self._exceptions(ending)
+            regime.run = {"buffers": run.recording.buffers, "steps": run.recording.steps, "outputs": ending.outputs}
+            regime.configs, regime.tuning = run.configs, run.tuning
+        regime.guard = self._pruned(regime.guard, run)
+        return regime
+
+    def _attempt(self, point: Point, exact: bool) -> tuple[Ending, tuple[str, str] | None]:
+        """A symbolic run, and the status and reason if a concrete run at the same point contradicts it."""
+        ending = self._callee.call_symbolic(point, exact, self._keep_layout or exact)
+        if not self._keep_layout and _symbolic(ending).sees_layout:
+            self._keep_layout = True
+            ending = self._callee.call_symbolic(point, exact)
+        return ending, None if ending.unsupported else self._objection(ending, _symbolic(ending).trail.point)
+
+    def _concrete(self, ending: Ending, point: Point) -> Ending:
+        return self._callee.call_concrete(point, _symbolic(ending).trail.decisions, compiles=ending.error is not None)
+
+    def _objection(self, ending: Ending, point: Point) -> tuple[str, str] | None:
+        concrete = self._concrete(ending, point)
+        if ending.error:
+            if ending.raises_as(concrete):
+                return None
+            return "unsupported", f"this fails with symbolic sizes only: {ending.reason()}"
+        if not concrete.is_ok:
+            return "unknown", f"at {describe_point(point)}, this fails with concrete sizes only: {concrete.reason()}"
+        run = _symbolic(ending)
+        event = run.outline.difference(concrete.run.outline, point, with_memory=run.trail.keep_layout)
+        if event is None:
+            return None
+        where = f"{event.name}{event.where.suffix()}"
+        return "unknown", f"at {describe_point(point)}, symbolic and concrete sizes behave differently in {where}"
+
+    def _exceptions(self, ending: Ending) -> list[Expr]:
+        """Conditions that cut out of the regime the corners in which a concrete run does something else."""
+        trail = _symbolic(ending).trail
+        exceptions: list[Expr] = []
+        tried = [trail.point]
+        for corner in self._corners(ending):
+            guard = [*trail.guards, *exceptions]
+            if holds(corner, trail.point) or any(arithmetic.negation(part) in guard for part in corner):
+                continue
+            try:
+                point = self._point_in(corner, guard, trail.point)
+                differs = point is not None and point not in tried and self._objection(ending, point) is not None
+                tried += [point] if point and not differs else []
+            except UndecidedError:
+                differs = True
+            if differs:
+                exceptions.append(arithmetic.negation(arithmetic.conjunction(corner)))
+        return exceptions
+
+    def _corners(self, ending: Ending) -> Iterator[list[Expr]]:
+        """Each size at 1, alone and all together; each stride at 0; and each pair of strides in either order."""
+        run = _symbolic(ending)
+        symbols = run.trail.domain.symbols
+        ones: list[Expr] = [("==", name, 1) for name, symbol in symbols.items() if symbol["kind"] == "size"]
+        yield from ([condition] for condition in dict.fromkeys([*ones, *run.trail.skipped]))
+        bounds = arithmetic.tightened(run.trail.guards)
+        together = [one for one in ones if all(holds([g], {one[1]: 1}) for g in bounds if symbols_of(g) == [one[1]])]  # type: ignore[index]
+        if len(together) > 1:
+            yield together
+        for argument in run.trail.domain.arguments if run.trail.keep_layout else []:
+            strides = argument["strides"] if argument.get("strided") else []
+            yield from ([("==", stride, 0)] for stride in strides)
+            for (fast, size), (slow, _) in itertools.permutations(
+                zip(strides, argument.get("shape", []), strict=False), 2
+            ):
+                yield [("==", fast, 1), arithmetic.compare("==", slow, arithmetic.canonical(size))]
+
+    def _point_in(self, corner: list[Expr], guard: list[Expr], sample: Point) -> Point | None:
+        """Near the sample if that will do, which saves asking the solver."""
+        moved = {
+            part[1]: part[2]
+            for part in corner
+            if isinstance(part, tuple) and part[0] == "==" and isinstance(part[1], str)
+        }
+        point = sample | moved
+        for condition in arithmetic.tightened(guard):
+            if set(symbols_of(condition)) <= moved.keys() and not holds([condition], point):
+                return None
+        assumed = [a["condition"] for a in self._callee.domain.assumptions if "'every'" not in repr(a["condition"])]
+        if holds([*corner, *guard, *assumed], point):
+            return point
+        return self._points.find([*corner, *arithmetic.tightened(guard)])
+
+    def _unbounded(self, ending: Ending) -> list[Expr]:
+        """The guard of a run that raises. Past Triton's largest tile, it takes in every larger power of two too,
+        if the largest in the domain fails alike."""
+        trail = _symbolic(ending).trail
+        wider, freed = trail.ceiling_free(tl.TRITON_MAX_TENSOR_NUMEL)
+        for shift in range(self._callee.domain.max_elements.bit_length(), 20, -4) if freed else []:
+            try:
+                far = self._points.find([*wider, arithmetic.compare(">=", freed[0], 2 ** (shift - 2))])
+            except UndecidedError:
+                break
+            if far is not None:
+                return wider if self._objection(ending, far) is None else list(trail.guards)
+        return list(trail.guards)
+
+    def _pruned(self, guard: list[Expr], run: SymbolicRun) -> list[Expr]:
+        """Without the conditions that hold on the whole domain."""
+        limit = self._callee.domain.max_elements
+        own = [buffer["size"] for buffer in run.recording.buffers if buffer["argument"] is None]
+        sizes = dict.fromkeys(own if self._callee.side == "target" else [])
+        within = [("<=", size, limit) for size in sizes if not isinstance(size, int)]
+
+        def is_needed(condition: Expr) -> bool:
+            match condition:
+                case ("<=", _, int() as bound) if bound >= _LARGE and run.launches:
+                    return not self._points.is_implied(condition, within)
+            return not self._points.is_implied(condition, [])
+
+        return [condition for condition in arithmetic.tightened(guard) if is_needed(condition)]
+
+
+def _symbolic(ending: Ending) -> SymbolicRun:
+    assert isinstance(ending.run, SymbolicRun)
+    return ending.run

@@ -1,0 +1,179 @@
+"""The results of an ATen call: tensors on the meta device, with the shapes, strides and dtypes of eager PyTorch."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch._dispatch.python import enable_python_dispatcher
+from torch.utils._pytree import tree_leaves, tree_map, tree_map_only
+
+from trilift.capture import layout
+from trilift.capture.frames import Unsupported
+from trilift.capture.layout import Sizes
+from trilift.capture.symbols import SYMBOLIC, value_of
+
+META = torch.device("meta")
+
+_EMPTY = {"empty", "empty_like", "empty_strided", "empty_permuted", "new_empty", "new_empty_strided"}
+_LIKE = {"empty_like", "zeros_like", "ones_like", "full_like", "rand_like", "randn_like", "clone", "_to_copy"}
+_FACTORIES = {"empty", "zeros", "ones", "full", "new_empty", "new_zeros", "new_ones", "new_full"}
+_SMALL = 1 << 12
+
+
+def is_allocation(func: Any) -> bool:
+    return func.namespace == "aten" and func._opname in _EMPTY and not func._schema.is_mutable
+
+
+def allocate(shape: Sizes, strides: Sizes, dtype: torch.dtype) -> torch.Tensor:
+    return torch.empty_strided(shape, strides, dtype=dtype, device=META)
+
+
+def named_arguments(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> dict[str, Any]:
+    named = {}
+    for position, parameter in enumerate(func._schema.arguments):
+        named[parameter.name] = (
+            args[position] if position < len(args) else kwargs.get(parameter.name, parameter.default_value)
+        )
+    return named
+
+
+def written_by(func: Any, named: dict[str, Any]) -> list[torch.Tensor]:
+    parameters = (p for p in func._schema.arguments if p.alias_info and p.alias_info.is_write)
+    return [tensor for parameter in parameters for tensor in tensors_in(named[parameter.name])]
+
+
+def tensors_in(values: Any) -> list[torch.Tensor]:
+    return [leaf for leaf in tree_leaves(values) if isinstance(leaf, torch.Tensor)]
+
+
+def symbolic_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any], keep_layout: bool) -> Any:
+    """Without `keep_layout` every result is row-major, which spares the guards on strides."""
+    named = named_arguments(func, args, kwargs)
+    name = func._opname
+    if not func._schema.is_mutable:
+        if name in _LIKE | _EMPTY | _FACTORIES:
+            return _created(func, named, args, kwargs, keep_layout)
+        if torch.Tag.pointwise in func.tags and len(func._schema.returns) == 1:
+            operands = [(tensor.shape, tensor.stride()) for tensor in tensors_in(named)]
+            shape = layout.broadcast([own for own, _ in operands])
+            strides = layout.elementwise_strides(shape, operands) if keep_layout else layout.contiguous_strides(shape)
+            return allocate(shape, strides, _dtype(func, args, kwargs))
+    elif name in ("copy_", "fill_", "zero_") or (torch.Tag.pointwise in func.tags and name.endswith("_")):
+        _dtype(func, args, kwargs)
+        shape = layout.broadcast([tensor.shape for tensor in tensors_in(named)])
+        if len(shape) != args[0].dim() or any(a != b for a, b in zip(shape, args[0].shape, strict=True)):
+            raise RuntimeError("the result does not have the shape of the tensor that it is written to")
+        if any((stride == 0) & (size > 1) for size, stride in zip(shape, args[0].stride(), strict=True)):
+            raise Unsupported(f"{func} on a tensor whose elements share memory")
+        return args[0]
+    return _from_shape_function(func, args, kwargs)
+
+
+def _created(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict[str, Any], keep_layout: bool) -> Any:
+    source = named.get("self")
+    shape = source.shape if func._opname in _LIKE and source is not None else named["size"]
+    if any(size < 0 for size in shape):
+        raise RuntimeError("a tensor cannot have a negative size")
+    memory_format = kwargs.get("memory_format")
+    if "stride" in named:
+        strides = named["stride"]
+    elif "physical_layout" in named:
+        strides = layout.strides_in_order(shape, named["physical_layout"][::-1])
+    elif memory_format in (torch.channels_last, torch.channels_last_3d):
+        strides = layout.strides_in_order(shape, layout.channels_last_order(len(shape)))
+    elif source is not None and func._opname in _LIKE and keep_layout and memory_format != torch.contiguous_format:
+        strides = layout.preserved_strides(shape, source.stride())
+    else:
+        strides = layout.contiguous_strides(shape)
+    dtype = kwargs.get("dtype") or (source.dtype if source is not None else torch.get_default_dtype())
+    if func._opname == "full" and not kwargs.get("dtype"):
+        dtype = torch.full((), value_of(args[1])).dtype
+    return allocate(shape, strides, dtype)
+
+
+def _dtype(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> torch.dtype:
+    """Asks PyTorch, with tensors of one element. It raises if it refuses these dtypes."""
+
+    def sketch(value: Any) -> Any:
+        return (
+            (value.dtype, min(value.dim(), 1))
+            if isinstance(value, torch.Tensor)
+            else (type(value_of(value)), value_of(value))
+        )
+
+    return _sketched_dtype(func, tuple(map(sketch, args)), tuple((k, sketch(v)) for k, v in kwargs.items()))
+
+
+@functools.lru_cache(maxsize=4096)
+def _sketched_dtype(func: Any, args: tuple[Any, ...], kwargs: tuple[Any, ...]) -> torch.dtype:
+    def example(kind: Any, detail: Any) -> Any:
+        return torch.ones([1] * detail, dtype=kind, device="cpu") if isinstance(kind, torch.dtype) else detail
+
+    return func(*(example(*arg) for arg in args), **{name: example(*arg) for name, arg in kwargs}).dtype  # type: ignore[no-any-return]
+
+
+def _from_shape_function(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+    """PyTorch's own shape function, on row-major copies: it would branch on strides that change nothing."""
+    if torch.Tag.dynamic_output_shape in func.tags and not _has_only_integer_indices(func, args):
+        raise Unsupported(f"{func}, whose result's shape depends on data")
+    originals = {}
+
+    def row_major(tensor: torch.Tensor) -> torch.Tensor:
+        copy = allocate(tensor.shape, layout.contiguous_strides(tensor.shape), tensor.dtype)
+        originals[id(copy)] = tensor
+        return copy
+
+    args, kwargs = tree_map_only(torch.Tensor, row_major, (args, kwargs))
+    args, kwargs = tree_map_only(torch.SymFloat, value_of, (args, kwargs))
+    try:
+        with enable_python_dispatcher():
+            result = func(*args, **kwargs)
+    except NotImplementedError:
+        raise Unsupported(f"the operator {func}") from None
+
+    def fresh(tensor: torch.Tensor) -> torch.Tensor:
+        original = originals.get(id(tensor))
+        if original is None or not func._schema.is_mutable:
+            return allocate(tensor.shape, layout.contiguous_strides(tensor.shape), tensor.dtype)
+        if not layout.same(tensor.shape, original.shape):
+            raise Unsupported(f"{func} resizing the tensor that it writes")
+        return original
+
+    return tree_map_only(torch.Tensor, fresh, result)
+
+
+def _has_only_integer_indices(func: Any, args: Sequence[Any]) -> bool:
+    return func._opname == "index" and all(t.dtype not in (torch.bool, torch.uint8) for t in tensors_in(args[1]))
+
+
+def concrete_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+    """What eager PyTorch gives. Small calls run on the CPU, since its kernels and the meta device's can disagree."""
+    tensors = tensors_in((args, kwargs))
+    limit = _SMALL**2 if func._opname == "empty_like" else _SMALL
+    sizes = [max(tensor.numel(), layout.storage_size(tensor.shape, tensor.stride())) for tensor in tensors]
+    if tensors and max(sizes) <= limit and not func._schema.is_mutable and not _takes_sizes(func):
+        try:
+            real_args, real_kwargs = tree_map(functools.partial(_on_cpu, filled=limit == _SMALL), (args, kwargs))
+            result = func(*real_args, **real_kwargs)
+            return tree_map_only(torch.Tensor, lambda real: allocate(real.shape, real.stride(), real.dtype), result)
+        except (RuntimeError, IndexError):
+            pass  # The zeros may be at fault, or the CPU may lack the dtype: the meta device decides.
+    elif torch.Tag.pointwise in func.tags or func._opname in _LIKE:
+        return symbolic_result(func, args, kwargs, keep_layout=True)
+    return func(*args, **kwargs)
+
+
+def _takes_sizes(func: Any) -> bool:
+    return any(parameter.name in ("size", "input_sizes", "repeats", "pad") for parameter in func._schema.arguments)
+
+
+def _on_cpu(value: Any, filled: bool) -> Any:
+    assert not isinstance(value, SYMBOLIC)
+    if not isinstance(value, torch.Tensor):
+        return torch.device("cpu") if isinstance(value, torch.device) else value
+    size = layout.storage_size(value.shape, value.stride())
+    storage = (torch.zeros if filled else torch.empty)(size, dtype=value.dtype, device="cpu")
+    return storage.as_strided(value.shape, value.stride())

@@ -1,0 +1,181 @@
+"""A whole capture: load the operators, walk their regimes, and write them down in the capture format."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Sequence
+
+from trilift.capture import device, patches
+from trilift.capture.calls import Callee
+from trilift.capture.kernels import Kernel
+from trilift.capture.loading import Operator, load
+from trilift.capture.points import Points, UndecidedError
+from trilift.capture.recording import dtype_name
+from trilift.capture.regimes import Regime, describe_point
+from trilift.capture.run import SymbolicRun
+from trilift.capture.symbols import expr_of
+from trilift.capture.walk import paired, walk
+from trilift.deadline import Deadline
+from trilift.domain import Domain, Json
+from trilift.engine import Engine
+from trilift.errors import UsageError
+from trilift.isolation import silence
+from trilift.job import DEFAULT_MAX_ELEMENTS, Subject
+from trilift.saved import FORMAT, VERSION
+from trilift.specs import TensorSpec, parse_spec
+
+_DISCOVERY_RUNS = 64
+
+
+def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
+    """The capture, and the seconds that it took once everything was imported."""
+    stand_in = patches.install(scratch)
+    specs = [parse_spec(spec) for spec in subject.specs]
+    reference = load(subject.reference) if subject.reference else None
+    target = load(subject.target)
+    named = target.bind(specs)
+    if reference:
+        reference.bind(specs)
+    domain = Domain(subject.max_elements or DEFAULT_MAX_ELEMENTS)
+    domain.add_arguments(named)
+    # The reference goes first, so that nothing the target does when it is called can change it.
+    callees = [Callee(side, op, named, domain) for side, op in (("reference", reference), ("target", target)) if op]
+
+    start = time.monotonic()
+    with Engine(deadline) as engine:
+        points = Points(domain, engine)
+        _complete_domain(subject, callees, points)
+        *references, targets = (_regimes(callee, points, deadline) for callee in callees)
+        pairs = paired(targets, references[0], points) if references else [(regime, None) for regime in targets]
+    if all(regime.status == "raises" for regime, _ in pairs):
+        raise UsageError(f"wherever {target.name} runs, the reference raises: {pairs[0][0].reason}")
+
+    kernels: dict[Kernel, int] = {}
+    names = _OutputNames(target, domain)
+    notes = [note for pair in pairs for regime in pair if regime for note in regime.notes]
+    capture = {
+        "format": FORMAT,
+        "version": VERSION,
+        "target": _identity(target),
+        "reference": reference and _identity(reference),
+        **domain.to_json(),
+        "notes": list(dict.fromkeys([device.NOTE, *notes] if stand_in.consulted else notes)),
+        "regimes": [_regime_json(*pair, points, kernels, names) for pair in pairs],
+        "kernels": [{"name": kernel.name, "ir": kernel.text} for kernel in kernels],
+    }
+    return capture, time.monotonic() - start
+
+
+def _complete_domain(subject: Subject, callees: Sequence[Callee], points: Points) -> None:
+    """Add the assumptions, and the incoming gradients, whose shapes only a first run can tell."""
+    domain = callees[0].domain
+    has_gradients = any(argument.get("grad") for argument in domain.arguments)
+    if subject.strided_grad and not has_gradients:
+        raise UsageError("--strided-grad needs an argument with a gradient, such as 'f32[M,N]:grad'")
+    later = [text for text in subject.assume if has_gradients and re.search(r"\bgrad_", text)]
+    for text in subject.assume:
+        if text not in later:
+            domain.assume(text)
+    if has_gradients:
+        _declare_cotangents(callees, points, subject.strided_grad)
+    for text in later:
+        domain.assume(text)
+    if not points.is_possible([]):
+        limit = f"tensors of at most {domain.max_elements} elements (see --max-elements)"
+        conditions = " and ".join(repr(text.strip()) for text in subject.assume)
+        raise UsageError(
+            f"the domain is empty: no sizes of 1 or more {f'satisfy {conditions} with' if conditions else 'give'} {limit}"
+        )
+
+
+def _declare_cotangents(callees: Sequence[Callee], points: Points, strided: bool) -> None:
+    first = callees[0]
+    failed: list[list[object]] = []
+    while len(failed) < _DISCOVERY_RUNS:
+        try:
+            point = points.find(outside=failed)  # type: ignore[arg-type]
+        except UndecidedError:
+            point = None
+        if point is None:
+            return
+        ending = first.call_symbolic(point, exact=True)
+        silence()
+        assert isinstance(ending.run, SymbolicRun)
+        if ending.is_ok:
+            break
+        failed.append(list(ending.run.trail.guards))
+    else:
+        return
+    outputs = {position: output for position, output in enumerate(ending.differentiable) if output is not None}
+    if not outputs:
+        raise UsageError(
+            f"no output of {first.operator.name} has a gradient: with :grad, the kernels must be called "
+            "from a torch.autograd.Function"
+        )
+    for position, output in outputs.items():
+        name = first.domain.fresh("grad_y" if len(ending.differentiable) == 1 else f"grad_y{position}")
+        spec = TensorSpec(dtype_name(output.dtype), tuple(map(expr_of, output.shape)), strided)
+        argument = first.domain.add_tensor(name, spec, incoming_gradient=True)
+        for callee in callees:
+            callee.cotangents[position] = argument
+
+
+def _regimes(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
+    regimes = walk(callee, points, deadline)
+    if all(regime.status == "raises" for regime in regimes):
+        first = regimes[0]
+        sizes = f" at every size; at {describe_point(first.sample)}" if first.sample else ""
+        raise UsageError(f"{callee.operator.name} raises{sizes}: {first.reason}")
+    return regimes
+
+
+def _identity(operator: Operator) -> Json:
+    return {"name": operator.name, "file": operator.where.file, "line": operator.where.line}
+
+
+class _OutputNames:
+    """The same names in every regime, and for the reference: never that of an argument or a symbol."""
+
+    def __init__(self, target: Operator, domain: Domain) -> None:
+        self._returned = target.returned_names()
+        self._taken = {*domain.symbols, *(argument["name"] for argument in domain.arguments)}
+
+    def applied(self, outputs: list[Json]) -> list[Json]:
+        count = sum("gradient_of" not in output for output in outputs)
+        taken, named = set(self._taken), []
+        for position, output in enumerate(outputs):
+            if "gradient_of" in output:
+                name = f"grad_{output['gradient_of']}"
+            else:
+                own = self._returned[position] if len(self._returned) == count else None
+                suffix = "" if count == 1 else str(position)
+                name = next((name for name in (own, f"y{suffix}") if name and name not in taken), f"out{suffix}")
+            while name in taken:
+                name += "_"
+            taken.add(name)
+            named.append({"name": name, **output})
+        return named
+
+
+def _regime_json(
+    regime: Regime, reference: Regime | None, points: Points, kernels: dict[Kernel, int], names: _OutputNames
+) -> Json:
+    def run_json(run: Json) -> Json:
+        steps = [
+            step | {"kernel": kernels.setdefault(step["kernel"], len(kernels))} if "kernel" in step else step
+            for step in run["steps"]
+        ]
+        return {"buffers": run["buffers"], "steps": steps, "outputs": names.applied(run["outputs"])}
+
+    configs = regime.configs | {f"reference {k}": v for k, v in (reference.configs if reference else {}).items()}
+    return {
+        "guard": regime.guard,
+        "status": regime.status,
+        "reason": regime.reason,
+        "sample": points.completed(regime.sample) if regime.sample else {},
+        "config": (next(iter(configs.values())) if len(configs) == 1 else configs) or None,
+        "tuning": regime.tuning or bool(reference and reference.tuning),
+        "target": run_json(regime.run) if regime.run else None,
+        "reference": run_json(reference.run) if regime.run and reference and reference.run else None,
+    }

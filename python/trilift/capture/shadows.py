@@ -1,0 +1,105 @@
+"""Built-in functions that would pin a symbolic number, shadowed in the user's modules during a symbolic run."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+
+from trilift.capture.frames import is_users
+from trilift.capture.symbols import SYMBOLIC, node_of, value_of
+
+
+class _Shadow(type):
+    """A class that passes for `int`, `float` or `bool`, and lets a symbolic number through."""
+
+    def __instancecheck__(cls, value: Any) -> bool:
+        return isinstance(value_of(value), cls.__base__)  # type: ignore[arg-type]
+
+    def __subclasscheck__(cls, other: type) -> bool:
+        return issubclass(other, cls.__base__)  # type: ignore[arg-type]
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is cls.__base__
+
+    def __hash__(cls) -> int:
+        return hash(cls.__base__)
+
+
+class _Int(int, metaclass=_Shadow):
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        value = _scalar(args)
+        if isinstance(value, torch.SymInt | torch.SymFloat):
+            return node_of(value).trunc().wrapped()
+        return int(*args, **kwargs) if value is None else int(value)
+
+
+class _Float(float, metaclass=_Shadow):
+    def __new__(cls, *args: Any) -> Any:
+        value = _scalar(args)
+        if isinstance(value, SYMBOLIC):
+            return node_of(value).sym_float().wrapped()
+        return float(*args) if value is None else float(value)
+
+
+def _scalar(args: tuple[Any, ...]) -> Any:
+    if len(args) != 1:
+        return None
+    return args[0].item() if isinstance(args[0], torch.Tensor) else args[0]
+
+
+def _isinstance(value: Any, kinds: Any) -> bool:
+    return isinstance(value_of(value), kinds)
+
+
+def _len(value: Any) -> Any:
+    return value.shape[0] if isinstance(value, torch.Tensor) and value.dim() > 0 else len(value)
+
+
+_SHADOWS = {"int": _Int, "float": _Float, "isinstance": _isinstance, "len": _len}
+_scopes: list[dict[str, Any]] = []
+_seen: set[str] = set()
+_shadowing = False
+
+
+def plain_type(value: Any) -> Any:
+    return value.__base__ if isinstance(value, _Shadow) else value
+
+
+def _switch(on: bool) -> None:
+    global _shadowing
+    _shadowing = on
+    if on and len(_seen) != len(sys.modules):
+        for name in sys.modules.keys() - _seen:
+            scope = getattr(sys.modules[name], "__dict__", {})
+            if isinstance(file := scope.get("__file__"), str) and file.endswith(".py") and is_users(file):
+                _scopes.append(scope)
+        _seen.update(sys.modules)
+    for scope in _scopes:
+        for name, shadow in _SHADOWS.items():
+            if on:
+                scope.setdefault(name, shadow)
+            elif scope.get(name) is shadow:
+                del scope[name]
+
+
+@contextlib.contextmanager
+def _switched(on: bool) -> Iterator[None]:
+    before = _shadowing
+    _switch(on)
+    try:
+        yield
+    finally:
+        _switch(before)
+
+
+def symbolic_builtins() -> contextlib.AbstractContextManager[None]:
+    return _switched(True)
+
+
+def real_builtins() -> contextlib.AbstractContextManager[None]:
+    """For Triton's compiler, which reads the same modules' globals."""
+    return _switched(False)

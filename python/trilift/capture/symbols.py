@@ -1,0 +1,467 @@
+"""Symbolic numbers: the nodes behind `torch.SymInt`, `SymFloat` and `SymBool`.
+
+A node carries an expression of the capture format, and its value at the trail's point. PyTorch's own nodes use SymPy
+and a ShapeEnv, which are slower by an order of magnitude, and which rewrite expressions as guards accumulate.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch.fx.experimental.sym_node import SymNode
+
+from trilift.capture import arithmetic, layout
+from trilift.capture.frames import Unsupported
+from trilift.capture.trail import Trail
+from trilift.expressions import Expr, evaluate, real_constant, show, symbols_of
+
+SYMBOLIC = (torch.SymInt, torch.SymFloat, torch.SymBool)
+_MAX_EXPONENT = 16
+
+
+def expr_of(number: Any) -> Expr:
+    if isinstance(number, SYMBOLIC):
+        node = node_of(number)
+        return node.integer() if node.is_int() else node.tree
+    return real_constant(number) if isinstance(number, float) else number  # type: ignore[no-any-return]
+
+
+def value_of(number: Any) -> Any:
+    return node_of(number).hint if isinstance(number, SYMBOLIC) else number
+
+
+def node_of(number: Any) -> Node:
+    node: Node = number.node
+    return node
+
+
+def number_for(trail: Trail, expr: Expr, pytype: type = int) -> Any:
+    return Node(trail, expr, pytype(evaluate(expr, trail.point))).wrapped()
+
+
+def _integer_operation(combine: Callable[[Expr, Expr], Expr], op: str, compute: Callable[[Any, Any], Any]) -> Any:
+    def method(self: Node, other: Node) -> Node:
+        value = compute(self.hint, other.hint)
+        if isinstance(value, float):
+            return self.derived((op, self.real(), other.real()), value, other)
+        return self.derived(combine(self.integer(), other.integer()), value, other)
+
+    return method
+
+
+def _comparison(op: str, compute: Callable[[Any, Any], bool]) -> Any:
+    def method(self: Node, other: Node) -> Node:
+        value = compute(self.hint, other.hint)
+        if any(isinstance(node.constant, float) and not math.isfinite(node.constant) for node in (self, other)):
+            return self.wrap_bool(value)
+        a, b = self._operand(), other._operand()
+        if a.is_float() or b.is_float():
+            return self.derived((op, self.real(), other.real()), value, other)
+        return self.derived(self.trail.compare(op, a.integer(), b.integer()), value, other)
+
+    return method
+
+
+def _function(name: str) -> Any:
+    def method(self: Node) -> Node:
+        least = self.ge if name == "sqrt" else self.gt
+        if name != "exp":
+            least(self.wrap_int(0)).bool_()
+        return self.derived((name, self.real()), getattr(math, name)(self.hint))
+
+    return method
+
+
+def _layout_test(test: Callable[[Sequence[Any], Sequence[Any]], Any]) -> Any:
+    def method(self: Node, sizes: list[Node], strides: list[Node]) -> Node:
+        answer = test([size.wrapped() for size in sizes], [stride.wrapped() for stride in strides])
+        return self.wrap_bool(layout.decide(answer))
+
+    return method
+
+
+class Node(SymNode):
+    """Arithmetic folds to a constant node where it can, and PyTorch unwraps those into plain numbers."""
+
+    def __init__(self, trail: Trail, tree: Expr, value: Any) -> None:
+        self.trail = trail
+        self.tree = tree
+        self.pytype = type(value)
+        self._hint = value
+        self.constant = value if isinstance(tree, int) or (isinstance(tree, tuple) and tree[0] == "float") else None
+        self.fx_node = None
+        self.smear: tuple[Node, int] | None = None
+        """`(n, w)` when this number is `n | n >> 1 | ... | n >> (w - 1)`, for which there is no expression."""
+
+    def derived(self, tree: Expr, value: Any, other: Node | None = None) -> Node:
+        if self.constant is not None and (other is None or other.constant is not None):
+            tree = expr_of(value)
+        elif other is not None and other.trail is not self.trail:
+            raise Unsupported("a size kept from an earlier call")
+        return Node(self.trail, tree, value)
+
+    def wrapped(self) -> Any:
+        if self.constant is not None:
+            return self.constant
+        return {int: torch.SymInt, float: torch.SymFloat, bool: torch.SymBool}[self.pytype](self)
+
+    def integer(self) -> Expr:
+        if self.smear:
+            return self.int_()
+        if self.is_bool():
+            return int(self.hint) if self.constant is not None else ("if", self.tree, 1, 0)
+        return self.tree
+
+    def real(self) -> Expr:
+        if self.is_float():
+            return self.tree
+        return real_constant(float(self.hint)) if self.constant is not None else ("real", self.integer())
+
+    # What PyTorch asks of any node.
+
+    @property
+    def hint(self) -> Any:
+        return self._hint
+
+    @property
+    def expr(self) -> Any:
+        import sympy
+
+        return sympy.Symbol(show(self.tree)) if self.constant is None else sympy.sympify(self.constant)
+
+    @property
+    def shape_env(self) -> Any:  # type: ignore[override]
+        return _Environment
+
+    def wrap_int(self, num: Any) -> Node:
+        return Node(self.trail, expr_of(num), num)
+
+    wrap_float = wrap_bool = wrap_int
+
+    def clone(self) -> Node:
+        return self
+
+    def maybe_as_int(self) -> int | None:
+        return self.constant if self.is_int() else None  # type: ignore[return-value]
+
+    def _graph_repr(self) -> Any:
+        return show(self.tree)
+
+    str = __str__ = __repr__ = _graph_repr
+
+    # Decisions.
+
+    def bool_(self, *_: object) -> bool:
+        if not self.is_bool():
+            return self.ne(self.wrap_int(0)).bool_()
+        return self.trail.branch(self.tree, self.hint)
+
+    guard_bool = expect_true = guard_size_oblivious = bool_
+
+    def guard_layout(self) -> bool:
+        if self.trail.keep_layout:
+            return self.trail.case(self.tree, self.hint)
+        self.trail.guessed_layout = True
+        return False
+
+    def guard_or_false(self, *_: object) -> bool:
+        return self.trail.short_cut(self.tree, self.hint, False)
+
+    def guard_or_true(self, *_: object) -> bool:
+        return self.trail.short_cut(self.tree, self.hint, True)
+
+    def statically_known_true(self, *_: object) -> bool:
+        return self.constant is True
+
+    def int_(self, *_: object) -> int:
+        if not self.is_int():
+            return int(self.bool_()) if self.is_bool() else self.trunc().int_()
+        self.pin("Python needs it as a plain integer")
+        return int(self.hint)
+
+    guard_int = int_
+
+    def guard_float(self, *_: object) -> float:
+        self.pin("Python needs it as a plain float")
+        return float(self.hint)
+
+    def pin(self, cause: Any) -> None:
+        if self.smear:
+            self.smear[0].pin("its bits are combined")
+        elif self.is_float():
+            for name in symbols_of(self.tree):
+                if self.trail.domain.symbols[name]["sort"] == "real":
+                    raise Unsupported(f"the real number {name} cannot stay symbolic: {cause}; pass a literal instead")
+                self.trail.pin(name, int(self.trail.point[name]), cause)
+        else:
+            self.trail.pin(self.tree, self.hint, cause)
+
+    def bit_length(self) -> int:
+        """The one bit length of every number that passes this guard."""
+        magnitude = self if self.ge(self.wrap_int(0)).bool_() else self.neg()
+        bits: int = magnitude.hint.bit_length()
+        self.trail.guard(self.trail.compare(">=", magnitude.integer(), (1 << bits) >> 1))
+        self.trail.guard(self.trail.compare("<=", magnitude.integer(), (1 << bits) - 1))
+        self.trail.ceilings.append((magnitude.integer(), (1 << bits) - 1))
+        return bits
+
+    # Arithmetic.
+
+    add = _integer_operation(arithmetic.add, "+", operator.add)
+    sub = _integer_operation(arithmetic.subtract, "-", operator.sub)
+    mul = _integer_operation(arithmetic.multiply, "*", operator.mul)
+    eq = _comparison("==", operator.eq)
+    ne = _comparison("!=", operator.ne)
+    lt = _comparison("<", operator.lt)
+    le = _comparison("<=", operator.le)
+    gt = _comparison(">", operator.gt)
+    ge = _comparison(">=", operator.ge)
+    sym_sqrt = _function("sqrt")
+    sym_exp = _function("exp")
+    sym_log = _function("log")
+    sym_log2 = _function("log2")
+
+    def neg(self) -> Node:
+        return self.derived(("neg", self.tree), -self.hint) if self.is_float() else self.wrap_int(-1).mul(self)
+
+    def pos(self) -> Node:
+        return self
+
+    def abs(self) -> Node:
+        return self.sym_max(self.neg())
+
+    def sym_sum(self, args: Sequence[Any]) -> Node:
+        return functools.reduce(Node.add, args)  # type: ignore[no-any-return]
+
+    def sym_float(self) -> Node:
+        return self.derived(self.real(), float(self.hint))
+
+    def truediv(self, other: Any) -> Node:
+        other.bool_()
+        return self.derived(("/", self.real(), other.real()), self.hint / other.hint, other)
+
+    float_truediv = int_truediv = truediv
+
+    def floordiv(self, other: Any) -> Node:
+        if self.is_float() or other.is_float():
+            return self.truediv(other).floor().sym_float()
+        other.bool_()
+        value = self.hint // other.hint
+        return self.derived(arithmetic.floor_divide(self.integer(), other.integer()), value, other)
+
+    int_floordiv = floordiv
+
+    def mod(self, other: Any) -> Node:
+        if self.is_float() or other.is_float():
+            return self.sub(self.floordiv(other).mul(other))  # type: ignore[no-any-return]
+        other.bool_()
+        value = self.hint % other.hint
+        return self.derived(arithmetic.modulo(self.integer(), other.integer()), value, other)
+
+    def pow_by_natural(self, other: Any) -> Node:
+        exponent = other.int_()
+        if self.constant is not None or exponent > _MAX_EXPONENT:
+            return self.wrap_int(self.int_() ** exponent)
+        return functools.reduce(Node.mul, [self] * exponent, self.wrap_int(1))  # type: ignore[no-any-return]
+
+    def pow(self, other: Any) -> Node:
+        exponent = other.constant
+        if exponent is not None and exponent < 0:
+            return self.wrap_float(1.0).truediv(self.pow(other.neg()))
+        if exponent == 0.5:
+            return self.sym_sqrt()  # type: ignore[no-any-return]
+        if exponent is not None and exponent in range(_MAX_EXPONENT + 1):
+            return self.pow_by_natural(self.wrap_int(int(exponent))).sym_float()
+        if not self.gt(self.wrap_int(0)).bool_():
+            return self.wrap_float(self.guard_float() ** other.guard_float())
+        return self.derived(("**", self.real(), other.real()), float(self.hint) ** other.hint, other)
+
+    float_pow = pow
+
+    def sym_min(self, other: Any) -> Node:
+        return self._extremum("min", self.le(other), self.ge(other), other)
+
+    def sym_max(self, other: Any) -> Node:
+        return self._extremum("max", self.ge(other), self.le(other), other)
+
+    def _extremum(self, op: Any, keep: Node, replace: Node, other: Node) -> Node:
+        if keep.constant or replace.constant:
+            return self if keep.constant else other
+        value = self.hint if keep.hint else other.hint
+        if self.is_float() or other.is_float():
+            return self.derived((op, self.real(), other.real()), float(value), other)
+        return self.derived((op, self.integer(), other.integer()), value, other)
+
+    def floor(self) -> Node:
+        return self._rounded("floor")
+
+    def ceil(self) -> Node:
+        return self._rounded("ceil")
+
+    def trunc(self) -> Node:
+        match self.tree:
+            case ("sqrt", _) | ("log2", ("real", _)):
+                return self.floor()
+            case ("/", top, bottom) if (a := self._operand(top)).is_int() and (b := self._operand(bottom)).is_int():
+                return self.floor() if a.mul(b).ge(self.wrap_int(0)).bool_() else self.ceil()
+        return self._rounded("trunc")
+
+    sym_int = trunc
+
+    def _operand(self, tree: Expr | None = None) -> Node:
+        """A real operand (or this number), as an integer if it is one."""
+        if tree is None:
+            return self._operand(self.tree) if self.is_float() else self
+        value = evaluate(tree, self.trail.point)
+        match tree:
+            case ("real", inner):
+                return Node(self.trail, inner, evaluate(inner, self.trail.point))
+            case ("float", _) if value.is_integer():
+                return self.wrap_int(int(value))
+        return Node(self.trail, tree, float(value))
+
+    def _rounded(self, op: Any) -> Node:
+        """Stays within integers where it can, since a guard on a rounded real is hard to solve."""
+        if not self.is_float():
+            return self
+        one = self.wrap_int(1)
+        match self.tree:
+            case ("real", _):
+                return self._operand(self.tree)
+            case ("/", top, bottom) if op != "trunc":
+                a, b = self._operand(top), self._operand(bottom)
+                if a.is_int() and b.is_int() and b.gt(self.wrap_int(0)).bool_():
+                    return (a.add(b).sub(one) if op == "ceil" else a).floordiv(b)  # type: ignore[no-any-return]
+            case ("log2", inner) if (n := self._operand(inner)).is_int():
+                return self.wrap_int(n.sub(one).bit_length() if op == "ceil" else n.bit_length() - 1)
+        return self.derived((op, self.tree), getattr(math, op)(self.hint))
+
+    def round(self, ndigits: int | None = None) -> Node:
+        return self if self.is_int() and ndigits is None else self.wrap_float(round(self.guard_float(), ndigits))
+
+    def is_integer(self) -> Node:
+        return self.eq(self.floor())  # type: ignore[no-any-return]
+
+    # Bits.
+
+    def lshift(self, other: Any) -> Node:
+        return self.mul(self.wrap_int(1 << other.int_()))  # type: ignore[no-any-return]
+
+    def rshift(self, other: Any) -> Node:
+        count = other.int_()
+        if self.smear:
+            return _Shifted(self, count)
+        result = self.floordiv(self.wrap_int(1 << count))
+        return result if result.constant is not None else _Shifted(self, count, result.tree)
+
+    def bitwise_or(self, other: Any) -> Node:
+        """`n |= n >> 1; n |= n >> 2; ...` rounds up to a power of two, and depends on the bit length alone."""
+        plain, shifted = (other, self) if isinstance(self, _Shifted) and self.source is other else (self, other)
+        base, width = plain.smear or (plain, 1)
+        if not (
+            isinstance(shifted, _Shifted) and shifted.source is plain and shifted.count <= width and base.hint >= 0
+        ):
+            return self.wrap_int(self.int_() | other.int_())
+        if width + shifted.count >= base.hint.bit_length():
+            return self.wrap_int((1 << base.bit_length()) - 1)
+        result = Node(self.trail, ("bits", base.tree), self.hint | other.hint)
+        result.smear = base, width + shifted.count
+        return result
+
+    def bitwise_and(self, other: Any) -> Node:
+        number, mask = (other, self) if self.constant is not None else (self, other)
+        if mask.constant is not None:
+            if mask.hint >= 0 and mask.hint & (mask.hint + 1) == 0:
+                return number.mod(self.wrap_int(mask.hint + 1))  # type: ignore[no-any-return]
+            if mask.hint < 0 and ~mask.hint & -mask.hint == 0:
+                return number.sub(number.mod(self.wrap_int(-mask.hint)))  # type: ignore[no-any-return]
+        elif (step := self.sub(other).constant) in (1, -1):
+            # n & (n - 1), the test for a power of two: it is 0, or positive and otherwise unknown.
+            n = self if step == 1 else other
+            if n.gt(self.wrap_int(0)).bool_() and not n.is_power_of_two().bool_():
+                return _Positive(n, self.hint & other.hint)
+        return self.wrap_int(self.int_() & other.int_())
+
+    def bitwise_xor(self, other: Any) -> Node:
+        return self.wrap_int(self.int_() ^ other.int_())
+
+    def is_power_of_two(self) -> Node:
+        powers = (self.trail.compare("==", self.integer(), 1 << bits) for bits in range(64))
+        return self.derived(arithmetic.disjunction(powers), self.hint > 0 and self.hint & (self.hint - 1) == 0)
+
+    # Logic.
+
+    def and_(self, other: Any) -> Node:
+        return self.derived(arithmetic.conjunction([self.tree, other.tree]), self.hint and other.hint, other)
+
+    def or_(self, other: Any) -> Node:
+        return self.derived(arithmetic.disjunction([self.tree, other.tree]), self.hint or other.hint, other)
+
+    sym_and = and_
+    sym_or = or_
+
+    def sym_not(self) -> Node:
+        return self.derived(arithmetic.negation(self.tree), not self.hint)
+
+    def sym_ite(self, then_val: Any, else_val: Any) -> Node:
+        return then_val if self.bool_() else else_val  # type: ignore[no-any-return]
+
+    is_contiguous = _layout_test(layout.is_contiguous)
+    is_non_overlapping_and_dense = _layout_test(layout.is_dense)
+    is_channels_last_contiguous_2d = _layout_test(functools.partial(layout.is_channels_last, rank=4))
+    is_channels_last_contiguous_3d = _layout_test(functools.partial(layout.is_channels_last, rank=5))
+    is_channels_last_strides_2d = is_channels_last_contiguous_2d
+    is_channels_last_strides_3d = is_channels_last_contiguous_3d
+
+
+class _Shifted(Node):
+    """`source >> count`, which remembers how it was made."""
+
+    def __init__(self, source: Node, count: int, tree: Expr | None = None) -> None:
+        super().__init__(source.trail, tree or source.tree, source.hint >> count)
+        self.source = source
+        self.count = count
+        self.smear = source.smear and (source.smear[0], 0)
+
+
+class _Positive(Node):
+    """A positive function of `source` that has no expression: any use but a test for zero pins the source."""
+
+    def __init__(self, source: Node, value: int) -> None:
+        super().__init__(source.trail, ("bits", source.tree), value)
+        self.smear = source, 0
+
+    def eq(self, other: Any) -> Any:
+        return self.wrap_bool(False) if other.constant == 0 else Node.eq(self, other)
+
+    def ne(self, other: Any) -> Any:
+        return self.eq(other).sym_not()
+
+
+class _Environment:
+    """The part of a ShapeEnv that PyTorch's Python shape functions use."""
+
+    @staticmethod
+    def evaluate_sym_node(node: Node, size_oblivious: bool = False, fallback_value: bool | None = None) -> Any:
+        if fallback_value is None:
+            return node.bool_() if node.is_bool() else node.guard_float() if node.is_float() else node.int_()
+        return node.trail.short_cut(node.tree, node.hint, fallback_value)
+
+    @staticmethod
+    def _maybe_evaluate_static(expr: Any, **_: object) -> Any:
+        return None if expr.free_symbols else expr
+
+    @staticmethod
+    def is_unbacked_symint(_: object) -> bool:
+        return False
+
+    @staticmethod
+    def bound_sympy(_: object) -> Any:
+        from torch.utils._sympy.value_ranges import ValueRanges
+
+        return ValueRanges.unknown()

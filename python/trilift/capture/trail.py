@@ -1,0 +1,113 @@
+"""The decisions that one run of a wrapper takes, and the guards under which it would take them again."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from trilift.capture import arithmetic
+from trilift.capture.arithmetic import EVERYTHING, Interval
+from trilift.capture.frames import Location, here
+from trilift.domain import Domain
+from trilift.expressions import Expr, Point, holds
+
+_RANGES: dict[str, Interval] = {"size": (1, math.inf), "stride": (0, math.inf), "choice": (0, math.inf)}
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A place where Python needed an expression's one value."""
+
+    expr: Expr
+    cause: str
+    where: Location
+
+
+class Trail:
+    """A run follows the branches that `point` takes. `guards` holds at exactly the points that take the same ones,
+    except that where a condition of `skipped` holds, PyTorch may have taken a short cut that this run did not."""
+
+    def __init__(self, domain: Domain, point: Point, exact: bool, keep_layout: bool) -> None:
+        self.domain = domain
+        self.point = dict(point)
+        self.exact = exact
+        self.keep_layout = keep_layout
+        """False while the code is thought to mean the same in any layout: tests of layout then leave no guard."""
+        self.guessed_layout = False
+        self.ranges = {name: _RANGES.get(symbol["kind"], EVERYTHING) for name, symbol in domain.symbols.items()}
+        self.guards: dict[Expr, None] = {}
+        self.skipped: dict[Expr, None] = {}
+        self.pins: list[Pin] = []
+        self.printed: list[tuple[Pin, Expr]] = []
+        """Numbers turned into text, each with its guard. They matter only if the run does not raise."""
+        self.ceilings: list[tuple[Expr, int]] = []
+        """The upper bounds that rounding to a power of two put on expressions."""
+        self.decisions: list[Expr] = []
+        """The autotuner's choices and the values read from tensors, in order, for a concrete run to repeat."""
+
+    def guard(self, condition: Expr) -> None:
+        if isinstance(condition, tuple) and condition[0] == "and":
+            self.guards.update(dict.fromkeys(condition[1:]))
+        elif condition is not True:
+            self.guards[condition] = None
+
+    def branch(self, condition: Expr, taken: bool) -> bool:
+        self.guard(condition if taken else arithmetic.negation(condition))
+        return taken
+
+    def case(self, condition: Expr, taken: bool) -> bool:
+        """A branch whose true side is split into its alternatives: equations are easier to prove from."""
+        match condition:
+            case ("and", *parts) if taken:
+                return all(self.case(part, True) for part in parts)
+            case ("or", *parts) if taken:
+                return self.case(next(part for part in parts if holds([part], self.point)), True)
+        return self.branch(condition, taken)
+
+    def short_cut(self, condition: Expr, taken: bool, default: bool) -> bool:
+        """A branch on which PyTorch accepts `default` as an answer. Tests for a size of 1 are answered so, because
+        each would double the regimes; the audit then looks at the sizes for which the answer was false."""
+        other = arithmetic.negation(condition) if default else condition
+        match other:
+            case ("==" | "<=", _, 1) if not self.exact:
+                self.skipped[other] = None
+                return default
+        if taken == default and not self.keep_layout:
+            self.skipped[other] = None
+            self.guessed_layout = True
+            return default
+        return self.branch(condition, taken)
+
+    def compare(self, op: str, a: Expr, b: Expr) -> Expr:
+        return arithmetic.decided(arithmetic.compare(op, a, b), self.ranges)
+
+    def pin(self, expr: Expr, value: int, cause: str) -> int:
+        if not isinstance(expr, int):
+            self.pins.append(Pin(expr, cause, here()))
+            self.guard(self.compare("==", expr, value))
+        return value
+
+    def introduce(self, name: str, kind: str, sort: str = "int", **more: int) -> str:
+        """A symbol that the run itself brings about. It starts at 0 in a point that does not have it yet."""
+        while self.domain.symbols.get(name, {"kind": kind})["kind"] != kind:
+            name += "_"
+        self.domain.declare(name, kind, sort, **more)
+        self.ranges[name] = _RANGES.get(kind, EVERYTHING)
+        self.point.setdefault(name, 0)
+        return name
+
+    @contextlib.contextmanager
+    def tentative(self) -> Iterator[None]:
+        """Forget the decisions taken inside."""
+        kept = dict(self.guards), dict(self.skipped), self.pins[:], self.printed[:], self.ceilings[:], self.decisions[:]
+        try:
+            yield
+        finally:
+            self.guards, self.skipped, self.pins, self.printed, self.ceilings, self.decisions = kept
+
+    def ceiling_free(self, least: int) -> tuple[list[Expr], Sequence[Expr]]:
+        """The guards without the upper bounds on powers of two of at least `least`, and the expressions so freed."""
+        freed = {self.compare("<=", expr, bound): expr for expr, bound in self.ceilings if bound >= least}
+        return [guard for guard in self.guards if guard not in freed], list(freed.values())

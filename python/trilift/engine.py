@@ -1,0 +1,72 @@
+"""The client of trilift-engine: one JSON request a line, one JSON answer a line."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import subprocess
+import tempfile
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from trilift.deadline import Deadline
+from trilift.errors import InternalError, UsageError
+from trilift.isolation import describe_exit, die_with_parent
+
+
+def find_engine() -> Path:
+    if given := os.environ.get("TRILIFT_ENGINE"):
+        if not os.access(given, os.X_OK) or not os.path.isfile(given):
+            raise UsageError(f"TRILIFT_ENGINE is {given}, which is not an executable file")
+        return Path(given).absolute()
+    candidates = [Path(__file__).parent / "bin" / "trilift-engine"]
+    # An editable install keeps the sources in the checkout and the engine in site-packages.
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        candidates.append(Path(str(metadata.distribution("trilift").locate_file("trilift/bin/trilift-engine"))))
+    for candidate in candidates:
+        if candidate.is_file():
+            return candidate
+    raise InternalError("the engine is not built: run `pip install .`, or set TRILIFT_ENGINE to its path")
+
+
+class Engine:
+    """A running engine. Leaving the `with` block kills it."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        self._deadline = deadline
+        with contextlib.ExitStack() as stack:
+            self._errors = stack.enter_context(tempfile.TemporaryFile())
+            self._process = subprocess.Popen(
+                [find_engine()],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._errors,
+                preexec_fn=die_with_parent,
+            )
+            stack.pop_all()
+
+    def __enter__(self) -> Engine:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        with contextlib.suppress(BrokenPipeError), self._errors, self._process:
+            pass
+
+    def ask(self, request: dict[str, Any], activity: str) -> dict[str, Any]:
+        assert self._process.stdin and self._process.stdout
+        with contextlib.suppress(BrokenPipeError):
+            self._process.stdin.write(json.dumps(request, allow_nan=False).encode() + b"\n")
+            self._process.stdin.flush()
+        line = self._deadline.read_line(self._process.stdout.fileno(), activity)
+        if not line.endswith(b"\n"):
+            ending = describe_exit(self._process.wait())
+            self._errors.seek(0)
+            last_words = self._errors.read().decode(errors="replace").strip()[-400:]
+            raise InternalError(f"the engine {ending} while {activity}" + (f": {last_words}" if last_words else ""))
+        answer: dict[str, Any] = json.loads(line.decode(errors="replace"))
+        if "error" in answer:
+            raise (UsageError if answer.get("exit") == UsageError.exit_code else InternalError)(answer["error"])
+        return answer

@@ -1,0 +1,145 @@
+"""Argument specs, as typed on the command line."""
+
+from __future__ import annotations
+
+import ast
+import keyword
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from trilift.errors import UsageError
+from trilift.expressions import Expr, Reader, is_integral, real_constant, symbols_of, syntax_tree
+
+MAX_RANK = 16
+
+_DTYPE_NAMES = {
+    "f16": ("fp16", "float16", "half"),
+    "bf16": ("bfloat16",),
+    "f32": ("fp32", "float32", "float"),
+    "f64": ("fp64", "float64", "double"),
+    "i8": ("int8",),
+    "i16": ("int16", "short"),
+    "i32": ("int32", "int"),
+    "i64": ("int64", "long"),
+    "u8": ("uint8",),
+    "bool": ("i1", "int1"),
+}
+_DTYPES = {alias: name for name, aliases in _DTYPE_NAMES.items() for alias in (name, *aliases)}
+_MODIFIERS = ("strided", "grad", "neginf")
+_KEYWORD = re.compile(r"\s*([^\W\d]\w*)\s*=(?!=)(.*)", re.DOTALL)
+_TENSOR = re.compile(r"([\w.]+)\s*\[(.*)\]\s*((?::[^:\]]*)*)", re.DOTALL)
+_EXAMPLE = "a tensor is written as 'f32[M,N]' or 'f16[N]:strided', a number as real, int or 1e-5"
+
+
+@dataclass(frozen=True)
+class TensorSpec:
+    dtype: str
+    shape: tuple[Expr, ...]
+    strided: bool = False
+    grad: bool = False
+    neginf: bool = False
+
+
+@dataclass(frozen=True)
+class ParameterSpec:
+    """Any number of a sort, `real` or `int`."""
+
+    sort: str
+
+
+@dataclass(frozen=True)
+class SizeSpec:
+    """An expression over size symbols."""
+
+    value: Expr
+
+
+@dataclass(frozen=True)
+class LiteralSpec:
+    value: Any
+    python: str
+
+
+@dataclass(frozen=True)
+class Spec:
+    keyword: str | None
+    form: TensorSpec | ParameterSpec | SizeSpec | LiteralSpec
+
+
+def parse_spec(text: str) -> Spec:
+    named = _KEYWORD.fullmatch(text)
+    try:
+        return Spec(named[1] if named else None, _form((named[2] if named else text).strip()))
+    except UsageError as error:
+        shown = text if len(text) <= 80 else text[:77] + "..."
+        raise UsageError(f"cannot read the spec {shown!r}: {error}; {_EXAMPLE}") from None
+
+
+def _form(text: str) -> TensorSpec | ParameterSpec | SizeSpec | LiteralSpec:
+    if tensor := _TENSOR.fullmatch(text):
+        return _tensor(*tensor.groups())
+    word = text.lower()
+    if word in ("real", "float", "int"):
+        return ParameterSpec("int" if word == "int" else "real")
+    if word in ("true", "false", "none"):
+        text = word.capitalize()
+    if word in ("inf", "-inf"):
+        return LiteralSpec(float(word), f"float('{word}')")
+    if _dtype(word):
+        raise UsageError(f"a tensor needs a shape, as in {text}[N], or {text}[] for one element")
+    if text.count("[") != text.count("]"):
+        raise UsageError("its brackets do not match (quote a spec that holds spaces)")
+    try:
+        value = ast.literal_eval(syntax_tree(text))
+    except (ValueError, TypeError, RecursionError):
+        expr = Reader().read(text)
+        return LiteralSpec(expr, repr(expr)) if isinstance(expr, int) else SizeSpec(expr)
+    return LiteralSpec(value, repr(value))
+
+
+def _dtype(name: str) -> str | None:
+    return _DTYPES.get(re.sub(r"^(torch|tl)\.", "", name.lower()))
+
+
+def _tensor(dtype_name: str, sizes: str, suffix: str) -> TensorSpec:
+    dtype = _dtype(dtype_name)
+    if dtype is None:
+        raise UsageError(f"{dtype_name} is not one of the dtypes {' '.join(_DTYPE_NAMES)}")
+    modifiers = {word.strip().lower() for word in suffix.split(":")[1:]}
+    for modifier in sorted(modifiers.difference(_MODIFIERS)):
+        raise UsageError(f":{modifier} is not one of the modifiers :{' :'.join(_MODIFIERS)}")
+    for modifier in sorted(modifiers & {"grad", "neginf"}):
+        if not is_floating(dtype):
+            raise UsageError(f":{modifier} needs a floating-point dtype")
+    shape = read_sizes(sizes)
+    if len(shape) > MAX_RANK:
+        raise UsageError(f"it has more than {MAX_RANK} dimensions")
+    return TensorSpec(dtype, shape, *(modifier in modifiers for modifier in _MODIFIERS))
+
+
+def is_floating(dtype: str) -> bool:
+    return dtype in ("f16", "bf16", "f32", "f64")
+
+
+def read_sizes(text: str) -> tuple[Expr, ...]:
+    """Comma-separated integer expressions, none of them a constant below 1."""
+    if not text.strip():
+        return ()
+    tree = syntax_tree(text)
+    sizes = []
+    for node in tree.elts if isinstance(tree, ast.Tuple | ast.List) else [tree]:
+        size = Reader().read(ast.unparse(node))
+        if not is_integral(size) or (isinstance(size, int) and size < 1):
+            raise UsageError(f"the size {ast.unparse(node)} is not a whole number of 1 or more")
+        if any(keyword.iskeyword(name) for name in symbols_of(size)):
+            raise UsageError(f"{ast.unparse(node)} cannot name a size")
+        sizes.append(size)
+    return tuple(sizes)
+
+
+def number_of(literal: LiteralSpec) -> Expr | None:
+    """The literal as an expression, if it is a number."""
+    if isinstance(literal.value, float):
+        return real_constant(literal.value)
+    return literal.value if isinstance(literal.value, int) else None
