@@ -17,6 +17,9 @@ using Point = Substitution;
 std::int64_t value_at(Term term, const Point& point);
 std::vector<std::int64_t> values_at(const Terms& terms, const Point& point);
 
+/// Whether no condition is false at the point. One that mentions a symbol without a value passes.
+bool holds_at(const Terms& conditions, const Point& point);
+
 /// "M=3, N=5": the sizes, strides and parameters that have a value.
 std::string describe(const program::Capture& capture, const Point& point);
 

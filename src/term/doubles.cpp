@@ -7,13 +7,6 @@
 namespace trilift {
 namespace {
 
-/// Some hundreds of roundings of a double, and far below one of a float32.
-constexpr double kRounding = 1e-13;
-
-bool cancels(double difference, double operand) { return std::abs(difference) < kRounding * std::abs(operand); }
-
-double sum(double a, double b) { return cancels(a + b, a) ? 0 : a + b; }
-
 /// Terms have one zero, so `1 / -0` must not be -inf.
 double quotient(double a, double b) { return a / (b == 0 ? 0 : b); }
 
@@ -22,9 +15,9 @@ double quotient(double a, double b) { return a / (b == 0 ? 0 : b); }
 double apply_real(Op op, double a, double b) {
   switch (op) {
     case Op::Add:
-      return sum(a, b);
+      return add_reals(a, b);
     case Op::Sub:
-      return sum(a, -b);
+      return add_reals(a, -b);
     case Op::Mul:
       return a * b;
     case Op::Div:
@@ -83,13 +76,13 @@ double apply_real(Op op, double a, double b) {
 }
 
 bool compare_reals(Op op, double a, double b) {
-  if (a == b || cancels(a - b, a)) return op != Op::Less;
+  if (a == b || add_reals(a, -b) == 0) return op != Op::Less;
   return op != Op::Equal && a < b;
 }
 
 double floor_real(double a) {
   const double nearest = std::round(a);
-  return cancels(a - nearest, a) ? nearest : std::floor(a);
+  return add_reals(a, -nearest) == 0 ? nearest : std::floor(a);
 }
 
 double round_to(DType dtype, double value) {

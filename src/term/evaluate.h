@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -27,8 +28,9 @@ struct Number {
   Mark mark = 0;
 };
 
-/// A real operator on doubles; one of a single operand ignores `b`. Doubles stand in for reals, so a sum that cancels
-/// to within rounding is exactly 0.
+/// Doubles stand in for reals, so a sum that cancels to within some hundreds of roundings is exactly 0.
+inline double add_reals(double a, double b) { return std::abs(a + b) < 1e-13 * std::abs(a) ? 0 : a + b; }
+/// A real operator on doubles; one of a single operand ignores `b`.
 double apply_real(Op op, double a, double b = 0);
 /// `Less`, `LessEqual` or `Equal`. Operands within rounding of each other are equal.
 bool compare_reals(Op op, double a, double b);

@@ -1,0 +1,216 @@
+#include "execute/cross_check.h"
+
+#include <algorithm>
+#include <cfenv>
+#include <cmath>
+#include <map>
+
+#include "execute/inputs.h"
+#include "execute/machine.h"
+#include "execute/survey.h"
+
+namespace trilift::execute {
+namespace {
+
+using program::Fault;
+using Formulas = std::vector<std::optional<program::Formula>>;
+
+constexpr std::uint64_t kBudget = 3'000'000;
+/// For a regime in which every run is large.
+constexpr std::uint64_t kLazyBudget = 30'000'000;
+constexpr std::int64_t kCells = 48;
+constexpr double kTolerance = 1e-6;
+
+/// Small sizes that all differ, and then each size in turn a little past a tile.
+std::vector<Point> awkward_points(const program::Capture& capture, const program::Regime& regime,
+                                  const Terms& restrictions) {
+  const Indices small{3, 5, 2, 7, 4, 6};
+  const auto sizes = static_cast<std::size_t>(
+      std::ranges::count(capture.symbols, program::Symbol::Kind::Size, &program::Symbol::kind));
+  const Indices extents = tile_extents(regime.target);
+  const PointFinder finder(capture, regime, restrictions);
+  std::vector<Point> points;
+  for (std::size_t stretched = 0; stretched <= std::min<std::size_t>(sizes, 4); ++stretched) {
+    Indices wishes = small;
+    if (stretched > 0) {
+      std::ranges::rotate(wishes, wishes.begin() + 2);
+      wishes.resize(sizes, 2);
+      wishes[sizes - stretched] = (extents.empty() ? 8 : extents.back()) + 3;
+    }
+    const std::optional<Point> point = finder.near_sizes(wishes);
+    if (point && std::ranges::find(points, *point) == points.end()) points.push_back(*point);
+  }
+  return points;
+}
+
+class Trial {
+ public:
+  Trial(const program::Capture& capture, const program::Regime& regime, const program::Semantics& semantics,
+        const Point& point, Style style, bool lazy)
+      : regime_(regime),
+        semantics_(semantics),
+        inputs_(capture, point, {.styles = {style}}),
+        target_(regime.target, point, setup(lazy)) {
+    std::feclearexcept(FE_ALL_EXCEPT);
+    target_.run();
+  }
+
+  [[nodiscard]] bool compared() const { return compared_; }
+  [[nodiscard]] const std::optional<std::string>& mismatch() const { return mismatch_; }
+
+  void compare(const Formulas& formulas) {
+    if (!in_regime(target_.point())) return;
+    check_incidents();
+    Evaluator evaluator(inputs_.reader(), target_.ledger().mode().budget / 20);
+    bind_point(evaluator, target_.point());
+    for (std::size_t output = 0; output < std::min(formulas.size(), regime_.target.outputs.size()); ++output) {
+      const std::optional<program::Formula>& formula = formulas[output];
+      if (!formula) continue;
+      compare_output(output, true, [&](const Indices& cell) {
+        for (std::size_t axis = 0; axis < cell.size(); ++axis) evaluator.bind(formula->axes.at(axis), cell[axis]);
+        return evaluator(formula->value);
+      });
+    }
+  }
+
+  void compare(const program::Run& run) {
+    Machine reference(run, target_.point(), setup(target_.ledger().mode().lazy));
+    reference.run();
+    if (reference.raised() || !in_regime(reference.point())) return;
+    check_incidents();
+    for (std::size_t output = 0; output < std::min(run.outputs.size(), regime_.target.outputs.size()); ++output) {
+      const std::optional<program::View>& view = run.outputs[output].view;
+      const std::optional<program::View>& own = regime_.target.outputs[output].view;
+      if (!view || !own) continue;
+      const Layout layout = reference.layout(*view);
+      if (layout.shape != target_.layout(*own).shape) {
+        fail(Fault::WrongShape, run.outputs[output].name + " has another shape than in the reference");
+        continue;
+      }
+      compare_output(output, false,
+                     [&](const Indices& cell) { return reference.read(view->buffer, layout.address(cell)).number; });
+    }
+  }
+
+ private:
+  [[nodiscard]] Machine::Setup setup(bool lazy) const {
+    Machine::Setup result{{.masked_zero = semantics_.masked_zero, .lazy = lazy, .budget = lazy ? kLazyBudget : kBudget},
+                          inputs_.contents()};
+    if (lazy) result.programs = [](std::size_t, const Triple& grid) { return corner_programs(grid); };
+    return result;
+  }
+
+  [[nodiscard]] bool in_regime(const Point& with_data) const {
+    return !target_.raised() && holds_at(regime_.guard, with_data);
+  }
+
+  void fail(Fault fault, const std::string& message) {
+    if (!mismatch_ && std::ranges::count(semantics_.allowed, fault) == 0) mismatch_ = message;
+  }
+
+  void check_incidents() {
+    for (const Fault fault : {Fault::OutOfBounds, Fault::Uninitialised, Fault::Race}) {
+      if (const Incident* found = target_.ledger().incident(fault)) fail(fault, found->where.cite(found->message));
+    }
+  }
+
+  /// A formula holds only where the inputs are inside its functions' domains, so there the kernel may give NaN.
+  void compare_output(std::size_t index, bool allows_nan, const std::function<Number(const Indices&)>& expected_at) {
+    const program::Output& output = regime_.target.outputs[index];
+    if (!output.view) return;
+    const Layout layout = target_.layout(*output.view);
+    const DType dtype = regime_.target.buffers[output.view->buffer].dtype;
+    for (const std::int64_t position : layout.sample(kCells)) {
+      const Indices cell = layout.cell(position);
+      const Number got = target_.read(output.view->buffer, layout.address(cell)).number;
+      if (reason_of(got.mark) >= Reason::Wrapped) continue;
+      const Number expected = expected_at(cell);
+      if (std::isnan(expected.real) || reason_of(expected.mark) >= Reason::DividedByZero) continue;
+      const std::string name = cell_name(output.name, cell);
+      if (const std::optional<Fault> fault = fault_of(got.mark)) {
+        fail(*fault, name + " depends on " + target_.ledger().origin(got.mark).what);
+        continue;
+      }
+      if (allows_nan && (std::isnan(got.real) || reason_of(got.mark) == Reason::DividedByZero)) continue;
+      const double a = is_float(dtype) ? got.real : static_cast<double>(got.integer);
+      const double b = expected.real + static_cast<double>(expected.integer);
+      const bool finite = std::isfinite(a) && std::isfinite(b);
+      if (a == b || (finite && std::abs(a - b) <= kTolerance * (1 + std::abs(b)))) {
+        compared_ = true;
+      } else if (finite || std::fetestexcept(FE_OVERFLOW | FE_UNDERFLOW) == 0) {
+        fail(std::isnan(a) ? Fault::NaN : Fault::WrongValue,
+             name + " is " + std::to_string(a) + " in a concrete run, and should be " + std::to_string(b));
+      }
+    }
+  }
+
+  const program::Regime& regime_;
+  const program::Semantics& semantics_;
+  Inputs inputs_;
+  Machine target_;
+  bool compared_ = false;
+  std::optional<std::string> mismatch_;
+};
+
+template <typename Expected>
+CrossCheck check(const program::Capture& capture, const program::Regime& regime, const Expected& expected,
+                 const program::Semantics& semantics, const Terms& restrictions) {
+  CrossCheck result;
+  const auto agrees = [&](const Point& point, Style style, bool lazy) {
+    Trial trial(capture, regime, semantics, point, style, lazy);
+    trial.compare(expected);
+    if (trial.mismatch()) result.mismatch = "at " + describe(capture, point) + ", " + *trial.mismatch();
+    return trial.compared() && !result.mismatch;
+  };
+  const std::vector<Point> points = awkward_points(capture, regime, restrictions);
+  for (const bool lazy : {false, true}) {
+    for (const Point& point : points) {
+      if (result.mismatch || (lazy && !result.agreed.empty())) return result;
+      try {
+        // The later styles are for operators that are NaN, or in another regime, on values of both signs.
+        for (const Style style : {Style::Fine, Style::Fraction, Style::Ones, Style::Zeros}) {
+          if (agrees(point, style, lazy)) result.agreed.push_back(point);
+          if (result.mismatch || (!result.agreed.empty() && result.agreed.back() == point)) break;
+        }
+      } catch (const Exhausted&) {
+        continue;
+      } catch (const Unsupported&) {
+        continue;
+      }
+    }
+  }
+  return result;
+}
+
+}  // namespace
+
+std::vector<std::size_t> representative_regimes(const program::Capture& capture) {
+  constexpr std::int64_t kSeveralLanes = 8;
+  const auto rank = [&](std::size_t index) {
+    const std::int64_t lanes = largest_tile(capture.regimes[index].target);
+    return lanes < kSeveralLanes ? std::pair(1, -lanes) : std::pair(0, lanes);
+  };
+  std::map<std::uint64_t, std::size_t> best;
+  for (std::size_t index = 0; index < capture.regimes.size(); ++index) {
+    if (capture.regimes[index].status != program::Regime::Status::Ok) continue;
+    std::size_t& chosen = best.try_emplace(outline_of(capture.regimes[index].target), index).first->second;
+    if (rank(index) < rank(chosen)) chosen = index;
+  }
+  std::vector<std::size_t> result;
+  for (const auto& [outline, index] : best) result.push_back(index);
+  std::ranges::sort(result);
+  return result;
+}
+
+CrossCheck cross_check(const program::Capture& capture, const program::Regime& regime, const Formulas& formulas,
+                       const program::Semantics& semantics, const Terms& restrictions) {
+  return check(capture, regime, formulas, semantics, restrictions);
+}
+
+CrossCheck cross_check_reference(const program::Capture& capture, const program::Regime& regime,
+                                 const program::Semantics& semantics, const Terms& restrictions) {
+  if (!regime.reference) throw InternalError("a regime has no reference");
+  return check(capture, regime, *regime.reference, semantics, restrictions);
+}
+
+}  // namespace trilift::execute

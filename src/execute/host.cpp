@@ -1,0 +1,215 @@
+#include <cmath>
+#include <unordered_map>
+
+#include "execute/elementwise.h"
+#include "execute/machine.h"
+#include "term/nest.h"
+
+namespace trilift::execute {
+namespace {
+
+/// A lazy run still computes this many cells at once.
+constexpr std::int64_t kEagerCells = 16;
+constexpr std::uint64_t kCellCost = 40;
+constexpr std::uint64_t kTermCost = 400;
+
+Op folded_operator(Op big) {
+  if (big == Op::Sum || big == Op::Product) return big == Op::Sum ? Op::Add : Op::Mul;
+  if (big == Op::Exists) return Op::Or;
+  return big == Op::BigMax || big == Op::BigMaxNum ? Op::Max : Op::Min;
+}
+
+/// Writes out the big operators and the loads of a term in which every size and index is a number.
+class Expander {
+ public:
+  using Reader = std::function<Term(const std::string& buffer, std::int64_t address)>;
+
+  Expander(Reader reader, Ledger& ledger, const Location& where)
+      : reader_(std::move(reader)), ledger_(&ledger), where_(&where) {}
+
+  Term expand(Term term) {
+    if (term.args().empty()) return term;
+    if (const auto found = done_.find(term); found != done_.end()) return found->second;
+    ledger_->charge(kTermCost);
+    const Term result = compute(term);
+    done_.emplace(term, result);
+    return result;
+  }
+
+ private:
+  std::int64_t number(Term term) {
+    const Term value = expand(term);
+    if (!value.is_number()) throw Unsupported("an index that depends on data", *where_);
+    return value_at(value, {});
+  }
+
+  Term compute(Term term) {
+    if (term.is(Op::Load)) return reader_(term.name(), number(term[0]));
+    if (is_big(term.op())) return written_out(term);
+    Terms args;
+    for (const Term arg : term.args()) args.push_back(expand(arg));
+    const bool arithmetic = term.op() >= Op::Min && !term.is(Op::ToReal) && term.sort() == Sort::Real;
+    return arithmetic ? apply_finite(term.op(), args[0], args.size() > 1 ? args[1] : Term()) : rebuild(term, args);
+  }
+
+  Term written_out(Term term) {
+    const Binder binder = open(term);
+    const Op op = folded_operator(term.op());
+    Term neutral = Term(op == Op::Mul ? 1 : 0);
+    if (term.sort() == Sort::Real) neutral = to_real(neutral);
+    if (op == Op::Or) neutral = boolean(false);
+    if (op == Op::Max || op == Op::Min) neutral = op == Op::Max ? negative_infinity() : infinity();
+    Term total;
+    Substitution at;
+    enumerate(nest_over(binder.variables, binder.guard), 0, at, [&] {
+      const Term guard = expand(substitute(binder.guard, at));
+      if (guard.is_false()) return;
+      Term part = expand(substitute(binder.body, at));
+      if (!guard.is_true() && neutral.sort() != part.sort()) throw Unsupported("a reduction over data", *where_);
+      if (!guard.is_true()) part = ite(guard, part, neutral);
+      total = total.is_null() ? part : folded(op, total, part);
+    });
+    return total.is_null() ? neutral : total;
+  }
+
+  static Term folded(Op op, Term a, Term b) {
+    if (a.sort() == Sort::Real) return apply_finite(op, a, b);
+    if (op == Op::Add || op == Op::Mul) return op == Op::Add ? a + b : a * b;
+    return apply(op, {a, b});
+  }
+
+  void enumerate(const std::vector<NestLevel>& nest, std::size_t level, Substitution& at,
+                 const std::function<void()>& visit) {
+    if (level == nest.size()) return visit();
+    const auto tightest = [&](const Terms& bounds, Op op) {
+      Term result = bounds[0];
+      for (const Term bound : bounds) result = apply(op, {result, bound});
+      return number(substitute(result, at));
+    };
+    const std::int64_t last = tightest(nest[level].upper, Op::Min);
+    for (std::int64_t value = tightest(nest[level].lower, Op::Max); value <= last; ++value) {
+      ledger_->charge(kTermCost);
+      at[nest[level].variable] = Term(value);
+      enumerate(nest, level + 1, at, visit);
+    }
+  }
+
+  Reader reader_;
+  Ledger* ledger_;
+  const Location* where_;
+  std::unordered_map<Term, Term> done_;
+};
+
+}  // namespace
+
+/// The cells of one host operation, computed from the buffers as they were before it.
+class Machine::Assignment {
+ public:
+  Assignment(Machine& machine, const program::Assign& assign)
+      : machine_(machine),
+        assign_(assign),
+        dtype_(machine.run_->buffers[assign.target.buffer].dtype),
+        cost_(kCellCost + 3 * size_of(assign.value)),
+        evaluator_([this](Term read, std::span<const std::int64_t> at) { return source(read.name(), at[0]).number; },
+                   machine.setup_.mode.budget / cost_),
+        expander_([this](const std::string& name, std::int64_t at) { return source(name, at).term; }, machine.ledger_,
+                  assign.where) {
+    if (machine.setup_.mode.on_terms) return;
+    bind_point(evaluator_, machine.point_);
+    if (machine.setup_.mode.rounded && dtype_ != DType::F64) evaluator_.round_to_single();
+  }
+
+  /// With `frozen`, later steps do not change what it reads.
+  void take_sources(bool frozen) {
+    const auto take = [&](Term term) {
+      if (!term.is(Op::Load) || sources_.contains(term.name())) return true;
+      Memory& memory = machine_.memory_;
+      for (std::size_t index = 0; index < memory.buffers.size(); ++index) {
+        if (memory.buffers[index].declared->name != term.name()) continue;
+        sources_[term.name()] = memory.buffers[index];
+        if (frozen) memory.freeze(index, machine_.ledger_);
+      }
+      return true;
+    };
+    visit(assign_.value, take);
+    visit(assign_.required, take);
+  }
+
+  Cell cell(const Indices& indices) { return machine_.setup_.mode.on_terms ? on_terms(indices) : on_numbers(indices); }
+
+ private:
+  Cell source(const std::string& name, std::int64_t address) {
+    const auto found = sources_.find(name);
+    if (found == sources_.end()) throw InternalError("a host operation reads " + name + ", which is no buffer");
+    const Memory::Buffer& buffer = found->second;
+    if (address >= 0 && address < buffer.size) return buffer.storage->read(address);
+    return {{0, 0, mark_of(Reason::Undefined)}, undefined(sort_of(buffer.declared->dtype))};
+  }
+
+  Cell on_terms(const Indices& indices) {
+    Substitution at = machine_.point_;
+    for (std::size_t axis = 0; axis < indices.size(); ++axis) at[assign_.axes[axis]] = Term(indices[axis]);
+    return {{}, expander_.expand(substitute(assign_.value, at)), &assign_.where};
+  }
+
+  Cell on_numbers(const Indices& indices) {
+    Ledger& ledger = machine_.ledger_;
+    const std::uint64_t before = evaluator_.work();
+    for (std::size_t axis = 0; axis < indices.size(); ++axis) evaluator_.bind(assign_.axes[axis], indices[axis]);
+    if (!assign_.required.is_true()) {
+      const Number allowed = evaluator_(assign_.required);
+      ledger.report_use(allowed.mark, "an index", assign_.where);
+      if (allowed.integer == 0 && reason_of(allowed.mark) < Reason::Undefined) machine_.raised_ = true;
+    }
+    Number number = evaluator_(assign_.value);
+    ledger.charge(cost_ * (1 + evaluator_.work() - before));
+    if (!is_float(dtype_)) return {{0, wrap_to(dtype_, number.integer), number.mark}, {}, &assign_.where};
+    if (ledger.mode().rounded) number.real = round_to(dtype_, number.real);
+    if (number.mark == 0 && std::isnan(number.real)) {
+      number.mark = ledger.mark(Reason::MadeNaN, assign_.where, "an operation that makes a NaN");
+    }
+    return {{number.real, 0, number.mark}, {}, &assign_.where};
+  }
+
+  Machine& machine_;
+  const program::Assign& assign_;
+  DType dtype_;
+  std::uint64_t cost_;  ///< Of one evaluation of the value, or of a point of one of its big operators.
+  std::map<std::string, Memory::Buffer> sources_;
+  Evaluator evaluator_;
+  Expander expander_;
+};
+
+void Machine::assign(const program::Assign& assign) {
+  const Layout target = layout(assign.target);
+  const std::int64_t count = target.count();
+  const bool deferred = setup_.mode.lazy && count > kEagerCells && target.is_nested();
+  const auto assignment = std::make_shared<Assignment>(*this, assign);
+  assignment->take_sources(deferred);
+  Memory::Buffer& buffer = memory_.buffers[assign.target.buffer];
+  buffer.written = true;
+  if (deferred) {
+    const auto computed = std::make_shared<Paged<Cell>>(ledger_);
+    const auto contents = [assignment, target, computed, old = buffer.storage](std::int64_t address) {
+      if (const Cell* known = computed->find(address)) return *known;
+      const std::optional<Indices> indices = target.cell_at(address);
+      const Cell cell = indices ? assignment->cell(*indices) : old->read(address);
+      return (*computed)[address] = cell;
+    };
+    buffer.storage = std::make_shared<Storage>(contents, ledger_);
+    return;
+  }
+  if (static_cast<std::uint64_t>(count) > setup_.mode.budget / kCellCost)
+    throw Exhausted("a tensor is too large to compute");
+  std::vector<std::pair<std::int64_t, Cell>> cells;
+  for (std::int64_t position = 0; position < count; ++position) {
+    const Indices indices = target.cell(position);
+    cells.emplace_back(target.address(indices), assignment->cell(indices));
+  }
+  for (const auto& [address, cell] : cells) {
+    if (address < 0 || address >= buffer.size) throw Unsupported("a view that exceeds its storage", assign.where);
+    buffer.storage->write(address, cell);
+  }
+}
+
+}  // namespace trilift::execute

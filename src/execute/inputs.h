@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "execute/layout.h"
+#include "execute/point.h"
+#include "execute/storage.h"
+
+namespace trilift::execute {
+
+/// A way to fill a tensor. Earlier ones are simpler to read.
+enum class Style : std::uint8_t {
+  Ones,
+  Counting,  ///< 1, 2, 3, ...
+  Zeros,
+  Negative,
+  Random,    ///< Quarters between -3 and 3, other than 0.
+  Fraction,  ///< Between 0 and 1.
+  Tied,      ///< -1, 0 and 1.
+  Fine,      ///< Between -4 and 4, with hardly any ties.
+  Tiny,
+  Minute,
+  Large,
+  Vast,
+  Landmarks,  ///< At and around the recipe's landmarks.
+  Rising,     ///< Grows with the address, so that the last cell is the largest.
+  Falling,
+  Spike,  ///< Zero, but for a large value at the end and now and then.
+};
+
+/// All inputs of a run, in little space.
+struct Recipe {
+  std::vector<Style> styles;  ///< By argument, repeated as needed.
+  std::uint64_t seed = 0;
+  /// Out of 8: how many elements are -inf, in the tensors that allow it. 9 for all but the last of each row.
+  int infinities = 0;
+  std::vector<double> landmarks;
+  std::map<std::pair<std::string, std::int64_t>, double> pinned;  ///< By argument and address.
+};
+
+/// The contents of the tensor arguments, made on demand. Each element fits its type and satisfies the assumptions.
+class Inputs {
+ public:
+  Inputs(const program::Capture& capture, const Point& point, Recipe recipe);
+  Inputs(const Inputs&) = delete;
+  Inputs& operator=(const Inputs&) = delete;
+  ~Inputs();
+
+  [[nodiscard]] const Layout& layout(const std::string& argument) const;
+  /// Throws `Exhausted` when it finds no value that satisfies the assumptions.
+  [[nodiscard]] Number at(const std::string& argument, std::int64_t address) const;
+  /// For `Machine::Setup::arguments`.
+  [[nodiscard]] std::function<Storage::Contents(const std::string&)> contents() const;
+  /// For an `Evaluator` of formulas.
+  [[nodiscard]] Evaluator::Reader reader() const;
+
+ private:
+  class Tensor;
+  [[nodiscard]] Tensor& tensor(const std::string& argument) const;
+
+  Recipe recipe_;
+  std::map<std::string, std::unique_ptr<Tensor>> tensors_;
+};
+
+}  // namespace trilift::execute

@@ -1,0 +1,154 @@
+#include "execute/machine.h"
+
+#include <cmath>
+
+#include "execute/effects.h"
+
+namespace trilift::execute {
+
+Machine::Machine(const program::Run& run, Point point, Setup setup)
+    : run_(&run), point_(std::move(point)), setup_(std::move(setup)), ledger_(setup_.mode) {}
+
+void Machine::run() {
+  for (const program::Buffer& buffer : run_->buffers) {
+    memory_.buffers.push_back({&buffer, 0, std::make_shared<Storage>(initial_contents(buffer), ledger_)});
+  }
+  allocate();
+  for (std::size_t step = 0; step < run_->steps.size(); ++step) {
+    if (const auto* assignment = std::get_if<program::Assign>(&run_->steps[step])) assign(*assignment);
+    if (const auto* launched = std::get_if<program::Launch>(&run_->steps[step])) launch(*launched, step);
+    if (const auto* item = std::get_if<program::Item>(&run_->steps[step])) read_item(*item);
+  }
+}
+
+Storage::Contents Machine::initial_contents(const program::Buffer& buffer) {
+  if (buffer.is_argument) return setup_.arguments(buffer.name);
+  const Mark mark = ledger_.mark(Reason::Undefined, buffer.where, "memory that is allocated and never written");
+  const Cell blank{{0, 0, mark}, setup_.mode.on_terms ? undefined(sort_of(buffer.dtype)) : Term()};
+  return [blank](std::int64_t) { return blank; };
+}
+
+/// A size that depends on data is known only after its `Item`.
+void Machine::allocate() {
+  for (Memory::Buffer& buffer : memory_.buffers) {
+    const Term size = substitute(buffer.declared->size, point_);
+    if (size.variables().empty()) buffer.size = value_at(size, {});
+  }
+}
+
+Layout Machine::layout(const program::View& view) const {
+  return {value_at(view.offset, point_), values_at(view.shape, point_), values_at(view.strides, point_)};
+}
+
+Cell Machine::read(std::size_t buffer, std::int64_t address) {
+  const Memory::Buffer& found = memory_.buffers[buffer];
+  if (address >= 0 && address < found.size) return found.storage->read(address);
+  return {{0, 0, mark_of(Reason::Undefined)}, undefined(sort_of(found.declared->dtype))};
+}
+
+Tile Machine::argument_tile(const program::LaunchArgument& argument, const ttir::Type& type, const Location& where) {
+  using Integers = Plane<std::int64_t>;
+  if (argument.buffer) {
+    return {.integers = Integers(value_at(argument.value, point_)), .buffers = Plane<std::uint32_t>(*argument.buffer)};
+  }
+  const Term value = substitute(argument.value, point_);
+  if (is_float(type.dtype)) {
+    if (setup_.mode.on_terms) return {.terms = Plane<Term>(to_real(value))};
+    const double number = approximate(value);
+    return {.reals = Plane<double>(setup_.mode.rounded ? round_to(type.dtype, number) : number)};
+  }
+  if (value.contains(Op::Element) || !value.variables().empty()) {
+    if (!setup_.mode.on_terms) throw Unsupported("a kernel's argument that has no value", where);
+    return {.terms = Plane<Term>(value)};
+  }
+  return {.integers = Integers(wrap_to(type.dtype, Evaluator()(value).integer))};
+}
+
+void Machine::launch(const program::Launch& launch, std::size_t step) {
+  const Indices extents = values_at(launch.grid, point_);
+  const Triple grid{extents[0], extents[1], extents[2]};
+  const std::int64_t count = Layout{0, extents, {}}.count();
+  if (count == 0) return;
+  const Effects effects = effects_of(*launch.kernel);
+  synchronises_ = synchronises_ || effects.synchronises;
+  std::optional<std::vector<Triple>> chosen = setup_.programs ? setup_.programs(step, grid) : std::nullopt;
+
+  const auto known = setup_.hazards.find(step);
+  RaceDetector races(ledger_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second);
+  std::vector<bool> writable(memory_.buffers.size());
+  Tiles arguments;
+  for (std::size_t index = 0; index < launch.arguments.size(); ++index) {
+    const program::LaunchArgument& argument = launch.arguments[index];
+    arguments.push_back(
+        argument_tile(argument, launch.kernel->types[launch.kernel->body.arguments[index]], launch.where));
+    if (!argument.buffer || !effects.writes[index] || writable[*argument.buffer]) continue;
+    writable[*argument.buffer] = memory_.buffers[*argument.buffer].written = true;
+    if (chosen) memory_.freeze(*argument.buffer, ledger_);
+  }
+  const bool watched = !setup_.mode.on_terms && !effects.synchronises;
+  Interpreter interpreter(
+      {launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(), watched ? &races : nullptr},
+      memory_, ledger_);
+
+  if (chosen) {
+    for (const Triple& program : *chosen) interpreter.run(program);
+    for (std::size_t buffer = 0; buffer < writable.size(); ++buffer) {
+      if (writable[buffer]) memory_.buffers[buffer].storage->forget_unwritten();
+    }
+  } else {
+    for (std::int64_t done = 0; done < count; ++done) {
+      const std::int64_t at = setup_.mode.reversed ? count - 1 - done : done;
+      const std::uint64_t before = ledger_.spent();
+      interpreter.run({at % grid[0], at / grid[0] % grid[1], at / grid[0] / grid[1]});
+      // A grid that is plainly beyond the budget is given up at once.
+      const std::uint64_t each = ledger_.spent() - before;
+      if (done == 0 && static_cast<std::uint64_t>(count) / 4 > setup_.mode.budget / each) {
+        throw Exhausted("a grid is too large to run");
+      }
+    }
+  }
+  if (!races.hazards().empty()) hazards_[step] = races.hazards();
+}
+
+void Machine::read_item(const program::Item& item) {
+  const Cell cell = read(item.view.buffer, layout(item.view).offset);
+  const Number& number = cell.number;
+  if (setup_.mode.on_terms) {
+    point_[item.symbol] = item.symbol.sort() == Sort::Real ? to_real(cell.term) : cell.term;
+  } else {
+    ledger_.report_use(number.mark, "a value that the wrapper reads", item.where);
+    if (reason_of(number.mark) >= Reason::Undefined || !std::isfinite(number.real)) {
+      throw Exhausted("the wrapper reads a value that is not a known number");
+    }
+    const Rational value = Rational::exactly(number.real) + number.integer;
+    point_[item.symbol] = item.symbol.sort() == Sort::Real ? real(value) : integer(value.floor());
+  }
+  allocate();
+}
+
+std::optional<std::vector<Triple>> corner_programs(const Triple& grid, const std::vector<Triple>& extra) {
+  constexpr std::int64_t kSmallGrid = 4;
+  if (Layout{0, {grid[0], grid[1], grid[2]}, {}}.count() <= kSmallGrid) return std::nullopt;
+  std::vector<Triple> programs;
+  const auto add = [&](const Triple& program) {
+    for (std::size_t axis = 0; axis < grid.size(); ++axis) {
+      if (program[axis] < 0 || program[axis] >= grid[axis]) return;
+    }
+    if (std::ranges::find(programs, program) == programs.end()) programs.push_back(program);
+  };
+  for (const Triple& program : extra) add(program);
+  for (const std::int64_t z : {grid[2] - 1, std::int64_t{0}}) {
+    for (const std::int64_t y : {grid[1] - 1, std::int64_t{0}}) {
+      for (const std::int64_t x : {grid[0] - 1, std::int64_t{0}}) add({x, y, z});
+    }
+  }
+  return programs;
+}
+
+void bind_point(Evaluator& evaluator, const Point& point) {
+  for (const auto& [symbol, value] : point) {
+    evaluator.bind(symbol, symbol.sort() == Sort::Real ? Number{approximate(value)} : Number{0, value_at(value, {})});
+  }
+}
+
+}  // namespace trilift::execute

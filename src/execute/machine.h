@@ -1,0 +1,80 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "execute/interpreter.h"
+#include "execute/layout.h"
+#include "execute/point.h"
+
+namespace trilift::execute {
+
+/// One run of a program at a point. It refers to the program and to what `Setup` refers to.
+class Machine {
+ public:
+  struct Setup {
+    Mode mode;
+    /// The contents of the argument with this name.
+    std::function<Storage::Contents(const std::string&)> arguments;
+    /// The programs to run in a step, if not all. What the others would write is `NotComputed`.
+    std::function<std::optional<std::vector<Triple>>(std::size_t step, const Triple& grid)> programs;
+    /// The `hazards` of an earlier run that was set up in the same way.
+    std::map<std::size_t, Hazards> hazards;
+  };
+
+  Machine(const program::Run& run, Point point, Setup setup);
+  Machine(const Machine&) = delete;
+  Machine& operator=(const Machine&) = delete;
+
+  /// Throws `Exhausted` and `Unsupported`. The ledger then holds what was met until there.
+  void run();
+
+  [[nodiscard]] Ledger& ledger() { return ledger_; }
+  [[nodiscard]] const Ledger& ledger() const { return ledger_; }
+  [[nodiscard]] const Memory& memory() const { return memory_; }
+  /// The point, with the data symbols that have been read.
+  [[nodiscard]] const Point& point() const { return point_; }
+  /// By step: what a second run needs to mark the reads that come before the writes they race with.
+  [[nodiscard]] const std::map<std::size_t, Hazards>& hazards() const { return hazards_; }
+  /// Whether PyTorch would have raised, for an index out of range.
+  [[nodiscard]] bool raised() const { return raised_; }
+  /// Whether a kernel orders its programs by atomics. Its races are not detected.
+  [[nodiscard]] bool synchronises() const { return synchronises_; }
+
+  [[nodiscard]] Layout layout(const program::View& view) const;
+  /// A cell that is out of bounds is `Undefined`. In a lazy run, this can throw `Exhausted`.
+  Cell read(std::size_t buffer, std::int64_t address);
+
+ private:
+  class Assignment;
+
+  Storage::Contents initial_contents(const program::Buffer& buffer);
+  void allocate();
+  Tile argument_tile(const program::LaunchArgument& argument, const ttir::Type& type, const Location& where);
+  void launch(const program::Launch& launch, std::size_t step);
+  void read_item(const program::Item& item);
+  // host.cpp
+  void assign(const program::Assign& assign);
+
+  const program::Run* run_;
+  Point point_;
+  Setup setup_;
+  Ledger ledger_;
+  Memory memory_;
+  std::map<std::size_t, Hazards> hazards_;
+  bool raised_ = false;
+  bool synchronises_ = false;
+};
+
+/// For `Setup::programs`: the whole of a small grid, else its corners and `extra`.
+std::optional<std::vector<Triple>> corner_programs(const Triple& grid, const std::vector<Triple>& extra = {});
+
+/// Tells the evaluator the numbers of the point.
+void bind_point(Evaluator& evaluator, const Point& point);
+
+}  // namespace trilift::execute

@@ -1,0 +1,341 @@
+#include <cmath>
+#include <limits>
+
+#include "execute/elementwise.h"
+
+namespace trilift::execute {
+namespace {
+
+using std::int64_t;
+using std::uint64_t;
+using ttir::Code;
+using ttir::Comparison;
+
+/// An integer before it is cut to its width.
+struct Exact {
+  int64_t value = 0;
+  bool overflows = false;  ///< Beyond 64 bits.
+  bool defined = true;
+};
+
+int64_t as_signed(int64_t value, int width) { return width == 1 ? -value : value; }
+uint64_t as_unsigned(int64_t value, int width) {
+  return static_cast<uint64_t>(value) + (value < 0 && width < 64 ? uint64_t{1} << static_cast<unsigned>(width) : 0);
+}
+
+Exact add(int64_t a, int64_t b) {
+  Exact sum;
+  sum.overflows = __builtin_add_overflow(a, b, &sum.value);
+  return sum;
+}
+
+Exact subtract(int64_t a, int64_t b) {
+  Exact difference;
+  difference.overflows = __builtin_sub_overflow(a, b, &difference.value);
+  return difference;
+}
+
+Exact multiply(int64_t a, int64_t b) {
+  Exact product;
+  product.overflows = __builtin_mul_overflow(a, b, &product.value);
+  return product;
+}
+
+constexpr Exact kUndefined{0, false, false};
+
+Exact signed_operation(Code code, int64_t a, int64_t b, int width) {
+  switch (code) {
+    case Code::DivSI:
+      return b == 0 ? kUndefined : b == -1 ? subtract(0, a) : Exact{a / b};
+    case Code::RemSI:
+      return b == 0 ? kUndefined : Exact{b == -1 ? 0 : a % b};
+    case Code::ShrSI:
+      return b < 0 || b >= width ? kUndefined : Exact{a >> b};
+    case Code::ShlI: {
+      if (b < 0 || b >= width) return kUndefined;
+      const auto shifted = static_cast<int64_t>(static_cast<uint64_t>(a) << b);
+      return {shifted, shifted >> b != a};
+    }
+    case Code::MinSI:
+      return {as_signed(a, width) < as_signed(b, width) ? a : b};
+    case Code::MaxSI:
+      return {as_signed(a, width) < as_signed(b, width) ? b : a};
+    case Code::AbsI:
+      return a < 0 ? subtract(0, a) : Exact{a};
+    default:
+      throw InternalError("an operation is no signed arithmetic");
+  }
+}
+
+Exact unsigned_operation(Code code, uint64_t a, uint64_t b, DType dtype) {
+  const auto bits = [&](uint64_t value) { return Exact{wrap_to(dtype, static_cast<int64_t>(value))}; };
+  switch (code) {
+    case Code::DivUI:
+      return b == 0 ? kUndefined : bits(a / b);
+    case Code::RemUI:
+      return b == 0 ? kUndefined : bits(a % b);
+    case Code::ShrUI:
+      return b >= static_cast<uint64_t>(bit_width(dtype)) ? kUndefined : bits(a >> b);
+    case Code::MinUI:
+      return bits(std::min(a, b));
+    default:
+      return bits(std::max(a, b));
+  }
+}
+
+bool holds(Comparison comparison, bool less, bool equal) {
+  switch (comparison) {
+    case Comparison::Equal:
+      return equal;
+    case Comparison::NotEqual:
+      return !equal;
+    case Comparison::Less:
+      return less;
+    case Comparison::LessEqual:
+      return less || equal;
+    case Comparison::Greater:
+      return !less && !equal;
+    case Comparison::GreaterEqual:
+      return !less;
+    default:
+      return comparison == Comparison::Always;
+  }
+}
+
+class Numbers {
+ public:
+  Numbers(const Application& application, Ledger& ledger)
+      : operation_(application.operation),
+        a_(*application.operands[0]),
+        b_(application.operands[1] != nullptr ? *application.operands[1] : a_),
+        from_(application.from),
+        to_(application.to),
+        width_(bit_width(from_)),
+        ledger_(ledger) {
+    result_.marks = &a_ == &b_ ? a_.marks : either_mark(a_.marks, b_.marks);
+  }
+
+  Tile apply() {
+    const Code code = operation_.code;
+    switch (code) {
+      case Code::AddI:
+        return arithmetic([](int64_t a, int64_t b) { return add(a, b); });
+      case Code::SubI:
+        return arithmetic([](int64_t a, int64_t b) { return subtract(a, b); });
+      case Code::MulI:
+        absorb(0);
+        return arithmetic([](int64_t a, int64_t b) { return multiply(a, b); });
+      case Code::AndI:
+        absorb(0);
+        return integers([](int64_t a, int64_t b) { return a & b; });
+      case Code::OrI:
+        absorb(wrap_to(to_, -1));
+        return integers([](int64_t a, int64_t b) { return a | b; });
+      case Code::XorI:
+        return integers([](int64_t a, int64_t b) { return a ^ b; });
+      case Code::DivUI:
+      case Code::RemUI:
+      case Code::ShrUI:
+      case Code::MinUI:
+      case Code::MaxUI:
+        return arithmetic([&](int64_t a, int64_t b) {
+          return unsigned_operation(code, as_unsigned(a, width_), as_unsigned(b, width_), to_);
+        });
+      case Code::CmpI:
+        return compare_integers();
+      case Code::CmpF:
+        return compare_floats();
+      case Code::Real:
+        return real_operator();
+      case Code::FloorF:
+        return reals([](double a, double) { return floor_real(a); });
+      case Code::CeilF:
+        return reals([](double a, double) { return -floor_real(-a); });
+      case Code::ExtSI:
+        return integers([&](int64_t a, int64_t) { return as_signed(a, width_); });
+      case Code::ExtUI:
+        return integers([&](int64_t a, int64_t) { return static_cast<int64_t>(as_unsigned(a, width_)); });
+      case Code::TruncI:
+        return arithmetic([](int64_t a, int64_t) { return Exact{a}; });
+      case Code::SIToFP:
+      case Code::UIToFP:
+        return to_float();
+      case Code::FPToSI:
+      case Code::FPToUI:
+        return to_integer();
+      case Code::Copy:
+        result_ = a_;
+        return rounded();
+      case Code::AddPtr:
+        result_.buffers = a_.buffers;
+        return integers([&](int64_t a, int64_t b) { return add(a, as_signed(b, width_)).value; });
+      default:
+        return arithmetic([&](int64_t a, int64_t b) { return signed_operation(code, a, b, width_); });
+    }
+  }
+
+ private:
+  template <typename Function>
+  Tile integers(const Function& function) {
+    result_.integers = map_lanes(function, a_.integers, b_.integers);
+    return result_;
+  }
+
+  template <typename Function>
+  Tile arithmetic(const Function& function) {
+    return cut(std::max(a_.integers.size(), b_.integers.size()),
+               [&](std::size_t lane) { return function(a_.integers[lane], b_.integers[lane]); });
+  }
+
+  /// Cuts each lane to the result's width, and marks those that lose bits or have no value.
+  template <typename Function>
+  Tile cut(std::size_t size, const Function& exact_of) {
+    const DType dtype = ledger_.mode().wide_integers && to_ != DType::Bool ? DType::I64 : to_;
+    bool troubled = false;
+    result_.integers = Plane<int64_t>::generate(size, [&](std::size_t lane) {
+      const Exact exact = exact_of(lane);
+      const int64_t value = wrap_to(dtype, exact.value);
+      troubled = troubled || exact.overflows || !exact.defined || value != exact.value;
+      return value;
+    });
+    if (!troubled) return result_;
+    const Mark wrapped = ledger_.mark(Reason::Wrapped, operation_.where,
+                                      std::to_string(bit_width(to_)) + "-bit integer arithmetic that wraps");
+    const Mark undefined = ledger_.mark(Reason::Undefined, operation_.where,
+                                        "an integer with no defined value (a division by zero, a shift by the whole "
+                                        "width, or the conversion of a float that is not finite)");
+    result_.marks = Plane<Mark>::generate(std::max(size, result_.marks.size()), [&](std::size_t lane) {
+      const Exact exact = exact_of(lane);
+      const Mark inherited = result_.marks[lane];
+      if (reason_of(inherited) >= Reason::Undefined) return inherited;
+      if (!exact.defined) return undefined;
+      return exact.overflows || exact.value != result_.integers[lane] ? wrapped : inherited;
+    });
+    return result_;
+  }
+
+  /// An unmarked operand that decides the result alone hides the other's mark.
+  void absorb(int64_t deciding) {
+    if (result_.marks.uniform() && result_.marks[0] == 0) return;
+    result_.marks = map_lanes(
+        [&](int64_t a, Mark of_a, int64_t b, Mark of_b) {
+          return (a == deciding && of_a == 0) || (b == deciding && of_b == 0) ? 0 : std::max(of_a, of_b);
+        },
+        a_.integers, a_.marks, b_.integers, b_.marks);
+  }
+
+  Tile compare_integers() {
+    return integers([&](int64_t a, int64_t b) -> int64_t {
+      const bool less = operation_.is_unsigned ? as_unsigned(a, width_) < as_unsigned(b, width_)
+                                               : as_signed(a, width_) < as_signed(b, width_);
+      return holds(operation_.comparison, less, a == b) ? 1 : 0;
+    });
+  }
+
+  Tile compare_floats() {
+    result_.integers = map_lanes(
+        [&](double a, double b) -> int64_t {
+          if (std::isnan(a) || std::isnan(b)) return operation_.unordered ? 1 : 0;
+          return holds(operation_.comparison, compare_reals(Op::Less, a, b), compare_reals(Op::Equal, a, b)) ? 1 : 0;
+        },
+        a_.reals, b_.reals);
+    return result_;
+  }
+
+  template <typename Function>
+  Tile reals(const Function& function) {
+    result_.reals = map_lanes(function, a_.reals, b_.reals);
+    return rounded();
+  }
+
+  Tile real_operator() {
+    const Op op = operation_.op;
+    reals([op](double a, double b) { return apply_real(op, a, b); });
+    if (op == Op::Div) mark_divisions_by_zero();
+    mark_new_nans(result_, operation_.where, ledger_);
+    return result_;
+  }
+
+  /// This matters when the reference is a kernel too.
+  void mark_divisions_by_zero() {
+    std::size_t lane = 0;
+    while (lane < b_.reals.size() && b_.reals[lane] != 0) ++lane;
+    if (lane == b_.reals.size()) return;
+    const Mark divided = ledger_.mark(Reason::DividedByZero, operation_.where, "a division by zero");
+    result_.marks = map_lanes([&](Mark mark, double divisor) { return divisor == 0 && mark == 0 ? divided : mark; },
+                              result_.marks, b_.reals);
+  }
+
+  Tile rounded() {
+    if (ledger_.mode().rounded && is_float(to_)) {
+      result_.reals = map_lanes([&](double value) { return round_to(to_, value); }, result_.reals);
+    }
+    return result_;
+  }
+
+  Tile to_float() {
+    const bool is_signed = operation_.code == Code::SIToFP;
+    result_.reals = map_lanes(
+        [&](int64_t a) {
+          return is_signed ? static_cast<double>(as_signed(a, width_)) : static_cast<double>(as_unsigned(a, width_));
+        },
+        a_.integers);
+    return rounded();
+  }
+
+  Tile to_integer() {
+    return cut(a_.reals.size(), [&](std::size_t lane) {
+      const double value = std::copysign(floor_real(std::abs(a_.reals[lane])), a_.reals[lane]);
+      if (!std::isfinite(value)) return kUndefined;
+      if (std::abs(value) >= 0x1p63) return Exact{0, true};
+      const auto whole = static_cast<int64_t>(value);
+      const bool fits_unsigned = whole >= 0 && as_unsigned(wrap_to(to_, whole), bit_width(to_)) == uint64_t(whole);
+      return Exact{operation_.code == Code::FPToUI && fits_unsigned ? wrap_to(to_, whole) : whole};
+    });
+  }
+
+  const ttir::Operation& operation_;
+  const Tile& a_;
+  const Tile& b_;
+  DType from_;
+  DType to_;
+  int width_;
+  Ledger& ledger_;
+  Tile result_;
+};
+
+template <typename T>
+Plane<T> choose(const Plane<int64_t>& condition, const Plane<T>& then, const Plane<T>& otherwise) {
+  if (condition.uniform()) return condition[0] != 0 ? then : otherwise;
+  if (then.uniform() && otherwise.uniform() && then[0] == otherwise[0]) return then;
+  return map_lanes([](int64_t holds, T a, T b) { return holds != 0 ? a : b; }, condition, then, otherwise);
+}
+
+Tile select(const Tile& condition, const Tile& then, const Tile& otherwise) {
+  const Plane<int64_t>& holds = condition.integers;
+  return {choose(holds, then.integers, otherwise.integers),
+          choose(holds, then.reals, otherwise.reals),
+          {},
+          choose(holds, then.buffers, otherwise.buffers),
+          either_mark(condition.marks, choose(holds, then.marks, otherwise.marks))};
+}
+
+}  // namespace
+
+void mark_new_nans(Tile& result, const Location& where, Ledger& ledger) {
+  const auto is_new = [](double value, Mark mark) { return mark == 0 && std::isnan(value); };
+  std::size_t lane = 0;
+  while (lane < result.reals.size() && !is_new(result.reals[lane], result.marks[lane])) ++lane;
+  if (lane == result.reals.size()) return;
+  const Mark made = ledger.mark(Reason::MadeNaN, where, "an operation that makes a NaN");
+  result.marks =
+      map_lanes([&](double value, Mark mark) { return is_new(value, mark) ? made : mark; }, result.reals, result.marks);
+}
+
+Tile apply_on_numbers(const Application& application, Ledger& ledger) {
+  const auto& [first, second, third] = application.operands;
+  if (application.operation.code == Code::Select) return select(*first, *second, *third);
+  return Numbers(application, ledger).apply();
+}
+
+}  // namespace trilift::execute

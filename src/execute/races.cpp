@@ -1,0 +1,104 @@
+#include "execute/races.h"
+
+#include <cmath>
+
+namespace trilift::execute {
+namespace {
+
+/// One example is enough, and any of these will do.
+constexpr std::size_t kMostHazards = 1 << 16;
+
+double value_of(const Number& number) { return number.real + static_cast<double>(number.integer); }
+
+bool same(const Number& a, const Number& b) {
+  if (fault_of(a.mark) != fault_of(b.mark)) return false;
+  return a.integer == b.integer &&
+         (compare_reals(Op::Equal, a.real, b.real) || (std::isnan(a.real) && std::isnan(b.real)));
+}
+
+}  // namespace
+
+RaceDetector::RaceDetector(Ledger& ledger, std::size_t buffers, const Hazards* known)
+    : ledger_(&ledger), known_(known), histories_(buffers, Paged<History>(ledger)) {}
+
+bool RaceDetector::other_lane(const Access& a, const Access& b) const {
+  return ledger_->mode().lane_races && (a.lane != b.lane || a.lanes != b.lanes);
+}
+
+bool RaceDetector::races_with_write(const Access& writer, const Access& access) const {
+  if (writer.program != access.program) return writer.program != 0;
+  return writer.barriers == access.barriers && other_lane(writer, access);
+}
+
+bool RaceDetector::races_with_read(const Access& reader, const Access& writer) const {
+  if (reader.program != writer.program) return reader.program != 0;
+  return reader.waits == writer.waits && other_lane(reader, writer);
+}
+
+void RaceDetector::note_hazard(std::uint32_t buffer, std::int64_t address, const History& history,
+                               const Access& writer) {
+  if (hazards_.size() < kMostHazards && races_with_read(history.reader, writer)) {
+    hazards_.try_emplace({buffer, address}, writer);
+  }
+}
+
+Mark RaceDetector::mark(const Location& where, std::string_view what, bool between_programs) {
+  const char* who = between_programs ? "another program" : "another lane, with no barrier between them";
+  return ledger_->mark(Reason::Raced, where, std::string(what) + who);
+}
+
+Mark RaceDetector::read(std::uint32_t buffer, std::int64_t address, const Access& access, const Location& where) {
+  constexpr std::string_view kWhat = "a load from a cell that is written by ";
+  History& history = histories_[buffer][address];
+  Access& reader = history.reader;
+  if (reader.program == 0 || (reader.program == access.program && reader.waits != access.waits)) {
+    reader = access;
+  } else if (other_lane(reader, access)) {
+    reader.lanes = 0;
+  }
+  if (history.updater != 0 && history.updater != access.program) return mark(where, kWhat, true);
+  if (history.changed && races_with_write(history.writer, access)) {
+    return mark(where, kWhat, history.writer.program != access.program);
+  }
+  if (known_ == nullptr) return 0;
+  const auto later = known_->find({buffer, address});
+  if (later == known_->end() || later->second.program < access.program) return 0;
+  return races_with_read(access, later->second) ? mark(where, kWhat, later->second.program != access.program) : 0;
+}
+
+Mark RaceDetector::write(std::uint32_t buffer, std::int64_t address, const Access& access, const Number& old,
+                         const Number& value, const Location& where) {
+  constexpr std::string_view kWhat = "a store to a cell that gets a different value from ";
+  History& history = histories_[buffer][address];
+  const Access previous = std::exchange(history.writer, access);
+  const bool changes = !same(old, value);
+  history.changed = history.changed || changes;
+  if (changes) note_hazard(buffer, address, history, access);
+  if (previous.program != 0 && previous.program != access.program) {
+    history.rival = reason_of(old.mark) == Reason::Raced ? std::nan("") : value_of(old);
+  }
+  if (history.updater != 0 && history.updater != access.program) return mark(where, kWhat, true);
+  const bool both_nan = std::isnan(old.real) && !changes;
+  if (history.rival && !both_nan && !compare_reals(Op::Equal, *history.rival, value_of(value))) {
+    return mark(where, kWhat, true);
+  }
+  const bool same_phase = previous.program == access.program && previous.barriers == access.barriers;
+  return changes && same_phase && other_lane(previous, access) ? mark(where, kWhat, false) : 0;
+}
+
+Mark RaceDetector::update(std::uint32_t buffer, std::int64_t address, const Access& access, ttir::Atomic kind,
+                          const Location& where) {
+  History& history = histories_[buffer][address];
+  note_hazard(buffer, address, history, access);
+  if (history.updater == 0) {
+    history.updater = access.program;
+    history.kind = kind;
+  }
+  if (history.updater != access.program && history.kind != kind) {
+    return mark(where, "an atomic on a cell that gets a different kind of atomic from ", true);
+  }
+  if (!races_with_write(history.writer, access)) return 0;
+  return mark(where, "an atomic on a cell that gets a plain store from ", history.writer.program != access.program);
+}
+
+}  // namespace trilift::execute
