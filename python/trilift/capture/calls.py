@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import torch
-from torch._dispatch.python import enable_python_dispatcher
 
 from trilift.capture import arithmetic, layout
 from trilift.capture.dispatch import ConcreteDispatch, SymbolicDispatch
@@ -99,7 +98,7 @@ class Callee:
         try:
             with run.active(), torch.enable_grad():
                 tensors = {a["name"]: _tensor(run, a, number) for a in self.domain.arguments if a["kind"] == "tensor"}
-                with dispatch(run, functions), enable_python_dispatcher():
+                with dispatch(run, functions):
                     values = self._values(run, tensors, number)
                     with functions:
                         returned = _enter_users_code(self.operator.function, values, self.specs)

@@ -8,11 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
-from trilift.capture import layout
+from trilift.capture import layout, products
 from trilift.capture.frames import Unsupported, is_users
 from trilift.capture.results import META
 from trilift.capture.run import Run, SymbolicRun
@@ -90,6 +89,8 @@ class Functions(TorchFunctionMode):
         args, kwargs = _relocated(name, args, kwargs, META)
         if name in _STAND_INS:
             result = _STAND_INS[name](func, *args, **kwargs)
+        elif name == "einsum" and isinstance(self._run, SymbolicRun) and not self._run.trail.keep_layout:
+            result = products.einsum(func, *args)
         elif name in _PASSES_FLOATS and isinstance(self._run, SymbolicRun):
             result = func(*tree_map(self._token, args), **tree_map(self._token, kwargs))
         else:
@@ -182,38 +183,6 @@ def _data_ptr(_: Any, tensor: torch.Tensor) -> Any:
     return number * _ALIGNMENT + tensor.storage_offset() * tensor.element_size()
 
 
-def _attention(
-    _: Any,
-    query: torch.Tensor,
-    key: torch.Tensor,
-    value: torch.Tensor,
-    attn_mask: torch.Tensor | None = None,
-    dropout_p: float = 0.0,
-    is_causal: bool = False,
-    scale: Any = None,
-    enable_gqa: bool = False,
-) -> torch.Tensor:
-    """The documented meaning of scaled dot-product attention. PyTorch's own picks a back end by the sizes."""
-    if dropout_p != 0:
-        raise Unsupported("attention with dropout")
-    if enable_gqa:
-        key, value = (_repeat_heads(tensor, query.shape[-3]) for tensor in (key, value))
-    scores = query @ key.transpose(-2, -1)
-    scores = scores / math.sqrt(query.shape[-1]) if scale is None else scores * scale
-    if is_causal:
-        rows, columns = (torch.arange(size, device=META) for size in scores.shape[-2:])
-        scores = torch.where(columns <= rows[:, None], scores, -math.inf)
-    if attn_mask is None:
-        return F.softmax(scores, dim=-1) @ value
-    scores = torch.where(attn_mask, scores, -math.inf) if attn_mask.dtype == torch.bool else scores + attn_mask
-    return torch.ops.aten._safe_softmax(scores, -1) @ value  # type: ignore[no-any-return]
-
-
-def _repeat_heads(tensor: torch.Tensor, heads: Any) -> torch.Tensor:
-    *batch, own, length, width = tensor.shape
-    return tensor.unsqueeze(-3).expand(*batch, own, heads // own, length, width).reshape(*batch, heads, length, width)
-
-
 def _text(_: Any, tensor: torch.Tensor, *_format: Any, **_contents: Any) -> str:
     return f"tensor(..., size={tuple(map(value_of, tensor.shape))}, dtype={tensor.dtype})"
 
@@ -228,7 +197,10 @@ _STAND_INS: dict[str, Callable[..., Any]] = {
     "contiguous": _contiguous,
     "tolist": _tolist,
     "data_ptr": _data_ptr,
-    "scaled_dot_product_attention": _attention,
+    "scaled_dot_product_attention": products.attention,
+    "matmul": products.matmul,
+    "__matmul__": products.matmul,
+    "linear": products.linear,
     "__repr__": _text,
     "__format__": _text,
     "__bool__": lambda _, tensor: bool(tensor.item() != 0),

@@ -171,27 +171,27 @@ def reshaped_strides(shape: Sizes, strides: Sizes, target: Sizes) -> list[Any] |
     """The strides of a view with another shape, if there is one."""
     if same(strides, contiguous_strides(shape)):
         return contiguous_strides(target)
-    if same(shape, target) and not any(map(_is_known_as_one, shape)):
+    if same(shape, target) and not any(_is_known(size == 1) for size in shape):
         return list(strides)
     if math.prod(shape) == 0:
         return contiguous_strides(target)
-    return _regrouped(shape, strides, target, _is_known_as_one) or _regrouped(shape, strides, target, lambda n: n == 1)
+    return _regrouped(shape, strides, target, _is_known) or _regrouped(shape, strides, target, bool)
 
 
-def _is_known_as_one(size: Any) -> bool:
-    is_one = size == 1
-    return is_one if isinstance(is_one, bool) else bool(is_one.node.guard_or_false())
+def _is_known(condition: Any) -> bool:
+    """False, with no guard, where the trail allows a short cut."""
+    return condition if isinstance(condition, bool) else bool(condition.node.guard_or_false())
 
 
-def _regrouped(shape: Sizes, strides: Sizes, target: Sizes, is_one: Callable[[Any], Any]) -> list[Any] | None:
+def _regrouped(shape: Sizes, strides: Sizes, target: Sizes, is_true: Callable[[Any], bool]) -> list[Any] | None:
     """Splits the axes into runs that are evenly spaced in memory, and deals the new axes out among the runs."""
     result: list[Any] = [0] * len(target)
     free = len(target) - 1
     base, old_span, new_span = strides[-1], 1, 1
     for axis in range(len(shape) - 1, -1, -1):
         old_span = old_span * shape[axis]
-        if axis == 0 or not (is_one(shape[axis - 1]) or strides[axis - 1] == old_span * base):
-            while free >= 0 and (is_one(target[free]) or _falls_short(new_span, old_span)):
+        if axis == 0 or not (is_true(shape[axis - 1] == 1) or is_true(strides[axis - 1] == old_span * base)):
+            while free >= 0 and (is_true(target[free] == 1) or _falls_short(new_span, old_span)):
                 result[free] = new_span * base
                 new_span = new_span * target[free]
                 free -= 1

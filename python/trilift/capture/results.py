@@ -13,6 +13,7 @@ from torch.utils._pytree import tree_leaves, tree_map, tree_map_only
 from trilift.capture import layout
 from trilift.capture.frames import Unsupported
 from trilift.capture.layout import Sizes
+from trilift.capture.shapes import SHAPES, TYPED_SHAPES
 from trilift.capture.symbols import SYMBOLIC, value_of
 
 META = torch.device("meta")
@@ -60,16 +61,16 @@ def symbolic_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any], keep
             operands = [(tensor.shape, tensor.stride()) for tensor in tensors_in(named)]
             shape = layout.broadcast([own for own, _ in operands])
             strides = layout.elementwise_strides(shape, operands) if keep_layout else layout.contiguous_strides(shape)
-            return allocate(shape, strides, _dtype(func, args, kwargs))
+            return allocate(shape, strides, _dtypes(func, args, kwargs)[0])
     elif name in ("copy_", "fill_", "zero_") or (torch.Tag.pointwise in func.tags and name.endswith("_")):
-        _dtype(func, args, kwargs)
+        _dtypes(func, args, kwargs)
         shape = layout.broadcast([tensor.shape for tensor in tensors_in(named)])
         if len(shape) != args[0].dim() or any(a != b for a, b in zip(shape, args[0].shape, strict=True)):
             raise RuntimeError("the result does not have the shape of the tensor that it is written to")
         if any((stride == 0) & (size > 1) for size, stride in zip(shape, args[0].stride(), strict=True)):
             raise Unsupported(f"{func} on a tensor whose elements share memory")
         return args[0]
-    return _from_shape_function(func, args, kwargs)
+    return _computed(func, named, args, kwargs)
 
 
 def _created(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict[str, Any], keep_layout: bool) -> Any:
@@ -94,30 +95,63 @@ def _created(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict
     return allocate(shape, strides, dtype)
 
 
-def _dtype(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> torch.dtype:
-    """Asks PyTorch, with tensors of one element. It raises if it refuses these dtypes."""
+def _computed(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+    name = func._opname.removesuffix("_")
+    if any(parameter.is_out for parameter in func._schema.arguments):
+        return _from_shape_function(func, args, kwargs)
+    if name in TYPED_SHAPES:
+        typed = TYPED_SHAPES[name](named)
+    elif name in SHAPES:
+        if name in ("index", "index_put") and not _has_only_integer_indices(args[1]):
+            return _from_shape_function(func, args, kwargs)
+        dtypes, shape = _dtypes(func, args, kwargs), SHAPES[name](named)
+        if shape is None:
+            return _from_shape_function(func, args, kwargs)
+        typed = [(shape, dtype) for dtype in dtypes]
+    else:
+        return _from_shape_function(func, args, kwargs)
+    if func._schema.is_mutable:
+        return args[0]
+    tensors = [part and allocate(part[0], layout.contiguous_strides(part[0]), part[1]) for part in typed]
+    return tensors[0] if len(tensors) == 1 else tuple(tensors)
 
-    def sketch(value: Any) -> Any:
-        return (
-            (value.dtype, min(value.dim(), 1))
-            if isinstance(value, torch.Tensor)
-            else (type(value_of(value)), value_of(value))
-        )
 
-    return _sketched_dtype(func, tuple(map(sketch, args)), tuple((k, sketch(v)) for k, v in kwargs.items()))
+def _dtypes(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> list[torch.dtype]:
+    """Asks PyTorch, with tensors of one element. It raises if it refuses these dtypes, ranks or axes."""
+    return _sketched_dtypes(func, _sketch(args), _sketch(list(kwargs.items())))
+
+
+def _sketch(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return list, tuple(map(_sketch, value))
+    if isinstance(value, torch.Tensor):
+        return value.dtype, value.dim()
+    if isinstance(value, SYMBOLIC):
+        return _sketch(type(value_of(value))(1))
+    return type(value), torch.device("cpu") if isinstance(value, torch.device) else value
+
+
+def _example(sketch: Any, divisor: bool) -> Any:
+    kind, detail = sketch
+    if isinstance(kind, torch.dtype):
+        return torch.full([1] * detail, int(divisor), dtype=kind, device="cpu")
+    return [_example(part, divisor) for part in detail] if kind is list else detail
 
 
 @functools.lru_cache(maxsize=4096)
-def _sketched_dtype(func: Any, args: tuple[Any, ...], kwargs: tuple[Any, ...]) -> torch.dtype:
-    def example(kind: Any, detail: Any) -> Any:
-        return torch.ones([1] * detail, dtype=kind, device="cpu") if isinstance(kind, torch.dtype) else detail
-
-    return func(*(example(*arg) for arg in args), **{name: example(*arg) for name, arg in kwargs}).dtype  # type: ignore[no-any-return]
+def _sketched_dtypes(func: Any, args: Any, kwargs: Any) -> list[torch.dtype]:
+    # An element of 1 is a safe divisor, and one of 0 a safe index.
+    divisor = torch.Tag.pointwise in func.tags
+    if func._opname in ("_softmax", "_log_softmax") and _example(args, divisor)[2]:
+        return [torch.float32]  # Only CUDA has `half_to_float`.
+    return [tensor.dtype for tensor in tensors_in(func(*_example(args, divisor), **dict(_example(kwargs, divisor))))]
 
 
 def _from_shape_function(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
     """PyTorch's own shape function, on row-major copies: it would branch on strides that change nothing."""
-    if torch.Tag.dynamic_output_shape in func.tags and not _has_only_integer_indices(func, args):
+    if torch.Tag.dynamic_output_shape in func.tags and not (
+        func._opname == "index" and _has_only_integer_indices(args[1])
+    ):
         raise Unsupported(f"{func}, whose result's shape depends on data")
     originals = {}
 
@@ -145,12 +179,12 @@ def _from_shape_function(func: Any, args: Sequence[Any], kwargs: dict[str, Any])
     return tree_map_only(torch.Tensor, fresh, result)
 
 
-def _has_only_integer_indices(func: Any, args: Sequence[Any]) -> bool:
-    return func._opname == "index" and all(t.dtype not in (torch.bool, torch.uint8) for t in tensors_in(args[1]))
+def _has_only_integer_indices(indices: Sequence[Any]) -> bool:
+    return all(index.dtype not in (torch.bool, torch.uint8) for index in tensors_in(indices))
 
 
 def concrete_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-    """What eager PyTorch gives. Small calls run on the CPU, since its kernels and the meta device's can disagree."""
+    """What eager PyTorch gives. Small calls run on the CPU, as a check on the rules here."""
     tensors = tensors_in((args, kwargs))
     limit = _SMALL**2 if func._opname == "empty_like" else _SMALL
     sizes = [max(tensor.numel(), layout.storage_size(tensor.shape, tensor.stride())) for tensor in tensors]
@@ -160,10 +194,8 @@ def concrete_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> A
             result = func(*real_args, **real_kwargs)
             return tree_map_only(torch.Tensor, lambda real: allocate(real.shape, real.stride(), real.dtype), result)
         except (RuntimeError, IndexError):
-            pass  # The zeros may be at fault, or the CPU may lack the dtype: the meta device decides.
-    elif torch.Tag.pointwise in func.tags or func._opname in _LIKE:
-        return symbolic_result(func, args, kwargs, keep_layout=True)
-    return func(*args, **kwargs)
+            pass  # The zeros may be at fault, or the CPU may lack the dtype: the rules decide.
+    return symbolic_result(func, args, kwargs, keep_layout=True)
 
 
 def _takes_sizes(func: Any) -> bool:
