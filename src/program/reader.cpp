@@ -153,9 +153,9 @@ class RunReader {
   }
 
   /// The type to which PyTorch rounds the call's Python floats. It computes in f32 for the shorter types.
-  [[nodiscard]] DType float_type(const Field& arguments, const std::optional<View>& result) const {
+  [[nodiscard]] DType float_type(const Field& arguments, const std::vector<View>& results) const {
     const auto dtype_of = [&](const View& view) { return run_.buffers[view.buffer].dtype; };
-    if (result && is_float(dtype_of(*result))) return std::max(dtype_of(*result), DType::F32);
+    if (!results.empty() && is_float(dtype_of(results[0]))) return std::max(dtype_of(results[0]), DType::F32);
     DType widest = DType::F32;
     for (const auto& [name, argument] : arguments.members()) {
       const auto view = argument.is_null() ? std::nullopt : argument.find("view");
@@ -180,10 +180,8 @@ class RunReader {
 
   [[nodiscard]] aten::Invocation read_call(const Field& field) const {
     aten::Invocation call{.op = field["op"].text(), .where = field.location()};
-    for (const Field& result : field["results"].items()) {
-      call.results.push_back(result.is_null() ? std::nullopt : std::optional(read_view(result)));
-    }
-    const DType floats = float_type(field["arguments"], call.results.empty() ? std::nullopt : call.results[0]);
+    for (const Field& result : field["results"].items()) call.results.push_back(read_view(result));
+    const DType floats = float_type(field["arguments"], call.results);
     for (const auto& [name, argument] : field["arguments"].members()) {
       call.operands.emplace(name, read_operand(argument, floats));
     }

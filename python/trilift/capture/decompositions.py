@@ -1,9 +1,89 @@
 """Which ATen operators the engine lowers itself, and how the others are reduced to those."""
 
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from typing import Any
 
-KEPT: frozenset[Any] = frozenset()
+import torch
+from torch._decomp import decomposition_table
+
+aten = torch.ops.aten
+
+# One paragraph for each table in src/program/aten.
+_LOWERED = """
+    add sub rsub mul div floor_divide remainder fmod pow neg abs reciprocal sign sgn floor ceil trunc round maximum
+    minimum fmax fmin clamp clamp_min clamp_max eq ne lt le gt ge isnan isinf isposinf isneginf logical_not
+    logical_and logical_or logical_xor bitwise_not bitwise_and bitwise_or bitwise_xor bitwise_left_shift
+    bitwise_right_shift where masked_fill
+
+    exp exp2 log log2 sqrt rsqrt sin cos tan asin acos atan sinh cosh tanh sigmoid erf erfc expm1 log1p log10 atanh
+    acosh logaddexp xlogy special_xlog1py relu threshold threshold_backward leaky_relu leaky_relu_backward hardtanh
+    hardtanh_backward silu silu_backward sigmoid_backward tanh_backward mish gelu gelu_backward softplus
+    softplus_backward elu elu_backward
+
+    zeros zeros_like new_zeros zero ones ones_like new_ones full full_like new_full fill scalar_tensor copy clone
+    _to_copy arange linspace eye cat tril triu flip roll repeat constant_pad_nd reflection_pad1d reflection_pad2d
+    replication_pad1d replication_pad2d slice_scatter slice_backward select_scatter select_backward
+
+    sum prod mean amax amin max min aminmax argmax argmin var var_mean std std_mean any all logsumexp
+    linalg_vector_norm cumsum cumprod logcumsumexp
+
+    mm bmm mv dot addmm addmv baddbmm convolution avg_pool2d avg_pool3d max_pool2d_with_indices
+    max_pool3d_with_indices
+
+    gather index_select embedding embedding_dense_backward index _unsafe_index scatter scatter_add index_copy
+    index_add index_put _index_put_impl _unsafe_index_put
+
+    _softmax _safe_softmax _log_softmax _softmax_backward_data _log_softmax_backward_data native_layer_norm
+    native_layer_norm_backward nll_loss_forward nll_loss2d_forward nll_loss_backward nll_loss2d_backward
+"""
 
 
-def decompose(func: Any, args: Any, kwargs: Any) -> Any:
-    return NotImplemented
+class _Kept:
+    """Every overload of a lowered operator and of its in-place form. The engine refuses one that it cannot read."""
+
+    names = frozenset(_LOWERED.split())
+
+    def __contains__(self, func: Any) -> bool:
+        return func.namespace == "aten" and func._opname.removesuffix("_") in self.names and func not in _OWN
+
+
+KEPT = _Kept()
+
+
+def _log_sigmoid(x: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    return x.sigmoid().log(), x.new_zeros(0)
+
+
+def _stack(tensors: Sequence[torch.Tensor], dim: int = 0) -> torch.Tensor:
+    return torch.cat([tensor.unsqueeze(dim) for tensor in tensors], dim)
+
+
+# Where PyTorch has no decomposition, or one that pins a size or a parameter, or that guards against rounding.
+_OWN: dict[Any, Callable[..., Any]] = {
+    aten.log_sigmoid_forward.default: _log_sigmoid,
+    aten.log_sigmoid_backward.default: lambda gradient, x, _: gradient * (-x).sigmoid(),
+    aten.stack.default: _stack,
+}
+
+_active: set[Any] = set()
+
+
+def _rule(func: Any) -> Callable[..., Any] | None:
+    if func.namespace == "prims":
+        return getattr(func, "impl_aten", None)
+    return _OWN.get(func) or decomposition_table.get(func) or (func.decompose if func._can_decompose() else None)
+
+
+def decompose(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+    """The call's result, computed by other operators, or `NotImplemented`."""
+    rule = _rule(func)
+    # An operator with no decomposition comes back as its own primitive. A random one keeps its name for the message.
+    if rule is None or func in _active or torch.Tag.nondeterministic_seeded in func.tags:
+        return NotImplemented
+    _active.add(func)
+    try:
+        return rule(*args, **kwargs)
+    finally:
+        _active.remove(func)

@@ -109,22 +109,16 @@ Axes Call::axes(const char* name, std::size_t rank) {
   return result.empty() || rank == 0 ? axes_between(0, rank) : result;
 }
 
-bool Call::has_result(std::size_t result) const {
-  return result < invocation_.results.size() && invocation_.results[result].has_value();
-}
-
 const View& Call::view(std::size_t result) const {
-  if (result < invocation_.results.size()) {
-    if (const auto& found = invocation_.results[result]) return *found;
-  }
-  refuse("without a result");
+  if (result >= invocation_.results.size()) refuse("without a result");
+  return invocation_.results[result];
 }
 
 const Terms& Call::shape(std::size_t result) const { return view(result).shape; }
 DType Call::dtype(std::size_t result) const { return run_.buffers[view(result).buffer].dtype; }
 
 void Call::define(std::size_t result, const Cells& cells) {
-  if (!has_result(result)) return;
+  if (result >= invocation_.results.size()) return;
   Assign assign{.target = view(result), .where = invocation_.where};
   Terms indices;
   for (const Term extent : assign.target.shape) {
@@ -218,9 +212,7 @@ std::vector<Assign> Call::finish() {
       refuse("with the operand " + name);
     }
   }
-  const auto returned =
-      std::ranges::count_if(invocation_.results, [](const auto& result) { return result.has_value(); });
-  if (std::ssize(assigns_) != returned) refuse("with " + std::to_string(returned) + " results");
+  if (assigns_.size() != invocation_.results.size()) refuse("with this number of results");
   return std::move(assigns_);
 }
 

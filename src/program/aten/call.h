@@ -39,7 +39,6 @@ class Call {
   /// In increasing order. `None` and the empty list name every axis.
   Axes axes(const char* name, std::size_t rank);
 
-  [[nodiscard]] bool has_result(std::size_t result) const;
   [[nodiscard]] const Terms& shape(std::size_t result = 0) const;
   [[nodiscard]] DType dtype(std::size_t result = 0) const;
 

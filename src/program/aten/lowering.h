@@ -1,7 +1,6 @@
 #pragma once
 
 #include <map>
-#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
@@ -19,7 +18,7 @@ struct Operand {
 struct Invocation {
   std::string op;  ///< Such as "aten.add_.Tensor".
   std::map<std::string, Operand> operands;
-  std::vector<std::optional<View>> results;
+  std::vector<View> results;  ///< Without those that are `None`.
   Location where;
 };
 
