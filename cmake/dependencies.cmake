@@ -1,5 +1,6 @@
 # The C++ dependencies come as Python packages, so that `pip install .` needs nothing from the system.
 find_package(Python REQUIRED COMPONENTS Interpreter)
+find_package(Threads REQUIRED)
 
 function(locate_in_package result package path)
   execute_process(
@@ -17,7 +18,7 @@ locate_in_package(JSON_INCLUDE nlohmann-json nlohmann_json/include)
 locate_in_package(BOOST_INCLUDE libboost-headers libboost_headers/include)
 
 # The path is explicit because an older Z3 may be installed on the system.
-file(GLOB Z3_LIBRARY "${Z3_ROOT}/lib/libz3.so.*" "${Z3_ROOT}/lib/libz3.*.dylib")
+file(GLOB Z3_LIBRARY "${Z3_ROOT}/lib/libz3.so.*")
 list(GET Z3_LIBRARY 0 Z3_LIBRARY)
 add_library(z3 SHARED IMPORTED)
 set_target_properties(z3 PROPERTIES IMPORTED_LOCATION "${Z3_LIBRARY}" INTERFACE_INCLUDE_DIRECTORIES "${Z3_ROOT}/include")

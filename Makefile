@@ -1,0 +1,72 @@
+# Everything lives in .venv and build/. See docs/development.md.
+
+PYTHON ?= python3
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+BIN := $(CURDIR)/.venv/bin
+BUILD := build/develop
+export PATH := $(BIN):$(PATH)
+export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
+
+# The linters are pinned, because a new version may have new opinions.
+TOOLS := clang-format==23.1.5 clang-tidy==23.1.7 mypy==2.5.0 ruff==0.17.8 pytest pytest-xdist
+REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
+	print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")
+INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
+CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
+
+.PHONY: demo test install install-tests test-engine test-python lint tidy format googletest clean
+.NOTPARALLEL:
+
+demo: install
+	$(BIN)/trilift lift examples/softmax.py:softmax 'f32[M,N]'
+
+test: lint test-engine test-python tidy
+
+install: .venv/.runtime
+	@echo "Building the engine. The first time, this takes a few minutes."
+	$(INSTALL)
+
+install-tests: .venv/.tools googletest
+	@echo "Building the engine and its tests. The first time, this takes a few minutes."
+	$(INSTALL) --config-settings cmake.define.TRILIFT_TESTS=ON
+
+test-engine: install-tests
+	$(BIN)/ctest --test-dir $(BUILD) --parallel $(JOBS) --output-on-failure --no-tests=error
+
+test-python: install-tests
+	env -u TRILIFT_ENGINE OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)
+
+lint: .venv/.tools
+	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+
+tidy: install-tests
+	find src -name '*.cpp' | xargs -P $(JOBS) -n 4 $(BIN)/clang-tidy --quiet -p $(BUILD)/tidy
+
+format: .venv/.tools
+	@$(BIN)/clang-format -i $(CXX_FILES)
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+# Where this cannot install GoogleTest, CMake downloads it.
+googletest:
+	@if [ ! -d /usr/include/gtest ] && [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		apt-get update -qq && apt-get install -qq -y libgtest-dev || echo "libgtest-dev could not be installed"; \
+	fi
+
+clean:
+	rm -rf build dist .venv
+
+# PyTorch goes first, because its CUDA builds pin their own Triton.
+.venv/.runtime: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet torch==2.13.0
+	$(BIN)/python -c '$(REQUIREMENTS)' > .venv/requirements.txt
+	$(BIN)/pip install --quiet --requirement .venv/requirements.txt cmake ninja
+	touch $@
+
+.venv/.tools: .venv/.runtime Makefile
+	$(BIN)/pip install --quiet $(TOOLS)
+	touch $@
