@@ -93,7 +93,7 @@ Term written_out(Term candidate, const Substitution& bindings) {
 
 bool provably_matches(const Grammar& grammar, const Problem& problem, Term candidate) {
   for (const Example& example : problem.examples) {
-    const Term cell = tidy(written_out(candidate, grammar.bindings(problem, example)), true);
+    const Term cell = tidy(written_out(candidate, grammar.bindings(problem, example)));
     if (cell == example.value || with_sorted_chains(cell) == with_sorted_chains(example.value)) continue;
     if (!algebra::equal_where_defined(cell, example.value)) return false;
   }

@@ -1,7 +1,5 @@
 #include "synth/synthesise.h"
 
-#include <algorithm>
-
 #include "synth/candidate.h"
 #include "synth/specification.h"
 #include "synth/tidy.h"
@@ -27,8 +25,7 @@ bool computes_with_sizes(Term formula, const Terms& sizes) {
 
 class OutputSearch {
  public:
-  OutputSearch(Specification& specification, std::size_t output, bool inputs_may_be_infinite)
-      : specification_(specification), output_(output), inputs_may_be_infinite_(inputs_may_be_infinite) {
+  OutputSearch(Specification& specification, std::size_t output) : specification_(specification), output_(output) {
     if (const auto& view = specification.outputs()[output].view) {
       for (const Term extent : view->shape) axes_.push_back({fresh("i"), extent});
     }
@@ -56,7 +53,7 @@ class OutputSearch {
     auto problem = specification_.cells(output_, axes_, limit);
     if (!problem) return std::nullopt;
     for (Example& example : problem->examples) {
-      example.value = tidy(example.value, inputs_may_be_infinite_);
+      example.value = tidy(example.value);
       if (example.value.contains(Op::Undefined) || example.value.is(Op::NaN)) return std::nullopt;
     }
     return problem;
@@ -64,19 +61,16 @@ class OutputSearch {
 
   Specification& specification_;
   std::size_t output_;
-  bool inputs_may_be_infinite_;
   std::vector<Axis> axes_;
 };
 
 void search_outputs(const program::Capture& capture, const program::Semantics& semantics, const Techniques& techniques,
                     Synthesis& result) {
   Specification specification(capture, semantics);
-  const bool inputs_may_be_infinite = std::ranges::any_of(capture.arguments, &program::Argument::neginf);
   result.formulas.resize(specification.outputs().size());
   for (std::size_t output = 0; output < result.formulas.size(); ++output) {
     if (!specification.outputs()[output].view) continue;
-    result.formulas[output] =
-        OutputSearch(specification, output, inputs_may_be_infinite).run(techniques, result.effort);
+    result.formulas[output] = OutputSearch(specification, output).run(techniques, result.effort);
     if (!result.formulas[output])
       result.failure = "the search found no formula for " + specification.outputs()[output].name;
   }

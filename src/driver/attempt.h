@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "driver/candidates.h"
+#include "driver/pipeline.h"
+#include "driver/regimes.h"
+#include "execute/cross_check.h"
+#include "refute/refute.h"
+
+namespace trilift::driver {
+
+/// What came of proving the claim in one regime.
+struct Outcome {
+  /// None when the claim is proved. A limit of the verifier's is a doubt without a fault.
+  std::vector<verify::Doubt> doubts;
+  std::vector<verify::Doubt> waived;  ///< Of the kinds that the user allows.
+  bool unsupported = false;           ///< The last doubt names an operation that has no summary.
+};
+
+/// A proof of the whole claim, one regime at a time, on the part of the domain where `restrictions` hold.
+class Attempt {
+ public:
+  /// For `lift`, `outputs` holds the synthesised formulas.
+  Attempt(const program::Capture& capture, const Options& options, const std::vector<std::size_t>& live,
+          const std::vector<report::Output>& outputs, const Terms& restrictions = {});
+  Attempt(const Attempt&) = delete;
+  Attempt& operator=(const Attempt&) = delete;
+  ~Attempt() = default;
+
+  [[nodiscard]] Regimes& regimes() { return regimes_; }
+  Outcome prove(std::size_t regime);
+  /// Whether a kernel contributes to an output in one of the regimes that were proved.
+  [[nodiscard]] bool kernel_contributes() const { return kernel_contributes_; }
+
+  /// For `lift`, with the formulas that were proved so far.
+  [[nodiscard]] std::vector<report::Output> outputs() const;
+  /// Runs each distinct kernel on numbers, against those formulas or the reference.
+  [[nodiscard]] execute::CrossCheck cross_check() const;
+  /// Adds the proofs' remarks and warnings.
+  void explain(report::Report& report) const;
+
+ private:
+  void prove_safety(const verify::Proof& proof, Outcome& outcome);
+  void prove_formulas(std::size_t regime, Outcome& outcome);
+
+  const Options& options_;
+  Regimes regimes_;
+  std::vector<report::Output> outputs_;
+  std::vector<std::optional<Candidates>> candidates_;
+  std::vector<verify::Proof> proofs_;
+  bool kernel_contributes_ = false;
+};
+
+}  // namespace trilift::driver

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "driver/regimes.h"
+#include "report/report.h"
+
+namespace trilift::driver {
+
+/// After a successful `check`: gives each output the reference's formula, if one formula serves in all regimes.
+void show_reference(Regimes& regimes, bool simplify, std::vector<report::Output>& outputs);
+
+/// After a wrong value: gives each output the kernel's formula and the reference's, as they are in that regime.
+void show_both(Regimes& regimes, std::size_t regime, bool simplify, std::vector<report::Output>& outputs);
+
+}  // namespace trilift::driver

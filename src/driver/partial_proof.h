@@ -1,0 +1,18 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "driver/pipeline.h"
+#include "refute/finding.h"
+
+namespace trilift::driver {
+
+/// A condition under which a refuted operator is proved after all, if a short search finds one.
+/// The arguments are those of the `Attempt` that failed.
+std::optional<std::string> proved_if(const program::Capture& capture, const Options& options,
+                                     const std::vector<std::size_t>& live, const std::vector<report::Output>& outputs,
+                                     const std::vector<refute::Finding>& findings);
+
+}  // namespace trilift::driver

@@ -1,0 +1,246 @@
+#include "driver/pipeline.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "algebra/constants.h"
+#include "driver/attempt.h"
+#include "driver/display.h"
+#include "driver/outputs.h"
+#include "driver/partial_proof.h"
+#include "driver/wrap_note.h"
+#include "program/domain.h"
+#include "simplify/simplify.h"
+#include "synth/synthesise.h"
+
+namespace trilift::driver {
+namespace {
+
+using program::Fault;
+using program::Regime;
+using report::Verdict;
+
+/// A fault that every regime has is refuted after this many have failed, without waiting for the others.
+constexpr std::size_t kFirstSuspects = 3;
+
+/// Why the verdict is not `Proved`, should no finding turn up.
+struct Obstacle {
+  Verdict verdict = Verdict::Unknown;
+  std::string reason;
+};
+
+class Pipeline {
+ public:
+  Pipeline(const program::Capture& capture, const Options& options, const Progress& progress)
+      : capture_(capture), options_(options), progress_(progress) {}
+
+  report::Report run() {
+    survey_domain();
+    const Regimes regimes(capture_, cover_.live, {});
+    if (regimes.order().empty()) {
+      settle(outside_limit_.value_or(Obstacle{Verdict::Unknown, "no run of the operator was recorded"}));
+    } else {
+      outputs_ = describe_outputs(regimes[principal_regime(regimes)]);
+      if (options_.command == Command::Lift) synthesise();
+      Attempt attempt(capture_, options_, cover_.live, outputs_);
+      decide(attempt);
+      attempt.explain(report_);
+      name_formulas();
+    }
+    for (const std::string& sentence : algebra::recovered_constants()) report_.assumptions.push_back(sentence);
+    return report_;
+  }
+
+ private:
+  void survey_domain() {
+    progress_("checking that the regimes cover the domain");
+    program::require_consistent(capture_);
+    cover_ = program::cover(capture_);
+    const program::Description domain = program::describe_domain(capture_, cover_);
+    report_.domain = domain.conditions;
+    report_.assumptions = domain.assumptions;
+    report_.assumptions.insert(report_.assumptions.end(), capture_.notes.begin(), capture_.notes.end());
+    report_.regimes = cover_.live.size();
+    if (!cover_.gap.empty()) outside_limit_ = {Verdict::Unknown, cover_.gap};
+    for (const Regime::Status status : {Regime::Status::Unknown, Regime::Status::Unsupported}) {
+      const auto index =
+          std::ranges::find(cover_.live, status, [&](auto each) { return capture_.regimes[each].status; });
+      if (index == cover_.live.end()) continue;
+      outside_limit_ = {status == Regime::Status::Unknown ? Verdict::Unknown : Verdict::Unsupported,
+                        capture_.regimes[*index].reason};
+    }
+  }
+
+  void synthesise() {
+    progress_("synthesising a formula");
+    const synth::Synthesis synthesis = synth::synthesise(capture_, options_.semantics, options_.techniques);
+    if (synthesis.formulas.size() == outputs_.size()) {
+      for (std::size_t index = 0; index < outputs_.size(); ++index) outputs_[index].formula = synthesis.formulas[index];
+    }
+    const synth::Effort& effort = synthesis.effort;
+    report_.remarks.push_back({.kind = verify::Remark::Kind::Equality,
+                               .text = "synthesis solved " + std::to_string(effort.subproblems) +
+                                       " subproblems, reused " + std::to_string(effort.shared) + " and enumerated " +
+                                       std::to_string(effort.enumerated) + " terms" +
+                                       (synthesis.failure.empty() ? "" : "; " + synthesis.failure)});
+  }
+
+  void decide(Attempt& attempt) {
+    prove_or_refute(attempt);
+    report_.outputs = attempt.outputs();
+    if (!report_.findings.empty()) {
+      conclude_refuted(attempt);
+    } else if (outside_limit_) {
+      settle(*outside_limit_);
+    } else if (proof_limit_) {
+      conclude_unproved(attempt, *proof_limit_);
+    } else {
+      conclude_proved(attempt);
+    }
+  }
+
+  void prove_or_refute(Attempt& attempt) {
+    std::vector<refute::Suspect> suspects;
+    std::size_t failures = 0;
+    for (const std::size_t regime : attempt.regimes().order()) {
+      progress_("proving the operator for all sizes");
+      Outcome outcome = attempt.prove(regime);
+      if (outcome.doubts.empty() && outcome.waived.empty()) continue;
+      record(outcome);
+      const bool failed = !outcome.doubts.empty();
+      outcome.doubts.insert(outcome.doubts.end(), outcome.waived.begin(), outcome.waived.end());
+      suspects.push_back({regime, outcome.doubts});
+      if (failed && ++failures == kFirstSuspects && refutes(std::exchange(suspects, {}))) return;
+    }
+    if (!proof_limit_ && !outside_limit_ && !attempt.kernel_contributes()) {
+      Outcome outcome;
+      const verify::Doubt doubt{.fault = Fault::NoKernel,
+                                .message = "no Triton kernel is shown to contribute to an output",
+                                .where = capture_.where};
+      (std::ranges::count(options_.semantics.allowed, Fault::NoKernel) > 0 ? outcome.waived : outcome.doubts) = {doubt};
+      record(outcome);
+      suspects.push_back({attempt.regimes().order()[0], {doubt}});
+    }
+    refutes(suspects);
+  }
+
+  void record(const Outcome& outcome) {
+    for (const verify::Doubt& doubt : outcome.waived) {
+      if (std::ranges::count(waived_, doubt.fault, &verify::Doubt::fault) == 0) waived_.push_back(doubt);
+    }
+    if (outcome.doubts.empty() || proof_limit_) return;
+    const verify::Doubt& doubt = outcome.unsupported ? outcome.doubts.back() : outcome.doubts.front();
+    proof_limit_ = {outcome.unsupported ? Verdict::Unsupported : Verdict::Unknown, doubt.where.cite(doubt.message)};
+  }
+
+  bool refutes(const std::vector<refute::Suspect>& suspects) {
+    if (suspects.empty()) return false;
+    progress_("searching for a counterexample");
+    const refute::Refutation refutation = refute::refute(capture_, suspects, options_.semantics);
+    report_.findings = refutation.findings;
+    for (const refute::Finding& finding : refutation.allowed) {
+      if (std::ranges::count(allowed_, finding.kind) > 0) continue;
+      allowed_.push_back(finding.kind);
+      report_.warnings.push_back("allowed: " + finding.where.cite(finding.message));
+    }
+    return !report_.findings.empty();
+  }
+
+  void conclude_refuted(Attempt& attempt) {
+    report_.verdict = Verdict::Refuted;
+    progress_("explaining the counterexample");
+    const auto wrong = std::ranges::find(report_.findings, Fault::WrongValue, &refute::Finding::kind);
+    if (options_.command == Command::Check && wrong != report_.findings.end()) {
+      show_both(attempt.regimes(), wrong->regime, options_.simplify, report_.outputs);
+    } else {
+      forget_formulas();
+    }
+    if (!cover_.gap.empty()) return;
+    if (const auto condition = proved_if(capture_, options_, cover_.live, outputs_, report_.findings)) {
+      report_.proved_if.push_back(*condition);
+    }
+  }
+
+  void conclude_unproved(const Attempt& attempt, const Obstacle& obstacle) {
+    const auto stated = [](const report::Output& output) { return output.is_none || output.formula; };
+    if (options_.command == Command::Lift && !std::ranges::all_of(report_.outputs, stated)) return settle(obstacle);
+    progress_("running the operator on numbers");
+    const execute::CrossCheck runs = attempt.cross_check();
+    if (runs.mismatch || runs.agreed.empty()) return settle(obstacle);
+    report_.verdict = Verdict::Bounded;
+    report_.reason = obstacle.reason;
+    for (const execute::Point& point : runs.agreed) {
+      const std::string sizes = execute::describe(capture_, point);
+      if (std::ranges::count(report_.checked_sizes, sizes) == 0) report_.checked_sizes.push_back(sizes);
+    }
+  }
+
+  void conclude_proved(Attempt& attempt) {
+    if (options_.cross_check) {
+      progress_("running the operator on numbers");
+      const execute::CrossCheck runs = attempt.cross_check();
+      // An allowed fault may well change the values.
+      if (runs.mismatch && !waived_.empty()) return settle({Verdict::Unknown, *runs.mismatch});
+      if (runs.mismatch) throw InternalError("a run on numbers contradicts the proof: " + *runs.mismatch);
+      if (runs.agreed.empty()) report_.notes.emplace_back("no run on numbers could be compared with the proof");
+    }
+    report_.verdict = Verdict::Proved;
+    for (const verify::Doubt& doubt : waived_) {
+      if (std::ranges::count(allowed_, doubt.fault) > 0) continue;
+      report_.warnings.push_back("allowed, and not ruled out: " + doubt.where.cite(doubt.message));
+    }
+    progress_("writing the report");
+    if (options_.command == Command::Check) show_reference(attempt.regimes(), options_.simplify, report_.outputs);
+    if (!waived_.empty() || !options_.patterns) return;
+    if (const auto note = wrap_note(attempt.regimes())) report_.notes.push_back(*note);
+  }
+
+  /// A formula is shown only where something vouches for it.
+  void settle(const Obstacle& obstacle) {
+    report_.verdict = obstacle.verdict;
+    report_.reason = obstacle.reason;
+    forget_formulas();
+  }
+
+  void forget_formulas() {
+    for (report::Output& output : report_.outputs) {
+      output.formula.reset();
+      output.rewrites.clear();
+      output.value_conditions.clear();
+    }
+  }
+
+  void name_formulas() {
+    if (report_.verdict == Verdict::Refuted) return;
+    for (report::Output& output : report_.outputs) {
+      if (output.formula) output.known_as = simplify::known_as(capture_, *output.formula, output.shape);
+    }
+  }
+
+  const program::Capture& capture_;
+  const Options& options_;
+  const Progress& progress_;
+  program::Cover cover_;
+  std::vector<report::Output> outputs_;    ///< With the formulas as synthesised.
+  std::optional<Obstacle> outside_limit_;  ///< A part of the domain has no run to prove.
+  std::optional<Obstacle> proof_limit_;    ///< The first step of a proof that failed.
+  std::vector<verify::Doubt> waived_;      ///< One of each kind.
+  std::vector<Fault> allowed_;             ///< The kinds of those that a run confirmed.
+  report::Report report_;
+};
+
+}  // namespace
+
+report::Report analyse(const program::Capture& capture, const Options& options, const Progress& progress) {
+  if (options.command == Command::Check && !capture.has_reference) {
+    throw InputError("this capture has no reference: capture it again with --against");
+  }
+  if (options.command == Command::Check || !capture.has_reference) return Pipeline(capture, options, progress).run();
+  // `lift` speaks of the target alone.
+  program::Capture alone = capture;
+  alone.has_reference = false;
+  for (Regime& regime : alone.regimes) regime.reference.reset();
+  return Pipeline(alone, options, progress).run();
+}
+
+}  // namespace trilift::driver

@@ -1,0 +1,127 @@
+#include "driver/protocol.h"
+
+#include <chrono>
+#include <nlohmann/json.hpp>
+
+#include "driver/pipeline.h"
+#include "program/reader.h"
+#include "report/prose.h"
+
+namespace trilift::driver {
+namespace {
+
+using nlohmann::json;
+
+constexpr int kExitUsage = 2;
+constexpr int kExitFault = 70;
+constexpr double kDefaultSeconds = 120;
+
+struct Request {
+  Options options;
+  report::Style style;
+  double seconds = kDefaultSeconds;
+  bool html = false;
+};
+
+std::string line_of(const json& value) { return value.dump(-1, ' ', false, json::error_handler_t::replace); }
+
+std::string failure(const std::string& message, int exit) { return line_of({{"error", message}, {"exit", exit}}); }
+
+program::Fault fault_named(const std::string& name) {
+  for (int code = 0; code <= static_cast<int>(program::Fault::NoKernel); ++code) {
+    if (report::fault_name(static_cast<program::Fault>(code)) == name) return static_cast<program::Fault>(code);
+  }
+  throw InputError("--allow takes a kind of finding, such as race, not '" + name + "'");
+}
+
+bool& technique_named(const std::string& name, Options& options) {
+  if (name == "top-down") return options.techniques.top_down;
+  if (name == "pruning") return options.techniques.pruning;
+  if (name == "patterns") return options.patterns;
+  if (name == "simplify") return options.simplify;
+  throw InputError("--without takes top-down, pruning, patterns or simplify, not '" + name + "'");
+}
+
+report::Format format_named(const std::string& name) {
+  if (name == "text") return report::Format::Text;
+  if (name == "latex") return report::Format::Latex;
+  if (name == "torch") return report::Format::Torch;
+  throw InputError("--format takes text, latex or torch, not '" + name + "'");
+}
+
+Request read_options(const json& given, Command command) {
+  using Names = std::vector<std::string>;
+  Request request;
+  request.options.command = command;
+  request.options.semantics.masked_zero = given.value("masked_zero", false);
+  for (const std::string& name : given.value("allow", Names())) {
+    request.options.semantics.allowed.push_back(fault_named(name));
+  }
+  for (const std::string& name : given.value("without", Names())) technique_named(name, request.options) = false;
+  request.options.cross_check = given.value("cross_check", true);
+  request.style = {.format = format_named(given.value("format", "text")),
+                   .ascii = given.value("ascii", false),
+                   .colour = given.value("colour", false),
+                   .explain = given.value("explain", false)};
+  request.seconds = given.value("timeout", kDefaultSeconds);
+  request.html = given.value("html", false);
+  return request;
+}
+
+std::string render(const program::Capture& capture, const report::Report& report, const Request& request) {
+  const json html = request.html ? json(report::render_html(capture, report)) : json();
+  return R"({"report":)" + report::render_json(capture, report, request.style) + R"(,"text":)" +
+         line_of(report::render_terminal(capture, report, request.style)) + R"(,"html":)" + line_of(html) + "}";
+}
+
+std::string answer_analysis(const json& message, Command command, Supervisor& supervisor) {
+  const auto start = std::chrono::steady_clock::now();
+  const Request request = read_options(message.value("options", json::object()), command);
+  program::Capture capture;
+  const Progress progress = [&](const std::string& activity) {
+    const report::Report report{.reason = "the time limit ran out while " + activity,
+                                .engine_seconds = request.seconds};
+    supervisor.set_last_words(render(capture, report, request));
+  };
+  progress("reading the capture");
+  supervisor.start_clock(request.seconds);
+
+  report::Report report;
+  try {
+    capture = message.contains("ttir") ? program::read_ttir(message.at("ttir"))
+                                       : program::read_capture(message.at("capture"));
+    report = analyse(capture, request.options, progress);
+  } catch (const Unsupported& limit) {
+    report = {.verdict = report::Verdict::Unsupported, .reason = limit.what()};
+  } catch (const Exhausted& limit) {
+    report = {.reason = limit.what()};
+  } catch (const std::bad_alloc&) {
+    report = {.reason = "the engine ran out of memory"};
+  }
+  report.engine_seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  return render(capture, report, request);
+}
+
+std::string answer(const json& message, Supervisor& supervisor) {
+  const std::string command = message.at("command");
+  if (command == "uncovered") return line_of(program::answer_uncovered(message));
+  if (command == "lift") return answer_analysis(message, Command::Lift, supervisor);
+  if (command == "check") return answer_analysis(message, Command::Check, supervisor);
+  throw InputError("the engine has no command '" + command + "': it has lift, check and uncovered");
+}
+
+}  // namespace
+
+std::string respond(const std::string& request, Supervisor& supervisor) {
+  try {
+    return answer(json::parse(request), supervisor);
+  } catch (const InputError& error) {
+    return failure(error.what(), kExitUsage);
+  } catch (const json::exception& error) {
+    return failure(std::string("the request is malformed: ") + error.what(), kExitUsage);
+  } catch (const std::exception& error) {
+    return failure(error.what(), kExitFault);
+  }
+}
+
+}  // namespace trilift::driver

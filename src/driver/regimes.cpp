@@ -1,0 +1,47 @@
+#include "driver/regimes.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "execute/cross_check.h"
+
+namespace trilift::driver {
+namespace {
+
+double magnitude(const program::Regime& regime) {
+  double total = 0;
+  for (const auto& [name, value] : regime.sample) total += std::log1p(std::abs(static_cast<double>(value)));
+  return total;
+}
+
+}  // namespace
+
+Regimes::Regimes(const program::Capture& capture, const std::vector<std::size_t>& live, verify::Options options)
+    : capture_(capture), options_(std::move(options)) {
+  for (const std::size_t index : live) {
+    if (capture.regimes[index].status == program::Regime::Status::Ok) order_.push_back(index);
+  }
+  std::ranges::stable_sort(order_, {}, [&](std::size_t index) { return magnitude(capture.regimes[index]); });
+}
+
+std::vector<std::size_t> Regimes::representatives() const {
+  std::vector<std::size_t> chosen = execute::representative_regimes(capture_);
+  const auto dropped = std::erase_if(chosen, [&](std::size_t index) { return std::ranges::count(order_, index) == 0; });
+  // A restriction may exclude a representative, and then the smallest regime that is left stands in.
+  if (dropped > 0 && !order_.empty() && std::ranges::count(chosen, order_[0]) == 0) chosen.push_back(order_[0]);
+  return chosen;
+}
+
+Terms Regimes::conditions(std::size_t index) const {
+  Terms conditions = program::conditions_of(capture_, capture_.regimes[index]);
+  conditions.insert(conditions.end(), options_.restrictions.begin(), options_.restrictions.end());
+  return conditions;
+}
+
+verify::Verifier& Regimes::verifier(std::size_t index) {
+  auto& verifier = verifiers_[index];
+  if (!verifier) verifier = std::make_unique<verify::Verifier>(capture_, capture_.regimes[index], options_);
+  return *verifier;
+}
+
+}  // namespace trilift::driver
