@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
+from torch._C import DispatchKey
 from torch._decomp import decomposition_table
 
 aten = torch.ops.aten
@@ -53,7 +55,11 @@ KEPT = _Kept()
 
 
 def _log_sigmoid(x: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-    return x.sigmoid().log(), x.new_zeros(0)
+    return x.sigmoid().log(), x.new_empty(0)
+
+
+def _shrink_backward(gradient: torch.Tensor, x: torch.Tensor, width: Any) -> torch.Tensor:
+    return gradient.masked_fill((x >= -width) & (x <= width), 0)
 
 
 def _stack(tensors: Sequence[torch.Tensor], dim: int = 0) -> torch.Tensor:
@@ -64,8 +70,24 @@ def _stack(tensors: Sequence[torch.Tensor], dim: int = 0) -> torch.Tensor:
 _OWN: dict[Any, Callable[..., Any]] = {
     aten.log_sigmoid_forward.default: _log_sigmoid,
     aten.log_sigmoid_backward.default: lambda gradient, x, _: gradient * (-x).sigmoid(),
+    aten.hardshrink_backward.default: _shrink_backward,
+    aten.softshrink_backward.default: _shrink_backward,
     aten.stack.default: _stack,
+    aten.__lshift__.Scalar: torch.bitwise_left_shift,
+    aten.__rshift__.Scalar: torch.bitwise_right_shift,
+    aten.asinh.default: lambda x: x.sign() * (x.abs() + (x * x + 1).sqrt()).log(),
+    aten.hypot.default: lambda x, y: (x * x + y * y).sqrt(),
 }
+
+
+@functools.cache
+def is_composite(func: Any) -> bool:
+    """Whether PyTorch defines it by other operators. Such a call arrives only from within a decomposition."""
+    has_kernel = torch._C._dispatch_has_kernel_for_dispatch_key
+    return has_kernel(func.name(), DispatchKey.CompositeImplicitAutograd) and not has_kernel(
+        func.name(), DispatchKey.CPU
+    )
+
 
 _active: set[Any] = set()
 
@@ -73,7 +95,7 @@ _active: set[Any] = set()
 def _rule(func: Any) -> Callable[..., Any] | None:
     if func.namespace == "prims":
         return getattr(func, "impl_aten", None)
-    return _OWN.get(func) or decomposition_table.get(func) or (func.decompose if func._can_decompose() else None)
+    return _OWN.get(func) or decomposition_table.get(func)
 
 
 def decompose(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:

@@ -11,7 +11,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_map, tree_map_only
 
 from trilift.capture import layout, results, views
-from trilift.capture.decompositions import KEPT, decompose
+from trilift.capture.decompositions import KEPT, decompose, is_composite
 from trilift.capture.frames import Unsupported
 from trilift.capture.outline import storage_of
 from trilift.capture.results import META, tensors_in
@@ -144,6 +144,9 @@ class SymbolicDispatch(_Dispatch):
         # Whether an earlier call made a view or a copy starts to matter once something is written.
         if func._opname.startswith("as_strided") or (func._schema.is_mutable and self._run.trail.guessed_layout):
             self._run.sees_layout = True
+        if is_composite(func):
+            with self:
+                return func.decompose(*args, **kwargs)
         if views.is_view(func):
             return views.apply_view(func, args, kwargs)
         if func not in KEPT and not results.is_allocation(func):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -105,7 +104,8 @@ class Functions(TorchFunctionMode):
             return value
         assert isinstance(self._run, SymbolicRun)
         sign = 1 if value > 0 else -1 if value < 0 else 0
-        token = sign * 0.3141592653589793 / (len(self._run.tokens) + math.e)
+        # It has 24 bits, because some operators round it to float32 on the way.
+        token = sign * (0xECB1A7 - 2 * len(self._run.tokens)) / 2**27
         if token:
             self._run.tokens[token] = value
         return token
@@ -183,6 +183,14 @@ def _data_ptr(_: Any, tensor: torch.Tensor) -> Any:
     return number * _ALIGNMENT + tensor.storage_offset() * tensor.element_size()
 
 
+def _one_hot(_: Any, tensor: torch.Tensor, num_classes: Any = -1) -> Any:
+    if not isinstance(num_classes, torch.SymInt) and num_classes == -1:
+        raise Unsupported("one_hot without num_classes, whose result's shape depends on data")
+    # Selecting from a range refuses an index that is out of range, as PyTorch does.
+    classes = torch.arange(num_classes, device=META)
+    return (torch.embedding(classes[:, None], tensor) == classes).long()
+
+
 def _text(_: Any, tensor: torch.Tensor, *_format: Any, **_contents: Any) -> str:
     return f"tensor(..., size={tuple(map(value_of, tensor.shape))}, dtype={tensor.dtype})"
 
@@ -200,6 +208,7 @@ _STAND_INS: dict[str, Callable[..., Any]] = {
     "scaled_dot_product_attention": products.attention,
     "matmul": products.matmul,
     "__matmul__": products.matmul,
+    "one_hot": _one_hot,
     "linear": products.linear,
     "__repr__": _text,
     "__format__": _text,
