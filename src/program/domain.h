@@ -36,7 +36,7 @@ Cover cover(const Capture& capture);
 
 /// A small point at which `required` and the common conditions hold, and none of the `guards`. The model has a number
 /// for each symbol. Sizes are 2 or more and pairwise different where possible.
-smt::Result uncovered(const Capture& capture, const Terms& guards, const Terms& required = {});
+smt::Result uncovered(const Capture& capture, const Terms& guards, const Terms& required = {}, bool any_point = false);
 
 /// The domain, for the report.
 struct Description {

@@ -48,7 +48,7 @@ nlohmann::json json_of(Term number) {
 
 }  // namespace
 
-smt::Result uncovered(const Capture& capture, const Terms& guards, const Terms& required) {
+smt::Result uncovered(const Capture& capture, const Terms& guards, const Terms& required, bool any_point) {
   Terms conditions = common_conditions(capture);
   conditions.insert(conditions.end(), required.begin(), required.end());
   for (const Term guard : guards) conditions.push_back(!guard);
@@ -61,7 +61,7 @@ smt::Result uncovered(const Capture& capture, const Terms& guards, const Terms& 
     if (value.sort() == Sort::Int) objectives.push_back(is_signed ? maximum(value, -value) : value);
   }
   smt::Result any = smt::check(conditions, 4 * smt::kThorough, symbols);
-  if (any.answer == smt::Answer::Unsatisfiable) return any;
+  if (any.answer == smt::Answer::Unsatisfiable || any_point) return any;
   grant(conditions, preferences(capture));
   smt::Result small = smt::smallest(conditions, objectives, smt::kThorough, symbols);
   return small.answer == smt::Answer::Satisfiable ? small : any;
@@ -75,7 +75,8 @@ nlohmann::json answer_uncovered(const nlohmann::json& request) {
   for (const Field& guard : field["guards"].items()) guards.push_back(all_of(expressions.conditions(guard)));
   if (guards.empty()) require_consistent(capture);
   const auto required = field.find("require");
-  const smt::Result result = uncovered(capture, guards, required ? expressions.conditions(*required) : Terms());
+  const smt::Result result =
+      uncovered(capture, guards, required ? expressions.conditions(*required) : Terms(), field.flag("any"));
   if (result.answer == smt::Answer::Unsatisfiable) return {{"status", "covered"}};
   if (result.answer == smt::Answer::Unknown) return {{"status", "unknown"}};
   nlohmann::json point = nlohmann::json::object();

@@ -136,6 +136,9 @@ def compare(op: str, a: Expr, b: Expr) -> Expr:
 def _inverted(op: str, variable: Expr, bound: int) -> Expr:
     """The comparison, moved inside a division by a constant or a rounded square root: solvers do better there."""
     match variable:
+        case ("if", condition, 1, 0):
+            when_true, when_false = (compare(op, value, bound) for value in (1, 0))
+            return when_true if when_true == when_false else condition if when_true else negation(condition)
         case ("//", inner, int() as divisor) if op in ("<=", ">="):
             return compare(op, inner, bound * divisor + (divisor - 1 if op == "<=" else 0))
         case ("ceil" | "floor" as rounding, ("sqrt", ("real", inner))) if op in ("<=", ">="):
@@ -223,6 +226,20 @@ def interval(expr: Expr, ranges: Mapping[str, Interval]) -> Interval:
     if lows[0] < 0 or lows[1] < 0:
         return EVERYTHING
     return (0 if highs[1] == math.inf else lows[0] // max(highs[1], 1)), highs[0]
+
+
+def is_positive(real: Expr, ranges: Mapping[str, Interval]) -> bool:
+    """Whether a real expression is surely above 0."""
+    match real:
+        case ("real", inner):
+            return interval(inner, ranges)[0] > 0
+        case ("float", value):
+            return float(value) > 0
+        case ("sqrt" | "+" | "*" | "/" | "min" | "max", *operands):
+            return all(is_positive(operand, ranges) for operand in operands)
+        case ("exp" | "**", *_):
+            return True
+    return False
 
 
 def _product(a: Interval, b: Interval) -> Interval:

@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 import ast
-import functools
 from typing import Any
 
 import triton.language as tl
 from triton.runtime.jit import JITFunction
 
 
-@functools.cache
-def _tree(source: str) -> ast.FunctionDef:
-    function = ast.parse(source).body[0]
-    assert isinstance(function, ast.FunctionDef)
-    return function
+_verdicts: dict[tuple[Any, str, str], bool] = {}
 
 
 def keeps_its_meaning(function: Any, name: str, constants: frozenset[str]) -> bool:
@@ -23,11 +18,14 @@ def keeps_its_meaning(function: Any, name: str, constants: frozenset[str]) -> bo
     Between constants, `//` and `%` floor, where at run time they truncate. The two agree unless an operand is
     negative, which takes a subtraction. Tests of identity and type tell a constant from a tensor as well.
     """
-    return _is_safe(function, frozenset([name]), constants, frozenset(), depth=0)
+    key = function.fn, function.src, name
+    if key not in _verdicts:
+        _verdicts[key] = _is_safe(function, frozenset([name]), constants, frozenset(), depth=0)
+    return _verdicts[key]
 
 
 def _is_safe(function: Any, lifted: frozenset[str], fixed: frozenset[str], signed: frozenset[str], depth: int) -> bool:
-    tree = _tree(function.src)
+    tree = function.parse()
     local = {argument.arg for argument in tree.args.args}
     local |= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
 
@@ -57,7 +55,7 @@ def _is_safe(function: Any, lifted: frozenset[str], fixed: frozenset[str], signe
                 signed = signed | derived if may_be_negative(node.value) else signed
                 fixed |= derived
     for node in ast.walk(tree):
-        if not names(node) & lifted:
+        if not isinstance(node, ast.BinOp | ast.Call) or not names(node) & lifted:
             continue
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.FloorDiv | ast.Mod):
             if is_constant(node) and may_be_negative(node):

@@ -134,6 +134,8 @@ class SymbolicDispatch(_Dispatch):
         symbol = run.trail.introduce(name, "data", "real" if real else "int")
         run.items += 1
         run.trail.decisions.append(symbol)
+        if self._recording.is_count(tensor):
+            run.trail.counts.add(symbol)
         self._recording.add_step("item", [], symbol=symbol, view=self._recording.view(tensor))
         number = number_for(run.trail, symbol, float if real else int)
         return number != 0 if tensor.dtype == torch.bool else number
@@ -153,7 +155,11 @@ class SymbolicDispatch(_Dispatch):
             with self:
                 result = decompose(func, args, kwargs)
             if result is not NotImplemented:
-                return result if func._schema.is_mutable else self._unshared(result, tensors_in((args, kwargs)))
+                return (
+                    result
+                    if func._schema.is_mutable or func.is_view
+                    else self._unshared(result, tensors_in((args, kwargs)))
+                )
 
         result = results.symbolic_result(func, args, kwargs, self._run.trail.keep_layout)
         named = results.named_arguments(func, args, kwargs)

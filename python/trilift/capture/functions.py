@@ -86,6 +86,9 @@ class Functions(TorchFunctionMode):
         if name in _SEES_LAYOUT and isinstance(self._run, SymbolicRun):
             self._run.sees_layout = True
         args, kwargs = _relocated(name, args, kwargs, META)
+        if kwargs.get("out") is not None:
+            return self._into(kwargs["out"], self.__torch_function__(func, types, args, kwargs | {"out": None}))
+        kwargs = {key: value for key, value in kwargs.items() if key != "out"}
         if name in _STAND_INS:
             result = _STAND_INS[name](func, *args, **kwargs)
         elif name == "einsum" and isinstance(self._run, SymbolicRun) and not self._run.trail.keep_layout:
@@ -97,6 +100,15 @@ class Functions(TorchFunctionMode):
         if isinstance(result, torch.Tensor) or name == "__setitem__" or _holds_tensors(result):
             self._run.outline.note(name, (args, kwargs, result))
         return result
+
+    def _into(self, out: Any, result: Any) -> Any:
+        if not isinstance(out, torch.Tensor):
+            return tuple(self._into(*pair) for pair in zip(out, result, strict=True))
+        if tuple(out.shape) != tuple(result.shape):
+            raise Unsupported("an `out=` tensor that must be resized")
+        if not torch.can_cast(result.dtype, out.dtype):
+            raise RuntimeError(f"{result.dtype} cannot be cast to {out.dtype}")
+        return out.copy_(result)
 
     def _token(self, value: Any) -> Any:
         """A float of the same sign as a symbolic one, which no program would write."""
@@ -212,8 +224,8 @@ _STAND_INS: dict[str, Callable[..., Any]] = {
     "linear": products.linear,
     "__repr__": _text,
     "__format__": _text,
-    "__bool__": lambda _, tensor: bool(tensor.item() != 0),
-    "is_nonzero": lambda _, tensor: bool(tensor.item() != 0),
+    "__bool__": lambda _, tensor: bool(tensor.item()),
+    "is_nonzero": lambda _, tensor: bool(tensor.item()),
     "cuda": lambda _, tensor, *args, **kwargs: tensor,
     "pin_memory": lambda _, tensor, *args, **kwargs: tensor,
     "get_device": lambda _, tensor: 0,

@@ -197,13 +197,21 @@ class _Signature:
             return annotation
         for kind in [annotation] if annotation else ["i32", "i64", "u64"]:
             low, high = _INTEGER_RANGES[kind]
-            if value >= low and value < high:
+            if _is_count(value, high) or (value >= low) & (value < high):
                 return kind
         raise (
             Unsupported(f"an integer too large for its {annotation} parameter")
             if annotation
             else OverflowError("the integer is too large for a kernel's argument")
         )
+
+
+def _is_count(value: Any, limit: int) -> bool:
+    """Whether the number counts a tensor's elements, and so is below the limit with no guard."""
+    if not isinstance(value, torch.SymInt):
+        return False
+    node = node_of(value)
+    return node.tree in node.trail.counts and node.trail.domain.max_elements < limit
 
 
 def _has_symbols(value: Any) -> bool:

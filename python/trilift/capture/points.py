@@ -21,9 +21,17 @@ class Points:
         self._seen: list[Point] = []
         self._implied: dict[tuple[Expr, ...], bool] = {}
 
-    def find(self, require: Sequence[Expr] = (), outside: Sequence[Sequence[Expr]] = ()) -> Point | None:
-        """A small point of the domain at which all of `require` holds, and none of the guards in `outside`."""
-        request = {"command": "uncovered", **self._domain.to_json(), "guards": outside, "require": require}
+    def find(
+        self, require: Sequence[Expr] = (), outside: Sequence[Sequence[Expr]] = (), small: bool = True
+    ) -> Point | None:
+        """A point of the domain at which all of `require` holds, and none of the guards in `outside`."""
+        request = {
+            "command": "uncovered",
+            **self._domain.to_json(),
+            "guards": outside,
+            "require": require,
+            "any": not small,
+        }
         answer = self._engine.ask(request, "looking for sizes that are not covered yet")
         if answer["status"] == "unknown":
             raise UndecidedError
@@ -38,9 +46,14 @@ class Points:
         symbols = self._domain.symbols
         return {name: (float if symbols[name]["sort"] == "real" else int)(point.get(name, 0)) for name in symbols}
 
+    def is_size(self, symbol: str) -> bool:
+        return bool(self._domain.symbols[symbol]["kind"] == "size")
+
     def is_possible(self, conditions: Sequence[Expr]) -> bool:
         try:
-            return any(holds(conditions, point) for point in self._seen) or self.find(conditions) is not None
+            return (
+                any(holds(conditions, point) for point in self._seen) or self.find(conditions, small=False) is not None
+            )
         except UndecidedError:
             return True
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import torch
 
+from trilift.capture.arithmetic import multiply
 from trilift.capture.frames import Location, Unsupported, here
 from trilift.capture.outline import storage_of
 from trilift.capture.symbols import SYMBOLIC, expr_of, node_of
@@ -69,6 +71,15 @@ class Recording:
 
     def holds_values(self, buffer: int) -> bool:
         return self.buffers[buffer]["argument"] is not None or any(buffer in written for written in self.written)
+
+    def is_count(self, tensor: torch.Tensor) -> bool:
+        """Whether the last step made this tensor, as the sum of a dense tensor of booleans."""
+        step = self.steps[-1] if self.steps else {}
+        if not step.get("op", "").startswith("aten.sum.") or self.buffer(tensor) not in self.written[-1]:
+            return False
+        source = step["arguments"]["self"]["view"]
+        buffer = self.buffers[source["buffer"]]
+        return bool(buffer["dtype"] == "bool" and buffer["size"] == functools.reduce(multiply, source["shape"], 1))
 
     def expr(self, number: Any) -> Expr:
         if isinstance(number, SYMBOLIC) and node_of(number).trail is not self._trail:

@@ -60,6 +60,13 @@ def _comparison(op: str, compute: Callable[[Any, Any], bool]) -> Any:
         if any(isinstance(node.constant, float) and not math.isfinite(node.constant) for node in (self, other)):
             return self.wrap_bool(value)
         a, b = self._operand(), other._operand()
+        for node, bound, flip in ((self, other, 1), (other, self, -1)):
+            if bound.constant is not None and node.is_float() and node.constant is None:
+                if bound.hint <= 0 and arithmetic.is_positive(node.tree, self.trail.ranges):
+                    return self.wrap_bool(value)
+                if bound.hint >= 0 and isinstance(node.tree, tuple) and node.tree[0] == "sqrt":
+                    squares = node._operand(node.tree[1]), self.wrap_float(float(bound.hint) ** 2)
+                    return method(*squares[::flip])
         if a.is_float() or b.is_float():
             return self.derived((op, self.real(), other.real()), value, other)
         return self.derived(self.trail.compare(op, a.integer(), b.integer()), value, other)

@@ -44,6 +44,8 @@ class Trail:
         """Numbers turned into text, each with its guard. They matter only if the run does not raise."""
         self.ceilings: list[tuple[Expr, int]] = []
         """The upper bounds that rounding to a power of two put on expressions."""
+        self.counts: set[Expr] = set()
+        """The values read from tensors that are at most the size of a buffer."""
         self.decisions: list[Expr] = []
         """The autotuner's choices and the values read from tensors, in order, for a concrete run to repeat."""
 

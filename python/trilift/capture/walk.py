@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 
@@ -26,33 +27,41 @@ _RESERVE = 0.35
 def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
     recorder = Recorder(callee, points)
     regimes: list[Regime] = []
+    covered: list[list[Expr]] = []
     pinned: dict[Pin, set[tuple[Expr, ...]]] = collections.defaultdict(set)
+
+    def with_rest(status: str, reason: str) -> list[Regime]:
+        """The regimes, and one more for all that they leave, which lowers the verdict."""
+        outside = [arithmetic.negation(arithmetic.conjunction(guard)) for guard in covered]
+        return [*_joined(regimes, points), Regime(outside, status, {}, reason)]
+
     while True:
         try:
-            point = points.find(outside=[regime.guard for regime in _merged(regimes)])
+            point = points.find(outside=covered)
         except UndecidedError:
-            return _with_rest(regimes, "unknown", "the solver could not tell whether the wrapper has more branches")
+            return with_rest("unknown", "the solver could not tell whether the wrapper has more branches")
         if point is None:
-            return _merged(regimes, only="raises")
+            return _joined(regimes, points)
         failures = [regime for regime in regimes if regime.status in ("unsupported", "unknown")]
         if len(failures) >= _MAX_FAILURES:
-            return _with_rest(regimes, failures[0].status, str(failures[0].reason))
+            return with_rest(failures[0].status, str(failures[0].reason))
         if len(regimes) >= MAX_REGIMES:
-            return _with_rest(regimes, "unknown", f"the wrapper has more than {MAX_REGIMES} regimes; {_ADVICE}")
+            return with_rest("unknown", f"the wrapper has more than {MAX_REGIMES} regimes; {_ADVICE}")
         if regimes and deadline.remaining() < _RESERVE * deadline.seconds:
-            return _with_rest(regimes, "unknown", f"time ran out after {len(regimes)} regimes; {_ADVICE}")
+            return with_rest("unknown", f"time ran out after {len(regimes)} regimes; {_ADVICE}")
         if any(holds(regime.guard, point) for regime in regimes):
-            return _with_rest(regimes, "unknown", "a branch of the wrapper depends on how floats are rounded")
+            return with_rest("unknown", "a branch of the wrapper depends on how floats are rounded")
 
         regime = recorder.regime_at(point)
         regimes.append(regime)
+        _absorb(covered, regime.guard)
         silence()
         for pin in dict.fromkeys(regime.pins):
             pinned[pin].add(tuple(regime.sample[name] for name in symbols_of(pin.expr)))  # type: ignore[misc]
             if len(pinned[pin]) == _PINS_BEFORE_ASKING and _is_endless(pin, regimes, points):
                 advice = f"bound it, as in --assume '{show(pin.expr)} <= 64', or give it a fixed value"
                 reason = f"each value of {show(pin.expr)} needs its own proof, as {pin.cause}{pin.where.suffix()}"
-                return _with_rest(regimes, "unknown", f"{reason}; {advice}")
+                return with_rest("unknown", f"{reason}; {advice}")
 
 
 _ADVICE = "narrow the sizes with --assume, or raise --timeout"
@@ -73,27 +82,43 @@ def _is_endless(pin: Pin, regimes: list[Regime], points: Points) -> bool:
     return points.is_possible([*others, large])
 
 
-def _with_rest(regimes: list[Regime], status: str, reason: str) -> list[Regime]:
-    """The regimes, and one more for all that they leave, which lowers the verdict."""
-    outside = [arithmetic.negation(arithmetic.conjunction(regime.guard)) for regime in _merged(regimes)]
-    return [*_merged(regimes, only="raises"), Regime(outside, status, {}, reason)]
+def _absorb(guards: list[list[Expr]], guard: list[Expr]) -> None:
+    """Add a guard, joined with those that differ from it only in an adjacent range."""
+    for position in reversed(range(len(guards))):
+        if (union := arithmetic.adjacent_union(guards[position], guard)) is not None:
+            del guards[position]
+            return _absorb(guards, union)
+    return guards.append(guard)
 
 
-def _merged(regimes: Sequence[Regime], only: str | None = None) -> list[Regime]:
-    """Joins regimes whose guards differ only in adjacent ranges: all of them, or only those with one status."""
-    result: list[Regime] = []
+def _joined(regimes: Sequence[Regime], points: Points) -> list[Regime]:
+    """Fewer regimes: neighbours that do the same thing become one."""
+    alike: dict[str, list[Regime]] = collections.defaultdict(list)
     for regime in regimes:
-        position = len(result) - 1
-        while position >= 0 and only in (None, regime.status):
-            other = result[position]
-            union = arithmetic.adjacent_union(other.guard, regime.guard) if only in (None, other.status) else None
-            if union is None:
-                position -= 1
-            else:
-                regime = dataclasses.replace(result.pop(position), guard=union)
-                position = len(result) - 1
-        result.append(regime)
+        outcome = regime.run, regime.configs, regime.tuning, None if regime.status == "raises" else regime.reason
+        alike[repr(outcome)].append(regime)
+    result = []
+    for group in alike.values():
+        guards: list[list[Expr]] = []
+        for regime in group:
+            _absorb(guards, regime.guard)
+        for guard in _over_sizes(guards, points) if group[0].status == "raises" else guards:
+            first = next((regime for regime in group if holds(guard, regime.sample)), group[0])
+            result.append(dataclasses.replace(first, guard=guard))
     return result
+
+
+def _over_sizes(guards: list[list[Expr]], points: Points) -> list[list[Expr]]:
+    """The same union, without the conditions on strides, choices and data that make no difference to it."""
+    result: list[list[Expr]] = []
+    for guard in guards:
+        plain = [part for part in guard if all(map(points.is_size, symbols_of(part)))]
+        with contextlib.suppress(UndecidedError):
+            if plain != guard and points.find(plain, outside=guards, small=False) is None:
+                guard = plain
+        if not any(set(other) <= set(guard) for other in result):
+            _absorb(result, guard)
+    return [guard for guard in result if not any(set(other) < set(guard) for other in result)]
 
 
 def paired(targets: list[Regime], references: list[Regime], points: Points) -> list[tuple[Regime, Regime | None]]:
