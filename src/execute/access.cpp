@@ -123,7 +123,7 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
     throw Unsupported("an access to " + buffer.declared->name + " as another type", where);
   }
   ledger_->charge(kAccess);
-  ledger_->extend_trace(target.address + (lane << 40U));
+  ledger_->note_access(target.address + (lane << 40U));
   access_.lane = lane;
   if (target.address >= 0 && target.address < buffer.size) return true;
 
@@ -143,6 +143,7 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
 }
 
 Tile Interpreter::load(const Operation& operation) {
+  if (ledger_->mode().watched) return {.marks = Plane<Mark>(kNotComputed)};
   Target target = target_of(operation, 1);
   if (ledger_->mode().on_terms) return load_terms(operation, target);
   const bool has_other = operation.operands.size() == 3;
@@ -231,14 +232,27 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
   }
   if (reason_of(number.mark) == Reason::Wrapped) ledger_->report_use(number.mark, "a stored value", operation.where);
   if (reason_of(number.mark) != Reason::NotComputed) {
-    ledger_->extend_trace(std::bit_cast<std::uint64_t>(number.real) + number.integer);
+    ledger_->note_value(std::bit_cast<std::uint64_t>(number.real) + number.integer);
   }
   return {number, {}, &operation.where};
+}
+
+/// Makes the watched cell `NotComputed` if a lane may write it.
+Tile Interpreter::watch(const Target& target, std::size_t buffer, int64_t address) {
+  const Tile& pointers = target.pointers;
+  const Plane<Mark> marks = either_mark(pointers.marks, target.mask.marks);
+  for (std::size_t lane = 0; lane < target.lanes && setup_.writable[buffer]; ++lane) {
+    const bool hits =
+        pointers.integers[lane] == address && pointers.buffers[lane] == buffer && target.mask.integers[lane] != 0;
+    if (hits || marks[lane] != 0) memory_->buffers[buffer].storage->write(address, {{0, 0, kNotComputed}});
+  }
+  return {.marks = Plane<Mark>(kNotComputed)};
 }
 
 /// A store or an atomic. Gives the old values for an atomic.
 Tile Interpreter::store(const Operation& operation) {
   Target target = target_of(operation, 2);
+  if (const auto& watched = ledger_->mode().watched) return watch(target, watched->first, watched->second);
   const bool on_terms = ledger_->mode().on_terms;
   if (on_terms) target.values = terms_of(operand(operation, 1), target.dtype);
   const bool atomic = operation.code == Code::Atomic;

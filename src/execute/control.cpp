@@ -9,7 +9,7 @@ namespace {
 using ttir::Code;
 using ttir::ValueId;
 
-/// A lazy run keeps this many iterations at each end of a loop that has more than `kLongLoop`.
+/// A run that skips loops keeps this many iterations at each end of a loop that has more than `kLongLoop`.
 constexpr std::int64_t kKeptIterations = 2;
 constexpr std::int64_t kLongLoop = 64;
 
@@ -89,9 +89,9 @@ Tiles Interpreter::counted_loop(const Operation& operation) {
   std::int64_t span = 0;
   if (__builtin_sub_overflow(*upper, *lower, &span)) throw Exhausted("a loop is too long to run");
   const std::int64_t count = (span - 1) / *stride + 1;
-  ledger_->extend_trace(count);
+  ledger_->note_access(count);
   for (std::int64_t iteration = 0; iteration < count; ++iteration) {
-    if (ledger_->mode().lazy && count > kLongLoop && iteration == kKeptIterations) {
+    if (ledger_->mode().skips_loops && count > kLongLoop && iteration == kKeptIterations) {
       pass_over(operation, count - 2 * kKeptIterations, carried);
       iteration = count - kKeptIterations;
     }

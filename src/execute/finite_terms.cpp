@@ -159,6 +159,7 @@ Term apply_finite(Op op, Term a, Term b) {
   if (special || vanishes || at_zero_or_one) {
     if (const auto folded = plain_constant(apply_real(op, stand_in(a), stand_in(b)))) return *folded;
   }
+  if (op == Op::Sub && a == b) return real(0);
   if (op == Op::Add && a.is_number(0)) return b;
   if ((op == Op::Add || op == Op::Sub) && b.is_number(0)) return a;
   return b.is_null() ? apply(op, {a}) : apply(op, {a, b});

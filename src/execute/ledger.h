@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -23,9 +24,13 @@ struct Mode {
   bool reversed = false;
   /// Takes the lanes of one program to be unordered between barriers, as programs always are.
   bool lane_races = false;
-  /// Passes over the middle of long loops, and computes large host operations only where they are read.
-  /// What is passed over is marked `NotComputed`.
+  /// Computes large host operations only where they are read.
   bool lazy = false;
+  /// Passes over the middle of long loops. What they would compute is marked `NotComputed`.
+  bool skips_loops = false;
+  /// A buffer and an address. Kernels then compute nothing but whether they write this cell, which is cheap enough for
+  /// huge grids. It keeps its value if they do not.
+  std::optional<std::pair<std::size_t, std::int64_t>> watched;
   /// In operations on lanes, which take some nanoseconds each.
   std::uint64_t budget = 100'000'000;
 };
@@ -42,6 +47,11 @@ struct Incident {
   std::string message;
   Location where;
 };
+
+/// A digest of a sequence, after one more item.
+inline std::uint64_t extended(std::uint64_t digest, std::uint64_t item) {
+  return (digest ^ item ^ digest >> 29U) * 0x9E3779B97F4A7C15U + 1;
+}
 
 /// What a run has cost, and what it has met.
 class Ledger {
@@ -67,14 +77,17 @@ class Ledger {
   /// Reports the fault, if any, for which the mark stands. `use` is what the value became: "an address".
   void report_use(Mark mark, std::string_view use, const Location& where);
 
-  /// A digest of the live accesses and the stored values.
-  [[nodiscard]] std::uint64_t trace() const { return trace_; }
-  void extend_trace(std::uint64_t item) { trace_ = (trace_ ^ item ^ trace_ >> 29U) * 0x9E3779B97F4A7C15U + 1; }
+  /// Digests of the live accesses, and of the stored values.
+  [[nodiscard]] std::uint64_t accesses() const { return accesses_; }
+  [[nodiscard]] std::uint64_t values() const { return values_; }
+  void note_access(std::uint64_t item) { accesses_ = extended(accesses_, item); }
+  void note_value(std::uint64_t item) { values_ = extended(values_, item); }
 
  private:
   Mode mode_;
   std::uint64_t spent_ = 0;
-  std::uint64_t trace_ = 0;
+  std::uint64_t accesses_ = 0;
+  std::uint64_t values_ = 0;
   std::vector<Origin> origins_{{{}, "a value that nobody wrote"}};
   std::map<std::pair<const Location*, Reason>, Mark> marks_;
   std::vector<Incident> incidents_;

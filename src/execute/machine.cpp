@@ -76,6 +76,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
   const auto known = setup_.hazards.find(step);
   RaceDetector races(ledger_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second);
   std::vector<bool> writable(memory_.buffers.size());
+  const auto& watched = setup_.mode.watched;
   Tiles arguments;
   for (std::size_t index = 0; index < launch.arguments.size(); ++index) {
     const program::LaunchArgument& argument = launch.arguments[index];
@@ -83,18 +84,19 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
         argument_tile(argument, launch.kernel->types[launch.kernel->body.arguments[index]], launch.where));
     if (!argument.buffer || !effects.writes[index] || writable[*argument.buffer]) continue;
     writable[*argument.buffer] = memory_.buffers[*argument.buffer].written = true;
-    if (chosen) memory_.freeze(*argument.buffer, ledger_);
+    if (chosen || watched) memory_.freeze(*argument.buffer, ledger_);
+    if (watched && watched->first == *argument.buffer) {
+      memory_.buffers[watched->first].storage->write(watched->second, read(watched->first, watched->second));
+    }
   }
-  const bool watched = !setup_.mode.on_terms && !effects.synchronises;
+  const bool detects_races = !setup_.mode.on_terms && !effects.synchronises;
   Interpreter interpreter(
-      {launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(), watched ? &races : nullptr},
+      {launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(), detects_races ? &races : nullptr},
       memory_, ledger_);
 
   if (chosen) {
     for (const Triple& program : *chosen) interpreter.run(program);
-    for (std::size_t buffer = 0; buffer < writable.size(); ++buffer) {
-      if (writable[buffer]) memory_.buffers[buffer].storage->forget_unwritten();
-    }
+
   } else {
     for (std::int64_t done = 0; done < count; ++done) {
       const std::int64_t at = setup_.mode.reversed ? count - 1 - done : done;
@@ -106,6 +108,9 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
         throw Exhausted("a grid is too large to run");
       }
     }
+  }
+  for (std::size_t buffer = 0; (chosen || watched) && buffer < writable.size(); ++buffer) {
+    if (writable[buffer]) memory_.buffers[buffer].storage->forget_unwritten();
   }
   if (!races.hazards().empty()) hazards_[step] = races.hazards();
 }

@@ -30,6 +30,8 @@ class PointFinder {
 
   /// Whether the point is in the regime, as far as that does not depend on data.
   [[nodiscard]] bool admits(const Point& point) const;
+  /// The wishes, with a plain value for each other symbol. The result need not be in the regime.
+  [[nodiscard]] Point completed(Point wishes) const;
   /// A point that takes the wished values where the regime allows, and is small elsewhere. Strides that are not wished
   /// for leave gaps and do not overlap, where the regime allows.
   [[nodiscard]] std::optional<Point> near(const Point& wishes) const;
@@ -41,8 +43,6 @@ class PointFinder {
   [[nodiscard]] const Terms& symbols() const { return symbols_; }
 
  private:
-  [[nodiscard]] Point completed(Point wishes) const;
-
   const program::Capture* capture_;
   const program::Regime* regime_;
   Terms conditions_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "execute/ledger.h"
 #include "ttir/typing.h"
 
 namespace trilift::execute {
@@ -45,9 +46,7 @@ std::int64_t largest_tile(const program::Run& run) {
 
 std::uint64_t outline_of(const program::Run& run) {
   std::uint64_t digest = 0;
-  const auto add = [&](auto item) {
-    digest = (digest ^ digest >> 31U) * 0x9E3779B97F4A7C15U + static_cast<std::uint64_t>(item) + 1;
-  };
+  const auto add = [&](auto item) { digest = extended(digest, static_cast<std::uint64_t>(item)); };
   for (const program::Step& step : run.steps) {
     add(step.index());
     std::visit([&](const auto& any) { add(any.where.line); }, step);

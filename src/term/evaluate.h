@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cfenv>
 #include <cmath>
 #include <cstdint>
 #include <functional>
@@ -28,8 +29,12 @@ struct Number {
   Mark mark = 0;
 };
 
-/// Doubles stand in for reals, so a sum that cancels to within some hundreds of roundings is exactly 0.
-inline double add_reals(double a, double b) { return std::abs(a + b) < 1e-13 * std::abs(a) ? 0 : a + b; }
+/// Doubles stand in for reals, so a sum that cancels to within some hundreds of roundings is exactly 0. Under directed
+/// rounding it is left as it is, which shows whether a result rests on such a sum.
+inline double add_reals(double a, double b) {
+  const double sum = a + b;
+  return std::abs(sum) < 1e-13 * std::abs(a) && std::fegetround() == FE_TONEAREST ? 0 : sum;
+}
 /// A real operator on doubles; one of a single operand ignores `b`.
 double apply_real(Op op, double a, double b = 0);
 /// `Less`, `LessEqual` or `Equal`. Operands within rounding of each other are equal.

@@ -1,0 +1,113 @@
+#include "refute/refute.h"
+
+#include <algorithm>
+
+#include "refute/search.h"
+#include "refute/shrink.h"
+
+namespace trilift::refute {
+namespace {
+
+using program::Fault;
+
+constexpr std::int64_t kMostListed = 65'536;
+constexpr std::uint64_t kShrinking = 60'000'000;
+
+Input input_of(const program::Argument& argument, const execute::Inputs& inputs, const execute::Point& point) {
+  if (argument.kind == program::Argument::Kind::Scalar) {
+    const bool is_real = argument.value.sort() == Sort::Real;
+    const Number value = Evaluator()(substitute(argument.value, point));
+    return {.name = argument.name, .dtype = is_real ? DType::F64 : DType::I64, .is_tensor = false, .values = {value}};
+  }
+  const execute::Layout& layout = inputs.layout(argument.name);
+  return {.name = argument.name,
+          .dtype = argument.dtype,
+          .incoming_gradient = argument.incoming_gradient,
+          .shape = layout.shape,
+          .strides = argument.strided ? layout.strides : execute::Indices()};
+}
+
+Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
+  const auto& [experiment, symptom] = evidence;
+  Finding finding{.kind = symptom.kind,
+                  .message = symptom.message,
+                  .where = symptom.where.line != 0 ? symptom.where : capture.where,
+                  .regime = experiment.regime,
+                  .config = capture.regimes[experiment.regime].config,
+                  .difference = symptom.difference};
+  for (const program::Symbol& symbol : capture.symbols) {
+    if (symbol.kind != program::Symbol::Kind::Size) continue;
+    finding.sizes.emplace_back(symbol.variable.name(), execute::value_at(symbol.variable, experiment.point));
+  }
+  const execute::Inputs inputs(capture, experiment.point, experiment.recipe);
+  std::int64_t elements = 0;
+  for (const program::Argument& argument : capture.arguments) {
+    if (argument.kind == program::Argument::Kind::Literal) continue;
+    finding.inputs.push_back(input_of(argument, inputs, experiment.point));
+    if (argument.kind == program::Argument::Kind::Tensor) elements += inputs.layout(argument.name).count();
+  }
+  finding.listed = elements <= kMostListed;
+  for (Input& input : finding.inputs) {
+    if (!finding.listed || !input.is_tensor) continue;
+    const execute::Layout& layout = inputs.layout(input.name);
+    for (std::int64_t position = 0; position < layout.count(); ++position) {
+      input.values.push_back(inputs.at(input.name, layout.address(layout.cell(position))));
+    }
+  }
+  return finding;
+}
+
+bool doubts(const std::vector<Suspect>& suspects, Fault fault) {
+  return std::ranges::any_of(suspects, [&](const Suspect& suspect) {
+    return std::ranges::count(suspect.doubts, std::optional(fault), &verify::Doubt::fault) != 0;
+  });
+}
+
+std::optional<Evidence> without_kernel(const Bench& bench) {
+  const program::Capture& capture = *bench.inquiry().capture;
+  for (const std::size_t regime : bench.space().regimes()) {
+    const std::optional<execute::Point> point = bench.space().finder(regime).near({});
+    if (!point) continue;
+    const Experiment experiment{regime, *point, plain_recipes(capture)[0]};
+    if (!needs_no_kernel(bench.inquiry(), experiment)) continue;
+    return Evidence{experiment, {Fault::NoKernel, "no Triton kernel contributes to an output", capture.where}};
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+Refutation refute(const program::Capture& capture, const std::vector<Suspect>& suspects,
+                  const program::Semantics& semantics) {
+  std::vector<std::size_t> regimes;
+  for (const Suspect& suspect : suspects) regimes.push_back(suspect.regime);
+  if (regimes.empty()) return {};
+  const Space space(capture, regimes);
+  Bench bench({&capture, semantics, doubts(suspects, Fault::Race), doubts(suspects, Fault::InputModified)}, space);
+
+  std::vector<Evidence> all;
+  if (doubts(suspects, Fault::NoKernel)) {
+    if (std::optional<Evidence> evidence = without_kernel(bench)) all.push_back(std::move(*evidence));
+  }
+  if (all.empty() || std::ranges::count(semantics.allowed, Fault::NoKernel) != 0) {
+    const std::map<Fault, Evidence> found = search(bench, suspects);
+    for (const auto& [kind, evidence] : found) {
+      bench.allow(kShrinking / found.size());
+      all.push_back(shrink(bench, evidence));
+    }
+  }
+  // Among equally small runs, the unsafe access comes before the wrong value that it explains.
+  std::ranges::stable_sort(all, {}, [&](const Evidence& evidence) {
+    return std::pair(space.elements({evidence.experiment.regime, evidence.experiment.point}),
+                     evidence.symptom.kind == Fault::WrongValue);
+  });
+
+  Refutation result;
+  for (const Evidence& evidence : all) {
+    const bool allowed = std::ranges::count(semantics.allowed, evidence.symptom.kind) != 0;
+    (allowed ? result.allowed : result.findings).push_back(finding_of(capture, evidence));
+  }
+  return result;
+}
+
+}  // namespace trilift::refute

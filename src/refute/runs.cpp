@@ -1,0 +1,80 @@
+#include "refute/runs.h"
+
+namespace trilift::refute {
+
+using execute::Machine;
+
+Runs::Runs(const Experiment& experiment, const program::Regime& regime, const execute::Inputs& inputs,
+           execute::Mode mode, std::uint64_t& cost)
+    : experiment_(&experiment), regime_(&regime), inputs_(&inputs), mode_(mode), cost_(&cost) {
+  mode_.lazy = experiment.extent != Extent::Whole;
+  mode_.skips_loops = experiment.extent == Extent::Outline;
+}
+
+Runs::~Runs() {
+  if (target_) *cost_ += target_->ledger().spent();
+  if (reference_) *cost_ += reference_->ledger().spent();
+}
+
+Machine::Setup Runs::setup(bool of_target) const {
+  Machine::Setup result{mode_, inputs_->contents()};
+  const Experiment& experiment = *experiment_;
+  if (of_target && experiment.extent == Extent::Coverage && experiment.cell) {
+    const std::optional<program::View>& view = regime_->target.outputs[experiment.cell->output].view;
+    const Terms indices(experiment.cell->indices.begin(), experiment.cell->indices.end());
+    if (view) result.mode.watched = {view->buffer, execute::value_at(view->address(indices), experiment.point)};
+  } else if (experiment.extent != Extent::Whole) {
+    result.programs = [&experiment](std::size_t step, const execute::Triple& grid) {
+      const auto found = experiment.programs.find(step);
+      return found == experiment.programs.end() ? execute::corner_programs(grid)
+                                                : execute::corner_programs(grid, found->second);
+    };
+  }
+  return result;
+}
+
+bool Runs::start(std::unique_ptr<Machine>& machine, const program::Run& run, Machine::Setup setup) {
+  if (machine) *cost_ += machine->ledger().spent();
+  machine.reset();
+  machine = std::make_unique<Machine>(run, experiment_->point, std::move(setup));
+  try {
+    machine->run();
+  } catch (const Exhausted&) {
+    return false;
+  } catch (const Unsupported&) {
+    return false;
+  }
+  return true;
+}
+
+bool Runs::run_target() {
+  if (!start(target_, regime_->target, setup(true))) return false;
+  if (target_->hazards().empty()) return true;
+  Machine::Setup again = setup(true);
+  again.hazards = target_->hazards();
+  return start(target_, regime_->target, std::move(again));
+}
+
+bool Runs::run_reference() {
+  if (!regime_->reference) return true;
+  Machine::Setup whole = setup(false);
+  Machine::Setup lazy = whole;
+  lazy.mode.lazy = true;
+  reference_finished_ = start(reference_, *regime_->reference, std::move(whole)) ||
+                        (!mode_.lazy && start(reference_, *regime_->reference, std::move(lazy)));
+  return reference_finished_;
+}
+
+bool Runs::in_domain() const {
+  execute::Point point = target_->point();
+  if (reference_) point.insert(reference_->point().begin(), reference_->point().end());
+  if (target_->raised() || (reference_ && reference_->raised())) return false;
+  return point.size() == experiment_->point.size() || execute::holds_at(regime_->guard, point);
+}
+
+std::optional<Number> Runs::expected(const Probe& probe) {
+  if (!probe.reference_buffer || reference() == nullptr) return std::nullopt;
+  return reference_->read(*probe.reference_buffer, probe.reference_address).number;
+}
+
+}  // namespace trilift::refute

@@ -1,0 +1,346 @@
+#include "refute/search.h"
+
+#include <algorithm>
+#include <numeric>
+#include <random>
+#include <set>
+
+#include "execute/survey.h"
+
+#include "refute/witness.h"
+#include "smt/solver.h"
+
+namespace trilift::refute {
+namespace {
+
+using execute::Indices;
+using execute::Point;
+using execute::Recipe;
+using program::Fault;
+using Kind = program::Symbol::Kind;
+using Recipes = std::vector<Recipe>;
+
+constexpr std::uint64_t kMillion = 1'000'000;
+constexpr std::uint64_t kLocatingCost = 10'000;
+constexpr std::uint64_t kQueryCost = 600'000;
+/// Of the autotuner's configurations at one point; the next point gets the next ones.
+constexpr std::size_t kSitesAtOnce = 8;
+
+class Search {
+ public:
+  Search(Bench& bench, const std::vector<Suspect>& suspects)
+      : bench_(bench), space_(bench.space()), capture_(*bench.inquiry().capture), suspects_(suspects) {}
+
+  std::map<Fault, Evidence> run() {
+    struct Stage {
+      void (Search::*explore)();
+      std::uint64_t millions;
+    };
+    for (const auto& [explore, millions] :
+         {Stage{&Search::small_sizes, 12}, Stage{&Search::unusual_values, 12}, Stage{&Search::tile_edges, 25},
+          Stage{&Search::witnesses, 80}, Stage{&Search::extremes, 40}, Stage{&Search::each_regime, 40},
+          Stage{&Search::random_calls, 40}, Stage{&Search::long_axes, 60}, Stage{&Search::unwritten_cells, 700}}) {
+      bench_.allow(millions * kMillion);
+      (this->*explore)();
+      if (is_refuted()) break;
+    }
+    return found_;
+  }
+
+ private:
+  [[nodiscard]] bool is_refuted() const {
+    return std::ranges::any_of(found_, [&](const auto& entry) {
+      return std::ranges::count(bench_.inquiry().semantics.allowed, entry.first) == 0;
+    });
+  }
+
+  /// Costly stages stop at their first finding. Cheap ones go on, for other kinds.
+  [[nodiscard]] bool keeps_going() const { return bench_.has_room() && !is_refuted(); }
+
+  void attempt(Experiment experiment, const Recipes& recipes) {
+    const auto pinned = experiment.recipe.pinned;
+    for (const Recipe& recipe : recipes) {
+      if (!bench_.has_room()) return;
+      experiment.recipe = recipe;
+      experiment.recipe.pinned = pinned;
+      const std::vector<Evidence> results = bench_.run(experiment);
+      for (const Evidence& evidence : results) found_.try_emplace(evidence.symptom.kind, evidence);
+      if (!results.empty() && is_refuted()) return;
+    }
+  }
+
+  template <typename Function>
+  auto with_solver(const Function& function) {
+    const std::uint64_t before = smt::query_count();
+    auto result = function();
+    bench_.charge((smt::query_count() - before) * kQueryCost);
+    return result;
+  }
+
+  /// The wishes, moved into the assumptions if they are outside.
+  std::optional<Point> assumed(const Point& wishes) {
+    bench_.charge(kLocatingCost);
+    Point point = space_.completed(wishes);
+    if (space_.is_assumed(point)) return point;
+    if (!least_) least_ = with_solver([&] { return space_.nearest_assumed({}); }).value_or(point);
+    // Assumptions are mostly bounds and multiples, which the least point shows without asking the solver again.
+    Point repaired = *least_;
+    for (const Kind kind : {Kind::Size, Kind::Parameter, Kind::Stride}) {
+      for (const Term symbol : space_.symbols(kind)) {
+        const Term old = repaired.at(symbol);
+        const Term wish = point.at(symbol);
+        for (const Term value : {wish, kind == Kind::Size ? ceil_div(wish, old) * old : old, old}) {
+          repaired[symbol] = value;
+          if (value == old || space_.is_assumed(repaired)) break;
+        }
+      }
+    }
+    bench_.charge(3 * kLocatingCost);
+    return repaired;
+  }
+
+  void attempt(const Point& wishes, const Recipes& recipes, bool repeats = false) {
+    const std::optional<Point> point = bench_.has_room() ? assumed(wishes) : std::nullopt;
+    if (!point || (!repeats && !visited_.insert(execute::describe(capture_, *point)).second)) return;
+    const std::vector<Site> sites = space_.locate(*point);
+    for (std::size_t count = 0; count < std::min(sites.size(), kSitesAtOnce); ++count) {
+      const Site& site = sites[sites.size() <= kSitesAtOnce ? count : next_site_++ % sites.size()];
+      attempt(Experiment{site.regime, site.point}, recipes);
+    }
+  }
+
+  [[nodiscard]] Point with_sizes(std::int64_t all, Term symbol = {}, std::int64_t value = 0) const {
+    Point point;
+    for (const Term size : sizes_) point[size] = Term(size == symbol ? value : all);
+    return point;
+  }
+
+  /// Strides and parameters, at random.
+  Point varied(Point point) {
+    for (const program::Argument& argument : capture_.arguments) {
+      std::vector<std::size_t> axes(argument.strided ? argument.shape.size() : 0);
+      std::iota(axes.begin(), axes.end(), 0);
+      for (std::size_t axis = 1; axis < axes.size(); ++axis) std::swap(axes[axis], axes[random_() % (axis + 1)]);
+      Term reach = 1;
+      for (const std::size_t axis : axes) {
+        const std::uint64_t way = random_() % 8;
+        const Term stride = way == 0 ? Term(0) : way == 1 ? reach + 1 : way == 2 ? 2 * reach : reach;
+        if (argument.strides[axis].is(Op::Variable)) point[argument.strides[axis]] = stride;
+        const Term next = substitute(stride * argument.shape[axis], point);
+        if (next.is_number()) reach = maximum(reach, next);
+      }
+    }
+    for (const Term parameter : space_.symbols(Kind::Parameter)) {
+      const std::vector<double>& landmarks = space_.landmarks();
+      const double landmark = landmarks.empty() ? 3 : round_to(DType::F32, landmarks[random_() % landmarks.size()]);
+      if (parameter.sort() == Sort::Real) {
+        const std::array values{0.5, 2.0, 0x1p-10, -1.5, 0.0, 1.0, 0.25, 24.0, landmark, 2 * landmark};
+        point[parameter] = real(Rational::exactly(values[random_() % values.size()]));
+      } else {
+        const Term size = sizes_.empty() ? Term(2) : point.at(sizes_[random_() % sizes_.size()]);
+        const Term near = integer(Rational::exactly(std::clamp(landmark, -1e9, 1e9)).floor());
+        const std::array values{Term(0), Term(-1), Term(1), Term(2), Term(-2), size, -size, size - 1, near, near + 1};
+        point[parameter] = values[random_() % values.size()];
+      }
+    }
+    return point;
+  }
+
+  [[nodiscard]] bool has_more_than_sizes() const {
+    return !space_.symbols(Kind::Stride).empty() || !space_.symbols(Kind::Parameter).empty();
+  }
+
+  /// Every mix of the sizes 1 to 3 as far as there is room, by increasing product.
+  void small_sizes() {
+    constexpr std::size_t kMostMixes = 729;
+    std::vector<Indices> mixes{{}};
+    for (std::size_t count = 0; count < sizes_.size(); ++count) {
+      std::vector<Indices> longer;
+      for (const std::int64_t size : {1, 2, 3}) {
+        for (const Indices& mix : mixes) longer.emplace_back(mix).push_back(size);
+      }
+      std::ranges::stable_sort(longer, {}, [](const Indices& mix) { return execute::Layout{0, mix, {}}.count(); });
+      longer.resize(std::min(longer.size(), kMostMixes));
+      mixes = std::move(longer);
+    }
+    for (const Indices& mix : mixes) {
+      Point point;
+      for (std::size_t index = 0; index < mix.size(); ++index) point[sizes_[index]] = Term(mix[index]);
+      attempt(point, plain_);
+      for (int count = 0; count < 6 && has_more_than_sizes(); ++count) attempt(varied(point), {plain_[0]});
+    }
+  }
+
+  void unusual_values() {
+    constexpr std::uint64_t kRecipes = 160;
+    for (std::uint64_t number = 0; number < kRecipes && keeps_going(); ++number) {
+      Point point = with_sizes(3);
+      if (!sizes_.empty()) point[sizes_.back()] = Term(number / 16 % 3 == 1 ? 2 : 7);
+      attempt(number < 16 ? point : varied(point), {varied_recipe(capture_, space_, number)}, true);
+    }
+  }
+
+  void tile_edges() {
+    constexpr std::int64_t kLargestEdge = 8192;
+    for (const std::int64_t boundary : space_.boundaries()) {
+      for (const std::int64_t size : {boundary + 1, boundary, boundary - 1, 2 * boundary + 1}) {
+        if (boundary > kLargestEdge || !keeps_going()) return;
+        for (const Term symbol : sizes_) attempt(with_sizes(2, symbol, size), {plain_[1], plain_.back()});
+        if (size == boundary + 1 && std::pow(size, sizes_.size()) < 3e5) attempt(with_sizes(size), {plain_[1]});
+      }
+    }
+  }
+
+  /// Each distinct doubt once in its first and last regime, and then in the others.
+  [[nodiscard]] std::vector<std::pair<std::size_t, const verify::Doubt*>> ordered_doubts() const {
+    std::map<std::size_t, const Suspect*> by_regime;
+    for (const Suspect& suspect : suspects_) by_regime[suspect.regime] = &suspect;
+    std::map<std::tuple<bool, std::optional<Fault>, int, std::uint64_t>,
+             std::vector<std::pair<std::size_t, const verify::Doubt*>>>
+        groups;
+    for (const std::size_t regime : space_.regimes()) {
+      const std::uint64_t outline = execute::outline_of(capture_.regimes[regime].target);
+      for (const verify::Doubt& doubt : by_regime.at(regime)->doubts) {
+        if (!doubt.witness.empty())
+          groups[{!doubt.fault, doubt.fault, doubt.where.line, outline}].emplace_back(regime, &doubt);
+      }
+    }
+    std::vector<std::pair<std::size_t, const verify::Doubt*>> result;
+    for (std::size_t round = 0, before = 1; result.size() != before; ++round) {
+      before = result.size();
+      for (const auto& [key, group] : groups) {
+        if (round < group.size()) result.push_back(group[round % 2 == 0 ? round / 2 : group.size() - 1 - round / 2]);
+      }
+    }
+    return result;
+  }
+
+  void witnesses() {
+    for (const auto& [regime, doubt] : ordered_doubts()) {
+      if (!keeps_going()) return;
+      const bool small = doubt->fault != Fault::Overflow;
+      const auto experiment = with_solver([&] { return experiment_for(capture_, space_, regime, *doubt, small); });
+      if (!experiment) continue;
+      const bool large = space_.elements({regime, experiment->point}) > 1e4;
+      attempt(*experiment, large ? Recipes{plain_[1], {.styles = {execute::Style::Spike}}} : plain_);
+      for (std::uint64_t number = 0; !large && number < 16 && keeps_going(); ++number) {
+        attempt(*experiment, {varied_recipe(capture_, space_, number)});
+      }
+      if (large && experiment->cell) far_cells_.push_back(*experiment);
+    }
+  }
+
+  /// The point with the symbol as large as the searched regimes allow, if they allow it to grow without a gap.
+  Point stretched(Point point, Term symbol) {
+    const auto fits = [&](std::int64_t value) {
+      bench_.charge(kLocatingCost);
+      point[symbol] = Term(value);
+      return !space_.locate(point).empty();
+    };
+    const std::int64_t start = execute::value_at(symbol, point);
+    // Steps of the starting value keep a size the multiple that it has to be.
+    const std::int64_t unit = start > 3 ? start : 1;
+    std::int64_t best = start / unit;
+    for (std::int64_t factor = 2; factor * unit < std::int64_t{1} << 41; factor *= 2) {
+      if (factor > best && fits(factor * unit)) best = factor;
+    }
+    for (std::int64_t step = best / 2; step > 0; step /= 2) {
+      if (fits((best + step) * unit)) best += step;
+    }
+    point[symbol] = Term(best * unit);
+    return point;
+  }
+
+  /// The far ends of the domain, where 32 bits run out and capped grids fall short.
+  void extremes() {
+    Terms symbols = sizes_;
+    for (const Kind kind : {Kind::Stride, Kind::Parameter}) {
+      std::ranges::copy_if(space_.symbols(kind), std::back_inserter(symbols),
+                           [](Term term) { return term.sort() == Sort::Int; });
+    }
+    for (const std::int64_t others : {3, 1025}) {
+      const std::optional<Point> start = assumed(with_sizes(others));
+      for (std::size_t index = 0; start && index < symbols.size() && keeps_going(); ++index) {
+        for (const Site& site : space_.locate(stretched(*start, symbols[index]))) {
+          if (keeps_going()) attempt({site.regime, site.point, {}, Extent::Outline}, {plain_[1]});
+        }
+      }
+    }
+  }
+
+  void each_regime() {
+    for (const std::size_t regime : space_.regimes()) {
+      if (!keeps_going()) return;
+      const Indices extents = execute::tile_extents(capture_.regimes[regime].target);
+      const std::int64_t past = extents.empty() || extents.back() > 128 ? 3 : extents.back() + 1;
+      for (const Indices& wishes : {Indices{2, 3}, Indices{past, 3}}) {
+        const auto point = with_solver([&] { return space_.finder(regime).near_sizes(wishes); });
+        if (point && visited_.insert(std::to_string(regime) + execute::describe(capture_, *point)).second) {
+          attempt({regime, *point}, {plain_[1]});
+        }
+      }
+    }
+  }
+
+  std::int64_t random_size() {
+    const Indices& boundaries = space_.boundaries();
+    const std::uint64_t way = random_() % 8;
+    if (way < 3 || boundaries.empty()) return static_cast<std::int64_t>(1 + random_() % (way == 0 ? 40 : 5));
+    const std::int64_t boundary = boundaries[std::min(random_() % boundaries.size(), random_() % boundaries.size())];
+    if (way < 6) return static_cast<std::int64_t>(1 + random_() % (4 * boundary));
+    return static_cast<std::int64_t>(1 + random_() % 9) * boundary + static_cast<std::int64_t>(random_() % 3) - 1;
+  }
+
+  void random_calls() {
+    constexpr double kLargestProduct = 60'000;
+    constexpr std::uint64_t kCalls = 1500;
+    for (std::uint64_t number = 0; number < kCalls && keeps_going(); ++number) {
+      Point point;
+      double product = 1;
+      for (const Term size : sizes_) {
+        const std::int64_t value = random_size();
+        point[size] = Term(value);
+        product *= static_cast<double>(value);
+      }
+      if (product > kLargestProduct) continue;
+      attempt(varied(point), {number % 2 == 0 ? plain_[1] : varied_recipe(capture_, space_, number / 2)}, true);
+    }
+  }
+
+  void long_axes() {
+    for (std::int64_t size = 1025; size < 1 << 21; size = 4 * size - 3) {
+      for (const Term symbol : sizes_) {
+        if (keeps_going()) attempt(with_sizes(1, symbol, size), {{.styles = {execute::Style::Rising}}});
+      }
+    }
+  }
+
+  /// Only a run of the whole grid shows that no program writes a cell.
+  void unwritten_cells() {
+    for (std::size_t index = 0; index < std::min<std::size_t>(far_cells_.size(), 2) && keeps_going(); ++index) {
+      far_cells_[index].extent = Extent::Coverage;
+      attempt(far_cells_[index], {plain_[0]});
+    }
+  }
+
+  Bench& bench_;
+  const Space& space_;
+  const program::Capture& capture_;
+  const std::vector<Suspect>& suspects_;
+  const Terms& sizes_ = space_.symbols(Kind::Size);
+  Recipes plain_ = plain_recipes(capture_);
+  std::map<Fault, Evidence> found_;
+  std::set<std::string> visited_;
+  std::optional<Point> least_;
+  std::vector<Experiment> far_cells_;
+  std::size_t next_site_ = 0;
+  std::mt19937_64 random_{1};
+};
+
+}  // namespace
+
+std::map<Fault, Evidence> search(Bench& bench, const std::vector<Suspect>& suspects) {
+  return Search(bench, suspects).run();
+}
+
+}  // namespace trilift::refute

@@ -1,0 +1,152 @@
+#include "refute/shrink.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "refute/margin.h"
+
+namespace trilift::refute {
+namespace {
+
+using execute::Recipe;
+using execute::Style;
+using Kind = program::Symbol::Kind;
+
+constexpr std::uint64_t kLocatingCost = 10'000;
+/// Below this many elements, other values are cheap to try at each step.
+constexpr double kFewElements = 2000;
+
+class Shrinker {
+ public:
+  Shrinker(Bench& bench, Evidence evidence)
+      : bench_(bench), space_(bench.space()), capture_(*bench.inquiry().capture), best_(std::move(evidence)) {}
+
+  Evidence shrink() {
+    for (bool lowered = true; lowered && bench_.has_room();) {
+      lowered = false;
+      for (const Kind kind : {Kind::Size, Kind::Stride, Kind::Parameter}) {
+        for (const Term symbol : space_.symbols(kind)) {
+          if (symbol.sort() == Sort::Int) lowered = lower(symbol, kind == Kind::Size ? 1 : 0) || lowered;
+        }
+      }
+      lowered = lowered || lower_together();
+    }
+    widen_margin();
+    simplify_values();
+    return best_;
+  }
+
+ private:
+  /// Takes the experiment as the best if it shows the fault, with at least this margin.
+  bool adopt(const Experiment& experiment, double margin) {
+    if (!bench_.has_room()) return false;
+    for (Evidence& evidence : bench_.run(experiment)) {
+      if (evidence.symptom.kind != best_.symptom.kind || evidence.symptom.margin < margin) continue;
+      best_ = std::move(evidence);
+      return true;
+    }
+    return false;
+  }
+
+  [[nodiscard]] double current_margin() const { return std::min(best_.symptom.margin, kAmpleMargin); }
+
+  bool move_to(const execute::Point& point) {
+    if (!bench_.has_room()) return false;
+    bench_.charge(kLocatingCost);
+    for (const Site& site : space_.locate(point)) {
+      const program::Regime& from = capture_.regimes[best_.experiment.regime];
+      if (capture_.regimes[site.regime].tuning != from.tuning) continue;
+      Experiment next = best_.experiment;
+      next.regime = site.regime;
+      next.point = site.point;
+      const bool few = space_.elements(site) <= kFewElements;
+      if (few) next.extent = Extent::Whole;
+      if (next.extent == Extent::Coverage) return false;
+      if (adopt(next, current_margin())) return true;
+      for (std::size_t index = 0; few && index < recipes_.size(); ++index) {
+        next.recipe = recipes_[index];
+        if (adopt(next, current_margin())) return true;
+      }
+    }
+    return false;
+  }
+
+  bool move_to(Term symbol, std::int64_t value) {
+    execute::Point point = best_.experiment.point;
+    point[symbol] = Term(value);
+    return move_to(point);
+  }
+
+  /// Brings the symbol nearer to `least`. Faults often start just past a boundary, and are monotone beyond it.
+  bool lower(Term symbol, std::int64_t least) {
+    const std::optional<std::int64_t> start = best_.experiment.point.at(symbol).value().to_int();
+    if (!start || *start == least || *start == INT64_MIN) return false;
+    const std::int64_t sign = *start < 0 ? -1 : 1;
+    std::int64_t high = std::abs(*start);
+    std::int64_t low = least - 1;
+    execute::Indices guesses{0, 1, 2, 3, 4, 5};
+    const bool huge = best_.experiment.extent != Extent::Whole;
+    for (const std::int64_t boundary : space_.boundaries()) {
+      if (!huge) guesses.insert(guesses.end(), {boundary, boundary + 1});
+    }
+    for (const std::int64_t guess : guesses) {
+      if (guess <= low || guess >= high) continue;
+      (move_to(symbol, sign * guess) ? high : low) = guess;
+    }
+    while (high - low > 1 && bench_.has_room()) {
+      const std::int64_t middle = low + (high - low) / 2;
+      (move_to(symbol, sign * middle) ? high : low) = middle;
+    }
+    return high != std::abs(*start);
+  }
+
+  /// For faults and assumptions that tie sizes to each other.
+  bool lower_together() {
+    for (const bool halve : {true, false}) {
+      execute::Point point = best_.experiment.point;
+      for (const Term size : space_.symbols(Kind::Size))
+        point[size] = maximum(1, halve ? ceil_div(point[size], 2) : point[size] - 1);
+      if (point != best_.experiment.point && move_to(point)) return true;
+    }
+    return false;
+  }
+
+  void widen_margin() {
+    constexpr std::uint64_t kTries = 64;
+    for (std::uint64_t number = 0; number < kTries && best_.symptom.margin < kAmpleMargin; ++number) {
+      Experiment next = best_.experiment;
+      next.recipe = varied_recipe(capture_, space_, number);
+      adopt(next, 1.5 * best_.symptom.margin);
+    }
+  }
+
+  void simplify_values() {
+    if (space_.elements({best_.experiment.regime, best_.experiment.point}) > kFewElements) return;
+    Experiment next = best_.experiment;
+    for (const Recipe& recipe : recipes_) {
+      next.recipe = recipe;
+      if (adopt(next, current_margin())) return;
+    }
+    next = best_.experiment;
+    const std::vector<Style> styles = next.recipe.styles;
+    while (next.recipe.styles.size() < capture_.arguments.size()) {
+      next.recipe.styles.push_back(styles[next.recipe.styles.size() % styles.size()]);
+    }
+    for (Style& style : next.recipe.styles) {
+      const Style old = std::exchange(style, Style::Ones);
+      if (old == Style::Ones || !adopt(next, current_margin())) style = old;
+    }
+  }
+
+  Bench& bench_;
+  const Space& space_;
+  const program::Capture& capture_;
+  Evidence best_;
+  std::vector<Recipe> recipes_ = plain_recipes(capture_);
+};
+
+}  // namespace
+
+Evidence shrink(Bench& bench, Evidence evidence) { return Shrinker(bench, std::move(evidence)).shrink(); }
+
+}  // namespace trilift::refute
