@@ -25,7 +25,7 @@ def keeps_its_meaning(function: Any, name: str, constants: frozenset[str]) -> bo
 
 
 def _is_safe(function: Any, lifted: frozenset[str], fixed: frozenset[str], signed: frozenset[str], depth: int) -> bool:
-    tree = function.parse()
+    tree = function.parse().body[0]
     local = {argument.arg for argument in tree.args.args}
     local |= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
 
