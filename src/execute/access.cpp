@@ -125,6 +125,7 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
   ledger_->charge(kAccess);
   ledger_->note_access(target.address + (lane << 40U));
   access_.lane = lane;
+  if (setup_.observer) setup_.observer(program_, target.buffer, target.address, !loads);
   if (target.address >= 0 && target.address < buffer.size) return true;
 
   target.mark = kNotComputed;

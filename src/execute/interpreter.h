@@ -15,6 +15,9 @@ namespace trilift::execute {
 /// A grid's extents, or a program's place in it.
 using Triple = std::array<std::int64_t, 3>;
 
+/// Is told of each live lane's access, whether or not it is in bounds.
+using Observer = std::function<void(const Triple& program, std::size_t buffer, std::int64_t address, bool stores)>;
+
 /// Runs the programs of one launch, one after another.
 class Interpreter {
  public:
@@ -25,6 +28,7 @@ class Interpreter {
     std::vector<bool> writable;  ///< By buffer.
     bool partial = false;        ///< Some programs will not run.
     RaceDetector* races = nullptr;
+    Observer observer;
   };
 
   Interpreter(Setup setup, Memory& memory, Ledger& ledger);

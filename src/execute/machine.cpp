@@ -90,9 +90,9 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
     }
   }
   const bool detects_races = !setup_.mode.on_terms && !effects.synchronises;
-  Interpreter interpreter(
-      {launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(), detects_races ? &races : nullptr},
-      memory_, ledger_);
+  Interpreter interpreter({launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(),
+                           detects_races ? &races : nullptr, setup_.observer},
+                          memory_, ledger_);
 
   if (chosen) {
     for (const Triple& program : *chosen) interpreter.run(program);

@@ -25,6 +25,7 @@ class Machine {
     std::function<std::optional<std::vector<Triple>>(std::size_t step, const Triple& grid)> programs;
     /// The `hazards` of an earlier run that was set up in the same way.
     std::map<std::size_t, Hazards> hazards;
+    Observer observer;
   };
 
   Machine(const program::Run& run, Point point, Setup setup);

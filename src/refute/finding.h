@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "execute/inputs.h"
 #include "program/program.h"
 #include "term/evaluate.h"
 
@@ -44,6 +45,9 @@ struct Finding {
   bool listed = true;  ///< False above 65,536 elements: the report's `inputs` is then null.
   std::string config;  ///< JSON text, or empty.
   std::optional<Difference> difference;
+  /// What it takes to run it again.
+  execute::Point point;
+  execute::Recipe recipe;
 };
 
 }  // namespace trilift::refute

@@ -34,7 +34,9 @@ Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
                   .where = symptom.where.line != 0 ? symptom.where : capture.where,
                   .regime = experiment.regime,
                   .config = capture.regimes[experiment.regime].config,
-                  .difference = symptom.difference};
+                  .difference = symptom.difference,
+                  .point = experiment.point,
+                  .recipe = experiment.recipe};
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind != program::Symbol::Kind::Size) continue;
     finding.sizes.emplace_back(symbol.variable.name(), execute::value_at(symbol.variable, experiment.point));
