@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "driver/pipeline.h"
+#include "driver/run.h"
 #include "program/reader.h"
 #include "report/prose.h"
 
@@ -105,9 +106,10 @@ std::string answer_analysis(const json& message, Command command, Supervisor& su
 std::string answer(const json& message, Supervisor& supervisor) {
   const std::string command = message.at("command");
   if (command == "uncovered") return line_of(program::answer_uncovered(message));
+  if (command == "run") return line_of(answer_run(message));
   if (command == "lift") return answer_analysis(message, Command::Lift, supervisor);
   if (command == "check") return answer_analysis(message, Command::Check, supervisor);
-  throw InputError("the engine has no command '" + command + "': it has lift, check and uncovered");
+  throw InputError("the engine has no command '" + command + "': it has lift, check, run and uncovered");
 }
 
 }  // namespace

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <nlohmann/json_fwd.hpp>
+
+namespace trilift::driver {
+
+/// Answers a "run" request: runs a capture's target on numbers.
+///
+/// The request has `capture`, `point` (a number for each symbol but the data symbols) and `inputs` (each tensor's
+/// storage as a list). The answer has a `status`, as a regime does, and then `reason` or `outputs`: for each, its
+/// `shape`, `dtype` and row-major `values`. Infinities and NaN are strings, and an undefined value is null.
+nlohmann::json answer_run(const nlohmann::json& request);
+
+}  // namespace trilift::driver
