@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -29,13 +30,15 @@ _LOWERED = """
     replication_pad1d replication_pad2d slice_scatter slice_backward select_scatter select_backward
 
     sum prod mean amax amin max min aminmax argmax argmin var var_mean std std_mean any all logsumexp
-    linalg_vector_norm cumsum cumprod logcumsumexp
+    linalg_vector_norm cumsum cumprod cummax cummin logcumsumexp
 
-    mm bmm mv dot addmm addmv baddbmm convolution avg_pool2d avg_pool3d max_pool2d_with_indices
+    mm bmm mv dot addmm addmv baddbmm
+
+    convolution convolution_backward avg_pool2d_backward avg_pool2d avg_pool3d max_pool2d_with_indices
     max_pool3d_with_indices
 
-    gather index_select embedding embedding_dense_backward index _unsafe_index scatter scatter_add index_copy
-    index_add index_put _index_put_impl _unsafe_index_put
+    gather index_select embedding embedding_dense_backward index _unsafe_index scatter scatter_add scatter_reduce
+    index_copy index_add index_put _index_put_impl _unsafe_index_put
 
     _softmax _safe_softmax _log_softmax _softmax_backward_data _log_softmax_backward_data native_layer_norm
     native_layer_norm_backward nll_loss_forward nll_loss2d_forward nll_loss_backward nll_loss2d_backward
@@ -62,6 +65,16 @@ def _shrink_backward(gradient: torch.Tensor, x: torch.Tensor, width: Any) -> tor
     return gradient.masked_fill((x >= -width) & (x <= width), 0)
 
 
+def _angle(y: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
+    side = torch.where(y < 0, -math.pi, math.pi).to(torch.result_type(y, 1.0))
+    return torch.where(x == 0, y.sign() * (math.pi / 2), (y / x).atan() + side * (x < 0))
+
+
+def _sum_of_products(x: torch.Tensor, a: torch.Tensor, b: torch.Tensor, beta: Any = 1, alpha: Any = 1) -> torch.Tensor:
+    total = alpha * torch.bmm(a, b).sum(0)
+    return total if beta == 0 else beta * x + total
+
+
 def _stack(tensors: Sequence[torch.Tensor], dim: int = 0) -> torch.Tensor:
     return torch.cat([tensor.unsqueeze(dim) for tensor in tensors], dim)
 
@@ -76,6 +89,10 @@ _OWN: dict[Any, Callable[..., Any]] = {
     aten.__lshift__.Scalar: torch.bitwise_left_shift,
     aten.__rshift__.Scalar: torch.bitwise_right_shift,
     aten.asinh.default: lambda x: x.sign() * (x.abs() + (x * x + 1).sqrt()).log(),
+    aten.atan2.default: _angle,
+    aten.addbmm.default: _sum_of_products,
+    aten.signbit.default: lambda x: x < 0,
+    aten.round.decimals: lambda x, decimals: (x * 10**decimals).round() / 10**decimals,
     aten.hypot.default: lambda x, y: (x * x + y * y).sqrt(),
 }
 
@@ -83,10 +100,10 @@ _OWN: dict[Any, Callable[..., Any]] = {
 @functools.cache
 def is_composite(func: Any) -> bool:
     """Whether PyTorch defines it by other operators. Such a call arrives only from within a decomposition."""
-    has_kernel = torch._C._dispatch_has_kernel_for_dispatch_key
-    return has_kernel(func.name(), DispatchKey.CompositeImplicitAutograd) and not has_kernel(
-        func.name(), DispatchKey.CPU
-    )
+    name, has_kernel = func.name(), torch._C._dispatch_has_kernel_for_dispatch_key
+    if not torch._C._dispatch_has_kernel(name):
+        return False
+    return has_kernel(name, DispatchKey.CompositeImplicitAutograd) and not has_kernel(name, DispatchKey.CPU)
 
 
 _active: set[Any] = set()

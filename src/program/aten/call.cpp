@@ -141,6 +141,16 @@ void Call::define(std::size_t result, const Cells& cells) {
   assigns_.push_back(std::move(assign));
 }
 
+void Call::define_wanted(const std::vector<Cells>& gradients) {
+  const Terms wanted = scalars("output_mask");
+  // Some shape functions return a tensor for a gradient that nobody asked for.
+  const bool has_all = invocation_.results.size() == gradients.size();
+  std::size_t result = 0;
+  for (std::size_t next = 0; next < gradients.size(); ++next) {
+    if (has_all || !wanted.at(next).is_number(0)) define(result++, gradients[next]);
+  }
+}
+
 void Call::map(std::initializer_list<const char*> names, const std::function<Term(const Terms&)>& rule) {
   define([&](const Terms& indices) {
     Terms values;

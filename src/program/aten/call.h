@@ -45,6 +45,8 @@ class Call {
   /// Gives a result its values, converted to its dtype, unless the call does not return it.
   void define(std::size_t result, const Cells& cells);
   void define(const Cells& cells) { define(0, cells); }
+  /// Defines those of a backward operator's gradients that its `output_mask` asks for.
+  void define_wanted(const std::vector<Cells>& gradients);
   /// Defines the result from the named operands, broadcast to its shape.
   void map(std::initializer_list<const char*> names, const std::function<Term(const Terms&)>& rule);
   /// Within `define`: PyTorch raises unless this holds at each cell.

@@ -27,21 +27,23 @@ struct Writes {
   Cells hits;
   Cells source;
 
-  [[nodiscard]] Term total() const {
-    return over(Op::Sum, extents, [&](const Terms& k) { return ite(hits(k), source(k), 0); });
+  [[nodiscard]] Term fold(Op op, Term neutral) const {
+    return over(op, extents, [&](const Terms& k) { return ite(hits(k), source(k), neutral); });
+  }
+  [[nodiscard]] Term total() const { return fold(Op::Sum, 0); }
+  [[nodiscard]] Term any() const { return over(Op::Exists, extents, hits); }
+  [[nodiscard]] Term count() const {
+    return over(Op::Sum, extents, [&](const Terms& k) { return as_number(hits(k)); });
   }
 
   /// The cell's value afterwards. Which of several different values stays is unspecified, so then none is defined.
   [[nodiscard]] Term replace(Term old) const {
-    Terms any(extents.size());
-    std::ranges::generate(any, [] { return fresh("k"); });
-    const Term hit = over(Op::Exists, extents, hits);
-    const Terms first(extents.size(), 0);
-    if (!source(any).mentions_any(any) || std::ranges::all_of(extents, [](Term n) { return n.is_number(1); })) {
-      return ite(hit, source(first), old);
+    Terms k(extents.size());
+    std::ranges::generate(k, [] { return fresh("k"); });
+    if (!source(k).mentions_any(k) || std::ranges::all_of(extents, [](Term n) { return n.is_number(1); })) {
+      return ite(any(), source(Terms(extents.size(), 0)), old);
     }
-    const Term count = over(Op::Sum, extents, [&](const Terms& k) { return as_number(hits(k)); });
-    return ite(hit, ite(eq(count, 1), total(), undefined(old.sort(), "several writes to one index")), old);
+    return ite(any(), ite(eq(count(), 1), total(), undefined(old.sort(), "several writes to one index")), old);
   }
 };
 
@@ -86,8 +88,8 @@ void embedding_backward(Call& call) {
   });
 }
 
-template <bool adds>
-void scatter(Call& call) {
+/// `combine` gives a cell's new value from what lands on it and from its old value.
+void scatter(Call& call, const std::function<Term(const Writes&, Term)>& combine) {
   const Tensor self = call.tensor("self");
   const Tensor index = call.tensor("index");
   const Tensor source = call.tensor(call.has("src") ? "src" : "value");
@@ -104,7 +106,24 @@ void scatter(Call& call) {
                           return call.converted(source.at(source.rank() == 0 ? Terms() : with(i, axis, k[0])),
                                                 self.dtype);
                         }};
-    return ite(all_of(reached), adds ? self.at(i) + writes.total() : writes.replace(self.at(i)), self.at(i));
+    return ite(all_of(reached), combine(writes, self.at(i)), self.at(i));
+  });
+}
+
+void scatter_reduce(Call& call) {
+  const std::string how = call.text("reduce");
+  const bool includes_old = call.flag("include_self");
+  if (!is_float(call.dtype())) call.refuse("on integers");
+  scatter(call, [&](const Writes& writes, Term old) {
+    const auto kept = [&](Term neutral) { return includes_old ? old : neutral; };
+    Term value;
+    if (how == "sum" || how == "mean") value = kept(0) + writes.total();
+    if (how == "mean") value = value / (writes.count() + (includes_old ? 1 : 0));
+    if (how == "prod") value = kept(1) * writes.fold(Op::Product, 1);
+    if (how == "amax") value = maximum(kept(-infinity()), writes.fold(Op::BigMax, -infinity()));
+    if (how == "amin") value = minimum(kept(infinity()), writes.fold(Op::BigMin, infinity()));
+    if (value.is_null()) call.refuse("with reduce=" + how);
+    return includes_old ? value : ite(writes.any(), value, old);
   });
 }
 
@@ -245,8 +264,9 @@ Table indexing() {
       {"embedding_dense_backward", embedding_backward},
       {"index", subscript},
       {"_unsafe_index", subscript},
-      {"scatter", scatter<false>},
-      {"scatter_add", scatter<true>},
+      {"scatter", [](Call& c) { scatter(c, &Writes::replace); }},
+      {"scatter_add", [](Call& c) { scatter(c, [](const Writes& writes, Term old) { return old + writes.total(); }); }},
+      {"scatter_reduce", scatter_reduce},
       {"index_copy", write_slices<false>},
       {"index_add", write_slices<true>},
       {"index_put", put},

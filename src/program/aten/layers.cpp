@@ -1,5 +1,3 @@
-#include <array>
-
 #include "program/aten/table.h"
 
 namespace trilift::program::aten {
@@ -105,18 +103,14 @@ void layer_norm_backward(Call& call) {
   const auto statistic = [&](const Tensor& saved, const Terms& i) { return call.broadcast(saved, rows.x().shape, i); };
   const auto normalised = [&](const Terms& i) { return (rows.x().at(i) - statistic(mean, i)) * statistic(rstd, i); };
   const auto scaled = [&](const Terms& i) { return g(i) * weight(rows.within_row(i)); };
-  const std::array<Cells, 3> gradients = {
+  call.define_wanted({
       [&](const Terms& i) {
         const Term projection = rows.mean(i, [&](const Terms& k) { return scaled(k) * normalised(k); });
         return (scaled(i) - rows.mean(i, scaled) - normalised(i) * projection) * statistic(rstd, i);
       },
       [&](const Terms& j) { return rows.column_sum(j, [&](const Terms& k) { return g(k) * normalised(k); }); },
-      [&](const Terms& j) { return rows.column_sum(j, g); }};
-  const Terms wanted = call.scalars("output_mask");
-  std::size_t result = 0;
-  for (std::size_t next = 0; next < gradients.size(); ++next) {
-    if (!wanted.at(next).is_number(0)) call.define(result++, gradients.at(next));
-  }
+      [&](const Terms& j) { return rows.column_sum(j, g); },
+  });
 }
 
 enum class Reduce : std::uint8_t { None, Mean, Sum };

@@ -40,14 +40,13 @@ class Reduction {
            (call_.holds(function(Op::NonNegative, freedom)) ? freedom : maximum(freedom, 0));
   }
 
-  /// The first place of the extremum among the reduced cells, counted row-major. NaN counts as the extremum.
+  /// The first place of the extremum among the reduced cells, counted row-major.
   [[nodiscard]] Term place_of(Op op, const Terms& indices) const {
     const Term extremum = fold(op, indices);
     return fold(Op::BigMin, indices, [&](const Terms& k) {
       Term place = 0;
       for (const std::size_t axis : axes_) place = place * self_.shape[axis] + k[axis];
-      const Term x = self_.at(k);
-      return ite(eq(x, extremum) || (self_.may_be_nan ? is_nan(x) : boolean(false)), place, count());
+      return ite(self_.attains(k, extremum), place, count());
     });
   }
 
@@ -141,6 +140,21 @@ void log_cumulative_sum_exp(Call& call) {
   scan(call, Op::Sum, [](Term x) { return function(Op::Exp, x); }, [](Term x) { return function(Op::Log, x); });
 }
 
+/// The extremum of each prefix, and its last place there.
+template <Op op>
+void running_extremum(Call& call) {
+  const Tensor self = call.tensor("self");
+  const std::size_t axis = call.axis("dim", self.rank());
+  const auto extremum = [&](const Terms& i) {
+    return over(op, i.at(axis) + 1, [&](Term k) { return self.at(with(i, axis, k)); });
+  };
+  call.define(extremum);
+  call.define(1, [&](const Terms& i) {
+    const Term best = extremum(i);
+    return over(Op::BigMax, i.at(axis) + 1, [&](Term k) { return ite(self.attains(with(i, axis, k), best), k, 0); });
+  });
+}
+
 }  // namespace
 
 Table reductions() {
@@ -165,6 +179,8 @@ Table reductions() {
       {"linalg_vector_norm", vector_norm},
       {"cumsum", cumulative<Op::Sum>},
       {"cumprod", cumulative<Op::Product>},
+      {"cummax", running_extremum<Op::BigMax>},
+      {"cummin", running_extremum<Op::BigMin>},
       {"logcumsumexp", log_cumulative_sum_exp},
   };
 }

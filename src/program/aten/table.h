@@ -15,7 +15,8 @@ Table arithmetic();    ///< Elementwise arithmetic, comparisons and selection.
 Table activations();   ///< Elementwise functions of reals, and their derivatives.
 Table construction();  ///< Fills, copies, and rearrangements that do not depend on data.
 Table reductions();    ///< Reductions and scans.
-Table products();      ///< Matrix products, convolution and pooling.
+Table products();      ///< Matrix products.
+Table windows();       ///< Convolution and pooling.
 Table indexing();      ///< Reads and writes at indices that come from a tensor.
 Table layers();        ///< Softmax, normalisation and losses.
 

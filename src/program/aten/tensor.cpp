@@ -12,6 +12,11 @@ Terms::const_iterator place(const Terms& indices, std::size_t axis) {
 
 }  // namespace
 
+Term Tensor::attains(const Terms& indices, Term extremum) const {
+  const Term value = at(indices);
+  return eq(value, extremum) || (may_be_nan ? is_nan(value) : boolean(false));
+}
+
 Terms with(Terms indices, std::size_t axis, Term index) {
   if (!indices.empty()) indices.at(axis) = index;
   return indices;

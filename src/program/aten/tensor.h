@@ -21,6 +21,8 @@ struct Tensor {
   bool may_be_nan = true;
 
   [[nodiscard]] std::size_t rank() const { return shape.size(); }
+  /// That the cell is where an extremum came from. A NaN wins every comparison.
+  [[nodiscard]] Term attains(const Terms& indices, Term extremum) const;
 };
 
 /// The indices with one replaced. The only axis of a tensor of rank 0 has no index.
