@@ -107,7 +107,9 @@ class Describer {
     inside.push_back(any_of(guards));
     for (const Regime& regime : capture_.regimes) {
       if (regime.status != Regime::Status::Raises || follows(known_, !all_of(regime.guard))) continue;
+      const std::size_t before = known_.size();
       add(!weakened(regime.guard, [&](Term guard) { return follows(inside, !guard); }));
+      for (std::size_t index = before; index < known_.size(); ++index) errors_.emplace(known_[index], regime.reason);
     }
   }
 
@@ -146,40 +148,37 @@ class Describer {
       result_.conditions.push_back(python_text(condition));
       return;
     }
-    std::string sentence = python_text(condition) + legend(condition);
-    const Terms limits = argument_limits(capture_);
-    if (mentions(condition, Symbol::Kind::Stride) && std::ranges::find(limits, condition) != limits.end()) {
-      sentence = "each stride and storage is at most " + capture_.max_elements.text() + " elements";
-    }
+    const std::string sentence = sentence_for(condition);
     if (std::ranges::find(result_.assumptions, sentence) == result_.assumptions.end()) {
       result_.assumptions.push_back(sentence);
     }
   }
 
-  /// Explains the symbols that the user did not name.
-  [[nodiscard]] std::string legend(Term condition) const {
-    std::string text;
+  /// Words in place of the symbols that the user did not name.
+  [[nodiscard]] std::string sentence_for(Term condition) const {
+    const bool is_chosen = mentions(condition, Symbol::Kind::Choice);
+    const bool is_read = mentions(condition, Symbol::Kind::Data);
+    if (const auto error = errors_.find(condition); error != errors_.end() && (is_chosen || is_read)) {
+      return (is_read ? "the inputs do not make the call raise "
+                      : "the autotuner picks no configuration that raises ") +
+             error->second;
+    }
+    if (mentions(condition, Symbol::Kind::Stride) && std::ranges::count(argument_limits(capture_), condition) > 0) {
+      return "each stride and storage is at most " + capture_.max_elements.text() + " elements";
+    }
+    std::string text = python_text(condition);
     for (const Term variable : condition.variables()) {
       if (is(variable, Symbol::Kind::Choice)) text += ", where " + variable.name() + " is the autotuner's choice";
-      if (is(variable, Symbol::Kind::Data))
-        text += origin_of(variable).cite(", where " + variable.name() + " is read from a tensor");
+      if (is(variable, Symbol::Kind::Data)) text += ", where " + variable.name() + " is read from a tensor";
     }
     return text;
-  }
-
-  [[nodiscard]] Location origin_of(Term data) const {
-    for (const Regime* regime : live_) {
-      for (const Step& step : regime->target.steps) {
-        if (const auto* item = std::get_if<Item>(&step); item != nullptr && item->symbol == data) return item->where;
-      }
-    }
-    return {};
   }
 
   const Capture& capture_;
   std::vector<const Regime*> live_;
   std::unordered_map<Term, Symbol::Kind> kinds_;
   Terms known_;
+  std::unordered_map<Term, std::string> errors_;  ///< What the call raises where a known condition fails.
   Description result_;
 };
 
