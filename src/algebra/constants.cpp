@@ -208,8 +208,9 @@ class Search {
       term = term / apply(Op::Log, {real(2)});
       text += " * log2(e)";
     }
-    // Only reciprocals of roots are common with a large radicand.
-    offer({term, square->cost * (top == Rational(1) ? 4 : 64) * (base_two ? 4 : 1), text});
+    // Only the roots of integers, and their reciprocals, are common with a large radicand.
+    const bool is_whole = top == Rational(1) || bottom == Rational(1);
+    offer({term, square->cost * (is_whole ? 4 : 64) * (base_two ? 4 : 1), text});
   }
 
   double value_;

@@ -146,6 +146,8 @@ class SymbolicDispatch(_Dispatch):
         # Whether an earlier call made a view or a copy starts to matter once something is written.
         if func._opname.startswith("as_strided") or (func._schema.is_mutable and self._run.trail.guessed_layout):
             self._run.sees_layout = True
+        if func is aten.size.default:
+            raise Unsupported("a PyTorch function that does not accept symbolic sizes")
         if is_composite(func):
             with self:
                 return func.decompose(*args, **kwargs)

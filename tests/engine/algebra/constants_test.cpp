@@ -32,6 +32,7 @@ TEST(Constants, RecoversKnownIrrationals) {
   EXPECT_EQ(f32(0.6931472), log_two);
   EXPECT_EQ(f32(0.79788456), root(real(2) / pi()));
   EXPECT_EQ(f32(0.3989422804), number("1/2") * root(real(2) / pi()));
+  EXPECT_EQ(f32(std::sqrt(768)), number("16") * root(real(3)));
   EXPECT_EQ(f32(0.70710678), real(1) / root(real(2)));
   EXPECT_EQ(f32(1 / std::sqrt(128)), number("1/8") / root(real(2)));
   EXPECT_EQ(f32(std::numbers::log2e / std::sqrt(80)), number("1/4") / root(real(5)) / log_two);
