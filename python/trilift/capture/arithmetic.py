@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from trilift.expressions import Expr
@@ -55,6 +55,13 @@ def multiply(a: Expr, b: Expr) -> Expr:
             monomial = tuple(sorted(left + right, key=repr))
             terms[monomial] = terms.get(monomial, 0) + p * q
     return _polynomial(terms)
+
+
+def product(factors: Iterable[Expr]) -> Expr:
+    result: Expr = 1
+    for factor in factors:
+        result = multiply(result, factor)
+    return result
 
 
 def subtract(a: Expr, b: Expr) -> Expr:
@@ -184,8 +191,8 @@ def _connected(op: str, neutral: bool, conditions: Iterable[Expr]) -> Expr:
             if condition != neutral:
                 return condition
         else:
-            nested = isinstance(condition, tuple) and condition[0] == op
-            parts.update(dict.fromkeys(condition[1:] if nested else [condition]))
+            nested = condition[1:] if isinstance(condition, tuple) and condition[0] == op else [condition]
+            parts.update(dict.fromkeys(nested))
     return (op, *parts) if len(parts) > 1 else next(iter(parts), neutral)
 
 
@@ -193,12 +200,12 @@ def canonical(expr: Expr) -> Expr:
     """An integer expression as the user wrote it, in the canonical form."""
     if not isinstance(expr, tuple):
         return expr
-    op, *operands = expr[0], *map(canonical, expr[1:])
+    op, operands = expr[0], [canonical(operand) for operand in expr[1:]]
     if op == "neg":
         return multiply(-1, operands[0])
     if op == "**":
-        return functools.reduce(multiply, [operands[0]] * operands[1], 1)
-    binary = {"+": add, "-": subtract, "*": multiply, "//": floor_divide, "%": modulo}.get(op)
+        return product([operands[0]] * expr[2])
+    binary: Any = {"+": add, "-": subtract, "*": multiply, "//": floor_divide, "%": modulo}.get(op)
     return functools.reduce(binary, operands) if binary else (op, *operands)
 
 
@@ -259,58 +266,3 @@ def decided(condition: Expr, ranges: Mapping[str, Interval]) -> Expr:
             always, never = (high <= bound, low > bound) if op == "<=" else (low >= bound, high < bound)
             return always if always or never else condition
     return condition
-
-
-def tightened(conditions: Iterable[Expr]) -> list[Expr]:
-    """The same conjunction, with at most one lower and one upper bound on each expression."""
-    lows: dict[Expr, int] = {}
-    highs: dict[Expr, int] = {}
-    others = []
-    for condition in conditions:
-        match condition:
-            case ("<=" | ">=" | "==" as op, variable, int() as bound):
-                if op != "<=":
-                    lows[variable] = max(bound, lows.get(variable, bound))
-                if op != ">=":
-                    highs[variable] = min(bound, highs.get(variable, bound))
-            case _:
-                others.append(condition)
-    result: list[Expr] = []
-    for variable in {**lows, **highs}:
-        if lows.get(variable) == highs.get(variable):
-            result.append(("==", variable, lows[variable]))
-        else:
-            result += [(op, variable, ends[variable]) for op, ends in ((">=", lows), ("<=", highs)) if variable in ends]
-    for condition in dict.fromkeys(others):
-        match condition:
-            case ("!=", variable, int() as bound) if (
-                not lows.get(variable, bound) <= bound <= highs.get(variable, bound)
-            ):
-                continue
-        result.append(condition)
-    return result
-
-
-def adjacent_union(a: Sequence[Expr], b: Sequence[Expr]) -> list[Expr] | None:
-    """One guard for two tightened ones, if they differ only in adjacent ranges of one expression."""
-    different = set(a) ^ set(b)
-    if len(different) == 2 and negation(next(iter(different))) in different:
-        return [condition for condition in a if condition not in different]
-    variables = {part[1] if _is_bound(part) else None for part in different}  # type: ignore[index]
-    if len(variables) != 1 or None in variables:
-        return None
-    variable = variables.pop()
-    (low, below), (above, high) = sorted((_range(variable, a), _range(variable, b)))
-    if below + 1 != above:
-        return None
-    ends = [(op, variable, int(end)) for op, end in ((">=", low), ("<=", high)) if abs(end) != math.inf]
-    return [part for part in a if not (_is_bound(part) and part[1] == variable)] + ends  # type: ignore[index,operator]
-
-
-def _is_bound(condition: Expr) -> bool:
-    return isinstance(condition, tuple) and condition[0] in ("<=", ">=", "==") and isinstance(condition[2], int)
-
-
-def _range(variable: Any, guard: Sequence[Expr]) -> Interval:
-    ends = {part[0]: part[2] for part in guard if isinstance(part, tuple) and _is_bound(part) and part[1] == variable}
-    return ends.get("==", ends.get(">=", -math.inf)), ends.get("==", ends.get("<=", math.inf))

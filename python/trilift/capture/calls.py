@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 import torch
 
 from trilift.capture import arithmetic, layout
+from trilift.capture.device import is_stand_in_at_fault
 from trilift.capture.dispatch import ConcreteDispatch, SymbolicDispatch
 from trilift.capture.frames import Unsupported, describe, origin
 from trilift.capture.functions import Functions
-from trilift.capture.keys import restore_tables
+from trilift.capture.keys import restore_tables, tables_changed
 from trilift.capture.loading import Operator
 from trilift.capture.patches import adapt_libraries
 from trilift.capture.recording import DTYPES, Recording
@@ -47,6 +49,12 @@ class Ending:
             return self.unsupported or ""
         return getattr(self.error, "trilift_reason", None) or describe(self.error) + origin(self.error).suffix()
 
+    def work(self) -> Json | None:
+        """The run in the capture format, but with kernels in place of their numbers."""
+        if not (self.is_ok and isinstance(self.run, SymbolicRun)):
+            return None
+        return {"buffers": self.run.recording.buffers, "steps": self.run.recording.steps, "outputs": self.outputs}
+
     def raises_as(self, other: Ending) -> bool:
         if self.error is None or other.error is None:
             return False
@@ -64,13 +72,12 @@ class Callee:
     operator: Operator
     specs: dict[str, Spec]
     domain: Domain
+    setting: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
     cotangents: dict[int, Json] = field(default_factory=dict)
     """The argument that holds the incoming gradient of each returned value."""
 
     def call_symbolic(self, point: Point, exact: bool, keep_layout: bool = True) -> Ending:
         trail = Trail(self.domain, point, exact, keep_layout)
-        recording = Recording(trail, self.operator.where)
-        run = SymbolicRun(self.side, trail=trail, recording=recording)
 
         def number(expr: Expr) -> Any:
             if isinstance(expr, str) and self.domain.symbols[expr]["sort"] == "real":
@@ -79,8 +86,20 @@ class Callee:
                 number_for(trail, arithmetic.canonical(expr)) if is_integral(expr) else number_for(trail, expr, float)
             )
 
-        with symbolic_builtins():
-            ending = self._call(run, SymbolicDispatch, number)
+        def call() -> Ending:
+            run = SymbolicRun(self.side, trail=trail, recording=Recording(trail, self.operator.where))
+            with symbolic_builtins():
+                return self._call_operator(run, SymbolicDispatch, number)
+
+        ending = call()
+        if ending.is_ok and tables_changed():
+            # A wrapper that caches under a size must do the same work when it finds its entry.
+            decisions = list(trail.decisions)
+            again = call()
+            trail.decisions = decisions
+            if again.work() != ending.work():
+                ending.unsupported = again.reason() or "a wrapper whose second call at a size differs from its first"
+        restore_tables()
         if ending.error is None:
             for pin, guard in trail.printed:
                 trail.pins.append(pin)
@@ -89,19 +108,21 @@ class Callee:
 
     def call_concrete(self, point: Point, decisions: Sequence[Expr], compiles: bool = False) -> Ending:
         run = ConcreteRun(self.side, decisions=[evaluate(d, point) for d in decisions], compiles=compiles)
-        return self._call(run, ConcreteDispatch, lambda expr: evaluate(expr, point))
+        ending = self._call_operator(run, ConcreteDispatch, lambda expr: evaluate(expr, point))
+        restore_tables()
+        return ending
 
-    def _call(self, run: Run, dispatch: Any, number: Callable[[Expr], Any]) -> Ending:
+    def _call_operator(self, run: Run, dispatch: Any, number: Callable[[Expr], Any]) -> Ending:
         ending = Ending(run)
         adapt_libraries()
         functions = Functions(run)
         try:
-            with run.active(), torch.enable_grad():
+            with self.setting(), run.active(), torch.enable_grad():
                 tensors = {a["name"]: _tensor(run, a, number) for a in self.domain.arguments if a["kind"] == "tensor"}
                 with dispatch(run, functions):
                     values = self._values(run, tensors, number)
                     with functions:
-                        returned = _enter_users_code(self.operator.function, values, self.specs)
+                        returned = _applied(self.operator.function, values, self.specs)
                     self._finish(ending, _flattened(returned), tensors, functions)
         except Unsupported as limit:
             ending.unsupported = str(limit)
@@ -112,9 +133,10 @@ class Callee:
         except TriliftError:
             raise
         except Exception as error:
-            ending.error = error
-        finally:
-            restore_tables()
+            if is_stand_in_at_fault(error):
+                ending.unsupported = f"the stand-in GPU cannot run this: {describe(error)}{origin(error).suffix()}"
+            else:
+                ending.error = error
         return ending
 
     def _values(self, run: Run, tensors: dict[str, torch.Tensor], number: Callable[[Expr], Any]) -> dict[str, Any]:
@@ -140,7 +162,7 @@ class Callee:
             copies = [value if value is None else value.detach().clone() for value in returned]
             end = _step_count(run)
             with functions:
-                gradients = _enter_users_code(_backward, {"roots": roots, "leaves": list(leaves.values())}, {})
+                gradients = _backward(roots, list(leaves.values()))
             gradients = [
                 torch.zeros_like(x) if g is None else g for g, x in zip(gradients, leaves.values(), strict=True)
             ]
@@ -185,10 +207,9 @@ def _given(run: Run, argument: Json, tensor: torch.Tensor) -> torch.Tensor:
     return tensor
 
 
-def _enter_users_code(function: Callable[..., Any], values: dict[str, Any], specs: dict[str, Spec]) -> Any:
-    """The search for the user's frames stops at this one, by its name."""
+def _applied(function: Callable[..., Any], values: dict[str, Any], specs: dict[str, Spec]) -> Any:
     positional = [values[name] for name, spec in specs.items() if spec.keyword is None]
-    return function(*positional, **{name: values[name] for name in values if name not in specs or specs[name].keyword})
+    return function(*positional, **{name: values[name] for name, spec in specs.items() if spec.keyword})
 
 
 def _backward(roots: list[tuple[torch.Tensor, torch.Tensor]], leaves: list[torch.Tensor]) -> Any:
@@ -219,7 +240,7 @@ def _flattened(returned: Any) -> list[Any]:
         parts = returned.values() if isinstance(returned, dict) else returned
         return [leaf for part in parts for leaf in _flattened(part)]
     if isinstance(returned, (int, float, *SYMBOLIC)):
-        return [torch.full((), returned, device="meta")]
+        return [torch.full((), returned, device="meta")]  # type: ignore[arg-type]
     if isinstance(returned, torch.Tensor):
         return [returned if returned.is_meta else returned.clone()]
     if returned is None:

@@ -8,7 +8,6 @@ from typing import Any
 import triton.language as tl
 from triton.runtime.jit import JITFunction
 
-
 _verdicts: dict[tuple[Any, str, str], bool] = {}
 
 
@@ -48,12 +47,11 @@ def _is_safe(function: Any, lifted: frozenset[str], fixed: frozenset[str], signe
         )
 
     for node in ast.walk(tree):
-        if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name) and node.value:
-            if is_constant(node.value):
-                derived = {node.target.id}
-                lifted = lifted | derived if names(node.value) & lifted else lifted
-                signed = signed | derived if may_be_negative(node.value) else signed
-                fixed |= derived
+        match node:
+            case ast.AnnAssign(target=ast.Name(name), value=ast.expr() as value) if is_constant(value):
+                lifted = lifted | {name} if names(value) & lifted else lifted
+                signed = signed | {name} if may_be_negative(value) else signed
+                fixed |= {name}
     for node in ast.walk(tree):
         if not isinstance(node, ast.BinOp | ast.Call) or not names(node) & lifted:
             continue
@@ -68,7 +66,9 @@ def _is_safe(function: Any, lifted: frozenset[str], fixed: frozenset[str], signe
                 if is_constant(node) and may_be_negative(node):
                     return False
             elif isinstance(callee, JITFunction):
-                given = dict(zip(callee.arg_names, node.args, strict=False)) | {k.arg: k.value for k in node.keywords}
+                given = dict(zip(callee.arg_names, node.args, strict=False)) | {
+                    str(k.arg): k.value for k in node.keywords
+                }
                 inner = {name: value for name, value in given.items() if is_constant(value)}
                 passed = frozenset(name for name, value in inner.items() if names(value) & lifted)
                 negative = frozenset(name for name, value in inner.items() if may_be_negative(value))

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import re
+import traceback
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -11,6 +14,7 @@ import torch
 import triton
 from triton.backends.compiler import GPUTarget
 
+from trilift.capture.frames import is_users
 from trilift.capture.functions import CUDA
 
 # Below sm_90, Triton lowers tensor descriptors to plain pointers.
@@ -18,7 +22,24 @@ TARGET = GPUTarget("cuda", 80, 32)
 KERNEL_RESOURCES = {"n_regs": 32, "n_spills": 0, "n_max_threads": 1024, "shared": 16384}
 NOTE = "the device is a stand-in for an NVIDIA A100: compute capability 8.0, 108 multiprocessors"
 
-_CARD = SimpleNamespace(
+_GAPS = re.compile(r"not compiled with CUDA|NVIDIA driver|CUDA GPUs|dummy base class|\bmeta\b|_cuda_", re.IGNORECASE)
+
+
+class StandIn(SimpleNamespace):
+    """An object that has only some attributes of the real one."""
+
+
+def is_stand_in_at_fault(error: Exception) -> bool:
+    """Whether an error comes from a gap in the stand-ins. Then it says nothing about the call on a real GPU."""
+    if isinstance(error, RecursionError | MemoryError) or isinstance(getattr(error, "obj", None), StandIn | _Inert):
+        return True
+    file = traceback.extract_tb(error.__traceback__, limit=-1)[0].filename
+    if os.path.dirname(file) == os.path.dirname(__file__) and isinstance(error, AttributeError | AssertionError):
+        return True
+    return not is_users(file) and not hasattr(error, "trilift_reason") and bool(_GAPS.search(str(error)))
+
+
+_CARD = StandIn(
     name="NVIDIA A100",
     major=8,
     minor=0,
@@ -96,7 +117,7 @@ class Device:
             setattr(torch.cuda, name, stand_in if stand_in is _Inert else _distinct(stand_in))
         for name in ("range_push", "range_pop", "mark"):
             setattr(torch.cuda.nvtx, name, answer(0))
-        driver = SimpleNamespace(
+        driver = StandIn(
             get_current_target=answer(TARGET, varies=True),
             get_device_capability=capability,
             get_current_device=answer(0),
@@ -105,6 +126,6 @@ class Device:
             get_active_torch_device=answer(CUDA),
             get_device_interface=answer(torch.cuda),
             get_benchmarker=answer(answer([1.0, 1.0, 1.0])),
-            utils=SimpleNamespace(get_device_properties=answer(_LIMITS, varies=True)),
+            utils=StandIn(get_device_properties=answer(_LIMITS, varies=True)),
         )
         triton.runtime.driver.set_active(driver)

@@ -13,15 +13,22 @@ from torch.utils._pytree import tree_map, tree_map_only
 from trilift.capture import layout, results, views
 from trilift.capture.decompositions import KEPT, decompose, is_composite
 from trilift.capture.frames import Unsupported
+from trilift.capture.functions import NeedsPlainSizesError
 from trilift.capture.outline import storage_of
 from trilift.capture.results import META, tensors_in
-from trilift.capture.run import ConcreteRun, SymbolicRun
+from trilift.capture.run import ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbols import number_for
 
 MAX_CONSTANT_ELEMENTS = 256
 
 aten = torch.ops.aten
-_CUSTOM_KERNELS = (DispatchKey.CUDA, DispatchKey.CompositeExplicitAutograd, DispatchKey.CPU)
+# Where an operator's body may be registered, in order of preference, and the back end that then finds it.
+_CUSTOM_KERNELS = {
+    DispatchKey.CUDA: DispatchKey.CUDA,
+    DispatchKey.CompositeExplicitAutograd: DispatchKey.CUDA,
+    DispatchKey.CPU: DispatchKey.CPU,
+}
+_PLAIN_GEOMETRY = ("size", "stride", "numel", "storage_offset")
 _SILENT = {aten.record_stream.default, aten._assert_tensor_metadata.default}
 
 
@@ -31,6 +38,7 @@ class _Dispatch(TorchDispatchMode):
     def __init__(self, functions: Any) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._functions = functions
+        self._decomposing = 0
         self._constants: dict[int, tuple[torch.Tensor, torch.Tensor]] = {}
 
     @classmethod
@@ -41,9 +49,11 @@ class _Dispatch(TorchDispatchMode):
         kwargs = kwargs or {}
         if func.namespace == "profiler":
             return func(*args, **kwargs)
-        if func.namespace not in ("aten", "prims"):
+        if func.namespace not in ("aten", "prims") or self._is_overridden(func):
             return self._custom(func, args, kwargs)
         with torch._C.DisableTorchFunction():
+            if func._opname in _PLAIN_GEOMETRY:
+                raise NeedsPlainSizesError("PyTorch's C++ reads a tensor's sizes as plain integers")
             if func in _SILENT:
                 return None
             if func is aten.lift_fresh.default and not args[0].is_meta:
@@ -60,12 +70,18 @@ class _Dispatch(TorchDispatchMode):
                 return self._equal(*args)
             return self.call(func, args, kwargs)
 
+    def _is_overridden(self, func: Any) -> bool:
+        """Whether a library has put its own CUDA kernel in place of PyTorch's, as `flag_gems.enable()` does."""
+        is_target = Run.current is not None and Run.current.side == "target" and not self._decomposing
+        return is_target and f"aten/{func.name().removeprefix('aten::')}/CUDA" in torch.library._impls
+
     def _custom(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         """An operator registered through `torch.library`: its body is more of the user's code."""
-        for key in _CUSTOM_KERNELS:
+        for key, backend in _CUSTOM_KERNELS.items():
             if torch._C._dispatch_has_kernel_for_dispatch_key(func.name(), key):
+                kernel = torch.library.get_kernel(func, backend)
                 with self, self._functions:
-                    return func._op_dk(key, *args, **kwargs)
+                    return kernel.call_boxed(torch._C.DispatchKeySet(backend), *args, **kwargs)
         raise Unsupported(f"the operator {func}")
 
     def _equal(self, a: torch.Tensor, b: torch.Tensor) -> bool:
@@ -105,7 +121,7 @@ class _Dispatch(TorchDispatchMode):
         raise NotImplementedError
 
 
-class ConcreteDispatch(_Dispatch):
+class ConcreteDispatch(_Dispatch):  # type: ignore[no-untyped-call]
     def __init__(self, run: ConcreteRun, functions: Any) -> None:
         super().__init__(functions)
         self._run = run
@@ -118,7 +134,7 @@ class ConcreteDispatch(_Dispatch):
         return func(*args, **kwargs) if views.is_view(func) else results.concrete_result(func, args, kwargs)
 
 
-class SymbolicDispatch(_Dispatch):
+class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
     def __init__(self, run: SymbolicRun, functions: Any) -> None:
         super().__init__(functions)
         self._run = run
@@ -143,8 +159,7 @@ class SymbolicDispatch(_Dispatch):
     def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         if self._run.tokens:
             args, kwargs = tree_map(self._untokened, (args, kwargs))
-        # Whether an earlier call made a view or a copy starts to matter once something is written.
-        if func._opname.startswith("as_strided") or (func._schema.is_mutable and self._run.trail.guessed_layout):
+        if func._opname.startswith("as_strided"):
             self._run.sees_layout = True
         if func is aten.size.default:
             raise Unsupported("a PyTorch function that does not accept symbolic sizes")
@@ -154,8 +169,12 @@ class SymbolicDispatch(_Dispatch):
         if views.is_view(func):
             return views.apply_view(func, args, kwargs)
         if func not in KEPT and not results.is_allocation(func):
-            with self:
-                result = decompose(func, args, kwargs)
+            self._decomposing += 1
+            try:
+                with self:
+                    result = decompose(func, args, kwargs)
+            finally:
+                self._decomposing -= 1
             if result is not NotImplemented:
                 return (
                     result

@@ -15,6 +15,8 @@ import triton
 
 import trilift
 
+# The function that every run happens inside. Whoever called it is not the user's operator.
+_OUTERMOST = "_call_operator"
 _STANDARD_LIBRARY = sysconfig.get_paths()["stdlib"] + os.sep
 _SITE_PACKAGES = os.path.dirname(os.path.dirname(torch.__file__))
 _FRAMEWORKS = (
@@ -52,7 +54,7 @@ def is_users(file: str) -> bool:
 def users_frame() -> FrameType | None:
     """The innermost frame of the user's code within the current run."""
     frame: FrameType | None = sys._getframe(1)
-    while frame and frame.f_code.co_name != "_enter_users_code":
+    while frame and frame.f_code.co_name != _OUTERMOST:
         if is_users(frame.f_code.co_filename):
             return frame
         frame = frame.f_back

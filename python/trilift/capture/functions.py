@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
+import torch._refs.nn.functional
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
@@ -14,6 +16,7 @@ from trilift.capture import layout, products
 from trilift.capture.frames import Unsupported, is_users
 from trilift.capture.results import META
 from trilift.capture.run import Run, SymbolicRun
+from trilift.capture.shadows import plain_type
 from trilift.capture.symbols import SYMBOLIC, value_of
 
 CUDA = torch.device("cuda", 0)
@@ -21,6 +24,9 @@ CUDA = torch.device("cuda", 0)
 _ANSWERS = {"device": CUDA, "is_cuda": True, "is_cpu": False, "is_meta": False}
 _ALIGNMENT = 1 << 40
 _SEES_LAYOUT = {"stride", "is_contiguous", "storage_offset", "data_ptr", "untyped_storage"}
+_WRITES = re.compile(
+    r"__setitem__|__i(add|sub|mul|truediv|floordiv|div|mod|pow|and|or|xor|[lr]shift)__|.*[^_]_(\.\w+)?"
+)
 _NEEDS_VALUES = {"numpy", "__array__", "__dlpack__"}
 # These hand a float to an ATen operator unchanged, and do not branch on it.
 _PASSES_FLOATS = {
@@ -34,6 +40,10 @@ _PASSES_FLOATS = {
     "smooth_l1_loss",
     "huber_loss",
 }
+
+
+class NeedsPlainSizesError(RuntimeError):
+    """An operator that is written in C++ cannot take symbolic sizes."""
 
 
 def _is_device(value: Any) -> bool:
@@ -83,9 +93,12 @@ class Functions(TorchFunctionMode):
             return func(*args, **kwargs)
         if name in _NEEDS_VALUES:
             raise Unsupported(f"Tensor.{name}(), which needs the tensor's values")
-        if name in _SEES_LAYOUT and isinstance(self._run, SymbolicRun):
-            self._run.sees_layout = True
+        if isinstance(self._run, SymbolicRun):
+            # Whether an earlier call made a view or a copy starts to matter once something is written.
+            writes = _WRITES.fullmatch(name) or kwargs.get("inplace") or kwargs.get("out") is not None
+            self._run.sees_layout |= name in _SEES_LAYOUT or bool(writes and self._run.trail.guessed_layout)
         args, kwargs = _relocated(name, args, kwargs, META)
+        args, kwargs = tuple(map(plain_type, args)), {key: plain_type(value) for key, value in kwargs.items()}
         if kwargs.get("out") is not None:
             return self._into(kwargs["out"], self.__torch_function__(func, types, args, kwargs | {"out": None}))
         kwargs = {key: value for key, value in kwargs.items() if key != "out"}
@@ -96,7 +109,7 @@ class Functions(TorchFunctionMode):
         elif name in _PASSES_FLOATS and isinstance(self._run, SymbolicRun):
             result = func(*tree_map(self._token, args), **tree_map(self._token, kwargs))
         else:
-            result = func(*args, **kwargs)
+            result = _called(func, name, args, kwargs)
         if isinstance(result, torch.Tensor) or name == "__setitem__" or _holds_tensors(result):
             self._run.outline.note(name, (args, kwargs, result))
         return result
@@ -121,6 +134,16 @@ class Functions(TorchFunctionMode):
         if token:
             self._run.tokens[token] = value
         return token
+
+
+def _called(func: Any, name: str, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+    try:
+        return func(*args, **kwargs)
+    except NeedsPlainSizesError:
+        in_python = getattr(torch._refs, name, None) or getattr(torch._refs.nn.functional, name, None)
+        if in_python is None:
+            raise Unsupported(f"the operator {name} on symbolic sizes") from None
+        return in_python(*args, **kwargs)
 
 
 def _holds_tensors(result: Any) -> bool:

@@ -79,7 +79,7 @@ def check_options(given: dict[str, Any]) -> None:
 def _fingerprint(value: Any) -> Hashable:
     if isinstance(value, tuple | list):
         return tuple(map(_fingerprint, value))
-    return type(value), id(value) if callable(value) else repr(value)
+    return id(value) if callable(value) else f"{type(value)} {value!r}"
 
 
 def compile_kernel(function: Any, signature: dict[str, Any], constants: dict[tuple[int, ...], Any]) -> Kernel:

@@ -11,7 +11,7 @@ from types import FrameType
 from typing import Any
 
 from trilift.capture.frames import here, is_users
-from trilift.capture.symbols import Node, node_of
+from trilift.capture.symbols import SYMBOLIC, Node, node_of
 from trilift.capture.trail import Pin
 from trilift.expressions import symbols_of
 
@@ -35,10 +35,17 @@ def symbolic_hash(number: Any) -> int:
     return hash((id(node.trail), node.tree))
 
 
+def tables_changed() -> bool:
+    return any(
+        table.cache_info().currsize > 0 if original is None else len(table) != len(original)
+        for table, original in _snapshots.values()
+    )
+
+
 def restore_tables() -> None:
     """Undo what a run cached under a size, so that every run is a first call."""
     for table, original in _snapshots.values():
-        if hasattr(table, "cache_clear"):
+        if original is None:
             table.cache_clear()
         else:
             table.clear()
@@ -46,10 +53,14 @@ def restore_tables() -> None:
 
 
 def _original_keys(table: Any) -> list[Any]:
-    if hasattr(table, "cache_clear"):
+    if hasattr(table, "cache_info"):
         _snapshots.setdefault(id(table), (table, None))
         return []
-    return list(table)
+    return [key for key in table if not _is_symbolic(key)]
+
+
+def _is_symbolic(key: Any) -> bool:
+    return any(map(_is_symbolic, key)) if isinstance(key, tuple) else isinstance(key, SYMBOLIC)
 
 
 def _numbers_in(keys: Any) -> Iterator[int | float]:
@@ -70,7 +81,7 @@ def _tables(frame: FrameType) -> Iterator[Any]:
             value = _value(node, frame)
             if isinstance(value, dict | set) and not _is_local(node, frame):
                 _snapshots.setdefault(id(value), (value, value.copy()))
-            if isinstance(value, Mapping | set | frozenset) or hasattr(value, "cache_clear"):
+            if isinstance(value, Mapping | set | frozenset) or hasattr(value, "cache_info"):
                 yield value
 
 

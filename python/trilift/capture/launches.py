@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any
 
 import torch
@@ -15,7 +15,7 @@ from triton.runtime.jit import MockTensor, mangle_type
 from triton.tools.tensor_descriptor import TensorDescriptor
 
 from trilift.capture.constants import keeps_its_meaning
-from trilift.capture.device import KERNEL_RESOURCES
+from trilift.capture.device import KERNEL_RESOURCES, StandIn
 from trilift.capture.frames import Unsupported
 from trilift.capture.kernels import Kernel, KernelError, check_options, compile_kernel
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
@@ -33,21 +33,23 @@ _INTEGER_RANGES = {
 }
 
 
-class Compiled:
+class Compiled(StandIn):
     """What a launch returns: wrappers ask it about registers, and launch it again."""
 
     def __init__(self, function: Any, bound: dict[str, Any], options: dict[str, Any]) -> None:
         self._function = function
         self._bound = bound
         self.name = function.__name__
-        self.metadata = SimpleNamespace(shared=KERNEL_RESOURCES["shared"], **{"num_warps": 4, **options})
+        self.metadata = StandIn(shared=KERNEL_RESOURCES["shared"], **{"num_warps": 4, **options})
 
     def __getattr__(self, name: str) -> Any:
         if name not in KERNEL_RESOURCES:
-            raise AttributeError(name)
+            raise AttributeError(f"a compiled kernel's {name} is not known", name=name, obj=self)
         if Run.current:
             Run.current.notes["a compiled kernel reports {n_regs} registers".format(**KERNEL_RESOURCES)] = None
         return KERNEL_RESOURCES[name]
+
+    __hash__ = object.__hash__  # type: ignore[assignment]
 
     def _init_handles(self) -> None:
         pass
@@ -100,14 +102,14 @@ def _unwrapped(value: Any) -> Any:
     return value
 
 
-def _pointee(wrapper: Any) -> torch.Tensor:
+def _pointee(wrapper: Any) -> Any:
     """The tensor inside an object that Triton accepts as a pointer."""
     assert Run.current
     with torch._C._EnableTorchFunction():
         address = wrapper.data_ptr()
         for tensor in (part for part in vars(wrapper).values() if isinstance(part, torch.Tensor)):
             offset = (address - tensor.data_ptr()) // tensor.element_size()
-            if abs(value_of(offset)) < 2**36 and mangle_type(MockTensor(wrapper.dtype)) == _pointer_type(tensor):
+            if abs(value_of(offset)) < 2**36 and _pointer_type(wrapper.dtype) == _pointer_type(tensor.dtype):
                 with Run.current.outline.muted(), torch._C.DisableTorchFunction():
                     whole = _unwrapped(tensor)
                     return (
@@ -116,8 +118,9 @@ def _pointee(wrapper: Any) -> torch.Tensor:
     raise Unsupported(f"a {type(wrapper).__name__} that reinterprets or hides its memory, passed to a kernel")
 
 
-def _pointer_type(tensor: torch.Tensor) -> str:
-    return str(mangle_type(MockTensor(tensor.dtype)))
+@functools.cache
+def _pointer_type(dtype: Any) -> str:
+    return str(mangle_type(MockTensor(dtype)))
 
 
 def _launch(run: Run, function: Any, values: list[Any], grid: list[Any]) -> None:
@@ -165,7 +168,7 @@ class _Signature:
     def type_of(self, value: Any, place: Place, parameter: Any) -> Any:
         if isinstance(value, tuple) and not (parameter.is_constexpr and not _has_symbols(value)):
             types = [self.type_of(item, (*place, k), parameter) for k, item in enumerate(value)]
-            return type(value)(*types) if hasattr(value, "_fields") else tuple(types)  # type: ignore[call-overload]
+            return type(value)(*types) if hasattr(value, "_fields") else tuple(types)
         constant = parameter.is_constexpr or isinstance(value, tl.constexpr)
         value = value.value if isinstance(value, tl.constexpr) else value
         if isinstance(value, torch.SymBool) and constant:
@@ -176,7 +179,7 @@ class _Signature:
         if isinstance(value, TensorDescriptor):
             self.arguments += _described(value)
             block = [int(extent) for extent in value.block_shape]
-            return f"tensordesc<{_pointer_type(value.base)[1:]}{block}>"
+            return f"tensordesc<{_pointer_type(value.base.dtype)[1:]}{block}>"
         kind = self._scalar_type(value, parameter.annotation_type)
         if kind == "constexpr":
             self.constants[place] = value
@@ -187,9 +190,9 @@ class _Signature:
     @staticmethod
     def _scalar_type(value: Any, annotation: str) -> str:
         if isinstance(value, torch.Tensor):
-            if annotation and annotation.replace("*k", "*") != _pointer_type(value):
+            if annotation and annotation.replace("*k", "*") != _pointer_type(value.dtype):
                 raise Unsupported(f"a {value.dtype} tensor passed to a parameter of type {annotation}")
-            return _pointer_type(value)
+            return _pointer_type(value.dtype)
         plain = value_of(value)
         if type(plain) is not int:
             return annotation if annotation and isinstance(plain, int | float) else str(mangle_type(plain))

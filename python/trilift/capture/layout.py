@@ -191,7 +191,7 @@ def _regrouped(shape: Sizes, strides: Sizes, target: Sizes, is_true: Callable[[A
     for axis in range(len(shape) - 1, -1, -1):
         old_span = old_span * shape[axis]
         if axis == 0 or not (is_true(shape[axis - 1] == 1) or is_true(strides[axis - 1] == old_span * base)):
-            while free >= 0 and (is_true(target[free] == 1) or _falls_short(new_span, old_span)):
+            while free >= 0 and (is_true(target[free] == 1) or _falls_short(new_span, old_span, is_true)):
                 result[free] = new_span * base
                 new_span = new_span * target[free]
                 free -= 1
@@ -202,8 +202,7 @@ def _regrouped(shape: Sizes, strides: Sizes, target: Sizes, is_true: Callable[[A
     return result if free < 0 else None
 
 
-def _falls_short(part: Any, whole: Any) -> bool:
-    """`part < whole`. Where they differ by a symbolic factor, the answer is right even if that factor is 1."""
-    if not surely(part == whole) and surely(whole % part == 0) and not surely(part % whole == 0):
-        return True
+def _falls_short(part: Any, whole: Any, is_true: Callable[[Any], bool]) -> bool:
+    if surely(whole % part == 0):
+        return not is_true(whole // part == 1)
     return bool(part < whole)

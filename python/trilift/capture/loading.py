@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import difflib
 import functools
 import importlib
@@ -12,7 +13,7 @@ import linecache
 import os
 import sys
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -53,7 +54,7 @@ class Operator:
                 f"{self.name}({shown}) cannot take the {count} given: {error}; give one for each argument, "
                 "such as 'f32[M,N]' or eps=1e-5"
             ) from None
-        named = {}
+        named: dict[str, Spec] = {}
         for name, value in bound.arguments.items():
             if isinstance(value, tuple):
                 named |= {f"{name}{position}": spec for position, spec in enumerate(value)}
@@ -76,6 +77,35 @@ class Operator:
             elif not isinstance(node, ast.FunctionDef | ast.ClassDef):
                 pending += ast.iter_child_nodes(node)
         return list(returns.pop()) if len(returns) == 1 else []
+
+
+class Bindings:
+    """The functions that some modules and classes hold now."""
+
+    def __init__(self, *owners: Any) -> None:
+        self._functions: list[tuple[Any, str, Any]] = []
+        for owner in owners:
+            self.add(owner)
+
+    def add(self, owner: Any) -> None:
+        scopes = reversed(owner.__mro__[:-1]) if inspect.isclass(owner) else [owner]
+        held = {name: value for scope in scopes for name, value in vars(scope).items() if inspect.isroutine(value)}
+        self._functions += [(owner, name, value) for name, value in held.items()]
+
+    @contextlib.contextmanager
+    def restored(self) -> Iterator[None]:
+        replaced = [
+            (owner, name, original, vars(owner)[name])
+            for owner, name, original in self._functions
+            if vars(owner).get(name, original) is not original
+        ]
+        for owner, name, original, _ in replaced:
+            setattr(owner, name, original)
+        try:
+            yield
+        finally:
+            for owner, name, _, replacement in replaced:
+                setattr(owner, name, replacement)
 
 
 def load(text: str) -> Operator:
@@ -129,8 +159,8 @@ def _suggestion(holder: Any, name: str) -> str:
 
 
 def _import(address: Address) -> ModuleType:
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
+    if not address.is_file:
+        _search(os.getcwd())
     arguments, sys.argv = sys.argv, [address.source]
     try:
         with Importing():
@@ -154,13 +184,14 @@ def _import(address: Address) -> ModuleType:
 @functools.cache
 def _import_file(path: Path) -> ModuleType:
     """As `python file.py` would, but under the file's own name, or its name within its package."""
+    if path.suffix.lower() == ".ipynb":
+        raise UsageError(f"{path.name} is a notebook: Triton needs a kernel's source in a .py file")
     root, parts = path.parent, [path.stem]
     while (root / "__init__.py").is_file() and root.name.isidentifier() and root.name not in sys.stdlib_module_names:
         root, parts = root.parent, [root.name, *parts]
     for folder in (root, path.parent):
-        if str(folder) not in sys.path:
-            # After the installed packages, so that a sibling such as `copy.py` or `triton.py` hides none of them.
-            sys.path.append(str(folder))
+        _search(str(folder))
+    _search(os.getcwd())
     name = ".".join(parts).removesuffix(".__init__")
     if (
         len(parts) > 1
@@ -178,6 +209,13 @@ def _import_file(path: Path) -> ModuleType:
     module.__file__ = str(path)
     exec(compile(_source(path), str(path), "exec", dont_inherit=True), vars(module))
     return module
+
+
+def _search(folder: str) -> None:
+    """After the standard library, which PyTorch still imports from, so that a sibling `select.py` hides nothing."""
+    if folder not in sys.path:
+        packages = (position for position, entry in enumerate(sys.path) if entry.endswith("-packages"))
+        sys.path.insert(next(packages, len(sys.path)), folder)
 
 
 def _is_found_at(name: str, path: Path) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import importlib
 import math
+import numbers
 import os
 import sys
 import warnings
@@ -101,16 +102,23 @@ def _patch_numbers() -> None:
         torch.SymFloat: {"__pow__": power, "__rpow__": lambda exponent, base: power(base, exponent)},
         torch.SymBool: {"__hash__": lambda truth: hash(bool(truth)), "__index__": lambda truth: int(bool(truth))},
     }
-    for kind in (torch.SymInt, torch.SymFloat):
-        methods[kind] |= {"__hash__": symbolic_hash, "__repr__": symbolic_text, "__format__": symbolic_text}
+    for number in (torch.SymInt, torch.SymFloat):
+        # NumPy applies its functions to an object by calling the method of that name.
+        methods[number] |= {name: _through_math(name) for name in ("sqrt", "exp", "log", "log2")}
+        methods[number] |= {"__hash__": symbolic_hash, "__repr__": symbolic_text, "__format__": symbolic_text}
+    numbers.Integral.register(torch.SymInt)
     for kind, replacements in methods.items():
         for name, method in replacements.items():
             setattr(kind, name, method)
 
 
-def _nodes(*numbers: Any) -> list[Node]:
-    known = next(node_of(number) for number in numbers if isinstance(number, SYMBOLIC))
-    return [node_of(number) if isinstance(number, SYMBOLIC) else known.wrap_int(number) for number in numbers]
+def _through_math(name: str) -> Callable[[Any], Any]:
+    return lambda number: getattr(math, name)(number)
+
+
+def _nodes(*values: Any) -> list[Node]:
+    known = next(node_of(number) for number in values if isinstance(number, SYMBOLIC))
+    return [node_of(number) if isinstance(number, SYMBOLIC) else known.wrap_int(number) for number in values]
 
 
 def _logarithm(x: Node, base: Node | None = None) -> Any:

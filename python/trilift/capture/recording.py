@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
 import torch
 
-from trilift.capture.arithmetic import multiply
+from trilift.capture.arithmetic import product
 from trilift.capture.frames import Location, Unsupported, here
 from trilift.capture.outline import storage_of
 from trilift.capture.symbols import SYMBOLIC, expr_of, node_of
@@ -79,7 +78,7 @@ class Recording:
             return False
         source = step["arguments"]["self"]["view"]
         buffer = self.buffers[source["buffer"]]
-        return bool(buffer["dtype"] == "bool" and buffer["size"] == functools.reduce(multiply, source["shape"], 1))
+        return bool(buffer["dtype"] == "bool" and buffer["size"] == product(source["shape"]))
 
     def expr(self, number: Any) -> Expr:
         if isinstance(number, SYMBOLIC) and node_of(number).trail is not self._trail:

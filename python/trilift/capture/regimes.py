@@ -11,6 +11,7 @@ import triton.language as tl
 
 from trilift.capture import arithmetic
 from trilift.capture.calls import Callee, Ending
+from trilift.capture.guards import tightened
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
 from trilift.capture.trail import Pin
@@ -63,7 +64,7 @@ class Recorder:
             regime.guard = self._unbounded(ending) + self._exceptions(ending)
         else:
             regime.guard += self._exceptions(ending)
-            regime.run = {"buffers": run.recording.buffers, "steps": run.recording.steps, "outputs": ending.outputs}
+            regime.run = ending.work()
             regime.configs, regime.tuning = run.configs, run.tuning
         regime.guard = self._pruned(regime.guard, run)
         return regime
@@ -119,13 +120,14 @@ class Recorder:
         symbols = run.trail.domain.symbols
         ones: list[Expr] = [("==", name, 1) for name, symbol in symbols.items() if symbol["kind"] == "size"]
         yield from ([condition] for condition in dict.fromkeys([*ones, *run.trail.skipped]))
-        bounds = arithmetic.tightened(run.trail.guards)
+        bounds = tightened(run.trail.guards)
         together = [one for one in ones if all(holds([g], {one[1]: 1}) for g in bounds if symbols_of(g) == [one[1]])]  # type: ignore[index]
         if len(together) > 1:
             yield together
         for argument in run.trail.domain.arguments if run.trail.keep_layout else []:
             strides = argument["strides"] if argument.get("strided") else []
-            yield from ([("==", stride, 0)] for stride in strides)
+            for stride in strides:
+                yield [("==", stride, 0)]
             for (fast, size), (slow, _) in itertools.permutations(
                 zip(strides, argument.get("shape", []), strict=False), 2
             ):
@@ -139,13 +141,13 @@ class Recorder:
             if isinstance(part, tuple) and part[0] == "==" and isinstance(part[1], str)
         }
         point = sample | moved
-        for condition in arithmetic.tightened(guard):
+        for condition in tightened(guard):
             if set(symbols_of(condition)) <= moved.keys() and not holds([condition], point):
                 return None
         assumed = [a["condition"] for a in self._callee.domain.assumptions if "'every'" not in repr(a["condition"])]
         if holds([*corner, *guard, *assumed], point):
             return point
-        return self._points.find([*corner, *arithmetic.tightened(guard)])
+        return self._points.find([*corner, *tightened(guard)])
 
     def _unbounded(self, ending: Ending) -> list[Expr]:
         """The guard of a run that raises. Past Triton's largest tile, it takes in every larger power of two too,
@@ -174,7 +176,7 @@ class Recorder:
                     return not self._points.is_implied(condition, within)
             return not self._points.is_implied(condition, [])
 
-        return [condition for condition in arithmetic.tightened(guard) if is_needed(condition)]
+        return [condition for condition in tightened(guard) if is_needed(condition)]
 
 
 def _symbolic(ending: Ending) -> SymbolicRun:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 import time
 from collections.abc import Sequence
 
+import torch
+
 from trilift.capture import device, patches
 from trilift.capture.calls import Callee
 from trilift.capture.kernels import Kernel
-from trilift.capture.loading import Operator, load
+from trilift.capture.loading import Bindings, Operator, load
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.recording import dtype_name
 from trilift.capture.regimes import Regime, describe_point
@@ -32,15 +35,20 @@ def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple
     """The capture, and the seconds that it took once everything was imported."""
     stand_in = patches.install(scratch)
     specs = [parse_spec(spec) for spec in subject.specs]
+    pristine = Bindings(torch, torch.nn.functional, torch.special, torch.linalg, torch.Tensor)
     reference = load(subject.reference) if subject.reference else None
+    if module := reference and inspect.getmodule(reference.function):
+        pristine.add(module)
     target = load(subject.target)
     named = target.bind(specs)
     if reference:
         reference.bind(specs)
     domain = Domain(subject.max_elements or DEFAULT_MAX_ELEMENTS)
     domain.add_arguments(named)
-    # The reference goes first, so that nothing the target does when it is called can change it.
-    callees = [Callee(side, op, named, domain) for side, op in (("reference", reference), ("target", target)) if op]
+    callees = [Callee("target", target, named, domain)]
+    if reference:
+        # It goes first, and without whatever importing the target has patched: the target cannot change it.
+        callees.insert(0, Callee("reference", reference, named, domain, setting=pristine.restored))
 
     start = time.monotonic()
     with Engine(deadline) as engine:
@@ -84,9 +92,8 @@ def _complete_domain(subject: Subject, callees: Sequence[Callee], points: Points
     if not points.is_possible([]):
         limit = f"tensors of at most {domain.max_elements} elements (see --max-elements)"
         conditions = " and ".join(repr(text.strip()) for text in subject.assume)
-        raise UsageError(
-            f"the domain is empty: no sizes of 1 or more {f'satisfy {conditions} with' if conditions else 'give'} {limit}"
-        )
+        cause = f"satisfy {conditions} with" if conditions else "give"
+        raise UsageError(f"the domain is empty: no sizes of 1 or more {cause} {limit}")
 
 
 def _declare_cotangents(callees: Sequence[Callee], points: Points, strided: bool) -> None:

@@ -14,7 +14,7 @@ from trilift.capture.symbols import SYMBOLIC, node_of, value_of
 
 
 class _Shadow(type):
-    """A class that passes for `int`, `float` or `bool`, and lets a symbolic number through."""
+    """A class that passes for a built-in one, and lets a symbolic number through."""
 
     def __instancecheck__(cls, value: Any) -> bool:
         return isinstance(value_of(value), cls.__base__)  # type: ignore[arg-type]
@@ -45,6 +45,14 @@ class _Float(float, metaclass=_Shadow):
         return float(*args) if value is None else float(value)
 
 
+class _Type(type, metaclass=_Shadow):
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        if len(args) != 1:
+            return type(*args, **kwargs)
+        kind = type(value_of(args[0]))
+        return _Int if kind is int else _Float if kind is float else kind
+
+
 def _scalar(args: tuple[Any, ...]) -> Any:
     if len(args) != 1:
         return None
@@ -59,7 +67,7 @@ def _len(value: Any) -> Any:
     return value.shape[0] if isinstance(value, torch.Tensor) and value.dim() > 0 else len(value)
 
 
-_SHADOWS = {"int": _Int, "float": _Float, "isinstance": _isinstance, "len": _len}
+_SHADOWS = {"int": _Int, "float": _Float, "type": _Type, "isinstance": _isinstance, "len": _len}
 _scopes: list[dict[str, Any]] = []
 _seen: set[str] = set()
 _shadowing = False

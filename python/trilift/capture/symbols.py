@@ -9,8 +9,9 @@ from __future__ import annotations
 import functools
 import math
 import operator
+import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import torch
 from torch.fx.experimental.sym_node import SymNode
@@ -21,14 +22,20 @@ from trilift.capture.trail import Trail
 from trilift.expressions import Expr, evaluate, real_constant, show, symbols_of
 
 SYMBOLIC = (torch.SymInt, torch.SymFloat, torch.SymBool)
+_WRAPPERS: dict[type, Any] = dict(zip((int, float, bool), SYMBOLIC, strict=True))
 _MAX_EXPONENT = 16
+# PyTorch asks for a subclass, but only ever pairs our nodes with each other.
+_SymNode: Any = SymNode
+
+
+_Binary: TypeAlias = Callable[["Node", "Node"], "Node"]
 
 
 def expr_of(number: Any) -> Expr:
     if isinstance(number, SYMBOLIC):
         node = node_of(number)
         return node.integer() if node.is_int() else node.tree
-    return real_constant(number) if isinstance(number, float) else number  # type: ignore[no-any-return]
+    return real_constant(number) if isinstance(number, float) else number
 
 
 def value_of(number: Any) -> Any:
@@ -44,9 +51,12 @@ def number_for(trail: Trail, expr: Expr, pytype: type = int) -> Any:
     return Node(trail, expr, pytype(evaluate(expr, trail.point))).wrapped()
 
 
-def _integer_operation(combine: Callable[[Expr, Expr], Expr], op: str, compute: Callable[[Any, Any], Any]) -> Any:
+def _integer_operation(combine: Callable[[Expr, Expr], Expr], op: str, compute: Callable[[Any, Any], Any]) -> _Binary:
     def method(self: Node, other: Node) -> Node:
         value = compute(self.hint, other.hint)
+        a, b = self._operand(), other._operand()
+        if isinstance(value, float) and a.is_int() and b.is_int():
+            return method(a, b).sym_float()
         if isinstance(value, float):
             return self.derived((op, self.real(), other.real()), value, other)
         return self.derived(combine(self.integer(), other.integer()), value, other)
@@ -54,7 +64,7 @@ def _integer_operation(combine: Callable[[Expr, Expr], Expr], op: str, compute: 
     return method
 
 
-def _comparison(op: str, compute: Callable[[Any, Any], bool]) -> Any:
+def _comparison(op: str, compute: Callable[[Any, Any], bool]) -> _Binary:
     def method(self: Node, other: Node) -> Node:
         value = compute(self.hint, other.hint)
         if any(isinstance(node.constant, float) and not math.isfinite(node.constant) for node in (self, other)):
@@ -74,7 +84,7 @@ def _comparison(op: str, compute: Callable[[Any, Any], bool]) -> Any:
     return method
 
 
-def _function(name: str) -> Any:
+def _function(name: str) -> Callable[[Node], Node]:
     def method(self: Node) -> Node:
         least = self.ge if name == "sqrt" else self.gt
         if name != "exp":
@@ -92,30 +102,33 @@ def _layout_test(test: Callable[[Sequence[Any], Sequence[Any]], Any]) -> Any:
     return method
 
 
-class Node(SymNode):
+class Node(_SymNode):  # type: ignore[misc]
     """Arithmetic folds to a constant node where it can, and PyTorch unwraps those into plain numbers."""
 
     def __init__(self, trail: Trail, tree: Expr, value: Any) -> None:
         self.trail = trail
         self.tree = tree
-        self.pytype = type(value)
+        self.pytype: type = type(value)
         self._hint = value
-        self.constant = value if isinstance(tree, int) or (isinstance(tree, tuple) and tree[0] == "float") else None
+        self.constant: Any = (
+            value if isinstance(tree, int) or (isinstance(tree, tuple) and tree[0] == "float") else None
+        )
         self.fx_node = None
         self.smear: tuple[Node, int] | None = None
         """`(n, w)` when this number is `n | n >> 1 | ... | n >> (w - 1)`, for which there is no expression."""
 
     def derived(self, tree: Expr, value: Any, other: Node | None = None) -> Node:
-        if self.constant is not None and (other is None or other.constant is not None):
-            tree = expr_of(value)
-        elif other is not None and other.trail is not self.trail:
+        unknown = [node for node in (self, other) if node is not None and node.constant is None]
+        if not unknown:
+            return self.wrap_int(value)
+        if unknown[0].trail is not unknown[-1].trail:
             raise Unsupported("a size kept from an earlier call")
-        return Node(self.trail, tree, value)
+        return Node(unknown[0].trail, tree, value)
 
     def wrapped(self) -> Any:
         if self.constant is not None:
             return self.constant
-        return {int: torch.SymInt, float: torch.SymFloat, bool: torch.SymBool}[self.pytype](self)
+        return _WRAPPERS[self.pytype](self)
 
     def integer(self) -> Expr:
         if self.smear:
@@ -137,12 +150,12 @@ class Node(SymNode):
 
     @property
     def expr(self) -> Any:
-        import sympy
+        import sympy  # type: ignore[import-untyped]
 
         return sympy.Symbol(show(self.tree)) if self.constant is None else sympy.sympify(self.constant)
 
     @property
-    def shape_env(self) -> Any:  # type: ignore[override]
+    def shape_env(self) -> Any:
         return _Environment
 
     def wrap_int(self, num: Any) -> Node:
@@ -154,7 +167,7 @@ class Node(SymNode):
         return self
 
     def maybe_as_int(self) -> int | None:
-        return self.constant if self.is_int() else None  # type: ignore[return-value]
+        return self.constant if self.is_int() else None
 
     def _graph_repr(self) -> Any:
         return show(self.tree)
@@ -242,19 +255,22 @@ class Node(SymNode):
     def abs(self) -> Node:
         return self.sym_max(self.neg())
 
-    def sym_sum(self, args: Sequence[Any]) -> Node:
-        return functools.reduce(Node.add, args)  # type: ignore[no-any-return]
+    def sym_sum(self, args: Sequence[Node]) -> Node:
+        return functools.reduce(Node.add, args)
 
     def sym_float(self) -> Node:
         return self.derived(self.real(), float(self.hint))
 
-    def truediv(self, other: Any) -> Node:
-        other.bool_()
+    def truediv(self, other: Node) -> Node:
+        if not other.bool_() and sys._getframe(1).f_globals["__name__"] not in (__name__, SymNode.__module__):
+            # The caller is PyTorch's C++, where dividing by zero does not raise.
+            sign = 1 if self.gt(other).bool_() else -1 if self.lt(other).bool_() else 0
+            return self.wrap_float(sign * math.inf)
         return self.derived(("/", self.real(), other.real()), self.hint / other.hint, other)
 
     float_truediv = int_truediv = truediv
 
-    def floordiv(self, other: Any) -> Node:
+    def floordiv(self, other: Node) -> Node:
         if self.is_float() or other.is_float():
             return self.truediv(other).floor().sym_float()
         other.bool_()
@@ -263,25 +279,25 @@ class Node(SymNode):
 
     int_floordiv = floordiv
 
-    def mod(self, other: Any) -> Node:
+    def mod(self, other: Node) -> Node:
         if self.is_float() or other.is_float():
-            return self.sub(self.floordiv(other).mul(other))  # type: ignore[no-any-return]
+            return self.sub(self.floordiv(other).mul(other))
         other.bool_()
         value = self.hint % other.hint
         return self.derived(arithmetic.modulo(self.integer(), other.integer()), value, other)
 
-    def pow_by_natural(self, other: Any) -> Node:
+    def pow_by_natural(self, other: Node) -> Node:
         exponent = other.int_()
         if self.constant is not None or exponent > _MAX_EXPONENT:
             return self.wrap_int(self.int_() ** exponent)
-        return functools.reduce(Node.mul, [self] * exponent, self.wrap_int(1))  # type: ignore[no-any-return]
+        return functools.reduce(Node.mul, [self] * exponent, self.wrap_int(1))
 
-    def pow(self, other: Any) -> Node:
+    def pow(self, other: Node) -> Node:
         exponent = other.constant
         if exponent is not None and exponent < 0:
             return self.wrap_float(1.0).truediv(self.pow(other.neg()))
         if exponent == 0.5:
-            return self.sym_sqrt()  # type: ignore[no-any-return]
+            return self.sym_sqrt()
         if exponent is not None and exponent in range(_MAX_EXPONENT + 1):
             return self.pow_by_natural(self.wrap_int(int(exponent))).sym_float()
         if not self.gt(self.wrap_int(0)).bool_():
@@ -290,10 +306,10 @@ class Node(SymNode):
 
     float_pow = pow
 
-    def sym_min(self, other: Any) -> Node:
+    def sym_min(self, other: Node) -> Node:
         return self._extremum("min", self.le(other), self.ge(other), other)
 
-    def sym_max(self, other: Any) -> Node:
+    def sym_max(self, other: Node) -> Node:
         return self._extremum("max", self.ge(other), self.le(other), other)
 
     def _extremum(self, op: Any, keep: Node, replace: Node, other: Node) -> Node:
@@ -343,7 +359,7 @@ class Node(SymNode):
             case ("/", top, bottom) if op != "trunc":
                 a, b = self._operand(top), self._operand(bottom)
                 if a.is_int() and b.is_int() and b.gt(self.wrap_int(0)).bool_():
-                    return (a.add(b).sub(one) if op == "ceil" else a).floordiv(b)  # type: ignore[no-any-return]
+                    return (a.add(b).sub(one) if op == "ceil" else a).floordiv(b)
             case ("log2", inner) if (n := self._operand(inner)).is_int():
                 return self.wrap_int(n.sub(one).bit_length() if op == "ceil" else n.bit_length() - 1)
         return self.derived((op, self.tree), getattr(math, op)(self.hint))
@@ -352,21 +368,21 @@ class Node(SymNode):
         return self if self.is_int() and ndigits is None else self.wrap_float(round(self.guard_float(), ndigits))
 
     def is_integer(self) -> Node:
-        return self.eq(self.floor())  # type: ignore[no-any-return]
+        return self.eq(self.floor())
 
     # Bits.
 
-    def lshift(self, other: Any) -> Node:
-        return self.mul(self.wrap_int(1 << other.int_()))  # type: ignore[no-any-return]
+    def lshift(self, other: Node) -> Node:
+        return self.mul(self.wrap_int(1 << other.int_()))
 
-    def rshift(self, other: Any) -> Node:
+    def rshift(self, other: Node) -> Node:
         count = other.int_()
         if self.smear:
             return _Shifted(self, count)
         result = self.floordiv(self.wrap_int(1 << count))
         return result if result.constant is not None else _Shifted(self, count, result.tree)
 
-    def bitwise_or(self, other: Any) -> Node:
+    def bitwise_or(self, other: Node) -> Node:
         """`n |= n >> 1; n |= n >> 2; ...` rounds up to a power of two, and depends on the bit length alone."""
         plain, shifted = (other, self) if isinstance(self, _Shifted) and self.source is other else (self, other)
         base, width = plain.smear or (plain, 1)
@@ -380,21 +396,21 @@ class Node(SymNode):
         result.smear = base, width + shifted.count
         return result
 
-    def bitwise_and(self, other: Any) -> Node:
+    def bitwise_and(self, other: Node) -> Node:
         number, mask = (other, self) if self.constant is not None else (self, other)
         if mask.constant is not None:
             if mask.hint >= 0 and mask.hint & (mask.hint + 1) == 0:
-                return number.mod(self.wrap_int(mask.hint + 1))  # type: ignore[no-any-return]
+                return number.mod(self.wrap_int(mask.hint + 1))
             if mask.hint < 0 and ~mask.hint & -mask.hint == 0:
-                return number.sub(number.mod(self.wrap_int(-mask.hint)))  # type: ignore[no-any-return]
+                return number.sub(number.mod(self.wrap_int(-mask.hint)))
         elif (step := self.sub(other).constant) in (1, -1):
             # n & (n - 1), the test for a power of two: it is 0, or positive and otherwise unknown.
             n = self if step == 1 else other
-            if n.gt(self.wrap_int(0)).bool_() and not n.is_power_of_two().bool_():
-                return _Positive(n, self.hint & other.hint)
+            if n.gt(self.wrap_int(0)).bool_():
+                return self.wrap_int(0) if n.is_power_of_two().bool_() else _Positive(n, self.hint & other.hint)
         return self.wrap_int(self.int_() & other.int_())
 
-    def bitwise_xor(self, other: Any) -> Node:
+    def bitwise_xor(self, other: Node) -> Node:
         return self.wrap_int(self.int_() ^ other.int_())
 
     def is_power_of_two(self) -> Node:
@@ -403,10 +419,10 @@ class Node(SymNode):
 
     # Logic.
 
-    def and_(self, other: Any) -> Node:
+    def and_(self, other: Node) -> Node:
         return self.derived(arithmetic.conjunction([self.tree, other.tree]), self.hint and other.hint, other)
 
-    def or_(self, other: Any) -> Node:
+    def or_(self, other: Node) -> Node:
         return self.derived(arithmetic.disjunction([self.tree, other.tree]), self.hint or other.hint, other)
 
     sym_and = and_
@@ -415,8 +431,8 @@ class Node(SymNode):
     def sym_not(self) -> Node:
         return self.derived(arithmetic.negation(self.tree), not self.hint)
 
-    def sym_ite(self, then_val: Any, else_val: Any) -> Node:
-        return then_val if self.bool_() else else_val  # type: ignore[no-any-return]
+    def sym_ite(self, then_val: Node, else_val: Node) -> Node:
+        return then_val if self.bool_() else else_val
 
     is_contiguous = _layout_test(layout.is_contiguous)
     is_non_overlapping_and_dense = _layout_test(layout.is_dense)
@@ -443,10 +459,10 @@ class _Positive(Node):
         super().__init__(source.trail, ("bits", source.tree), value)
         self.smear = source, 0
 
-    def eq(self, other: Any) -> Any:
+    def eq(self, other: Node) -> Node:
         return self.wrap_bool(False) if other.constant == 0 else Node.eq(self, other)
 
-    def ne(self, other: Any) -> Any:
+    def ne(self, other: Node) -> Node:
         return self.eq(other).sym_not()
 
 

@@ -122,7 +122,8 @@ def _plain(value: Any) -> Any:
 
 def _written(run: SymbolicRun, call: _Call, config: Any) -> list[torch.Tensor] | None:
     """The tensors that a configuration may write, or None if it fails a static assertion."""
-    run.probe = written = []
+    written: list[torch.Tensor] = []
+    run.probe = written
     try:
         with run.outline.muted():
             call.launch(config)

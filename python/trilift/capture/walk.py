@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from trilift.capture import arithmetic
 from trilift.capture.calls import Callee
+from trilift.capture.guards import absorb, tightened
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Recorder, Regime
 from trilift.capture.trail import Pin
@@ -54,11 +55,11 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
 
         regime = recorder.regime_at(point)
         regimes.append(regime)
-        _absorb(covered, regime.guard)
+        absorb(covered, regime.guard)
         silence()
         for pin in dict.fromkeys(regime.pins):
             pinned[pin].add(tuple(regime.sample[name] for name in symbols_of(pin.expr)))  # type: ignore[misc]
-            if len(pinned[pin]) == _PINS_BEFORE_ASKING and _is_endless(pin, regimes, points):
+            if len(pinned[pin]) % _PINS_BEFORE_ASKING == 0 and _is_endless(pin, regimes, points):
                 advice = f"bound it, as in --assume '{show(pin.expr)} <= 64', or give it a fixed value"
                 reason = f"each value of {show(pin.expr)} needs its own proof, as {pin.cause}{pin.where.suffix()}"
                 return with_rest("unknown", f"{reason}; {advice}")
@@ -69,8 +70,9 @@ _ADVICE = "narrow the sizes with --assume, or raise --timeout"
 
 def _is_endless(pin: Pin, regimes: list[Regime], points: Points) -> bool:
     """Whether the regimes that differ from the last only in the pinned value are too many to walk."""
-    if any(regime.status == "raises" and not regime.pins for regime in regimes):
-        # The wrapper or Triton refuses most values, as with a tile that must be a power of two.
+    refused = (part for regime in regimes if regime.status == "raises" for part in regime.guard)
+    if any(isinstance(part, tuple) and part[:2] == ("!=", pin.expr) for part in refused):
+        # The wrapper or Triton refuses all but a list of values, as with a tile that must be a power of two.
         return False
     names = set(symbols_of(pin.expr))
     others = [
@@ -80,15 +82,6 @@ def _is_endless(pin: Pin, regimes: list[Regime], points: Points) -> bool:
     ]
     large = arithmetic.disjunction([(">=", pin.expr, MAX_PINNED_VALUES + 1), ("<=", pin.expr, -MAX_PINNED_VALUES)])
     return points.is_possible([*others, large])
-
-
-def _absorb(guards: list[list[Expr]], guard: list[Expr]) -> None:
-    """Add a guard, joined with those that differ from it only in an adjacent range."""
-    for position in reversed(range(len(guards))):
-        if (union := arithmetic.adjacent_union(guards[position], guard)) is not None:
-            del guards[position]
-            return _absorb(guards, union)
-    return guards.append(guard)
 
 
 def _joined(regimes: Sequence[Regime], points: Points) -> list[Regime]:
@@ -101,7 +94,7 @@ def _joined(regimes: Sequence[Regime], points: Points) -> list[Regime]:
     for group in alike.values():
         guards: list[list[Expr]] = []
         for regime in group:
-            _absorb(guards, regime.guard)
+            absorb(guards, regime.guard)
         for guard in _over_sizes(guards, points) if group[0].status == "raises" else guards:
             first = next((regime for regime in group if holds(guard, regime.sample)), group[0])
             result.append(dataclasses.replace(first, guard=guard))
@@ -117,7 +110,7 @@ def _over_sizes(guards: list[list[Expr]], points: Points) -> list[list[Expr]]:
             if plain != guard and points.find(plain, outside=guards, small=False) is None:
                 guard = plain
         if not any(set(other) <= set(guard) for other in result):
-            _absorb(result, guard)
+            absorb(result, guard)
     return [guard for guard in result if not any(set(other) < set(guard) for other in result)]
 
 
@@ -129,7 +122,7 @@ def paired(targets: list[Regime], references: list[Regime], points: Points) -> l
             pairs.append((target, None))
             continue
         for reference in references:
-            guard = arithmetic.tightened([*target.guard, *reference.guard])
+            guard = tightened([*target.guard, *reference.guard])
             sample = points.completed(reference.sample | target.sample)
             if not holds(guard, sample):
                 try:
