@@ -23,10 +23,21 @@ class Deadline:
         """Everything up to a final newline, or up to the end of input. The writer sends nothing after its line."""
         chunks = []
         while True:
-            if not select.select([descriptor], [], [], min(self.remaining(), _LONGEST_WAIT))[0]:
-                if self.remaining() > 0:
-                    continue
-                raise TimeLimitError(f"the time limit of {self.seconds:g} s passed while {activity}; see --timeout")
+            self._wait(descriptor, select.POLLIN, activity)
             chunks.append(os.read(descriptor, 1 << 20))
             if not chunks[-1] or chunks[-1].endswith(b"\n"):
                 return b"".join(chunks)
+
+    def write(self, descriptor: int, data: bytes, activity: str) -> None:
+        os.set_blocking(descriptor, False)
+        rest = memoryview(data)
+        while rest:
+            self._wait(descriptor, select.POLLOUT, activity)
+            rest = rest[os.write(descriptor, rest) :]
+
+    def _wait(self, descriptor: int, event: int, activity: str) -> None:
+        poll = select.poll()
+        poll.register(descriptor, event)
+        while not poll.poll(1000 * min(self.remaining(), _LONGEST_WAIT)):
+            if self.remaining() == 0:
+                raise TimeLimitError(f"the time limit of {self.seconds:g} s passed while {activity}; see --timeout")

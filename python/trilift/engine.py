@@ -58,8 +58,7 @@ class Engine:
     def ask(self, request: dict[str, Any], activity: str) -> dict[str, Any]:
         assert self._process.stdin and self._process.stdout
         with contextlib.suppress(BrokenPipeError):
-            self._process.stdin.write(json.dumps(request, allow_nan=False).encode() + b"\n")
-            self._process.stdin.flush()
+            self._deadline.write(self._process.stdin.fileno(), json.dumps(request).encode() + b"\n", activity)
         line = self._deadline.read_line(self._process.stdout.fileno(), activity)
         if not line.endswith(b"\n"):
             ending = describe_exit(self._process.wait())

@@ -68,6 +68,9 @@ class _Dispatch(TorchDispatchMode):
                 return self.item(args[0])
             if func is aten.equal.default:
                 return self._equal(*args)
+            if is_composite(func):
+                with self:
+                    return func.decompose(*args, **kwargs)
             return self.call(func, args, kwargs)
 
     def _is_overridden(self, func: Any) -> bool:
@@ -161,13 +164,10 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
             args, kwargs = tree_map(self._untokened, (args, kwargs))
         if func._opname.startswith("as_strided"):
             self._run.sees_layout = True
-        if func is aten.size.default:
-            raise Unsupported("a PyTorch function that does not accept symbolic sizes")
-        if is_composite(func):
-            with self:
-                return func.decompose(*args, **kwargs)
         if views.is_view(func):
             return views.apply_view(func, args, kwargs)
+        if torch.is_autocast_enabled("cuda") and not results.is_allocation(func):
+            raise Unsupported(f"{func} under autocast")
         if func not in KEPT and not results.is_allocation(func):
             self._decomposing += 1
             try:
@@ -176,11 +176,8 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
             finally:
                 self._decomposing -= 1
             if result is not NotImplemented:
-                return (
-                    result
-                    if func._schema.is_mutable or func.is_view
-                    else self._unshared(result, tensors_in((args, kwargs)))
-                )
+                may_alias = func._schema.is_mutable or func.is_view
+                return result if may_alias else self._unshared(result, tensors_in((args, kwargs)))
 
         result = results.symbolic_result(func, args, kwargs, self._run.trail.keep_layout)
         named = results.named_arguments(func, args, kwargs)

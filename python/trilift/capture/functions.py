@@ -159,13 +159,16 @@ def _literal(data: Any, dtype: torch.dtype | None = None) -> torch.Tensor:
     if not any(isinstance(leaf, (torch.Tensor, *SYMBOLIC)) for leaf in leaves):
         return torch.tensor(data, dtype=dtype, device="cpu")
     if dtype is None:
-        kinds = [leaf.dtype if torch.is_tensor(leaf) else torch.tensor(value_of(leaf)).dtype for leaf in leaves]
-        dtype = kinds[0]
-        for kind in kinds:
-            dtype = torch.promote_types(dtype, kind)
+        dtype = functools.reduce(torch.promote_types, map(_dtype_of, leaves))
     if isinstance(data, list):
         return torch.stack([_literal(item, dtype) for item in data])
     return torch.full((), data, dtype=dtype, device=META)
+
+
+def _dtype_of(value: Any) -> torch.dtype:
+    if isinstance(value, torch.Tensor):
+        return value.dtype
+    return {bool: torch.bool, int: torch.int64}.get(type(value_of(value)), torch.get_default_dtype())
 
 
 def _plain(data: Any) -> Any:

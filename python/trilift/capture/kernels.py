@@ -49,6 +49,8 @@ class KernelError(Exception):
 
 
 _compiled: dict[Hashable, Kernel | KernelError] = {}
+# Keys hold the identities of functions, which must therefore stay alive.
+_kept: list[object] = []
 
 
 @functools.cache
@@ -71,7 +73,9 @@ def _options(given: tuple[tuple[str, Any], ...]) -> Any:
 
 
 def check_options(given: dict[str, Any]) -> None:
-    known = _options(tuple((name, value) for name, value in given.items() if isinstance(value, int))).__dict__
+    # Clusters are a matter of the real GPU, and do not change the IR.
+    plain = ((name, value) for name, value in given.items() if isinstance(value, int) and name != "num_ctas")
+    known = _options(tuple(plain)).__dict__
     for name in given.keys() - known.keys():
         raise KeyError(f"the kernel has no parameter {name}")
 
@@ -88,6 +92,7 @@ def compile_kernel(function: Any, signature: dict[str, Any], constants: dict[tup
     globals_read = [scope[name] for name in _names(function.fn.__code__) if name in scope]
     key = function.fn, function.src, _fingerprint([[*signature.values()], [*constants.items()], globals_read])
     if key not in _compiled:
+        _kept.append((constants, globals_read))
         try:
             with real_builtins():
                 _compiled[key] = _compile(function, signature, constants)

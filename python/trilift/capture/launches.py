@@ -14,6 +14,7 @@ from torch.utils._python_dispatch import _disable_current_modes, _get_current_di
 from triton.runtime.jit import MockTensor, mangle_type
 from triton.tools.tensor_descriptor import TensorDescriptor
 
+from trilift.capture.bits import is_power_of_two
 from trilift.capture.constants import keeps_its_meaning
 from trilift.capture.device import KERNEL_RESOURCES, StandIn
 from trilift.capture.frames import Unsupported
@@ -124,10 +125,6 @@ def _pointer_type(dtype: Any) -> str:
 
 
 def _launch(run: Run, function: Any, values: list[Any], grid: list[Any]) -> None:
-    if isinstance(run, SymbolicRun) and run.probe is not None:
-        kernel, arguments = _specialised(function, values)
-        run.probe += [arguments[position] for position in kernel.written]
-        return
     run.launches += 1
     shown = [_described(value) if isinstance(value, TensorDescriptor) else value for value in values]
     if isinstance(run, SymbolicRun):
@@ -288,7 +285,7 @@ def _guard_refusal(general: KernelError, exact: KernelError, sizes: list[Any], i
     if not sizes or (general.where, general.message) == (exact.where, exact.message):
         return
     nodes = [node_of(size) for size in sizes]
-    if "power of 2" in exact.message and len(nodes) == 1 and not nodes[0].is_power_of_two().bool_():
+    if "power of 2" in exact.message and len(nodes) == 1 and nodes[0].is_int() and not is_power_of_two(nodes[0]):
         return
     if "exceeds triton maximum" in exact.message and any(size > tl.TRITON_MAX_TENSOR_NUMEL for size in sizes):
         return

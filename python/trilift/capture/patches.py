@@ -17,6 +17,7 @@ import torch
 from triton.runtime.autotuner import Autotuner
 from triton.runtime.jit import JITFunction
 
+from trilift.capture import bits
 from trilift.capture.device import Device
 from trilift.capture.keys import symbolic_hash, symbolic_text
 from trilift.capture.launches import launch
@@ -86,20 +87,19 @@ def _postpone_dynamo() -> None:
 
 
 def _patch_numbers() -> None:
-    def power(base: Any, exponent: Any) -> Any:
-        if not isinstance(exponent, (int, float, *SYMBOLIC)):
-            return NotImplemented
-        base, exponent = _nodes(base, exponent)
-        return base.pow(exponent).wrapped()
-
     methods: dict[type, dict[str, Any]] = {
         torch.SymInt: {
+            **_operator("lshift", bits.shift_left),
+            **_operator("rshift", bits.shift_right),
+            **_operator("and", bits.bitwise_and),
+            **_operator("or", bits.bitwise_or),
+            **_operator("xor", bits.bitwise_xor),
             "bit_length": lambda n: node_of(n).bit_length(),
             "__invert__": lambda n: -n - 1,
             "__divmod__": lambda a, b: (a // b, a % b),
             "__rdivmod__": lambda b, a: (a // b, a % b),
         },
-        torch.SymFloat: {"__pow__": power, "__rpow__": lambda exponent, base: power(base, exponent)},
+        torch.SymFloat: _operator("pow", Node.pow),
         torch.SymBool: {"__hash__": lambda truth: hash(bool(truth)), "__index__": lambda truth: int(bool(truth))},
     }
     for number in (torch.SymInt, torch.SymFloat):
@@ -110,6 +110,14 @@ def _patch_numbers() -> None:
     for kind, replacements in methods.items():
         for name, method in replacements.items():
             setattr(kind, name, method)
+
+
+def _operator(name: str, rule: Callable[[Node, Node], Node]) -> dict[str, Any]:
+    def method(a: Any, b: Any) -> Any:
+        are_numbers = all(isinstance(operand, (int, float, *SYMBOLIC)) for operand in (a, b))
+        return rule(*_nodes(a, b)).wrapped() if are_numbers else NotImplemented
+
+    return {f"__{name}__": method, f"__r{name}__": lambda b, a: method(a, b)}
 
 
 def _through_math(name: str) -> Callable[[Any], Any]:

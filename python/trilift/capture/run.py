@@ -7,8 +7,6 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-import torch
-
 from trilift.capture.outline import Outline
 from trilift.capture.recording import Recording
 from trilift.capture.trail import Trail
@@ -46,8 +44,6 @@ class SymbolicRun(Run):
     items: int = 0
     tokens: dict[float, Any] = field(default_factory=dict)
     """Plain floats that stand for symbolic ones on their way through PyTorch's C++."""
-    probe: list[torch.Tensor] | None = None
-    """While this is a list, a launch is not recorded, and only adds the tensors that it may write."""
 
 
 @dataclass(kw_only=True)

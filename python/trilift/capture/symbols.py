@@ -114,8 +114,8 @@ class Node(_SymNode):  # type: ignore[misc]
             value if isinstance(tree, int) or (isinstance(tree, tuple) and tree[0] == "float") else None
         )
         self.fx_node = None
-        self.smear: tuple[Node, int] | None = None
-        """`(n, w)` when this number is `n | n >> 1 | ... | n >> (w - 1)`, for which there is no expression."""
+        self.shifted: tuple[Node, int] | None = None
+        """`(n, k)` when this number was computed as `n >> k`."""
 
     def derived(self, tree: Expr, value: Any, other: Node | None = None) -> Node:
         unknown = [node for node in (self, other) if node is not None and node.constant is None]
@@ -131,8 +131,6 @@ class Node(_SymNode):  # type: ignore[misc]
         return _WRAPPERS[self.pytype](self)
 
     def integer(self) -> Expr:
-        if self.smear:
-            return self.int_()
         if self.is_bool():
             return int(self.hint) if self.constant is not None else ("if", self.tree, 1, 0)
         return self.tree
@@ -211,9 +209,7 @@ class Node(_SymNode):  # type: ignore[misc]
         return float(self.hint)
 
     def pin(self, cause: Any) -> None:
-        if self.smear:
-            self.smear[0].pin("its bits are combined")
-        elif self.is_float():
+        if self.is_float():
             for name in symbols_of(self.tree):
                 if self.trail.domain.symbols[name]["sort"] == "real":
                     raise Unsupported(f"the real number {name} cannot stay symbolic: {cause}; pass a literal instead")
@@ -266,6 +262,8 @@ class Node(_SymNode):  # type: ignore[misc]
             # The caller is PyTorch's C++, where dividing by zero does not raise.
             sign = 1 if self.gt(other).bool_() else -1 if self.lt(other).bool_() else 0
             return self.wrap_float(sign * math.inf)
+        if isinstance(self.tree, tuple) and self.tree[0] == "log" and other.constant == math.log(2):
+            return self.derived(("log2", self.tree[1]), self.hint / other.hint)
         return self.derived(("/", self.real(), other.real()), self.hint / other.hint, other)
 
     float_truediv = int_truediv = truediv
@@ -370,53 +368,6 @@ class Node(_SymNode):  # type: ignore[misc]
     def is_integer(self) -> Node:
         return self.eq(self.floor())
 
-    # Bits.
-
-    def lshift(self, other: Node) -> Node:
-        return self.mul(self.wrap_int(1 << other.int_()))
-
-    def rshift(self, other: Node) -> Node:
-        count = other.int_()
-        if self.smear:
-            return _Shifted(self, count)
-        result = self.floordiv(self.wrap_int(1 << count))
-        return result if result.constant is not None else _Shifted(self, count, result.tree)
-
-    def bitwise_or(self, other: Node) -> Node:
-        """`n |= n >> 1; n |= n >> 2; ...` rounds up to a power of two, and depends on the bit length alone."""
-        plain, shifted = (other, self) if isinstance(self, _Shifted) and self.source is other else (self, other)
-        base, width = plain.smear or (plain, 1)
-        if not (
-            isinstance(shifted, _Shifted) and shifted.source is plain and shifted.count <= width and base.hint >= 0
-        ):
-            return self.wrap_int(self.int_() | other.int_())
-        if width + shifted.count >= base.hint.bit_length():
-            return self.wrap_int((1 << base.bit_length()) - 1)
-        result = Node(self.trail, ("bits", base.tree), self.hint | other.hint)
-        result.smear = base, width + shifted.count
-        return result
-
-    def bitwise_and(self, other: Node) -> Node:
-        number, mask = (other, self) if self.constant is not None else (self, other)
-        if mask.constant is not None:
-            if mask.hint >= 0 and mask.hint & (mask.hint + 1) == 0:
-                return number.mod(self.wrap_int(mask.hint + 1))
-            if mask.hint < 0 and ~mask.hint & -mask.hint == 0:
-                return number.sub(number.mod(self.wrap_int(-mask.hint)))
-        elif (step := self.sub(other).constant) in (1, -1):
-            # n & (n - 1), the test for a power of two: it is 0, or positive and otherwise unknown.
-            n = self if step == 1 else other
-            if n.gt(self.wrap_int(0)).bool_():
-                return self.wrap_int(0) if n.is_power_of_two().bool_() else _Positive(n, self.hint & other.hint)
-        return self.wrap_int(self.int_() & other.int_())
-
-    def bitwise_xor(self, other: Node) -> Node:
-        return self.wrap_int(self.int_() ^ other.int_())
-
-    def is_power_of_two(self) -> Node:
-        powers = (self.trail.compare("==", self.integer(), 1 << bits) for bits in range(64))
-        return self.derived(arithmetic.disjunction(powers), self.hint > 0 and self.hint & (self.hint - 1) == 0)
-
     # Logic.
 
     def and_(self, other: Node) -> Node:
@@ -440,30 +391,6 @@ class Node(_SymNode):  # type: ignore[misc]
     is_channels_last_contiguous_3d = _layout_test(functools.partial(layout.is_channels_last, rank=5))
     is_channels_last_strides_2d = is_channels_last_contiguous_2d
     is_channels_last_strides_3d = is_channels_last_contiguous_3d
-
-
-class _Shifted(Node):
-    """`source >> count`, which remembers how it was made."""
-
-    def __init__(self, source: Node, count: int, tree: Expr | None = None) -> None:
-        super().__init__(source.trail, tree or source.tree, source.hint >> count)
-        self.source = source
-        self.count = count
-        self.smear = source.smear and (source.smear[0], 0)
-
-
-class _Positive(Node):
-    """A positive function of `source` that has no expression: any use but a test for zero pins the source."""
-
-    def __init__(self, source: Node, value: int) -> None:
-        super().__init__(source.trail, ("bits", source.tree), value)
-        self.smear = source, 0
-
-    def eq(self, other: Node) -> Node:
-        return self.wrap_bool(False) if other.constant == 0 else Node.eq(self, other)
-
-    def ne(self, other: Node) -> Node:
-        return self.eq(other).sym_not()
 
 
 class _Environment:

@@ -69,18 +69,16 @@ class Trail:
         return self.branch(condition, taken)
 
     def short_cut(self, condition: Expr, taken: bool, default: bool) -> bool:
-        """A branch on which PyTorch accepts `default` as an answer. Tests for a size of 1 are answered so, because
-        each would double the regimes; the audit then looks at the sizes for which the answer was false."""
+        """A branch on which PyTorch accepts `default` as an answer at any size. A test for a size of 1 that comes
+        out so leaves no guard, since each would double the regimes. The audit then visits the sizes that it missed."""
         other = arithmetic.negation(condition) if default else condition
-        match other:
-            case ("==" | "<=", _, 1) if not self.exact:
-                self.skipped[other] = None
-                return default
-        if taken == default and not self.keep_layout:
+        tests_for_one = isinstance(other, tuple) and other[0] in ("==", "<=") and other[2] == 1
+        if taken != default or self.exact or (self.keep_layout and not tests_for_one):
+            return self.branch(condition, taken)
+        if not isinstance(other, bool):
             self.skipped[other] = None
-            self.guessed_layout = True
-            return default
-        return self.branch(condition, taken)
+            self.guessed_layout |= not self.keep_layout
+        return default
 
     def compare(self, op: str, a: Expr, b: Expr) -> Expr:
         return arithmetic.decided(arithmetic.compare(op, a, b), self.ranges)
@@ -102,12 +100,10 @@ class Trail:
 
     @contextlib.contextmanager
     def tentative(self) -> Iterator[None]:
-        """Forget the decisions taken inside."""
+        """Forget the decisions taken inside, unless they lead to an exception."""
         kept = dict(self.guards), dict(self.skipped), self.pins[:], self.printed[:], self.ceilings[:], self.decisions[:]
-        try:
-            yield
-        finally:
-            self.guards, self.skipped, self.pins, self.printed, self.ceilings, self.decisions = kept
+        yield
+        self.guards, self.skipped, self.pins, self.printed, self.ceilings, self.decisions = kept
 
     def ceiling_free(self, least: int) -> tuple[list[Expr], Sequence[Expr]]:
         """The guards without the upper bounds on powers of two of at least `least`, and the expressions so freed."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -24,11 +25,13 @@ def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
     if isinstance(run, SymbolicRun):
         config = _choose(run, call, candidates)
     else:
+        if isinstance(run, ConcreteRun) and run.compiles:
+            for candidate in candidates:
+                with contextlib.suppress(CompileTimeAssertionFailure), run.outline.muted():
+                    call.launch_with_hook(candidate)
         config = candidates[run.next_decision() % len(candidates) if isinstance(run, ConcreteRun) else 0]
     tuner.best_config = config
-    if config.pre_hook is not None:
-        config.pre_hook(call.arguments(config))
-    return call.launch(config)
+    return call.launch_with_hook(config)
 
 
 class _Call:
@@ -44,6 +47,11 @@ class _Call:
 
     def launch(self, config: Any) -> Any:
         return self.tuner.fn.run(*self._args, **self._kwargs, **config.all_kwargs())
+
+    def launch_with_hook(self, config: Any) -> Any:
+        if config.pre_hook is not None:
+            config.pre_hook(self.arguments(config))
+        return self.launch(config)
 
     def candidates(self) -> list[Any]:
         """The configurations that survive early pruning. A performance model only guesses at timings."""
@@ -98,8 +106,8 @@ def _choose_afresh(run: SymbolicRun, call: _Call, candidates: list[Any]) -> Any:
     run.configs[label] = {name: _plain(value) for name, value in config.all_kwargs().items()}
 
     with run.trail.tentative():
-        written = [tensor for candidate in distinct for tensor in _written(run, call, candidate) or []]
-    trials, resets = _what_tuning_changes(run, call, candidates, written)
+        written = [buffer for candidate in distinct for buffer in _written(run, call, candidate) or []]
+    trials, resets = _what_tuning_changes(run, call, written)
     if (trials or resets) and _choice(run, f"{label}_tuning", 2) == 1:
         run.tuning = True
         with run.outline.muted():
@@ -120,33 +128,32 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, int | str | None) else str(value)
 
 
-def _written(run: SymbolicRun, call: _Call, config: Any) -> list[torch.Tensor] | None:
-    """The tensors that a configuration may write, or None if it fails a static assertion."""
-    written: list[torch.Tensor] = []
-    run.probe = written
+def _written(run: SymbolicRun, call: _Call, config: Any) -> list[int] | None:
+    """The buffers that a configuration and its hook may write, or None if it fails a static assertion."""
+    steps, decisions = len(run.recording.steps), len(run.trail.decisions)
     try:
         with run.outline.muted():
-            call.launch(config)
+            call.launch_with_hook(config)
+        return [buffer for written in run.recording.written[steps:] for buffer in written]
     except CompileTimeAssertionFailure:
         return None
     finally:
-        run.probe = None
-    return written
+        del run.recording.steps[steps:], run.recording.written[steps:], run.trail.decisions[decisions:]
 
 
-def _what_tuning_changes(run: SymbolicRun, call: _Call, configs: list[Any], written: list[Any]) -> tuple[bool, bool]:
+def _what_tuning_changes(run: SymbolicRun, call: _Call, written: list[int]) -> tuple[bool, bool]:
     """Whether the trial runs can change the result, and whether the reset after them can.
 
     Trials leave no trace in memory that is reset or restored. Nor do they matter in memory that nobody has written
     yet: the regime without them already shows that no result depends on what it holds.
     """
     tuner = call.tuner
-    if tuner.user_defined_pre_hook or tuner.user_defined_post_hook or any(config.pre_hook for config in configs):
+    if tuner.user_defined_pre_hook or tuner.user_defined_post_hook:
         return True, True
     with torch._C.DisableTorchFunction():
         undone = [call.named.get(name) for name in (*tuner.reset_to_zero, *tuner.restore_value)]
         whole = [t for t in undone if isinstance(t, torch.Tensor) and t.is_meta and _fills_its_storage(t)]
-        exposed = set(map(run.recording.buffer, written)) - set(map(run.recording.buffer, whole))
+        exposed = set(written) - set(map(run.recording.buffer, whole))
     return any(map(run.recording.holds_values, exposed)), bool(tuner.reset_to_zero)
 
 

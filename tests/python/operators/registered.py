@@ -10,9 +10,6 @@ def custom_operator(x: torch.Tensor) -> torch.Tensor:
     return scale(x)
 
 
-custom_operator.register_autograd(lambda ctx, gradient: scale(gradient.contiguous()))
-
-
 @torch.library.triton_op("trilift_tests::wrapped", mutates_args=())
 def triton_operator(x: torch.Tensor) -> torch.Tensor:
     y = torch.empty_like(x)
@@ -27,3 +24,7 @@ def overrides_aten(x):
         return -x
     finally:
         library._destroy()
+
+
+def all_three(x):
+    return overrides_aten(triton_operator(custom_operator(x)))

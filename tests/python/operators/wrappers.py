@@ -337,3 +337,23 @@ def tuned_in_place(x):
 def restored_in_place(x):
     y = x.clone()
     return launch_tuned(restored_scale, y, y)
+
+
+def set_block_shapes(arguments):
+    arguments["y"].block_shape = arguments["x"].block_shape = [arguments["ROWS"], 16]
+
+
+@triton.autotune([triton.Config({"ROWS": rows}, pre_hook=set_block_shapes) for rows in (16, 32, 64)], key=[])
+@triton.jit
+def hooked_kernel(y, x, ROWS: tl.constexpr):
+    tl.static_assert(ROWS < 64)
+    corner = [tl.program_id(0) * ROWS, tl.program_id(1) * 16]
+    y.store(corner, x.load(corner) + tl.zeros([ROWS, 16], tl.float32))
+
+
+def hooked(x):
+    y = torch.empty_like(x)
+    hooked_kernel[lambda meta: (triton.cdiv(x.shape[0], meta["ROWS"]), triton.cdiv(x.shape[1], 16))](
+        TensorDescriptor.from_tensor(y, [1, 4]), TensorDescriptor.from_tensor(x, [1, 4])
+    )
+    return y
