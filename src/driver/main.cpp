@@ -1,29 +1,36 @@
-// Answers each line of standard input, a JSON request, with one line of JSON.
+// trilift-engine: answers each line of JSON on standard input with one on standard output.
 
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <cstdlib>
 #include <iostream>
-#include <nlohmann/json.hpp>
 #include <string>
 
-#include "program/reader.h"
+#include "driver/protocol.h"
+#include "driver/supervisor.h"
 
 namespace {
 
-nlohmann::json answer(const std::string& line) {
-  try {
-    const auto request = nlohmann::json::parse(line);
-    if (request.at("command") == "uncovered") return trilift::program::answer_uncovered(request);
-    throw trilift::InputError("unknown command " + request.at("command").dump());
-  } catch (const nlohmann::json::exception& error) {
-    return {{"error", std::string("malformed request: ") + error.what()}, {"exit", 2}};
-  } catch (const trilift::InputError& error) {
-    return {{"error", error.what()}, {"exit", 2}};
-  } catch (const std::exception& error) {
-    return {{"error", error.what()}, {"exit", 70}};
-  }
+/// Terms are walked recursively, and a reduction at concrete sizes is as deep as it is long.
+void enlarge_stack() {
+  constexpr rlim_t kBytes = rlim_t{120} << 20U;
+  rlimit limit{};
+  if (getrlimit(RLIMIT_STACK, &limit) != 0 || limit.rlim_cur >= kBytes) return;
+  limit.rlim_cur = std::min(kBytes, limit.rlim_max);
+  setrlimit(RLIMIT_STACK, &limit);
 }
 
 }  // namespace
 
 int main() {
-  for (std::string line; std::getline(std::cin, line);) std::cout << answer(line).dump() << '\n' << std::flush;
+  enlarge_stack();
+  std::ios::sync_with_stdio(false);
+  std::cin.tie(nullptr);
+  trilift::driver::Supervisor supervisor;
+  for (std::string request; std::getline(std::cin, request);) {
+    if (!request.empty()) supervisor.answer(trilift::driver::respond(request, supervisor));
+  }
+  // The supervisor's thread is still running, and taking millions of terms apart would only waste time.
+  std::_Exit(EXIT_SUCCESS);
 }

@@ -1,0 +1,205 @@
+#include "algebra/big_operators.h"
+
+#include <algorithm>
+#include <optional>
+
+#include "algebra/reindex.h"
+#include "term/polynomial.h"
+
+namespace trilift::algebra {
+
+namespace {
+
+constexpr std::size_t kMostAlternatives = 8;
+
+Term over_nothing(Op op, Term body) { return big(op, {{}, boolean(false), body}); }
+
+/// The conjuncts that mention none of the variables, and the others.
+std::pair<Term, Term> separate(Term guard, const Terms& variables) {
+  Terms outside;
+  Terms inside;
+  for (const Term part : conjuncts(guard)) (part.mentions_any(variables) ? inside : outside).push_back(part);
+  return {all_of(outside), all_of(inside)};
+}
+
+/// Moves the body's masks and nested domains into the binder.
+bool absorb(Op op, Binder& binder) {
+  const Term identity = over_nothing(op, binder.body);
+  for (bool changed = false;; changed = true) {
+    const Term body = binder.body;
+    if (body.is(op)) {
+      const Binder inner = open(body);
+      binder.variables.insert(binder.variables.end(), inner.variables.begin(), inner.variables.end());
+      binder.guard = binder.guard && inner.guard;
+      binder.body = inner.body;
+    } else if (body.is(Op::Ite) && !body[0].involves_reals() && (body[1] == identity || body[2] == identity)) {
+      binder.guard = binder.guard && (body[2] == identity ? body[0] : !body[0]);
+      binder.body = body[body[2] == identity ? 1 : 2];
+    } else {
+      return changed;
+    }
+  }
+}
+
+/// Exact Fourier-Motzkin elimination: one side's bounds have unit coefficients, and every other conjunct gets no
+/// harder towards that side.
+std::optional<Term> project(Term guard, Term variable, const Facts& facts) {
+  const auto [outside, inside] = separate(guard, {variable});
+  for (const int sign : {1, -1}) {
+    const Terms ends = unit_bounds(inside, variable, sign);
+    Terms projected{outside};
+    const bool exact = std::ranges::all_of(conjuncts(inside), [&, known = outside](Term part) {
+      if (!part.is(Op::NonNegative) || part[0].sort() != Sort::Int) return false;
+      const auto factor = linear_coefficient(part[0], variable);
+      if (!factor || factor->is_number(sign)) return factor.has_value();
+      for (const Term end : ends) projected.push_back(substitute(part, variable, end));
+      return facts.assume(known).evident(*factor * sign <= (ends.empty() ? -1 : 0));
+    });
+    if (exact) return all_of(projected);
+  }
+  return std::nullopt;
+}
+
+bool project_some(Binder& binder, const Facts& facts) {
+  for (auto variable = binder.variables.rbegin(); variable != binder.variables.rend(); ++variable) {
+    if (const auto projected = project(binder.guard, *variable, facts)) {
+      binder.guard = *projected;
+      std::erase(binder.variables, Term(*variable));
+      return true;
+    }
+  }
+  return false;
+}
+
+/// Takes out a variable that the body does not use: the operator then sees each value some number of times.
+std::optional<Term> drop_unused(Op op, Binder binder, const Facts& facts) {
+  for (const Term variable : binder.variables) {
+    if (binder.body.mentions(variable) || op == Op::Product) continue;
+    const auto [outside, inside] = separate(binder.guard, {variable});
+    if (op == Op::Sum) {
+      const Terms lower = unit_bounds(inside, variable, 1);
+      const Terms upper = unit_bounds(inside, variable, -1);
+      if (lower.empty() || upper.empty() || lower.size() + upper.size() != conjuncts(inside).size()) continue;
+      Term first = lower[0];
+      Term last = upper[0];
+      for (const Term bound : lower) first = maximum(first, bound);
+      for (const Term bound : upper) last = minimum(last, bound);
+      // A count that varies with the other variables is better left as a domain, which joins can work with.
+      if (binder.variables.size() > 1 && (last - first).mentions_any(binder.variables)) continue;
+      binder.guard = outside && first <= last;
+      binder.body = (last - first + 1) * binder.body;
+    } else if (const auto projected = project(binder.guard, variable, facts)) {
+      binder.guard = *projected;
+    } else {
+      continue;
+    }
+    std::erase(binder.variables, Term(variable));
+    return big(op, binder);
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+Op iterated(Op big_operator) {
+  switch (big_operator) {
+    case Op::Sum:
+      return Op::Add;
+    case Op::Product:
+      return Op::Mul;
+    case Op::BigMax:
+      return Op::Max;
+    case Op::BigMin:
+      return Op::Min;
+    case Op::BigMaxNum:
+      return Op::MaxNum;
+    case Op::BigMinNum:
+      return Op::MinNum;
+    default:
+      return Op::Or;
+  }
+}
+
+Term integer_choice(Term term, const Terms* variables) {
+  Term found;
+  const auto consider = [&](Term condition, const auto& self) -> void {
+    if (!found.is_null() || (variables != nullptr && !condition.mentions_any(*variables))) return;
+    if (condition.is(Op::And) || condition.is(Op::Or)) {
+      for (const Term part : condition.args()) self(part, self);
+    } else if (!condition.involves_reals() && is_closed(condition)) {
+      found = condition;
+    }
+  };
+  visit(term, [&](Term part) {
+    if (part.is(Op::Ite)) consider(part[0], consider);
+    return found.is_null() && part.contains(Op::Ite);
+  });
+  return found;
+}
+
+Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals) {
+  const Term identity = over_nothing(op, binder.body);
+  absorb(op, binder);
+  for (bool first = true;; first = false) {
+    const Term guard = simplify(binder.guard, facts);
+    if (guard.is_false()) return identity;
+    binder = {binder.variables, guard, simplify(binder.body, facts.assume(guard), reals)};
+    if (absorb(op, binder)) continue;
+    if (binder.body == identity) return identity;
+
+    const bool may_partition = reals == Reals::Finite && (op == Op::Sum || binder.body.sort() == Sort::Real);
+    if (may_partition && op != Op::Sum && binder.body.is(iterated(op))) {
+      const auto over = [&](Term side) { return simplify_big(op, {binder.variables, guard, side}, facts, reals); };
+      return apply(iterated(op), {over(binder.body[0]), over(binder.body[1])});
+    }
+    if (const Term choice = may_partition ? integer_choice(binder.body, &binder.variables) : Term();
+        !choice.is_null()) {
+      const auto where = [&](bool outcome) {
+        const Term body = replace(replace(binder.body, choice, boolean(outcome)), !choice, boolean(!outcome));
+        return simplify_big(op, {binder.variables, guard && (outcome ? choice : !choice), body}, facts, reals);
+      };
+      return apply(iterated(op), {where(true), where(false)});
+    }
+    if (!first) break;
+    const Domain domain = reindex({.variables = binder.variables, .guard = guard, .subjects = {binder.body}}, facts);
+    binder = {domain.variables, domain.guard, domain.subjects[0]};
+    if (domain.steps.empty()) break;
+  }
+  if (const auto smaller = drop_unused(op, binder, facts)) return simplify(*smaller, facts, reals);
+  const auto [outside, inside] = separate(binder.guard, binder.variables);
+  return ite(outside, big(op, {binder.variables, inside, binder.body}), identity);
+}
+
+Term simplify_exists(const Binder& binder, const Facts& facts) {
+  Binder rest = binder;
+  absorb(Op::Exists, rest);
+  while (project_some(rest, facts)) {
+  }
+  if (rest.variables.empty()) return simplify(rest.guard, facts);
+
+  rest.guard = simplify(rest.guard, facts);
+  for (const Term part : conjuncts(rest.guard)) {
+    if (!part.mentions_any(rest.variables)) continue;
+    const Term others = replace(rest.guard, part, boolean(true));
+    if (part.is(Op::Exists)) {
+      const Binder inner = open(part);
+      rest.variables.insert(rest.variables.end(), inner.variables.begin(), inner.variables.end());
+      return simplify(exists(rest.variables, others && inner.guard), facts);
+    }
+    if (part.is(Op::Or) && part.args().size() <= kMostAlternatives) {
+      Terms cases;
+      for (const Term alternative : part.args()) cases.push_back(exists(rest.variables, others && alternative));
+      return simplify(any_of(cases), facts);
+    }
+  }
+  const Domain domain = reindex({.variables = rest.variables, .guard = rest.guard}, facts);
+  rest = {domain.variables, domain.guard, boolean(true)};
+  while (project_some(rest, facts)) {
+  }
+  const auto [outside, inside] = separate(rest.guard, rest.variables);
+  Term remaining = exists(rest.variables, inside);
+  if (facts.evident(remaining) || facts.evident(!remaining)) remaining = boolean(facts.evident(remaining));
+  return simplify(outside, facts) && remaining;
+}
+
+}  // namespace trilift::algebra

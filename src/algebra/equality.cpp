@@ -1,0 +1,221 @@
+#include "algebra/equality.h"
+
+#include <algorithm>
+
+#include "algebra/alignment.h"
+#include "algebra/big_operators.h"
+#include "algebra/prove.h"
+#include "algebra/simplify.h"
+#include "algebra/special_values.h"
+#include "term/errors.h"
+
+namespace trilift::algebra {
+
+namespace {
+
+constexpr int kMostCases = 3000;
+constexpr int kDeepestCase = 24;
+constexpr int kDeepestMatch = 5;
+/// Cutting sums can go round in circles, so each cut counts as several cases of depth.
+constexpr int kDepthOfCut = 2;
+
+Terms closed_subterms(Term term, const std::function<bool(Term)>& wanted) {
+  Terms found;
+  visit(term, [&](Term part) {
+    if (is_closed(part) && wanted(part)) found.push_back(part);
+    return true;
+  });
+  // Inner terms have smaller ids, and come first.
+  std::ranges::sort(found, TermOrder());
+  return found;
+}
+
+bool is_choice(Term term) {
+  return term.is(Op::Ite) || term.is(Op::Max) || term.is(Op::Min) || (term.is(Op::Abs) && term.sort() == Sort::Real);
+}
+
+Term condition_of(Term choice) {
+  if (choice.is(Op::Ite)) return choice[0];
+  if (choice.is(Op::Abs)) return apply(Op::NonNegative, {choice[0]});
+  return apply(Op::NonNegative, {choice.is(Op::Max) ? choice[0] - choice[1] : choice[1] - choice[0]});
+}
+
+Term outcome_of(Term choice, bool holds) {
+  if (choice.is(Op::Abs)) return holds ? choice[0] : -choice[0];
+  return choice[(choice.is(Op::Ite) ? 1 : 0) + (holds ? 0 : 1)];
+}
+
+/// A conjunction that holds on exactly the union of two, if there is one among their own conjuncts.
+std::optional<Term> convex_union(Term a, Term b, const Facts& facts) {
+  Terms shared;
+  for (const auto& [own, other] : {std::pair(a, b), std::pair(b, a)}) {
+    for (const Term part : conjuncts(own)) {
+      if (holds_quickly(part, facts.assume(other))) shared.push_back(part);
+    }
+  }
+  if (!holds_quickly(a || b, facts.assume(all_of(shared)))) return std::nullopt;
+  return all_of(shared);
+}
+
+}  // namespace
+
+Comparer::Comparer() : forms_([this](Term a, Term b, const Facts& facts) { return same_atom(a, b, facts); }) {}
+
+bool Comparer::same_big_operator(Term a, Term b, const Facts& facts) {
+  const Binder left = open(a);
+  return std::ranges::any_of(alignments(b, left), [&](const Binder& right) {
+    const Facts inside = facts.assume(left.guard);
+    if (!holds_quickly(right.guard, inside) || !holds_quickly(left.guard, facts.assume(right.guard))) return false;
+    return is_zero(to_real(left.body) - right.body, inside, kDeepestCase / 2);
+  });
+}
+
+bool Comparer::same_atom(Term a, Term b, const Facts& facts) {
+  if (a.is(Op::ToReal)) return a[0].op() == b[0].op() && same_atom(a[0], b[0], facts);
+  // Variables of some other scope cannot be told equal to anything here.
+  const auto within = [](Term inner, Term outer) {
+    return std::ranges::includes(outer.variables(), inner.variables(), TermOrder());
+  };
+  if (matching_ >= kDeepestMatch || !(within(a, b) || within(b, a)) || !read_alike(a, b)) return false;
+  const auto [place, is_new] = matches_.try_emplace({a.id(), b.id(), facts.identity()}, false);
+  if (!is_new) return place->second;
+  ++matching_;
+  if (is_big(a.op())) {
+    place->second = same_big_operator(a, b, facts);
+  } else {
+    place->second = forms_.numerator(forms_.of(a[0] - b[0], facts)).is_zero();
+  }
+  --matching_;
+  return place->second;
+}
+
+bool Comparer::same_summand(const Binder& a, const Binder& b, const Facts& facts) {
+  return a.body == b.body || forms_.numerator(forms_.of(a.body - b.body, facts)).is_zero();
+}
+
+/// One sum as another plus or minus a third, when their summands agree and their domains nest or adjoin.
+std::optional<Term> Comparer::in_terms_of(Term whole, Term part, const Facts& facts) {
+  const Binder outer = open(whole);
+  for (const Binder& inner : alignments(part, outer)) {
+    if (!same_summand(outer, inner, facts)) continue;
+    if (holds_quickly(!inner.guard, facts.assume(outer.guard))) {
+      if (const auto both = convex_union(outer.guard, inner.guard, facts)) {
+        return big(Op::Sum, {outer.variables, *both, outer.body}) - part;
+      }
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Term> Comparer::recut(Term difference, const Facts& facts) {
+  const Terms sums =
+      closed_subterms(difference, [](Term part) { return part.is(Op::Sum) && part.sort() == Sort::Real; });
+  for (const Term a : sums) {
+    for (const Term b : sums) {
+      if (a.id() >= b.id() || !read_alike(a, b)) continue;
+      if (const auto joined = in_terms_of(a, b, facts)) return replace(difference, a, *joined);
+    }
+  }
+  for (const Term whole : sums) {
+    const Binder outer = open(whole);
+    for (const Term part : sums) {
+      if (whole == part || !read_alike(whole, part)) continue;
+      for (const Binder& inner : alignments(part, outer)) {
+        if (!same_summand(outer, inner, facts) || !holds_quickly(outer.guard, facts.assume(inner.guard))) continue;
+        return replace(difference, whole,
+                       part + big(Op::Sum, {outer.variables, outer.guard && !inner.guard, outer.body}));
+      }
+    }
+  }
+  return std::nullopt;
+}
+
+/// Puts all sums under one sign, for summands that agree only after cross-multiplying or by cases.
+bool Comparer::cancels_inside_sums(const Form& difference, const Facts& facts, int depth) {
+  const Term index = fresh("k");
+  Term summand = real(0);
+  Terms guards;
+  for (const auto& [product, coefficient] : difference.monomials()) {
+    const auto sum = std::ranges::find_if(product.rbegin(), product.rend(), [](const Form::Factor& factor) {
+      return factor.atom.is(Op::Sum) && factor.power == 1 && bound_count(factor.atom) == 1;
+    });
+    if (sum == product.rend()) return false;
+    const Binder binder = open(sum->atom, {index});
+    guards.push_back(binder.guard);
+    summand = summand + (Form(coefficient, product) * Form::of_atom(sum->atom, -1)).term() *
+                            ite(binder.guard, binder.body, real(0));
+  }
+  return is_zero(summand, facts.assume(any_of(guards)), depth + kDepthOfCut);
+}
+
+bool Comparer::in_both_cases(Term difference, Term choice, const Facts& facts, int depth) {
+  const Term condition = choice.sort() == Sort::Bool ? choice : canonical(condition_of(choice), facts);
+  return std::ranges::all_of(std::initializer_list<bool>{true, false}, [&](bool holds) {
+    const Term assumed = holds ? condition : !condition;
+    if (assumed.is_false() || holds_quickly(!assumed, facts)) return true;
+    const Term outcome = choice.sort() == Sort::Bool ? boolean(holds) : outcome_of(choice, holds);
+    return is_zero(replace(difference, choice, outcome), facts.assume(assumed), depth + 1);
+  });
+}
+
+bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
+  if (++cases_ > kMostCases) throw Exhausted("the comparison has too many cases");
+  difference = simplify(difference, facts, Reals::Finite);
+  if (difference.is(Op::Sub) && difference[0] == difference[1]) return true;
+  const bool may_go_on = depth < kDeepestCase;
+  // Conditions on integers decide how indices simplify, so they are settled before anything is multiplied out.
+  if (const Term choice = integer_choice(difference); !choice.is_null() && may_go_on) {
+    return in_both_cases(difference, choice, facts, depth);
+  }
+  const Form form = forms_.of(difference, facts);
+  const Form numerator = forms_.numerator(form);
+  if (numerator.is_zero()) return true;
+
+  const Term rest = form.term();
+  if (may_go_on) {
+    const Terms choices = closed_subterms(rest, is_choice);
+    const auto on_integers =
+        std::ranges::find_if(choices, [](Term choice) { return !condition_of(choice).involves_reals(); });
+    if (on_integers != choices.end() && on_integers->is(Op::Ite))
+      return in_both_cases(rest, *on_integers, facts, depth);
+    if (const auto cut = recut(rest, facts)) return is_zero(*cut, facts, depth + kDepthOfCut);
+    if (!choices.empty()) return in_both_cases(rest, choices[0], facts, depth);
+  }
+  const Term claim = apply(Op::Zero, {numerator.term()});
+  if (holds_quickly(claim, facts) || (may_go_on && cancels_inside_sums(form, facts, depth))) return true;
+  if (matching_ == 0) open_case_ = facts.conditions();
+  return false;
+}
+
+bool Comparer::equal(Term a, Term b, const Facts& facts) {
+  cases_ = 0;
+  matching_ = 0;
+  if (a.sort() == Sort::Int && b.sort() == Sort::Int && !a.involves_reals() && holds_quickly(eq(a, b), facts))
+    return true;
+  return a == b || is_zero(to_real(a) - to_real(b), facts, 0);
+}
+
+Term Comparer::canonical(Term condition, const Facts& facts) {
+  return forms_.condition(simplify(condition, facts), facts);
+}
+
+Term Comparer::expanded(Term value, const Facts& facts) {
+  return forms_.of(simplify(value, facts, Reals::Finite), facts).term();
+}
+
+bool equal_where_defined(Term a, Term b, const Terms& assumed) {
+  try {
+    const Facts none;
+    const Facts facts = none.assume(split(all_of(assumed), none).value);
+    const Parts left = split(simplify(a, facts), facts);
+    const Parts right = split(simplify(b, facts), facts);
+    if (left.finite().is_false() || right.finite().is_false()) return a == b;
+    Comparer comparer;
+    const Term finite = comparer.canonical(left.finite() && right.finite(), facts);
+    return comparer.equal(left.value, right.value, facts.assume(finite));
+  } catch (const Exhausted&) {
+    return false;
+  }
+}
+
+}  // namespace trilift::algebra

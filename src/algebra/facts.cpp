@@ -1,0 +1,246 @@
+#include "algebra/facts.h"
+
+#include <algorithm>
+#include <array>
+#include <deque>
+#include <optional>
+
+#include "algebra/inequalities.h"
+#include "term/errors.h"
+#include "term/polynomial.h"
+
+namespace trilift::algebra {
+
+namespace {
+
+constexpr std::size_t kMostScopes = 60'000;
+constexpr int kMostSplits = 2;
+
+bool is_integer_test(Term condition, Op op) { return condition.is(op) && condition[0].sort() == Sort::Int; }
+
+/// The condition on which the newest choice among the term's atoms turns, if it has one.
+Term deciding_condition(Term term) {
+  Term condition;
+  visit(term, [&condition](Term part) {
+    if (!condition.is_null() || part.sort() != Sort::Int || is_big(part.op())) return false;
+    if (part.is(Op::Ite)) condition = part[0];
+    if (part.is(Op::Min) || part.is(Op::Max)) condition = part[0] <= part[1];
+    return true;
+  });
+  return condition;
+}
+
+Term decided(Term term, Term condition, bool outcome) {
+  return transform(term, [&](Term part) {
+    if (part.sort() != Sort::Int) return part;
+    if (part.is(Op::Ite) && part[0] == condition) return part[outcome ? 1 : 2];
+    const bool chooses = (part.is(Op::Min) || part.is(Op::Max)) && (part[0] <= part[1]) == condition;
+    return chooses ? part[outcome == part.is(Op::Min) ? 0 : 1] : part;
+  });
+}
+
+}  // namespace
+
+struct Facts::Scope {
+  Scope* parent = nullptr;
+  Term condition = boolean(true);
+  Substitution solved;
+  std::unordered_map<Term, Scope*> children;
+  std::array<Substitution, 3> tables;
+  std::unordered_map<Term, bool> evident;
+  /// Built on first use; `owner` is the nearest scope that adds a row.
+  std::optional<Inequalities> own;
+  Scope* owner = nullptr;
+
+  [[nodiscard]] bool states(Term literal) const {
+    for (const Scope* scope = this; scope != nullptr; scope = scope->parent) {
+      const Term stated = scope->condition;
+      if (stated == literal) return true;
+      if (stated.is(Op::And) && std::ranges::binary_search(stated.args(), literal, TermOrder())) return true;
+    }
+    return false;
+  }
+
+  /// Solves `difference == 0` for its newest variable, if that has a unit coefficient.
+  void solve(Term difference) {
+    difference = substitute(difference, solved);
+    if (difference.variables().empty()) return;
+    const Term unknown = difference.variables().back();
+    const auto coefficient = unknown.sort() == Sort::Int ? linear_coefficient(difference, unknown) : std::nullopt;
+    if (!coefficient || !(coefficient->is_number(1) || coefficient->is_number(-1))) return;
+    fix(unknown, unknown - difference * *coefficient);
+  }
+
+  void fix(Term unknown, Term value) {
+    for (auto& [variable, known] : solved) known = substitute(known, unknown, value);
+    solved[unknown] = value;
+  }
+
+  Inequalities& inequalities() {
+    if (owner != nullptr) return owner->own.value();
+    if (parent == nullptr) {
+      owner = this;
+      return own.emplace();
+    }
+    Inequalities& before = parent->inequalities();
+    Terms rows;
+    for (const Term part : conjuncts(condition)) {
+      if (part.is_false()) rows.emplace_back(-1);
+      if (is_integer_test(part, Op::NonNegative)) rows.push_back(part[0]);
+      if (is_integer_test(part, Op::Zero)) rows.insert(rows.end(), {part[0], -part[0]});
+      if (part.is(Op::Not) && is_integer_test(part[0], Op::Zero)) {
+        const Term difference = substitute(part[0][0], parent->solved);
+        if (before.imply(difference)) rows.push_back(difference - 1);
+        if (before.imply(-difference)) rows.push_back(-difference - 1);
+      }
+    }
+    owner = rows.empty() ? parent->owner : this;
+    if (rows.empty()) return before;
+    const bool restart = solved.size() != parent->solved.size();
+    if (restart) rows.insert(rows.begin(), before.rows().begin(), before.rows().end());
+    for (Term& row : rows) row = substitute(row, solved);
+    return own.emplace(restart ? Inequalities().with(rows) : before.with(rows));
+  }
+};
+
+struct Facts::Root {
+  Contents contents;
+  std::deque<Scope> scopes;
+  Substitution lemmas;
+};
+
+Facts::Facts(Contents contents) : root_(std::make_shared<Root>()), scope_(&root_->scopes.emplace_back()) {
+  root_->contents = std::move(contents);
+}
+
+Facts Facts::assume(Term condition) const {
+  if (condition.is_true() || scope_->states(condition)) return *this;
+  if (const auto known = scope_->children.find(condition); known != scope_->children.end())
+    return {root_, known->second};
+  if (root_->scopes.size() >= kMostScopes) throw Exhausted("the proof has too many cases");
+  Scope& child = root_->scopes.emplace_back();
+  child.parent = scope_;
+  child.condition = condition;
+  child.solved = scope_->solved;
+  for (const Term part : conjuncts(condition)) {
+    const bool pinned = is_integer_test(part, Op::NonNegative) && child.states(part[0] <= 0);
+    if (pinned || is_integer_test(part, Op::Zero)) child.solve(part[0]);
+  }
+  Facts result(root_, &child);
+  if (!condition.involves_reals()) result = result.about(condition);
+  scope_->children[condition] = result.scope_;
+  return result;
+}
+
+Facts Facts::define(Term variable, Term value) const {
+  Scope& child = root_->scopes.emplace_back();
+  child.parent = scope_;
+  child.condition = eq(variable, value);
+  child.solved = scope_->solved;
+  child.fix(variable, resolve(value));
+  return {root_, &child};
+}
+
+Facts Facts::about(Term term) const {
+  if (!root_->contents.lemma || !term.contains(Op::Load)) return *this;
+  Terms lemmas;
+  visit(term, [&](Term part) {
+    if (part.is(Op::Load) && is_closed(part)) {
+      if (!root_->lemmas.contains(part)) root_->lemmas[part] = root_->contents.lemma(part);
+      for (const Term lemma : conjuncts(root_->lemmas[part])) {
+        if (!scope_->states(lemma)) lemmas.push_back(lemma);
+      }
+    }
+    return part.contains(Op::Load);
+  });
+  return assume(all_of(lemmas));
+}
+
+bool Facts::evident_inequality(Term operand, int splits) const {
+  const Term goal = resolve(operand);
+  Inequalities& known = about(goal).scope_->inequalities();
+  if (known.imply(goal)) return true;
+  if (splits == 0 || !(goal.contains(Op::Ite) || goal.contains(Op::Min) || goal.contains(Op::Max))) return false;
+  const Term condition = deciding_condition(goal);
+  if (condition.is_null() || (!goal.contains(Op::Ite) && known.refute(goal))) return false;
+  const auto in_case = [&](bool outcome) {
+    const Term assumed = outcome ? condition : !condition;
+    return scope_->states(!assumed) ||
+           assume(assumed).evident_inequality(decided(goal, condition, outcome), splits - 1);
+  };
+  return in_case(true) && in_case(false);
+}
+
+bool Facts::evident_disjunction(Term condition) const {
+  const Terms& parts = condition.args();
+  if (std::ranges::any_of(parts, [this](Term part) { return evident(part); })) return true;
+  // The alternatives that are single inequalities can be denied while another is proved.
+  Terms denied;
+  Terms others;
+  for (const Term part : parts) ((!part).is(Op::Or) ? others : denied).push_back(part);
+  if (denied.empty()) return false;
+  if (others.empty()) {
+    others.push_back(denied.back());
+    denied.pop_back();
+  }
+  const Facts rest = assume(!any_of(denied));
+  return std::ranges::any_of(others, [&rest](Term part) { return rest.evident(part); });
+}
+
+bool Facts::evident(Term condition) const {
+  if (condition.is_true() || scope_->states(condition)) return true;
+  if (const auto known = scope_->evident.find(condition); known != scope_->evident.end()) return known->second;
+  bool follows = false;
+  if (condition.is(Op::And)) {
+    follows = std::ranges::all_of(condition.args(), [this](Term part) { return evident(part); });
+  } else if (condition.is(Op::Or)) {
+    follows = evident_disjunction(condition);
+  } else if (is_integer_test(condition, Op::NonNegative)) {
+    follows = evident_inequality(condition[0], kMostSplits);
+  } else if (is_integer_test(condition, Op::Zero)) {
+    follows = evident(condition[0] >= 0) && evident(condition[0] <= 0);
+  } else if (condition.is(Op::Not) && is_integer_test(condition[0], Op::Zero)) {
+    follows = evident(condition[0][0] > 0) || evident(condition[0][0] < 0);
+  } else {
+    follows = scope_->inequalities().intervals().is_empty() || about(condition).scope_->states(condition);
+  }
+  return scope_->evident[condition] = follows;
+}
+
+bool Facts::doubtful(Term condition) const {
+  if (condition.is(Op::And)) return std::ranges::any_of(condition.args(), [this](Term part) { return doubtful(part); });
+  if (is_integer_test(condition, Op::Zero)) return doubtful(condition[0] >= 0 && condition[0] <= 0);
+  if (!is_integer_test(condition, Op::NonNegative)) return false;
+  const Term goal = resolve(condition[0]);
+  return about(goal).scope_->inequalities().refute(goal);
+}
+
+Interval Facts::range(Term integer) const { return scope_->inequalities().intervals().of(resolve(integer)); }
+
+Term Facts::resolve(Term term) const { return scope_->solved.empty() ? term : substitute(term, scope_->solved); }
+
+Terms Facts::conditions() const {
+  Terms all;
+  for (const Scope* scope = scope_; scope != nullptr; scope = scope->parent) {
+    const Terms parts = conjuncts(scope->condition);
+    all.insert(all.begin(), parts.begin(), parts.end());
+  }
+  return all;
+}
+
+const Contents& Facts::contents() const { return root_->contents; }
+
+Facts Facts::relevant_to(Term term) const {
+  Scope* scope = scope_;
+  const bool has_conditions = term.sort() == Sort::Bool || term.contains(Op::Ite) || term.contains(Op::NonNegative);
+  for (; scope->parent != nullptr; scope = scope->parent) {
+    const Term condition = scope->condition;
+    const bool on_data = condition.involves_reals() && !condition.is(Op::And);
+    if (on_data ? has_conditions : condition.variables().empty() || term.mentions_any(condition.variables())) break;
+  }
+  return {root_, scope};
+}
+
+Substitution& Facts::table(Table which) const { return scope_->tables.at(static_cast<std::size_t>(which)); }
+
+}  // namespace trilift::algebra

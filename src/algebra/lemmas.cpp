@@ -1,0 +1,171 @@
+#include "algebra/lemmas.h"
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "algebra/signs.h"
+#include "algebra/simplify.h"
+#include "term/polynomial.h"
+
+namespace trilift::algebra {
+
+namespace {
+
+constexpr int kRounds = 3;
+constexpr std::size_t kMostInstances = 12;
+
+Term at_least(Term a, Term b) { return apply(Op::NonNegative, {to_real(a) - b}); }
+Term above(Term a, Term b) { return !at_least(b, a); }
+Term same(Term a, Term b) { return apply(Op::Zero, {to_real(a) - b}); }
+
+Term function_lemma(Term term) {
+  switch (term.op()) {
+    case Op::Pi:
+      return above(term, real({314, 100})) && above(real({315, 100}), term);
+    case Op::Exp:
+    case Op::Exp2:
+      return above(term, 0) && eq(at_least(term[0], 0), at_least(term, 1)) && eq(same(term[0], 0), same(term, 1));
+    case Op::Log:
+    case Op::Log2:
+      return implies(above(term[0], 0),
+                     eq(at_least(term[0], 1), at_least(term, 0)) && eq(same(term[0], 1), same(term, 0)));
+    case Op::Sqrt:
+      return at_least(term, 0) && implies(at_least(term[0], 0), same(term * term, term[0]));
+    case Op::Rsqrt:
+      return above(term, 0) && implies(above(term[0], 0), same(term * term * term[0], 1));
+    case Op::Sigmoid:
+      return above(term, 0) && above(1, term);
+    case Op::Tanh:
+    case Op::Erf:
+      return above(term, -1) && above(1, term);
+    case Op::Sin:
+    case Op::Cos:
+      return at_least(term, -1) && at_least(1, term);
+    default:
+      return boolean(true);
+  }
+}
+
+class Lemmas {
+ public:
+  Lemmas(Terms query, const Facts& facts) : query_(std::move(query)), facts_(facts) {}
+
+  Terms run() {
+    for (int round = 0; round < kRounds; ++round) {
+      const std::size_t before = query_.size();
+      Terms fresh_terms;
+      visit(all_of(query_), [&](Term part) {
+        if (!is_closed(part)) return true;
+        if (seen_.insert(part).second) fresh_terms.push_back(part);
+        return true;
+      });
+      for (const Term term : fresh_terms) describe(term);
+      for (const Term binder : binders_) instantiate(binder);
+      if (query_.size() == before) break;
+    }
+    // The instances stand in for the quantifiers, on which the solver would spend its whole budget.
+    Terms result;
+    for (Term condition : query_) {
+      for (const auto& [quantified, flag] : flags_) condition = replace(condition, quantified, flag);
+      result.push_back(condition);
+    }
+    return result;
+  }
+
+ private:
+  void add(Term lemma) {
+    if (!lemma.is_true() && std::ranges::find(query_, lemma) == query_.end()) query_.push_back(lemma);
+  }
+
+  void describe(Term term) {
+    if (term.is(Op::Load)) {
+      loads_.push_back(term);
+      if (facts_.contents().lemma) add(facts_.contents().lemma(term));
+    }
+    add(function_lemma(term));
+    if (term.sort() == Sort::Real && (is_big(term.op()) || term.is(Op::ToReal) || term.is(Op::Pow))) {
+      const Sign sign = sign_of(term, facts_);
+      if (sign.never_negative) add(at_least(term, 0));
+      if (sign.never_positive) add(at_least(0, term));
+      add(implies(sign.nonzero_if, !same(term, 0)));
+    }
+    if (term.is(Op::Sum) && term[0].contains(Op::Load)) {
+      const Binder domain = open(term);
+      add(exists(domain.variables, domain.guard) || same(term, 0));
+    }
+    if (!term.is(Op::Exists) && !term.is(Op::BigMax) && !term.is(Op::BigMin)) return;
+    const Binder witness = open(term);
+    binders_.push_back(term);
+    witnesses_.insert(witnesses_.end(), witness.variables.begin(), witness.variables.end());
+    if (term.is(Op::Exists)) {
+      // Enclosing quantifiers have larger ids, and are replaced first.
+      flags_.emplace_back(term, fresh("exists", Sort::Bool));
+      std::ranges::sort(flags_, [](const auto& a, const auto& b) { return a.first.id() > b.first.id(); });
+      add(implies(term, witness.guard));
+    } else if (simplify(exists(witness.variables, witness.guard), facts_).is_true()) {
+      add(witness.guard && (term.sort() == Sort::Int ? eq(term, witness.body) : same(term, witness.body)));
+    }
+  }
+
+  /// Values for a binder's only variable at which its loads meet those of the query.
+  [[nodiscard]] Terms likely_values(const Binder& binder) const {
+    Terms values{0};
+    const auto offer = [&values](Term value) {
+      if (values.size() < kMostInstances && std::ranges::find(values, value) == values.end()) values.push_back(value);
+    };
+    const Term variable = binder.variables[0];
+    const auto match = [&](Term part) {
+      if (!part.is(Op::Load) || !is_closed(part) || !part.mentions(variable)) return true;
+      const auto factor = linear_coefficient(part[0], variable);
+      for (const Term other : loads_) {
+        if (!factor || other.name() != part.name()) continue;
+        const auto [steps, rest] =
+            polynomial_of(other[0] - part[0] + *factor * variable).divide(polynomial_of(*factor));
+        if (rest.is_zero()) offer(steps.term());
+      }
+      return true;
+    };
+    visit(binder.guard, match);
+    visit(binder.body, match);
+    for (const Term witness : witnesses_) offer(witness);
+    return values;
+  }
+
+  void instantiate(Term term) {
+    std::vector<Terms> choices{Terms(bound_count(term), 0)};
+    if (bound_count(term) == 1) {
+      for (const Term value : likely_values(open(term))) choices.push_back({value});
+    }
+    for (std::size_t i = 0; bound_count(term) > 1 && i + bound_count(term) <= witnesses_.size(); ++i) {
+      const auto first = witnesses_.begin() + static_cast<std::ptrdiff_t>(i);
+      if (i < kMostInstances) choices.emplace_back(first, first + static_cast<std::ptrdiff_t>(bound_count(term)));
+    }
+    for (const Terms& values : choices) {
+      const Binder at = open(term, values);
+      if (term.is(Op::Exists)) {
+        add(implies(at.guard, term));
+      } else {
+        const Term excess = term.is(Op::BigMax) ? term - at.body : at.body - term;
+        add(implies(at.guard, apply(Op::NonNegative, {excess})));
+      }
+    }
+  }
+
+  Terms query_;
+  Facts facts_;
+  std::unordered_set<Term> seen_;
+  Terms loads_;
+  Terms binders_;
+  Terms witnesses_;
+  std::vector<std::pair<Term, Term>> flags_;
+};
+
+}  // namespace
+
+Terms with_lemmas(Terms query, const Facts& facts) {
+  const Term all = all_of(query);
+  if (!all.involves_reals() && !all.contains(Op::Load) && !all.contains(Op::Exists)) return query;
+  return Lemmas(std::move(query), facts).run();
+}
+
+}  // namespace trilift::algebra

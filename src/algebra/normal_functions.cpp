@@ -1,0 +1,90 @@
+// The normal form of functions: all that can be are reduced to exp, log and roots.
+
+#include <algorithm>
+
+#include "algebra/normal_form.h"
+#include "algebra/signs.h"
+
+namespace trilift::algebra {
+
+Form NormalForm::exponential(const Form& argument, const Facts& facts) {
+  Form result(1);
+  for (const auto& [product, coefficient] : argument.monomials()) {
+    const bool is_logarithm = product.size() == 1 && product[0].atom.is(Op::Log) && product[0].power == 1;
+    result = times(result, is_logarithm ? power(of(product[0].atom[0], facts), coefficient, facts)
+                                        : Form::of_atom(apply(Op::Exp, {Form(1, product).term()}), coefficient));
+  }
+  return result;
+}
+
+Form NormalForm::logarithm(const Form& argument, const Facts& facts) {
+  const auto plain = [](Term operand) { return Form::of_atom(apply(Op::Log, {operand})); };
+  if (argument.is_zero()) return plain(real(0));
+  // The argument is positive and `common` is not negative, so each factor is positive.
+  const auto [common, rest] = factor(argument, false, facts);
+  const auto& [product, coefficient] = *common.monomials().begin();
+  Form result = rest == Form(1) ? Form() : atom(apply(Op::Log, {rest.term()}), facts);
+  for (const auto& [prime, count] : prime_powers(coefficient)) result = result + plain(real(prime)) * Form(count);
+  for (const Form::Factor& part : product) {
+    const auto inner = bases_.find(part.atom);
+    Form single = plain(part.atom);
+    if (part.atom.is(Op::Exp)) single = of(part.atom[0], facts);
+    if (inner != bases_.end()) single = logarithm(inner->second, facts);
+    result = result + single * Form(part.power);
+  }
+  return result;
+}
+
+Form NormalForm::larger(const Form& a, const Form& b, const Facts& facts) {
+  const Sign order = sign_of((a - b).term(), facts);
+  if (order.never_negative || order.never_positive) return order.never_negative ? a : b;
+  Terms sides{a.term(), b.term()};
+  if (Form::Factor(sides[1], 1) < Form::Factor(sides[0], 1)) std::swap(sides[0], sides[1]);
+  return Form::of_atom(maximum(sides[0], sides[1]));
+}
+
+Form NormalForm::function(Op op, const Form& argument, const Facts& facts) {
+  const Form one(1);
+  const Form half(Rational(1, 2));
+  const auto exp = [&](int scale) { return exponential(argument * Form(scale), facts); };
+  const auto inverse = [&](const Form& form) { return power(form, -1, facts); };
+  switch (op) {
+    case Op::Exp:
+      return exp(1);
+    case Op::Exp2:
+      return exponential(times(argument, logarithm(Form(2), facts)), facts);
+    case Op::Log:
+      return logarithm(argument, facts);
+    case Op::Log2:
+      return times(logarithm(argument, facts), inverse(logarithm(Form(2), facts)));
+    case Op::Sqrt:
+      return power(argument, {1, 2}, facts);
+    case Op::Rsqrt:
+      return power(argument, {-1, 2}, facts);
+    case Op::Sigmoid:
+      return inverse(one + exp(-1));
+    case Op::Tanh:
+      return one - inverse(exp(2) + one) * Form(2);
+    case Op::Sinh:
+      return (exp(1) - exp(-1)) * half;
+    case Op::Cosh:
+      return (exp(1) + exp(-1)) * half;
+    case Op::Tan:
+      return times(function(Op::Sin, argument, facts), inverse(function(Op::Cos, argument, facts)));
+    case Op::Acos:
+      return Form::of_atom(pi()) * half - function(Op::Asin, argument, facts);
+    default:
+      break;
+  }
+  // The rest are even or odd.
+  const bool even = op == Op::Abs || op == Op::Cos;
+  if (argument.is_zero()) return op == Op::Cos ? one : Form();
+  const Form orientation(argument.orientation());
+  if (op != Op::Abs) return atom(apply(op, {(argument * orientation).term()}), facts) * (even ? one : orientation);
+  const auto [common, rest] = factor(argument * orientation, false, facts);
+  const Sign sign = sign_of(rest.term(), facts);
+  if (sign.never_negative || sign.never_positive) return times(common, rest * Form(sign.never_negative ? 1 : -1));
+  return times(common, atom(apply(Op::Abs, {rest.term()}), facts));
+}
+
+}  // namespace trilift::algebra

@@ -1,0 +1,131 @@
+#include "algebra/simplify.h"
+
+#include <algorithm>
+
+#include "algebra/big_operators.h"
+#include "algebra/index_rules.h"
+#include "algebra/signs.h"
+#include "term/polynomial.h"
+
+namespace trilift::algebra {
+
+namespace {
+
+Term decide(Term condition, const Facts& facts) {
+  if (facts.evident(condition)) return boolean(true);
+  return facts.evident(!condition) ? boolean(false) : condition;
+}
+
+Term simplify_test(Term test, const Facts& facts) {
+  const Term operand = simplify(test[0], facts, Reals::Finite);
+  const Term rebuilt = rebuild(test, {operand});
+  if (!rebuilt.is(test.op())) return simplify(rebuilt, facts);
+  const Term decided = decide(rebuilt, facts);
+  if (decided != rebuilt) return decided;
+  if (rebuilt[0].sort() == Sort::Real) return decide_by_signs(rebuilt, facts);
+  const Term reduced = reduce_comparison(rebuilt, facts);
+  return reduced == rebuilt ? rebuilt : simplify(reduced, facts);
+}
+
+/// Rough cost of keeping a conjunct. Costly ones are simplified under the cheap ones, and are the first to be dropped.
+std::size_t weight(Term condition) {
+  const bool plain = condition.is(Op::NonNegative) && !condition.involves_reals();
+  if (!plain) return 1000 + condition.variables().size();
+  std::size_t total = 0;
+  for (const auto& monomial : polynomial_of(condition[0]).monomials()) {
+    total += monomial.atoms.size() * monomial.atoms.size();
+    for (const Term atom : monomial.atoms) total += atom.is(Op::Variable) ? 0 : 2 * atom.variables().size();
+  }
+  return total;
+}
+
+Term simplify_conjunction(Terms parts, const Facts& facts) {
+  for (Term& part : parts) part = simplify(part, facts);
+  parts = conjuncts(all_of(parts));
+  if (parts.size() <= 1) return all_of(parts);
+  std::ranges::stable_sort(parts, {}, weight);
+  // Each part is replaced under the current form of all the others, which keeps the conjunction equivalent.
+  for (std::size_t i = parts.size(); i-- > 0;) {
+    const Term part = parts[i];
+    parts[i] = boolean(true);
+    const Terms others = conjuncts(all_of(parts));
+    const bool related = part.variables().empty() || all_of(others).mentions_any(part.variables());
+    parts[i] = related ? simplify(part, facts.assume(all_of(others))) : part;
+    if (parts[i].is_false()) return parts[i];
+  }
+  return all_of(parts);
+}
+
+Term simplify_ite(Term term, const Facts& facts, Reals reals) {
+  const Term condition = simplify(term[0], facts);
+  if (condition.is_true() || condition.is_false()) return simplify(term[condition.is_true() ? 1 : 2], facts, reals);
+  const Term then = simplify(term[1], facts.assume(condition), reals);
+  const Term otherwise = simplify(term[2], facts.assume(!condition), reals);
+  if (otherwise.is(Op::Ite) && otherwise[1] == then) {
+    return ite(simplify(condition || otherwise[0], facts), then, otherwise[2]);
+  }
+  if (then.is(Op::Ite) && then[2] == otherwise) return ite(simplify(condition && then[0], facts), then[1], otherwise);
+  return ite(condition, then, otherwise);
+}
+
+Term simplify_operation(Term term, const Facts& facts, Reals reals) {
+  Terms args;
+  // The operands of these may be anything, whatever the mode of the result.
+  const bool opaque = term.sort() == Sort::Bool;
+  for (const Term arg : term.args()) args.push_back(simplify(arg, facts, opaque ? Reals::Extended : reals));
+  if (term.sort() == Sort::Int) {
+    if (term.is(Op::FloorDiv)) return reduce_quotient(args[0], args[1], facts);
+    if (term.is(Op::Min) || term.is(Op::Max)) {
+      if (facts.evident(args[0] <= args[1])) return args[term.is(Op::Min) ? 0 : 1];
+      if (facts.evident(args[1] <= args[0])) return args[term.is(Op::Min) ? 1 : 0];
+    }
+  } else if (reals == Reals::Finite && term.sort() == Sort::Real) {
+    if ((term.is(Op::Mul) || term.is(Op::Div)) && args[0].is_number(0)) return real(0);
+    if (term.is(Op::Mul) && args[1].is_number(0)) return real(0);
+  }
+  const Term result = rebuild(term, std::move(args));
+  if (result.sort() != Sort::Bool) return result;
+  return result.is(term.op()) ? decide(result, facts) : simplify(result, facts);
+}
+
+Term simplify_once(Term term, const Facts& facts, Reals reals) {
+  if (term.sort() == Sort::Bool && !term.is(Op::NonNegative) && !term.is(Op::And) && !term.is(Op::Or)) {
+    if (const Term decided = decide(term, facts); decided != term) return decided;
+  }
+  switch (term.op()) {
+    case Op::Variable:
+      return facts.resolve(term);
+    case Op::NonNegative:
+    case Op::Zero:
+      return simplify_test(term, facts);
+    case Op::Not:
+      return !simplify(term[0], facts);
+    case Op::And:
+      return simplify_conjunction(term.args(), facts);
+    case Op::Or:
+      return !simplify_conjunction((!term).args(), facts);
+    case Op::Ite:
+      return simplify_ite(term, facts, reals);
+    case Op::Exists:
+      return simplify_exists(open(term), facts);
+    default:
+      return is_big(term.op()) ? simplify_big(term.op(), open(term), facts, reals)
+                               : simplify_operation(term, facts, reals);
+  }
+}
+
+}  // namespace
+
+Term simplify(Term term, const Facts& facts, Reals reals) {
+  if (term.args().empty() && !term.is(Op::Variable)) return term;
+  if (term.sort() == Sort::Bool || !term.involves_reals()) reals = Reals::Extended;
+  const Facts relevant = facts.relevant_to(term);
+  Substitution& done =
+      relevant.table(reals == Reals::Finite ? Facts::Table::SimplifiedFinite : Facts::Table::Simplified);
+  // The entry is made first, so a cycle of rules ends with the term unchanged.
+  if (const auto [known, is_new] = done.emplace(term, term); !is_new) return known->second;
+  const Term result = simplify_once(term, relevant, reals);
+  return done[term] = result;
+}
+
+}  // namespace trilift::algebra

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "algebra/facts.h"
+#include "term/errors.h"
+#include "term/term.h"
+
+namespace trilift::verify {
+
+/// For all `variables` at which `guard` holds, the cell `address` is read, or receives `value`.
+struct Access {
+  std::size_t buffer = 0;
+  Terms variables;
+  Term guard;
+  Term address;
+  Term value;  ///< Null for a load.
+  /// For an atomic, the big operator that gathers the contributions to a cell.
+  std::optional<Op> gather;
+  Location where;
+
+  // Who makes the access, and when. A host operation leaves these empty.
+  Terms program;
+  /// The regions around it, outermost first, each with its loop's counter or a null term.
+  std::vector<std::pair<int, Term>> regions;
+  Term lane;  ///< The position in the tile, row-major.
+  std::int64_t lanes = 1;
+  int order = 0;  ///< The position in the kernel's text.
+};
+
+/// An access seen from a cell: which of its points touch `cell()`.
+struct Inverse {
+  /// The variables that the address leaves open. Without any, no two points touch the same cell.
+  Terms open;
+  Term hit;        ///< Over `cell()` and `open`.
+  Terms solution;  ///< For each of the access's variables, over the same.
+  /// False when the address could not be solved, so that `open` holds variables that it may well determine.
+  bool solved = true;
+  std::vector<std::string> steps;
+};
+
+/// The variable for an address in a buffer.
+Term cell();
+
+/// Re-indexes the access's domain, and reads its variables off the address as the digits of a mixed-radix number.
+Inverse invert(const Access& access, const algebra::Facts& facts);
+
+}  // namespace trilift::verify

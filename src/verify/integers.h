@@ -1,0 +1,44 @@
+#pragma once
+
+#include "algebra/facts.h"
+#include "ttir/ir.h"
+#include "verify/ledger.h"
+
+namespace trilift::verify {
+
+/// The values that a tensor of an integer type can hold.
+Term fits(Term value, DType dtype);
+
+/// Fixed-width integer operations at one place in a kernel, over unbounded terms.
+///
+/// Sums and products are right modulo 2^width whatever their size. Any other use needs the term to be in range, and is
+/// undefined where it is not.
+class Integers {
+ public:
+  Integers(algebra::Facts facts, Ledger& ledger, Location where)
+      : facts_(std::move(facts)), ledger_(ledger), where_(std::move(where)) {}
+
+  /// The integer as a signed number. An `i1` gives 0 or -1.
+  Term as_signed(Term value, DType dtype);
+  Term as_unsigned(Term value, DType dtype);
+  /// The value if a tensor of that type can hold it.
+  Term checked(Term value, DType dtype);
+  /// The result of an elementwise operation with an integer operand or result. Null for any other operation.
+  Term operate(const ttir::Operation& operation, const Terms& operands, DType from, DType to);
+
+ private:
+  Term on_bits(const ttir::Operation& operation, const Terms& operands);
+  Term divide(Term a, Term b, bool remainder);
+  Term shift(ttir::Code code, Term value, Term amount, DType dtype);
+  Term bitwise(ttir::Code code, Term a, Term b, DType dtype);
+  Term compare(const ttir::Operation& operation, Term a, Term b, DType dtype);
+
+  algebra::Facts facts_;
+  Ledger& ledger_;
+  Location where_;
+};
+
+/// `a` compared with `b`; for reals, false when either is NaN.
+Term compare_ordered(ttir::Comparison comparison, Term a, Term b);
+
+}  // namespace trilift::verify

@@ -1,0 +1,153 @@
+#include "verify/invariants.h"
+
+#include <algorithm>
+
+#include "algebra/big_operators.h"
+#include "algebra/special_values.h"
+#include "verify/combiners.h"
+
+namespace trilift::verify {
+
+namespace {
+
+constexpr std::string_view kPlaceholder = "#carried";
+
+/// `update` is `self` combined with `operand` where `when` holds, and `self` elsewhere.
+struct Step {
+  std::optional<Combiner> combiner;  ///< None when the update is `self` everywhere.
+  Term operand;
+};
+
+bool same(const Combiner& a, const Combiner& b) {
+  return a.big == b.big && a.negated == b.negated && a.shuns_nan == b.shuns_nan;
+}
+
+class Peeler {
+ public:
+  Peeler(const Carried& value, Term unknown) : self_(value.placeholder), tag_(value.tag()), unknown_(unknown) {}
+
+  std::optional<Step> peel(Term update) {
+    if (update == self_) return Step{};
+    if (!update.mentions(tag_)) return std::nullopt;
+    if (update.is(Op::Ite)) return update[0].mentions(tag_) ? peel_selection(update) : peel_branches(update);
+    if (update.sort() == Sort::Int) {
+      const Term difference = update - self_;
+      return difference.mentions(tag_) ? std::nullopt : std::optional(Step{Combiner{Op::Sum}, difference});
+    }
+    if (update.is(Op::Sub)) return update[1].mentions(tag_) ? std::nullopt : peel(update[0] + -update[1]);
+    for (const Op op : {Op::Sum, Op::Product, Op::BigMax, Op::BigMin, Op::BigMaxNum, Op::BigMinNum}) {
+      if (!update.is(algebra::iterated(op))) continue;
+      const std::size_t inner = update[0].mentions(tag_) ? 0 : 1;
+      return extend(peel(update[inner]), Combiner{op}, update[1 - inner]);
+    }
+    return std::nullopt;
+  }
+
+ private:
+  [[nodiscard]] std::optional<Step> extend(const std::optional<Step>& inner, Combiner combiner, Term operand) const {
+    if (!inner || operand.mentions(tag_) || (inner->combiner && !same(*inner->combiner, combiner))) return std::nullopt;
+    return Step{combiner, inner->combiner ? combiner.of(inner->operand, operand, unknown_) : operand};
+  }
+
+  /// `where(t > v, t, v)` and the like.
+  [[nodiscard]] std::optional<Step> peel_selection(Term update) const {
+    if (update.sort() != Sort::Real || (update[1] != self_ && update[2] != self_)) return std::nullopt;
+    const Term operand = update[update[1] == self_ ? 2 : 1];
+    const Term a = fresh("a", Sort::Real);
+    const Term b = fresh("b", Sort::Real);
+    const Term function = replace(replace(update, operand, b), self_, a);
+    if (function.variables().size() != 2 || function.contains(Op::Load)) return std::nullopt;
+    const auto combiner = identify(function, a, b);
+    return combiner ? extend(Step{}, *combiner, operand) : std::nullopt;
+  }
+
+  std::optional<Step> peel_branches(Term update) {
+    const auto then = peel(update[1]);
+    const auto otherwise = peel(update[2]);
+    if (!then || !otherwise) return std::nullopt;
+    const auto combiner = then->combiner ? then->combiner : otherwise->combiner;
+    if (!combiner || (otherwise->combiner && !same(*combiner, *otherwise->combiner))) return std::nullopt;
+    const Term identity = big(combiner->big, {{}, boolean(false), self_});
+    return Step{combiner, ite(update[0], then->combiner ? then->operand : identity,
+                              otherwise->combiner ? otherwise->operand : identity)};
+  }
+
+  Term self_;
+  Term tag_;
+  Term unknown_;
+};
+
+Invariant linear(const Loop& loop, const Carried& value, Term step) {
+  // An increment that wraps does no harm until it has been added once.
+  const algebra::Parts parts = step.involves_reals()
+                                   ? algebra::Parts{.value = step}
+                                   : algebra::split(step, loop.facts.assume(lanes_in_range(value.shape)));
+  const bool steady = !parts.value.mentions(loop.counter) && !parts.undefined.mentions(loop.counter);
+  return {"linear", [initial = value.initial, step, parts, steady](const Progress& now) {
+            if (!steady) return ite(now.count >= 1, initial + now.count * step, initial);
+            return ite(now.count >= 1 && parts.undefined, initial + now.count * step,
+                       initial + now.count * parts.value);
+          }};
+}
+
+}  // namespace
+
+Carried carry(std::string name, Shape shape, Term initial, Term counter) {
+  Terms indices{fresh("tag"), counter};
+  for (const Term index : lane_indices(shape)) indices.push_back(index);
+  return {std::move(name), std::move(shape), initial, element(kPlaceholder, initial.sort(), indices)};
+}
+
+bool is_placeholder(Term term) { return term.is(Op::Element) && term.name() == kPlaceholder; }
+
+bool has_real_placeholder(Term term) {
+  bool found = false;
+  visit(term, [&found](Term part) {
+    found = found || (is_placeholder(part) && part.sort() == Sort::Real);
+    return !found && part.contains(Op::Element);
+  });
+  return found;
+}
+
+Term Loop::with_invariants(Term term, Term except) const {
+  if (!depends_on_carried(term)) return term;
+  return transform(term, [&](Term part) {
+    if (!is_placeholder(part) || part == except) return part;
+    const auto value = std::ranges::find(carried, part[0], &Carried::tag);
+    if (value == carried.end() || !value->invariant) return part;
+    const Term moment = fresh("k");
+    const Term closed =
+        at(value->invariant->at(Progress::before(moment)), {part.args().begin() + 2, part.args().end()});
+    return substitute(closed, moment, part[1]);
+  });
+}
+
+bool Loop::depends_on_carried(Term term) const {
+  return std::ranges::any_of(carried, [term](const Carried& value) { return term.mentions(value.tag()); });
+}
+
+std::optional<Invariant> find_fold(const Loop& loop, const Carried& value, Ledger& ledger) {
+  const Term update = loop.with_invariants(value.next);
+  const Term counter = loop.counter;
+  const Term initial = value.initial;
+  if (!loop.depends_on_carried(update)) {
+    return Invariant{"latest", [=](const Progress& now) {
+                       return ite(now.count >= 1, substitute(update, counter, now.count - 1), initial);
+                     }};
+  }
+  const Term unknown = ledger.unknown(Sort::Real, {program::Fault::NaN, "a NaN in a comparison", loop.where});
+  const auto step = Peeler(value, unknown).peel(update);
+  if (!step) return std::nullopt;
+  if (!step->combiner) return Invariant{"constant", [initial](const Progress&) { return initial; }};
+  const Term operand = step->operand;
+  const Combiner combiner = *step->combiner;
+  if (loop.depends_on_carried(operand)) return std::nullopt;
+  if (operand.sort() == Sort::Int && !operand.mentions(counter)) return linear(loop, value, operand);
+  return Invariant{"fold", [=](const Progress& now) {
+                     const Term earlier = fresh("k");
+                     const Binder binder{{earlier}, now.ran(earlier), substitute(operand, counter, earlier)};
+                     return combiner.of(initial, combiner.over(binder, unknown), unknown);
+                   }};
+}
+
+}  // namespace trilift::verify

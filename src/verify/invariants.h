@@ -1,0 +1,69 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "algebra/facts.h"
+#include "verify/ledger.h"
+#include "verify/tile.h"
+
+namespace trilift::verify {
+
+/// A moment between iterations, which are numbered from 0.
+struct Progress {
+  Term count;                     ///< How many have run.
+  std::function<Term(Term)> ran;  ///< Whether the iteration with this number has.
+
+  /// Just before the given iteration.
+  static Progress before(Term iteration) {
+    return {iteration, [iteration](Term earlier) { return in_range(earlier, iteration); }};
+  }
+};
+
+/// The closed form of a loop-carried value, which holds by induction.
+struct Invariant {
+  std::string pattern;
+  std::function<Term(const Progress&)> at;
+};
+
+struct Carried {
+  std::string name;
+  Shape shape;
+  Term initial;
+  /// The value at the start of an iteration, as an unknown function of the counter and the lanes.
+  Term placeholder;
+  /// The value at the end of that iteration.
+  Term next;
+  std::optional<Invariant> invariant;
+
+  /// A variable that occurs in a term exactly when the placeholder does, in whatever lanes.
+  [[nodiscard]] Term tag() const { return placeholder[0]; }
+};
+
+Carried carry(std::string name, Shape shape, Term initial, Term counter);
+bool is_placeholder(Term term);
+/// Whether the term depends on a real that some loop carries. It may then be anything, and cannot be split yet.
+bool has_real_placeholder(Term term);
+
+struct Loop {
+  Term counter;
+  algebra::Facts facts;  ///< Those inside an iteration.
+  std::vector<Carried> carried;
+  Location where;
+
+  /// The term with the placeholders of solved values, other than `except`, replaced by their closed forms.
+  [[nodiscard]] Term with_invariants(Term term, Term except = {}) const;
+  [[nodiscard]] bool depends_on_carried(Term term) const;
+};
+
+/// The linear template `v0 + k*d`, a fold, or a value that each iteration sets afresh. These hold by the meaning of
+/// the closed form: the step is the loop's own update, taken apart.
+std::optional<Invariant> find_fold(const Loop& loop, const Carried& value, Ledger& ledger);
+
+/// A value that is a sum once it is multiplied by `exp(c*m)`, for another carried value `m`: online softmax.
+/// The summand is guessed, and then entry and step are proved, with `m` finite and with `m` at -inf.
+std::optional<Invariant> find_rescaled_fold(const Loop& loop, const Carried& value, Ledger& ledger);
+
+}  // namespace trilift::verify

@@ -1,0 +1,89 @@
+#include "verify/ledger.h"
+
+#include <algorithm>
+
+#include "algebra/prove.h"
+#include "algebra/special_values.h"
+
+namespace trilift::verify {
+
+namespace {
+
+/// Past this many doubts the proof is lost anyway, and obligations get only quick reasoning.
+constexpr std::size_t kPatience = 2;
+
+}  // namespace
+
+Term Ledger::unknown(Sort sort, const Doubt& reason) {
+  const std::string origin = reason.where.cite(reason.message);
+  reasons_.emplace(origin, reason);
+  return undefined(sort, origin);
+}
+
+bool Ledger::is_fault(Term undefined_value) const {
+  const auto reason = reasons_.find(undefined_value.name());
+  return reason != reasons_.end() &&
+         (reason->second.fault == program::Fault::Uninitialised || reason->second.fault == program::Fault::Overflow);
+}
+
+bool Ledger::require(Term claim, const algebra::Facts& facts, Doubt doubt) {
+  if (rehearsing()) return true;
+  if (proof_.doubts.size() < kPatience ? algebra::prove(claim, facts) : algebra::holds_quickly(claim, facts))
+    return true;
+  this->doubt(std::move(doubt), facts, !claim);
+  return false;
+}
+
+Term Ledger::require_defined(Term term, const algebra::Facts& facts, const Doubt& doubt) {
+  const algebra::Parts parts = algebra::split(term, facts);
+  if (!rehearsing() && !algebra::prove(!parts.undefined, facts)) blame(term, facts, doubt);
+  return parts.value;
+}
+
+void Ledger::blame(Term term, const algebra::Facts& facts, const Doubt& doubt) {
+  Terms suspects;
+  visit(term, [&suspects](Term part) {
+    if (part.is(Op::Undefined)) suspects.push_back(part);
+    return part.contains(Op::Undefined);
+  });
+  const std::size_t before = proof_.doubts.size();
+  for (const Term suspect : suspects) {
+    Term alone = term;
+    for (const Term other : suspects) {
+      if (other != suspect) alone = replace(alone, other, fresh("any", other.sort()));
+    }
+    const Term when = algebra::split(alone, facts).undefined;
+    const auto reason = reasons_.find(suspect.name());
+    if (reason == reasons_.end() || algebra::holds_quickly(!when, facts)) continue;
+    Doubt cause = doubt;
+    cause.fault = reason->second.fault;
+    cause.message = doubt.message + " may depend on " + reason->second.message;
+    if (reason->second.where.line != 0) cause.where = reason->second.where;
+    if (!cause.step) cause.step = reason->second.step;
+    this->doubt(std::move(cause), facts, when);
+  }
+  if (proof_.doubts.size() > before) return;
+  Doubt vague = doubt;
+  vague.message += " is not shown to be defined";
+  this->doubt(std::move(vague), facts, algebra::split(term, facts).undefined);
+}
+
+void Ledger::doubt(Doubt doubt, const algebra::Facts& facts, Term when) {
+  if (rehearsing()) return;
+  doubt.witness = facts.assume(when).about(when).conditions();
+  proof_.doubts.push_back(std::move(doubt));
+}
+
+void Ledger::remark(Remark::Kind kind, std::string text, Terms terms, const Location& where) {
+  if (!rehearsing()) proof_.remarks.push_back({kind, std::move(text), std::move(terms), where});
+}
+
+void Ledger::warn(const std::string& message) {
+  if (!rehearsing() && std::ranges::find(proof_.warnings, message) == proof_.warnings.end()) {
+    proof_.warnings.push_back(message);
+  }
+}
+
+Proof Ledger::take() { return std::exchange(proof_, {}); }
+
+}  // namespace trilift::verify

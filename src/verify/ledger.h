@@ -1,0 +1,56 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+
+#include "algebra/facts.h"
+#include "verify/verify.h"
+
+namespace trilift::verify {
+
+/// Discharges obligations, and keeps what a proof has to say: its doubts, remarks and warnings.
+class Ledger {
+ public:
+  /// A value of which nothing is known, for the reason given. It becomes a doubt only if something depends on it.
+  Term unknown(Sort sort, const Doubt& reason);
+  /// Whether an `Op::Undefined` stands for memory that nobody wrote or an integer that wrapped, rather than for a gap
+  /// in the prover's knowledge.
+  [[nodiscard]] bool is_fault(Term undefined_value) const;
+
+  /// Records `doubt`, with a witness, unless the claim follows from the facts.
+  bool require(Term claim, const algebra::Facts& facts, Doubt doubt);
+  /// The term's value, having required that it is defined. `doubt` says where it is used.
+  Term require_defined(Term term, const algebra::Facts& facts, const Doubt& doubt);
+  /// Records why the term can be undefined, given that it could not be shown to be defined.
+  void blame(Term term, const algebra::Facts& facts, const Doubt& doubt);
+
+  void doubt(Doubt doubt, const algebra::Facts& facts, Term when = boolean(true));
+  void remark(Remark::Kind kind, std::string text, Terms terms, const Location& where);
+  void warn(const std::string& message);
+
+  [[nodiscard]] const Proof& proof() const { return proof_; }
+  /// Returns what has been recorded, and starts again.
+  Proof take();
+  void restore(Proof proof) { proof_ = std::move(proof); }
+
+  /// While one lives, nothing is recorded and no obligation is tried: for runs whose only purpose is to make a guess.
+  class Rehearsal {
+   public:
+    explicit Rehearsal(Ledger& ledger) : ledger_(ledger) { ++ledger_.rehearsals_; }
+    Rehearsal(const Rehearsal&) = delete;
+    Rehearsal& operator=(const Rehearsal&) = delete;
+    ~Rehearsal() { --ledger_.rehearsals_; }
+
+   private:
+    Ledger& ledger_;
+  };
+  [[nodiscard]] bool rehearsing() const { return rehearsals_ > 0; }
+
+ private:
+  Proof proof_;
+  std::map<std::string, Doubt> reasons_;
+  int rehearsals_ = 0;
+};
+
+}  // namespace trilift::verify

@@ -1,0 +1,70 @@
+#include "verify/memory.h"
+
+#include <algorithm>
+
+#include "algebra/big_operators.h"
+#include "algebra/simplify.h"
+#include "verify/grid_template.h"
+
+namespace trilift::verify {
+
+const Inverse& Memory::Write::inverse() {
+  if (inverse_) return *inverse_;
+  if (access_.program.empty()) return inverse_.emplace(invert(access_, facts_));
+  Inverse found = patterns_ ? invert(access_, facts_) : Inverse{.solved = false};
+  if (!found.solved && (!patterns_ || !access_.gather)) {
+    if (auto by_template = invert_by_template(access_, facts_)) return inverse_.emplace(std::move(*by_template));
+  }
+  return inverse_.emplace(found.hit.is_null() ? unsolved(access_) : std::move(found));
+}
+
+Term Memory::Write::value() {
+  if (!value_.is_null()) return value_;
+  const Term live = algebra::simplify(access_.value, facts_.assume(access_.guard));
+  value_ = substitute(live, access_.variables, inverse().solution);
+  if (!access_.gather && value_.mentions_any(inverse().open))
+    value_ = algebra::simplify(value_, facts_.assume(inverse().hit));
+  return value_;
+}
+
+bool Memory::Write::is_determinate() { return access_.gather ? patterns_ : !value().mentions_any(inverse().open); }
+
+Term Memory::Write::over(Term before, Term otherwise) {
+  const Inverse& seen = inverse();
+  if (access_.gather && is_determinate()) {
+    return apply(algebra::iterated(*access_.gather), {before, big(*access_.gather, {seen.open, seen.hit, value()})});
+  }
+  return ite(exists(seen.open, seen.hit), is_determinate() ? value() : otherwise, before);
+}
+
+Memory::Memory(const std::vector<program::Buffer>& buffers, Ledger& ledger) : buffers_(&buffers), ledger_(&ledger) {
+  for (const program::Buffer& buffer : buffers) {
+    const Sort sort = sort_of(buffer.dtype);
+    const Doubt unwritten{program::Fault::Uninitialised, "a cell that nothing wrote", buffer.where};
+    states_.push_back({buffer.is_argument ? load(buffer.name, sort, cell()) : ledger.unknown(sort, unwritten)});
+  }
+}
+
+Term Memory::contents(std::size_t buffer) {
+  State& state = states_[buffer];
+  for (; state.applied < state.writes.size(); ++state.applied) {
+    Write& write = *state.writes[state.applied];
+    const Doubt overwritten{std::nullopt, "a store that may write one cell several times", write.access().where};
+    state.contents = write.over(state.contents, ledger_->unknown(state.contents.sort(), overwritten));
+  }
+  return state.contents;
+}
+
+std::size_t Memory::index_of(const std::string& name) const {
+  const auto found = std::ranges::find(*buffers_, name, &program::Buffer::name);
+  if (found == buffers_->end()) throw InternalError("no buffer is named " + name);
+  return static_cast<std::size_t>(found - buffers_->begin());
+}
+
+Term Memory::resolve(Term term) {
+  return transform(term, [this](Term part) { return part.is(Op::Load) ? read(index_of(part.name()), part[0]) : part; });
+}
+
+void Memory::write(const std::shared_ptr<Write>& write) { states_[write->access().buffer].writes.push_back(write); }
+
+}  // namespace trilift::verify

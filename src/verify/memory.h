@@ -1,0 +1,67 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "algebra/facts.h"
+#include "program/program.h"
+#include "verify/access.h"
+#include "verify/ledger.h"
+
+namespace trilift::verify {
+
+/// The contents of a run's buffers, each as one term over `cell()` and the arguments' cells. A copy is a snapshot.
+class Memory {
+ public:
+  /// A write, inverted when first needed.
+  class Write {
+   public:
+    Write(Access access, algebra::Facts facts, bool patterns)
+        : access_(std::move(access)), facts_(std::move(facts)), patterns_(patterns) {}
+    [[nodiscard]] const Access& access() const { return access_; }
+    const Inverse& inverse();
+    /// Whether all points that touch a cell leave the same value there, or gather their values atomically.
+    bool is_determinate();
+    /// The buffer's contents after this write.
+    Term over(Term before, Term otherwise);
+
+   private:
+    Term value();
+
+    Access access_;
+    algebra::Facts facts_;
+    bool patterns_;
+    std::optional<Inverse> inverse_;
+    Term value_;
+  };
+
+  Memory(const std::vector<program::Buffer>& buffers, Ledger& ledger);
+
+  /// Over `cell()`.
+  Term contents(std::size_t buffer);
+  Term read(std::size_t buffer, Term address) { return substitute(contents(buffer), cell(), address); }
+  /// The term with each load replaced by what its buffer now holds there.
+  Term resolve(Term term);
+  void write(const std::shared_ptr<Write>& write);
+
+  [[nodiscard]] bool is_written(std::size_t buffer) const { return !states_[buffer].writes.empty(); }
+  [[nodiscard]] const std::vector<std::shared_ptr<Write>>& writes(std::size_t buffer) const {
+    return states_[buffer].writes;
+  }
+  [[nodiscard]] const program::Buffer& buffer(std::size_t index) const { return (*buffers_)[index]; }
+  [[nodiscard]] std::size_t index_of(const std::string& name) const;
+
+ private:
+  struct State {
+    Term contents;
+    std::vector<std::shared_ptr<Write>> writes;
+    std::size_t applied = 0;
+  };
+
+  const std::vector<program::Buffer>* buffers_;
+  Ledger* ledger_;
+  std::vector<State> states_;
+};
+
+}  // namespace trilift::verify

@@ -1,0 +1,118 @@
+#include "verify/races.h"
+
+#include <algorithm>
+
+#include "algebra/prove.h"
+#include "algebra/simplify.h"
+
+namespace trilift::verify {
+
+namespace {
+
+using program::Fault;
+
+bool encloses(const Access& barrier, const Access& access) {
+  return barrier.regions.size() <= access.regions.size() &&
+         std::equal(barrier.regions.begin(), barrier.regions.end(), access.regions.begin());
+}
+
+bool barrier_between(const Trace& trace, const Access& a, const Access& b) {
+  return std::ranges::any_of(trace.barriers, [&](const Access& barrier) {
+    return (a.order < barrier.order) != (b.order < barrier.order) && (encloses(barrier, a) || encloses(barrier, b));
+  });
+}
+
+class Races {
+ public:
+  Races(const Trace& trace, const algebra::Facts& facts, Ledger& ledger, std::size_t step)
+      : trace_(trace), facts_(facts), ledger_(ledger), step_(step) {}
+
+  void check_alone(Memory::Write& write) {
+    const Access& access = write.access();
+    const Inverse& inverse = write.inverse();
+    if (write.is_determinate()) {
+      if (access.gather) return;
+      const Terms writers = as_seen(access.program, write, cell());
+      if (std::ranges::any_of(writers, [&](Term id) { return id.mentions_any(inverse.open); })) {
+        ledger_.warn(access.where.cite("several programs may store the same value to one cell"));
+      }
+      return;
+    }
+    const Terms again = as_seen(access.variables, write, access.address);
+    Terms same;
+    for (std::size_t i = 0; i < again.size(); ++i) same.push_back(eq(again[i], access.variables[i]));
+    ledger_.doubt({Fault::Race,
+                   "the store is not shown to write each cell once",
+                   access.where,
+                   {},
+                   step_,
+                   {access.program, as_seen(access.program, write, access.address)}},
+                  facts_.assume(access.guard), substitute(inverse.hit, cell(), access.address) && !all_of(same));
+  }
+
+  void check_pair(Memory::Write& write, const Access& other) {
+    const Access& access = write.access();
+    if (access.buffer != other.buffer || (access.gather && access.gather == other.gather)) return;
+    const algebra::Facts around = facts_.assume(other.guard);
+    const Term hit = algebra::simplify(substitute(write.inverse().hit, cell(), other.address), around);
+    if (hit.is_false()) return;
+    const auto writer = [&](Term term) { return as_seen({term}, write, other.address)[0]; };
+
+    Terms same;
+    for (std::size_t axis = 0; axis < access.program.size(); ++axis)
+      same.push_back(eq(writer(access.program[axis]), other.program[axis]));
+    if (!barrier_between(trace_, access, other)) {
+      same.push_back(boolean(access.lanes == other.lanes) && eq(writer(access.lane), other.lane));
+    }
+    Terms ordered;
+    for (std::size_t i = 0; i < std::min(access.regions.size(), other.regions.size()); ++i) {
+      if (access.regions[i].first != other.regions[i].first) break;
+      const Term counter = other.regions[i].second;
+      if (!counter.is_null())
+        ordered.push_back(access.order < other.order ? writer(counter) <= counter : counter <= writer(counter));
+    }
+    const std::string what = std::string(other.value.is_null() ? "the load" : "the store") + " may touch a cell that " +
+                             access.where.cite("a store") + " writes ";
+    Doubt doubt{Fault::Race, what + "from another program or lane",
+                other.where, {},
+                step_,       {other.program, as_seen(access.program, write, other.address)}};
+    if (!ledger_.require(all_of(same), around.assume(hit), doubt)) return;
+    doubt.fault.reset();
+    doubt.message = what + "in another iteration";
+    ledger_.require(all_of(ordered), around.assume(hit), doubt);
+  }
+
+ private:
+  /// Terms over the write's variables, at the point that writes the address.
+  static Terms as_seen(Terms terms, Memory::Write& write, Term address) {
+    for (Term& term : terms)
+      term = substitute(substitute(term, write.access().variables, write.inverse().solution), cell(), address);
+    return terms;
+  }
+
+  const Trace& trace_;
+  const algebra::Facts& facts_;
+  Ledger& ledger_;
+  std::size_t step_;
+};
+
+}  // namespace
+
+void check_races(const Trace& trace, const algebra::Facts& facts, Ledger& ledger, std::size_t step) {
+  Races races(trace, facts, ledger, step);
+  for (auto write = trace.writes.begin(); write != trace.writes.end(); ++write) {
+    races.check_alone(**write);
+    for (auto later = write + 1; later != trace.writes.end(); ++later) races.check_pair(**write, (*later)->access());
+    for (const Access& load : trace.loads) races.check_pair(**write, load);
+    std::string steps;
+    for (const std::string& name : (*write)->inverse().steps) steps += (steps.empty() ? " (by " : ", ") + name;
+    const Access& access = (*write)->access();
+    if ((*write)->is_determinate() && !access.gather) {
+      ledger.remark(Remark::Kind::Reindexing,
+                    "the address {} determines the value stored" + steps + (steps.empty() ? "" : ")"), {access.address},
+                    access.where);
+    }
+  }
+}
+
+}  // namespace trilift::verify

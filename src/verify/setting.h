@@ -1,0 +1,23 @@
+#pragma once
+
+#include <vector>
+
+#include "algebra/facts.h"
+#include "program/program.h"
+
+namespace trilift::verify {
+
+/// A part of a regime in which every equation between sizes either holds or does not.
+struct Setting {
+  algebra::Facts facts;
+  /// Conditions on values that the wrapper reads, which can be assumed only once it has read them.
+  Terms on_data;
+  /// What the variables that stand for exact quotients (`K` is `16*q`) are, in the capture's symbols.
+  Substitution quotients;
+};
+
+/// Settings that together cover the regime, within the restrictions. The most general comes first.
+std::vector<Setting> settings_of(const program::Capture& capture, const program::Regime& regime,
+                                 const Terms& restrictions);
+
+}  // namespace trilift::verify

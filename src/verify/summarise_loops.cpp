@@ -1,0 +1,171 @@
+// Loops: the body is rehearsed on placeholders to find invariants, and then executed once with their closed forms.
+
+#include <algorithm>
+
+#include "algebra/prove.h"
+#include "algebra/simplify.h"
+#include "algebra/special_values.h"
+#include "term/polynomial.h"
+#include "verify/summariser.h"
+
+namespace trilift::verify {
+
+namespace {
+
+bool is_real(const Carried& value) { return value.initial.sort() == Sort::Real; }
+
+/// Finds invariants until no more follow, and says whether it found any.
+bool solve(Loop& loop, Ledger& ledger, bool reals) {
+  bool found = false;
+  for (bool progress = true; progress;) {
+    progress = false;
+    for (Carried& value : loop.carried) {
+      if (value.invariant || is_real(value) != reals) continue;
+      // An integer's update is only trusted as executed, since its checks depend on what is known of the others.
+      const auto pending = [&](const Carried& other) { return &other != &value && value.next.mentions(other.tag()); };
+      if (!reals && std::ranges::any_of(loop.carried, pending)) continue;
+      value.invariant = find_fold(loop, value, ledger);
+      if (!value.invariant) value.invariant = find_rescaled_fold(loop, value, ledger);
+      progress = progress || value.invariant.has_value();
+    }
+    found = found || progress;
+  }
+  return found;
+}
+
+bool all_solved(const Loop& loop) {
+  return std::ranges::all_of(loop.carried, [](const Carried& value) { return value.invariant.has_value(); });
+}
+
+bool touches_memory(const ttir::Region& region) {
+  return std::ranges::any_of(region.operations, [](const ttir::Operation& operation) {
+    const bool access = operation.code >= ttir::Code::Load && operation.code <= ttir::Code::Atomic;
+    return access || std::ranges::any_of(operation.regions, touches_memory);
+  });
+}
+
+}  // namespace
+
+Loop Summariser::begin_loop(const ttir::Operation& operation, const std::vector<ttir::ValueId>& values,
+                            const Tiles& initial, Term runs) const {
+  Loop loop{loop_counter(path_.loops), path_.facts.assume(runs), {}, operation.where};
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const std::string& name = kernel_.names[values[i]];
+    loop.carried.push_back(
+        carry(name.empty() ? "a carried value" : name, type(values[i]).shape, initial[i].term, loop.counter));
+  }
+  return loop;
+}
+
+void Summariser::rehearse(Loop& loop, const Tiles& initial, const Iteration& iteration, bool solved_reals) {
+  const Ledger::Rehearsal quiet(ledger_);
+  const Memory memory = memory_;
+  const Trace trace = trace_;
+  Tiles values = initial;
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const Carried& value = loop.carried[i];
+    const bool known = value.invariant && (solved_reals || !is_real(value));
+    values[i].term = known ? value.invariant->at(Progress::before(loop.counter)) : value.placeholder;
+  }
+  const Tiles next = iteration(values);
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (next[i].buffer != initial[i].buffer)
+      throw Unsupported("a pointer that moves between tensors in a loop", loop.where);
+    loop.carried[i].next = next[i].term;
+  }
+  memory_ = memory;
+  trace_ = trace;
+}
+
+Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, const Iteration& iteration, Term runs,
+                                          Term trips) {
+  for (bool solved_reals = false; !all_solved(loop);) {
+    rehearse(loop, initial, iteration, solved_reals);
+    if (solve(loop, ledger_, false)) continue;
+    if (!solve(loop, ledger_, true)) break;
+    solved_reals = true;
+  }
+  const Progress during = Progress::before(loop.counter);
+  const Progress after{trips, [&](Term earlier) { return substitute(runs, loop.counter, earlier); }};
+  Tiles values = initial;
+  Tiles results = initial;
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const Carried& value = loop.carried[i];
+    if (!value.invariant) {
+      const Doubt stuck = doubt(std::nullopt, "a loop with no known invariant for " + value.name, loop.where);
+      values[i].term = results[i].term = ledger_.unknown(value.initial.sort(), stuck);
+      continue;
+    }
+    values[i].term = value.invariant->at(during);
+    results[i].term = value.invariant->at(after);
+    ledger_.remark(Remark::Kind::Invariant, value.invariant->pattern + ": after {} iterations, " + value.name + " = {}",
+                   {loop.counter, values[i].term}, loop.where);
+  }
+  iteration(values);
+  return results;
+}
+
+Summariser::Tiles Summariser::for_loop(const ttir::Operation& operation, const Tiles& operands) {
+  const DType dtype = type(operation.operands[0]).dtype;
+  const auto bound = [&](std::size_t index) {
+    const Term value = integers({}, operation.where).as_signed(operands[index].term, dtype);
+    return algebra::simplify(settled(value, path_.facts, "a loop bound", operation.where), path_.facts);
+  };
+  const Term lower = bound(0);
+  const Term upper = bound(1);
+  const Term stride = bound(2);
+  const Term counter = loop_counter(path_.loops);
+  const Term index = lower + counter * stride;
+  const Term runs = counter >= 0 && index < upper;
+  ledger_.require(stride >= 1, path_.facts.assume(lower < upper),
+                  doubt(std::nullopt, "the loop's step may not be positive", operation.where));
+  ledger_.require(fits(index + stride, dtype), path_.facts.assume(runs && stride >= 1),
+                  doubt(program::Fault::Overflow, "the loop's counter may wrap", operation.where));
+
+  const ttir::Region& body = operation.regions[0];
+  const Tiles initial(operands.begin() + 3, operands.end());
+  // With the first test included, the loop is empty whatever its step, and otherwise the step is positive.
+  const Term guarded = algebra::holds_quickly(stride >= 1, path_.facts) ? runs : runs && stride >= 1 && lower < upper;
+  Loop loop = begin_loop(operation, {body.arguments.begin() + 1, body.arguments.end()}, initial, guarded);
+  const auto iteration = [&](Tiles values) {
+    values.insert(values.begin(), {index});
+    return execute_if(guarded, body, values, counter);
+  };
+  const Term trips = algebra::simplify(ite(lower < upper, ceil_div(upper - lower, stride), 0), path_.facts);
+  return finish_loop(loop, initial, iteration, guarded, trips);
+}
+
+Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const Tiles& operands) {
+  const ttir::Region& test = operation.regions[0];
+  const auto not_counting = [&] {
+    return Unsupported("a while loop that does not count towards a bound", operation.where);
+  };
+  if (touches_memory(test)) throw not_counting();
+  const Term counter = loop_counter(path_.loops);
+  Term runs = counter >= 0;
+  const auto iteration = [&](const Tiles& values) {
+    const Tiles passed = execute_if(runs, test, values, counter);
+    return execute_if(runs, operation.regions[1], {passed.begin() + 1, passed.end()}, counter);
+  };
+  // The counters' closed forms give the number of iterations, under which everything is then solved afresh.
+  Loop loop = begin_loop(operation, test.arguments, operands, runs);
+  rehearse(loop, operands, iteration, false);
+  solve(loop, ledger_, false);
+  Tiles values = operands;
+  for (std::size_t i = 0; i < values.size(); ++i) values[i].term = loop.with_invariants(loop.carried[i].placeholder);
+  const Term tested = execute_if(runs, test, values, counter)[0].term;
+  if (loop.depends_on_carried(tested) || tested.involves_reals()) throw not_counting();
+  const Term condition = algebra::simplify(algebra::split(tested, loop.facts).value, loop.facts);
+  const auto slope = condition.is(Op::NonNegative) ? linear_coefficient(condition[0], counter) : std::nullopt;
+  if (!slope || !algebra::holds_quickly(*slope <= -1, path_.facts)) throw not_counting();
+  const Term slack = substitute(condition[0], counter, 0);
+  const Term trips = algebra::simplify(ite(slack >= 0, floor_div(slack, -*slope) + 1, 0), path_.facts);
+  settled(tested, loop.facts.assume(counter <= trips), "a loop's condition", operation.where);
+
+  runs = runs && condition;
+  loop = begin_loop(operation, test.arguments, operands, runs);
+  const Tiles passed = execute(test, finish_loop(loop, operands, iteration, runs, trips));
+  return {passed.begin() + 1, passed.end()};
+}
+
+}  // namespace trilift::verify

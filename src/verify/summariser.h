@@ -1,0 +1,89 @@
+#pragma once
+
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "algebra/facts.h"
+#include "program/program.h"
+#include "verify/integers.h"
+#include "verify/invariants.h"
+#include "verify/ledger.h"
+#include "verify/memory.h"
+#include "verify/races.h"
+#include "verify/tile.h"
+
+namespace trilift::verify {
+
+/// Executes a kernel once, with symbolic program ids, loop counters and lanes, applying its writes to memory and
+/// discharging its obligations. The cost depends on neither the size of a tile nor that of a tensor.
+class Summariser {
+ public:
+  Summariser(const program::Launch& launch, std::size_t step, const Options& options, const algebra::Facts& facts,
+             Memory& memory, Ledger& ledger);
+  void run();
+
+ private:
+  using Tiles = std::vector<Tile>;
+
+  /// Which programs and iterations reach the operation at hand.
+  struct Path {
+    Terms variables;
+    Term guard;
+    algebra::Facts facts;
+    std::vector<std::pair<int, Term>> regions;
+    std::size_t loops = 0;
+  };
+
+  // summariser.cpp
+  Tiles execute(const ttir::Region& region, const Tiles& arguments);
+  /// Executes the region where the condition holds, as the body of a loop if there is a counter.
+  Tiles execute_if(Term condition, const ttir::Region& region, const Tiles& arguments, Term counter = {});
+  Tiles execute(const ttir::Operation& operation, const Tiles& operands);
+  Tile elementwise(const ttir::Operation& operation, const Tiles& operands);
+  Tiles branch(const ttir::Operation& operation, Term condition);
+  /// The value of a mask, a bound or an address, which has to be defined wherever the facts hold.
+  Term settled(Term term, const algebra::Facts& facts, const char* role, const Location& where);
+  [[nodiscard]] const ttir::Type& type(ttir::ValueId value) const { return kernel_.types[value]; }
+  [[nodiscard]] algebra::Facts facts_in(const Shape& shape) const { return path_.facts.assume(lanes_in_range(shape)); }
+  [[nodiscard]] Integers integers(const Shape& shape, const Location& where) const {
+    return {facts_in(shape), ledger_, where};
+  }
+  [[nodiscard]] Doubt doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const;
+
+  // summarise_accesses.cpp
+  /// One access for each buffer that the pointers may point into, with its bounds checked.
+  std::vector<std::pair<Access, Term>> accesses(const ttir::Operation& operation, const Tile& pointer, Term mask);
+  Term load(const ttir::Operation& operation, const Tiles& operands);
+  void store(const ttir::Operation& operation, const Tiles& operands);
+
+  // summarise_reductions.cpp
+  Term dot(const ttir::Operation& operation, const Tiles& operands);
+  Tiles reduce(const ttir::Operation& operation, const Tiles& operands);
+
+  // summarise_loops.cpp
+  /// One iteration, from the carried values to their successors, under the loop's condition.
+  using Iteration = std::function<Tiles(const Tiles&)>;
+  Tiles for_loop(const ttir::Operation& operation, const Tiles& operands);
+  Tiles while_loop(const ttir::Operation& operation, const Tiles& operands);
+  [[nodiscard]] Loop begin_loop(const ttir::Operation& operation, const std::vector<ttir::ValueId>& values,
+                                const Tiles& initial, Term runs) const;
+  void rehearse(Loop& loop, const Tiles& initial, const Iteration& iteration, bool solved_reals);
+  Tiles finish_loop(Loop& loop, const Tiles& initial, const Iteration& iteration, Term runs, Term trips);
+
+  const program::Launch& launch_;
+  const ttir::Kernel& kernel_;
+  std::size_t step_;
+  const Options& options_;
+  algebra::Facts host_facts_;
+  Memory& memory_;
+  Ledger& ledger_;
+
+  Terms ids_;
+  Path path_;
+  Tiles values_;
+  Trace trace_;
+  int position_ = 0;
+};
+
+}  // namespace trilift::verify

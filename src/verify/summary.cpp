@@ -1,0 +1,129 @@
+#include "verify/summary.h"
+
+#include <algorithm>
+
+#include "algebra/prove.h"
+#include "algebra/simplify.h"
+#include "algebra/special_values.h"
+#include "verify/integers.h"
+#include "verify/summariser.h"
+
+namespace trilift::verify {
+
+Terms axes_of(const program::View& view) {
+  Terms axes(view.shape.size());
+  for (Term& axis : axes) axis = fresh("i");
+  return axes;
+}
+
+Summary::Summary(const program::Run& run, Setting setting, const Options& options, Ledger& ledger)
+    : setting_(std::move(setting)), options_(options), ledger_(ledger), memory_(run.buffers, ledger) {
+  for (std::size_t step = 0; step < run.steps.size(); ++step) {
+    std::visit([&](const auto& kind) { run_step(kind, step); }, run.steps[step]);
+  }
+}
+
+Term Summary::host(Term term) const { return algebra::simplify(substitute(term, data_), setting_.facts); }
+
+algebra::Facts Summary::facts_at(const program::View& view, const Terms& indices) const {
+  Terms conditions;
+  for (std::size_t axis = 0; axis < indices.size(); ++axis)
+    conditions.push_back(in_range(indices[axis], host(view.shape[axis])));
+  return setting_.facts.assume(all_of(conditions));
+}
+
+Term Summary::value_at(const program::View& view, const Terms& indices) {
+  Term value = memory_.read(view.buffer, host(view.address(indices)));
+  const DType dtype = memory_.buffer(view.buffer).dtype;
+  const algebra::Facts facts = facts_at(view, indices);
+  for (const auto& write : memory_.writes(view.buffer)) {
+    if (write->access().gather && !is_float(dtype))
+      value = Integers(facts, ledger_, write->access().where).checked(value, dtype);
+  }
+  return algebra::simplify(value, facts);
+}
+
+void Summary::run_step(const program::Assign& assign, std::size_t step) {
+  const algebra::Facts facts = facts_at(assign.target, assign.axes);
+  const Doubt raises{std::nullopt, "an index may be out of range", assign.where, {}, step};
+  if (!assign.required.is_true()) {
+    ledger_.require(ledger_.require_defined(memory_.resolve(substitute(assign.required, data_)), facts, raises), facts,
+                    raises);
+  }
+  Terms ranges;
+  for (std::size_t axis = 0; axis < assign.axes.size(); ++axis)
+    ranges.push_back(in_range(assign.axes[axis], host(assign.target.shape[axis])));
+  // Simplifying addresses first lets the cells that they name be found cheaply.
+  const Term value = substitute(memory_.resolve(algebra::simplify(assign.value, facts)), data_);
+  const auto write = std::make_shared<Memory::Write>(Access{.buffer = assign.target.buffer,
+                                                            .variables = assign.axes,
+                                                            .guard = all_of(ranges),
+                                                            .address = host(assign.target.address(assign.axes)),
+                                                            .value = value,
+                                                            .where = assign.where},
+                                                     setting_.facts, true);
+  if (reads_from_kernel(assign.value)) derived_.push_back(write.get());
+  memory_.write(write);
+}
+
+void Summary::run_step(const program::Launch& launch, std::size_t step) {
+  program::Launch resolved = launch;
+  for (Term& extent : resolved.grid) extent = host(extent);
+  for (program::LaunchArgument& argument : resolved.arguments) argument.value = host(argument.value);
+  Summariser(resolved, step, options_, setting_.facts, memory_, ledger_).run();
+}
+
+void Summary::run_step(const program::Item& item, std::size_t step) {
+  const Term value = value_at(item.view, Terms(item.view.shape.size(), 0));
+  const Doubt unusable{std::nullopt, "a value that the wrapper reads", item.where, {}, step};
+  ledger_.require_defined(value, setting_.facts, unusable);
+  const algebra::Parts parts = algebra::split(value, setting_.facts);
+  ledger_.require(parts.undefined || parts.finite(), setting_.facts,
+                  {std::nullopt, unusable.message + " may not be finite", item.where, {}, step});
+  const Term known = algebra::simplify(parts.value, setting_.facts, algebra::Reals::Finite);
+  data_[item.symbol] = known.sort() == Sort::Real ? algebra::known_finite(known) : known;
+  if (from_kernel(item.view)) data_from_kernels_.push_back(item.symbol);
+  // The symbol stays in conditions that also wait for another, and there the equation gives its value.
+  setting_.facts = setting_.facts.assume(apply(Op::Zero, {item.symbol - known}));
+  for (Term& condition : setting_.on_data) {
+    if (!condition.mentions(item.symbol)) continue;
+    condition = substitute(condition, item.symbol, known);
+    setting_.facts = setting_.facts.assume(algebra::simplify(condition, setting_.facts));
+  }
+}
+
+bool Summary::holds_kernel_data(std::size_t buffer, Term address, const algebra::Facts& facts) {
+  algebra::Facts unwritten = facts;
+  const auto& writes = memory_.writes(buffer);
+  for (auto write = writes.rbegin(); write != writes.rend(); ++write) {
+    const Inverse& inverse = (*write)->inverse();
+    const Term hit = algebra::simplify(exists(inverse.open, substitute(inverse.hit, cell(), address)), unwritten);
+    const bool by_kernel = !(*write)->access().program.empty() || std::ranges::count(derived_, write->get()) > 0;
+    if (by_kernel && !algebra::holds_quickly(!hit, unwritten)) return true;
+    if (hit.is_true()) break;
+    unwritten = unwritten.assume(!hit);
+  }
+  return false;
+}
+
+bool Summary::reads_from_kernel(Term term) {
+  bool found = term.mentions_any(data_from_kernels_);
+  visit(term, [&](Term part) {
+    if (part.is(Op::Load) && !found) {
+      const std::size_t buffer = memory_.index_of(part.name());
+      const Term address = fresh("address");
+      found = memory_.is_written(buffer) &&
+              holds_kernel_data(buffer, address,
+                                setting_.facts.assume(in_range(address, host(memory_.buffer(buffer).size))));
+    }
+    return !found;
+  });
+  return found;
+}
+
+bool Summary::from_kernel(const program::View& view) {
+  const Terms axes = axes_of(view);
+  return holds_kernel_data(view.buffer, host(view.address(axes)), facts_at(view, axes));
+}
+
+}  // namespace trilift::verify

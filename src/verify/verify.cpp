@@ -1,0 +1,237 @@
+#include "verify/verify.h"
+
+#include <algorithm>
+#include <list>
+
+#include "algebra/equality.h"
+#include "algebra/prove.h"
+#include "algebra/simplify.h"
+#include "algebra/special_values.h"
+#include "verify/comparison.h"
+#include "verify/formulas.h"
+#include "verify/summary.h"
+
+namespace trilift::verify {
+
+using program::Fault;
+
+class Verifier::State {
+ public:
+  /// The runs in one setting.
+  struct Case {
+    Summary target;
+    std::optional<Summary> reference;
+    std::vector<Terms> axes;  ///< By output.
+    Terms values;
+  };
+
+  State(const program::Capture& capture, const program::Regime& regime, Options options)
+      : capture(capture), regime(regime), options(std::move(options)) {}
+
+  std::list<Case>& cases() {
+    if (safety) return cases_;
+    cases_.clear();
+    ledger.take();
+    for (const Setting& setting : settings_of(capture, regime, options.restrictions)) {
+      Case& one = cases_.emplace_back(Case{Summary(regime.target, setting, options, ledger)});
+      for (std::size_t index = 0; index < regime.target.outputs.size(); ++index) {
+        const auto& view = regime.target.outputs[index].view;
+        one.axes.push_back(view ? axes_of(*view) : Terms());
+        one.values.push_back(view ? one.target.value_at(*view, one.axes.back()) : Term());
+        if (view) require_written(one, index, one.target.facts_at(*view, one.axes.back()));
+      }
+    }
+    safety = ledger.take();
+    return cases_;
+  }
+
+  /// The reference's summary. Doubts about it stay in `about_reference`.
+  Summary& reference(Case& one) {
+    if (one.reference) return *one.reference;
+    Proof outside = ledger.take();
+    one.reference.emplace(regime.reference.value(), one.target.setting(), options, ledger);
+    for (Doubt& doubt : ledger.take().doubts) {
+      about_reference.push_back({std::nullopt, "in the reference, " + doubt.message, doubt.where, doubt.witness});
+    }
+    ledger.restore(std::move(outside));
+    return *one.reference;
+  }
+
+  [[nodiscard]] Doubt about_output(const Case& one, std::size_t index) const {
+    const program::Output& output = regime.target.outputs[index];
+    Doubt doubt{
+        .message = "the output " + output.name, .where = capture.where, .output = index, .cell = one.axes[index]};
+    if (output.view && one.target.memory().is_written(output.view->buffer)) {
+      doubt.where = one.target.memory().writes(output.view->buffer).back()->access().where;
+    }
+    return doubt;
+  }
+
+  void compare_with_reference(Case& one, std::size_t index) {
+    Summary& expected = reference(one);
+    const auto& got = regime.target.outputs[index].view;
+    const auto& want = regime.reference.value().outputs[index].view;
+    const Doubt doubt = about_output(one, index);
+    const Doubt misshapen{
+        Fault::WrongShape, doubt.message + " may differ in shape or dtype", doubt.where, {}, {}, {}, index};
+    const algebra::Facts& facts = expected.setting().facts;
+    if (!got && !want) return;
+    if (!got || !want || got->shape.size() != want->shape.size() ||
+        one.target.memory().buffer(got->buffer).dtype != expected.memory().buffer(want->buffer).dtype) {
+      ledger.require(boolean(false), facts, misshapen);
+      return;
+    }
+    Terms same;
+    for (std::size_t axis = 0; axis < got->shape.size(); ++axis)
+      same.push_back(eq(one.target.host(got->shape[axis]), expected.host(want->shape[axis])));
+    if (!ledger.require(all_of(same), facts, misshapen)) return;
+    const Terms& axes = one.axes[index];
+    require_equal(one.values[index], expected.value_at(*want, axes), boolean(true), Excuse::ExpectedNaN,
+                  expected.facts_at(*want, axes), ledger, doubt);
+  }
+
+  void compare_argument(Case& one, const std::string& name) {
+    const auto final_state = [&name](const program::Run& run, Summary& summary, Term address) {
+      const auto buffer = std::ranges::find(run.buffers, name, &program::Buffer::name);
+      const auto index = static_cast<std::size_t>(buffer - run.buffers.begin());
+      return buffer == run.buffers.end() || !summary.memory().is_written(index) ? Term()
+                                                                                : summary.memory().read(index, address);
+    };
+    const Term address = fresh("address");
+    const Term got = final_state(regime.target, one.target, address);
+    const Term want = regime.reference ? final_state(*regime.reference, reference(one), address) : Term();
+    if (got.is_null() && want.is_null()) return;
+    const program::Run& run = got.is_null() ? regime.reference.value() : regime.target;
+    const program::Buffer& buffer = *std::ranges::find(run.buffers, name, &program::Buffer::name);
+    const Term original = load(name, sort_of(buffer.dtype), address);
+    const algebra::Facts facts = one.target.setting().facts.assume(in_range(address, one.target.host(buffer.size)));
+    Doubt doubt{Fault::InputModified, "the argument " + name + " afterwards", capture.where};
+    if (!got.is_null())
+      doubt.where = one.target.memory().writes(one.target.memory().index_of(name)).back()->access().where;
+    require_equal(algebra::simplify(got.is_null() ? original : got, facts), want.is_null() ? original : want,
+                  boolean(true), Excuse::ExpectedNaN, facts, ledger, doubt);
+  }
+
+  [[nodiscard]] std::optional<program::Formula> formula(Summary& summary,
+                                                        const std::optional<program::View>& view) const {
+    if (!view) return std::nullopt;
+    const Terms axes = axes_of(*view);
+    const auto value = as_formula(summary.value_at(*view, axes), capture, summary.facts_at(*view, axes));
+    if (!value) return std::nullopt;
+    return program::Formula{axes, substitute(*value, summary.setting().quotients)};
+  }
+
+  const program::Capture& capture;
+  const program::Regime& regime;
+  Options options;
+  Ledger ledger;
+  std::optional<Proof> safety;
+  std::vector<Doubt> about_reference;
+
+ private:
+  /// Only faults count here. What the prover does not know of a value matters when the value is compared.
+  void require_written(Case& one, std::size_t index, const algebra::Facts& facts) {
+    if (!one.values[index].contains(Op::Undefined)) return;
+    Term value = one.values[index];
+    bool at_risk = false;
+    visit(one.values[index], [&](Term part) {
+      if (part.is(Op::Undefined) && !ledger.is_fault(part)) value = replace(value, part, fresh("any", part.sort()));
+      at_risk = at_risk || (part.is(Op::Undefined) && ledger.is_fault(part));
+      return part.contains(Op::Undefined);
+    });
+    if (at_risk) ledger.require_defined(value, facts, about_output(one, index));
+  }
+
+  std::list<Case> cases_;
+};
+
+Verifier::Verifier(const program::Capture& capture, const program::Regime& regime, const Options& options)
+    : state_(std::make_unique<State>(capture, regime, options)) {}
+
+Verifier::~Verifier() = default;
+
+const Proof& Verifier::safety() {
+  state_->cases();
+  return state_->safety.value();
+}
+
+Proof Verifier::inputs_unchanged() {
+  for (State::Case& one : state_->cases()) {
+    for (const program::Argument& argument : state_->capture.arguments) {
+      if (argument.kind == program::Argument::Kind::Tensor) state_->compare_argument(one, argument.name);
+    }
+  }
+  return state_->ledger.take();
+}
+
+Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
+  const program::View& view = state_->regime.target.outputs.at(output).view.value();
+  const Terms demands = value_conditions(formula.value, state_->capture);
+  Terms needed;
+  for (State::Case& one : state_->cases()) {
+    const Terms& axes = one.axes[output];
+    const algebra::Facts facts = one.target.facts_at(view, axes);
+    const auto lowered = [&](Term term) {
+      return algebra::simplify(over_memory(substitute(term, formula.axes, axes), state_->capture), facts);
+    };
+    Terms assumed;
+    for (const Term demand : demands) {
+      const algebra::Facts so_far = facts.assume(all_of(assumed));
+      const Term condition = algebra::simplify(algebra::split(lowered(demand), so_far).value, so_far);
+      if (algebra::holds_quickly(condition, so_far)) continue;
+      // A demand that no input meets would make the proof vacuous.
+      if (algebra::holds_quickly(algebra::Comparer().canonical(!condition, so_far), so_far)) continue;
+      assumed.push_back(condition);
+      if (std::ranges::count(needed, demand) == 0) needed.push_back(demand);
+    }
+    require_equal(one.values[output], lowered(formula.value), all_of(assumed), Excuse::None, facts, state_->ledger,
+                  state_->about_output(one, output));
+  }
+  Proof proof = state_->ledger.take();
+  proof.value_conditions = needed;
+  if (proof.holds())
+    proof.remarks.push_back(
+        {Remark::Kind::Equality,
+         "every cell of " + state_->regime.target.outputs[output].name + " is written, and equals {}",
+         {formula.value}});
+  return proof;
+}
+
+Proof Verifier::equals_reference() {
+  const std::size_t count = state_->regime.target.outputs.size();
+  for (State::Case& one : state_->cases()) {
+    if (count != state_->regime.reference.value().outputs.size()) {
+      state_->ledger.doubt({Fault::WrongShape, "the number of outputs differs", state_->capture.where},
+                           one.target.setting().facts);
+      continue;
+    }
+    for (std::size_t index = 0; index < count; ++index) state_->compare_with_reference(one, index);
+  }
+  Proof proof = state_->ledger.take();
+  proof.doubts.insert(proof.doubts.end(), state_->about_reference.begin(), state_->about_reference.end());
+  if (proof.holds())
+    proof.remarks.push_back(
+        {Remark::Kind::Equality, "every cell of each output is written, and equals the reference's"});
+  return proof;
+}
+
+std::optional<program::Formula> Verifier::summary(std::size_t output) {
+  if (state_->cases().empty()) return std::nullopt;
+  return state_->formula(state_->cases().front().target, state_->regime.target.outputs.at(output).view);
+}
+
+std::optional<program::Formula> Verifier::reference_summary(std::size_t output) {
+  const auto& reference = state_->regime.reference;
+  if (state_->cases().empty() || !reference || output >= reference->outputs.size()) return std::nullopt;
+  return state_->formula(state_->reference(state_->cases().front()), reference->outputs[output].view);
+}
+
+bool Verifier::kernel_contributes() {
+  return std::ranges::any_of(state_->cases(), [this](State::Case& one) {
+    return std::ranges::any_of(state_->regime.target.outputs, [&one](const program::Output& output) {
+      return output.view && one.target.from_kernel(*output.view);
+    });
+  });
+}
+
+}  // namespace trilift::verify
