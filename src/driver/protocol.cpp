@@ -70,7 +70,7 @@ Request read_options(const json& given, Command command) {
 }
 
 std::string render(const program::Capture& capture, const report::Report& report, const Request& request) {
-  const json html = request.html ? json(report::render_html(capture, report)) : json();
+  const json html = request.html ? json(report::render_html(capture, report, request.options.semantics)) : json();
   return R"({"report":)" + report::render_json(capture, report, request.style) + R"(,"text":)" +
          line_of(report::render_terminal(capture, report, request.style)) + R"(,"html":)" + line_of(html) + "}";
 }

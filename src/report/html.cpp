@@ -1,9 +1,11 @@
 #include <algorithm>
+#include <array>
 #include <map>
 #include <set>
 
 #include "report/equations.h"
 #include "report/explanation.h"
+#include "report/picture.h"
 #include "report/prose.h"
 #include "report/report.h"
 
@@ -23,6 +25,10 @@ h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; } h3 { font
 pre { background: #8881; padding: .7em 0; overflow-x: auto; font-size: .85rem; }
 pre span { display: block; padding: 0 .7em; } pre .marked { background: #f443; }
 pre i { display: inline-block; width: 3em; font-style: normal; opacity: .5; user-select: none; }
+table { border-spacing: 3px; font: .75rem/1.3 monospace; }
+td { min-width: 2.9rem; padding: .15em; text-align: center; border: 3px solid transparent; border-radius: 4px; }
+td small { display: block; opacity: .7; } td.fault { border-color: #d93025; font-weight: bold; }
+td.nobody { background: repeating-linear-gradient(45deg, #8883 0 4px, transparent 4px 8px); }
 .aside { opacity: .65; } li { overflow-wrap: anywhere; }
 </style>
 )";
@@ -67,10 +73,52 @@ std::string finding_html(const refute::Finding& finding) {
   std::string html = tagged("h2", headline_of(finding)) + tagged("p", finding.where.cite(finding.message));
   std::vector<std::string> lines = inputs_of(finding);
   if (!finding.config.empty()) lines.push_back("configuration " + finding.config);
-  if (finding.difference) lines.push_back(difference_text(*finding.difference));
+
   html += "<pre>";
   for (const std::string& line : lines) html += "<span>" + escape_html(line) + "</span>";
   return html + "</pre>\n";
+}
+
+std::string cell_html(const Picture& picture, const Picture::Cell& cell) {
+  static constexpr std::array<std::string_view, 7> kStates{"",      "wrong",    "unwritten",    "undefined",
+                                                           "raced", "modified", "out of bounds"};
+  const std::string state(kStates.at(static_cast<std::size_t>(cell.state)));
+  std::string tip = cell.name;
+  for (const std::string& part : {state, cell.detail}) tip += part.empty() ? "" : "; " + part;
+  std::string html = "<td title=\"" + escape_html(tip) + "\" class=\"" + (state.empty() ? "" : "fault ");
+  std::string writers;
+  for (std::size_t index = 0; index < cell.programs.size(); ++index) {
+    if (index < 3) writers += (index == 0 ? "p" : " p") + picture.programs[cell.programs[index]];
+    if (index == 3) writers += " …";
+  }
+  if (cell.programs.empty()) {
+    html += "nobody\">";
+  } else {
+    // Steps of the golden angle keep neighbouring programs' hues apart.
+    html +=
+        "\" style=\"background: hsl(" + std::to_string((200 + cell.programs.back() * 137) % 360) + " 70% 55% / .3)\">";
+  }
+  return html + escape_html(cell.value.empty() ? state : cell.value) + "<small>" + (writers.empty() ? "–" : writers) +
+         "</small></td>";
+}
+
+std::string picture_html(const Picture& picture) {
+  std::string html = tagged("h3", picture.title) + "<div class=\"formula\"><table>\n";
+  for (const std::vector<Picture::Cell>& row : picture.rows) {
+    html += "<tr>";
+    for (const Picture::Cell& cell : row) html += cell_html(picture, cell);
+    html += "</tr>\n";
+  }
+  return html + "</table></div>\n";
+}
+
+std::string pictures_html(const std::vector<Picture>& pictures) {
+  if (pictures.empty()) return {};
+  std::string html;
+  for (const Picture& picture : pictures) html += picture_html(picture);
+  return html +
+         "<p class=\"aside\">Under each value are the programs that stored it; none stored to a hatched cell. "
+         "A red frame marks a fault: point at it for details.</p>\n";
 }
 
 /// The source around each line that the report cites.
@@ -106,13 +154,15 @@ std::string source_html(const program::Capture& capture, const Report& report) {
 
 }  // namespace
 
-std::string render_html(const program::Capture& capture, const Report& report) {
+std::string render_html(const program::Capture& capture, const Report& report, const program::Semantics& semantics) {
   const std::string verdict(verdict_name(report.verdict));
   std::string html = std::string(kHead) + tagged("title", capture.name + ": " + verdict) + "</head><body>\n";
   html += "<h1>" + escape_html(capture.name) + " <span class=\"verdict " + verdict + "\">" + verdict + "</span></h1>\n";
   if (report.verdict == Verdict::Proved) html += tagged("p", "Proved " + domain_text(capture, report, false) + ".");
   if (!report.reason.empty()) html += tagged("p", report.reason);
-  for (const refute::Finding& finding : report.findings) html += finding_html(finding);
+  for (const refute::Finding& finding : report.findings) {
+    html += finding_html(finding) + pictures_html(pictures_of(capture, finding, semantics));
+  }
   html += list_html("Proved if", report.proved_if) + formulas_html(capture, report);
   html +=
       list_html("Holds at", report.checked_sizes) + list_html("Assumptions", assumptions_of(capture, report, false));

@@ -3,35 +3,27 @@
 #include <algorithm>
 #include <array>
 #include <bit>
-#include <cmath>
-#include <cstdio>
 #include <filesystem>
 #include <fstream>
 #include <set>
+#include <utility>
 
+#include "refute/margin.h"
 #include "report/equations.h"
 
 namespace trilift::report {
 namespace {
 
-std::string number_text(double value) {
-  if (std::isnan(value)) return "nan";
-  std::array<char, 32> text{};
-  const bool whole = value == std::floor(value) && std::abs(value) < 1e15;
-  std::snprintf(text.data(), text.size(), whole ? "%.0f" : "%.6g", value + 0.0);
-  return text.data();
-}
-
-std::string integers_text(const std::vector<std::int64_t>& values, std::string_view separator) {
+std::string integers_text(const std::vector<std::int64_t>& values) {
   std::string text;
-  for (const std::int64_t value : values) text += (text.empty() ? "" : std::string(separator)) + std::to_string(value);
+  for (const std::int64_t value : values) text += (text.empty() ? "" : ", ") + std::to_string(value);
   return text;
 }
 
 std::string values_text(const refute::Input& input, std::size_t axis, std::size_t offset) {
   if (axis == input.shape.size()) {
     const Number& value = input.values.at(offset);
-    return is_float(input.dtype) ? number_text(value.real) : std::to_string(value.integer);
+    return is_float(input.dtype) ? refute::number_text(value.real) : std::to_string(value.integer);
   }
   const auto extent = static_cast<std::size_t>(input.shape[axis]);
   const std::size_t shown = axis + 1 == input.shape.size() ? 8 : 3;
@@ -118,18 +110,11 @@ std::vector<std::string> inputs_of(const refute::Finding& finding) {
   std::vector<std::string> lines;
   for (const refute::Input& input : finding.inputs) {
     std::string line = input.name;
-    line += input.values.empty() ? " of shape [" + integers_text(input.shape, ", ") + "]"
-                                 : " = " + values_text(input, 0, 0);
-    if (!input.strides.empty()) line += " with strides (" + integers_text(input.strides, ", ") + ")";
+    line += input.values.empty() ? " of shape [" + integers_text(input.shape) + "]" : " = " + values_text(input, 0, 0);
+    if (!input.strides.empty()) line += " with strides (" + integers_text(input.strides) + ")";
     lines.push_back(line);
   }
   return lines;
-}
-
-std::string difference_text(const refute::Difference& difference) {
-  std::string text = difference.name + (difference.cell.empty() ? "" : "[" + integers_text(difference.cell, ",") + "]");
-  text += ": kernel " + (difference.kernel ? number_text(*difference.kernel) : "undefined");
-  return difference.reference ? text + ", reference " + number_text(*difference.reference) : text;
 }
 
 std::string domain_text(const program::Capture& capture, const Report& report, bool ascii) {

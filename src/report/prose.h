@@ -17,8 +17,6 @@ std::string_view fault_name(program::Fault fault);
 std::string headline_of(const refute::Finding& finding);
 /// A line for each argument, such as "x = [[1, 2, 3]]", with long lists shortened.
 std::vector<std::string> inputs_of(const refute::Finding& finding);
-/// "y[0]: kernel 2, reference 0.666667".
-std::string difference_text(const refute::Difference& difference);
 
 /// "for all M ≥ 1 and 1 ≤ N ≤ 1048576, over the reals, up to 2³⁰ elements".
 std::string domain_text(const program::Capture& capture, const Report& report, bool ascii);

@@ -64,8 +64,8 @@ struct Style {
 std::string render_json(const program::Capture& capture, const Report& report, const Style& style);
 /// What a terminal shows, ending in a newline.
 std::string render_terminal(const program::Capture& capture, const Report& report, const Style& style);
-/// One self-contained page.
-std::string render_html(const program::Capture& capture, const Report& report);
+/// One self-contained page. Findings are run again, with these semantics, to draw their cells.
+std::string render_html(const program::Capture& capture, const Report& report, const program::Semantics& semantics);
 
 /// A condition on symbols as a Python expression: "K % 32 == 0".
 std::string python_condition(Term condition);

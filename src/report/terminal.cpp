@@ -134,9 +134,8 @@ class Terminal {
       row += (row.empty() ? "" : "   ") + input;
     }
     if (!row.empty()) line("  " + row);
-    if (!finding.difference) return;
-    line("  " + difference_text(*finding.difference));
-    if (finding.kind == program::Fault::WrongValue && finding.difference->output < report_.outputs.size()) {
+    if (finding.kind == program::Fault::WrongValue && finding.difference &&
+        finding.difference->output < report_.outputs.size()) {
       both_formulas(report_.outputs[finding.difference->output]);
     }
   }

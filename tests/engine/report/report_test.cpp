@@ -60,7 +60,7 @@ TEST(Terminal, ShowsACounterexample) {
             "  trilift_norm.py:2   total = a < b  # </script>\n"
             "  y differs\n"
             "  x = [[2.5, -inf]] with strides (0, 2)\n"
-            "  y[0]: kernel 0.666667, reference 2.5\n"
+
             "  kernel      y[i] = log(x[i,0])\n"
             "  reference   y[i] = x[i,0]\n\n"
             "proved if N <= 1\n");
@@ -92,7 +92,7 @@ TEST(Json, WarnsWhenNothingCanBeExported) {
 }
 
 TEST(Html, KeepsSourceAsText) {
-  const std::string html = render_html(capture(), refuted());
+  const std::string html = render_html(capture(), refuted(), {});
   EXPECT_TRUE(has(html, R"(<span class="marked"><i>2</i>    total = a &lt; b  # &lt;/script&gt;</span>)")) << html;
   EXPECT_FALSE(has(html, "</script>"));
 }
