@@ -70,7 +70,7 @@ def _angle(y: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
     return torch.where(x == 0, y.sign() * (math.pi / 2), (y / x).atan() + side * (x < 0))
 
 
-def _sum_of_products(x: torch.Tensor, a: torch.Tensor, b: torch.Tensor, beta: Any = 1, alpha: Any = 1) -> torch.Tensor:
+def _sum_of_products(x: torch.Tensor, a: torch.Tensor, b: torch.Tensor, beta: Any = 1, alpha: Any = 1) -> Any:
     total = alpha * torch.bmm(a, b).sum(0)
     return total if beta == 0 else beta * x + total
 
