@@ -120,7 +120,7 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
   target.address = target.pointers.integers[lane];
   const Memory::Buffer& buffer = memory_->buffers[target.buffer];
   if (storage_class(buffer.declared->dtype) != storage_class(target.dtype)) {
-    throw Unsupported("an access to " + buffer.declared->name + " as another type", where);
+    throw Unsupported("an access to " + buffer.label + " as another type", where);
   }
   ledger_->charge(kAccess);
   ledger_->note_access(target.address + (lane << 40U));
@@ -131,12 +131,9 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
   target.mark = kNotComputed;
   if (on_terms && !target.condition.is_true()) return false;
   if (ledger_->incident(program::Fault::OutOfBounds) == nullptr) {
-    const std::string& parameter = buffer.declared->name;
-    const Location& made = buffer.declared->where;
-    const std::string tensor = buffer.declared->is_argument ? parameter : made.cite("a tensor that the wrapper made");
     const std::string message = std::string(loads ? "a load reads" : "a store writes") + " element " +
-                                std::to_string(target.address) + " of " + tensor + ", which has " +
-                                std::to_string(buffer.size);
+                                std::to_string(target.address) + " of " + buffer.label + ", whose last is " +
+                                std::to_string(buffer.size - 1);
     if (on_terms) throw Unsupported(message, where);
     ledger_->report({program::Fault::OutOfBounds, message, where});
   }

@@ -89,7 +89,13 @@ Tiles Interpreter::counted_loop(const Operation& operation) {
   std::int64_t span = 0;
   if (__builtin_sub_overflow(*upper, *lower, &span)) throw Exhausted("a loop is too long to run");
   const std::int64_t count = (span - 1) / *stride + 1;
-  ledger_->note_access(count);
+  std::int64_t after_last = 0;
+  const bool wraps =
+      __builtin_add_overflow(*lower + (count - 1) * *stride, *stride, &after_last) ||
+      (!ledger_->mode().wide_integers && wrap_to(type(operation.operands[0]).dtype, after_last) != after_last);
+  if (wraps)
+    ledger_->report({program::Fault::Overflow, "a loop's counter wraps instead of reaching its end", operation.where});
+  ledger_->note_access(wraps ? -count : count);
   for (std::int64_t iteration = 0; iteration < count; ++iteration) {
     if (ledger_->mode().skips_loops && count > kLongLoop && iteration == kKeptIterations) {
       pass_over(operation, count - 2 * kKeptIterations, carried);

@@ -59,7 +59,7 @@ class Inputs::Tensor {
 
  private:
   double element(int64_t address) {
-    const uint64_t random = scramble(scramble(recipe_.seed * 1021 + index_ + 1) + address);
+    const uint64_t random = scramble(scramble(recipe_.seed * 1021 + index_ + 1) + address + recipe_.shift);
     if (!recipe_.pinned.empty()) {
       const auto found = recipe_.pinned.find({argument_.name, address});
       if (found != recipe_.pinned.end() && allows(fitted(found->second))) return fitted(found->second);
@@ -84,7 +84,7 @@ class Inputs::Tensor {
   }
 
   [[nodiscard]] double real(int64_t address, uint64_t random) const {
-    const double counted = static_cast<double>((address + index_) % 7 + 1);
+    const double counted = static_cast<double>((address + recipe_.shift + index_) % 7 + 1);
     const double progress = static_cast<double>(address) / static_cast<double>(std::max<int64_t>(last_, 1));
     switch (style_) {
       case Style::Ones:
@@ -125,7 +125,7 @@ class Inputs::Tensor {
   [[nodiscard]] double whole(int64_t address, uint64_t random) const {
     switch (style_) {
       case Style::Counting:
-        return static_cast<double>((address + index_) % 7);
+        return static_cast<double>((address + recipe_.shift + index_) % 7);
       case Style::Random:
       case Style::Fine:
         return draw(random, 8) - 1;
@@ -140,8 +140,11 @@ class Inputs::Tensor {
 
   [[nodiscard]] double landmark(uint64_t random) const {
     if (recipe_.landmarks.empty()) return 0;
-    const double centre = recipe_.landmarks[(random >> 24U) % recipe_.landmarks.size()];
-    const std::array around{centre, centre, -centre, centre + 1, centre - 1, 2 * centre, -2 * centre, centre / 2, 0.0};
+    const std::size_t index = (random >> 24U) % recipe_.landmarks.size();
+    const double centre = recipe_.landmarks[index];
+    const double between = (centre + recipe_.landmarks[(index + 1) % recipe_.landmarks.size()]) / 2;
+    const std::array around{centre,     centre,      -centre,    centre + 1, centre - 1,
+                            2 * centre, -2 * centre, centre / 2, between,    0.0};
     return around[(random >> 8U) % around.size()];
   }
 

@@ -11,7 +11,12 @@ Machine::Machine(const program::Run& run, Point point, Setup setup)
 
 void Machine::run() {
   for (const program::Buffer& buffer : run_->buffers) {
-    memory_.buffers.push_back({&buffer, 0, std::make_shared<Storage>(initial_contents(buffer), ledger_)});
+    memory_.buffers.push_back({&buffer, 0, std::make_shared<Storage>(initial_contents(buffer), ledger_), false,
+                               buffer.is_argument ? buffer.name : buffer.where.cite("a temporary tensor")});
+  }
+  for (const program::Output& output : run_->outputs) {
+    if (output.view && !run_->buffers[output.view->buffer].is_argument)
+      memory_.buffers[output.view->buffer].label = output.name;
   }
   allocate();
   for (std::size_t step = 0; step < run_->steps.size(); ++step) {

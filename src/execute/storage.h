@@ -99,6 +99,7 @@ struct Memory {
     std::int64_t size = 0;
     std::shared_ptr<Storage> storage;
     bool written = false;
+    std::string label;  ///< What messages call it.
   };
 
   /// Starts a new version with the same contents, and gives the old one, which no longer changes.

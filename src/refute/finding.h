@@ -21,7 +21,7 @@ struct Input {
   bool incoming_gradient = false;
   std::vector<std::int64_t> shape;
   std::vector<std::int64_t> strides;  ///< Empty unless the argument is `strided`.
-  /// Row-major; one for a scalar. A tensor has none when the finding is not `listed`.
+  /// Row-major; one for a scalar. When the finding is not `listed`, a large tensor has only its first few and its last.
   std::vector<Number> values;
 };
 

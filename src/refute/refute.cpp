@@ -11,6 +11,8 @@ namespace {
 using program::Fault;
 
 constexpr std::int64_t kMostListed = 65'536;
+/// A prime, so that a reproducer that repeats these values does not line them up with rows or tiles.
+constexpr std::int64_t kPattern = 61;
 constexpr std::uint64_t kShrinking = 60'000'000;
 
 Input input_of(const program::Argument& argument, const execute::Inputs& inputs, const execute::Point& point) {
@@ -50,9 +52,10 @@ Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
   }
   finding.listed = elements <= kMostListed;
   for (Input& input : finding.inputs) {
-    if (!finding.listed || !input.is_tensor) continue;
+    if (!input.is_tensor) continue;
     const execute::Layout& layout = inputs.layout(input.name);
     for (std::int64_t position = 0; position < layout.count(); ++position) {
+      if (!finding.listed && position == kPattern) position = layout.count() - 1;
       input.values.push_back(inputs.at(input.name, layout.address(layout.cell(position))));
     }
   }

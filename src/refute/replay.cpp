@@ -4,22 +4,19 @@
 #include <cfenv>
 #include <cmath>
 
-#include "execute/on_terms.h"
+#include "refute/inspection.h"
 #include "refute/margin.h"
 #include "refute/runs.h"
 
 namespace trilift::refute {
 namespace {
 
-using execute::Indices;
 using execute::Layout;
 using program::Fault;
 
 /// What a replay costs before its first step.
 constexpr std::uint64_t kOverhead = 15'000;
-/// The cells that are compared in a run that is not whole.
-constexpr std::int64_t kSampledCells = 64;
-constexpr std::int64_t kScannedArgument = 1 << 16;
+constexpr std::int64_t kScannedCells = 1 << 16;
 
 /// Causes come before their effects.
 constexpr std::array kGravestFirst{Fault::Overflow,      Fault::OutOfBounds, Fault::Race, Fault::Uninitialised,
@@ -38,20 +35,6 @@ bool left_the_range_of_doubles() {
   return std::fetestexcept(FE_OVERFLOW) != 0 ||
          (std::fetestexcept(FE_UNDERFLOW) != 0 && std::fetestexcept(FE_INVALID | FE_DIVBYZERO) != 0);
 }
-
-std::string shape_text(const Indices& shape, DType dtype) {
-  return std::string(dtype_name(dtype)) + (shape.empty() ? "[]" : execute::cell_name("", shape));
-}
-
-/// A difference in value, which counts only once it is known not to come from rounding.
-struct Discrepancy {
-  Symptom symptom;
-  Probe probe;
-  DType dtype = DType::F32;
-  double got = 0;
-  double expected = 0;
-  bool against_reference = true;  ///< Otherwise `expected` is an argument's value before the call.
-};
 
 class Judge {
  public:
@@ -76,13 +59,15 @@ class Judge {
     for (const Fault fault : {Fault::OutOfBounds, Fault::Race, Fault::Uninitialised}) {
       if (const auto* found = runs_.target().ledger().incident(fault)) note({fault, found->message, found->where});
     }
-    if (target_finished) inspect_results();
+    const Inspection inspection =
+        target_finished ? inspect(inquiry_, experiment_, inputs_, runs_, cost_) : Inspection();
+    for (const auto& [kind, symptom] : inspection.symptoms) note(symptom);
     if (!runs_.in_domain()) {
       symptoms_.clear();
       return finished;
     }
     if (!left_the_range_of_doubles()) {
-      for (const auto& [kind, discrepancy] : discrepancies_) {
+      for (const auto& [kind, discrepancy] : inspection.discrepancies) {
         if (is_confirmed(discrepancy)) note(discrepancy.symptom);
       }
       if (target_finished && runs_.target().synchronises()) compare_orders();
@@ -109,212 +94,6 @@ class Judge {
 
  private:
   void note(const Symptom& symptom) { symptoms_.try_emplace(symptom.kind, symptom); }
-
-  [[nodiscard]] bool improves(Fault kind, double margin) const {
-    const auto found = discrepancies_.find(kind);
-    return margin >= kLeastMargin &&
-           (found == discrepancies_.end() || found->second.symptom.margin < std::min(margin, kAmpleMargin));
-  }
-
-  [[nodiscard]] Location place_of(const Probe& probe) {
-    const Location* site = runs_.target().read(probe.buffer, probe.address).site;
-    const Location& allocation = regime_.target.buffers[probe.buffer].where;
-    if (site != nullptr && site->line != 0) return *site;
-    return allocation.line != 0 ? allocation : inquiry_.capture->where;
-  }
-
-  void inspect_results() {
-    try {
-      const std::size_t count = regime_.target.outputs.size();
-      if (regime_.reference && regime_.reference->outputs.size() != count) {
-        note({Fault::WrongShape,
-              "the operator gives " + std::to_string(count) + " results, and the reference " +
-                  std::to_string(regime_.reference->outputs.size()),
-              inquiry_.capture->where});
-        return;
-      }
-      for (std::size_t buffer = 0; buffer < regime_.target.buffers.size(); ++buffer) inspect_argument(buffer);
-      for (std::size_t output = 0; output < count; ++output) inspect_output(output);
-    } catch (const Exhausted&) {
-      return;  // What was seen until here stands.
-    }
-  }
-
-  void inspect_output(std::size_t index) {
-    const program::Output& output = regime_.target.outputs[index];
-    const auto describe = [](execute::Machine& machine, const program::Run& run,
-                             const std::optional<program::View>& view) {
-      return view ? shape_text(machine.layout(*view).shape, run.buffers[view->buffer].dtype) : "None";
-    };
-    std::optional<program::View> counterpart;
-    if (regime_.reference && runs_.reference() != nullptr) {
-      counterpart = regime_.reference->outputs[index].view;
-      const std::string got = describe(runs_.target(), regime_.target, output.view);
-      const std::string expected = describe(*runs_.reference(), *regime_.reference, counterpart);
-      if (got != expected) {
-        note({Fault::WrongShape, output.name + " is " + got + ", and the reference gives " + expected,
-              output.view ? place_of({output.view->buffer, -1}) : inquiry_.capture->where});
-        return;
-      }
-    }
-    if (!output.view) return;
-    const Layout layout = runs_.target().layout(*output.view);
-    const Layout other = counterpart ? runs_.reference()->layout(*counterpart) : layout;
-    const auto inspect = [&](const Indices& cell) {
-      inspect_cell(index, cell,
-                   {output.view->buffer, layout.address(cell),
-                    counterpart ? std::optional(counterpart->buffer) : std::nullopt, other.address(cell)});
-    };
-    if (experiment_.extent != Extent::Whole) {
-      for (const Indices& cell : likely_cells(index, layout, output.view->buffer)) inspect(cell);
-      return;
-    }
-    for (std::int64_t position = 0, count = layout.count(); position < count; ++position)
-      inspect(layout.cell(position));
-  }
-
-  /// The experiment's cell, a sample of all, and a sample of those that were written.
-  std::vector<Indices> likely_cells(std::size_t output, const Layout& layout, std::size_t buffer) {
-    std::vector<Indices> cells;
-    if (experiment_.cell && experiment_.cell->output == output &&
-        std::ranges::equal(experiment_.cell->indices, layout.shape,
-                           [](auto at, auto size) { return at >= 0 && at < size; })) {
-      cells.push_back(experiment_.cell->indices);
-    }
-    for (const std::int64_t position : layout.sample(kSampledCells / 4)) cells.push_back(layout.cell(position));
-    Indices written;
-    runs_.target().memory().buffers[buffer].storage->written().for_each(
-        [&](std::int64_t address, const execute::Cell&) { written.push_back(address); });
-    std::ranges::sort(written);
-    for (const std::int64_t position : Layout{0, {std::ssize(written)}, {1}}.sample(kSampledCells)) {
-      if (const auto cell = layout.is_nested() ? layout.cell_at(written[position]) : std::nullopt)
-        cells.push_back(*cell);
-    }
-    return cells;
-  }
-
-  /// Notes the fault that the mark stands for, if any. Returns whether the value means nothing.
-  bool inspect_mark(Mark mark, const Probe& probe, const std::function<Difference()>& describe) {
-    if (reason_of(mark) < Reason::Undefined || reason_of(mark) == Reason::Wrapped) return false;
-    const std::optional<Fault> fault = execute::fault_of(mark);
-    if (!fault || symptoms_.contains(*fault)) return true;
-    const execute::Origin& origin = runs_.target().ledger().origin(mark);
-    const Difference difference = describe();
-    const std::string name = execute::cell_name(difference.name, difference.cell);
-    const bool untouched = runs_.target().read(probe.buffer, probe.address).site == nullptr;
-    note({*fault, untouched ? name + " is never written" : name + " depends on " + origin.what,
-          origin.where.line != 0 ? origin.where : place_of(probe), difference});
-    return true;
-  }
-
-  void inspect_cell(std::size_t output, const Indices& cell, const Probe& probe) {
-    cost_ += 20;
-    const Number got = runs_.got(probe);
-    if (reason_of(got.mark) == Reason::NotComputed) return;
-    const std::optional<Number> expected = runs_.expected(probe);
-    if (expected && is_outside_domain(*expected)) return;
-    const auto describe = [&] {
-      return Difference{output, regime_.target.outputs[output].name, cell, std::nullopt,
-                        expected && is_known(*expected) ? std::optional(value_of(*expected)) : std::nullopt};
-    };
-    if (inspect_mark(got.mark, probe, describe)) return;
-    const DType dtype = regime_.target.buffers[probe.buffer].dtype;
-    const Fault kind = std::isnan(got.real) ? Fault::NaN : Fault::WrongValue;
-    if (expected ? !is_known(*expected) : regime_.reference || kind != Fault::NaN) return;
-    const double margin = expected ? margin_of(value_of(got), value_of(*expected), dtype) : HUGE_VAL;
-    if (!improves(kind, margin) || (!expected && !is_nan_whatever_the_inputs(output, cell))) return;
-
-    Symptom symptom{kind, "", place_of(probe), describe(), margin};
-    symptom.difference->kernel = value_of(got);
-    symptom.message =
-        execute::cell_name(symptom.difference->name, cell) + " is " + number_text(value_of(got)) +
-        (expected ? ", and the reference gives " + number_text(value_of(*expected)) : ", whatever the inputs are");
-    const Location& made = runs_.target().ledger().origin(got.mark).where;
-    if (kind == Fault::NaN && made.line != 0) symptom.where = made;
-    discrepancies_[kind] = {
-        symptom, probe, dtype, value_of(got), expected ? value_of(*expected) : 0, expected.has_value()};
-  }
-
-  static bool is_known(const Number& number) {
-    return reason_of(number.mark) < Reason::Undefined || reason_of(number.mark) == Reason::Wrapped;
-  }
-  static bool is_outside_domain(const Number& expected) {
-    return is_known(expected) && (std::isnan(expected.real) || reason_of(expected.mark) == Reason::DividedByZero);
-  }
-
-  /// Without a reference, a NaN may just mean that the inputs are outside a function's domain. One that comes from
-  /// padding or from the sizes is there even on terms.
-  bool is_nan_whatever_the_inputs(std::size_t output, const Indices& cell) {
-    if (experiment_.extent != Extent::Whole || experiment_.recipe.infinities > 0) return false;
-    if (!on_terms_) {
-      constexpr std::uint64_t kBudget = 1'000'000;
-      on_terms_.emplace();
-      cost_ += kBudget;
-      try {
-        on_terms_ =
-            execute::run_on_terms(*inquiry_.capture, regime_.target, experiment_.point, inquiry_.semantics, kBudget);
-      } catch (const Unsupported&) {
-        return false;
-      }
-    }
-    if (output >= on_terms_->size()) return false;
-    const std::optional<execute::TermTensor>& tensor = (*on_terms_)[output];
-    return tensor &&
-           tensor->cells[Layout{0, tensor->shape, execute::row_major_strides(tensor->shape)}.address(cell)].is(Op::NaN);
-  }
-
-  void inspect_argument(std::size_t index) {
-    const program::Buffer& buffer = regime_.target.buffers[index];
-    if (!buffer.is_argument || (regime_.reference && runs_.reference() == nullptr)) return;
-    const auto argument = std::ranges::find(inquiry_.capture->arguments, buffer.name, &program::Argument::name);
-    if (argument->incoming_gradient && !inquiry_.modified_gradients) return;
-    Probe probe{index};
-    for (std::size_t other = 0; regime_.reference && other < regime_.reference->buffers.size(); ++other) {
-      const execute::Memory::Buffer& counterpart = runs_.reference()->memory().buffers[other];
-      if (counterpart.declared->name == buffer.name && counterpart.written) probe.reference_buffer = other;
-    }
-    const execute::Memory::Buffer& memory = runs_.target().memory().buffers[index];
-    if (!memory.written && !probe.reference_buffer) return;
-    Indices addresses =
-        Layout{0, {memory.size}, {1}}.sample(experiment_.extent == Extent::Whole ? kScannedArgument : kSampledCells);
-    if (std::ssize(addresses) < memory.size) {
-      memory.storage->written().for_each(
-          [&](std::int64_t address, const execute::Cell&) { addresses.push_back(address); });
-    }
-    for (const std::int64_t address : addresses) {
-      probe.address = probe.reference_address = address;
-      inspect_argument_cell(buffer, probe);
-    }
-  }
-
-  void inspect_argument_cell(const program::Buffer& buffer, const Probe& probe) {
-    const Number got = runs_.got(probe);
-    if (reason_of(got.mark) == Reason::NotComputed) return;
-    const Number expected = runs_.expected(probe).value_or(inputs_.at(buffer.name, probe.address));
-    if (!is_known(expected) || is_outside_domain(expected)) return;
-    const auto describe = [&] {
-      const Layout& layout = inputs_.layout(buffer.name);
-      const std::optional<Indices> cell = layout.is_nested() ? layout.cell_at(probe.address) : std::nullopt;
-      return Difference{0, cell ? buffer.name : "the storage of " + buffer.name, cell.value_or(Indices{probe.address})};
-    };
-    if (inspect_mark(got.mark, probe, describe)) return;
-    const bool in_place = probe.reference_buffer.has_value();
-    const Fault kind = !in_place ? Fault::InputModified : std::isnan(got.real) ? Fault::NaN : Fault::WrongValue;
-    const double margin = margin_of(value_of(got), value_of(expected), buffer.dtype);
-    if (!improves(kind, margin)) return;
-    const Difference place = describe();
-    const std::string name = execute::cell_name(place.name, place.cell);
-    const std::string now = number_text(value_of(got));
-    const std::string wanted = number_text(value_of(expected));
-    const std::string message = in_place ? name + " is " + now + " after the call, and the reference leaves " + wanted
-                                         : name + " is overwritten: it was " + wanted + " and is now " + now;
-    discrepancies_[kind] = {{kind, message, place_of(probe), std::nullopt, margin},
-                            probe,
-                            buffer.dtype,
-                            value_of(got),
-                            value_of(expected),
-                            in_place};
-  }
 
   /// Both values must stay put in the types' own precision, where a test will run, and in doubles that round up or
   /// down, which exposes precision that even a double loses.
@@ -356,7 +135,7 @@ class Judge {
         note({Fault::Race,
               execute::cell_name(output.name, layout.cell(position)) + " is " + number_text(value_of(first)) + " or " +
                   number_text(value_of(second)) + ", depending on the order of the programs",
-              place_of(probe)});
+              runs_.place_of(probe)});
         return;
       }
     }
@@ -383,8 +162,6 @@ class Judge {
   std::uint64_t& cost_;
   Runs runs_;
   std::map<Fault, Symptom> symptoms_;
-  std::map<Fault, Discrepancy> discrepancies_;
-  std::optional<std::vector<std::optional<execute::TermTensor>>> on_terms_;
 };
 
 }  // namespace
@@ -413,7 +190,7 @@ bool needs_no_kernel(const Inquiry& inquiry, const Experiment& experiment) {
     return std::ranges::all_of(run.outputs, [&](const program::Output& output) {
       if (!output.view) return true;
       const Layout layout = machine.layout(*output.view);
-      return std::ranges::all_of(layout.sample(kScannedArgument), [&](std::int64_t position) {
+      return std::ranges::all_of(layout.sample(kScannedCells), [&](std::int64_t position) {
         const Mark mark = machine.read(output.view->buffer, layout.address(layout.cell(position))).number.mark;
         return reason_of(mark) != Reason::NotComputed;
       });

@@ -20,9 +20,10 @@ Machine::Setup Runs::setup(bool of_target) const {
   Machine::Setup result{mode_, inputs_->contents()};
   const Experiment& experiment = *experiment_;
   if (of_target && experiment.extent == Extent::Coverage && experiment.cell) {
-    const std::optional<program::View>& view = regime_->target.outputs[experiment.cell->output].view;
+    const std::optional<program::View>& view = regime_->target.outputs.at(experiment.cell->output).view;
     const Terms indices(experiment.cell->indices.begin(), experiment.cell->indices.end());
-    if (view) result.mode.watched = {view->buffer, execute::value_at(view->address(indices), experiment.point)};
+    if (view && view->shape.size() == indices.size())
+      result.mode.watched = {view->buffer, execute::value_at(view->address(indices), experiment.point)};
   } else if (experiment.extent != Extent::Whole) {
     result.programs = [&experiment](std::size_t step, const execute::Triple& grid) {
       const auto found = experiment.programs.find(step);
@@ -70,6 +71,11 @@ bool Runs::in_domain() const {
   if (reference_) point.insert(reference_->point().begin(), reference_->point().end());
   if (target_->raised() || (reference_ && reference_->raised())) return false;
   return point.size() == experiment_->point.size() || execute::holds_at(regime_->guard, point);
+}
+
+Location Runs::place_of(const Probe& probe) {
+  const Location* site = target_->read(probe.buffer, probe.address).site;
+  return site != nullptr && site->line != 0 ? *site : regime_->target.buffers[probe.buffer].where;
 }
 
 std::optional<Number> Runs::expected(const Probe& probe) {

@@ -40,6 +40,8 @@ class Runs {
 
   Number got(const Probe& probe) { return target_->read(probe.buffer, probe.address).number; }
   std::optional<Number> expected(const Probe& probe);
+  /// The line that last wrote the cell, else the one that allocated it.
+  Location place_of(const Probe& probe);
 
  private:
   [[nodiscard]] execute::Machine::Setup setup(bool of_target) const;

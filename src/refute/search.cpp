@@ -38,10 +38,18 @@ class Search {
     };
     for (const auto& [explore, millions] :
          {Stage{&Search::small_sizes, 12}, Stage{&Search::unusual_values, 12}, Stage{&Search::tile_edges, 25},
-          Stage{&Search::witnesses, 80}, Stage{&Search::extremes, 40}, Stage{&Search::each_regime, 40},
-          Stage{&Search::random_calls, 40}, Stage{&Search::long_axes, 60}, Stage{&Search::unwritten_cells, 700}}) {
+          Stage{&Search::witnesses, 80}, Stage{&Search::extremes, 40}, Stage{&Search::pairs_of_edges, 40},
+          Stage{&Search::each_regime, 30}, Stage{&Search::random_calls, 40}, Stage{&Search::long_axes, 60},
+          Stage{&Search::unwritten_cells, 700}}) {
       bench_.allow(millions * kMillion);
-      (this->*explore)();
+      try {
+        (this->*explore)();
+      } catch (const Exhausted&) {
+        // A stage that meets sizes beyond 64 bits, or sizes that depend on data, leaves the rest to the next.
+        continue;
+      } catch (const Unsupported&) {
+        continue;
+      }
       if (is_refuted()) break;
     }
     return found_;
@@ -191,6 +199,23 @@ class Search {
     }
   }
 
+  /// Many tiles along one axis and two along another, where an order of tiles can go wrong.
+  void pairs_of_edges() {
+    constexpr std::int64_t kLargestProduct = 100'000;
+    const Indices extents = execute::tile_extents(capture_.regimes[space_.regimes()[0]].target);
+    const std::int64_t across = (extents.empty() ? 2 : extents.back()) + 1;
+    for (const std::int64_t boundary : space_.boundaries()) {
+      if (boundary < across || boundary * across > kLargestProduct) continue;
+      for (const Term first : sizes_) {
+        for (const Term second : sizes_) {
+          Point point = with_sizes(1, first, boundary + 1);
+          point[second] = Term(across);
+          if (first != second && keeps_going()) attempt(point, {plain_[1]});
+        }
+      }
+    }
+  }
+
   /// Each distinct doubt once in its first and last regime, and then in the others.
   [[nodiscard]] std::vector<std::pair<std::size_t, const verify::Doubt*>> ordered_doubts() const {
     std::map<std::size_t, const Suspect*> by_regime;
@@ -315,8 +340,36 @@ class Search {
     }
   }
 
+  /// The last cell of the first output, just past the reach of a grid that has stopped growing.
+  void guess_far_cells() {
+    constexpr int kSmallGrid = 255;
+    for (const Term symbol : sizes_) {
+      const std::optional<Point> start = assumed(with_sizes(1));
+      const std::vector<Site> sites = start ? space_.locate(stretched(*start, symbol)) : std::vector<Site>();
+      if (sites.empty()) continue;
+      const program::Run& run = capture_.regimes[sites[0].regime].target;
+      if (run.outputs.empty() || !run.outputs[0].view) continue;
+      const std::int64_t lanes = execute::largest_tile(run);
+      for (const program::Step& step : run.steps) {
+        const auto* launch = std::get_if<program::Launch>(&step);
+        if (launch == nullptr) continue;
+        const Term programs = substitute(launch->grid[0] * launch->grid[1] * launch->grid[2], sites[0].point);
+        const Term reach = programs * Term(lanes);
+        if (!(programs > kSmallGrid && reach < sites[0].point.at(symbol)).is_true()) continue;
+        Point point = sites[0].point;
+        point[symbol] = reach + 1;
+        for (const Site& site : space_.locate(point)) {
+          OutputCell cell{0, execute::values_at(run.outputs[0].view->shape, site.point)};
+          for (std::int64_t& index : cell.indices) --index;
+          far_cells_.push_back({.regime = site.regime, .point = site.point, .cell = cell});
+        }
+      }
+    }
+  }
+
   /// Only a run of the whole grid shows that no program writes a cell.
   void unwritten_cells() {
+    if (far_cells_.empty()) guess_far_cells();
     for (std::size_t index = 0; index < std::min<std::size_t>(far_cells_.size(), 2) && keeps_going(); ++index) {
       far_cells_[index].extent = Extent::Coverage;
       attempt(far_cells_[index], {plain_[0]});

@@ -24,6 +24,7 @@ class Shrinker {
   Evidence shrink() {
     for (bool lowered = true; lowered && bench_.has_room();) {
       lowered = false;
+      move_cell_to_front();
       for (const Kind kind : {Kind::Size, Kind::Stride, Kind::Parameter}) {
         for (const Term symbol : space_.symbols(kind)) {
           if (symbol.sort() == Sort::Int) lowered = lower(symbol, kind == Kind::Size ? 1 : 0) || lowered;
@@ -98,6 +99,26 @@ class Shrinker {
       (move_to(symbol, sign * middle) ? high : low) = middle;
     }
     return high != std::abs(*start);
+  }
+
+  /// A fault that needs rare values shows in a late cell. With those values at the front, the rest can be cut off.
+  void move_cell_to_front() {
+    const std::optional<Difference> difference = best_.symptom.difference;
+    if (!difference || !difference->kernel || difference->cell.empty() || best_.experiment.extent != Extent::Whole)
+      return;
+    const std::optional<program::View>& view =
+        capture_.regimes[best_.experiment.regime].target.outputs[difference->output].view;
+    if (!view || std::ranges::any_of(
+                     view->shape, [&](Term extent) { return !substitute(extent, best_.experiment.point).is_number(); }))
+      return;
+    const execute::Indices shape = execute::values_at(view->shape, best_.experiment.point);
+    const std::int64_t position =
+        execute::Layout{0, shape, execute::row_major_strides(shape)}.address(difference->cell);
+    for (const std::int64_t shift : {position, position - difference->cell.back()}) {
+      Experiment next = best_.experiment;
+      next.recipe.shift += shift;
+      if (shift == 0 || adopt(next, current_margin())) return;
+    }
   }
 
   /// For faults and assumptions that tie sizes to each other.

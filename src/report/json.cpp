@@ -33,13 +33,21 @@ Json values_json(const refute::Input& input, std::size_t axis = 0, std::size_t o
   return list;
 }
 
+/// The values that an input has in a finding that is not listed, without nesting.
+Json pattern_json(refute::Input input) {
+  if (input.is_tensor) input.shape = {std::ssize(input.values)};
+  return values_json(input);
+}
+
 void add_inputs(Json& json, const refute::Finding& finding) {
   Json inputs = Json::object();
+  Json patterns = Json::object();
   Json strides = Json::object();
   Json gradients = Json::array();
   Json gradient_strides = Json::array();
   bool strided_gradients = false;
   for (const refute::Input& input : finding.inputs) {
+    if (!finding.listed) patterns[input.name] = pattern_json(input);
     if (input.incoming_gradient) {
       if (finding.listed) gradients.push_back(values_json(input));
       gradient_strides.push_back(input.strides.empty() ? Json() : Json(input.strides));
@@ -51,6 +59,7 @@ void add_inputs(Json& json, const refute::Finding& finding) {
   }
   if (strided_gradients) strides["grad_outputs"] = gradient_strides;
   json["inputs"] = finding.listed ? inputs : Json();
+  if (!finding.listed) json["input_patterns"] = patterns;
   if (!gradients.empty()) json["grad_outputs"] = gradients;
   if (!strides.empty()) json["strides"] = strides;
 }

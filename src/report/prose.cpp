@@ -110,7 +110,8 @@ std::vector<std::string> inputs_of(const refute::Finding& finding) {
   std::vector<std::string> lines;
   for (const refute::Input& input : finding.inputs) {
     std::string line = input.name;
-    line += input.values.empty() ? " of shape [" + integers_text(input.shape) + "]" : " = " + values_text(input, 0, 0);
+    line += input.is_tensor && !finding.listed ? " of shape [" + integers_text(input.shape) + "]"
+                                               : " = " + values_text(input, 0, 0);
     if (!input.strides.empty()) line += " with strides (" + integers_text(input.strides) + ")";
     lines.push_back(line);
   }
