@@ -13,11 +13,12 @@ from typing import NoReturn
 
 from trilift import pipeline
 from trilift.deadline import Deadline
-from trilift.errors import InternalError, TriliftError
+from trilift.errors import InternalError, TriliftError, UsageError
 from trilift.files import check_writable, write_text
 from trilift.isolation import describe_fault
 from trilift.job import Options, Subject
 from trilift.parser import parse_arguments
+from trilift.repro import reproducer
 
 _SIGNAL_EXIT = 128
 
@@ -68,6 +69,8 @@ def _analyse(arguments: argparse.Namespace) -> int:
     subject = _subject(arguments)
     for output in filter(None, (arguments.repro, arguments.html)):
         check_writable(output, subject.files())
+    if arguments.repro and subject.is_ir:
+        raise UsageError("--repro needs a Python wrapper to call, which a file of Triton IR does not have")
     on_terminal = sys.stdout.isatty() and not arguments.json
     options = Options(
         masked_zero=arguments.masked_zero,
@@ -85,6 +88,8 @@ def _analyse(arguments: argparse.Namespace) -> int:
     _show(json.dumps(outcome.report, indent=2) if arguments.json else outcome.text)
     if arguments.html and outcome.html:
         write_text(arguments.html, outcome.html)
+    if arguments.repro and outcome.capture and outcome.report["verdict"] == "refuted":
+        write_text(arguments.repro, reproducer(outcome.report, outcome.capture, subject, options, arguments.repro))
     return outcome.exit_code
 
 

@@ -28,6 +28,8 @@ class Outcome:
     report: Json
     text: str
     html: str | None = None
+    capture: Json | None = None
+    """What was analysed, unless that was a file of Triton IR or capturing ran out of time."""
 
     @property
     def exit_code(self) -> int:
@@ -65,6 +67,7 @@ def analyse(command: str, subject: Subject, options: Options) -> Outcome:
     """The outcome of `lift` or `check`."""
     deadline = Deadline(options.timeout)
     seconds = {"import": 0.0, "capture": 0.0}
+    source: Json = {}
     try:
         if subject.is_ir:
             if command == "check":
@@ -86,7 +89,10 @@ def analyse(command: str, subject: Subject, options: Options) -> Outcome:
         answer = {"report": _unknown(str(limit)), "text": f"unknown: {limit}\n"}
     report = answer["report"]
     report["seconds"] = seconds | {"engine": report.get("seconds", {}).get("engine", 0.0)}
-    return Outcome(report, answer["text"], answer.get("html"))
+    analysed = source.get("capture")
+    if analysed and command == "lift":
+        analysed = analysed | {"reference": None}
+    return Outcome(report, answer["text"], answer.get("html"), analysed)
 
 
 def _unknown(reason: str) -> Json:
