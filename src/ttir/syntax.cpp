@@ -101,7 +101,7 @@ class Scanner {
     int depth = 0;
     do {
       const char c = at(next_);
-      if (next_ >= text_.size() || c == '\n') malformed(line_, std::string("'") + opening + "' is not closed");
+      if (next_ >= text_.size() || c == '\n') malformed(line_, std::string(1, opening).append(" is not closed"));
       if (c == '"') {
         skip_string();
         continue;
