@@ -155,7 +155,7 @@ class Pipeline {
     } else {
       forget_formulas();
     }
-    if (!cover_.gap.empty()) return;
+    if (!cover_.gap.empty() || !options_.hints) return;
     if (const auto condition = proved_if(capture_, options_, cover_.live, outputs_, report_.findings)) {
       report_.proved_if.push_back(*condition);
     }
@@ -191,7 +191,7 @@ class Pipeline {
     }
     progress_("writing the report");
     if (options_.command == Command::Check) show_reference(attempt.regimes(), options_.simplify, report_.outputs);
-    if (!waived_.empty() || !options_.patterns) return;
+    if (!waived_.empty() || !options_.patterns || !options_.hints) return;
     if (const auto note = wrap_note(attempt.regimes())) report_.notes.push_back(*note);
   }
 

@@ -20,6 +20,8 @@ struct Options {
   bool simplify = true;
   /// Off only to test the verifier itself: a false proof then shows as a verdict.
   bool cross_check = true;
+  /// Whether to look for a `proved_if` condition and for the size at which offsets wrap.
+  bool hints = true;
 };
 
 /// Told what the pipeline is about to do, in words that follow "while": "synthesising a formula".

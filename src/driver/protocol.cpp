@@ -60,6 +60,7 @@ Request read_options(const json& given, Command command) {
   }
   for (const std::string& name : given.value("without", Names())) technique_named(name, request.options) = false;
   request.options.cross_check = given.value("cross_check", true);
+  request.options.hints = given.value("hints", true);
   request.style = {.format = format_named(given.value("format", "text")),
                    .ascii = given.value("ascii", false),
                    .colour = given.value("colour", false),
