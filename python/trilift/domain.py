@@ -89,12 +89,12 @@ class Domain:
             if not is_condition(condition):
                 raise UsageError("it is a number, not a condition")
             parts = condition[1:] if isinstance(condition, tuple) and condition[0] == "and" else [condition]
-            if any(len(_tensors_of(part)) > 1 for part in parts):
+            if any(len(tensors_of(part)) > 1 for part in parts):
                 raise UsageError("a condition may name only one tensor")
         except UsageError as error:
             example = "write one as 'K % 16 == 0', 'eps > 0' or '0 <= target < V'"
             raise UsageError(f"cannot read the assumption {text[:80]!r}: {error}; {example}") from None
-        for part in parts if len(_tensors_of(condition)) > 1 else [condition]:
+        for part in parts if len(tensors_of(condition)) > 1 else [condition]:
             self.assumptions.append({"text": text.strip(), "condition": part})
 
 
@@ -110,7 +110,7 @@ def dense_strides(shape: Sequence[Expr]) -> list[Expr]:
     return strides
 
 
-def _tensors_of(condition: Expr) -> set[str]:
+def tensors_of(condition: Expr) -> set[str]:
     return {part[1] for part in subexpressions(condition) if isinstance(part, tuple) and part[0] == "every"}
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 from trilift.capture import arithmetic
-from trilift.domain import Domain
+from trilift.domain import Domain, tensors_of
 from trilift.engine import Engine
-from trilift.expressions import Expr, Point, holds
+from trilift.expressions import Expr, Point, evaluate, holds
 
 
 class UndecidedError(Exception):
@@ -45,6 +46,31 @@ class Points:
         """The point with a value of the right type for every symbol."""
         symbols = self._domain.symbols
         return {name: (float if symbols[name]["sort"] == "real" else int)(point.get(name, 0)) for name in symbols}
+
+    def admits(self, point: Point) -> bool:
+        """Whether a point with valid symbols satisfies the assumptions on them and the limit on arguments."""
+        limit = self._domain.max_elements
+        conditions = [assumption["condition"] for assumption in self._domain.assumptions]
+        if not holds([condition for condition in conditions if not tensors_of(condition)], point):
+            return False
+        for argument in self._domain.arguments:
+            shape, strides = ([evaluate(n, point) for n in argument.get(key, [])] for key in ("shape", "strides"))
+            storage = 1 + sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
+            if min(shape, default=1) < 1 or max(math.prod(shape), storage, *strides) > limit:
+                return False
+        return True
+
+    def neighbours(self, sample: Point, guard: Sequence[Expr]) -> Iterator[Point]:
+        """Typical points just across one bound of a guard. Trying these first spares most calls of the solver."""
+        for condition in guard:
+            match condition:
+                case ("<=" | ">=" | "==" as op, str() as name, int() as bound):
+                    symbol = self._domain.symbols[name]
+                    value = bound - 1 if op == ">=" else bound + 1
+                    is_typical = symbol["kind"] == "size" and value >= 2 and value not in sample.values()
+                    point = self.completed(sample | {name: value})
+                    if (is_typical or 0 <= value < symbol.get("count", 0)) and self.admits(point):
+                        yield point
 
     def is_size(self, symbol: str) -> bool:
         return bool(self._domain.symbols[symbol]["kind"] == "size")

@@ -118,10 +118,13 @@ class Recorder:
         """Each size at 1, alone and all together; each stride at 0; and each pair of strides in either order."""
         run = _symbolic(ending)
         symbols = run.trail.domain.symbols
-        ones: list[Expr] = [("==", name, 1) for name, symbol in symbols.items() if symbol["kind"] == "size"]
-        yield from ([condition] for condition in dict.fromkeys([*ones, *run.trail.skipped]))
-        bounds = tightened(run.trail.guards)
-        together = [one for one in ones if all(holds([g], {one[1]: 1}) for g in bounds if symbols_of(g) == [one[1]])]  # type: ignore[index]
+        sizes = [name for name, symbol in symbols.items() if symbol["kind"] == "size"]
+        for condition in dict.fromkeys([*(("==", name, 1) for name in sizes), *run.trail.skipped]):
+            yield [condition]
+        bounded = [(symbols_of(guard), guard) for guard in tightened(run.trail.guards)]
+        together: list[Expr] = [
+            ("==", name, 1) for name in sizes if holds([g for names, g in bounded if names == [name]], {name: 1})
+        ]
         if len(together) > 1:
             yield together
         for argument in run.trail.domain.arguments if run.trail.keep_layout else []:
@@ -135,19 +138,18 @@ class Recorder:
 
     def _point_in(self, corner: list[Expr], guard: list[Expr], sample: Point) -> Point | None:
         """Near the sample if that will do, which saves asking the solver."""
-        moved = {
-            part[1]: part[2]
-            for part in corner
-            if isinstance(part, tuple) and part[0] == "==" and isinstance(part[1], str)
-        }
+        moved = {}
+        for condition in corner:
+            match condition:
+                case ("==", str() as name, int() as value):
+                    moved[name] = value
         point = sample | moved
         for condition in tightened(guard):
             if set(symbols_of(condition)) <= moved.keys() and not holds([condition], point):
                 return None
-        assumed = [a["condition"] for a in self._callee.domain.assumptions if "'every'" not in repr(a["condition"])]
-        if holds([*corner, *guard, *assumed], point):
+        if holds([*corner, *guard], point) and self._points.admits(point):
             return point
-        return self._points.find([*corner, *tightened(guard)])
+        return self._points.find([*corner, *tightened(guard)], small=False)
 
     def _unbounded(self, ending: Ending) -> list[Expr]:
         """The guard of a run that raises. Past Triton's largest tile, it takes in every larger power of two too,

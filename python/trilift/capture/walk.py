@@ -14,13 +14,14 @@ from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Recorder, Regime
 from trilift.capture.trail import Pin
 from trilift.deadline import Deadline
-from trilift.expressions import Expr, holds, show, symbols_of
+from trilift.expressions import Expr, Point, evaluate, holds, show, symbols_of
 from trilift.isolation import silence
 
 MAX_REGIMES = 4096
 MAX_PINNED_VALUES = 256
 _PINS_BEFORE_ASKING = 6
 _MAX_FAILURES = 8
+_ADVICE = "narrow the sizes with --assume, or raise --timeout"
 # The share of the time limit that capture leaves for the engine.
 _RESERVE = 0.35
 
@@ -29,7 +30,8 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
     recorder = Recorder(callee, points)
     regimes: list[Regime] = []
     covered: list[list[Expr]] = []
-    pinned: dict[Pin, set[tuple[Expr, ...]]] = collections.defaultdict(set)
+    nearby: collections.deque[Point] = collections.deque()
+    pinned: dict[Pin, set[int]] = collections.defaultdict(set)
 
     def with_rest(status: str, reason: str) -> list[Regime]:
         """The regimes, and one more for all that they leave, which lowers the verdict."""
@@ -38,7 +40,7 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
 
     while True:
         try:
-            point = points.find(outside=covered)
+            point = _uncovered(nearby, covered) or points.find(outside=covered)
         except UndecidedError:
             return with_rest("unknown", "the solver could not tell whether the wrapper has more branches")
         if point is None:
@@ -50,22 +52,33 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
             return with_rest("unknown", f"the wrapper has more than {MAX_REGIMES} regimes; {_ADVICE}")
         if regimes and deadline.remaining() < _RESERVE * deadline.seconds:
             return with_rest("unknown", f"time ran out after {len(regimes)} regimes; {_ADVICE}")
-        if any(holds(regime.guard, point) for regime in regimes):
+        if any(holds(guard, point) for guard in covered):
             return with_rest("unknown", "a branch of the wrapper depends on how floats are rounded")
 
         regime = recorder.regime_at(point)
         regimes.append(regime)
         absorb(covered, regime.guard)
+        nearby.extend(points.neighbours(regime.sample, regime.guard))
         silence()
         for pin in dict.fromkeys(regime.pins):
-            pinned[pin].add(tuple(regime.sample[name] for name in symbols_of(pin.expr)))  # type: ignore[misc]
-            if len(pinned[pin]) % _PINS_BEFORE_ASKING == 0 and _is_endless(pin, regimes, points):
+            known = len(pinned[pin])
+            pinned[pin].add(evaluate(pin.expr, regime.sample))
+            if (
+                known < len(pinned[pin])
+                and (known + 1) % _PINS_BEFORE_ASKING == 0
+                and _is_endless(pin, regimes, points)
+            ):
                 advice = f"bound it, as in --assume '{show(pin.expr)} <= 64', or give it a fixed value"
                 reason = f"each value of {show(pin.expr)} needs its own proof, as {pin.cause}{pin.where.suffix()}"
                 return with_rest("unknown", f"{reason}; {advice}")
 
 
-_ADVICE = "narrow the sizes with --assume, or raise --timeout"
+def _uncovered(candidates: collections.deque[Point], covered: list[list[Expr]]) -> Point | None:
+    while candidates:
+        point = candidates.popleft()
+        if not any(holds(guard, point) for guard in covered):
+            return point
+    return None
 
 
 def _is_endless(pin: Pin, regimes: list[Regime], points: Points) -> bool:
