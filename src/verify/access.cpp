@@ -60,7 +60,8 @@ Inverse invert(const Access& access, const algebra::Facts& facts) {
   const Term address = domain.subjects[0];
   const algebra::Facts inside = facts.assume(domain.guard);
 
-  Inverse inverse{.open = domain.variables, .steps = domain.steps};
+  Inverse inverse{.open = domain.variables, .steps = access.steps};
+  inverse.steps.insert(inverse.steps.end(), domain.steps.begin(), domain.steps.end());
   Substitution digits;
   Equation equation{address, cell()};
   const auto solve_one = [&](const std::function<bool(Term)>& holds) {

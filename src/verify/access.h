@@ -28,7 +28,8 @@ struct Access {
   std::vector<std::pair<int, Term>> regions;
   Term lane;  ///< The position in the tile, row-major.
   std::int64_t lanes = 1;
-  int order = 0;  ///< The position in the kernel's text.
+  int order = 0;                   ///< The position in the kernel's text.
+  std::vector<std::string> steps;  ///< The re-indexing that gave its variables.
 };
 
 /// An access seen from a cell: which of its points touch `cell()`.

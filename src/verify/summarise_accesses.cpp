@@ -55,11 +55,12 @@ std::vector<std::pair<Access, Term>> Summariser::accesses(const ttir::Operation&
                   .guard = path_.guard && lanes_in_range(shape) && live,
                   .address = algebra::simplify(settled(pointer.term, facts, "an address", operation.where), facts),
                   .where = operation.where,
-                  .program = ids_,
+                  .program = path_.program,
                   .regions = path_.regions,
                   .lane = lane_position(shape),
                   .lanes = lane_count(shape),
-                  .order = position_};
+                  .order = position_,
+                  .steps = path_.steps};
     for (const Term variable : lane_variables(shape)) access.variables.push_back(variable);
     const program::Buffer& buffer = memory_.buffer(access.buffer);
     if (!same_representation(pointers.dtype, buffer.dtype))

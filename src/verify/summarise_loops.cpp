@@ -12,6 +12,9 @@ namespace trilift::verify {
 
 namespace {
 
+/// A loop that has no invariant is unrolled if it is known to be no longer than this.
+constexpr int kLongestUnrolled = 16;
+
 bool is_real(const Carried& value) { return value.initial.sort() == Sort::Real; }
 
 /// Finds invariants until no more follow, and says whether it found any.
@@ -57,7 +60,7 @@ Loop Summariser::begin_loop(const ttir::Operation& operation, const std::vector<
   return loop;
 }
 
-void Summariser::rehearse(Loop& loop, const Tiles& initial, const Iteration& iteration, bool solved_reals) {
+void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bool solved_reals) {
   const Ledger::Rehearsal quiet(ledger_);
   const Memory memory = memory_;
   const Trace trace = trace_;
@@ -67,7 +70,7 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Iteration& ite
     const bool known = value.invariant && (solved_reals || !is_real(value));
     values[i].term = known ? value.invariant->at(Progress::before(loop.counter)) : value.placeholder;
   }
-  const Tiles next = iteration(values);
+  const Tiles next = execute_if(body.runs, *body.region, body.arguments(values), loop.counter);
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (next[i].buffer != initial[i].buffer)
       throw Unsupported("a pointer that moves between tensors in a loop", loop.where);
@@ -77,16 +80,31 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Iteration& ite
   trace_ = trace;
 }
 
-Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, const Iteration& iteration, Term runs,
-                                          Term trips) {
+Summariser::Tiles Summariser::unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most) {
+  for (std::int64_t number = 0; number < most; ++number) {
+    const Term runs = algebra::simplify(substitute(body.runs, loop.counter, number), path_.facts);
+    Tiles arguments = body.arguments(values);
+    for (Tile& argument : arguments) argument.term = substitute(argument.term, loop.counter, number);
+    const Tiles next = execute_if(runs, *body.region, arguments);
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = choose(runs, next[i], values[i]);
+  }
+  return values;
+}
+
+Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, const Body& body, Term trips) {
+  const algebra::Wide most = path_.facts.range(trips).upper;
+  if (most <= 1) return unroll(loop, initial, body, 1);
   for (bool solved_reals = false; !all_solved(loop);) {
-    rehearse(loop, initial, iteration, solved_reals);
+    rehearse(loop, initial, body, solved_reals);
     if (solve(loop, ledger_, false)) continue;
     if (!solve(loop, ledger_, true)) break;
     solved_reals = true;
   }
+  if (!all_solved(loop) && most <= kLongestUnrolled)
+    return unroll(loop, initial, body, static_cast<std::int64_t>(most));
+
   const Progress during = Progress::before(loop.counter);
-  const Progress after{trips, [&](Term earlier) { return substitute(runs, loop.counter, earlier); }};
+  const Progress after{trips, [&](Term earlier) { return substitute(body.runs, loop.counter, earlier); }};
   Tiles values = initial;
   Tiles results = initial;
   for (std::size_t i = 0; i < values.size(); ++i) {
@@ -101,7 +119,7 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
     ledger_.remark(Remark::Kind::Invariant, value.invariant->pattern + ": after {} iterations, " + value.name + " = {}",
                    {loop.counter, values[i].term}, loop.where);
   }
-  iteration(values);
+  perform_if(body.runs, *body.region, body.arguments(values), loop.counter);
   return results;
 }
 
@@ -127,12 +145,12 @@ Summariser::Tiles Summariser::for_loop(const ttir::Operation& operation, const T
   // With the first test included, the loop is empty whatever its step, and otherwise the step is positive.
   const Term guarded = algebra::holds_quickly(stride >= 1, path_.facts) ? runs : runs && stride >= 1 && lower < upper;
   Loop loop = begin_loop(operation, {body.arguments.begin() + 1, body.arguments.end()}, initial, guarded);
-  const auto iteration = [&](Tiles values) {
+  const auto arguments = [index](Tiles values) {
     values.insert(values.begin(), {index});
-    return execute_if(guarded, body, values, counter);
+    return values;
   };
   const Term trips = algebra::simplify(ite(lower < upper, ceil_div(upper - lower, stride), 0), path_.facts);
-  return finish_loop(loop, initial, iteration, guarded, trips);
+  return finish_loop(loop, initial, {&body, arguments, guarded}, trips);
 }
 
 Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const Tiles& operands) {
@@ -143,13 +161,13 @@ Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const
   if (touches_memory(test)) throw not_counting();
   const Term counter = loop_counter(path_.loops);
   Term runs = counter >= 0;
-  const auto iteration = [&](const Tiles& values) {
+  const auto arguments = [&](const Tiles& values) {
     const Tiles passed = execute_if(runs, test, values, counter);
-    return execute_if(runs, operation.regions[1], {passed.begin() + 1, passed.end()}, counter);
+    return Tiles(passed.begin() + 1, passed.end());
   };
   // The counters' closed forms give the number of iterations, under which everything is then solved afresh.
   Loop loop = begin_loop(operation, test.arguments, operands, runs);
-  rehearse(loop, operands, iteration, false);
+  rehearse(loop, operands, {&operation.regions[1], arguments, runs}, false);
   solve(loop, ledger_, false);
   Tiles values = operands;
   for (std::size_t i = 0; i < values.size(); ++i) values[i].term = loop.with_invariants(loop.carried[i].placeholder);
@@ -164,7 +182,7 @@ Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const
 
   runs = runs && condition;
   loop = begin_loop(operation, test.arguments, operands, runs);
-  const Tiles passed = execute(test, finish_loop(loop, operands, iteration, runs, trips));
+  const Tiles passed = execute(test, finish_loop(loop, operands, {&operation.regions[1], arguments, runs}, trips));
   return {passed.begin() + 1, passed.end()};
 }
 

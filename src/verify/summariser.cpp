@@ -22,11 +22,6 @@ Term parameter(Term value, const ttir::Type& type) {
   return value.sort() == Sort::Bool ? ite(value, 1, 0) : value;
 }
 
-Tile choose(Term condition, const Tile& then, const Tile& otherwise) {
-  return {ite(condition, then.term, otherwise.term),
-          then.buffer.is_null() ? then.buffer : ite(condition, then.buffer, otherwise.buffer)};
-}
-
 Term compare_floats(const ttir::Operation& operation, Term a, Term b) {
   if (operation.unordered && operation.comparison == ttir::Comparison::NotEqual) return !eq(a, b);
   const Term ordered = compare_ordered(operation.comparison, a, b);
@@ -47,9 +42,9 @@ Summariser::Summariser(const program::Launch& launch, std::size_t step, const Op
       path_{{}, boolean(true), facts},
       values_(kernel_.types.size()) {
   for (std::size_t axis = 0; axis < launch.grid.size(); ++axis) {
-    ids_.push_back(launch.grid[axis].is_number(1) ? Term(0) : program_id(axis));
-    if (ids_.back().is(Op::Variable)) path_.variables.push_back(ids_.back());
-    path_.guard = path_.guard && in_range(ids_.back(), launch.grid[axis]);
+    path_.program.push_back(launch.grid[axis].is_number(1) ? Term(0) : program_id(axis));
+    if (path_.program.back().is(Op::Variable)) path_.variables.push_back(path_.program.back());
+    path_.guard = path_.guard && in_range(path_.program.back(), launch.grid[axis]);
   }
   path_.facts = facts.assume(path_.guard);
 }
@@ -61,12 +56,12 @@ void Summariser::run() {
     arguments.push_back({parameter(value, type(kernel_.body.arguments.at(i))),
                          buffer ? Term(static_cast<std::int64_t>(*buffer)) : Term()});
   }
-  execute(kernel_.body, arguments);
+  perform(kernel_.body, arguments);
   check_races(trace_, host_facts_, ledger_, step_);
 }
 
 Doubt Summariser::doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const {
-  return {.fault = fault, .message = std::move(message), .where = where, .step = step_, .programs = {ids_}};
+  return {.fault = fault, .message = std::move(message), .where = where, .step = step_, .programs = {path_.program}};
 }
 
 Term Summariser::settled(Term term, const algebra::Facts& facts, const char* role, const Location& where) {
@@ -74,24 +69,39 @@ Term Summariser::settled(Term term, const algebra::Facts& facts, const char* rol
   return ledger_.require_defined(term, facts, doubt(std::nullopt, role, where));
 }
 
-Summariser::Tiles Summariser::execute(const ttir::Region& region, const Tiles& arguments) {
-  const auto values_of = [this](const std::vector<ttir::ValueId>& ids) {
-    Tiles tiles;
-    for (const ttir::ValueId id : ids) tiles.push_back(values_[id]);
-    return tiles;
-  };
-  for (std::size_t i = 0; i < region.arguments.size(); ++i) values_[region.arguments[i]] = arguments.at(i);
-  for (const ttir::Operation& operation : region.operations) {
+Summariser::Tiles Summariser::values_of(const std::vector<ttir::ValueId>& ids) const {
+  Tiles tiles;
+  for (const ttir::ValueId id : ids) tiles.push_back(values_[id]);
+  return tiles;
+}
+
+void Summariser::execute_rest(const ttir::Region& region, const std::vector<bool>& executed) {
+  for (std::size_t index = 0; index < region.operations.size(); ++index) {
+    if (executed[index]) continue;
+    const ttir::Operation& operation = region.operations[index];
     ++position_;
     const Tiles results = execute(operation, values_of(operation.operands));
     for (std::size_t i = 0; i < operation.results.size(); ++i) values_[operation.results[i]] = results.at(i);
   }
+}
+
+Summariser::Tiles Summariser::execute(const ttir::Region& region, const Tiles& arguments) {
+  for (std::size_t i = 0; i < region.arguments.size(); ++i) values_[region.arguments[i]] = arguments.at(i);
+  execute_rest(region, std::vector<bool>(region.operations.size()));
   return values_of(region.yields);
 }
 
-Summariser::Tiles Summariser::execute_if(Term condition, const ttir::Region& region, const Tiles& arguments,
-                                         Term counter) {
-  const Path outside = path_;
+void Summariser::perform(const ttir::Region& region, const Tiles& arguments) {
+  const Tiles outside = values_;
+  for (std::size_t i = 0; i < region.arguments.size(); ++i) values_[region.arguments[i]] = arguments.at(i);
+  // A placeholder stands for a value at the iteration that an enclosing loop's own counter names.
+  const bool may_decode = options_.patterns && !ledger_.rehearsing();
+  execute_rest(region, may_decode ? decode(region) : std::vector<bool>(region.operations.size()));
+  values_ = outside;
+}
+
+Summariser::Path Summariser::enter(Term condition, Term counter) {
+  Path outside = path_;
   path_.guard = path_.guard && condition;
   path_.facts = path_.facts.assume(condition);
   path_.regions.emplace_back(++position_, counter);
@@ -99,14 +109,31 @@ Summariser::Tiles Summariser::execute_if(Term condition, const ttir::Region& reg
     path_.variables.push_back(counter);
     ++path_.loops;
   }
+  return outside;
+}
+
+Summariser::Tiles Summariser::execute_if(Term condition, const ttir::Region& region, const Tiles& arguments,
+                                         Term counter) {
+  const Path outside = enter(condition, counter);
   Tiles results = execute(region, arguments);
   path_ = outside;
   return results;
 }
 
+void Summariser::perform_if(Term condition, const ttir::Region& region, const Tiles& arguments, Term counter) {
+  const Path outside = enter(condition, counter);
+  perform(region, arguments);
+  path_ = outside;
+}
+
 Summariser::Tiles Summariser::branch(const ttir::Operation& operation, Term condition) {
   const Term taken = algebra::simplify(settled(condition, path_.facts, "a branch", operation.where), path_.facts);
   if (taken.is_true() || taken.is_false()) return execute(operation.regions[taken.is_true() ? 0 : 1], {});
+  if (operation.results.empty()) {
+    perform_if(taken, operation.regions[0], {});
+    perform_if(!taken, operation.regions[1], {});
+    return {};
+  }
   Tiles results = execute_if(taken, operation.regions[0], {});
   const Tiles otherwise = execute_if(!taken, operation.regions[1], {});
   for (std::size_t i = 0; i < results.size(); ++i) results[i] = choose(taken, results[i], otherwise[i]);
@@ -130,7 +157,7 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
       return {ledger_.unknown(sort_in_kernel(result),
                               doubt(program::Fault::Uninitialised, "an undefined value", operation.where))};
     case Code::ProgramId:
-      return {ids_.at(operation.axis)};
+      return {path_.program.at(operation.axis)};
     case Code::NumPrograms:
       return {launch_.grid.at(operation.axis)};
     case Code::MakeRange:

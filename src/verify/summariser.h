@@ -33,12 +33,20 @@ class Summariser {
     algebra::Facts facts;
     std::vector<std::pair<int, Term>> regions;
     std::size_t loops = 0;
+    Terms program;                   ///< The three ids.
+    std::vector<std::string> steps;  ///< How the variables were re-indexed.
   };
 
   // summariser.cpp
+  [[nodiscard]] Tiles values_of(const std::vector<ttir::ValueId>& ids) const;
   Tiles execute(const ttir::Region& region, const Tiles& arguments);
-  /// Executes the region where the condition holds, as the body of a loop if there is a counter.
+  /// Executes the region for its effects alone, which leaves it free to change the path's variables.
+  void perform(const ttir::Region& region, const Tiles& arguments);
+  void execute_rest(const ttir::Region& region, const std::vector<bool>& executed);
+  /// Narrows the path to where the condition holds, as the body of a loop if there is a counter. Returns the old path.
+  Path enter(Term condition, Term counter);
   Tiles execute_if(Term condition, const ttir::Region& region, const Tiles& arguments, Term counter = {});
+  void perform_if(Term condition, const ttir::Region& region, const Tiles& arguments, Term counter = {});
   Tiles execute(const ttir::Operation& operation, const Tiles& operands);
   Tile elementwise(const ttir::Operation& operation, const Tiles& operands);
   Tiles branch(const ttir::Operation& operation, Term condition);
@@ -51,6 +59,12 @@ class Summariser {
   }
   [[nodiscard]] Doubt doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const;
 
+  // summarise_grid.cpp
+  /// Executes the region's arithmetic on scalar integers, and re-indexes the path to suit its results. Says which
+  /// operations those were.
+  std::vector<bool> decode(const ttir::Region& region);
+  void reindex_path(std::vector<ttir::ValueId> indices);
+
   // summarise_accesses.cpp
   /// One access for each buffer that the pointers may point into, with its bounds checked.
   std::vector<std::pair<Access, Term>> accesses(const ttir::Operation& operation, const Tile& pointer, Term mask);
@@ -62,14 +76,20 @@ class Summariser {
   Tiles reduce(const ttir::Operation& operation, const Tiles& operands);
 
   // summarise_loops.cpp
-  /// One iteration, from the carried values to their successors, under the loop's condition.
-  using Iteration = std::function<Tiles(const Tiles&)>;
+  /// A loop's body, and its arguments as a function of the carried values.
+  struct Body {
+    const ttir::Region* region;
+    std::function<Tiles(const Tiles&)> arguments;
+    Term runs;  ///< Whether the iteration numbered by the loop's counter takes place.
+  };
   Tiles for_loop(const ttir::Operation& operation, const Tiles& operands);
   Tiles while_loop(const ttir::Operation& operation, const Tiles& operands);
   [[nodiscard]] Loop begin_loop(const ttir::Operation& operation, const std::vector<ttir::ValueId>& values,
                                 const Tiles& initial, Term runs) const;
-  void rehearse(Loop& loop, const Tiles& initial, const Iteration& iteration, bool solved_reals);
-  Tiles finish_loop(Loop& loop, const Tiles& initial, const Iteration& iteration, Term runs, Term trips);
+  void rehearse(Loop& loop, const Tiles& initial, const Body& body, bool solved_reals);
+  Tiles finish_loop(Loop& loop, const Tiles& initial, const Body& body, Term trips);
+  /// Executes each iteration in turn, of at most `most`.
+  Tiles unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most);
 
   const program::Launch& launch_;
   const ttir::Kernel& kernel_;
@@ -79,7 +99,6 @@ class Summariser {
   Memory& memory_;
   Ledger& ledger_;
 
-  Terms ids_;
   Path path_;
   Tiles values_;
   Trace trace_;

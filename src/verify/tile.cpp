@@ -14,6 +14,7 @@ constexpr std::size_t kHighestRank = 24;
 struct Variables {
   Terms ids;
   Terms counters;
+  Terms digits;
   Terms lanes;
 };
 
@@ -21,7 +22,10 @@ const Variables& variables() {
   static const Variables all = [] {
     Variables made;
     for (std::size_t i = 0; i < 3; ++i) made.ids.push_back(fresh("pid"));
-    for (std::size_t i = 0; i < kDeepestLoop; ++i) made.counters.push_back(fresh("step"));
+    for (std::size_t depth = 0; depth <= kDeepestLoop; ++depth) {
+      for (std::size_t i = 0; i < kMostDigits; ++i) made.digits.push_back(fresh("tile"));
+      made.counters.push_back(fresh("step"));
+    }
     for (std::size_t i = 0; i < kHighestRank; ++i) made.lanes.push_back(fresh("lane"));
     return made;
   }();
@@ -34,12 +38,19 @@ Tile moved(const Tile& tile, const Terms& indices) {
 
 }  // namespace
 
+Tile choose(Term condition, const Tile& then, const Tile& otherwise) {
+  return {ite(condition, then.term, otherwise.term),
+          then.buffer.is_null() ? then.buffer : ite(condition, then.buffer, otherwise.buffer)};
+}
+
 Term program_id(std::size_t axis) { return variables().ids.at(axis); }
 
 Term loop_counter(std::size_t depth) {
   if (depth >= kDeepestLoop) throw Unsupported("loops nested more than " + std::to_string(kDeepestLoop) + " deep");
   return variables().counters[depth];
 }
+
+Term grid_digit(std::size_t loops, std::size_t index) { return variables().digits.at((loops * kMostDigits) + index); }
 
 Term lane(std::size_t axis) {
   if (axis >= kHighestRank) throw Unsupported("a tile of more than " + std::to_string(kHighestRank) + " dimensions");

@@ -20,10 +20,15 @@ struct Tile {
   Term buffer;  ///< For a pointer, whose term is the offset: the buffer's index, or a choice between indices.
 };
 
+Tile choose(Term condition, const Tile& then, const Tile& otherwise);
+
 /// The variables of a kernel's summary. Program ids are the oldest and lanes the newest, which is the order in which
 /// the prover eliminates best.
 Term program_id(std::size_t axis);
 Term loop_counter(std::size_t depth);
+/// One of the variables that replace the ids and the counters of this many loops, once they are decoded.
+Term grid_digit(std::size_t loops, std::size_t index);
+inline constexpr std::size_t kMostDigits = 10;
 Term lane(std::size_t axis);
 
 /// The index along each axis: its variable, or 0.
