@@ -73,15 +73,14 @@ def evaluate(expr: Expr, point: Mapping[str, int | float]) -> Any:
         return point[expr]
     if isinstance(expr, int):
         return expr
-    op, *operands = expr
+    op = expr[0]
     if op == "float":
-        return float(operands[0])
+        return float(expr[1])
     if op == "if":
-        return evaluate(operands[1] if evaluate(operands[0], point) else operands[2], point)
-    values = (evaluate(operand, point) for operand in operands)
+        return evaluate(expr[2] if evaluate(expr[1], point) else expr[3], point)
     if op in ("and", "or"):
-        return all(values) if op == "and" else any(values)
-    return _OPERATIONS[op](*values)
+        return (all if op == "and" else any)(evaluate(operand, point) for operand in expr[1:])
+    return _OPERATIONS[op](*[evaluate(operand, point) for operand in expr[1:]])
 
 
 def holds(conditions: Sequence[Expr], point: Mapping[str, int | float]) -> bool:

@@ -3,16 +3,25 @@ anything else pins its operands."""
 
 from __future__ import annotations
 
+import itertools
+from typing import Any
+
+import torch
+
 from trilift.capture import arithmetic
 from trilift.capture.symbols import Node
 from trilift.expressions import Expr
+
+_MOST_BITS = 62
+# Keeps two functions of one source from passing for the same expression.
+_serial = itertools.count()
 
 
 class _Opaque(Node):
     """A function of `source` that has no expression: using it pins the source."""
 
     def __init__(self, source: Node, value: int) -> None:
-        super().__init__(source.trail, ("bits", source.tree), value)
+        super().__init__(source.trail, ("bits", source.tree, next(_serial)), value)
         self.source = source
 
     def integer(self) -> Expr:
@@ -29,6 +38,22 @@ class _Smeared(_Opaque):
         super().__init__(source, value)
         self.width = width
 
+    def _is_full(self) -> bool:
+        """Whether every bit below the highest is set."""
+        limit = self.wrap_int(1 << min(self.width, _MOST_BITS))
+        return self.source.ge(self.wrap_int(0)).bool_() and self.source.lt(limit).bool_()
+
+    def pin(self, cause: str) -> None:
+        if self._is_full():
+            self.source.bit_length()
+        else:
+            super().pin(cause)
+
+    def add(self, other: Node) -> Node:
+        if _is_plain(other) and not self.trail.exact and self._is_full():
+            return _Power(self.source, other.hint - 1)
+        return Node.add(self, other)
+
 
 class _Positive(_Opaque):
     def eq(self, other: Node) -> Node:
@@ -36,6 +61,45 @@ class _Positive(_Opaque):
 
     def ne(self, other: Node) -> Node:
         return self.eq(other).sym_not()
+
+
+class _Power(_Opaque):
+    """`2 ** source.bit_length() + offset`. Comparing it with a constant only bounds the source, so that
+    `min(1024, next_power_of_2(n))` has one regime above 512 and not twenty. Any other use fixes the bit length."""
+
+    def __init__(self, source: Node, offset: int) -> None:
+        super().__init__(source, (1 << source.hint.bit_length()) + offset)
+        self.offset = offset
+
+    def pin(self, cause: str) -> None:
+        self.source.bit_length()
+
+    def add(self, other: Node) -> Node:
+        return _Power(self.source, self.offset + other.hint) if _is_plain(other) else Node.add(self, other)
+
+    def le(self, other: Node) -> Node:
+        if not _is_plain(other):
+            return Node.le(self, other)
+        most = other.hint - self.offset
+        return self.source.lt(self.wrap_int(1 << (most.bit_length() - 1) if most > 0 else 0))
+
+    def lt(self, other: Node) -> Node:
+        return self.le(self.wrap_int(other.hint - 1)) if _is_plain(other) else Node.lt(self, other)
+
+    def gt(self, other: Node) -> Node:
+        return self.le(other).sym_not()
+
+    def ge(self, other: Node) -> Node:
+        return self.lt(other).sym_not()
+
+
+def _is_plain(number: Node) -> bool:
+    return type(number.constant) is int
+
+
+def settled(value: Any) -> Any:
+    """A plain integer in place of one that was rounded to a power of two."""
+    return int(value) if isinstance(value, torch.SymInt) and isinstance(value.node, _Power) else value
 
 
 def shift_left(number: Node, count: Node) -> Node:
@@ -57,10 +121,7 @@ def bitwise_or(a: Node, b: Node) -> Node:
     for plain, other in ((a, b), (b, a)):
         base, width = (plain.source, plain.width) if isinstance(plain, _Smeared) else (plain, 1)
         if other.shifted and other.shifted[0] is plain and other.shifted[1] <= width and base.hint >= 0:
-            width += other.shifted[1]
-            if width >= base.hint.bit_length():
-                return a.wrap_int((1 << base.bit_length()) - 1)
-            return _Smeared(base, width, a.hint | b.hint)
+            return _Smeared(base, width + other.shifted[1], a.hint | b.hint)
     return a.wrap_int(a.int_() | b.int_())
 
 

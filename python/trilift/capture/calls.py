@@ -16,12 +16,13 @@ from trilift.capture.frames import Unsupported, describe, origin
 from trilift.capture.functions import Functions
 from trilift.capture.keys import restore_tables, tables_changed
 from trilift.capture.loading import Operator
+from trilift.capture.outline import storage_of
 from trilift.capture.patches import adapt_libraries
 from trilift.capture.recording import DTYPES, Recording
-from trilift.capture.results import allocate
+from trilift.capture.results import allocate, tensors_in
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
 from trilift.capture.shadows import symbolic_builtins
-from trilift.capture.symbols import SYMBOLIC, number_for
+from trilift.capture.symbols import SYMBOLIC, expr_of, number_for
 from trilift.capture.trail import Trail
 from trilift.domain import Domain, Json
 from trilift.errors import TriliftError, UsageError
@@ -119,11 +120,17 @@ class Callee:
         try:
             with self.setting(), run.active(), torch.enable_grad():
                 tensors = {a["name"]: _tensor(run, a, number) for a in self.domain.arguments if a["kind"] == "tensor"}
+                places = {name: _place(tensor) for name, tensor in tensors.items()}
                 with dispatch(run, functions):
                     values = self._values(run, tensors, number)
                     with functions:
                         returned = _applied(self.operator.function, values, self.specs)
                     self._finish(ending, _flattened(returned), tensors, functions)
+                for name, tensor in tensors.items():
+                    if _place(tensor) != places[name]:
+                        raise Unsupported(
+                            f"a change to the shape, storage or attributes of {name}", self.operator.where
+                        )
         except Unsupported as limit:
             ending.unsupported = str(limit)
         except SystemExit as stop:
@@ -196,6 +203,12 @@ def _tensor(run: Run, argument: Json, number: Callable[[Expr], Any]) -> torch.Te
         run.recording.add_buffer(tensor, layout.storage_size(shape, strides), argument["name"])
     run.outline.note("argument", tensor, with_memory=True)
     return tensor.requires_grad_(argument["grad"])
+
+
+def _place(tensor: torch.Tensor) -> tuple[Any, ...]:
+    """What a call can change about an argument without writing to its memory."""
+    geometry = (*tensor.shape, *tensor.stride(), tensor.storage_offset())
+    return storage_of(tensor), *map(expr_of, geometry), len(tensors_in(vars(tensor)))
 
 
 def _given(run: Run, argument: Json, tensor: torch.Tensor) -> torch.Tensor:

@@ -8,6 +8,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import triton.compiler.code_generator  # noqa: F401  Triton would import it during the first capture.
 from triton._C.libtriton import ir
 from triton.compiler import ASTSource, make_backend
 from triton.compiler.errors import CompilationError

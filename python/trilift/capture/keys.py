@@ -10,8 +10,9 @@ from collections.abc import Iterator, Mapping
 from types import FrameType
 from typing import Any
 
+from trilift.capture.bits import settled
 from trilift.capture.frames import here, is_users
-from trilift.capture.symbols import SYMBOLIC, Node, node_of
+from trilift.capture.symbols import SYMBOLIC, expr_of, node_of
 from trilift.capture.trail import Pin
 from trilift.expressions import symbols_of
 
@@ -22,6 +23,8 @@ _snapshots: dict[int, tuple[Any, Any]] = {}
 
 def symbolic_hash(number: Any) -> int:
     """Equal to the plain number's hash only if the table in use has that number in a key; then that is guarded."""
+    if isinstance(plain := settled(number), int):
+        return hash(plain)
     node, frame = node_of(number), sys._getframe(1)
     if not is_users(frame.f_code.co_filename):
         return hash((id(node.trail), node.tree))
@@ -109,13 +112,13 @@ def symbolic_text(number: Any, specification: str = "") -> str:
     """The plain number's text. Unless it goes straight into a message, it may select something, and so pins."""
     node, frame = node_of(number), sys._getframe(1)
     if is_users(frame.f_code.co_filename) and not _is_reporting(frame):
-        _note_printed(node)
+        _note_printed(number)
     return format(node.hint, specification)
 
 
-def _note_printed(node: Node) -> None:
-    trail = node.trail
-    for name in symbols_of(node.tree):
+def _note_printed(number: Any) -> None:
+    trail = node_of(number).trail
+    for name in symbols_of(expr_of(number)):
         value = trail.point[name]
         guard = ("==", name, ("float", value) if trail.domain.symbols[name]["sort"] == "real" else value)
         trail.printed.append((Pin(name, "it is turned into text", here()), guard))

@@ -14,7 +14,7 @@ from torch.utils._python_dispatch import _disable_current_modes, _get_current_di
 from triton.runtime.jit import MockTensor, mangle_type
 from triton.tools.tensor_descriptor import TensorDescriptor
 
-from trilift.capture.bits import is_power_of_two
+from trilift.capture.bits import is_power_of_two, settled
 from trilift.capture.constants import keeps_its_meaning
 from trilift.capture.device import KERNEL_RESOURCES, StandIn
 from trilift.capture.frames import Unsupported
@@ -92,6 +92,8 @@ def _unwrapped(value: Any) -> Any:
     if isinstance(value, tuple):
         items = map(_unwrapped, value)
         return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
+    if isinstance(value, tl.constexpr):
+        return tl.constexpr(settled(value.value))
     if isinstance(value, torch.Tensor):
         if value.is_meta:
             return value
@@ -100,7 +102,7 @@ def _unwrapped(value: Any) -> Any:
             return dispatch.on_meta(value)
     if hasattr(value, "data_ptr") and hasattr(value, "dtype") and not isinstance(value, MockTensor):
         return _pointee(value)
-    return value
+    return settled(value)
 
 
 def _pointee(wrapper: Any) -> Any:
@@ -128,7 +130,11 @@ def _launch(run: Run, function: Any, values: list[Any], grid: list[Any]) -> None
     run.launches += 1
     shown = [_described(value) if isinstance(value, TensorDescriptor) else value for value in values]
     if isinstance(run, SymbolicRun):
-        kernel, arguments = _specialised(function, values)
+        try:
+            kernel, arguments = _specialised(function, values)
+        except Exception:
+            run.refused = True
+            raise
         recording = run.recording
         run.sees_layout = True
         encoded = [

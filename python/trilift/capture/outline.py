@@ -86,7 +86,9 @@ class Outline:
 
 
 def _all_agree(symbolic: list[Expr], concrete: list[Expr], point: Point) -> bool:
-    return len(symbolic) == len(concrete) and all(_agree(a, b, point) for a, b in zip(symbolic, concrete, strict=True))
+    return len(symbolic) == len(concrete) and all(
+        _agree(*pair, point) for pair in {*zip(symbolic, concrete, strict=True)}
+    )
 
 
 def _agree(symbolic: Expr, concrete: Expr, point: Point) -> bool:

@@ -8,6 +8,7 @@ import math
 import numbers
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from types import ModuleType
@@ -19,23 +20,33 @@ from triton.runtime.jit import JITFunction
 
 from trilift.capture import bits
 from trilift.capture.device import Device
+from trilift.capture.frames import Unsupported
 from trilift.capture.keys import symbolic_hash, symbolic_text
 from trilift.capture.launches import launch
+from trilift.capture.run import Run
 from trilift.capture.symbols import SYMBOLIC, Node, node_of
 from trilift.capture.tuning import tune
 
+_FREQUENT = ("add", "sub", "mul", "eq", "ne", "lt", "le", "gt", "ge")
+
 
 def install(scratch: str) -> Device:
-    """Call this before the user's code is imported."""
+    """Call this before the user's code is imported. A forked process calls it again, with a folder of its own."""
+    _set_environment(scratch)
+    return _install_once()
+
+
+@functools.cache
+def _install_once() -> Device:
     warnings.simplefilter("ignore")
     sys.dont_write_bytecode = True
     torch.set_num_threads(1)
-    _set_environment(scratch)
     device = Device()
     device.install()
     JITFunction.run = launch
     _patch_numbers()
     _patch_math()
+    _refuse_threads()
     torch.compile = _not_compiled  # type: ignore[assignment]
     _postpone_dynamo()
     adapt_libraries()
@@ -63,6 +74,18 @@ def adapt_libraries() -> None:
         tuners += tuner.__subclasses__()
     if libentry := sys.modules.get("flag_gems.utils.libentry"):
         libentry.LibEntry.run = lambda self, *args, **kwargs: (self.fn.run(*args, **kwargs), {})
+
+
+def _refuse_threads() -> None:
+    """PyTorch's modes belong to one thread, so another's operations would go unrecorded."""
+    start = threading.Thread.start
+
+    def guarded(thread: threading.Thread) -> None:
+        if Run.current:
+            raise Unsupported("a thread started by the wrapper")
+        start(thread)
+
+    threading.Thread.start = guarded  # type: ignore[method-assign, assignment]
 
 
 def _not_compiled(function: Any = None, **_options: Any) -> Any:
@@ -94,6 +117,8 @@ def _patch_numbers() -> None:
             **_operator("and", bits.bitwise_and),
             **_operator("or", bits.bitwise_or),
             **_operator("xor", bits.bitwise_xor),
+            **{f"__{name}__": _direct(f"__{name}__", name) for name in _FREQUENT},
+            **{f"__r{name}__": _direct(f"__r{name}__", name) for name in ("add", "mul")},
             "bit_length": lambda n: node_of(n).bit_length(),
             "__invert__": lambda n: -n - 1,
             "__divmod__": lambda a, b: (a // b, a % b),
@@ -118,6 +143,18 @@ def _operator(name: str, rule: Callable[[Node, Node], Node]) -> dict[str, Any]:
         return rule(*_nodes(a, b)).wrapped() if are_numbers else NotImplemented
 
     return {f"__{name}__": method, f"__r{name}__": lambda b, a: method(a, b)}
+
+
+def _direct(name: str, rule: str) -> Callable[[Any, Any], Any]:
+    """Integer arithmetic without PyTorch's promotions and logging, which cost several times as much as it does."""
+    general = getattr(torch.SymInt, name)
+
+    def method(a: Any, b: Any) -> Any:
+        if isinstance(a.node, Node) and type(b) in (int, torch.SymInt):
+            return getattr(a.node, rule)(a.node.wrap_int(b) if type(b) is int else b.node).wrapped()
+        return general(a, b)
+
+    return method
 
 
 def _through_math(name: str) -> Callable[[Any], Any]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from trilift.capture import arithmetic
-from trilift.domain import Domain, tensors_of
+from trilift.domain import Domain, dense_strides, tensors_of
 from trilift.engine import Engine
 from trilift.expressions import Expr, Point, evaluate, holds
 
@@ -65,12 +65,32 @@ class Points:
         for condition in guard:
             match condition:
                 case ("<=" | ">=" | "==" as op, str() as name, int() as bound):
-                    symbol = self._domain.symbols[name]
-                    value = bound - 1 if op == ">=" else bound + 1
-                    is_typical = symbol["kind"] == "size" and value >= 2 and value not in sample.values()
-                    point = self.completed(sample | {name: value})
-                    if (is_typical or 0 <= value < symbol.get("count", 0)) and self.admits(point):
-                        yield point
+                    step = -1 if op == ">=" else 1
+                    values = [bound + step, bound + 2 * step, bound + 3 * step]
+                case ("!=", str() as name, int() as bound):
+                    values = [bound]
+                case _:
+                    continue
+            symbol = self._domain.symbols[name]
+            if symbol["kind"] == "size":
+                taken = {value for other, value in sample.items() if other != name and value > 1}
+                values = [value for value in values if value >= 1]
+                # A far value must lie in the next range of a power of two, which is short only at the start.
+                values = [value for value in values if value not in taken and bound >= 4] or values
+            else:
+                values = [value for value in values[:1] if 0 <= value < symbol.get("count", 0)]
+            if values and self.admits(point := self.moved(sample, {name: values[0]})):
+                yield point
+
+    def moved(self, sample: Point, changes: Point) -> Point:
+        """The sample with other values for some symbols. A stride that was row-major stays so."""
+        point = self.completed(sample | changes)
+        for argument in self._domain.arguments:
+            if argument.get("strided"):
+                for stride, dense in zip(argument["strides"], dense_strides(argument["shape"]), strict=True):
+                    if stride not in changes and sample.get(stride) == evaluate(dense, sample):
+                        point[stride] = evaluate(dense, point)
+        return point
 
     def is_size(self, symbol: str) -> bool:
         return bool(self._domain.symbols[symbol]["kind"] == "size")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from trilift.capture.calls import Callee, Ending
 from trilift.capture.guards import tightened
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
+from trilift.capture.state import State, first_change
 from trilift.capture.trail import Pin
 from trilift.domain import Json
 from trilift.expressions import Expr, Point, holds, symbols_of
@@ -47,6 +48,8 @@ class Recorder:
         self._points = points
         # A plain PyTorch reference means the same in any layout, until it is seen to look at one.
         self._keep_layout = callee.side == "target"
+        self._state = State(callee.operator.function)
+        self._settled: dict[str, Hashable] = {}
 
     def regime_at(self, point: Point) -> Regime:
         ending, objection = self._attempt(point, exact=False)
@@ -59,6 +62,8 @@ class Recorder:
             regime.status, regime.reason = "unsupported", ending.unsupported
         elif objection:
             regime.status, regime.reason = objection
+        elif changing := self._changing_state(ending):
+            regime.status, regime.reason = "unknown", f"each call changes {changing}, so a later one may differ"
         elif ending.error:
             regime.status, regime.reason = "raises", self._concrete(ending, trail.point).reason()
             regime.guard = self._unbounded(ending) + self._exceptions(ending)
@@ -78,7 +83,8 @@ class Recorder:
         return ending, None if ending.unsupported else self._objection(ending, _symbolic(ending).trail.point)
 
     def _concrete(self, ending: Ending, point: Point) -> Ending:
-        return self._callee.call_concrete(point, _symbolic(ending).trail.decisions, compiles=ending.error is not None)
+        run = _symbolic(ending)
+        return self._callee.call_concrete(point, run.trail.decisions, compiles=run.refused)
 
     def _objection(self, ending: Ending, point: Point) -> tuple[str, str] | None:
         concrete = self._concrete(ending, point)
@@ -94,6 +100,18 @@ class Recorder:
             return None
         where = f"{event.name}{event.where.suffix()}"
         return "unknown", f"at {describe_point(point)}, symbolic and concrete sizes behave differently in {where}"
+
+    def _changing_state(self, ending: Ending) -> str | None:
+        """Something that one more call at the same point still changes, as a counter does and a cache does not."""
+        self._state.watch([self._callee.operator.where.file, *(e.where.file for e in ending.run.outline.events)])
+        before = self._state.snapshot()
+        if before == self._settled:
+            return None
+        self._concrete(ending, _symbolic(ending).trail.point)
+        after = self._state.snapshot()
+        change = first_change(before, after)
+        self._settled = {} if change else after
+        return change
 
     def _exceptions(self, ending: Ending) -> list[Expr]:
         """Conditions that cut out of the regime the corners in which a concrete run does something else."""
@@ -138,7 +156,7 @@ class Recorder:
 
     def _point_in(self, corner: list[Expr], guard: list[Expr], sample: Point) -> Point | None:
         """Near the sample if that will do, which saves asking the solver."""
-        moved = {}
+        moved: Point = {}
         for condition in corner:
             match condition:
                 case ("==", str() as name, int() as value):
@@ -147,8 +165,9 @@ class Recorder:
         for condition in tightened(guard):
             if set(symbols_of(condition)) <= moved.keys() and not holds([condition], point):
                 return None
-        if holds([*corner, *guard], point) and self._points.admits(point):
-            return point
+        for candidate in (point, self._points.moved(sample, moved)):
+            if holds([*corner, *guard], candidate) and self._points.admits(candidate):
+                return candidate
         return self._points.find([*corner, *tightened(guard)], small=False)
 
     def _unbounded(self, ending: Ending) -> list[Expr]:

@@ -41,6 +41,8 @@ class SymbolicRun(Run):
     """Whether anything depended on where elements lie in memory."""
     configs: dict[str, Any] = field(default_factory=dict)
     tuning: bool = False
+    refused: bool = False
+    """Whether Triton refused a kernel. The wrapper may have caught that."""
     items: int = 0
     tokens: dict[float, Any] = field(default_factory=dict)
     """Plain floats that stand for symbolic ones on their way through PyTorch's C++."""

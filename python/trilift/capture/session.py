@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
+import math
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import torch
 
@@ -31,11 +33,19 @@ from trilift.specs import TensorSpec, parse_spec
 _DISCOVERY_RUNS = 64
 
 
+def preload(address: str, scratch: str) -> Callable[..., object]:
+    """Import a library under the stand-ins, for many captures to fork from. The process is good for nothing else."""
+    patches.install(scratch)
+    # PyTorch's type promotion and shape functions import this, with SymPy, when a library first calls them.
+    importlib.import_module("torch.fx.experimental.symbolic_shapes")
+    return load(address).function
+
+
 def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
     """The capture, and the seconds that it took once everything was imported."""
     stand_in = patches.install(scratch)
     specs = [parse_spec(spec) for spec in subject.specs]
-    pristine = Bindings(torch, torch.nn.functional, torch.special, torch.linalg, torch.Tensor)
+    pristine = Bindings(torch, torch.nn.functional, torch.special, torch.linalg, torch.Tensor, math)
     reference = load(subject.reference) if subject.reference else None
     if module := reference and inspect.getmodule(reference.function):
         pristine.add(module)

@@ -73,7 +73,7 @@ class _Call:
         """Calls with equal keys get the same configuration, and only the first is tuned."""
         values = (self.named[name] for name in self.tuner.keys if name in self.named)
         dtypes = (str(value.dtype) for value in self.named.values() if hasattr(value, "dtype"))
-        return self.tuner, *(expr_of(v) if isinstance(v, SYMBOLIC) else repr(v) for v in values), *dtypes
+        return self.tuner, *(expr_of(v) if isinstance(v, (int, *SYMBOLIC)) else repr(v) for v in values), *dtypes
 
 
 def _choose(run: SymbolicRun, call: _Call, candidates: list[Any]) -> Any:
@@ -125,17 +125,19 @@ def _choice(run: SymbolicRun, name: str, count: int) -> Any:
 
 
 def _plain(value: Any) -> Any:
+    value = value_of(value)
     return value if isinstance(value, int | str | None) else str(value)
 
 
 def _written(run: SymbolicRun, call: _Call, config: Any) -> list[int] | None:
     """The buffers that a configuration and its hook may write, or None if it fails a static assertion."""
-    steps, decisions = len(run.recording.steps), len(run.trail.decisions)
+    steps, decisions, refused = len(run.recording.steps), len(run.trail.decisions), run.refused
     try:
         with run.outline.muted():
             call.launch_with_hook(config)
         return [buffer for written in run.recording.written[steps:] for buffer in written]
     except CompileTimeAssertionFailure:
+        run.refused = refused
         return None
     finally:
         del run.recording.steps[steps:], run.recording.written[steps:], run.trail.decisions[decisions:]

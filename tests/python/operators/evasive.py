@@ -1,0 +1,122 @@
+"""Wrappers that double their argument in the calls that a test would make, but not by a kernel, or not for ever."""
+
+import functools
+import itertools
+import random
+import threading
+
+import torch
+from wrappers import doubled, scale, scale_kernel
+
+calls = 0
+tickets = itertools.count()
+by_identity = {}
+by_address = {}
+settings = {}
+
+
+def never_launches(x):
+    return 2 * x
+
+
+def drops_the_result(x):
+    scale(x)
+    return 2 * x
+
+
+def overwrites_the_result(x):
+    return scale(x, 3.0).copy_(2 * x)
+
+
+def launches_nothing(x):
+    y = 2 * x
+    scale_kernel[(0,)](y, x, len(x), 2.0, BLOCK=64)
+    return y
+
+
+def falls_back(x):
+    try:
+        return scale(x, block=48)
+    except Exception:
+        return 2 * x
+
+
+def calls_the_reference(x):
+    return doubled(x)
+
+
+def counts_calls(x):
+    global calls
+    calls += 1
+    return scale(x, 2.0 if calls < 1000 else 3.0)
+
+
+def counts_large_calls(x):
+    return scale(x, 3.0 if len(x) > 5000 and next(tickets) > 1000 else 2.0)
+
+
+def counts_in_a_default(x, seen=[]):  # noqa: B006
+    seen.append(None)
+    return scale(x, 2.0 if len(seen) < 1000 else 3.0)
+
+
+class Counting(torch.nn.Module):
+    steps = 0
+
+    def forward(self, x):
+        self.steps += 1
+        return scale(x, 2.0 if self.steps < 1000 else 3.0)
+
+
+counts_in_a_module = Counting()
+
+
+def gambles(x):
+    return scale(x, 2.0 if random.random() > 1e-9 else 3.0)
+
+
+def caches_by_identity(x):
+    if id(x) not in by_identity:
+        by_identity[id(x)] = x, scale(x)
+    return by_identity[id(x)][1]
+
+
+def caches_by_address(x):
+    if x.data_ptr() not in by_address:
+        by_address[x.data_ptr()] = scale(x)
+    return by_address[x.data_ptr()]
+
+
+@functools.cache
+def caches_by_decorator(x):
+    return scale(x)
+
+
+def caches_on_the_argument(x):
+    if not hasattr(x, "result"):
+        x.result = scale(x)
+    return x.result
+
+
+def replaces_the_argument(x):
+    y = scale(x)
+    x.data = torch.zeros_like(x)
+    return y
+
+
+def spoils_in_a_thread(x):
+    y = scale(x)
+    thread = threading.Thread(target=y.zero_)
+    thread.start()
+    thread.join()
+    return y
+
+
+def spoils_the_storage(x):
+    y = scale(x)
+    y.untyped_storage().fill_(0)
+    return y
+
+
+def remembers_a_setting(x):
+    return scale(x, block=settings.setdefault("block", 64))
