@@ -200,7 +200,17 @@ Term Comparer::canonical(Term condition, const Facts& facts) {
 }
 
 Term Comparer::expanded(Term value, const Facts& facts) {
-  return forms_.of(simplify(value, facts, Reals::Finite), facts).term();
+  return forms_.cancelled(forms_.of(simplify(value, facts, Reals::Finite), facts)).term();
+}
+
+Term Comparer::expanded_by_cases(Term value, const Facts& facts) {
+  value = simplify(value, facts, Reals::Finite);
+  const Term choice = integer_choice(value);
+  if (choice.is_null()) return expanded(value, facts);
+  const auto where = [&](bool holds) {
+    return expanded_by_cases(replace(value, choice, boolean(holds)), facts.assume(holds ? choice : !choice));
+  };
+  return ite(choice, where(true), where(false));
 }
 
 bool equal_where_defined(Term a, Term b, const Terms& assumed) {

@@ -24,6 +24,8 @@ class Comparer {
   Term canonical(Term condition, const Facts& facts);
   /// The finite part, multiplied out.
   Term expanded(Term value, const Facts& facts);
+  /// Likewise, in each case of its conditions on integers.
+  Term expanded_by_cases(Term value, const Facts& facts);
   /// The facts of the last case in which two terms could not be shown equal.
   [[nodiscard]] const Terms& open_case() const { return open_case_; }
 

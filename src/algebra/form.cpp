@@ -45,6 +45,19 @@ Form::Product times(const Form::Product& a, const Form::Product& b) {
   return result;
 }
 
+Form::Product inverse(Form::Product product) {
+  for (Form::Factor& factor : product) factor.power = -factor.power;
+  return product;
+}
+
+/// The largest monomial in an order that multiplication preserves.
+auto leading(const Form& form) {
+  return std::ranges::max_element(form.monomials(), [](const auto& a, const auto& b) {
+    const Form::Product ratio = times(a.first, inverse(b.first));
+    return !ratio.empty() && ratio[0].power.sign() < 0;
+  });
+}
+
 Term raised(Term atom, const Rational& power) {
   if (power == Rational(1, 2)) return apply(Op::Sqrt, {atom});
   if (!power.is_integer() || power > kLongestProduct) return apply(Op::Pow, {atom, real(power)});
@@ -95,6 +108,24 @@ Form::Product Form::lowest_powers() const {
   }
   std::sort(result.begin(), result.end());
   return result;
+}
+
+std::optional<Form> Form::exact_quotient(const Form& divisor) const {
+  const auto has_indicator = [](const auto& monomial) {
+    return std::ranges::any_of(monomial.first, is_indicator, &Factor::atom);
+  };
+  if (divisor.is_zero() || std::ranges::any_of(divisor.monomials_, has_indicator)) return std::nullopt;
+  const auto& [top, scale] = *leading(divisor);
+  Form quotient;
+  Form rest = *this;
+  // Negative powers let the division go on for ever, and an exact quotient is seldom longer than its dividend.
+  for (std::size_t step = 0; step < monomials_.size() && !rest.is_zero(); ++step) {
+    const auto& [product, coefficient] = *leading(rest);
+    const Form part(coefficient / scale, times(product, inverse(top)));
+    rest = rest - part * divisor;
+    quotient = quotient + part;
+  }
+  return rest.is_zero() ? std::optional(quotient) : std::nullopt;
 }
 
 Term Form::term() const {

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <vector>
 
 #include "term/term.h"
@@ -37,6 +38,8 @@ class Form {
   [[nodiscard]] Rational content() const;
   /// Each atom at the lowest power that it has in any monomial, where that is not 0.
   [[nodiscard]] Product lowest_powers() const;
+  /// The form that gives this one when it is multiplied by the divisor, if long division finds it.
+  [[nodiscard]] std::optional<Form> exact_quotient(const Form& divisor) const;
   [[nodiscard]] Term term() const;
 
   void add(const Rational& coefficient, const Product& product);

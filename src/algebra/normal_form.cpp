@@ -113,6 +113,24 @@ Form NormalForm::numerator(Form form) {
   return form;
 }
 
+Form NormalForm::cancelled(Form form) {
+  for (int round = 0; round < kMostDenominators; ++round) {
+    const auto cancel = [&](const Form::Factor& lowest) {
+      const auto divisor = bases_.find(lowest.atom);
+      if (divisor == bases_.end() || lowest.power > -1) return false;
+      Form over_it;
+      for (const auto& [product, coefficient] : form.monomials()) {
+        if (std::ranges::find(product, lowest) != product.end()) over_it.add(coefficient, product);
+      }
+      const auto quotient = over_it.exact_quotient(divisor->second);
+      if (quotient) form = form - over_it + times(*quotient, Form::of_atom(lowest.atom));
+      return quotient.has_value();
+    };
+    if (std::ranges::none_of(form.lowest_powers(), cancel)) break;
+  }
+  return form;
+}
+
 Term NormalForm::test(Op op, const Form& form, const Facts& facts) {
   if (form.is_constant()) return apply(op, {real(form.constant())});
   const auto [common, rest] = factor(form, op == Op::Zero, facts);

@@ -27,6 +27,8 @@ class NormalForm {
   Term condition(Term term, const Facts& facts);
   /// A form without denominators that is zero exactly where the given one is.
   Form numerator(Form form);
+  /// An equal form, without the denominators that divide their numerators.
+  Form cancelled(Form form);
 
  private:
   // normal_form.cpp

@@ -23,6 +23,20 @@ std::pair<Form::Product, Form::Product> separate(const Form::Product& product, c
   return parts;
 }
 
+/// The sum of a minimum or a quotient, as the number of points of a larger domain, if that has a closed form.
+std::optional<Term> counted(const Binder& binder, Term count, const Facts& facts) {
+  const Facts inside = facts.assume(binder.guard);
+  const bool is_quotient = count.is(Op::FloorDiv) && inside.evident(count[1] >= 1 && count[0] >= -count[1]);
+  if (!is_quotient && !(count.is(Op::Min) && inside.evident(count >= 0))) return std::nullopt;
+  const Term unit = fresh("k");
+  Binder larger{binder.variables, binder.guard && unit >= 0, real(1)};
+  larger.variables.push_back(unit);
+  larger.guard = larger.guard && (is_quotient ? unit * count[1] <= count[0] : unit < count[0] && unit < count[1]);
+  const Term points = simplify(big(Op::Sum, larger), facts, Reals::Finite);
+  if (points.contains(Op::Sum)) return std::nullopt;
+  return is_quotient ? points - simplify(big(Op::Sum, {binder.variables, binder.guard, real(1)}), facts) : points;
+}
+
 /// Whether the conjunct rules out just one value of the only variable.
 bool is_puncture(Term conjunct, const Terms& variables) {
   if (variables.size() != 1 || !conjunct.is(Op::Not) || !conjunct[0].is(Op::Zero) ||
@@ -49,7 +63,8 @@ Form NormalForm::sum(const Binder& binder, const Facts& facts, int passes) {
   }
   const Term guard = condition(binder.guard, facts);
   Form total;
-  for (const Form body = of(binder.body, facts.assume(guard)); const auto& [product, coefficient] : body.monomials()) {
+  for (const Form body = cancelled(of(binder.body, facts.assume(guard)));
+       const auto& [product, coefficient] : body.monomials()) {
     const auto [steady, varying] = separate(product, binder.variables);
     total = std::move(total) +
             times(Form(coefficient, steady), sum_of_product({binder.variables, guard, {}}, varying, facts, passes));
@@ -58,6 +73,9 @@ Form NormalForm::sum(const Binder& binder, const Facts& facts, int passes) {
 }
 
 Form NormalForm::sum_of_product(Binder binder, const Form::Product& product, const Facts& facts, int passes) {
+  if (product.size() == 1 && product[0].power == 1 && product[0].atom.is(Op::ToReal) && passes < kMostPasses) {
+    if (const auto points = counted(binder, product[0].atom[0], facts)) return of(*points, facts);
+  }
   Form::Product kept;
   Term absorbed = real(1);
   for (Form::Factor factor : product) {

@@ -18,6 +18,16 @@ struct Combiner {
   [[nodiscard]] Term of(Term a, Term b, Term unknown) const;
 };
 
+/// A combiner whose results depend on several of its operands, as in Welford's algorithm.
+struct TupleCombiner {
+  Terms left;  ///< Variables, like `right`.
+  Terms right;
+  Terms results;
+
+  /// The combination of the operands, whose binders share their variables and guard.
+  [[nodiscard]] std::optional<Terms> over(const std::vector<Binder>& operands, Term unknown) const;
+};
+
 /// What `result`, a term over the variables `a` and `b`, computes, however it is written.
 std::optional<Combiner> identify(Term result, Term a, Term b);
 

@@ -2,10 +2,34 @@
 
 #include "algebra/equality.h"
 #include "algebra/prove.h"
+#include "algebra/signs.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
+#include "term/traverse.h"
 
 namespace trilift::verify {
+
+namespace {
+
+/// The signs that a value's structure gives its sums, radicands and divisors, in the comparer's normal form. They also
+/// hold of the same quantities written in other ways, such as a variance computed from moments.
+Term signs_within(Term value, algebra::Comparer& comparer, const algebra::Facts& facts) {
+  Terms signs;
+  visit(value, [&](Term part) {
+    const bool is_root = part.is(Op::Sqrt) || part.is(Op::Rsqrt) || part.is(Op::Log);
+    if (is_closed(part) && part.contains(Op::Sum) && (is_root || part.is(Op::Sum))) {
+      const Term quantity = is_root ? part[0] : part;
+      const algebra::Sign sign = algebra::sign_of(quantity, facts);
+      if (sign.never_negative) signs.push_back(comparer.canonical(apply(Op::NonNegative, {quantity}), facts));
+      if (sign.nonzero_if.is_true()) signs.push_back(comparer.canonical(!apply(Op::Zero, {quantity}), facts));
+    }
+    // An arm that is not taken need not be defined.
+    return part.contains(Op::Sum) && !part.is(Op::Ite);
+  });
+  return all_of(signs);
+}
+
+}  // namespace
 
 void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, const algebra::Facts& facts, Ledger& ledger,
                    const Doubt& doubt) {
@@ -24,11 +48,11 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
                       saying(std::nullopt, " is compared with something that may be undefined")))
     return;
   const Term excused = excuse == Excuse::ExpectedNaN ? want.nan || want.pole : boolean(false);
-  const algebra::Facts known =
-      valid.assume(algebra::simplify(!excused, valid)).assume(comparer.canonical(!excused, valid));
+  algebra::Facts known = valid.assume(algebra::simplify(!excused, valid)).assume(comparer.canonical(!excused, valid));
   const auto canonical = [&](Term condition) { return comparer.canonical(condition, known); };
 
   const algebra::Parts got = algebra::split(actual, known);
+  if (!got.nan.is_false() && want.finite().is_true()) known = known.assume(signs_within(want.value, comparer, known));
   if (!algebra::prove(canonical(!got.undefined), known)) {
     ledger.blame(actual, known, doubt);
     return;

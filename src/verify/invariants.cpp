@@ -100,6 +100,8 @@ Carried carry(std::string name, Shape shape, Term initial, Term counter) {
 
 bool is_placeholder(Term term) { return term.is(Op::Element) && term.name() == kPlaceholder; }
 
+Terms lanes_of(Term placeholder) { return {placeholder.args().begin() + 2, placeholder.args().end()}; }
+
 bool has_real_placeholder(Term term) {
   bool found = false;
   visit(term, [&found](Term part) {
@@ -116,10 +118,33 @@ Term Loop::with_invariants(Term term, Term except) const {
     const auto value = std::ranges::find(carried, part[0], &Carried::tag);
     if (value == carried.end() || !value->invariant) return part;
     const Term moment = fresh("k");
-    const Term closed =
-        at(value->invariant->at(Progress::before(moment)), {part.args().begin() + 2, part.args().end()});
+    const Term closed = verify::at(value->invariant->at(Progress::before(moment)), lanes_of(part));
     return substitute(closed, moment, part[1]);
   });
+}
+
+Term Loop::at(const Progress& moment, Term term) const {
+  Substitution values{{counter, moment.count}};
+  for (const Term placeholder : placeholders_in(term)) {
+    const Term hole = fresh("value", placeholder.sort());
+    term = replace(term, placeholder, hole);
+    values[hole] = verify::at(owner_of(placeholder).invariant.value().at(moment), lanes_of(placeholder));
+  }
+  return substitute(term, values);
+}
+
+Terms Loop::placeholders_in(Term term) const {
+  Terms found;
+  visit(term, [&](Term part) {
+    if (is_placeholder(part) && is_closed(part) && part[1] == counter && depends_on_carried(part[0]))
+      found.push_back(part);
+    return part.contains(Op::Element);
+  });
+  return found;
+}
+
+const Carried& Loop::owner_of(Term placeholder) const {
+  return *std::ranges::find(carried, placeholder[0], &Carried::tag);
 }
 
 bool Loop::depends_on_carried(Term term) const {

@@ -22,7 +22,7 @@ class RescaledFold {
  public:
   RescaledFold(const Loop& loop, const Carried& sum, const Carried& peak, Term peak_here)
       : loop_(loop), sum_(sum), peak_(peak), here_(peak_here), facts_(loop.facts.assume(lanes_in_range(sum.shape))) {
-    const Terms lanes(here_.args().begin() + 2, here_.args().end());
+    const Terms lanes = lanes_of(here_);
     update_ = loop.with_invariants(sum.next, here_);
     next_peak_ = loop.with_invariants(at(peak.next, lanes), here_);
     peak_at_ = [form = peak.invariant.value().at, lanes](const Progress& now) { return at(form(now), lanes); };
@@ -69,16 +69,6 @@ class RescaledFold {
     return {parts(update_), parts(next_peak_)};
   }
 
-  Term expanded_by_cases(Term value, const Facts& facts) {
-    value = algebra::simplify(value, facts, algebra::Reals::Finite);
-    const Term choice = algebra::integer_choice(value);
-    if (choice.is_null()) return comparer_.expanded(value, facts);
-    const auto where = [&](bool holds) {
-      return expanded_by_cases(replace(value, choice, boolean(holds)), facts.assume(holds ? choice : !choice));
-    };
-    return ite(choice, where(true), where(false));
-  }
-
   bool equal_if(Term condition, Term a, Term b) {
     condition = comparer_.canonical(condition, facts_);
     return condition.is_false() || comparer_.equal(a, b, facts_.assume(condition));
@@ -103,7 +93,8 @@ class RescaledFold {
     resets_ = !equal_if(waits, first_sum.value, idle);
     if (resets_ && !equal_if(waits, first_sum.value, real(0))) return false;
 
-    const Term guess = expanded_by_cases(substitute(first_total, idle, real(0)), facts_.assume(!first_peak.below));
+    const Term guess =
+        comparer_.expanded_by_cases(substitute(first_total, idle, real(0)), facts_.assume(!first_peak.below));
     return std::ranges::any_of(Terms{guess, ite(first_peak.below, real(0), guess)}, [&](Term summand) {
       summand_ = summand;
       return equal_if(waits, summand, real(0)) && equal_if(begins, first_total, summand) &&
@@ -112,23 +103,25 @@ class RescaledFold {
   }
 
   [[nodiscard]] Invariant closed_form(Term unknown) const {
-    return {
-        "rescaled fold", [unknown, peak_at = peak_at_, initial = sum_.initial, counter = loop_.counter,
-                          rate = algebra::known_finite(rate_), summand = algebra::known_finite(summand_),
-                          anomaly = anomaly_, first_anomaly = first_anomaly_, resets = resets_](const Progress& now) {
-          const Term earlier = fresh("k");
-          const auto then = [&](Term term) { return substitute(term, counter, earlier); };
-          const auto unset = [](Term peak) { return eq(peak, negative_infinity()); };
-          const Term first_peak = peak_at({0, [](Term) { return boolean(false); }});
-          const Term sound =
-              apply(Op::Abs, {initial}) < infinity() && first_peak < infinity() &&
-              !exists({earlier}, now.ran(earlier) && (then(anomaly) || (then(first_anomaly) &&
-                                                                        unset(peak_at(Progress::before(earlier))))));
-          const Term start = ite(unset(first_peak), real(0), initial * exp(rate * first_peak));
-          const Term total = start + big(Op::Sum, {{earlier}, now.ran(earlier), then(summand)});
-          const Term idle = resets ? ite(now.count >= 1, real(0), initial) : initial;
-          return ite(sound, ite(unset(peak_at(now)), idle, total * exp(-(rate * peak_at(now)))), unknown);
-        }};
+    return {"rescaled fold",
+            [unknown, peak_at = peak_at_, initial = sum_.initial, counter = loop_.counter,
+             rate = algebra::known_finite(rate_), summand = algebra::known_finite(summand_), anomaly = anomaly_,
+             first_anomaly = first_anomaly_, resets = resets_](const Progress& now) {
+              const Term earlier = fresh("k");
+              const auto then = [&](Term term) { return substitute(term, counter, earlier); };
+              const auto unset = [](Term peak) { return eq(peak, negative_infinity()); };
+              const Term first_peak = peak_at(Progress::start());
+              const Term sound =
+                  apply(Op::Abs, {initial}) < infinity() && first_peak < infinity() &&
+                  !exists({earlier},
+                          now.ran(earlier) &&
+                              (then(anomaly) || (then(first_anomaly) && unset(peak_at(Progress::before(earlier))))));
+              const Term start = ite(unset(first_peak), real(0), initial * exp(rate * first_peak));
+              const Term total = start + big(Op::Sum, {{earlier}, now.ran(earlier), then(summand)});
+              const Term idle = resets ? ite(now.count >= 1, real(0), initial) : initial;
+              return ite(sound, ite(unset(peak_at(now)), idle, total * exp(-(rate * peak_at(now)))), unknown);
+            },
+            ite(eq(here_, negative_infinity()), real(0), exp(algebra::known_finite(rate_) * here_))};
   }
 
   const Loop& loop_;
@@ -152,20 +145,12 @@ class RescaledFold {
 
 std::optional<Invariant> find_rescaled_fold(const Loop& loop, const Carried& value, Ledger& ledger) {
   if (value.initial.sort() != Sort::Real) return std::nullopt;
-  Terms others;
-  visit(value.next, [&](Term part) {
-    if (is_placeholder(part) && is_closed(part) && part.sort() == Sort::Real && part[1] == loop.counter)
-      others.push_back(part);
-    return part.contains(Op::Element);
-  });
-  for (const Term other : others) {
-    const auto peak = std::ranges::find(loop.carried, other[0], &Carried::tag);
-    if (peak == loop.carried.end() || !peak->invariant) continue;
+  for (const Term other : loop.placeholders_in(value.next)) {
+    const Carried& peak = loop.owner_of(other);
+    if (other.sort() != Sort::Real || !peak.invariant || !peak.invariant->weight.is_number()) continue;
     // The peak must be the same lane's in every iteration.
-    if (std::any_of(other.args().begin() + 2, other.args().end(),
-                    [&](Term index) { return index.mentions(loop.counter); }))
-      continue;
-    if (auto invariant = RescaledFold(loop, value, *peak, other).find(ledger)) return invariant;
+    if (std::ranges::any_of(lanes_of(other), [&](Term index) { return index.mentions(loop.counter); })) continue;
+    if (auto invariant = RescaledFold(loop, value, peak, other).find(ledger)) return invariant;
   }
   return std::nullopt;
 }

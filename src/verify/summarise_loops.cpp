@@ -1,6 +1,7 @@
 // Loops: the body is rehearsed on placeholders to find invariants, and then executed once with their closed forms.
 
 #include <algorithm>
+#include <array>
 
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
@@ -17,6 +18,20 @@ constexpr int kLongestUnrolled = 16;
 
 bool is_real(const Carried& value) { return value.initial.sort() == Sort::Real; }
 
+std::optional<Invariant> find_invariant(const Loop& loop, const Carried& value, Ledger& ledger) {
+  // A fold over a running mean is right, but leaves a sum of quotients that nothing else could be shown to equal.
+  const bool uses_mean =
+      value.next.contains(Op::Div) && std::ranges::any_of(loop.carried, [&](const Carried& other) {
+        return other.invariant && !other.invariant->weight.is_number() && value.next.mentions(other.tag());
+      });
+  const auto finders = uses_mean ? std::array{find_conserved_sum, find_fold, find_rescaled_fold}
+                                 : std::array{find_fold, find_rescaled_fold, find_conserved_sum};
+  for (const auto find : finders) {
+    if (auto invariant = find(loop, value, ledger)) return invariant;
+  }
+  return std::nullopt;
+}
+
 /// Finds invariants until no more follow, and says whether it found any.
 bool solve(Loop& loop, Ledger& ledger, bool reals) {
   bool found = false;
@@ -27,8 +42,7 @@ bool solve(Loop& loop, Ledger& ledger, bool reals) {
       // An integer's update is only trusted as executed, since its checks depend on what is known of the others.
       const auto pending = [&](const Carried& other) { return &other != &value && value.next.mentions(other.tag()); };
       if (!reals && std::ranges::any_of(loop.carried, pending)) continue;
-      value.invariant = find_fold(loop, value, ledger);
-      if (!value.invariant) value.invariant = find_rescaled_fold(loop, value, ledger);
+      value.invariant = find_invariant(loop, value, ledger);
       progress = progress || value.invariant.has_value();
     }
     found = found || progress;

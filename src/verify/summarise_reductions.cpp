@@ -94,8 +94,14 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
   }
   for (std::size_t i = 0; i < operands.size(); ++i) {
     const auto combiner = identify(results[i], left[i], right[i]);
-    if (!combiner)
-      throw Unsupported("a reduction whose combiner is not a sum, product, maximum or minimum", operation.where);
+    if (!combiner) {
+      std::vector<Binder> all;
+      for (std::size_t each = 0; each < operands.size(); ++each) all.push_back(over(each, true));
+      const auto totals = TupleCombiner{left, right, results}.over(all, unknown);
+      if (!totals) throw Unsupported("a reduction whose combiner has no known closed form", operation.where);
+      for (std::size_t each = 0; each < operands.size(); ++each) tiles[each].term = (*totals)[each];
+      break;
+    }
     // Only a plain sum or product is right modulo the integer's width.
     const bool modular =
         left[i].sort() == Sort::Int && (results[i] == left[i] + right[i] || results[i] == left[i] * right[i]);
