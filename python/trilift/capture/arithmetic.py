@@ -232,7 +232,8 @@ def interval(expr: Expr, ranges: Mapping[str, Interval]) -> Interval:
         return (0, highs[1] - 1) if lows[1] >= 0 else EVERYTHING
     if lows[0] < 0 or lows[1] < 0:
         return EVERYTHING
-    return (0 if highs[1] == math.inf else lows[0] // max(highs[1], 1)), highs[0]
+    most = highs[0] if highs[0] == math.inf else highs[0] // max(lows[1], 1)
+    return (0 if highs[1] == math.inf else lows[0] // max(highs[1], 1)), most
 
 
 def is_positive(real: Expr, ranges: Mapping[str, Interval]) -> bool:
@@ -259,9 +260,13 @@ def decided(condition: Expr, ranges: Mapping[str, Interval]) -> Expr:
     match condition:
         case ("and", *parts):
             return conjunction(decided(part, ranges) for part in parts)
+        case ("or", *parts):
+            return disjunction(decided(part, ranges) for part in parts)
         case (op, variable, int() as bound):
             low, high = interval(variable, ranges)
             if op in ("==", "!="):
+                if low == high == bound:
+                    return op == "=="
                 return condition if low <= bound <= high else op == "!="
             always, never = (high <= bound, low > bound) if op == "<=" else (low >= bound, high < bound)
             return always if always or never else condition

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from trilift.capture.arithmetic import negation
+from trilift.capture.arithmetic import Interval, decided, negation
 from trilift.expressions import Expr
 
 
@@ -37,6 +37,17 @@ def tightened(conditions: Iterable[Expr]) -> list[Expr]:
                 continue
         result.append(condition)
     return result
+
+
+def without_consequences(guard: list[Expr], ranges: Mapping[str, Interval]) -> list[Expr]:
+    """A tightened guard, less the conditions that its bounds on single symbols settle."""
+    narrowed = dict(ranges)
+    bounds = []
+    for name, (low, high) in ranges.items():
+        least, most, others = _range(name, guard)
+        narrowed[name] = max(low, least), min(high, most)
+        bounds += [condition for condition in guard if condition not in others]
+    return [condition for condition in guard if condition in bounds or decided(condition, narrowed) is not True]
 
 
 def _adjacent_union(a: Sequence[Expr], b: Sequence[Expr]) -> list[Expr] | None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
 from trilift.capture import arithmetic
 from trilift.domain import Domain, dense_strides, tensors_of
 from trilift.engine import Engine
-from trilift.expressions import Expr, Point, evaluate, holds
+from trilift.expressions import Expr, Point, evaluate, holds, symbols_of
 
 
 class UndecidedError(Exception):
@@ -20,6 +22,7 @@ class Points:
         self._domain = domain
         self._engine = engine
         self._seen: list[Point] = []
+        self._has_extremes = False
         self._implied: dict[tuple[Expr, ...], bool] = {}
 
     def find(
@@ -63,24 +66,35 @@ class Points:
     def neighbours(self, sample: Point, guard: Sequence[Expr]) -> Iterator[Point]:
         """Typical points just across one bound of a guard. Trying these first spares most calls of the solver."""
         for condition in guard:
-            match condition:
-                case ("<=" | ">=" | "==" as op, str() as name, int() as bound):
-                    step = -1 if op == ">=" else 1
-                    values = [bound + step, bound + 2 * step, bound + 3 * step]
-                case ("!=", str() as name, int() as bound):
-                    values = [bound]
-                case _:
-                    continue
-            symbol = self._domain.symbols[name]
-            if symbol["kind"] == "size":
-                taken = {value for other, value in sample.items() if other != name and value > 1}
-                values = [value for value in values if value >= 1]
-                # A far value must lie in the next range of a power of two, which is short only at the start.
-                values = [value for value in values if value not in taken and bound >= 4] or values
-            else:
-                values = [value for value in values[:1] if 0 <= value < symbol.get("count", 0)]
-            if values and self.admits(point := self.moved(sample, {name: values[0]})):
-                yield point
+            for name in symbols_of(condition):
+                symbol = self._domain.symbols[name]
+                if symbol["kind"] == "size":
+                    values = self._sizes_that_break(condition, name, sample)
+                else:
+                    values = [value for value in [int(sample[name]) + 1] if 0 <= value < symbol.get("count", 0)]
+                yield from filter(self.admits, (self.moved(sample, {name: value}) for value in values))
+
+    def _sizes_that_break(self, condition: Expr, name: str, sample: Point) -> list[int]:
+        """The nearest value on each side at which a bound fails. One unlike the other sizes is better."""
+
+        def breaks(value: int) -> bool:
+            return not holds([condition], sample | {name: value})
+
+        own = int(sample[name])
+        match condition:
+            case ("<=" | ">=", _, _) | ("==", str(), int()):
+                pass
+            case _:
+                return [1] if condition == ("!=", name, 1) else []
+        taken = {value for other, value in sample.items() if other != name}
+        found = []
+        for side in (range(own - 1, 0, -1), range(own + 1, self._domain.max_elements + 1)):
+            if side and breaks(side[-1]):
+                nearest = side[bisect.bisect_left(side, True, key=breaks) :][:3]
+                # The ranges between small powers of two are too short to choose from.
+                unlike = (value for value in nearest if value not in taken and min(value, nearest[0]) > 2)
+                found.append(next(unlike, nearest[0]))
+        return found
 
     def moved(self, sample: Point, changes: Point) -> Point:
         """The sample with other values for some symbols. A stride that was row-major stays so."""
@@ -97,11 +111,23 @@ class Points:
 
     def is_possible(self, conditions: Sequence[Expr]) -> bool:
         try:
+            if self._seen and not self._has_extremes:
+                self._has_extremes = True
+                self._seen += list(self._extremes())
             return (
                 any(holds(conditions, point) for point in self._seen) or self.find(conditions, small=False) is not None
             )
         except UndecidedError:
             return True
+
+    def _extremes(self) -> Iterator[Point]:
+        """Points at which one size, or each, is very large. They break most bounds, where the solver would be slow."""
+        sizes = list(filter(self.is_size, self._domain.symbols))
+        for sample in self._seen[:1]:
+            for names in (*([name] for name in sizes), sizes):
+                shifts = range(self._domain.max_elements.bit_length(), 0, -2)
+                points = (self.moved(sample, dict.fromkeys(names, 1 << shift)) for shift in shifts)
+                yield from itertools.islice(filter(self.admits, points), 1)
 
     def is_implied(self, condition: Expr, given: Sequence[Expr]) -> bool:
         key = (condition, *given)

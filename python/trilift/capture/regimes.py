@@ -11,7 +11,7 @@ import triton.language as tl
 
 from trilift.capture import arithmetic
 from trilift.capture.calls import Callee, Ending
-from trilift.capture.guards import tightened
+from trilift.capture.guards import tightened, without_consequences
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
 from trilift.capture.state import State, first_change
@@ -197,7 +197,7 @@ class Recorder:
                     return not self._points.is_implied(condition, within)
             return not self._points.is_implied(condition, [])
 
-        return [condition for condition in tightened(guard) if is_needed(condition)]
+        return list(filter(is_needed, without_consequences(tightened(guard), run.trail.ranges)))
 
 
 def _symbolic(ending: Ending) -> SymbolicRun:

@@ -68,7 +68,8 @@ def _len(value: Any) -> Any:
 
 
 _SHADOWS = {"int": _Int, "float": _Float, "type": _Type, "isinstance": _isinstance, "len": _len}
-_scopes: list[dict[str, Any]] = []
+# The globals of each module, with the shadows of the names that it does not define itself.
+_scopes: list[tuple[dict[str, Any], dict[str, Any]]] = []
 _seen: set[str] = set()
 _shadowing = False
 
@@ -79,18 +80,20 @@ def plain_type(value: Any) -> Any:
 
 def _switch(on: bool) -> None:
     global _shadowing
+    if on == _shadowing:
+        return
     _shadowing = on
     if on and len(_seen) != len(sys.modules):
         for name in sys.modules.keys() - _seen:
             scope = getattr(sys.modules[name], "__dict__", {})
             if isinstance(file := scope.get("__file__"), str) and file.endswith(".py") and is_users(file):
-                _scopes.append(scope)
+                _scopes.append((scope, {name: shadow for name, shadow in _SHADOWS.items() if name not in scope}))
         _seen.update(sys.modules)
-    for scope in _scopes:
-        for name, shadow in _SHADOWS.items():
-            if on:
-                scope.setdefault(name, shadow)
-            elif scope.get(name) is shadow:
+    for scope, shadows in _scopes:
+        if on:
+            scope.update(shadows)
+        else:
+            for name in shadows:
                 del scope[name]
 
 
