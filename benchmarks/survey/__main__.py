@@ -1,0 +1,185 @@
+"""Check the operators of released kernel libraries, and print a table of verdicts."""
+
+from __future__ import annotations
+
+import argparse
+import collections
+import dataclasses
+import fnmatch
+import gc
+import json
+import multiprocessing
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from trilift import pipeline
+from trilift.deadline import Deadline
+from trilift.errors import InternalError, TimeLimitError, TriliftError
+from trilift.job import Options, Subject
+from trilift.repro import reproducer
+
+LIBRARIES = ("gems", "liger", "linear_attention")
+VERSION = 1
+INTERPRETER_SECONDS = 300
+
+
+@dataclasses.dataclass
+class Entry:
+    """One operator's result. It is saved beside its capture."""
+
+    name: str
+    subject: Subject
+    verdict: str = ""
+    reason: str = ""
+    regimes: int = 0
+    capture_seconds: float = 0.0
+    engine_seconds: float = 0.0
+
+    def save(self, folder: Path) -> None:
+        (folder / f"{self.name}.result").write_text(json.dumps({"version": VERSION, **dataclasses.asdict(self)}))
+
+    @staticmethod
+    def read(path: Path) -> Entry:
+        fields = json.loads(path.read_text())
+        if fields.pop("version") != VERSION:
+            sys.exit(f"{path} is from another version of the survey: delete its folder")
+        return Entry(**fields | {"subject": Subject(**fields["subject"])})
+
+    def row(self) -> str:
+        reason = re.sub(r"[^\s(]*/", "", " ".join(self.reason.split())).replace("|", r"\|")
+        seconds = f"{self.capture_seconds:.1f} + {self.engine_seconds:.1f}"
+        return f"| {self.name} | {self.verdict} | {self.regimes} | {seconds} | {reason[:240]} |"
+
+
+def processor_seconds() -> float:
+    return sum(os.times()[2:4])
+
+
+def capture(entry: Entry, arguments: argparse.Namespace) -> None:
+    path = arguments.folder / f"{entry.name}.json"
+    path.unlink(missing_ok=True)
+    start = processor_seconds()
+    try:
+        captured, _ = pipeline.capture(entry.subject, Deadline(arguments.timeout))
+        entry.regimes = len(captured["regimes"])
+        path.write_text(json.dumps(captured))
+    finally:
+        entry.capture_seconds = processor_seconds() - start
+
+
+def check(entry: Entry, arguments: argparse.Namespace) -> None:
+    options = Options(
+        timeout=max(arguments.timeout - entry.capture_seconds, 1),
+        # The libraries are written for real back ends, where a masked load without `other` gives 0.
+        masked_zero=True,
+        # Liger saves memory by writing gradients over its arguments, on purpose.
+        allow=("input-modified",) if entry.name.startswith("liger.") else (),
+        repro=True,
+    )
+    start = processor_seconds()
+    try:
+        outcome = pipeline.analyse("check", Subject(str(arguments.folder / f"{entry.name}.json")), options)
+    finally:
+        entry.engine_seconds = processor_seconds() - start
+    entry.verdict, entry.reason = outcome.report["verdict"], outcome.report["reason"] or ""
+    if entry.verdict == "refuted":
+        finding = outcome.report["findings"][0]
+        sizes = ", ".join(f"{name}={value}" for name, value in finding["sizes"].items())
+        entry.reason = f"{finding['kind']} at {sizes}: {finding['message']} ({finding['file']}:{finding['line']})"
+        path = arguments.folder / f"test_{entry.name.replace('.', '_')}.py"
+        path.write_text(reproducer(outcome.report, outcome.capture, entry.subject, options, path))
+        entry.verdict += "" if is_confirmed(path) else ", not confirmed"
+
+
+def is_confirmed(path: Path) -> bool:
+    """Whether the reproducer shows the fault in Triton's interpreter. A crash there confirms nothing."""
+    command = [sys.executable, "-m", "survey.interpreter", path]
+    try:
+        run = subprocess.run(command, capture_output=True, text=True, timeout=INTERPRETER_SECONDS)
+    except subprocess.TimeoutExpired:
+        return False
+    path.with_suffix(".log").write_text(run.stdout + run.stderr)
+    return run.returncode == 0 and run.stdout.strip() != ""
+
+
+def survey(entry: Entry, arguments: argparse.Namespace) -> None:
+    try:
+        if not arguments.reuse:
+            capture(entry, arguments)
+        if (arguments.folder / f"{entry.name}.json").exists():
+            check(entry, arguments)
+    except TriliftError as error:
+        entry.verdict = {InternalError: "crashed", TimeLimitError: "unknown"}.get(type(error), "refused")
+        entry.reason = str(error)
+    entry.save(arguments.folder)
+    print(entry.row(), file=sys.stderr, flush=True)
+
+
+def in_processes(task: Callable[..., None], items: Iterable[Any], arguments: argparse.Namespace, jobs: int) -> None:
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("fork")) as pool:
+        for future in [pool.submit(task, item, arguments) for item in items]:
+            future.result()
+
+
+def is_chosen(name: str, arguments: argparse.Namespace) -> bool:
+    return any(fnmatch.fnmatch(name, pattern) for pattern in arguments.patterns)
+
+
+def survey_library(library: str, arguments: argparse.Namespace) -> None:
+    """Imports the library once, under the stand-in GPU. Each capture forks from here."""
+    from trilift.capture.session import preload
+
+    with tempfile.TemporaryDirectory() as scratch:
+        entries = []
+        for name, case in vars(preload(f"survey.{library}:cases", scratch)).items():
+            address = f"survey.{library}:cases.{name}"
+            subject = Subject(f"{address}.target", case.specs, f"{address}.reference", case.assume)
+            entries.append(Entry(f"{library}.{name}", subject))
+        gc.freeze()
+        in_processes(
+            survey, [entry for entry in entries if is_chosen(entry.name, arguments)], arguments, arguments.jobs
+        )
+
+
+def saved_entries(arguments: argparse.Namespace) -> list[Entry]:
+    return [Entry.read(path) for path in sorted(arguments.folder.glob("*.result")) if is_chosen(path.stem, arguments)]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="survey", description=__doc__)
+    parser.add_argument("patterns", nargs="*", default=["*"], help="such as 'liger.*' or gems.softmax")
+    parser.add_argument("--folder", type=Path, default=Path("build/survey"), help="for captures and results")
+    parser.add_argument("--reuse", action="store_true", help="run only the engine, on the folder's captures")
+    parser.add_argument("--unproved", action="store_true", help="skip what the folder records as proved")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--timeout", type=float, default=60, help="seconds for each operator")
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    wanted = argparse.Namespace(**vars(arguments))
+    if arguments.unproved:
+        wanted.patterns = [entry.name for entry in saved_entries(arguments) if entry.verdict != "proved"]
+
+    if arguments.reuse:
+        in_processes(survey, saved_entries(wanted), wanted, wanted.jobs)
+    else:
+        for library in LIBRARIES:
+            if any(fnmatch.fnmatch(library, pattern.partition(".")[0]) for pattern in wanted.patterns):
+                in_processes(survey_library, [library], wanted, jobs=1)
+
+    entries = saved_entries(arguments)
+    print("| Operator | Verdict | Regimes | Processor seconds: capture + engine | Reason |\n|---|---|---|---|---|")
+    print(*(entry.row() for entry in entries), sep="\n")
+    verdicts = collections.Counter(entry.verdict for entry in entries)
+    print(f"\n{len(entries)} operators:", ", ".join(f"{count} {name}" for name, count in verdicts.most_common()))
+    return int(not entries or verdicts["crashed"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
