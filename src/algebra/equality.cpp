@@ -4,6 +4,7 @@
 
 #include "algebra/alignment.h"
 #include "algebra/big_operators.h"
+#include "algebra/probe.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
@@ -78,7 +79,7 @@ bool Comparer::same_atom(Term a, Term b, const Facts& facts) {
   };
   if (matching_ >= kDeepestMatch || !(within(a, b) || within(b, a)) || !read_alike(a, b)) return false;
   const auto [place, is_new] = matches_.try_emplace({a.id(), b.id(), facts.identity()}, false);
-  if (!is_new) return place->second;
+  if (!is_new || seen_nonzero(to_real(a) - b, facts)) return place->second;
   ++matching_;
   if (is_big(a.op())) {
     place->second = same_big_operator(a, b, facts);
@@ -172,6 +173,10 @@ bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
   if (numerator.is_zero()) return true;
 
   const Term rest = form.term();
+  if (seen_nonzero(difference, facts)) {
+    if (matching_ == 0) open_case_ = facts.conditions();
+    return false;
+  }
   if (may_go_on) {
     const Terms choices = closed_subterms(rest, is_choice);
     const auto on_integers =
@@ -217,8 +222,8 @@ bool equal_where_defined(Term a, Term b, const Terms& assumed) {
   try {
     const Facts none;
     const Facts facts = none.assume(split(all_of(assumed), none).value);
-    const Parts left = split(simplify(a, facts), facts);
-    const Parts right = split(simplify(b, facts), facts);
+    const Parts left = split(simplify(a, facts), facts, Steps::Regular);
+    const Parts right = split(simplify(b, facts), facts, Steps::Regular);
     if (left.finite().is_false() || right.finite().is_false()) return a == b;
     Comparer comparer;
     const Term finite = comparer.canonical(left.finite() && right.finite(), facts);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <deque>
 #include <optional>
 
@@ -216,6 +217,20 @@ bool Facts::doubtful(Term condition) const {
 }
 
 Interval Facts::range(Term integer) const { return scope_->inequalities().intervals().of(resolve(integer)); }
+
+std::optional<std::vector<std::int64_t>> Facts::sample(const Terms& variables, std::uint64_t seed) const {
+  constexpr double kLargest = 0x1p40;
+  const Inequalities& known = scope_->inequalities();
+  Point point(seed, Point::kSmall);
+  if (known.intervals().is_empty() || !point.satisfy(known.rows(), known.intervals())) return std::nullopt;
+  std::vector<std::int64_t> values;
+  for (const Term variable : variables) {
+    const double value = variable.sort() == Sort::Int ? point.value(resolve(variable), known.intervals()) : 0;
+    if (std::abs(value) > kLargest) return std::nullopt;
+    values.push_back(static_cast<std::int64_t>(value));
+  }
+  return values;
+}
 
 Term Facts::resolve(Term term) const { return scope_->solved.empty() ? term : substitute(term, scope_->solved); }
 

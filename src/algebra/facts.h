@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <set>
 #include <string>
 
@@ -38,6 +39,8 @@ class Facts {
   [[nodiscard]] bool doubtful(Term condition) const;
 
   [[nodiscard]] Interval range(Term integer) const;
+  /// Small values for the integer variables that satisfy the inequalities among the facts, if a search finds some.
+  [[nodiscard]] std::optional<std::vector<std::int64_t>> sample(const Terms& variables, std::uint64_t seed) const;
   /// The term with each variable that an equation fixes replaced.
   [[nodiscard]] Term resolve(Term term) const;
   /// These facts, and what `Contents` says about the loads in the term.

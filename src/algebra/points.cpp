@@ -57,7 +57,7 @@ double& Point::slot(Term atom, const Intervals& intervals) {
   }
   constexpr std::array<std::uint64_t, 4> kSpreads{2, 6, 40, 1500};
   const Interval bounds = intervals.of(atom);
-  const auto spread = static_cast<double>(random(kSpreads[random(kSpreads.size())]));
+  const auto spread = static_cast<double>(random(std::min(spread_, kSpreads[random(kSpreads.size())])));
   return values_.emplace_back(atom, clipped(clipped(-2, bounds) + spread, bounds)).second;
 }
 

@@ -12,7 +12,10 @@ namespace trilift::algebra {
 /// Values for integer atoms, found by local search. Points only steer the search for a proof: no proof rests on one.
 class Point {
  public:
-  explicit Point(std::uint64_t seed) : state_(seed) {}
+  static constexpr std::uint64_t kSmall = 6;
+
+  /// New values lie within `spread` of the smallest allowed.
+  explicit Point(std::uint64_t seed, std::uint64_t spread = 1500) : state_(seed), spread_(spread) {}
 
   /// An atom without a value gets one within its interval.
   double value(Term term, const Intervals& intervals);
@@ -27,6 +30,7 @@ class Point {
 
   std::vector<std::pair<Term, double>> values_;
   std::uint64_t state_;
+  std::uint64_t spread_;
 };
 
 /// Orders atoms for elimination: a variable comes before all older ones, and an atom just before its newest variable.

@@ -1,5 +1,7 @@
 #include "algebra/signs.h"
 
+#include <algorithm>
+#include <array>
 #include <map>
 
 #include "algebra/simplify.h"
@@ -47,7 +49,10 @@ class Signs {
   /// An input's sign comes from the assumptions on reals alone.
   static Sign of_input(Term value, const Facts& facts) {
     Terms known = facts.about(value).conditions();
-    std::erase_if(known, [](Term condition) { return !condition.involves_reals() || condition.contains(Op::Exists); });
+    std::erase_if(known, [](Term condition) {
+      return !condition.involves_reals() || std::ranges::any_of(std::array{Op::Exists, Op::Sum, Op::BigMax, Op::BigMin},
+                                                                [condition](Op op) { return condition.contains(op); });
+    });
     const Term all = all_of(known);
     if (replace(all, value, real(0)) == all) return {};
     const auto never = [all](Term condition) {

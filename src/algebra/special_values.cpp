@@ -1,5 +1,6 @@
 #include "algebra/special_values.h"
 
+#include <algorithm>
 #include <map>
 
 #include "algebra/simplify.h"
@@ -15,6 +16,8 @@ bool is_mark(Term term) { return term.is(Op::Element) && term.name() == kMark; }
 
 class Splitter {
  public:
+  explicit Splitter(Steps steps) : steps_(steps) {}
+
   Parts of(Term term, const Facts& given) {
     if (!term.involves_reals() && !term.contains(Op::Undefined)) return {.value = term};
     const Facts facts = given.relevant_to(term);
@@ -114,18 +117,21 @@ class Splitter {
     std::vector<Parts> args;
     for (const Term arg : term.args()) args.push_back(of(arg, facts));
     Parts result = operate(term, args);
+    const auto is_finite = [](const Parts& arg) { return arg.finite().is_true(); };
+    if (steps_ == Steps::Regular && std::ranges::all_of(args, is_finite)) result = {.value = result.value};
     if (term.is(Op::Load) && facts.contents().may_be_negative_infinity.contains(term.name())) {
       result.below = load(term.name() + "#-inf", Sort::Bool, args[0].value);
     }
     return result;
   }
 
+  Steps steps_;
   std::map<std::pair<std::uint32_t, const void*>, Parts> done_;
 };
 
 }  // namespace
 
-Parts split(Term term, const Facts& facts) { return Splitter().of(term, facts); }
+Parts split(Term term, const Facts& facts, Steps steps) { return Splitter(steps).of(term, facts); }
 
 Term known_finite(Term value) { return value.args().empty() ? value : element(kMark, Sort::Real, {value}); }
 

@@ -22,9 +22,14 @@ struct Parts {
   [[nodiscard]] Term finite() const { return !(undefined || nan || above || below); }
 };
 
+enum class Steps : std::uint8_t {
+  Any,
+  Regular,  ///< No step on finite operands divides by zero or leaves its function's domain.
+};
+
 /// Splits a term of any sort, following IEEE 754. Variables are finite, and so are loads unless the facts say
 /// otherwise.
-Parts split(Term term, const Facts& facts);
+Parts split(Term term, const Facts& facts, Steps steps = Steps::Any);
 
 /// Lets a finite part stand inside a term that will be split again.
 Term known_finite(Term value);

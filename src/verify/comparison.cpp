@@ -20,8 +20,11 @@ Term signs_within(Term value, algebra::Comparer& comparer, const algebra::Facts&
     if (is_closed(part) && part.contains(Op::Sum) && (is_root || part.is(Op::Sum))) {
       const Term quantity = is_root ? part[0] : part;
       const algebra::Sign sign = algebra::sign_of(quantity, facts);
-      if (sign.never_negative) signs.push_back(comparer.canonical(apply(Op::NonNegative, {quantity}), facts));
-      if (sign.nonzero_if.is_true()) signs.push_back(comparer.canonical(!apply(Op::Zero, {quantity}), facts));
+      const auto test = [&](Op op) {
+        return comparer.canonical(apply(op, {comparer.expanded(quantity, facts)}), facts);
+      };
+      if (sign.never_negative) signs.push_back(test(Op::NonNegative));
+      if (sign.nonzero_if.is_true()) signs.push_back(!test(Op::Zero));
     }
     // An arm that is not taken need not be defined.
     return part.contains(Op::Sum) && !part.is(Op::Ite);

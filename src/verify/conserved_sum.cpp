@@ -119,7 +119,7 @@ class ConservedSum {
       for (const Term placeholder : loop_.placeholders_in(term)) {
         if (placeholder.sort() == Sort::Int) term = replace(term, placeholder, loop_.with_invariants(placeholder));
       }
-      return algebra::split(algebra::simplify(term, facts_), facts_).value;
+      return algebra::split(algebra::simplify(term, facts_), facts_, algebra::Steps::Regular).value;
     };
     const Term now = potential_.of(value_.placeholder);
     summand_ = comparer_.expanded_by_cases(finite_part(advanced(now)) - finite_part(now), facts_);
