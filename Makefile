@@ -8,7 +8,7 @@ export PATH := $(BIN):$(PATH)
 export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 
 # The linters are pinned, because a new version may have new opinions.
-TOOLS := clang-format==23.1.5 clang-tidy==23.1.7 mypy==2.5.0 ruff==0.17.8 pytest pytest-xdist
+TOOLS := clang-format==23.1.5 clang-tidy==23.1.7 mypy==2.5.0 ruff==0.17.8 pytest pytest-xdist ipython
 REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
 	print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)

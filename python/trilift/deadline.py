@@ -5,16 +5,22 @@ from __future__ import annotations
 import os
 import select
 import time
+from collections.abc import Callable
 
 from trilift.errors import TimeLimitError
 
-_LONGEST_WAIT = 3600.0
+_TICK = 0.1
+
+Observer = Callable[[str], None]
+"""Is told the current activity, several times a second while a run waits."""
 
 
 class Deadline:
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, observer: Observer | None = None) -> None:
         self.seconds = seconds
         self._end = time.monotonic() + seconds
+        self._observer = observer
+        self._owner = os.getpid()
 
     def remaining(self) -> float:
         return max(0.0, self._end - time.monotonic())
@@ -38,6 +44,8 @@ class Deadline:
     def _wait(self, descriptor: int, event: int, activity: str) -> None:
         poll = select.poll()
         poll.register(descriptor, event)
-        while not poll.poll(1000 * min(self.remaining(), _LONGEST_WAIT)):
+        while not poll.poll(1000 * min(self.remaining(), _TICK)):
+            if self._observer and os.getpid() == self._owner:
+                self._observer(activity)
             if self.remaining() == 0:
                 raise TimeLimitError(f"the time limit of {self.seconds:g} s passed while {activity}; see --timeout")

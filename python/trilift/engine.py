@@ -13,7 +13,7 @@ from typing import Any
 
 from trilift.deadline import Deadline
 from trilift.errors import InternalError, UsageError
-from trilift.isolation import describe_exit, die_with_parent
+from trilift.isolation import describe_exit
 
 
 def find_engine() -> Path:
@@ -32,18 +32,14 @@ def find_engine() -> Path:
 
 
 class Engine:
-    """A running engine. Leaving the `with` block kills it."""
+    """A running engine. Leaving the `with` block kills it, and it ends by itself if this process dies."""
 
     def __init__(self, deadline: Deadline) -> None:
         self._deadline = deadline
         with contextlib.ExitStack() as stack:
             self._errors = stack.enter_context(tempfile.TemporaryFile())
             self._process = subprocess.Popen(
-                [find_engine()],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._errors,
-                preexec_fn=die_with_parent,
+                [find_engine()], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors
             )
             stack.pop_all()
 

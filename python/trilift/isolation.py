@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import faulthandler
 import json
 import os
 import signal
@@ -22,68 +23,93 @@ _ERRORS = {error.exit_code: error for error in (UsageError, InternalError, TimeL
 _prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
 
-def die_with_parent() -> None:
-    """On Linux, have this process killed even if its parent is killed outright."""
+def die_with_parent(number: int = signal.SIGKILL) -> None:
+    """On Linux, have this process get a signal even if its parent is killed outright."""
     if _prctl is not None:
-        _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        _prctl(_PR_SET_PDEATHSIG, int(number))
 
 
 def describe_exit(code: int) -> str:
     return f"exited with status {code}" if code >= 0 else f"was killed by {signal.Signals(-code).name}"
 
 
-def isolated(task: Callable[[str], Any], deadline: Deadline, activity: str) -> Any:
-    """The JSON result of `task`, which is given a scratch folder. No process that the task started outlives it."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    with tempfile.TemporaryDirectory(prefix="trilift-", ignore_cleanup_errors=True) as scratch:
-        reader, writer = os.pipe()
+class Child:
+    """A task in a process of its own. It is given a scratch folder, and its result must be JSON.
+
+    No process that the task started outlives `stop`. A child's own children share its process group and its scratch
+    folder, so stopping the outermost removes them all.
+    """
+
+    _is_nested = False
+
+    def __init__(self, task: Callable[[str], Any]) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            stream.flush()
+        self._scratch = tempfile.TemporaryDirectory(prefix="trilift-", ignore_cleanup_errors=True)
+        self._reader, writer = os.pipe()
+        self._code: int | None = None
         with warnings.catch_warnings():
             # The threads that Python warns about are PyTorch's idle pools, which the child does not use.
             warnings.simplefilter("ignore", DeprecationWarning)
-            child = os.fork()
-        if child == 0:
-            os.close(reader)
-            _serve(task, scratch, writer)
+            self._pid = os.fork()
+        if self._pid == 0:
+            self._serve(task, writer)
+        os.close(writer)
+
+    def fileno(self) -> int:
+        """Becomes readable when the task has ended."""
+        return self._reader
+
+    def result(self, deadline: Deadline, activity: str) -> Any:
         try:
-            os.close(writer)
-            line = deadline.read_line(reader, activity)
+            line = deadline.read_line(self._reader, activity)
         finally:
-            os.close(reader)
-            code = _stop(child)
-    if not line.endswith(b"\n"):
-        raise UsageError(f"Python {describe_exit(code)} while {activity}")
-    answer = json.loads(line)
-    if "error" in answer:
-        raise _ERRORS[answer["exit"]](answer["error"])
-    return answer["result"]
+            code = self.stop()
+        if not line.endswith(b"\n"):
+            raise UsageError(f"Python {describe_exit(code)} while {activity}")
+        answer = json.loads(line)
+        if "error" in answer:
+            raise _ERRORS[answer["exit"]](answer["error"])
+        return answer["result"]
 
+    def stop(self) -> int:
+        if self._code is None:
+            # The child may not have made its process group yet.
+            for kill in (os.kill, os.killpg):
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    kill(self._pid, signal.SIGKILL)
+            self._code = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+            os.close(self._reader)
+            self._scratch.cleanup()
+        return self._code
 
-def _stop(child: int) -> int:
-    # The child may not have made its process group yet.
-    for kill in (os.kill, os.killpg):
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            kill(child, signal.SIGKILL)
-    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-
-
-def _serve(task: Callable[[str], Any], scratch: str, writer: int) -> NoReturn:
-    try:
-        os.setsid()
-        die_with_parent()
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        os.dup2(2, 1)
-        sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
+    def _serve(self, task: Callable[[str], Any], writer: int) -> NoReturn:
         try:
-            line = json.dumps({"result": task(scratch)}, allow_nan=False)
-        except TriliftError as error:
-            line = json.dumps({"error": str(error), "exit": error.exit_code})
-        except BaseException as error:
-            line = json.dumps({"error": describe_fault(error), "exit": InternalError.exit_code})
-        with os.fdopen(writer, "w") as pipe:
-            pipe.write(line + "\n")
-    finally:
-        os._exit(0)
+            os.close(self._reader)
+            if not Child._is_nested:
+                os.setsid()
+            Child._is_nested = True
+            die_with_parent()
+            faulthandler.disable()
+            scratch = tempfile.tempdir = self._scratch.name
+            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            os.dup2(2, 1)
+            sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
+            try:
+                line = json.dumps({"result": task(scratch)}, allow_nan=False)
+            except TriliftError as error:
+                line = json.dumps({"error": str(error), "exit": error.exit_code})
+            except BaseException as error:
+                line = json.dumps({"error": describe_fault(error), "exit": InternalError.exit_code})
+            with os.fdopen(writer, "w") as pipe:
+                pipe.write(line + "\n")
+        finally:
+            os._exit(0)
+
+
+def isolated(task: Callable[[str], Any], deadline: Deadline, activity: str) -> Any:
+    """The result of `task`, run as a `Child`."""
+    return Child(task).result(deadline, activity)
 
 
 def describe_fault(error: BaseException) -> str:

@@ -2,13 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from trilift.errors import UsageError
+from trilift.specs import Spec
 
 DEFAULT_MAX_ELEMENTS = 2**30
+LARGEST_MAX_ELEMENTS = 2**56
 DEFAULT_TIMEOUT = 120.0
+FINDINGS = (
+    "wrong-value",
+    "wrong-shape",
+    "out-of-bounds",
+    "race",
+    "uninitialised",
+    "overflow",
+    "nan",
+    "input-modified",
+    "autotune-unsafe",
+    "no-kernel",
+)
+
+
+@dataclass(frozen=True)
+class Objects:
+    """What the Python API has in place of names and text. An operator that is None is loaded by its name."""
+
+    target: Callable[..., object] | None
+    reference: Callable[..., object] | None
+    specs: tuple[Spec, ...]
 
 
 @dataclass(frozen=True)
@@ -22,6 +46,9 @@ class Subject:
     max_elements: int | None = None
     strided_grad: bool = False
     grid: str | None = None
+    objects: Objects | None = None
+    generalise: bool = True
+    """Whether the sizes of example tensors become symbols."""
 
     @property
     def is_saved(self) -> bool:
@@ -31,10 +58,23 @@ class Subject:
     def is_ir(self) -> bool:
         return self.target.lower().endswith((".ttir", ".mlir"))
 
+    @property
+    def is_kernelbench(self) -> bool:
+        """Whether the target and the reference are whole files: a solution and a problem."""
+        return all(name and name.lower().endswith(".py") for name in (self.target, self.reference))
+
+    def addresses(self) -> list[Address]:
+        """Where the operators are that must be imported."""
+        if self.is_kernelbench:
+            return [Address(self.target, "ModelNew"), Address(str(self.reference), "Model")]
+        given = (self.objects.target, self.objects.reference) if self.objects else (None, None)
+        names = zip((self.target, self.reference), given, strict=True)
+        return [Address.parse(name) for name, operator in names if name and operator is None]
+
     def files(self) -> list[Path]:
         if self.is_saved or self.is_ir:
             return [Path(self.target)]
-        return [Path(name.rpartition(":")[0]) for name in (self.target, self.reference) if name]
+        return [Path(address.source) for address in self.addresses() if address.is_file]
 
 
 @dataclass(frozen=True)
@@ -51,6 +91,7 @@ class Options:
     timeout: float = DEFAULT_TIMEOUT
     repro: bool = False
     html: bool = False
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

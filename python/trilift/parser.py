@@ -12,22 +12,9 @@ from typing import NoReturn
 from trilift import __version__
 from trilift.errors import UsageError
 from trilift.expressions import Reader, evaluate, symbols_of
-from trilift.job import DEFAULT_TIMEOUT
+from trilift.job import DEFAULT_TIMEOUT, FINDINGS, LARGEST_MAX_ELEMENTS
 
-FINDINGS = (
-    "wrong-value",
-    "wrong-shape",
-    "out-of-bounds",
-    "race",
-    "uninitialised",
-    "overflow",
-    "nan",
-    "input-modified",
-    "autotune-unsafe",
-    "no-kernel",
-)
 ABLATIONS = ("top-down", "pruning", "patterns", "simplify")
-LARGEST_MAX_ELEMENTS = 2**56
 
 _EXAMPLES = {
     "lift": """\

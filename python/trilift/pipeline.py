@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+import importlib
 import time
 from dataclasses import dataclass
-from pathlib import Path
 
-from trilift.deadline import Deadline
+from trilift.deadline import Deadline, Observer
 from trilift.domain import Json
 from trilift.engine import Engine, find_engine
 from trilift.errors import TimeLimitError, UsageError
+from trilift.expressions import Point, Reader, holds
 from trilift.files import read_bytes
 from trilift.isolation import isolated
-from trilift.job import Address, Options, Subject
+from trilift.job import Options, Subject
 from trilift.saved import read_capture, read_ir
 from trilift.specs import parse_spec
 
@@ -36,6 +37,14 @@ class Outcome:
         return EXIT_CODES[self.report["verdict"]]
 
 
+def preload() -> None:
+    """Import PyTorch and Triton here, so that the captures forked from now on need not."""
+    try:
+        importlib.import_module("trilift.capture.session")
+    except ModuleNotFoundError as error:
+        raise UsageError(f"capturing a Python operator needs PyTorch and Triton: {error}") from None
+
+
 def capture(subject: Subject, deadline: Deadline) -> tuple[Json, dict[str, float]]:
     """The capture of a Python operator, and the seconds that importing and capturing took."""
     if subject.is_saved or subject.is_ir:
@@ -43,19 +52,17 @@ def capture(subject: Subject, deadline: Deadline) -> tuple[Json, dict[str, float
     if subject.grid is not None:
         raise UsageError("--grid is for a .ttir file: a Python wrapper computes its own grid")
     # Whatever can be refused without PyTorch is refused before the seconds that importing it takes.
-    for address in map(Address.parse, filter(None, (subject.target, subject.reference))):
-        if address.is_file:
-            read_bytes(Path(address.source))
+    for file in subject.files():
+        read_bytes(file)
     for spec in subject.specs:
         parse_spec(spec)
     find_engine()
 
     def task(scratch: str) -> tuple[Json, dict[str, float]]:
         start = time.monotonic()
-        try:
-            from trilift.capture.session import capture_subject
-        except ModuleNotFoundError as error:
-            raise UsageError(f"capturing a Python operator needs PyTorch and Triton: {error}") from None
+        preload()
+        from trilift.capture.session import capture_subject
+
         result, capturing = capture_subject(subject, deadline, scratch)
         return result, {"import": round(time.monotonic() - start - capturing, 3), "capture": round(capturing, 3)}
 
@@ -63,11 +70,55 @@ def capture(subject: Subject, deadline: Deadline) -> tuple[Json, dict[str, float
     return result, seconds
 
 
-def analyse(command: str, subject: Subject, options: Options) -> Outcome:
+def analyse(command: str, subject: Subject, options: Options, observer: Observer | None = None) -> Outcome:
     """The outcome of `lift` or `check`."""
-    deadline = Deadline(options.timeout)
+    deadline = Deadline(options.timeout, observer)
+    if command == "check" and subject.is_kernelbench:
+        return _check_solution(subject, options, deadline, observer)
+    return _analyse(command, subject, options, deadline)
+
+
+def _check_solution(subject: Subject, options: Options, deadline: Deadline, observer: Observer | None) -> Outcome:
+    """The verdict at a problem's own sizes. The one for all sizes goes beside it, and settles it if it is a proof."""
+    if subject.specs:
+        raise UsageError(
+            f"{subject.reference} gives the arguments, so this takes no specs; or write {subject.target}:name"
+        )
+    for file in subject.files():
+        read_bytes(file)
+    preload()
+    try:
+        general = _analyse("check", subject, options, Deadline(deadline.remaining() / 2, observer))
+    except UsageError as error:
+        # A fault in the input shows again at the problem's own sizes.
+        general = Outcome(_unknown(str(error)), "")
+    all_sizes = {key: general.report[key] for key in ("verdict", "reason", "domain", "findings")}
+    all_sizes["example"] = example = general.report.get("example")
+    outcome = general
+    if general.report["verdict"] != "proved":
+        own = dataclasses.replace(subject, generalise=False)
+        notes = (f"for all sizes, {_summary(general)}",)
+        outcome = _analyse("check", own, dataclasses.replace(options, notes=notes), deadline)
+    elif example and example["fixed"]:
+        all_sizes |= {"verdict": "bounded", "reason": f"the code pins the sizes {example['fixed']}"}
+    outcome.report["all_sizes"] = all_sizes
+    return outcome
+
+
+def _summary(outcome: Outcome) -> str:
+    report = outcome.report
+    if not report["findings"]:
+        return f"the verdict is {report['verdict']}: {report['reason']}"
+    finding = report["findings"][0]
+    shapes = ", ".join(f"{name}={spec}" for name, spec in report["example"]["arguments"].items())
+    sizes = ", ".join(f"{name}={size}" for name, size in finding["sizes"].items())
+    return f"it is refuted: {finding['kind']} at {sizes or 'these sizes'}, with {shapes}"
+
+
+def _analyse(command: str, subject: Subject, options: Options, deadline: Deadline) -> Outcome:
     seconds = {"import": 0.0, "capture": 0.0}
     source: Json = {}
+    example = None
     try:
         if subject.is_ir:
             if command == "check":
@@ -82,17 +133,32 @@ def analyse(command: str, subject: Subject, options: Options) -> Outcome:
         else:
             captured, seconds = capture(subject, deadline)
             source = {"capture": captured}
-        settings = dataclasses.asdict(options) | {"timeout": deadline.remaining() * _ENGINE_SHARE}
+        example = None if subject.is_saved else source.get("capture", {}).get("example")
+        settings = dataclasses.asdict(options) | {
+            "timeout": deadline.remaining() * _ENGINE_SHARE,
+            "notes": [*(example["notes"] if example else []), *options.notes],
+        }
         with Engine(deadline) as engine:
             answer = engine.ask({"command": command, **source, "options": settings}, "looking for a proof")
     except TimeLimitError as limit:
         answer = {"report": _unknown(str(limit)), "text": f"unknown: {limit}\n"}
     report = answer["report"]
     report["seconds"] = seconds | {"engine": report.get("seconds", {}).get("engine", 0.0)}
+    if example:
+        report["example"] = {key: example[key] for key in ("arguments", "sizes", "fixed")}
+        _require_in_domain(example["sizes"], report)
     analysed = source.get("capture")
     if analysed and command == "lift":
         analysed = analysed | {"reference": None}
     return Outcome(report, answer["text"], answer.get("html"), analysed)
+
+
+def _require_in_domain(sizes: Point, report: Json) -> None:
+    """A proof that leaves out the example's own call would say nothing about what was asked."""
+    for condition in report["domain"]["conditions"] if report["verdict"] == "proved" else []:
+        if not holds([Reader().read(condition)], sizes):
+            shown = ", ".join(f"{name}={size}" for name, size in sizes.items())
+            raise UsageError(f"the example, with {shown}, fails or is excluded: the domain has {condition}")
 
 
 def _unknown(reason: str) -> Json:

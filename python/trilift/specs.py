@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import keyword
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +42,15 @@ class TensorSpec:
     neginf: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class ExampleSpec(TensorSpec):
+    """A tensor that was given in place of a spec. Its sizes are numbers, which the capture may turn into symbols."""
+
+    strides: tuple[int, ...]
+    bounds: tuple[int, int] | None = None
+    """The range that its elements were drawn from, without the upper end."""
+
+
 @dataclass(frozen=True)
 class ParameterSpec:
     """Any number of a sort, `real` or `int`."""
@@ -76,6 +86,29 @@ def parse_spec(text: str) -> Spec:
         raise UsageError(f"cannot read the spec {shown!r}: {error}; {_EXAMPLE}") from None
 
 
+def example_of(tensor: Any) -> ExampleSpec:
+    """The geometry of a PyTorch tensor. Its elements are not read."""
+    dtype = _dtype(str(tensor.dtype))
+    if dtype is None:
+        raise UsageError(f"a tensor's dtype is {tensor.dtype}, which is not one of {' '.join(_DTYPE_NAMES)}")
+    if str(tensor.layout) != "torch.strided" or tensor.is_nested:
+        raise UsageError("a tensor is sparse or nested, and only dense tensors have a spec")
+    if tensor.numel() == 0:
+        raise UsageError(f"a tensor of shape {list(tensor.shape)} is empty, and proofs are for sizes of 1 or more")
+    return ExampleSpec(dtype, shape=tuple(tensor.shape), strides=tensor.stride(), strided=not tensor.is_contiguous())
+
+
+def literal_of(value: Any) -> LiteralSpec:
+    """Any Python value that holds no tensor."""
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else []
+    for part in parts:
+        if hasattr(part, "data_ptr"):
+            raise UsageError(f"a {type(value).__name__} of tensors has no spec: write a function that takes each alone")
+        literal_of(part)
+    is_special = isinstance(value, float) and not math.isfinite(value)
+    return LiteralSpec(value, f"float('{value}')" if is_special else repr(value))
+
+
 def _form(text: str) -> TensorSpec | ParameterSpec | SizeSpec | LiteralSpec:
     if tensor := _TENSOR.fullmatch(text):
         return _tensor(*tensor.groups())
@@ -85,7 +118,7 @@ def _form(text: str) -> TensorSpec | ParameterSpec | SizeSpec | LiteralSpec:
     if word in ("true", "false", "none"):
         text = word.capitalize()
     if word in ("inf", "-inf"):
-        return LiteralSpec(float(word), f"float('{word}')")
+        return literal_of(float(word))
     if _dtype(word):
         raise UsageError(f"a tensor needs a shape, as in {text}[N], or {text}[] for one element")
     if text.count("[") != text.count("]"):

@@ -22,6 +22,8 @@ struct Request {
   report::Style style;
   double seconds = kDefaultSeconds;
   bool html = false;
+  std::vector<std::string> notes;
+  std::map<std::string, std::string> sources;
 };
 
 std::string line_of(const json& value) { return value.dump(-1, ' ', false, json::error_handler_t::replace); }
@@ -67,10 +69,13 @@ Request read_options(const json& given, Command command) {
                    .explain = given.value("explain", false)};
   request.seconds = given.value("timeout", kDefaultSeconds);
   request.html = given.value("html", false);
+  request.notes = given.value("notes", Names());
   return request;
 }
 
-std::string render(const program::Capture& capture, const report::Report& report, const Request& request) {
+std::string render(const program::Capture& capture, report::Report report, const Request& request) {
+  report.notes.insert(report.notes.begin(), request.notes.begin(), request.notes.end());
+  report.sources = request.sources;
   const json html = request.html ? json(report::render_html(capture, report, request.options.semantics)) : json();
   return R"({"report":)" + report::render_json(capture, report, request.style) + R"(,"text":)" +
          line_of(report::render_terminal(capture, report, request.style)) + R"(,"html":)" + line_of(html) + "}";
@@ -78,7 +83,8 @@ std::string render(const program::Capture& capture, const report::Report& report
 
 std::string answer_analysis(const json& message, Command command, Supervisor& supervisor) {
   const auto start = std::chrono::steady_clock::now();
-  const Request request = read_options(message.value("options", json::object()), command);
+  Request request = read_options(message.value("options", json::object()), command);
+  request.sources = message.value(json::json_pointer("/capture/sources"), request.sources);
   program::Capture capture;
   const Progress progress = [&](const std::string& activity) {
     const report::Report report{.reason = "the time limit ran out while " + activity,

@@ -132,7 +132,7 @@ std::string source_html(const program::Capture& capture, const Report& report) {
   for (const verify::Remark& remark : report.remarks) cite(remark.where);
   std::string html;
   for (const auto& [file, numbers] : cited) {
-    const std::vector<std::string> lines = source_lines(file);
+    const std::vector<std::string> lines = source_lines(report, file);
     if (lines.empty()) continue;
     html += tagged("h2", file.substr(file.find_last_of('/') + 1)) + "<pre>";
     int previous = 0;

@@ -64,13 +64,13 @@ void add_inputs(Json& json, const refute::Finding& finding) {
   if (!strides.empty()) json["strides"] = strides;
 }
 
-Json finding_json(const refute::Finding& finding) {
+Json finding_json(const Report& report, const refute::Finding& finding) {
   Json json;
   json["kind"] = fault_name(finding.kind);
   json["message"] = finding.message;
   json["file"] = text_or_null(finding.where.file);
   json["line"] = finding.where.line == 0 ? Json() : Json(finding.where.line);
-  json["source"] = text_or_null(source_text(finding.where));
+  json["source"] = text_or_null(source_text(report, finding.where));
   json["sizes"] = Json::object();
   for (const auto& [name, size] : finding.sizes) json["sizes"][name] = size;
   add_inputs(json, finding);
@@ -143,7 +143,7 @@ std::string render_json(const program::Capture& capture, const Report& report, c
   json["assumptions"] = assumptions_of(capture, report, style.ascii);
   json["assumptions"].push_back("floats are real numbers: rounding is not modelled");
   json["findings"] = Json::array();
-  for (const refute::Finding& finding : report.findings) json["findings"].push_back(finding_json(finding));
+  for (const refute::Finding& finding : report.findings) json["findings"].push_back(finding_json(report, finding));
   json["warnings"] = warnings;
   json["notes"] = without_repeats(report.notes);
   json["proved_if"] = report.proved_if;

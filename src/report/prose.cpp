@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <fstream>
 #include <set>
+#include <sstream>
 #include <utility>
 
 #include "refute/margin.h"
@@ -72,6 +73,16 @@ std::string count_text(const Rational& count, bool ascii) {
   if (value < 1024 || !std::has_single_bit(value)) return count.text();
   const std::string exponent = std::to_string(std::countr_zero(value));
   return ascii ? "2^" + exponent : "2" + unicode_notation().superscript(exponent);
+}
+
+template <typename Stream>
+std::vector<std::string> printable_lines(Stream stream) {
+  std::vector<std::string> lines;
+  for (std::string line; std::getline(stream, line);) {
+    std::erase_if(line, [](char c) { return c != '\t' && static_cast<unsigned char>(c) < ' '; });
+    lines.push_back(line);
+  }
+  return lines;
 }
 
 }  // namespace
@@ -158,23 +169,20 @@ std::vector<std::string> assumptions_of(const program::Capture& capture, const R
   return without_repeats(sentences);
 }
 
-std::vector<std::string> source_lines(const std::string& file) {
+std::vector<std::string> source_lines(const Report& report, const std::string& file) {
+  if (const auto given = report.sources.find(file); given != report.sources.end()) {
+    return printable_lines(std::istringstream(given->second));
+  }
   // A saved capture may name any path, so only what looks like a source file is opened.
   static constexpr std::uintmax_t kLargest = 4 << 20;
   std::error_code error;
   if (!file.ends_with(".py") && !file.ends_with(".ttir")) return {};
   if (!std::filesystem::is_regular_file(file, error) || std::filesystem::file_size(file, error) > kLargest) return {};
-  std::vector<std::string> lines;
-  std::ifstream stream(file);
-  for (std::string line; std::getline(stream, line);) {
-    std::erase_if(line, [](char c) { return c != '\t' && static_cast<unsigned char>(c) < ' '; });
-    lines.push_back(line);
-  }
-  return lines;
+  return printable_lines(std::ifstream(file));
 }
 
-std::string source_text(const Location& where) {
-  const std::vector<std::string> lines = source_lines(where.file);
+std::string source_text(const Report& report, const Location& where) {
+  const std::vector<std::string> lines = source_lines(report, where.file);
   if (where.line < 1 || std::cmp_greater(where.line, lines.size())) return {};
   const std::string& line = lines[where.line - 1];
   return line.substr(std::min(line.find_first_not_of(" \t"), line.size()));

@@ -24,9 +24,9 @@ std::string domain_text(const program::Capture& capture, const Report& report, b
 std::vector<std::string> assumptions_of(const program::Capture& capture, const Report& report, bool ascii);
 
 /// The lines of a source file; none if it cannot be read.
-std::vector<std::string> source_lines(const std::string& file);
+std::vector<std::string> source_lines(const Report& report, const std::string& file);
 /// The line without its indentation, or nothing.
-std::string source_text(const Location& where);
+std::string source_text(const Report& report, const Location& where);
 
 /// "a", "a and b", "a, b and c".
 std::string listed(const std::vector<std::string>& items);

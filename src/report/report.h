@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -49,6 +50,8 @@ struct Report {
   std::vector<verify::Remark> remarks;     ///< Of all regimes; the renderers drop repeats.
   std::string repro;                       ///< The text of a reproducer, if there is one.
   double engine_seconds = 0;
+  /// The text of source files that are not on disk, such as a notebook's cells.
+  std::map<std::string, std::string> sources;
 };
 
 enum class Format : std::uint8_t { Text, Latex, Torch };

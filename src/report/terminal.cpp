@@ -123,7 +123,7 @@ class Terminal {
     if (&finding != report_.findings.data()) line("");
     line(painted("refuted:", kRed) + " " + painted(headline_of(finding), kBold));
     if (finding.where.line != 0) {
-      const std::string source = source_text(finding.where);
+      const std::string source = source_text(report_, finding.where);
       line("  " + painted(finding.where.text(), kCyan) + (source.empty() ? "" : "   " + source));
     }
     if (!finding.message.empty()) line("  " + finding.message);

@@ -69,7 +69,7 @@ def saved(tmp_path_factory):
         ("lift W:scale_kernel f32[N]", "is a kernel"),
         ("lift W:TILES f32[N]", "not a function"),
         ("lift W:scale f32[N", "brackets do not match"),
-        ("lift W:scale", "missing a required argument: 'x'"),
+        ("lift W:scale factor=2", "missing a required argument: 'x'"),
         ("lift W:doubled f32[N] f32[N]", "too many positional arguments"),
         ("lift W:scale f32[N] faktor=2", "unexpected keyword argument 'faktor'"),
         ("lift W:scale f32[x]", "names both a size and a parameter"),
@@ -95,6 +95,18 @@ def test_bad_input_gets_one_message(run, command, cause):
     code, out, err = run(*command.split())
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+def test_leaving_out_the_specs_suggests_a_command(run):
+    Path("ops.py").write_text(
+        "def f(a, b, bias, rows, n: int, eps, *, dim, tile=64):\n    M, K = a.shape\n    b.stride(1), rows.shape[2]\n"
+    )
+    code, _, err = run("check", "ops.py:f", "--against", "ops.py:f")
+    assert code == 2
+    assert "f(a, b, bias, rows, n, eps, dim, tile=64) needs a spec" in err
+    assert (
+        "trilift check ops.py:f 'f32[M,K]' 'f32[M,N]' 'f32[N]' 'f32[B,M,N]' int real dim=-1 --against ops.py:f" in err
+    )
 
 
 def test_a_crash_gets_a_message(run):

@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 
 import pytest
-import references
 import torch
 
+import references
 import trilift.capture.session  # noqa: F401  Each capture runs in a fork, which would otherwise import this anew.
 from trilift.capture.decompositions import KEPT
 from trilift.capture.recording import DTYPES

@@ -27,6 +27,7 @@ from trilift.capture.trail import Trail
 from trilift.domain import Domain, Json
 from trilift.errors import TriliftError, UsageError
 from trilift.expressions import Expr, Point, evaluate, is_integral
+from trilift.isolation import silence
 from trilift.specs import LiteralSpec, Spec
 
 
@@ -76,6 +77,11 @@ class Callee:
     setting: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
     cotangents: dict[int, Json] = field(default_factory=dict)
     """The argument that holds the incoming gradient of each returned value."""
+
+    def hush(self) -> None:
+        """What the target prints is shown for its first call, and not for the hundreds that may follow."""
+        if self.side == "target":
+            silence()
 
     def call_symbolic(self, point: Point, exact: bool, keep_layout: bool = True) -> Ending:
         trail = Trail(self.domain, point, exact, keep_layout)

@@ -22,7 +22,9 @@ TARGET = GPUTarget("cuda", 80, 32)
 KERNEL_RESOURCES = {"n_regs": 32, "n_spills": 0, "n_max_threads": 1024, "shared": 16384}
 NOTE = "the device is a stand-in for an NVIDIA A100: compute capability 8.0, 108 multiprocessors"
 
-_GAPS = re.compile(r"not compiled with CUDA|NVIDIA driver|CUDA GPUs|dummy base class|\bmeta\b|_cuda_", re.IGNORECASE)
+_GAPS = re.compile(
+    r"not compiled with CUDA|NVIDIA driver|CUDA GPUs|dummy base class|\bmeta\b|_cuda_|\bfork|CUDA error", re.IGNORECASE
+)
 
 
 class StandIn(SimpleNamespace):

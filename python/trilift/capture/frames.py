@@ -17,6 +17,7 @@ import trilift
 
 # The function that every run happens inside. Whoever called it is not the user's operator.
 _OUTERMOST = "_call_operator"
+_INTERACTIVE = ("<ipython-input-", "<python-input-", "<stdin>", "<doctest ")
 _STANDARD_LIBRARY = sysconfig.get_paths()["stdlib"] + os.sep
 _SITE_PACKAGES = os.path.dirname(os.path.dirname(torch.__file__))
 _FRAMEWORKS = (
@@ -48,7 +49,7 @@ class Unsupported(BaseException):
 def is_users(file: str) -> bool:
     """Whether a source file belongs to the user or to a kernel library."""
     standard = file.startswith(_STANDARD_LIBRARY) and "-packages" + os.sep not in file
-    return not (standard or file.startswith(("<", *_FRAMEWORKS)))
+    return file.startswith(_INTERACTIVE) or not (standard or file.startswith(("<", *_FRAMEWORKS)))
 
 
 def users_frame() -> FrameType | None:

@@ -24,6 +24,9 @@ from trilift.capture.symbols import SYMBOLIC, node_of, value_of
 
 Place = tuple[int, ...]
 
+# Triton's first look at an argument imports 50 modules. Done here, it is done once for all the captures forked later.
+mangle_type(0)
+
 _INTEGER_RANGES = {
     "i32": (-(2**31), 2**31),
     "i64": (-(2**63), 2**63),

@@ -37,6 +37,11 @@ class Operator:
     where: Location
     signature: inspect.Signature | None
 
+    def heading(self) -> str:
+        """Such as `rms_norm(x, weight, eps=1e-06)`."""
+        parameters = self.signature.parameters.values() if self.signature else []
+        return f"{self.name}({', '.join(str(p.replace(annotation=p.empty)) for p in parameters)})"
+
     def bind(self, specs: Sequence[Spec]) -> dict[str, Spec]:
         """The specs by parameter name, in the order of the parameters."""
         positional = [spec for spec in specs if spec.keyword is None]
@@ -48,10 +53,9 @@ class Operator:
         try:
             bound = self.signature.bind(*positional, **keywords)
         except TypeError as error:
-            shown = ", ".join(str(p.replace(annotation=p.empty)) for p in self.signature.parameters.values())
             count = f"{len(specs)} spec{'' if len(specs) == 1 else 's'}"
             raise UsageError(
-                f"{self.name}({shown}) cannot take the {count} given: {error}; give one for each argument, "
+                f"{self.heading()} cannot take the {count} given: {error}; give one for each argument, "
                 "such as 'f32[M,N]' or eps=1e-5"
             ) from None
         named: dict[str, Spec] = {}
@@ -110,17 +114,23 @@ class Bindings:
 
 def load(text: str) -> Operator:
     address = Address.parse(text)
-    holder: Any = _import(address)
+    holder: Any = import_source(address)
     for part in address.name.split("."):
         if not hasattr(holder, part):
             raise UsageError(f"{address.source} has no {address.name}{_suggestion(holder, part)}")
         holder = getattr(holder, part)
+    return operator_of(holder, address.name)
+
+
+def operator_of(holder: Any, name: str) -> Operator:
     if isinstance(holder, KernelInterface):
-        raise UsageError(f"{address.name} is a kernel: name the Python function that launches it")
+        raise UsageError(f"{name} is a kernel: name the Python function that launches it")
+    if inspect.isclass(holder) and issubclass(holder, torch.nn.Module):
+        raise UsageError(f"{name} is a class of modules: name an instance of it")
     if inspect.isclass(holder) and issubclass(holder, torch.autograd.Function):
         holder = holder.apply
     if not callable(holder) or inspect.isclass(holder):
-        raise UsageError(f"{address.name} is {'a class' if inspect.isclass(holder) else 'a value'}, not a function")
+        raise UsageError(f"{name} is {'a class' if inspect.isclass(holder) else 'a value'}, not a function")
     body, skipped = _body(holder)
     code = getattr(body, "__code__", None)
     try:
@@ -129,7 +139,7 @@ def load(text: str) -> Operator:
     except (TypeError, ValueError):
         signature = None
     where = Location(code.co_filename, code.co_firstlineno) if code else Location()
-    return Operator(address.name, holder, where, signature)
+    return Operator(name, holder, where, signature)
 
 
 def _body(function: Any) -> tuple[Any, int]:
@@ -158,7 +168,7 @@ def _suggestion(holder: Any, name: str) -> str:
     return f"; its functions are {', '.join(own[:12])}" if own else ""
 
 
-def _import(address: Address) -> ModuleType:
+def import_source(address: Address) -> ModuleType:
     if not address.is_file:
         _search(os.getcwd())
     arguments, sys.argv = sys.argv, [address.source]

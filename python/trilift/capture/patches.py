@@ -23,6 +23,7 @@ from trilift.capture.device import Device
 from trilift.capture.frames import Unsupported
 from trilift.capture.keys import symbolic_hash, symbolic_text
 from trilift.capture.launches import launch
+from trilift.capture.resident import adapt_resident_code
 from trilift.capture.run import Run
 from trilift.capture.symbols import SYMBOLIC, Node, node_of
 from trilift.capture.tuning import tune
@@ -48,6 +49,7 @@ def _install_once() -> Device:
     _patch_math()
     _refuse_threads()
     torch.compile = _not_compiled  # type: ignore[assignment]
+    adapt_resident_code()
     _postpone_dynamo()
     adapt_libraries()
     return device

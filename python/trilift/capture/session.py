@@ -3,32 +3,27 @@
 from __future__ import annotations
 
 import importlib
-import inspect
-import math
+import linecache
 import re
 import time
 from collections.abc import Callable, Sequence
 
-import torch
-
 from trilift.capture import device, patches
 from trilift.capture.calls import Callee
+from trilift.capture.examples import generalised
 from trilift.capture.kernels import Kernel
-from trilift.capture.loading import Bindings, Operator, load
+from trilift.capture.loading import Operator, load
+from trilift.capture.plan import declare_cotangents, plan_for
 from trilift.capture.points import Points, UndecidedError
-from trilift.capture.recording import dtype_name
 from trilift.capture.regimes import Regime, describe_point
 from trilift.capture.run import SymbolicRun
-from trilift.capture.symbols import expr_of
 from trilift.capture.walk import paired, walk
 from trilift.deadline import Deadline
 from trilift.domain import Domain, Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
-from trilift.isolation import silence
-from trilift.job import DEFAULT_MAX_ELEMENTS, Subject
+from trilift.job import Subject
 from trilift.saved import FORMAT, VERSION
-from trilift.specs import TensorSpec, parse_spec
 
 _DISCOVERY_RUNS = 64
 
@@ -44,23 +39,11 @@ def preload(address: str, scratch: str) -> Callable[..., object]:
 def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
     """The capture, and the seconds that it took once everything was imported."""
     stand_in = patches.install(scratch)
-    specs = [parse_spec(spec) for spec in subject.specs]
-    pristine = Bindings(torch, torch.nn.functional, torch.special, torch.linalg, torch.Tensor, math)
-    reference = load(subject.reference) if subject.reference else None
-    if module := reference and inspect.getmodule(reference.function):
-        pristine.add(module)
-    target = load(subject.target)
-    named = target.bind(specs)
-    if reference:
-        reference.bind(specs)
-    domain = Domain(subject.max_elements or DEFAULT_MAX_ELEMENTS)
-    domain.add_arguments(named)
-    callees = [Callee("target", target, named, domain)]
-    if reference:
-        # It goes first, and without whatever importing the target has patched: the target cannot change it.
-        callees.insert(0, Callee("reference", reference, named, domain, setting=pristine.restored))
-
+    plan = plan_for(subject)
     start = time.monotonic()
+    plan = generalised(plan, subject)
+    target, reference, callees = plan.target, plan.reference, plan.callees()
+    domain = callees[0].domain
     with Engine(deadline) as engine:
         points = Points(domain, engine)
         _complete_domain(subject, callees, points)
@@ -71,18 +54,19 @@ def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple
 
     kernels: dict[Kernel, int] = {}
     names = _OutputNames(target, domain)
-    notes = [note for pair in pairs for regime in pair if regime for note in regime.notes]
+    notes = plan.state.notes + [note for pair in pairs for regime in pair if regime for note in regime.notes]
     capture = {
         "format": FORMAT,
         "version": VERSION,
-        "target": _identity(target),
-        "reference": reference and _identity(reference),
+        "target": _identity(target, plan.state.paths["target"]),
+        "reference": reference and _identity(reference, plan.state.paths["reference"]),
+        "example": plan.example,
         **domain.to_json(),
         "notes": list(dict.fromkeys([device.NOTE, *notes] if stand_in.consulted else notes)),
         "regimes": [_regime_json(*pair, points, kernels, names) for pair in pairs],
         "kernels": [{"name": kernel.name, "ir": kernel.text} for kernel in kernels],
     }
-    return capture, time.monotonic() - start
+    return capture | {"sources": _unsaved_sources(capture)}, time.monotonic() - start
 
 
 def _complete_domain(subject: Subject, callees: Sequence[Callee], points: Points) -> None:
@@ -117,25 +101,19 @@ def _declare_cotangents(callees: Sequence[Callee], points: Points, strided: bool
         if point is None:
             return
         ending = first.call_symbolic(point, exact=True)
-        silence()
+        first.hush()
         assert isinstance(ending.run, SymbolicRun)
         if ending.is_ok:
             break
         failed.append(list(ending.run.trail.guards))
     else:
         return
-    outputs = {position: output for position, output in enumerate(ending.differentiable) if output is not None}
-    if not outputs:
+    if all(output is None for output in ending.differentiable):
         raise UsageError(
             f"no output of {first.operator.name} has a gradient: with :grad, the kernels must be called "
             "from a torch.autograd.Function"
         )
-    for position, output in outputs.items():
-        name = first.domain.fresh("grad_y" if len(ending.differentiable) == 1 else f"grad_y{position}")
-        spec = TensorSpec(dtype_name(output.dtype), tuple(map(expr_of, output.shape)), strided)
-        argument = first.domain.add_tensor(name, spec, incoming_gradient=True)
-        for callee in callees:
-            callee.cotangents[position] = argument
+    declare_cotangents(callees, ending, strided)
 
 
 def _regimes(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
@@ -147,8 +125,15 @@ def _regimes(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]
     return regimes
 
 
-def _identity(operator: Operator) -> Json:
-    return {"name": operator.name, "file": operator.where.file, "line": operator.where.line}
+def _identity(operator: Operator, state: dict[str, str]) -> Json:
+    return {"name": operator.name, "file": operator.where.file, "line": operator.where.line, "state": state}
+
+
+def _unsaved_sources(capture: Json) -> dict[str, str]:
+    """The text of the capture's source files that only this process has, such as a notebook's cells."""
+    unsaved = {file: entry[2] for file, entry in linecache.cache.items() if len(entry) == 4 and entry[1] is None}
+    mentions = repr(capture) if unsaved else ""
+    return {file: "".join(lines) for file, lines in unsaved.items() if file in mentions}
 
 
 class _OutputNames:

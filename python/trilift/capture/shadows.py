@@ -86,7 +86,9 @@ def _switch(on: bool) -> None:
     if on and len(_seen) != len(sys.modules):
         for name in sys.modules.keys() - _seen:
             scope = getattr(sys.modules[name], "__dict__", {})
-            if isinstance(file := scope.get("__file__"), str) and file.endswith(".py") and is_users(file):
+            file = scope.get("__file__")
+            # A notebook's code is in `__main__`, which has no file.
+            if name == "__main__" or (isinstance(file, str) and file.endswith(".py") and is_users(file)):
                 _scopes.append((scope, {name: shadow for name, shadow in _SHADOWS.items() if name not in scope}))
         _seen.update(sys.modules)
     for scope, shadows in _scopes:
@@ -94,7 +96,7 @@ def _switch(on: bool) -> None:
             scope.update(shadows)
         else:
             for name in shadows:
-                del scope[name]
+                scope.pop(name, None)  # A module may be known under two names.
 
 
 @contextlib.contextmanager

@@ -15,7 +15,6 @@ from trilift.capture.regimes import Recorder, Regime
 from trilift.capture.trail import Pin
 from trilift.deadline import Deadline
 from trilift.expressions import Expr, Point, evaluate, holds, show, symbols_of
-from trilift.isolation import silence
 
 MAX_REGIMES = 4096
 MAX_PINNED_VALUES = 256
@@ -59,7 +58,7 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
         regimes.append(regime)
         absorb(covered, regime.guard)
         nearby.extend(points.neighbours(regime.sample, regime.guard))
-        silence()
+        callee.hush()
         for pin in dict.fromkeys(regime.pins):
             known = len(pinned[pin])
             pinned[pin].add(evaluate(pin.expr, regime.sample))

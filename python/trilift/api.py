@@ -1,0 +1,119 @@
+"""`lift` and `check` for Python callers. They leave the calling process as it was: the operator runs in a fork."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias, Unpack
+
+from trilift import pipeline
+from trilift.errors import UsageError
+from trilift.expressions import symbols_of
+from trilift.job import Objects
+from trilift.result import Result
+from trilift.settings import Settings, configured
+from trilift.specs import Spec, TensorSpec, example_of, literal_of, parse_spec
+
+Operator: TypeAlias = Callable[..., object] | str
+"""A function, an `nn.Module` or an `autograd.Function`; or a name, as on the command line."""
+
+
+def lift(
+    fn: Operator, /, *args: object, kwargs: Mapping[str, object] | None = None, **options: Unpack[Settings]
+) -> Result:
+    """Find the formula that the Triton operator `fn` computes, and prove it for all sizes.
+
+    Each of `args` and `kwargs` is a spec such as "f32[M,N]" or "real", an example tensor whose sizes become
+    symbols, or any other value, which is passed as it is. Raises `UsageError` for bad input.
+    """
+    return _analyse("lift", fn, None, args, kwargs or {}, options)
+
+
+def check(
+    fn: Operator,
+    reference: Operator,
+    /,
+    *args: object,
+    kwargs: Mapping[str, object] | None = None,
+    **options: Unpack[Settings],
+) -> Result:
+    """Prove the Triton operator `fn` equal to `reference` for all sizes, or find an input on which it is not.
+
+    The arguments are given as for `lift`. Raises `UsageError` for bad input.
+    """
+    if reference is None:
+        raise UsageError("check needs a reference; to see what an operator computes, call lift")
+    return _analyse("check", fn, reference, args, kwargs or {}, options)
+
+
+def _analyse(
+    command: str,
+    fn: Operator,
+    reference: Operator | None,
+    args: Sequence[object],
+    kwargs: Mapping[str, object],
+    settings: Settings,
+) -> Result:
+    arguments = [*((None, value) for value in args), *kwargs.items()]
+    target, against = (None if isinstance(each, str) else each for each in (fn, reference))
+    subject, options = configured(settings, target=_name(fn), reference=None if reference is None else _name(reference))
+    if subject.is_saved or subject.is_ir or subject.is_kernelbench:
+        subject = dataclasses.replace(subject, specs=tuple(map(str, args)))
+    else:
+        subject = dataclasses.replace(subject, objects=Objects(target, against, _specs(arguments)))
+    if not (subject.is_saved or subject.is_ir):
+        pipeline.preload()
+    options = dataclasses.replace(options, html=True, notes=_shared_memory([value for _, value in arguments]))
+    outcome = pipeline.analyse(command, subject, options)
+    return Result(outcome.report, outcome.text.rstrip("\n"), outcome.html)
+
+
+def _name(operator: object) -> str:
+    if isinstance(operator, str):
+        return operator
+    if not callable(operator):
+        raise UsageError(f"the operator must be callable, and is a {type(operator).__name__}")
+    owner = getattr(operator, "__self__", None)
+    named = owner if isinstance(owner, type) else getattr(operator, "func", operator)
+    return str(getattr(named, "__name__", type(named).__name__))
+
+
+def _is_tensor(value: object) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.Tensor)
+
+
+def _specs(arguments: Sequence[tuple[str | None, Any]]) -> tuple[Spec, ...]:
+    """Beside a tensor, a bare word that names no size is a string to pass on, as in `reduction="none"`."""
+    written = [parse_spec(value).form for _, value in arguments if isinstance(value, str) and "[" in value]
+    tensors = [form for form in written if isinstance(form, TensorSpec)]
+    words = {"real", "int", *(name for tensor in tensors for size in tensor.shape for name in symbols_of(size))}
+    has_tensors = bool(tensors) or any(_is_tensor(value) for _, value in arguments)
+
+    def spec_of(keyword: str | None, value: Any) -> Spec:
+        if _is_tensor(value):
+            return Spec(keyword, _example(value))
+        if not isinstance(value, str) or (has_tensors and value.isidentifier() and value not in words):
+            return Spec(keyword, literal_of(value))
+        spec = parse_spec(value)
+        return Spec(keyword or spec.keyword, spec.form)
+
+    return tuple(itertools.starmap(spec_of, arguments))
+
+
+def _example(tensor: Any) -> TensorSpec:
+    example = example_of(tensor)
+    has_values = tensor.is_floating_point() and not tensor.is_meta
+    neginf = has_values and tensor.detach().min().item() == -math.inf
+    grad = tensor.requires_grad and sys.modules["torch"].is_grad_enabled()
+    return dataclasses.replace(example, grad=grad, neginf=neginf)
+
+
+def _shared_memory(values: Sequence[Any]) -> tuple[str, ...]:
+    storages = [value.untyped_storage().data_ptr() for value in values if _is_tensor(value) and not value.is_meta]
+    if len(set(storages)) == len(storages):
+        return ()
+    return ("some of the example tensors share memory, and the verdict is for tensors that do not",)

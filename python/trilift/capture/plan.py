@@ -1,0 +1,106 @@
+"""What a capture runs: the operators, and a spec for each of their arguments."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+
+from trilift.capture import kernelbench
+from trilift.capture.calls import Callee, Ending
+from trilift.capture.loading import Bindings, Operator, load, operator_of
+from trilift.capture.modules import State, module_of
+from trilift.capture.recording import dtype_name
+from trilift.capture.suggestion import suggested_command
+from trilift.capture.symbols import expr_of
+from trilift.domain import Domain, Json
+from trilift.errors import UsageError
+from trilift.job import DEFAULT_MAX_ELEMENTS, Subject
+from trilift.specs import ExampleSpec, Spec, TensorSpec, parse_spec
+
+
+@dataclass(frozen=True)
+class Plan:
+    target: Operator
+    reference: Operator | None
+    specs: dict[str, Spec]
+    pristine: Bindings
+    state: State
+    max_elements: int
+    has_examples: bool
+    """Whether the caller gave tensors in place of specs."""
+    assume: tuple[str, ...] = ()
+    """The conditions that example tensors bring with them."""
+    example: Json | None = None
+
+    def callees(self) -> list[Callee]:
+        """The operators, over a new domain."""
+        domain = Domain(self.max_elements)
+        domain.add_arguments(self.specs)
+        for condition in self.assume:
+            domain.assume(condition)
+        callees = [Callee("target", self.target, self.specs, domain)]
+        if self.reference:
+            # It goes first, and without whatever importing the target has patched: the target cannot change it.
+            callees.insert(0, Callee("reference", self.reference, self.specs, domain, setting=self.pristine.restored))
+        return callees
+
+
+def plan_for(subject: Subject) -> Plan:
+    target, reference, specs, pristine = _loaded(subject)
+    if not (specs or subject.objects or subject.is_kernelbench) and (advice := suggested_command(subject, target)):
+        raise UsageError(advice)
+    state = State(target, reference, specs)
+    named = state.bind(target)
+    if reference:
+        state.bind(reference)
+    return Plan(
+        state.installed(target, named),
+        reference and state.installed(reference, named),
+        named,
+        pristine,
+        state,
+        subject.max_elements or DEFAULT_MAX_ELEMENTS,
+        has_examples=any(isinstance(spec.form, ExampleSpec) for spec in specs),
+    )
+
+
+def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec], Bindings]:
+    """The reference is loaded first, so that what it uses is noted before the target can patch it."""
+    given = subject.objects
+    specs: Sequence[Spec] = given.specs if given else [parse_spec(spec) for spec in subject.specs]
+    pristine = Bindings(torch, torch.nn.functional, torch.special, torch.linalg, torch.Tensor, math)
+    reference = problem = None
+    if subject.is_kernelbench:
+        problem = kernelbench.Problem(str(subject.reference))
+        reference, specs = problem.model(), problem.specs()
+    elif subject.reference:
+        is_given = given and given.reference is not None
+        reference = operator_of(given.reference, subject.reference) if given and is_given else load(subject.reference)
+    if reference:
+        module = module_of(reference)
+        classes = {type(part) for part in module.modules()} if module is not None else set()
+        for owner in filter(None, [inspect.getmodule(reference.function), *classes]):
+            pristine.add(owner)
+    if problem:
+        target = problem.solution(subject.target)
+    else:
+        target = (
+            operator_of(given.target, subject.target) if given and given.target is not None else load(subject.target)
+        )
+    return target, reference, specs, pristine
+
+
+def declare_cotangents(callees: Sequence[Callee], ending: Ending, strided: bool) -> None:
+    """Add an incoming gradient for each output of a call that has one."""
+    domain = callees[0].domain
+    for position, output in enumerate(ending.differentiable):
+        if output is not None:
+            name = domain.fresh("grad_y" if len(ending.differentiable) == 1 else f"grad_y{position}")
+            spec = TensorSpec(dtype_name(output.dtype), tuple(map(expr_of, output.shape)), strided)
+            argument = domain.add_tensor(name, spec, incoming_gradient=True)
+            for callee in callees:
+                callee.cotangents[position] = argument
