@@ -187,7 +187,8 @@ bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
     if (!choices.empty()) return in_both_cases(rest, choices[0], facts, depth);
   }
   const Term claim = apply(Op::Zero, {numerator.term()});
-  if (holds_quickly(claim, facts) || (may_go_on && cancels_inside_sums(form, facts, depth))) return true;
+  // While a choice is left, a denominator may be zero.
+  if (may_go_on && (holds_quickly(claim, facts) || cancels_inside_sums(form, facts, depth))) return true;
   if (matching_ == 0) open_case_ = facts.conditions();
   return false;
 }

@@ -189,6 +189,7 @@ bool Facts::evident_disjunction(Term condition) const {
 }
 
 bool Facts::evident(Term condition) const {
+  if (condition.is(Op::Undefined)) return false;
   if (condition.is_true() || scope_->states(condition)) return true;
   if (const auto known = scope_->evident.find(condition); known != scope_->evident.end()) return known->second;
   bool follows = false;

@@ -62,11 +62,26 @@ Term NormalForm::base(const Form& form) {
   return term;
 }
 
+bool NormalForm::has_cases(const Form& form) const {
+  return std::ranges::any_of(form.monomials(), [this](const auto& monomial) {
+    return std::ranges::any_of(monomial.first, [this](const Form::Factor& part) {
+      const auto inner = bases_.find(part.atom);
+      return is_indicator(part.atom) || (inner != bases_.end() && has_cases(inner->second));
+    });
+  });
+}
+
+Term NormalForm::when_zero(Term atom, const Facts& facts) {
+  return simplify(test(Op::Zero, Form::of_atom(atom), facts), facts);
+}
+
 std::pair<Form, Form> NormalForm::factor(const Form& form, bool any_sign, const Facts& facts) {
   Form common(form.content());
   Form inverse(Rational(1) / form.content());
   for (const Form::Factor& part : form.lowest_powers()) {
     if (is_indicator(part.atom)) continue;
+    // A divisor may be zero where its arm is not taken, and would wipe out the other arm.
+    if (part.power.sign() < 0 && has_cases(form) && !when_zero(part.atom, facts).is_false()) continue;
     // A root is never negative, but the whole powers left beside it could be.
     const bool only_factor = form.monomials().size() == 1 && !part.power.is_integer();
     if (any_sign || only_factor || sign_of(part.atom, facts).never_negative) {
@@ -104,8 +119,9 @@ Form NormalForm::numerator(Form form) {
     // A base's own denominators are older terms, so the newest goes first.
     std::optional<Form::Factor> newest;
     for (const Form::Factor& part : form.lowest_powers()) {
-      if (part.power.sign() < 0 && !part.atom.is(Op::Exp) && (!newest || part.atom.id() > newest->atom.id()))
-        newest = part;
+      // Multiplying by something that is zero in one case would lose that case.
+      if (part.power.sign() > 0 || part.atom.is(Op::Exp) || has_cases(Form::of_atom(part.atom))) continue;
+      if (!newest || part.atom.id() > newest->atom.id()) newest = part;
     }
     if (!newest) break;
     form = times(form, Form::of_atom(newest->atom, -newest->power));

@@ -25,7 +25,8 @@ class NormalForm {
   Form of(Term term, const Facts& facts);
   /// An equivalent condition, with each comparison of reals in normal form.
   Term condition(Term term, const Facts& facts);
-  /// A form without denominators that is zero exactly where the given one is.
+  /// The form times its denominators. If that is the zero form, so is the given one; where the denominators are not
+  /// zero, the two are zero at the same points.
   Form numerator(Form form);
   /// An equal form, without the denominators that divide their numerators.
   Form cancelled(Form form);
@@ -40,6 +41,9 @@ class NormalForm {
   /// `{common, rest}` with `form = common * rest`. Unless `any_sign`, `common` is never negative.
   std::pair<Form, Form> factor(const Form& form, bool any_sign, const Facts& facts);
   Term base(const Form& form);
+  /// Whether an indicator occurs in the form or in one of its bases.
+  [[nodiscard]] bool has_cases(const Form& form) const;
+  Term when_zero(Term atom, const Facts& facts);
   Term test(Op op, const Form& form, const Facts& facts);
   /// The atom, or an earlier one that equals it.
   Form atom(Term term, const Facts& facts);
@@ -52,6 +56,8 @@ class NormalForm {
 
   // normal_sums.cpp
   Form sum(const Binder& binder, const Facts& facts, int passes);
+  /// The factors, taken out of a sum. They count as 0 where a divisor is zero, since the sum then has no term for them.
+  Form outside_of_sum(const Form::Product& steady, const Facts& facts);
   Form sum_of_product(Binder binder, const Form::Product& product, const Facts& facts, int passes);
   Form extremum(Term term, const Facts& facts);
 

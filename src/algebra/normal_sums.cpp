@@ -15,6 +15,8 @@ namespace {
 constexpr int kMostPasses = 6;
 constexpr std::size_t kMostVariables = 5;
 
+bool is_divisor(const Form::Factor& factor) { return factor.power.sign() < 0 && !factor.atom.is(Op::Exp); }
+
 /// The factors that mention none of the variables, and the others.
 std::pair<Form::Product, Form::Product> separate(const Form::Product& product, const Terms& variables) {
   std::pair<Form::Product, Form::Product> parts;
@@ -62,14 +64,27 @@ Form NormalForm::sum(const Binder& binder, const Facts& facts, int passes) {
     place = part;
   }
   const Term guard = condition(binder.guard, facts);
+  const Form body = cancelled(of(binder.body, facts.assume(guard)));
+  const auto always_divides = [&] {
+    return !has_cases(body) && simplify(exists(binder.variables, guard), facts).is_true();
+  };
   Form total;
-  for (const Form body = cancelled(of(binder.body, facts.assume(guard)));
-       const auto& [product, coefficient] : body.monomials()) {
+  for (const auto& [product, coefficient] : body.monomials()) {
     const auto [steady, varying] = separate(product, binder.variables);
+    const Form outside =
+        std::ranges::none_of(steady, is_divisor) || always_divides() ? Form(1, steady) : outside_of_sum(steady, facts);
     total = std::move(total) +
-            times(Form(coefficient, steady), sum_of_product({binder.variables, guard, {}}, varying, facts, passes));
+            times(outside * Form(coefficient), sum_of_product({binder.variables, guard, {}}, varying, facts, passes));
   }
   return total;
+}
+
+Form NormalForm::outside_of_sum(const Form::Product& steady, const Facts& facts) {
+  Form result(1, steady);
+  for (const Form::Factor& factor : steady) {
+    if (is_divisor(factor)) result = result * of_indicator(!when_zero(factor.atom, facts));
+  }
+  return result;
 }
 
 Form NormalForm::sum_of_product(Binder binder, const Form::Product& product, const Facts& facts, int passes) {

@@ -1,6 +1,7 @@
 // The constructors of integer and real terms.
 
 #include <algorithm>
+#include <functional>
 
 #include "term/errors.h"
 #include "term/node.h"
@@ -12,6 +13,13 @@ namespace trilift {
 namespace {
 
 bool both_integers(Term a, Term b) { return a.sort() == Sort::Int && b.sort() == Sort::Int; }
+
+/// Polynomials would cancel an undefined operand before `intern` could see it.
+template <typename Operation>
+Term on_polynomials(Term a, Term b, Operation operation) {
+  if (a.is(Op::Undefined) || b.is(Op::Undefined)) return a.is(Op::Undefined) ? a : b;
+  return operation(polynomial_of(a), polynomial_of(b)).term();
+}
 
 Term real_node(Op op, Terms args) {
   for (Term& arg : args) arg = to_real(arg);
@@ -76,6 +84,7 @@ Term absolute(Term a) {
 }
 
 Term rebuild_polynomial(Term like, const Terms& atoms) {
+  if (const auto cause = std::ranges::find(atoms, Op::Undefined, &Term::op); cause != atoms.end()) return *cause;
   Polynomial sum;
   for (const auto& monomial : polynomial_of(like).monomials()) {
     Polynomial product(monomial.coefficient);
@@ -98,21 +107,21 @@ Term to_real(Term a) {
 }
 
 Term operator+(Term a, Term b) {
-  if (both_integers(a, b)) return (polynomial_of(a) + polynomial_of(b)).term();
+  if (both_integers(a, b)) return on_polynomials(a, b, std::plus());
   if (a.is_number() && b.is_number()) return real(a.value() + b.value());
   if (a.is_number(0)) return to_real(b);
   return b.is_number(0) ? to_real(a) : real_node(Op::Add, {a, b});
 }
 
 Term operator-(Term a, Term b) {
-  if (both_integers(a, b)) return (polynomial_of(a) - polynomial_of(b)).term();
+  if (both_integers(a, b)) return on_polynomials(a, b, std::minus());
   if (a.is_number(0)) return -to_real(b);
   if (a.is_number() && b.is_number()) return real(a.value() - b.value());
   return b.is_number(0) ? to_real(a) : real_node(Op::Sub, {a, b});
 }
 
 Term operator*(Term a, Term b) {
-  if (both_integers(a, b)) return (polynomial_of(a) * polynomial_of(b)).term();
+  if (both_integers(a, b)) return on_polynomials(a, b, std::multiplies());
   if (a.is_number() && b.is_number()) return real(a.value() * b.value());
   if (a.is_number(1)) return to_real(b);
   return b.is_number(1) ? to_real(a) : real_node(Op::Mul, {a, b});

@@ -63,9 +63,18 @@ void derive(Node& node) {
   }
 }
 
+/// The undefined operand that leaves the node without a value, if it has one.
+Term undefined_operand(const Node& node) {
+  if (node.op == Op::And || node.op == Op::Or || is_big(node.op)) return {};
+  const auto needed = node.op == Op::Ite ? node.args.begin() + 1 : node.args.end();
+  const auto found = std::ranges::find(node.args.begin(), needed, Op::Undefined, &Term::op);
+  return found == needed ? Term() : *found;
+}
+
 }  // namespace
 
 Term intern(Node node) {
+  if (const Term cause = undefined_operand(node); !cause.is_null()) return undefined(node.sort, cause.name());
   // Never destroyed: terms in other statics may outlive these, and freeing millions of nodes at exit is slow.
   static auto& nodes = *new std::deque<Node>();
   static auto& table = *new std::unordered_set<const Node*, ByContent, ByContent>();

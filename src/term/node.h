@@ -31,7 +31,8 @@ struct Node {
   Terms variables;
 };
 
-/// The one term with this content, without any simplification.
+/// The one term with this content. The only simplification is that an undefined operand makes the result undefined:
+/// one `Op::Undefined` stands for many values, so two of them must never be compared or cancelled.
 Term intern(Node node);
 Term intern(Op op, Sort sort, Terms args);
 const std::string* intern_name(std::string_view name);

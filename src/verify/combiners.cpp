@@ -50,6 +50,8 @@ std::optional<Combiner> identify(Term result, Term a, Term b) {
     if (result == apply(algebra::iterated(op), {a, b}) || result == apply(algebra::iterated(op), {b, a}))
       return Combiner{op};
   }
+  // `agree` would take another operand of a tuple to be finite.
+  if (result.variables().size() > 2) return std::nullopt;
   const bool is_real = result.sort() == Sort::Real;
   for (const Op op : {Op::BigMax, Op::BigMin, Op::Sum}) {
     if (agree(result, apply(algebra::iterated(op), {a, b}), is_real ? Terms{a, b} : Terms{})) {

@@ -18,6 +18,9 @@ struct Step {
   Term operand;
 };
 
+/// A placeholder that was stored in another iteration of an enclosing loop speaks of another run of its own loop.
+bool in_same_run(Term a, Term b) { return a[2] == b[2]; }
+
 bool same(const Combiner& a, const Combiner& b) {
   return a.big == b.big && a.negated == b.negated && a.shuns_nan == b.shuns_nan;
 }
@@ -92,15 +95,15 @@ Invariant linear(const Loop& loop, const Carried& value, Term step) {
 
 }  // namespace
 
-Carried carry(std::string name, Shape shape, Term initial, Term counter) {
-  Terms indices{fresh("tag"), counter};
+Carried carry(std::string name, Shape shape, Term initial, Term counter, const Terms& outer) {
+  Terms indices{fresh("tag"), counter, element("#outer", Sort::Int, outer)};
   for (const Term index : lane_indices(shape)) indices.push_back(index);
   return {std::move(name), std::move(shape), initial, element(kPlaceholder, initial.sort(), indices)};
 }
 
 bool is_placeholder(Term term) { return term.is(Op::Element) && term.name() == kPlaceholder; }
 
-Terms lanes_of(Term placeholder) { return {placeholder.args().begin() + 2, placeholder.args().end()}; }
+Terms lanes_of(Term placeholder) { return {placeholder.args().begin() + 3, placeholder.args().end()}; }
 
 bool has_real_placeholder(Term term) {
   bool found = false;
@@ -116,7 +119,7 @@ Term Loop::with_invariants(Term term, Term except) const {
   return transform(term, [&](Term part) {
     if (!is_placeholder(part) || part == except) return part;
     const auto value = std::ranges::find(carried, part[0], &Carried::tag);
-    if (value == carried.end() || !value->invariant) return part;
+    if (value == carried.end() || !value->invariant || !in_same_run(part, value->placeholder)) return part;
     const Term moment = fresh("k");
     const Term closed = verify::at(value->invariant->at(Progress::before(moment)), lanes_of(part));
     return substitute(closed, moment, part[1]);
@@ -136,7 +139,8 @@ Term Loop::at(const Progress& moment, Term term) const {
 Terms Loop::placeholders_in(Term term) const {
   Terms found;
   visit(term, [&](Term part) {
-    if (is_placeholder(part) && is_closed(part) && part[1] == counter && depends_on_carried(part[0]))
+    if (is_placeholder(part) && is_closed(part) && part[1] == counter && depends_on_carried(part[0]) &&
+        in_same_run(part, owner_of(part).placeholder))
       found.push_back(part);
     return part.contains(Op::Element);
   });

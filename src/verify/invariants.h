@@ -47,7 +47,8 @@ struct Carried {
   [[nodiscard]] Term tag() const { return placeholder[0]; }
 };
 
-Carried carry(std::string name, Shape shape, Term initial, Term counter);
+/// `outer` are the variables that tell the runs of this loop apart, within one program.
+Carried carry(std::string name, Shape shape, Term initial, Term counter, const Terms& outer);
 bool is_placeholder(Term term);
 Terms lanes_of(Term placeholder);
 /// Whether the term depends on a real that some loop carries. It may then be anything, and cannot be split yet.

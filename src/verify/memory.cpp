@@ -5,6 +5,7 @@
 #include "algebra/big_operators.h"
 #include "algebra/simplify.h"
 #include "verify/grid_template.h"
+#include "verify/integers.h"
 
 namespace trilift::verify {
 
@@ -51,6 +52,10 @@ Term Memory::contents(std::size_t buffer) {
     Write& write = *state.writes[state.applied];
     const Doubt overwritten{std::nullopt, "a store that may write one cell several times", write.access().where};
     state.contents = write.over(state.contents, ledger_->unknown(state.contents.sort(), overwritten));
+    if (const DType dtype = this->buffer(buffer).dtype; write.access().gather && !is_float(dtype)) {
+      const Doubt wrapped{program::Fault::Overflow, "an atomic sum that wraps", write.access().where};
+      state.contents = ite(fits(state.contents, dtype), state.contents, ledger_->unknown(Sort::Int, wrapped));
+    }
   }
   return state.contents;
 }

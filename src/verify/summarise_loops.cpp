@@ -68,8 +68,8 @@ Loop Summariser::begin_loop(const ttir::Operation& operation, const std::vector<
   Loop loop{loop_counter(path_.loops), path_.facts.assume(runs), {}, operation.where};
   for (std::size_t i = 0; i < values.size(); ++i) {
     const std::string& name = kernel_.names[values[i]];
-    loop.carried.push_back(
-        carry(name.empty() ? "a carried value" : name, type(values[i]).shape, initial[i].term, loop.counter));
+    loop.carried.push_back(carry(name.empty() ? "a carried value" : name, type(values[i]).shape, initial[i].term,
+                                 loop.counter, path_.loops > 0 ? path_.variables : Terms()));
   }
   return loop;
 }

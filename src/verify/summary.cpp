@@ -5,7 +5,6 @@
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
-#include "verify/integers.h"
 #include "verify/summariser.h"
 
 namespace trilift::verify {
@@ -33,14 +32,7 @@ algebra::Facts Summary::facts_at(const program::View& view, const Terms& indices
 }
 
 Term Summary::value_at(const program::View& view, const Terms& indices) {
-  Term value = memory_.read(view.buffer, host(view.address(indices)));
-  const DType dtype = memory_.buffer(view.buffer).dtype;
-  const algebra::Facts facts = facts_at(view, indices);
-  for (const auto& write : memory_.writes(view.buffer)) {
-    if (write->access().gather && !is_float(dtype))
-      value = Integers(facts, ledger_, write->access().where).checked(value, dtype);
-  }
-  return algebra::simplify(value, facts);
+  return algebra::simplify(memory_.read(view.buffer, host(view.address(indices))), facts_at(view, indices));
 }
 
 void Summary::run_step(const program::Assign& assign, std::size_t step) {

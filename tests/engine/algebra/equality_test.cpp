@@ -1,0 +1,122 @@
+// Identities that the comparer must see, and false ones, each with a counterexample, that it must not.
+
+#include "algebra/equality.h"
+
+#include <gtest/gtest.h>
+
+#include "algebra/prove.h"
+#include "algebra/simplify.h"
+#include "algebra/special_values.h"
+#include "term/parse.h"
+
+namespace trilift::algebra {
+namespace {
+
+bool equal(const std::string& a, const std::string& b, const std::string& assumed = "true") {
+  return equal_where_defined(parse_term(a), parse_term(b), {parse_term("N >= 1"), parse_term(assumed)});
+}
+
+Parts parts_of(const std::string& text, const Contents& contents = {}) {
+  const Facts facts = Facts(contents).assume(parse_term("N >= 1"));
+  return split(simplify(parse_term(text), facts), facts);
+}
+
+bool always(Term condition) { return prove(condition, Facts().assume(parse_term("N >= 1"))); }
+
+TEST(Equality, ReducesFunctionsToExponentials) {
+  EXPECT_TRUE(equal("sigmoid($a)", "exp($a) / (exp($a) + 1)"));
+  EXPECT_TRUE(equal("tanh($a)", "2 * sigmoid(2 * $a) - 1"));
+  EXPECT_TRUE(equal("exp2($a / log(2))", "exp($a)"));
+  EXPECT_TRUE(equal("log(exp($a) * $b)", "$a + log($b)"));
+  EXPECT_FALSE(equal("exp2($a * 1.4427)", "exp($a)"));
+  EXPECT_FALSE(equal("tanh($a)", "2 * sigmoid($a) - 1"));
+}
+
+TEST(Equality, KeepsSignsUnderRoots) {
+  EXPECT_TRUE(equal("sqrt($a) * sqrt($a)", "$a"));
+  EXPECT_TRUE(equal("$a * rsqrt($b)", "$a / sqrt($b)"));
+  EXPECT_FALSE(equal("sqrt($a * $a)", "$a"));
+  EXPECT_FALSE(equal("sqrt($a * $a * $b)", "$a * sqrt($b)"));
+  EXPECT_FALSE(equal("($a ** 2) ** 1.5", "$a ** 3"));
+  EXPECT_FALSE(equal("abs($a * $b)", "$a * abs($b)"));
+}
+
+TEST(Equality, CancelsTheShiftOfASoftmax) {
+  const std::string plain = "exp(x@(i)) / sum(k < N, exp(x@(k)))";
+  const std::string peak = "bigmax(l < N, x@(l))";
+  EXPECT_TRUE(equal("exp(x@(i) - " + peak + ") / sum(k < N, exp(x@(k) - " + peak + "))", plain));
+  EXPECT_FALSE(equal("exp(x@(i) - " + peak + ") / sum(k < N, exp(x@(k)))", plain));
+  EXPECT_FALSE(equal("exp(x@(i) - y@(i)) / sum(k < N, exp(x@(k) - y@(k)))", plain));
+}
+
+TEST(Equality, DistributesSums) {
+  const std::string mean = "(sum(l < N, x@(l)) / N)";
+  const std::string variance = "sum(k < N, (x@(k) - " + mean + ") ** 2) / N";
+  EXPECT_TRUE(equal(variance, "sum(k < N, x@(k) ** 2) / N - " + mean + " ** 2"));
+  EXPECT_FALSE(equal("sum(k < N, x@(k) * y@(k))", "sum(k < N, x@(k)) * sum(k < N, y@(k))"));
+  EXPECT_FALSE(equal("sum(k < N, sum(l < k, x@(l)))", "sum(k < N, sum(l < k, x@(k)))"));
+  EXPECT_FALSE(equal("sum(k < N, x@(k)) ** 2", "N * sum(k < N, x@(k) ** 2)"));
+}
+
+TEST(Equality, MovesOnlyNonNegativeFactorsOutOfAMaximum) {
+  EXPECT_TRUE(equal("bigmax(k < N, $s * x@(k) + $b)", "$s * bigmax(k < N, x@(k)) + $b", "$s > 0"));
+  EXPECT_TRUE(equal("bigmin(k < N, x@(k))", "-bigmax(k < N, -x@(k))"));
+  EXPECT_FALSE(equal("bigmax(k < N, $s * x@(k))", "$s * bigmax(k < N, x@(k))"));
+  EXPECT_FALSE(equal("bigmax(k < N, x@(k) + y@(k))", "bigmax(k < N, x@(k)) + bigmax(k < N, y@(k))"));
+}
+
+TEST(Equality, SplitsCasesOnData) {
+  EXPECT_TRUE(equal("ite($a > 0, $a, 0.0)", "max($a, 0.0)"));
+  EXPECT_TRUE(equal("($a + abs($a)) / 2", "max($a, 0.0)"));
+  EXPECT_FALSE(equal("ite($a > 0, 1.0, 0.0)", "ite($a >= 0, 1.0, 0.0)"));
+  EXPECT_FALSE(equal("ite($a == 12345.5, 0.0, $a)", "$a"));
+}
+
+TEST(Equality, DoesNotCancelADivisorThatNoTermOfASumUses) {
+  const std::string count = "sum(l < N, ite(x@(l) > 0, 1.0, 0.0))";
+  EXPECT_FALSE(equal("sum(k < N, ite(x@(k) > 0, 1 / " + count + ", 0.0))", "1.0"));
+  const std::string total = "sum(l < n, exp(x@(l)))";
+  EXPECT_FALSE(equal("sum(k < n, exp(x@(k)) / " + total + ")", "1.0"));
+  EXPECT_TRUE(equal("sum(k < n, exp(x@(k)) / " + total + ")", "1.0", "n >= 1"));
+  EXPECT_TRUE(equal("sum(k < N, ite(x@(k) > 0, y@(k) / $d, 0.0))", "sum(k < N, ite(x@(k) > 0, y@(k), 0.0)) / $d"));
+}
+
+TEST(Equality, DoesNotMultiplyByADivisorOfAnUntakenArm) {
+  const std::string safe = "ite($d == 0, 1.0, $n / $d)";
+  EXPECT_FALSE(equal("ite(" + safe + " == 0, 5.0, 7.0)", "ite($d * " + safe + " == 0, 5.0, 7.0)"));
+  EXPECT_FALSE(equal("ite(ite($d == 0, -1.0, $n / abs($d)) >= 0, 5.0, 7.0)", "ite($d == 0 || $n >= 0, 5.0, 7.0)"));
+  const std::string masked = "ite($a > 0, $b + $c, 0.0)";
+  EXPECT_FALSE(equal("ite($a > 1, " + masked + " / " + masked + ", 0.0)", "ite($a > 1, 1.0, ite($a > 0, 0.0, 5.0))"));
+}
+
+TEST(SpecialValues, FollowIeee754) {
+  EXPECT_TRUE(parts_of("-inf - -inf").nan.is_true());
+  EXPECT_TRUE(parts_of("0.0 * inf").nan.is_true());
+  EXPECT_TRUE(parts_of("log(0.0)").below.is_true());
+  EXPECT_TRUE(parts_of("exp(-inf)").value.is_number(0));
+  EXPECT_TRUE(parts_of("max(nan, $a)").nan.is_true());
+  EXPECT_TRUE(parts_of("maxnum(nan, $a)").finite().is_true());
+  EXPECT_TRUE(parts_of("nan <= nan").value.is_false());
+}
+
+TEST(SpecialValues, AMaximumIsInfiniteOnlyWhenAllIsPadding) {
+  EXPECT_TRUE(always(parts_of("bigmax(k < 64, ite(k < N, x@(k), -inf))").finite()));
+  EXPECT_FALSE(always(parts_of("bigmax(k < 64, ite(64 + k < N, x@(k), -inf))").finite()));
+  EXPECT_FALSE(always(parts_of("bigmax(k < N, x@(k))", {.may_be_negative_infinity = {"x"}}).finite()));
+}
+
+TEST(SpecialValues, AnUntakenArmIsHarmlessButAFactorOfZeroIsNot) {
+  EXPECT_TRUE(always(parts_of("ite($a > 0, log($a), 0.0)").finite()));
+  EXPECT_FALSE(always(parts_of("ite($a > 0, 1.0, 0.0) * log($a)").finite()));
+  EXPECT_FALSE(always(!parts_of("0.0 * undefined").undefined));
+}
+
+TEST(SpecialValues, TwoUndefinedValuesAreNotTheSameValue) {
+  EXPECT_TRUE(parts_of("#undefined - #undefined").undefined.is_true());
+  EXPECT_TRUE(parts_of("#undefined == #undefined").undefined.is_true());
+  EXPECT_TRUE(parts_of("#undefined < 5 && #undefined >= 5").undefined.is_true());
+  EXPECT_TRUE(parts_of("ite(undefined < 0, ite(undefined < 0, $a, $b), $a)").undefined.is_true());
+}
+
+}  // namespace
+}  // namespace trilift::algebra

@@ -1,0 +1,149 @@
+// Each change of variables, beside near misses in which it would gain or lose a point.
+
+#include "algebra/reindex.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+#include "algebra/equality.h"
+#include "algebra/prove.h"
+#include "algebra/simplify.h"
+#include "term/parse.h"
+
+namespace trilift::algebra {
+namespace {
+
+constexpr const char* kSizes = "M >= 1 && N >= 1 && P >= 1";
+constexpr const char* kWhole = "sum(n < N, x@(n))";
+
+Facts given(const std::string& assumed = "true") {
+  return Facts().assume(parse_term(kSizes)).assume(parse_term(assumed));
+}
+
+std::string form(const std::string& text) { return to_string(parse_term(text)); }
+
+std::string simplified(const std::string& text, const std::string& assumed = "true") {
+  return to_string(simplify(parse_term(text), given(assumed)));
+}
+
+bool uses(const std::string& step, const std::string& text) {
+  const Binder binder = open(parse_term(text));
+  return std::ranges::count(reindex({binder.variables, binder.guard, {binder.body}}, given()).steps, step) > 0;
+}
+
+bool equal(const std::string& a, const std::string& b, const std::string& assumed = "true") {
+  return Comparer().equal(parse_term(a), parse_term(b), given(assumed));
+}
+
+TEST(Reindex, MergesTilesAndLanes) {
+  const std::string tiled = "sum(k < cdiv(N,64), l < 64 | 64*k + l < N, x@(64*k + l))";
+  EXPECT_TRUE(uses("merge", tiled));
+  EXPECT_EQ(simplified(tiled), form(kWhole));
+  EXPECT_EQ(simplified("sum(a < M, b < N, x@(a*N + b))"), form("sum(n < M*N, x@(n))"));
+  EXPECT_EQ(simplified("sum(p < P, k | k >= 0 && k*P + p < N, x@(k*P + p))"), form(kWhole));
+}
+
+TEST(Reindex, DoesNotMergeTilesThatOverlapOrLeaveGaps) {
+  EXPECT_FALSE(equal("sum(k < cdiv(N,64), l < 65 | 64*k + l < N, x@(64*k + l))", kWhole));
+  EXPECT_FALSE(equal("sum(k < cdiv(N,64), l < 63 | 64*k + l < N, x@(64*k + l))", kWhole));
+  EXPECT_FALSE(equal("sum(k < N//64, l < 64, x@(64*k + l))", kWhole));
+  EXPECT_FALSE(equal("sum(a < M, b < N, x@(a*M + b))", "sum(n < M*N, x@(n))"));
+  EXPECT_FALSE(equal("sum(p < P + 1, k | k >= 0 && k*P + p < N, x@(k*P + p))", kWhole));
+}
+
+TEST(Reindex, SplitsAFlatIndex) {
+  const std::string flat = "sum(n < M*N, x@(n//N) * y@(n%N))";
+  EXPECT_TRUE(uses("split", flat));
+  EXPECT_TRUE(equal(flat, "sum(a < M, b < N, x@(a) * y@(b))"));
+  EXPECT_FALSE(equal("sum(n < M*N, x@(n//M) * y@(n%M))", "sum(a < M, b < N, x@(a) * y@(b))"));
+  EXPECT_FALSE(equal("sum(n < M*N + 1, x@(n//N) * y@(n%N))", "sum(a < M, b < N, x@(a) * y@(b))"));
+}
+
+TEST(Reindex, DoesNotSplitByADivisorThatMayBeNegative) { EXPECT_FALSE(uses("split", "sum(n < N, x@(n//d))")); }
+
+TEST(Reindex, ShiftsToZero) {
+  EXPECT_TRUE(uses("shift", "sum(M <= n < M + N, x@(n - M))"));
+  EXPECT_EQ(simplified("sum(M <= n < M + N, x@(n - M))"), form(kWhole));
+  EXPECT_FALSE(equal("sum(M <= n <= M + N, x@(n - M))", kWhole));
+  EXPECT_FALSE(equal("sum(1 <= n < N + 1, x@(n))", kWhole));
+}
+
+TEST(Reindex, ReflectsABackwardLoop) {
+  EXPECT_TRUE(uses("reflect", "sum(n < N, x@(N - 1 - n))"));
+  EXPECT_EQ(simplified("sum(n < N, x@(N - 1 - n))"), form(kWhole));
+  EXPECT_FALSE(equal("sum(n < N, x@(N - n))", kWhole));
+  EXPECT_FALSE(equal("sum(n < N, x@(N - 1 - n) * y@(n))", "sum(n < N, x@(n) * y@(n))"));
+}
+
+TEST(Reindex, EliminatesAVariableThatAnEquationFixes) {
+  EXPECT_TRUE(uses("eliminate", "sum(n < N | n == t, x@(n))"));
+  EXPECT_EQ(simplified("sum(n < N | n == t, x@(n))", "0 <= t < N"), form("x@(t)"));
+  EXPECT_FALSE(equal("sum(n < N | n == t, x@(n))", "x@(t)", "0 <= t <= N"));
+  EXPECT_FALSE(equal("sum(n < N | 2*n == t, x@(n))", "x@(t//2)", "0 <= t < N"));
+  EXPECT_FALSE(equal("sum(n < N | s*n == 0, x@(n))", "x@(0)", "s >= 0"));
+}
+
+TEST(Reindex, UndoesARotation) {
+  EXPECT_TRUE(uses("permute", "sum(n < N, x@((n + c) % N))"));
+  EXPECT_EQ(simplified("sum(n < N, x@((n + c) % N))"), form(kWhole));
+  EXPECT_FALSE(equal("sum(n < N - 1, x@((n + c) % N))", "sum(n < N - 1, x@(n))"));
+  EXPECT_FALSE(equal("sum(n < N, x@((2*n + c) % N))", kWhole));
+  EXPECT_FALSE(equal("sum(n < N, x@((n + c) % N) * y@(n))", "sum(n < N, x@(n) * y@(n))"));
+}
+
+TEST(Reindex, JoinsAdjacentDomains) {
+  EXPECT_TRUE(equal("sum(n < M, x@(n)) + sum(M <= n < N, x@(n))", kWhole, "M <= N"));
+  EXPECT_FALSE(equal("sum(n < M, x@(n)) + sum(M <= n < N, x@(n))", kWhole));
+  EXPECT_FALSE(equal("sum(n < M, x@(n)) + sum(M < n < N, x@(n))", kWhole, "M <= N"));
+  EXPECT_FALSE(equal("sum(n <= M, x@(n)) + sum(M <= n < N, x@(n))", kWhole, "M < N"));
+}
+
+TEST(Reindex, PartitionsADomain) {
+  const std::string joined = "sum(n < M + N, ite(n < M, x@(n), y@(n - M)))";
+  EXPECT_TRUE(equal(joined, "sum(n < M, x@(n)) + sum(n < N, y@(n))"));
+  EXPECT_FALSE(equal("sum(n < M + N, ite(n <= M, x@(n), y@(n - M)))", "sum(n < M, x@(n)) + sum(n < N, y@(n))"));
+}
+
+TEST(Reindex, TightensIndicesUnderTheGuard) {
+  EXPECT_EQ(simplified("sum(n < N, x@(n % N))"), form(kWhole));
+  EXPECT_EQ(simplified("sum(n < N, x@(min(n, N - 1)))"), form(kWhole));
+  EXPECT_FALSE(equal("sum(n <= N, x@(n % N))", "sum(n <= N, x@(n))"));
+}
+
+TEST(Reindex, CountsTheValuesOfAnUnusedVariable) {
+  EXPECT_TRUE(equal("sum(k < M, n < N, x@(n))", "M * sum(n < N, x@(n))"));
+  EXPECT_TRUE(equal("bigmax(k < M, n < N, x@(n))", "bigmax(n < N, x@(n))"));
+  EXPECT_FALSE(equal("sum(k < m, x@(0))", "m * x@(0)"));
+}
+
+TEST(Reindex, MovesOnlyNeutralPaddingIntoTheDomain) {
+  EXPECT_EQ(simplified("sum(n < 64, ite(n < N, x@(n), 0.0))", "N <= 64"), form(kWhole));
+  EXPECT_EQ(simplified("bigmax(n < 64, ite(n < N, x@(n), -inf))", "N <= 64"), form("bigmax(n < N, x@(n))"));
+  EXPECT_FALSE(equal("bigmax(n < 64, ite(n < N, x@(n), 0.0))", "bigmax(n < N, x@(n))", "N <= 64"));
+  EXPECT_FALSE(equal("sum(n < 64, ite(n < N, x@(n), 0.0))", kWhole, "N <= 65"));
+}
+
+TEST(Quantifiers, AreEliminatedExactly) {
+  EXPECT_EQ(simplified("exists(k < cdiv(N,64), l < 64, 64*k + l == t)", "0 <= t < N"), "true");
+  EXPECT_FALSE(prove(parse_term("exists(k < N//64, l < 64, 64*k + l == t)"), given("0 <= t < N")));
+  EXPECT_FALSE(prove(parse_term("exists(k < N, 2*k == t)"), given("0 <= t < N")));
+  EXPECT_FALSE(prove(parse_term("exists(k < N, t <= 3*k <= t + 1)"), given("0 <= t < N")));
+}
+
+TEST(Inequalities, BoundMixedRadixAddresses) {
+  const Facts inside = given("0 <= a < M && 0 <= b < N && 0 <= c < P");
+  EXPECT_TRUE(inside.evident(parse_term("0 <= (a*N + b)*P + c < M*N*P")));
+  EXPECT_FALSE(prove(parse_term("(a*N + b)*P + c < M*N*P - 1"), inside));
+  EXPECT_FALSE(prove(parse_term("(a*P + b)*N + c < M*N*P"), inside));
+}
+
+TEST(Inequalities, RoundQuotientsDown) {
+  EXPECT_EQ(simplified("(a*N + b) // N", "0 <= b < N"), "a");
+  EXPECT_FALSE(prove(parse_term("(a*N + b) // N == a"), given("-1 <= b < N")));
+  EXPECT_FALSE(prove(parse_term("a % d >= 0"), given("d != 0")));
+  EXPECT_FALSE(prove(parse_term("-(a // N) == -a // N"), given()));
+}
+
+}  // namespace
+}  // namespace trilift::algebra
