@@ -9,12 +9,15 @@ export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 
 # The linters are pinned, because a new version may have new opinions.
 TOOLS := clang-format==23.1.5 clang-tidy==23.1.7 mypy==2.5.0 ruff==0.17.8 pytest pytest-xdist ipython
+# The kernel libraries of the tests and the survey, with the little that they need of their own dependencies.
+LIBRARIES := liger-kernel==0.8.7 flag-gems==5.0.2 fla-core==0.6.2 flash-linear-attention==0.6.2
+LIBRARY_NEEDS := einops packaging pyyaml sqlalchemy
 REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
 	print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: demo test install install-tests test-engine test-python lint tidy format googletest clean
+.PHONY: survey demo test install install-tests test-engine test-python lint tidy format googletest clean
 .NOTPARALLEL:
 
 demo: install
@@ -33,8 +36,11 @@ install-tests: .venv/.tools googletest
 test-engine: install-tests
 	$(BIN)/ctest --test-dir $(BUILD) --parallel $(JOBS) --output-on-failure --no-tests=error
 
-test-python: install-tests
+test-python: install-tests .venv/.libraries
 	env -u TRILIFT_ENGINE OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)
+
+survey: install .venv/.libraries
+	PYTHONPATH=benchmarks $(BIN)/python -m survey --jobs $(JOBS) $(ARGS)
 
 lint: .venv/.tools
 	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
@@ -69,4 +75,9 @@ clean:
 
 .venv/.tools: .venv/.runtime Makefile
 	$(BIN)/pip install --quiet $(TOOLS)
+	touch $@
+
+.venv/.libraries: .venv/.runtime Makefile
+	$(BIN)/pip install --quiet --no-deps $(LIBRARIES)
+	$(BIN)/pip install --quiet $(LIBRARY_NEEDS)
 	touch $@

@@ -101,8 +101,9 @@ def check(entry: Entry, arguments: argparse.Namespace) -> None:
 def is_confirmed(path: Path) -> bool:
     """Whether the reproducer shows the fault in Triton's interpreter. A crash there confirms nothing."""
     command = [sys.executable, "-m", "survey.interpreter", path]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     try:
-        run = subprocess.run(command, capture_output=True, text=True, timeout=INTERPRETER_SECONDS)
+        run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=INTERPRETER_SECONDS)
     except subprocess.TimeoutExpired:
         return False
     path.with_suffix(".log").write_text(run.stdout + run.stderr)
@@ -152,7 +153,7 @@ def saved_entries(arguments: argparse.Namespace) -> list[Entry]:
     return [Entry.read(path) for path in sorted(arguments.folder.glob("*.result")) if is_chosen(path.stem, arguments)]
 
 
-def main() -> int:
+def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="survey", description=__doc__)
     parser.add_argument("patterns", nargs="*", default=["*"], help="such as 'liger.*' or gems.softmax")
     parser.add_argument("--folder", type=Path, default=Path("build/survey"), help="for captures and results")
@@ -160,7 +161,7 @@ def main() -> int:
     parser.add_argument("--unproved", action="store_true", help="skip what the folder records as proved")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--timeout", type=float, default=60, help="seconds for each operator")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(argv)
     arguments.folder.mkdir(parents=True, exist_ok=True)
     wanted = argparse.Namespace(**vars(arguments))
     if arguments.unproved:

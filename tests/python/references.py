@@ -223,6 +223,15 @@ def attention(q, k, v, mask):
     )
 
 
+@case("f32[B,M,N]:grad", "i64[B,M]", "real", assume=["0 <= index < N", "N >= 2"])
+def composites(x, index, a):
+    return (
+        *(F.group_norm(x, x.shape[1]), x.take_along_dim(index[:1, :, None] - 1, -1), torch.kron(x[0], x[0, 0])),
+        *(x * torch.linspace(-1, 2, x.shape[0])[:, None, None], F.max_pool1d(x, 3, 2, 1)),
+        *(F.interpolate(x[None], scale_factor=(2, 3)), x.exp() ** a, x.lerp(x * x, a)),
+    )
+
+
 def needs_a_sort(x):
     return x.sort().values
 

@@ -77,6 +77,8 @@ class Callee:
     setting: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
     cotangents: dict[int, Json] = field(default_factory=dict)
     """The argument that holds the incoming gradient of each returned value."""
+    declares_cotangents: bool = False
+    """Whether those arguments took their shapes from this operator's outputs."""
 
     def hush(self) -> None:
         """What the target prints is shown for its first call, and not for the hundreds that may follow."""
@@ -193,12 +195,16 @@ class Callee:
             return None
         roots = []
         for position, output in enumerate(ending.differentiable):
-            if output is not None and position in self.cotangents:
-                argument = self.cotangents[position]
-                cotangent = tensors[argument["name"]]
-                if output.dtype != cotangent.dtype or tuple(output.shape) != tuple(cotangent.shape):
-                    return None
-                roots.append((output, _given(ending.run, argument, cotangent)))
+            if output is None or not (position in self.cotangents or self.declares_cotangents):
+                continue
+            argument = self.cotangents.get(position)
+            cotangent: Any = argument and tensors[argument["name"]]
+            if argument is None or (output.dtype, *output.shape) != (cotangent.dtype, *cotangent.shape):
+                if self.declares_cotangents:
+                    what = "the gradient of an output whose shape or type takes another form at other sizes"
+                    raise Unsupported(what, self.operator.where)
+                return None  # The output differs from the reference's, which the engine reports.
+            roots.append((output, _given(ending.run, argument, cotangent)))
         return roots
 
 

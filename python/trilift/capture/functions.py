@@ -14,6 +14,7 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
 from trilift.capture import layout, products
+from trilift.capture.composites import COMPOSITES
 from trilift.capture.frames import Unsupported, is_users
 from trilift.capture.results import META
 from trilift.capture.run import Run, SymbolicRun
@@ -34,7 +35,6 @@ _PASSES_FLOATS = {
     "layer_norm",
     "native_layer_norm",
     "rms_norm",
-    "group_norm",
     "batch_norm",
     "instance_norm",
     "logit",
@@ -222,19 +222,12 @@ def _data_ptr(_: Any, tensor: torch.Tensor) -> Any:
     return number * _ALIGNMENT + tensor.storage_offset() * tensor.element_size()
 
 
-def _one_hot(_: Any, tensor: torch.Tensor, num_classes: Any = -1) -> Any:
-    if not isinstance(num_classes, torch.SymInt) and num_classes == -1:
-        raise Unsupported("one_hot without num_classes, whose result's shape depends on data")
-    # Selecting from a range refuses an index that is out of range, as PyTorch does.
-    classes = torch.arange(num_classes, device=META)
-    return (torch.embedding(classes[:, None], tensor) == classes).long()
-
-
 def _text(_: Any, tensor: torch.Tensor, *_format: Any, **_contents: Any) -> str:
     return f"tensor(..., size={tuple(map(value_of, tensor.shape))}, dtype={tensor.dtype})"
 
 
 _STAND_INS: dict[str, Callable[..., Any]] = {
+    **COMPOSITES,
     "tensor": _tensor,
     "as_tensor": _as_tensor,
     "new_tensor": _new_tensor,
@@ -247,7 +240,6 @@ _STAND_INS: dict[str, Callable[..., Any]] = {
     "scaled_dot_product_attention": products.attention,
     "matmul": products.matmul,
     "__matmul__": products.matmul,
-    "one_hot": _one_hot,
     "linear": products.linear,
     "__repr__": _text,
     "__format__": _text,

@@ -9,13 +9,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import triton.compiler.code_generator  # noqa: F401  Triton would import it during the first capture.
-from triton._C.libtriton import ir
+from triton._C.libtriton import ir, passes
 from triton.compiler import ASTSource, make_backend
 from triton.compiler.errors import CompilationError
 
 from trilift.capture.device import TARGET
 from trilift.capture.frames import Location, describe
 from trilift.capture.shadows import real_builtins
+
+Constants = dict[tuple[int, ...], Any]
 
 _WRITES = ("tt.store", "tt.atomic_rmw", "tt.atomic_cas")
 _OPAQUE = ("tt.call", "tt.ptr_to_int", "tt.elementwise_inline_asm", "tt.extern_elementwise")
@@ -87,16 +89,23 @@ def _fingerprint(value: Any) -> Hashable:
     return id(value) if callable(value) else f"{type(value)} {value!r}"
 
 
-def compile_kernel(function: Any, signature: dict[str, Any], constants: dict[tuple[int, ...], Any]) -> Kernel:
-    """The IR for one signature. Nothing is specialised for alignment, so the IR holds for every value."""
+def compile_kernel(function: Any, signature: dict[str, Any], constants: Constants, flags: dict[int, bool]) -> Kernel:
+    """The IR for one signature. Nothing is specialised for alignment, so the IR holds for every value.
+
+    `flags` gives the values of boolean parameters of the IR that are to be folded away.
+    """
     scope = function.__globals__
     globals_read = [scope[name] for name in _names(function.fn.__code__) if name in scope]
-    key = function.fn, function.src, _fingerprint([[*signature.values()], [*constants.items()], globals_read])
+    key = (
+        function.fn,
+        function.src,
+        _fingerprint([[*signature.values()], [*constants.items(), *flags.items()], globals_read]),
+    )
     if key not in _compiled:
         _kept.append((constants, globals_read))
         try:
             with real_builtins():
-                _compiled[key] = _compile(function, signature, constants)
+                _compiled[key] = _compile(function, signature, constants, flags)
         except Exception as error:
             _compiled[key] = KernelError(error, function)
     result = _compiled[key]
@@ -109,13 +118,30 @@ def _names(code: Any) -> list[str]:
     return [*code.co_names, *(name for inner in code.co_consts if hasattr(inner, "co_names") for name in _names(inner))]
 
 
-def _compile(function: Any, signature: dict[str, Any], constants: dict[tuple[int, ...], Any]) -> Kernel:
+def _compile(function: Any, signature: dict[str, Any], constants: Constants, flags: dict[int, bool]) -> Kernel:
     backend, options = _backend(), _options(())
     module = ASTSource(function, signature, constants).make_ir(
         TARGET, options, backend.get_codegen_implementation(options), backend.get_module_map(), _context()
     )
     module = backend.make_ttir(module, {}, options, TARGET.arch)
+    if flags:
+        _fold(module, flags)
     return Kernel(function.__name__, module.str(), _written_parameters(module))
+
+
+def _fold(module: Any, flags: dict[int, bool]) -> None:
+    """A tensor descriptor's options become parameters, behind which lie NaN and bit casts that nobody asked for."""
+    entry = module.get_function(module.get_entry_func_name())
+    blocks: list[Any] = []
+    module.walk(lambda op: blocks.append(op.get_block()))
+    first = next(b for b in blocks if b and b.get_num_arguments() and b.get_argument(0).id() == entry.args(0).id())
+    builder = ir.builder(_context())
+    builder.set_insertion_point_to_start(first)
+    for position, value in flags.items():
+        entry.args(position).replace_all_uses_with(builder.get_int1(value))
+    manager = ir.pass_manager(_context())
+    passes.common.add_canonicalizer(manager)
+    manager.run(module, "fold_flags")
 
 
 def _written_parameters(module: Any) -> frozenset[int]:

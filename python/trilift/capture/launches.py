@@ -170,6 +170,7 @@ class _Signature:
     pinned: frozenset[Place]
     constants: dict[Place, Any] = field(default_factory=dict)
     arguments: list[Any] = field(default_factory=list)
+    flags: dict[int, bool] = field(default_factory=dict)
 
     def type_of(self, value: Any, place: Place, parameter: Any) -> Any:
         if isinstance(value, tuple) and not (parameter.is_constexpr and not _has_symbols(value)):
@@ -183,7 +184,9 @@ class _Signature:
             self.constants[place] = value_of(value)
             return "constexpr"
         if isinstance(value, TensorDescriptor):
-            self.arguments += _described(value)
+            parts = _described(value)
+            self.flags |= {k: part for k, part in enumerate(parts, len(self.arguments)) if isinstance(part, bool)}
+            self.arguments += parts
             block = [int(extent) for extent in value.block_shape]
             return f"tensordesc<{_pointer_type(value.base.dtype)[1:]}{block}>"
         kind = self._scalar_type(value, parameter.annotation_type)
@@ -247,7 +250,7 @@ def _specialised(function: Any, values: list[Any]) -> tuple[Kernel, list[Any]]:
         }
         try:
             with _disable_current_modes():
-                return compile_kernel(function, types, signature.constants), signature.arguments
+                return compile_kernel(function, types, signature.constants, signature.flags), signature.arguments
         except KernelError as error:
             return error
 

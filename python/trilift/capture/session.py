@@ -92,6 +92,7 @@ def _complete_domain(subject: Subject, callees: Sequence[Callee], points: Points
 
 def _declare_cotangents(callees: Sequence[Callee], points: Points, strided: bool) -> None:
     first = callees[0]
+    first.declares_cotangents = True
     failed: list[list[object]] = []
     while len(failed) < _DISCOVERY_RUNS:
         try:
