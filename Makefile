@@ -8,7 +8,7 @@ export PATH := $(BIN):$(PATH)
 export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 
 # The linters are pinned, because a new version may have new opinions.
-TOOLS := clang-format==23.1.5 clang-tidy==23.1.7 mypy==2.5.0 ruff==0.17.8 pytest pytest-xdist ipython
+TOOLS := clang-format==23.1.5 clang-tidy==23.1.7 mypy==2.5.0 ruff==0.17.8 pytest pytest-xdist ipython 'dask[distributed]'
 # The kernel libraries of the tests and the survey, with the little that they need of their own dependencies.
 LIBRARIES := liger-kernel==0.8.7 flag-gems==5.0.2 fla-core==0.6.2 flash-linear-attention==0.6.2
 LIBRARY_NEEDS := einops packaging pyyaml sqlalchemy

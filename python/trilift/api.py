@@ -64,8 +64,7 @@ def _analyse(
         subject = dataclasses.replace(subject, specs=tuple(map(str, args)))
     else:
         subject = dataclasses.replace(subject, objects=Objects(target, against, _specs(arguments)))
-    if not (subject.is_saved or subject.is_ir):
-        pipeline.preload()
+    pipeline.preload(subject)
     options = dataclasses.replace(options, html=True, notes=_shared_memory([value for _, value in arguments]))
     outcome = pipeline.analyse(command, subject, options)
     return Result(outcome.report, outcome.text.rstrip("\n"), outcome.html)

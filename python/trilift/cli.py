@@ -3,35 +3,44 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import json
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from collections.abc import Callable, Sequence
 
 from trilift import pipeline
 from trilift.deadline import Deadline
 from trilift.errors import InternalError, TriliftError, UsageError
 from trilift.files import check_writable, write_text
-from trilift.isolation import describe_fault
+from trilift.isolation import SIGNAL_EXIT, describe_fault, orderly_termination
 from trilift.job import Options, Subject
 from trilift.parser import parse_arguments
 from trilift.repro import reproducer
+from trilift.terminal import Spinner, is_unicode, remark, show, wants_colour
+from trilift.watch import watch
 
-_SIGNAL_EXIT = 128
+_NO_REPRODUCER = "a reproducer calls functions, and cannot set up a module; --json gives the failing input"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    try:
+
+    def command() -> int:
         arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
-        with _orderly_termination():
-            return _capture(arguments) if arguments.command == "capture" else _analyse(arguments)
+        return {"capture": _capture, "batch": _batch}.get(arguments.command, _analyse)(arguments)
+
+    try:
+        with orderly_termination():
+            return _reporting_errors(command)
     except KeyboardInterrupt:
         _complain("interrupted")
-        return _SIGNAL_EXIT + signal.SIGINT
+        return SIGNAL_EXIT + signal.SIGINT
+
+
+def _reporting_errors(command: Callable[[], int]) -> int:
+    try:
+        return command()
     except InternalError as error:
         _complain(f"internal error: {error}")
         return error.exit_code
@@ -58,11 +67,20 @@ def _subject(arguments: argparse.Namespace) -> Subject:
 def _capture(arguments: argparse.Namespace) -> int:
     subject = _subject(arguments)
     check_writable(arguments.output, subject.files())
-    capture, _ = pipeline.capture(subject, Deadline(arguments.timeout))
+    with Spinner() as spinner:
+        capture, _ = pipeline.capture(subject, Deadline(arguments.timeout, spinner.tell))
     write_text(arguments.output, json.dumps(capture) + "\n")
     for reason in dict.fromkeys(r["reason"] for r in capture["regimes"] if r["status"] in ("unsupported", "unknown")):
         _complain(f"part of the domain was not captured: {reason}")
     return 0
+
+
+def _batch(arguments: argparse.Namespace) -> int:
+    # The other commands should not pay for importing rich.
+    from trilift.batch.command import run_batch
+
+    processes = arguments.jobs or len(os.sched_getaffinity(0))
+    return run_batch(arguments.manifest, arguments.output, processes, arguments.scheduler)
 
 
 def _analyse(arguments: argparse.Namespace) -> int:
@@ -71,53 +89,44 @@ def _analyse(arguments: argparse.Namespace) -> int:
         check_writable(output, subject.files())
     if arguments.repro and subject.is_ir:
         raise UsageError("--repro needs a Python wrapper to call, which a file of Triton IR does not have")
-    on_terminal = sys.stdout.isatty() and not arguments.json
+    if arguments.repro and subject.is_kernelbench:
+        raise UsageError(f"--repro cannot be used here: {_NO_REPRODUCER}")
     options = Options(
         masked_zero=arguments.masked_zero,
         allow=tuple(arguments.allow),
         without=tuple(arguments.without),
         explain=arguments.explain,
         format=arguments.format,
-        ascii=not arguments.json and not (sys.stdout.encoding or "").lower().startswith("utf"),
-        colour=on_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb",
+        ascii=not arguments.json and not is_unicode(sys.stdout),
+        colour=not arguments.json and wants_colour(),
         timeout=arguments.timeout,
         repro=arguments.repro is not None,
         html=arguments.html is not None,
     )
-    outcome = pipeline.analyse(arguments.command, subject, options)
-    _show(json.dumps(outcome.report, indent=2) if arguments.json else outcome.text)
+    if arguments.watch:
+        watch(subject, lambda waiting: _reporting_errors(lambda: _analyse_once(arguments, subject, options, waiting)))
+    return _analyse_once(arguments, subject, options, lambda: None)
+
+
+def _analyse_once(
+    arguments: argparse.Namespace, subject: Subject, options: Options, waiting: Callable[[], None]
+) -> int:
+    def observer(activity: str) -> None:
+        waiting()
+        spinner.tell(activity)
+
+    with Spinner() as spinner:
+        outcome = pipeline.analyse(arguments.command, subject, options, observer)
+    show(json.dumps(outcome.report, indent=2) if arguments.json else outcome.text)
     if arguments.html and outcome.html:
         write_text(arguments.html, outcome.html)
     if arguments.repro and outcome.capture and outcome.report["verdict"] == "refuted":
-        write_text(arguments.repro, reproducer(outcome.report, outcome.capture, subject, options, arguments.repro))
+        if any((outcome.capture.get(side) or {}).get("state") for side in ("target", "reference")):
+            _complain(f"{arguments.repro} was not written: {_NO_REPRODUCER}")
+        else:
+            write_text(arguments.repro, reproducer(outcome.report, outcome.capture, subject, options, arguments.repro))
     return outcome.exit_code
 
 
-def _show(text: str) -> None:
-    encoding = sys.stdout.encoding or "ascii"
-    try:
-        print(text.rstrip("\n").encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    except BrokenPipeError:
-        # The reader has seen enough. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 def _complain(message: str) -> None:
-    print(f"trilift: {message}", file=sys.stderr)
-
-
-@contextlib.contextmanager
-def _orderly_termination() -> Iterator[None]:
-    """Unwind on SIGTERM and SIGHUP as on Ctrl-C, which stops the child processes."""
-
-    def terminate(number: int, _frame: object) -> NoReturn:
-        raise SystemExit(_SIGNAL_EXIT + number)
-
-    numbers = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
-    for number in numbers:
-        signal.signal(number, terminate)
-    try:
-        yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
+    remark(f"trilift: {message}")

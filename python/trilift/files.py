@@ -81,7 +81,11 @@ def write_text(path: Path, text: str) -> None:
             with contextlib.suppress(FileNotFoundError):
                 draft.unlink()
     except OSError as error:
-        raise UsageError(f"cannot write {path}: {_cause(error)}") from None
+        raise cannot_write(path, error) from None
+
+
+def cannot_write(path: Path, error: OSError) -> UsageError:
+    return UsageError(f"cannot write {path}: {_cause(error)}")
 
 
 def _cause(error: OSError) -> str:

@@ -12,11 +12,13 @@ import sys
 import tempfile
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 from trilift.deadline import Deadline
 from trilift.errors import InternalError, TimeLimitError, TriliftError, UsageError
+
+SIGNAL_EXIT = 128
 
 _PR_SET_PDEATHSIG = 1
 _ERRORS = {error.exit_code: error for error in (UsageError, InternalError, TimeLimitError)}
@@ -128,3 +130,20 @@ def silence() -> None:
     os.dup2(sink, 1)
     os.dup2(sink, 2)
     os.close(sink)
+
+
+@contextlib.contextmanager
+def orderly_termination() -> Iterator[None]:
+    """Unwind on SIGTERM and SIGHUP as on Ctrl-C, which stops the child processes."""
+
+    def terminate(number: int, _frame: object) -> NoReturn:
+        raise SystemExit(SIGNAL_EXIT + number)
+
+    numbers = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, terminate)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

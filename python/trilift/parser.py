@@ -25,9 +25,14 @@ _EXAMPLES = {
     "check": """\
   trilift check matmul.py:matmul 'f16[M,K]' 'f16[K,N]' --against torch:matmul
   trilift check gelu.py:gelu 'f32[N]:grad' --against gelu.py:reference --repro test_gelu.py
+  trilift check norm.py:rms_norm 'f32[M,N]' 'f32[N]' --against norm.py:reference --watch
+  trilift check solution.py --against problem.py          (KernelBench's convention)
 """,
     "capture": """\
   trilift capture softmax.py:softmax 'f32[M,N]' -o softmax.json && trilift lift softmax.json
+""",
+    "batch": """\
+  trilift batch kernels.toml --jobs 8 -o results.jsonl
 """,
 }
 _SPECS = """\
@@ -39,6 +44,17 @@ a SPEC describes one argument, in order or as name=SPEC:
   real  int                                any float, any integer
   1e-5  True  None  'mean'  (0,1)          that Python literal
   2*N                                      an expression over sizes
+"""
+_MANIFEST = """\
+a manifest has a table for each job, whose paths are relative to the manifest:
+  version = 1
+  [[job]]
+  target = "softmax.py:softmax"
+  specs = ["f32[M,N]"]
+  against = "softmax.py:reference"
+
+exit status:
+  0 if every job is proved, 1 if any is refuted, and otherwise the highest of the jobs' statuses
 """
 _EXIT_CODES = """\
 exit status:
@@ -80,6 +96,16 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         _add_subject(command, name)
         if name != "capture":
             _add_analysis(command)
+    _add_batch(
+        group.add_parser(
+            "batch",
+            help="run the jobs of a manifest, here or on a Dask cluster",
+            description="Run the jobs of a manifest. Run it again to resume: jobs that have a result are skipped.",
+            epilog=f"examples:\n{_EXAMPLES['batch']}\n{_MANIFEST}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+    )
 
     if not argv or argv[0] not in commands:
         return parser.parse_args(argv)
@@ -124,6 +150,21 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     add("--repro", metavar="FILE.py", type=Path, help="when refuted, write a pytest file that fails")
     add("--html", metavar="FILE", type=Path, help="write the report as a self-contained page")
     add("--without", action="append", default=[], choices=ABLATIONS, help="switch off one technique")
+    add("--watch", action="store_true", help="run again whenever the operator's files are saved")
+
+
+def _add_batch(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("manifest", metavar="MANIFEST.toml", type=Path, help="the jobs; see below")
+    parser.add_argument("-o", "--output", metavar="RESULTS.jsonl", type=Path, required=True, help="a row for each job")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", metavar="N", type=_count, help="how many run at once (default: one for each core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run them on this Dask scheduler's workers")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)
 
 
 def _element_limit(text: str) -> int:

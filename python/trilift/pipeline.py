@@ -37,8 +37,10 @@ class Outcome:
         return EXIT_CODES[self.report["verdict"]]
 
 
-def preload() -> None:
-    """Import PyTorch and Triton here, so that the captures forked from now on need not."""
+def preload(subject: Subject) -> None:
+    """Import PyTorch and Triton here, if the subject needs them, so that the captures forked from now on need not."""
+    if subject.is_saved or subject.is_ir:
+        return
     try:
         importlib.import_module("trilift.capture.session")
     except ModuleNotFoundError as error:
@@ -60,7 +62,7 @@ def capture(subject: Subject, deadline: Deadline) -> tuple[Json, dict[str, float
 
     def task(scratch: str) -> tuple[Json, dict[str, float]]:
         start = time.monotonic()
-        preload()
+        preload(subject)
         from trilift.capture.session import capture_subject
 
         result, capturing = capture_subject(subject, deadline, scratch)
@@ -86,7 +88,7 @@ def _check_solution(subject: Subject, options: Options, deadline: Deadline, obse
         )
     for file in subject.files():
         read_bytes(file)
-    preload()
+    preload(subject)
     try:
         general = _analyse("check", subject, options, Deadline(deadline.remaining() / 2, observer))
     except UsageError as error:

@@ -5,13 +5,13 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
 import trilift
 import trilift.capture.session  # noqa: F401  Each capture forks from here, with PyTorch already imported.
+from processes import Background, has_ended, wait_until
 from trilift.cli import main
 
 WRAPPERS = str(Path(__file__).parent / "operators" / "wrappers.py")
@@ -188,37 +188,12 @@ def test_version_and_help():
     assert "trilift check matmul.py:matmul" in output("check", "--help")
 
 
-def wait_until(condition):
-    for _ in range(1200):
-        if condition():
-            return
-        time.sleep(0.05)
-    pytest.fail("still waiting")
-
-
-def has_ended(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return True
-
-
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_a_hung_wrapper_and_its_children(run, monkeypatch, number):
     monkeypatch.setenv("PID_FILE", "pids")
-    child = os.fork()
-    if child == 0:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        code = 70
-        try:
-            code = main(["lift", f"{WRAPPERS}:hangs", "f32[N]"])
-        except SystemExit as stop:
-            code = stop.code
-        finally:
-            os._exit(code)
-    wait_until(Path("pids").exists)
-    os.kill(child, number)
-    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 128 + number
+    with Background("lift", f"{WRAPPERS}:hangs", "f32[N]") as command:
+        command.run_until(Path("pids").exists)
+        assert command.end(number) == 128 + number
     wait_until(lambda: all(map(has_ended, Path("pids").read_text().split())))
 
 
@@ -229,11 +204,22 @@ def test_the_time_limit_stops_a_hung_wrapper(run, monkeypatch):
     assert "time limit of 1 s" in json.loads(out)["reason"]
 
 
-def test_the_time_limit_stops_a_hung_engine(run, saved, monkeypatch):
+@pytest.fixture
+def hung_engine(run, monkeypatch):
     engine = Path("engine")
-    engine.write_text("#!/bin/sh\necho $$ > pid\nexec sleep 600\n")
+    engine.write_text("#!/bin/sh\necho $$ > draft\nmv draft pid\nexec sleep 600\n")
     engine.chmod(0o755)
     monkeypatch.setenv("TRILIFT_ENGINE", str(engine))
+
+
+def test_ctrl_c_stops_a_hung_engine(saved, hung_engine):
+    with Background("lift", saved) as command:
+        command.run_until(Path("pid").exists)
+        assert command.end(signal.SIGINT) == 130
+    assert has_ended(Path("pid").read_text().strip())
+
+
+def test_the_time_limit_stops_a_hung_engine(run, saved, hung_engine):
     large = json.loads(saved.read_text()) | {"padding": "x" * 1_000_000}
     Path("c.json").write_text(json.dumps(large))
     assert run("lift", "c.json", "--timeout", "0.5")[0] == 4
