@@ -14,6 +14,7 @@ from typing import Any
 from trilift.deadline import Deadline
 from trilift.errors import InternalError, UsageError
 from trilift.isolation import describe_exit
+from trilift.memory import cap_memory
 
 
 def find_engine() -> Path:
@@ -42,6 +43,7 @@ class Engine:
                 [find_engine()], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors
             )
             stack.pop_all()
+        cap_memory(self._process.pid)
 
     def __enter__(self) -> Engine:
         return self

@@ -51,7 +51,10 @@ def tile(capture, **point):
     return int(text.partition("tt.make_range {end = ")[2].partition(" ")[0] or 1)
 
 
-@pytest.mark.parametrize("name", ["on_cuda", "chatty", "constant_size", "tuple_arguments", "relaunches"])
+@pytest.mark.parametrize(
+    "name",
+    ["on_cuda", "chatty", "constant_size", "tuple_arguments", "relaunches", "describes_its_sizes", "buckets_its_size"],
+)
 def test_one_launch_serves_every_size(capture, name):
     result = capture(name, against="doubled")
     regime = only_regime(result)
@@ -89,6 +92,8 @@ def test_sizes_that_raise_leave_the_domain(capture, name, accepted):
     [
         ("tile_from_table", {47: 64, 48: 16, 96: 32, 97: 64}),
         ("tile_from_cache", {99: 32, 100: 64}),
+        ("capped_power", {1: 4, 4: 4, 5: 8, 8: 8, 9: 16, 2**30: 16}),
+        ("common_divisor", {2: 2, 12: 4, 24: 8, 96: 16}),
         ("heuristic", {63: 64, 64: 32}),
     ],
 )
@@ -101,6 +106,7 @@ def test_hidden_branches(capture, name, tiles):
     ("name", "status", "reason"),
     [
         ("tile_from_text", "unknown", "turned into text"),
+        ("tile_from_message", "unknown", "turned into text"),
         ("constant_floors", "unknown", "needs N at compile time"),
         ("branches_on_type", "unknown", "behave differently in scale_kernel"),
         ("fails_on_symbols", "unsupported", "with symbolic sizes only"),
@@ -120,6 +126,21 @@ def test_our_limits_lower_the_verdict_and_never_narrow_the_domain(capture, name,
 def test_a_bounded_loop_over_a_size_is_unrolled(capture):
     result = capture("loops_over_rows", "f32[M,N]", "--assume", "M <= 9")
     assert [steps(regime_at(result, M=m, N=5)).count("launch") for m in range(1, 10)] == list(range(1, 10))
+
+
+def test_a_loop_over_chunks_has_a_regime_for_each_count(capture):
+    result = capture("loops_over_chunks", "--assume", "N <= 1000")
+    assert [steps(regime_at(result, N=n)).count("launch") for n in (1, 100, 101, 999)] == [1, 1, 2, 10]
+    assert len(result["regimes"]) <= 20
+
+
+def test_sizes_stay_symbolic_through_pytorchs_c_classes(capture):
+    assert launch(only_regime(capture("counts_by_size")))["arguments"][2] == {"value": "N"}
+
+
+def test_a_gradient_is_never_left_out(capture):
+    result = capture("diagonal", "f32[M,N]:grad")
+    assert {regime_at(result, M=m, N=n)["status"] for m, n in [(2, 3), (3, 2)]} == {"ok", "unsupported"}
 
 
 def test_floats_stay_symbolic(capture):
@@ -168,6 +189,7 @@ def test_literal_and_global_tensors_keep_their_values(capture):
 def test_descriptors_become_pointers_and_integers(capture):
     result = capture("descriptors", "f32[M,N]")
     assert regime_at(result, M=2, N=6)["status"] == "raises"
+    assert "bitcast" not in result["kernels"][0]["ir"]
     entry = next(line for line in result["kernels"][0]["ir"].splitlines() if "tt.func public" in line)
     assert len(launch(regime_at(result, M=2, N=8))["arguments"]) == entry.count("%")
 

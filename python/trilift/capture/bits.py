@@ -4,6 +4,7 @@ anything else pins its operands."""
 from __future__ import annotations
 
 import itertools
+import math
 from typing import Any
 
 import torch
@@ -13,6 +14,7 @@ from trilift.capture.symbols import Node
 from trilift.expressions import Expr
 
 _MOST_BITS = 62
+_LARGEST_FACTORED = 1 << 20
 # Keeps two functions of one source from passing for the same expression.
 _serial = itertools.count()
 
@@ -69,6 +71,7 @@ class _Power(_Opaque):
 
     def __init__(self, source: Node, offset: int) -> None:
         super().__init__(source, (1 << source.hint.bit_length()) + offset)
+        self.tree = ("power", source.tree, offset)
         self.offset = offset
 
     def pin(self, cause: str) -> None:
@@ -108,7 +111,7 @@ def shift_left(number: Node, count: Node) -> Node:
 
 def shift_right(number: Node, count: Node) -> Node:
     places = count.int_()
-    if isinstance(number, _Opaque):
+    if isinstance(number, _Opaque) and not isinstance(number, _Power):
         result: Node = _Opaque(number.source, number.hint >> places)
     else:
         result = number.floordiv(number.wrap_int(1 << places))
@@ -137,6 +140,11 @@ def bitwise_and(a: Node, b: Node) -> Node:
         n = a if step == 1 else b
         if n.gt(a.wrap_int(0)).bool_():
             return a.wrap_int(0) if is_power_of_two(n) else _Positive(n, a.hint & b.hint)
+    elif a.add(b).constant == 0 and a.bool_():
+        # n & -n, the largest power of two that divides n.
+        lowest = a.hint & b.hint
+        a.mod(a.wrap_int(2 * lowest)).eq(a.wrap_int(lowest)).bool_()
+        return a.wrap_int(lowest)
     return a.wrap_int(a.int_() & b.int_())
 
 
@@ -147,3 +155,19 @@ def bitwise_xor(a: Node, b: Node) -> Node:
 def is_power_of_two(n: Node) -> bool:
     powers = (n.trail.compare("==", n.integer(), 1 << bits) for bits in range(64))
     return n.trail.branch(arithmetic.disjunction(powers), n.hint > 0 and n.hint & (n.hint - 1) == 0)
+
+
+def common_divisor(*numbers: Node) -> Node:
+    """`math.gcd`. With a constant among the numbers, it depends only on which of its prime powers divide the rest."""
+    bound = math.gcd(*(number.hint for number in numbers if number.constant is not None))
+    if not 0 < bound <= _LARGEST_FACTORED:
+        return numbers[0].wrap_int(math.gcd(*(number.int_() for number in numbers)))
+    common, prime = 1, 2
+    while bound > 1:
+        divides = True
+        while bound % prime == 0:
+            bound //= prime
+            divides = divides and not any(n.mod(n.wrap_int(common * prime)).bool_() for n in numbers)
+            common *= prime if divides else 1
+        prime += 1
+    return numbers[0].wrap_int(common)

@@ -145,8 +145,13 @@ class Callee:
             raise UsageError(
                 f"{self.operator.name} exits Python with status {stop.code}{origin(stop).suffix()}"
             ) from None
+        except KeyboardInterrupt as stop:
+            raise UsageError(f"{self.operator.name} raises KeyboardInterrupt{origin(stop).suffix()}") from None
         except TriliftError:
             raise
+        except (MemoryError, RecursionError) as error:
+            lack = "memory" if isinstance(error, MemoryError) else "stack"
+            ending.unsupported = f"a call that runs out of {lack}{origin(error).suffix()}"
         except Exception as error:
             if is_stand_in_at_fault(error):
                 ending.unsupported = f"the stand-in GPU cannot run this: {describe(error)}{origin(error).suffix()}"

@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 import ast
+import functools
 from typing import Any
 
 import triton.language as tl
 from triton.runtime.jit import JITFunction
 
 _verdicts: dict[tuple[Any, str, str], bool] = {}
+
+
+def unread_constants(function: Any) -> frozenset[str]:
+    """The constants that the kernel never names. They are keys for the autotuner, and their values make no regimes."""
+    return frozenset(p.name for p in function.params if p.is_constexpr) - _names_in(function.src)
+
+
+@functools.cache
+def _names_in(source: str) -> frozenset[str]:
+    return frozenset(node.id for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name))
 
 
 def keeps_its_meaning(function: Any, name: str, constants: frozenset[str]) -> bool:

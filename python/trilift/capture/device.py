@@ -23,7 +23,9 @@ KERNEL_RESOURCES = {"n_regs": 32, "n_spills": 0, "n_max_threads": 1024, "shared"
 NOTE = "the device is a stand-in for an NVIDIA A100: compute capability 8.0, 108 multiprocessors"
 
 _GAPS = re.compile(
-    r"not compiled with CUDA|NVIDIA driver|CUDA GPUs|dummy base class|\bmeta\b|_cuda_|\bfork|CUDA error", re.IGNORECASE
+    r"not compiled with CUDA|requires CUDA|can.t allocate memory|NVIDIA driver|CUDA GPUs"
+    r"|dummy base class|\bmeta\b|_cuda_|\bfork|CUDA error",
+    re.IGNORECASE,
 )
 
 
@@ -33,7 +35,7 @@ class StandIn(SimpleNamespace):
 
 def is_stand_in_at_fault(error: Exception) -> bool:
     """Whether an error comes from a gap in the stand-ins. Then it says nothing about the call on a real GPU."""
-    if isinstance(error, RecursionError | MemoryError) or isinstance(getattr(error, "obj", None), StandIn | _Inert):
+    if isinstance(getattr(error, "obj", None), StandIn | _Inert):
         return True
     file = traceback.extract_tb(error.__traceback__, limit=-1)[0].filename
     if os.path.dirname(file) == os.path.dirname(__file__) and isinstance(error, AttributeError | AssertionError):
@@ -78,7 +80,7 @@ class _Inert(contextlib.nullcontext[Any]):
     def synchronize(self, *_args: Any) -> None:
         pass
 
-    record = wait_stream = wait_event = synchronize
+    record = record_event = wait = wait_stream = wait_event = synchronize
 
 
 def _distinct(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -113,10 +115,14 @@ class Device:
             "mem_get_info": answer((_CARD.total_memory, _CARD.total_memory), varies=True),
             **dict.fromkeys(("set_device", "synchronize", "empty_cache", "init"), answer(None)),
             **dict.fromkeys(("device", "device_of", "stream", "current_stream", "default_stream"), _Inert),
+            **dict.fromkeys(("Stream", "Event"), _Inert),
         }
         for name, stand_in in cuda.items():
             # Dynamo, if anything imports it, insists on a function of its own for each name.
             setattr(torch.cuda, name, stand_in if stand_in is _Inert else _distinct(stand_in))
+        accelerator = cuda | {"current_accelerator": answer(torch.device("cuda")), "current_device_index": answer(0)}
+        for name in ("is_available", "device_count", "synchronize", "current_accelerator", "current_device_index"):
+            setattr(torch.accelerator, name, _distinct(accelerator[name]))
         for name in ("range_push", "range_pop", "mark"):
             setattr(torch.cuda.nvtx, name, answer(0))
         driver = StandIn(

@@ -89,6 +89,8 @@ class Functions(TorchFunctionMode):
         name, kwargs = getattr(func, "__name__", ""), kwargs or {}
         if name == "__get__":
             attribute = getattr(func.__self__, "__name__", "")
+            if attribute == "nbytes":
+                return args[0].numel() * args[0].element_size()
             return _ANSWERS[attribute] if attribute in _ANSWERS and _asked_by_user() else func(*args)
         if name == "device":
             return func(*args, **kwargs)
@@ -118,8 +120,7 @@ class Functions(TorchFunctionMode):
     def _into(self, out: Any, result: Any) -> Any:
         if not isinstance(out, torch.Tensor):
             return tuple(self._into(*pair) for pair in zip(out, result, strict=True))
-        if tuple(out.shape) != tuple(result.shape):
-            raise Unsupported("an `out=` tensor that must be resized")
+        _resize(None, out, result.shape)
         if not torch.can_cast(result.dtype, out.dtype):
             raise RuntimeError(f"{result.dtype} cannot be cast to {out.dtype}")
         return out.copy_(result)
@@ -222,6 +223,20 @@ def _data_ptr(_: Any, tensor: torch.Tensor) -> Any:
     return number * _ALIGNMENT + tensor.storage_offset() * tensor.element_size()
 
 
+def _resize(_: Any, tensor: torch.Tensor, *size: Any) -> torch.Tensor:
+    shape = tuple(size[0]) if len(size) == 1 and isinstance(size[0], list | tuple) else size
+    if tuple(tensor.shape) != shape:
+        if tensor.untyped_storage().nbytes() != 0:
+            raise Unsupported("resizing a tensor that has elements")
+        tensor.data = tensor.new_empty(shape)
+    return tensor
+
+
+def _assert(_: Any, condition: torch.Tensor, message: str = "a device-side assertion fails") -> None:
+    if not condition.item():
+        raise RuntimeError(message)
+
+
 def _text(_: Any, tensor: torch.Tensor, *_format: Any, **_contents: Any) -> str:
     return f"tensor(..., size={tuple(map(value_of, tensor.shape))}, dtype={tensor.dtype})"
 
@@ -236,6 +251,9 @@ _STAND_INS: dict[str, Callable[..., Any]] = {
     "is_contiguous": _is_contiguous,
     "contiguous": _contiguous,
     "tolist": _tolist,
+    "resize_": _resize,
+    "resize_as_": lambda func, tensor, other: _resize(func, tensor, other.shape),
+    "_assert_async": _assert,
     "data_ptr": _data_ptr,
     "scaled_dot_product_attention": products.attention,
     "matmul": products.matmul,

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import ast
+import dis
 import functools
+import itertools
 import linecache
+import re
 import sys
 from collections.abc import Iterator, Mapping
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any
 
 from trilift.capture.bits import settled
@@ -16,7 +19,10 @@ from trilift.capture.symbols import SYMBOLIC, expr_of, node_of
 from trilift.capture.trail import Pin
 from trilift.expressions import symbols_of
 
-_REPORTING = {"print", "pprint", "debug", "info", "warn", "warning", "warning_once", "error", "log", "write"}
+_REPORTING = re.compile(
+    r"(.*\.)?(p?print|debug|info|warn(ing)?(_once)?|error|log|std(out|err)\.write|record_function|nvtx\.\w+"
+    r"|_?(check|assert|require|ensure|expect|validate|verify)\w*)"
+)
 
 _snapshots: dict[int, tuple[Any, Any]] = {}
 
@@ -125,16 +131,38 @@ def _note_printed(number: Any) -> None:
 
 
 def _is_reporting(frame: FrameType) -> bool:
-    match _statement(frame.f_code.co_filename, frame.f_lineno):
+    """Whether the current statement only makes a message, or keeps one in a variable that serves for nothing else."""
+    statement = _statement(frame)
+    if isinstance(statement, ast.Assign) and isinstance(target := statement.targets[0], ast.Name):
+        is_text = isinstance(statement.value, ast.JoinedStr) and len(statement.targets) == 1
+        return is_text and target.id in frame.f_code.co_varnames and _is_only_reported(frame.f_code, target.id)
+    return _reports(statement)
+
+
+def _reports(statement: ast.stmt | None) -> bool:
+    match statement:
         case ast.Raise() | ast.Assert():
             return True
-        case ast.Expr(ast.Call(ast.Name(name) | ast.Attribute(_, name))):
-            return name in _REPORTING
+        case ast.Expr(ast.Call(function)):
+            return bool(_REPORTING.fullmatch(ast.unparse(function)))
+        case ast.With(items):
+            calls = (item.context_expr for item in items)
+            return all(isinstance(call, ast.Call) and _REPORTING.fullmatch(ast.unparse(call.func)) for call in calls)
     return False
 
 
+@functools.cache
+def _is_only_reported(code: CodeType, name: str) -> bool:
+    reads = (step for step in dis.get_instructions(code) if "LOAD" in step.opname and name in _operands(step))
+    return all(_reports(_statement_at(code, step.offset)) for step in reads)
+
+
+def _operands(step: dis.Instruction) -> tuple[Any, ...]:
+    return step.argval if isinstance(step.argval, tuple) else (step.argval,)
+
+
 def _statement_nodes(frame: FrameType) -> Iterator[ast.AST]:
-    statement = _statement(frame.f_code.co_filename, frame.f_lineno)
+    statement = _statement(frame)
     for part in ast.iter_child_nodes(statement) if statement else ():
         if not isinstance(part, ast.stmt):
             yield from ast.walk(part)
@@ -148,8 +176,17 @@ def _statements(file: str) -> list[ast.stmt]:
         return []
 
 
+def _statement(frame: FrameType) -> ast.stmt | None:
+    return _statement_at(frame.f_code, frame.f_lasti)
+
+
 @functools.cache
-def _statement(file: str, line: int) -> ast.stmt | None:
-    """The innermost statement that covers a line: `ast.walk` gives outer ones first."""
-    covering = [node for node in _statements(file) if node.lineno <= line <= (node.end_lineno or node.lineno)]
+def _statement_at(code: CodeType, offset: int) -> ast.stmt | None:
+    """The innermost statement that holds an instruction: `ast.walk` gives outer ones first."""
+    line, _, column, _ = next(itertools.islice(code.co_positions(), offset // 2, None))
+    covering = [
+        node
+        for node in _statements(code.co_filename)
+        if (node.lineno, node.col_offset) <= (line or 0, column or 0) < (node.end_lineno, node.end_col_offset)
+    ]
     return covering[-1] if covering else None

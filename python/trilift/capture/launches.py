@@ -15,7 +15,7 @@ from triton.runtime.jit import MockTensor, mangle_type
 from triton.tools.tensor_descriptor import TensorDescriptor
 
 from trilift.capture.bits import is_power_of_two, settled
-from trilift.capture.constants import keeps_its_meaning
+from trilift.capture.constants import keeps_its_meaning, unread_constants
 from trilift.capture.device import KERNEL_RESOURCES, StandIn
 from trilift.capture.frames import Unsupported
 from trilift.capture.kernels import Kernel, KernelError, check_options, compile_kernel
@@ -82,7 +82,8 @@ def launch(function: Any, /, *args: Any, grid: Any, warmup: bool, **kwargs: Any)
         extents = grid(bound) if callable(grid) else grid
         extents = [_extent(extents[axis]) if axis == 0 or axis < len(extents) else 1 for axis in range(3)]
         with torch._C.DisableTorchFunction():
-            _launch(run, function, [_unwrapped(value) for value in bound.values()], extents)
+            unread = unread_constants(function)
+            _launch(run, function, [None if name in unread else _unwrapped(bound[name]) for name in bound], extents)
     return Compiled(function, bound, options)
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
+import gc
 import importlib
 import math
 import numbers
@@ -47,6 +49,7 @@ def _install_once() -> Device:
     JITFunction.run = launch
     _patch_numbers()
     _patch_math()
+    _patch_size()
     _refuse_threads()
     torch.compile = _not_compiled  # type: ignore[assignment]
     adapt_resident_code()
@@ -139,6 +142,13 @@ def _patch_numbers() -> None:
             setattr(kind, name, method)
 
 
+def _patch_size() -> None:
+    """`torch.Size.numel` pins each size. The class is written in C, so only its dictionary can be changed."""
+    (attributes,) = gc.get_referents(vars(torch.Size))
+    attributes["numel"] = lambda size: math.prod(size)
+    ctypes.pythonapi.PyType_Modified(ctypes.py_object(torch.Size))
+
+
 def _operator(name: str, rule: Callable[[Node, Node], Node]) -> dict[str, Any]:
     def method(a: Any, b: Any) -> Any:
         are_numbers = all(isinstance(operand, (int, float, *SYMBOLIC)) for operand in (a, b))
@@ -188,6 +198,7 @@ def _patch_math() -> None:
         "log2": Node.sym_log2,
         "log": _logarithm,
         "pow": Node.pow,
+        "gcd": bits.common_divisor,
         "fabs": lambda x: x.abs().sym_float(),
         "isqrt": lambda x: x.sym_sqrt().floor(),
         "isfinite": lambda x: x.wrap_bool(True),

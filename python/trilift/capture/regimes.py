@@ -14,7 +14,7 @@ from trilift.capture.calls import Callee, Ending
 from trilift.capture.guards import tightened, without_consequences
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
-from trilift.capture.state import State, first_change
+from trilift.capture.state import LastingState, first_change
 from trilift.capture.trail import Pin
 from trilift.domain import Json
 from trilift.expressions import Expr, Point, holds, symbols_of
@@ -48,7 +48,7 @@ class Recorder:
         self._points = points
         # A plain PyTorch reference means the same in any layout, until it is seen to look at one.
         self._keep_layout = callee.side == "target"
-        self._state = State(callee.operator.function)
+        self._state = LastingState(callee.operator.function)
         self._settled: dict[str, Hashable] = {}
 
     def regime_at(self, point: Point) -> Regime:

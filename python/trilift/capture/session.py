@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import linecache
+import os
 import re
 import time
 from collections.abc import Callable, Sequence
@@ -23,6 +24,7 @@ from trilift.domain import Domain, Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
 from trilift.job import Subject
+from trilift.memory import cap_memory
 from trilift.saved import FORMAT, VERSION
 
 _DISCOVERY_RUNS = 64
@@ -40,6 +42,7 @@ def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple
     """The capture, and the seconds that it took once everything was imported."""
     stand_in = patches.install(scratch)
     plan = plan_for(subject)
+    cap_memory(os.getpid())
     start = time.monotonic()
     plan = generalised(plan, subject)
     target, reference, callees = plan.target, plan.reference, plan.callees()

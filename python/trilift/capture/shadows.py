@@ -9,27 +9,32 @@ from typing import Any
 
 import torch
 
+from trilift.capture.bits import settled
 from trilift.capture.frames import is_users
 from trilift.capture.symbols import SYMBOLIC, node_of, value_of
 
 
 class _Shadow(type):
-    """A class that passes for a built-in one, and lets a symbolic number through."""
+    """A class that passes for the built-in one `plain`, and lets a symbolic number through."""
+
+    plain: type
 
     def __instancecheck__(cls, value: Any) -> bool:
-        return isinstance(value_of(value), cls.__base__)  # type: ignore[arg-type]
+        return isinstance(value_of(value), cls.plain)
 
     def __subclasscheck__(cls, other: type) -> bool:
-        return issubclass(other, cls.__base__)  # type: ignore[arg-type]
+        return issubclass(other, cls.plain)
 
     def __eq__(cls, other: object) -> bool:
-        return other is cls or other is cls.__base__
+        return other is cls or other is cls.plain
 
     def __hash__(cls) -> int:
-        return hash(cls.__base__)
+        return hash(cls.plain)
 
 
 class _Int(int, metaclass=_Shadow):
+    plain = int
+
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         value = _scalar(args)
         if isinstance(value, torch.SymInt | torch.SymFloat):
@@ -38,6 +43,8 @@ class _Int(int, metaclass=_Shadow):
 
 
 class _Float(float, metaclass=_Shadow):
+    plain = float
+
     def __new__(cls, *args: Any) -> Any:
         value = _scalar(args)
         if isinstance(value, SYMBOLIC):
@@ -46,11 +53,30 @@ class _Float(float, metaclass=_Shadow):
 
 
 class _Type(type, metaclass=_Shadow):
+    plain = type
+
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         if len(args) != 1:
             return type(*args, **kwargs)
         kind = type(value_of(args[0]))
         return _Int if kind is int else _Float if kind is float else kind
+
+
+class _Range(metaclass=_Shadow):
+    """Fixes only the number of steps, so that a loop over chunks has a regime for each count and not for each size."""
+
+    plain = range
+
+    def __new__(cls, *args: Any) -> Any:
+        if not 2 <= len(args) <= 3 or not any(isinstance(arg, torch.SymInt) for arg in args):
+            return range(*args)
+        start, stop, step = (*map(settled, args), 1)[:3]
+        if step <= 0:
+            return range(*args)
+        count = int((stop - start + step - 1) // step) if stop > start else 0
+        if isinstance(start, int) and isinstance(step, int):
+            return range(start, start + count * step, step)
+        return [start + k * step for k in range(count)]
 
 
 def _scalar(args: tuple[Any, ...]) -> Any:
@@ -67,7 +93,7 @@ def _len(value: Any) -> Any:
     return value.shape[0] if isinstance(value, torch.Tensor) and value.dim() > 0 else len(value)
 
 
-_SHADOWS = {"int": _Int, "float": _Float, "type": _Type, "isinstance": _isinstance, "len": _len}
+_SHADOWS = {"int": _Int, "float": _Float, "type": _Type, "range": _Range, "isinstance": _isinstance, "len": _len}
 # The globals of each module, with the shadows of the names that it does not define itself.
 _scopes: list[tuple[dict[str, Any], dict[str, Any]]] = []
 _seen: set[str] = set()
@@ -75,7 +101,7 @@ _shadowing = False
 
 
 def plain_type(value: Any) -> Any:
-    return value.__base__ if isinstance(value, _Shadow) else value
+    return value.plain if isinstance(value, _Shadow) else value
 
 
 def _switch(on: bool) -> None:

@@ -23,7 +23,7 @@ _CACHED_FUNCTION = type(functools.cache(int))
 _COLLECTIONS = (list, tuple, dict, set, collections.deque)
 
 
-class State:
+class LastingState:
     """The globals of some source files, what an operator's own function holds, and the random generators."""
 
     def __init__(self, function: Any) -> None:

@@ -13,7 +13,7 @@ from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
-from trilift.capture.symbols import SYMBOLIC, expr_of, number_for, value_of
+from trilift.capture.symbols import SYMBOLIC, node_of, number_for, value_of
 
 
 def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
@@ -73,7 +73,7 @@ class _Call:
         """Calls with equal keys get the same configuration, and only the first is tuned."""
         values = (self.named[name] for name in self.tuner.keys if name in self.named)
         dtypes = (str(value.dtype) for value in self.named.values() if hasattr(value, "dtype"))
-        return self.tuner, *(expr_of(v) if isinstance(v, (int, *SYMBOLIC)) else repr(v) for v in values), *dtypes
+        return self.tuner, *(node_of(v).tree if isinstance(v, SYMBOLIC) else repr(v) for v in values), *dtypes
 
 
 def _choose(run: SymbolicRun, call: _Call, candidates: list[Any]) -> Any:

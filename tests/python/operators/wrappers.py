@@ -357,3 +357,51 @@ def hooked(x):
         TensorDescriptor.from_tensor(y, [1, 4]), TensorDescriptor.from_tensor(x, [1, 4])
     )
     return y
+
+
+def counts_by_size(x):
+    assert x.nbytes == 4 * x.shape.numel()
+    y = x.new_empty(0).resize_as_(x)
+    scale_kernel[(triton.cdiv(len(x), 64),)](y, x, x.shape.numel(), 2.0, BLOCK=64)
+    return y
+
+
+def describes_its_sizes(x):
+    message = f"{x.shape} is not a vector"
+    assert x.dim() == 1, message
+    with torch.profiler.record_function(f"scale {len(x)}"):
+        torch.cuda.Stream().synchronize()
+        return scale(x)
+
+
+def capped_power(x):
+    return scale(x, block=max(4, min(16, triton.next_power_of_2(len(x)))))
+
+
+def common_divisor(x):
+    return scale(x, block=math.gcd(len(x), 16))
+
+
+def tile_from_message(x):
+    message = f"size {len(x)}"
+    return scale(x, block=16 if message == "size 48" else 64)
+
+
+def loops_over_chunks(x):
+    return torch.cat([scale(x[start : start + 100]) for start in range(0, len(x), 100)])
+
+
+def diagonal(x):
+    return x.diagonal()
+
+
+@triton.autotune(CONFIGS[:2], key=["BUCKET"])
+@triton.jit
+def bucketed_kernel(y_ptr, x_ptr, n, factor, BUCKET: tl.constexpr, BLOCK: tl.constexpr):
+    scale_kernel(y_ptr, x_ptr, n, factor, 64)
+
+
+def buckets_its_size(x):
+    y = torch.empty_like(x)
+    bucketed_kernel[(triton.cdiv(len(x), 64),)](y, x, len(x), 2.0, triton.next_power_of_2(len(x)))
+    return y
