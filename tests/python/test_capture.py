@@ -143,6 +143,10 @@ def test_a_gradient_is_never_left_out(capture):
     assert {regime_at(result, M=m, N=n)["status"] for m, n in [(2, 3), (3, 2)]} == {"ok", "unsupported"}
 
 
+def test_a_kernel_made_during_the_call_sees_pythons_own_builtins(capture):
+    assert only_regime(capture("copies_its_globals"))["status"] == "ok"
+
+
 def test_floats_stay_symbolic(capture):
     factor = launch(only_regime(capture("math_of_sizes")))["arguments"][3]["value"]
     assert evaluate(as_expr(factor), {"N": 16}) == pytest.approx(0.25 + 4 + 0.25 + 2.7725887 + 16 + 6)

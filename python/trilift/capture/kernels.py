@@ -15,7 +15,6 @@ from triton.compiler.errors import CompilationError
 
 from trilift.capture.device import TARGET
 from trilift.capture.frames import Location, describe
-from trilift.capture.shadows import real_builtins
 
 Constants = dict[tuple[int, ...], Any]
 
@@ -94,7 +93,7 @@ def compile_kernel(function: Any, signature: dict[str, Any], constants: Constant
 
     `flags` gives the values of boolean parameters of the IR that are to be folded away.
     """
-    scope = function.__globals__
+    scope = function.get_capture_scope()
     globals_read = [scope[name] for name in _names(function.fn.__code__) if name in scope]
     key = (
         function.fn,
@@ -104,8 +103,7 @@ def compile_kernel(function: Any, signature: dict[str, Any], constants: Constant
     if key not in _compiled:
         _kept.append((constants, globals_read))
         try:
-            with real_builtins():
-                _compiled[key] = _compile(function, signature, constants, flags)
+            _compiled[key] = _compile(function, signature, constants, flags)
         except Exception as error:
             _compiled[key] = KernelError(error, function)
     result = _compiled[key]
@@ -115,7 +113,11 @@ def compile_kernel(function: Any, signature: dict[str, Any], constants: Constant
 
 
 def _names(code: Any) -> list[str]:
-    return [*code.co_names, *(name for inner in code.co_consts if hasattr(inner, "co_names") for name in _names(inner))]
+    return [
+        *code.co_names,
+        *code.co_freevars,
+        *(name for inner in code.co_consts if hasattr(inner, "co_names") for name in _names(inner)),
+    ]
 
 
 def _compile(function: Any, signature: dict[str, Any], constants: Constants, flags: dict[int, bool]) -> Kernel:

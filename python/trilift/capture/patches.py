@@ -27,6 +27,7 @@ from trilift.capture.keys import symbolic_hash, symbolic_text
 from trilift.capture.launches import launch
 from trilift.capture.resident import adapt_resident_code
 from trilift.capture.run import Run
+from trilift.capture.shadows import without_shadows
 from trilift.capture.symbols import SYMBOLIC, Node, node_of
 from trilift.capture.tuning import tune
 
@@ -47,6 +48,8 @@ def _install_once() -> Device:
     device = Device()
     device.install()
     JITFunction.run = launch
+    scope_of = JITFunction.get_capture_scope
+    JITFunction.get_capture_scope = lambda kernel: without_shadows(scope_of(kernel))
     _patch_numbers()
     _patch_math()
     _patch_size()

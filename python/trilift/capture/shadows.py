@@ -97,48 +97,30 @@ _SHADOWS = {"int": _Int, "float": _Float, "type": _Type, "range": _Range, "isins
 # The globals of each module, with the shadows of the names that it does not define itself.
 _scopes: list[tuple[dict[str, Any], dict[str, Any]]] = []
 _seen: set[str] = set()
-_shadowing = False
 
 
 def plain_type(value: Any) -> Any:
     return value.plain if isinstance(value, _Shadow) else value
 
 
-def _switch(on: bool) -> None:
-    global _shadowing
-    if on == _shadowing:
-        return
-    _shadowing = on
-    if on and len(_seen) != len(sys.modules):
+@contextlib.contextmanager
+def symbolic_builtins() -> Iterator[None]:
+    if len(_seen) != len(sys.modules):
         for name in sys.modules.keys() - _seen:
             scope = getattr(sys.modules[name], "__dict__", {})
-            file = scope.get("__file__")
-            # A notebook's code is in `__main__`, which has no file.
-            if name == "__main__" or (isinstance(file, str) and file.endswith(".py") and is_users(file)):
+            if isinstance(file := scope.get("__file__"), str) and file.endswith(".py") and is_users(file):
                 _scopes.append((scope, {name: shadow for name, shadow in _SHADOWS.items() if name not in scope}))
         _seen.update(sys.modules)
     for scope, shadows in _scopes:
-        if on:
-            scope.update(shadows)
-        else:
-            for name in shadows:
-                scope.pop(name, None)  # A module may be known under two names.
-
-
-@contextlib.contextmanager
-def _switched(on: bool) -> Iterator[None]:
-    before = _shadowing
-    _switch(on)
+        scope.update(shadows)
     try:
         yield
     finally:
-        _switch(before)
+        for scope, shadows in _scopes:
+            for name in shadows:
+                del scope[name]
 
 
-def symbolic_builtins() -> contextlib.AbstractContextManager[None]:
-    return _switched(True)
-
-
-def real_builtins() -> contextlib.AbstractContextManager[None]:
-    """For Triton's compiler, which reads the same modules' globals."""
-    return _switched(False)
+def without_shadows(scope: dict[str, Any]) -> dict[str, Any]:
+    """For Triton's compiler, which reads the same globals, or the copy that a code generator has made of them."""
+    return {name: value for name, value in scope.items() if name not in _SHADOWS or value is not _SHADOWS[name]}

@@ -363,7 +363,9 @@ class Node(_SymNode):  # type: ignore[misc]
         return self.derived((op, self.tree), getattr(math, op)(self.hint))
 
     def round(self, ndigits: int | None = None) -> Node:
-        return self if self.is_int() and ndigits is None else self.wrap_float(round(self.guard_float(), ndigits))
+        if ndigits is None and (whole := self._operand()).is_int():
+            return whole
+        return self.wrap_float(round(self.guard_float(), ndigits))
 
     def is_integer(self) -> Node:
         return self.eq(self.floor())

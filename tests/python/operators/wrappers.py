@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+import types
 from math import sqrt
 
 import numpy as np
@@ -107,7 +108,7 @@ def tile_from_cache(x):
 def math_of_sizes(x):
     n = x.numel()
     assert isinstance(n, int) and type(n) is int
-    return scale(x, 1 / sqrt(n) + np.log2(n) + n**-0.5 + math.log(n) + float(n) + math.ceil(n / 3))
+    return scale(x, 1 / sqrt(n) + np.log2(n) + n**-0.5 + math.log(n) + round(float(n)) + math.ceil(n / 3))
 
 
 def real_parameter(x, alpha):
@@ -404,4 +405,16 @@ def bucketed_kernel(y_ptr, x_ptr, n, factor, BUCKET: tl.constexpr, BLOCK: tl.con
 def buckets_its_size(x):
     y = torch.empty_like(x)
     bucketed_kernel[(triton.cdiv(len(x), 64),)](y, x, len(x), 2.0, triton.next_power_of_2(len(x)))
+    return y
+
+
+@triton.jit
+def looping_kernel(y_ptr, x_ptr, n):
+    for at in range(n):
+        tl.store(y_ptr + at, float("2") * tl.load(x_ptr + at))
+
+
+def copies_its_globals(x):
+    y = torch.empty_like(x)
+    triton.jit(types.FunctionType(looping_kernel.fn.__code__, dict(globals())))[(1,)](y, x, len(x))
     return y
