@@ -60,6 +60,28 @@ bool walk_alike(const Terms& reads, const Terms& others, const Terms& variables)
 
 bool read_alike(Term a, Term b) { return buffers_read(a) == buffers_read(b); }
 
+Terms closed_loads(Term term) {
+  Terms loads;
+  visit(term, [&loads](Term part) {
+    if (part.is(Op::Load) && is_closed(part)) loads.push_back(part);
+    return part.contains(Op::Load);
+  });
+  return loads;
+}
+
+Terms meeting_points(Term variable, Term term, const Terms& loads) {
+  Terms values;
+  for (const Term read : closed_loads(term)) {
+    const auto factor = read.mentions(variable) ? linear_coefficient(read[0], variable) : std::nullopt;
+    for (const Term other : factor ? loads : Terms()) {
+      if (other.name() != read.name()) continue;
+      const auto [steps, rest] = polynomial_of(other[0] - read[0] + *factor * variable).divide(polynomial_of(*factor));
+      if (rest.is_zero() && std::ranges::count(values, steps.term()) == 0) values.push_back(steps.term());
+    }
+  }
+  return values;
+}
+
 std::vector<Binder> alignments(Term big_operator, const Binder& other) {
   std::vector<Binder> found;
   if (bound_count(big_operator) != other.variables.size()) return found;

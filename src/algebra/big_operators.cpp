@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "algebra/prove.h"
 #include "algebra/reindex.h"
 #include "term/polynomial.h"
 
@@ -87,7 +88,9 @@ std::optional<Term> drop_unused(Op op, Binder binder, const Facts& facts) {
       // A count that varies with the other variables is better left as a domain, which joins can work with.
       if (binder.variables.size() > 1 && (last - first).mentions_any(binder.variables)) continue;
       binder.guard = outside && first <= last;
-      binder.body = (last - first + 1) * binder.body;
+      Term count = upper[0] - first + 1;
+      for (const Term bound : upper) count = minimum(count, bound - first + 1);
+      binder.body = count * binder.body;
     } else if (const auto projected = project(binder.guard, variable, facts)) {
       binder.guard = *projected;
     } else {
@@ -97,6 +100,37 @@ std::optional<Term> drop_unused(Op op, Binder binder, const Facts& facts) {
     return big(op, binder);
   }
   return std::nullopt;
+}
+
+/// `min(where(c, k, N))` is the least `k` with `c`, when there is one and none is beyond `N`.
+bool drop_default(Op op, Binder& binder, const Facts& facts) {
+  const Term body = binder.body;
+  if ((op != Op::BigMin && op != Op::BigMax) || body.sort() != Sort::Int || !body.is(Op::Ite)) return false;
+  for (const auto& [condition, value, fallback] :
+       {std::tuple(body[0], body[1], body[2]), std::tuple(!body[0], body[2], body[1])}) {
+    const Term guard = binder.guard && condition;
+    if (fallback.mentions_any(binder.variables) || body.contains(Op::Undefined)) continue;
+    if (!facts.assume(guard).evident(op == Op::BigMin ? value <= fallback : value >= fallback)) continue;
+    if (!holds_quickly(exists(binder.variables, guard), facts)) continue;
+    binder = {binder.variables, guard, value};
+    return true;
+  }
+  return false;
+}
+
+/// Where an address that is clamped by a minimum or maximum stops following the variables. Null when none is.
+Term clamp_in(Term body, const Terms& variables) {
+  Term found;
+  visit(body, [&](Term part) {
+    if (!found.is_null() || !part.mentions_any(variables)) return false;
+    if (!part.is(Op::Load)) return true;
+    for (const Term atom : polynomial_of(part[0]).atoms()) {
+      if ((atom.is(Op::Min) || atom.is(Op::Max)) && is_closed(atom) && atom.mentions_any(variables))
+        found = atom[0] <= atom[1];
+    }
+    return false;
+  });
+  return found;
 }
 
 }  // namespace
@@ -146,17 +180,27 @@ Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals) {
     binder = {binder.variables, guard, simplify(binder.body, facts.assume(guard), reals)};
     if (absorb(op, binder)) continue;
     if (binder.body == identity) return identity;
+    if (drop_default(op, binder, facts)) return simplify_big(op, binder, facts, reals);
 
     const bool may_partition = reals == Reals::Finite && (op == Op::Sum || binder.body.sort() == Sort::Real);
     if (may_partition && op != Op::Sum && binder.body.is(iterated(op))) {
       const auto over = [&](Term side) { return simplify_big(op, {binder.variables, guard, side}, facts, reals); };
       return apply(iterated(op), {over(binder.body[0]), over(binder.body[1])});
     }
-    if (const Term choice = may_partition ? integer_choice(binder.body, &binder.variables) : Term();
-        !choice.is_null()) {
+    Term choice = may_partition ? integer_choice(binder.body, &binder.variables) : Term();
+    if (may_partition && op != Op::Sum && choice.is_null()) {
+      choice = clamp_in(binder.body, binder.variables);
+      const Facts inside = facts.assume(guard);
+      if (!choice.is_null() && (inside.evident(choice) || inside.evident(!choice))) choice = {};
+    }
+    if (!choice.is_null()) {
       const auto where = [&](bool outcome) {
         const Term body = replace(replace(binder.body, choice, boolean(outcome)), !choice, boolean(!outcome));
-        return simplify_big(op, {binder.variables, guard && (outcome ? choice : !choice), body}, facts, reals);
+        const Term part = guard && (outcome ? choice : !choice);
+        const Term piece = simplify_big(op, {binder.variables, part, body}, facts, reals);
+        // The solver knows nothing of an extremum that may have no candidates.
+        const Term filled = op == Op::Sum ? boolean(true) : simplify(exists(binder.variables, part), facts);
+        return filled.contains(Op::Exists) ? piece : ite(filled, piece, identity);
       };
       return apply(iterated(op), {where(true), where(false)});
     }

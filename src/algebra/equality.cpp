@@ -17,6 +17,7 @@ namespace {
 constexpr int kMostCases = 3000;
 constexpr int kDeepestCase = 24;
 constexpr int kDeepestMatch = 5;
+constexpr int kMostWrittenOut = 9;
 /// Cutting sums can go round in circles, so each cut counts as several cases of depth.
 constexpr int kDepthOfCut = 2;
 
@@ -44,6 +45,29 @@ Term condition_of(Term choice) {
 Term outcome_of(Term choice, bool holds) {
   if (choice.is(Op::Abs)) return holds ? choice[0] : -choice[0];
   return choice[(choice.is(Op::Ite) ? 1 : 0) + (holds ? 0 : 1)];
+}
+
+/// The term with one variable of one of its big operators written out, if that has only a few values.
+std::optional<Term> written_out(Term term, const Facts& facts) {
+  const auto is_candidate = [](Term part) { return is_big(part.op()) && part.sort() == Sort::Real; };
+  for (const Term whole : closed_subterms(term, is_candidate)) {
+    const Binder binder = open(whole);
+    for (const Term variable : binder.variables) {
+      const Interval range = facts.assume(binder.guard).range(variable);
+      const auto first = bound_term(range.lower);
+      if (!first || range.upper < range.lower || range.upper - range.lower >= kMostWrittenOut) continue;
+      Terms others = binder.variables;
+      std::erase(others, variable);
+      Term total;
+      for (int step = 0; step <= range.upper - range.lower; ++step) {
+        const auto here = [&](Term part) { return substitute(part, variable, *first + step); };
+        const Term piece = big(whole.op(), {others, here(binder.guard), here(binder.body)});
+        total = total.is_null() ? piece : apply(iterated(whole.op()), {total, piece});
+      }
+      return replace(term, whole, total);
+    }
+  }
+  return std::nullopt;
 }
 
 /// A conjunction that holds on exactly the union of two, if there is one among their own conjuncts.
@@ -149,13 +173,30 @@ bool Comparer::cancels_inside_sums(const Form& difference, const Facts& facts, i
   return is_zero(summand, facts.assume(any_of(guards)), depth + kDepthOfCut);
 }
 
+/// Where the condition is an equation that gives one atom in terms of others, the difference without that atom.
+Term Comparer::with_equation(Term difference, Term condition, const Facts& facts) {
+  if (!condition.is(Op::Zero) || condition[0].sort() != Sort::Real) return difference;
+  const Form equation = forms_.of(condition[0], facts);
+  Term unknown;
+  Term value;
+  for (const auto& [product, coefficient] : equation.monomials()) {
+    if (product.size() != 1 || product[0].power != 1 || product[0].atom.is(Op::Exp)) continue;
+    const Term atom = product[0].atom;
+    const Term rest = ((Form(coefficient, product) - equation) * Form(Rational(1) / coefficient)).term();
+    if (replace(rest, atom, real(0)) == rest && (unknown.is_null() || atom.id() > unknown.id()))
+      std::tie(unknown, value) = std::pair(atom, rest);
+  }
+  return unknown.is_null() ? difference : replace(difference, unknown, value);
+}
+
 bool Comparer::in_both_cases(Term difference, Term choice, const Facts& facts, int depth) {
   const Term condition = choice.sort() == Sort::Bool ? choice : canonical(condition_of(choice), facts);
   return std::ranges::all_of(std::initializer_list<bool>{true, false}, [&](bool holds) {
     const Term assumed = holds ? condition : !condition;
     if (assumed.is_false() || holds_quickly(!assumed, facts)) return true;
     const Term outcome = choice.sort() == Sort::Bool ? boolean(holds) : outcome_of(choice, holds);
-    return is_zero(replace(difference, choice, outcome), facts.assume(assumed), depth + 1);
+    return is_zero(with_equation(replace(difference, choice, outcome), assumed, facts), facts.assume(assumed),
+                   depth + 1);
   });
 }
 
@@ -184,6 +225,7 @@ bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
     if (on_integers != choices.end() && on_integers->is(Op::Ite))
       return in_both_cases(rest, *on_integers, facts, depth);
     if (const auto cut = recut(rest, facts)) return is_zero(*cut, facts, depth + kDepthOfCut);
+    if (const auto longer = written_out(rest, facts)) return is_zero(*longer, facts, depth + 1);
     if (!choices.empty()) return in_both_cases(rest, choices[0], facts, depth);
   }
   const Term claim = apply(Op::Zero, {numerator.term()});

@@ -6,7 +6,9 @@
 #include <deque>
 #include <optional>
 
+#include "algebra/alignment.h"
 #include "algebra/inequalities.h"
+#include "algebra/prove.h"
 #include "term/errors.h"
 #include "term/polynomial.h"
 
@@ -115,6 +117,11 @@ Facts::Facts(Contents contents) : root_(std::make_shared<Root>()), scope_(&root_
 }
 
 Facts Facts::assume(Term condition) const {
+  // What is known of its loads goes first, so that `x != 0` sharpens `x >= 0`.
+  return (condition.involves_reals() ? *this : about(condition)).extended(condition);
+}
+
+Facts Facts::extended(Term condition) const {
   if (condition.is_true() || scope_->states(condition)) return *this;
   if (const auto known = scope_->children.find(condition); known != scope_->children.end())
     return {root_, known->second};
@@ -127,10 +134,8 @@ Facts Facts::assume(Term condition) const {
     const bool pinned = is_integer_test(part, Op::NonNegative) && child.states(part[0] <= 0);
     if (pinned || is_integer_test(part, Op::Zero)) child.solve(part[0]);
   }
-  Facts result(root_, &child);
-  if (!condition.involves_reals()) result = result.about(condition);
-  scope_->children[condition] = result.scope_;
-  return result;
+  scope_->children[condition] = &child;
+  return {root_, &child};
 }
 
 Facts Facts::define(Term variable, Term value) const {
@@ -145,6 +150,7 @@ Facts Facts::define(Term variable, Term value) const {
 Facts Facts::about(Term term) const {
   if (!root_->contents.lemma || !term.contains(Op::Load)) return *this;
   Terms lemmas;
+  Terms extrema;
   visit(term, [&](Term part) {
     if (part.is(Op::Load) && is_closed(part)) {
       if (!root_->lemmas.contains(part)) root_->lemmas[part] = root_->contents.lemma(part);
@@ -152,9 +158,26 @@ Facts Facts::about(Term term) const {
         if (!scope_->states(lemma)) lemmas.push_back(lemma);
       }
     }
+    if ((part.is(Op::BigMin) || part.is(Op::BigMax)) && part.sort() == Sort::Int && is_closed(part))
+      extrema.push_back(part);
     return part.contains(Op::Load);
   });
-  return assume(all_of(lemmas));
+  Facts known = extended(all_of(lemmas));
+  std::ranges::sort(extrema, TermOrder());
+  for (const Term extremum : extrema) known = known.attaining(extremum);
+  return known;
+}
+
+Facts Facts::attaining(Term extremum) const {
+  if (!root_->lemmas.contains(extremum)) {
+    // The witness is a new variable, so any facts may be told that it is one.
+    const Binder witness = open(extremum);
+    root_->lemmas[extremum] = witness.guard && eq(extremum, witness.body);
+  }
+  const Term attained = root_->lemmas.at(extremum);
+  if (std::ranges::all_of(conjuncts(attained), [this](Term part) { return scope_->states(part); })) return *this;
+  const Binder domain = open(extremum);
+  return holds_quickly(exists(domain.variables, domain.guard), *this) ? extended(attained) : *this;
 }
 
 bool Facts::evident_inequality(Term operand, int splits) const {
@@ -188,6 +211,16 @@ bool Facts::evident_disjunction(Term condition) const {
   return std::ranges::any_of(others, [&rest](Term part) { return rest.evident(part); });
 }
 
+/// Looks for a witness at which a load in the `Exists` is one that the facts speak of.
+bool Facts::has_witness(Term condition) const {
+  if (bound_count(condition) != 1 || !condition.contains(Op::Load) || !is_closed(condition)) return false;
+  const Binder binder = open(condition);
+  Terms stated = conditions();
+  std::erase_if(stated, [](Term fact) { return !fact.contains(Op::Load) || fact.contains(Op::Exists); });
+  return std::ranges::any_of(meeting_points(binder.variables[0], binder.guard, closed_loads(all_of(stated))),
+                             [&](Term value) { return evident(substitute(binder.guard, binder.variables[0], value)); });
+}
+
 bool Facts::evident(Term condition) const {
   if (condition.is(Op::Undefined)) return false;
   if (condition.is_true() || scope_->states(condition)) return true;
@@ -204,7 +237,8 @@ bool Facts::evident(Term condition) const {
   } else if (condition.is(Op::Not) && is_integer_test(condition[0], Op::Zero)) {
     follows = evident(condition[0][0] > 0) || evident(condition[0][0] < 0);
   } else {
-    follows = scope_->inequalities().intervals().is_empty() || about(condition).scope_->states(condition);
+    follows = scope_->inequalities().intervals().is_empty() || about(condition).scope_->states(condition) ||
+              (condition.is(Op::Exists) && has_witness(condition));
   }
   return scope_->evident[condition] = follows;
 }

@@ -60,8 +60,12 @@ class Facts {
   struct Root;
   struct Scope;
   Facts(std::shared_ptr<Root> root, Scope* scope) : root_(std::move(root)), scope_(scope) {}
+  [[nodiscard]] Facts extended(Term condition) const;
+  /// These facts, and that an extremum of integers is one of its candidates, if it is seen to have any.
+  [[nodiscard]] Facts attaining(Term extremum) const;
   [[nodiscard]] bool evident_inequality(Term operand, int splits) const;
   [[nodiscard]] bool evident_disjunction(Term condition) const;
+  [[nodiscard]] bool has_witness(Term condition) const;
 
   std::shared_ptr<Root> root_;
   Scope* scope_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <unordered_set>
 
+#include "algebra/alignment.h"
 #include "algebra/signs.h"
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
@@ -113,20 +114,9 @@ class Lemmas {
     const auto offer = [&values](Term value) {
       if (values.size() < kMostInstances && std::ranges::find(values, value) == values.end()) values.push_back(value);
     };
-    const Term variable = binder.variables[0];
-    const auto match = [&](Term part) {
-      if (!part.is(Op::Load) || !is_closed(part) || !part.mentions(variable)) return true;
-      const auto factor = linear_coefficient(part[0], variable);
-      for (const Term other : loads_) {
-        if (!factor || other.name() != part.name()) continue;
-        const auto [steps, rest] =
-            polynomial_of(other[0] - part[0] + *factor * variable).divide(polynomial_of(*factor));
-        if (rest.is_zero()) offer(steps.term());
-      }
-      return true;
-    };
-    visit(binder.guard, match);
-    visit(binder.body, match);
+    for (const Term part : {binder.guard, binder.body}) {
+      for (const Term value : meeting_points(binder.variables[0], part, loads_)) offer(value);
+    }
     for (const Term witness : witnesses_) offer(witness);
     return values;
   }

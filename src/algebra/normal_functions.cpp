@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include <set>
+
 #include "algebra/normal_form.h"
 #include "algebra/signs.h"
 
@@ -20,6 +22,14 @@ Form NormalForm::exponential(const Form& argument, const Facts& facts) {
 Form NormalForm::logarithm(const Form& argument, const Facts& facts) {
   const auto plain = [](Term operand) { return Form::of_atom(apply(Op::Log, {operand})); };
   if (argument.is_zero()) return plain(real(0));
+  // A positive quotient has both sides positive once either is known not to be negative.
+  for (const Form::Factor& part : argument.lowest_powers()) {
+    const auto below = bases_.find(part.atom);
+    if (below == bases_.end() || part.power != -1 || argument.monomials().size() == 1) continue;
+    const Form above = times(argument, Form::of_atom(part.atom));
+    if (sign_of(part.atom, facts).never_negative || sign_of(above.term(), facts).never_negative)
+      return logarithm(above, facts) - logarithm(below->second, facts);
+  }
   // The argument is positive and `common` is not negative, so each factor is positive.
   const auto [common, rest] = factor(argument, false, facts);
   const auto& [product, coefficient] = *common.monomials().begin();
@@ -38,9 +48,20 @@ Form NormalForm::logarithm(const Form& argument, const Facts& facts) {
 Form NormalForm::larger(const Form& a, const Form& b, const Facts& facts) {
   const Sign order = sign_of((a - b).term(), facts);
   if (order.never_negative || order.never_positive) return order.never_negative ? a : b;
-  Terms sides{a.term(), b.term()};
-  if (Form::Factor(sides[1], 1) < Form::Factor(sides[0], 1)) std::swap(sides[0], sides[1]);
-  return Form::of_atom(maximum(sides[0], sides[1]));
+  // Nested maxima are flattened and sorted, so that their order does not matter.
+  std::set<Form::Factor> sides;
+  for (Terms pending{a.term(), b.term()}; !pending.empty();) {
+    const Term side = pending.back();
+    pending.pop_back();
+    if (side.is(Op::Max)) {
+      pending.insert(pending.end(), {side[0], side[1]});
+    } else {
+      sides.emplace(side, 1);
+    }
+  }
+  Term largest = negative_infinity();
+  for (const Form::Factor& side : sides) largest = maximum(largest, side.atom);
+  return Form::of_atom(largest);
 }
 
 Form NormalForm::function(Op op, const Form& argument, const Facts& facts) {

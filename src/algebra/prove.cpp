@@ -3,8 +3,10 @@
 #include <algorithm>
 
 #include "algebra/lemmas.h"
+#include "algebra/reindex.h"
 #include "algebra/simplify.h"
 #include "smt/solver.h"
+#include "term/traverse.h"
 
 namespace trilift::algebra {
 
@@ -29,6 +31,34 @@ bool ask_solver(Term condition, const Facts& facts, smt::Budget budget) {
   return impossible(query, budget);
 }
 
+/// Changes the variables that the condition divides into their digits, in which it is often linear.
+bool evident_in_digits(Term condition, const Facts& facts) {
+  Terms dividends;
+  Terms divisors;
+  visit(condition, [&](Term part) {
+    if (part.is(Op::FloorDiv) && is_closed(part) && !part[1].is_number()) {
+      dividends.insert(dividends.end(), part[0].variables().begin(), part[0].variables().end());
+      divisors.insert(divisors.end(), part[1].variables().begin(), part[1].variables().end());
+    }
+    return part.contains(Op::FloorDiv);
+  });
+  Terms variables;
+  Terms copies;
+  for (const Term variable : condition.variables()) {
+    if (std::ranges::count(dividends, variable) == 0 || std::ranges::count(divisors, variable) > 0) continue;
+    variables.push_back(variable);
+    copies.push_back(fresh(variable.name()));
+  }
+  if (variables.empty() || condition.involves_reals()) return false;
+  Terms guard = facts.conditions();
+  std::erase_if(guard, [&](Term fact) { return fact.involves_reals() || !fact.mentions_any(variables); });
+  const Domain domain = reindex({.variables = copies,
+                                 .guard = substitute(all_of(guard), variables, copies),
+                                 .subjects = {substitute(condition, variables, copies)}},
+                                facts);
+  return !domain.steps.empty() && holds_quickly(domain.subjects[0], facts.assume(domain.guard));
+}
+
 }  // namespace
 
 bool holds_quickly(Term condition, const Facts& facts) {
@@ -43,7 +73,8 @@ bool prove(Term condition, const Facts& facts) {
   if (facts.evident(condition)) return true;
   const Term simplified = simplify(condition, facts);
   return std::ranges::all_of(conjuncts(simplified), [&facts](Term part) {
-    return facts.evident(part) || ask_solver(part, facts, smt::kThorough);
+    return facts.evident(part) || (!facts.doubtful(part) && evident_in_digits(part, facts)) ||
+           ask_solver(part, facts, smt::kThorough);
   });
 }
 

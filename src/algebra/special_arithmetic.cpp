@@ -87,8 +87,8 @@ Term compare(Op op, const Parts& a, const Parts& b) {
   const Term ordered = !a.nan && !b.nan;
   const Term finite = !a.infinite() && !b.infinite();
   if (op == Op::Equal) {
-    return ordered &&
-           ((a.above && b.above) || (a.below && b.below) || (finite && apply(Op::Zero, {a.value - b.value})));
+    return ordered && ((a.above && b.above) || (a.below && b.below) ||
+                       (finite && (a.value == b.value ? boolean(true) : apply(Op::Zero, {a.value - b.value}))));
   }
   if (op == Op::LessEqual) return ordered && (a.below || b.above || (finite && at_least(b.value, a.value)));
   return ordered && ((a.below && !b.below) || (b.above && !a.above) || (finite && !at_least(a.value, b.value)));

@@ -74,6 +74,10 @@ struct Loop {
 /// the closed form: the step is the loop's own update, taken apart.
 std::optional<Invariant> find_fold(const Loop& loop, const Carried& value, Ledger& ledger);
 
+/// A value that is replaced whenever a running maximum or minimum is beaten, such as the index in an argmax. It comes
+/// from the first iteration that reached the record, or from the last if a tie replaces it too.
+std::optional<Invariant> find_winner(const Loop& loop, const Carried& value, Ledger& ledger);
+
 /// A value that is a sum once it is multiplied by `exp(c*m)`, for another carried value `m`: online softmax.
 /// The summand is guessed, and then entry and step are proved, with `m` finite and with `m` at -inf.
 std::optional<Invariant> find_rescaled_fold(const Loop& loop, const Carried& value, Ledger& ledger);

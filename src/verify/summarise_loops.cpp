@@ -24,8 +24,8 @@ std::optional<Invariant> find_invariant(const Loop& loop, const Carried& value, 
       value.next.contains(Op::Div) && std::ranges::any_of(loop.carried, [&](const Carried& other) {
         return other.invariant && !other.invariant->weight.is_number() && value.next.mentions(other.tag());
       });
-  const auto finders = uses_mean ? std::array{find_conserved_sum, find_fold, find_rescaled_fold}
-                                 : std::array{find_fold, find_rescaled_fold, find_conserved_sum};
+  const auto finders = uses_mean ? std::array{find_conserved_sum, find_fold, find_winner, find_rescaled_fold}
+                                 : std::array{find_fold, find_winner, find_rescaled_fold, find_conserved_sum};
   for (const auto find : finders) {
     if (auto invariant = find(loop, value, ledger)) return invariant;
   }
@@ -40,7 +40,9 @@ bool solve(Loop& loop, Ledger& ledger, bool reals) {
     for (Carried& value : loop.carried) {
       if (value.invariant || is_real(value) != reals) continue;
       // An integer's update is only trusted as executed, since its checks depend on what is known of the others.
-      const auto pending = [&](const Carried& other) { return &other != &value && value.next.mentions(other.tag()); };
+      const auto pending = [&](const Carried& other) {
+        return &other != &value && !(is_real(other) && other.invariant) && value.next.mentions(other.tag());
+      };
       if (!reals && std::ranges::any_of(loop.carried, pending)) continue;
       value.invariant = find_invariant(loop, value, ledger);
       progress = progress || value.invariant.has_value();
@@ -112,6 +114,7 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
     rehearse(loop, initial, body, solved_reals);
     if (solve(loop, ledger_, false)) continue;
     if (!solve(loop, ledger_, true)) break;
+    solve(loop, ledger_, false);
     solved_reals = true;
   }
   if (!all_solved(loop) && most <= kLongestUnrolled)

@@ -4,6 +4,7 @@
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
+#include "verify/promotion.h"
 
 namespace trilift::verify {
 
@@ -33,7 +34,7 @@ Term compare_floats(const ttir::Operation& operation, Term a, Term b) {
 Summariser::Summariser(const program::Launch& launch, std::size_t step, const Options& options,
                        const algebra::Facts& facts, Memory& memory, Ledger& ledger)
     : launch_(launch),
-      kernel_(*launch.kernel),
+      kernel_(promote_stores(launch)),
       step_(step),
       options_(options),
       host_facts_(facts),

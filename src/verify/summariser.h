@@ -92,7 +92,7 @@ class Summariser {
   Tiles unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most);
 
   const program::Launch& launch_;
-  const ttir::Kernel& kernel_;
+  ttir::Kernel kernel_;
   std::size_t step_;
   const Options& options_;
   algebra::Facts host_facts_;
