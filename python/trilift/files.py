@@ -52,7 +52,7 @@ def read_text(path: Path) -> str:
         if encoding:
             raise UsageError(f"cannot read {path}: it starts as {encoding.upper()} text, but is damaged") from None
         text = data.decode("latin-1")
-    return text.replace("\r\n", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def check_writable(path: Path, inputs: list[Path]) -> None:

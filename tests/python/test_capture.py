@@ -107,6 +107,7 @@ def test_hidden_branches(capture, name, tiles):
     [
         ("tile_from_text", "unknown", "turned into text"),
         ("tile_from_message", "unknown", "turned into text"),
+        ("unrolled_floors", "unknown", "needs N at compile time"),
         ("constant_floors", "unknown", "needs N at compile time"),
         ("branches_on_type", "unknown", "behave differently in scale_kernel"),
         ("fails_on_symbols", "unsupported", "with symbolic sizes only"),
@@ -145,6 +146,21 @@ def test_a_gradient_is_never_left_out(capture):
 
 def test_a_kernel_made_during_the_call_sees_pythons_own_builtins(capture):
     assert only_regime(capture("copies_its_globals"))["status"] == "ok"
+
+
+def test_a_static_range_over_a_size_becomes_a_loop(capture):
+    result = capture("unrolled")
+    assert only_regime(result)["status"] == "ok"
+    assert "scf.for" in result["kernels"][0]["ir"]
+
+
+def test_a_constant_does_not_widen_bytes_as_a_parameter_does(capture):
+    result = capture(
+        "shifts_bytes", "u8[1]", "int", "int", "--assume", "0 <= shift < 9", "--assume", "0 < constant < 3"
+    )
+    for shift, narrow_differences in [(1, 2), (5, 1)]:
+        text = result["kernels"][launch(regime_at(result, shift=shift, constant=2))["kernel"]]["ir"]
+        assert sum("arith.subi" in line and ": i8" in line for line in text.splitlines()) == narrow_differences
 
 
 def test_floats_stay_symbolic(capture):

@@ -145,6 +145,13 @@ def test_source_as_people_save_it(run, data):
     assert (code, json.loads(out)["outputs"][0]["name"]) == (0, "out")
 
 
+def test_source_in_an_undeclared_encoding_names_the_line(run):
+    Path("ops.py").write_bytes(SOURCE.encode("latin-1"))
+    code, _, err = run("lift", "ops.py:op", "f32[N]")
+    assert code == 2
+    assert "line 5 is not utf-8 text" in err
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_saved_capture_and_ir(run, saved, encoding):
     Path("c.json").write_text(saved.read_text(), encoding=encoding)

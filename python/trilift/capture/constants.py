@@ -7,9 +7,25 @@ import functools
 from typing import Any
 
 import triton.language as tl
+from triton.compiler.code_generator import CodeGenerator
 from triton.runtime.jit import JITFunction
 
 _verdicts: dict[tuple[Any, str, str], bool] = {}
+# The `tl.static_range` loops whose bounds depend on such a size: each one's function and line.
+_loops: set[tuple[Any, int]] = set()
+
+
+def roll_loops() -> None:
+    """Have Triton compile those loops as ordinary ones while their bounds are parameters."""
+    visit = CodeGenerator.visit_For
+
+    def visit_rolled(generator: Any, node: Any) -> Any:
+        bounds = node.iter.args if (generator.jit_fn.fn, node.lineno) in _loops else []
+        if any(isinstance(generator.visit(bound), tl.tensor) for bound in bounds):
+            node.iter.func = ast.copy_location(ast.Name("range", ast.Load()), node.iter.func)
+        return visit(generator, node)
+
+    CodeGenerator.visit_For = visit_rolled
 
 
 def unread_constants(function: Any) -> frozenset[str]:
@@ -49,6 +65,9 @@ def _is_safe(function: Any, lifted: frozenset[str], fixed: frozenset[str], signe
         )
         return not at_run_time and names(node) & local <= lifted | fixed
 
+    def is_unrolled(call: ast.Call) -> bool:
+        return _resolved(call.func, function.__globals__) is tl.static_range and is_constant(call)
+
     def may_be_negative(node: ast.AST) -> bool:
         # Subtracting 1 is the idiom of rounding up, `(n + b - 1) // b`, whose sum is positive.
         return bool(names(node) & signed) or any(
@@ -57,11 +76,18 @@ def _is_safe(function: Any, lifted: frozenset[str], fixed: frozenset[str], signe
             for part in ast.walk(node)
         )
 
-    for node in ast.walk(tree):
-        match node:
+    statements = (node for node in ast.walk(tree) if isinstance(node, ast.stmt))
+    for statement in sorted(statements, key=lambda statement: statement.lineno):
+        match statement:
             case ast.AnnAssign(target=ast.Name(name), value=ast.expr() as value) if is_constant(value):
                 lifted = lifted | {name} if names(value) & lifted else lifted
                 signed = signed | {name} if may_be_negative(value) else signed
+                fixed |= {name}
+            case ast.For(target=ast.Name(name), iter=ast.Call() as call) if is_unrolled(call):
+                if names(call) & lifted:
+                    lifted |= {name}
+                    _loops.add((function.fn, statement.lineno))
+                signed = signed | {name} if may_be_negative(call) else signed
                 fixed |= {name}
     for node in ast.walk(tree):
         if not isinstance(node, ast.BinOp | ast.Call) or not names(node) & lifted:

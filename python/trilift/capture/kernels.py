@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import triton.compiler.code_generator  # noqa: F401  Triton would import it during the first capture.
+import triton.language as tl
 from triton._C.libtriton import ir, passes
 from triton.compiler import ASTSource, make_backend
 from triton.compiler.errors import CompilationError
+from triton.language.semantic import TritonSemantic
 
 from trilift.capture.device import TARGET
 from trilift.capture.frames import Location, describe
 
 Constants = dict[tuple[int, ...], Any]
 
+_NARROW = ("int8", "uint8", "int16", "uint16")
 _WRITES = ("tt.store", "tt.atomic_rmw", "tt.atomic_cas")
 _OPAQUE = ("tt.call", "tt.ptr_to_int", "tt.elementwise_inline_asm", "tt.extern_elementwise")
 
@@ -28,6 +31,8 @@ class Kernel:
     text: str
     written: frozenset[int]
     """The parameters of the IR's entry function through which it may write."""
+    widens: bool
+    """Whether a scalar widens an integer of 8 or 16 bits. In its place, a constant would take the narrow type."""
 
 
 class KernelError(Exception):
@@ -122,13 +127,35 @@ def _names(code: Any) -> list[str]:
 
 def _compile(function: Any, signature: dict[str, Any], constants: Constants, flags: dict[int, bool]) -> Kernel:
     backend, options = _backend(), _options(())
-    module = ASTSource(function, signature, constants).make_ir(
-        TARGET, options, backend.get_codegen_implementation(options), backend.get_module_map(), _context()
-    )
+    with _noting_promotions() as promotions:
+        module = ASTSource(function, signature, constants).make_ir(
+            TARGET, options, backend.get_codegen_implementation(options), backend.get_module_map(), _context()
+        )
     module = backend.make_ttir(module, {}, options, TARGET.arch)
     if flags:
         _fold(module, flags)
-    return Kernel(function.__name__, module.str(), _written_parameters(module))
+    return Kernel(function.__name__, module.str(), _written_parameters(module), any(promotions))
+
+
+@contextlib.contextmanager
+def _noting_promotions() -> Iterator[list[bool]]:
+    """For each binary operation compiled inside, whether a scalar widens a narrow integer."""
+    promotions: list[bool] = []
+    promote = TritonSemantic.binary_op_type_checking_impl
+
+    def widens(scalar: Any, other: Any) -> bool:
+        return not scalar.shape and scalar.dtype.is_int() and other.dtype.name in _NARROW
+
+    def noting(semantic: Any, a: Any, b: Any, *rest: Any, **options: Any) -> Any:
+        if isinstance(a, tl.tensor) and isinstance(b, tl.tensor):
+            promotions.append(widens(a, b) or widens(b, a))
+        return promote(semantic, a, b, *rest, **options)
+
+    TritonSemantic.binary_op_type_checking_impl = noting
+    try:
+        yield promotions
+    finally:
+        TritonSemantic.binary_op_type_checking_impl = promote
 
 
 def _fold(module: Any, flags: dict[int, bool]) -> None:

@@ -264,18 +264,17 @@ def _specialised(function: Any, values: list[Any]) -> tuple[Kernel, list[Any]]:
         if not keeps_its_meaning(function, function.arg_names[place[0]], constexprs)
         or (isinstance(numbers[place], torch.SymInt) and numbers[place] < 0)
     )
+    # Triton itself makes a constant of each integer argument that equals 1.
+    specialisable = [
+        place
+        for place, number in numbers.items()
+        if type(value_of(number)) is int
+        and function.arg_names[place[0]] not in constexprs
+        and not function.params[place[0]].do_not_specialize
+    ]
     general = result = attempt(pinned)
     if isinstance(general, KernelError):
-        # Triton itself makes a constant of each integer argument that equals 1.
-        specialisable = [
-            p
-            for p in numbers
-            if function.arg_names[p[0]] not in constexprs and not function.params[p[0]].do_not_specialize
-        ]
-        ones = [
-            place for place in specialisable if type(value_of(numbers[place])) is int and value_of(numbers[place]) == 1
-        ]
-        required, pinned = pinned, frozenset([*sizes, *ones])
+        required, pinned = pinned, frozenset([*sizes, *(p for p in specialisable if value_of(numbers[p]) == 1)])
         result = attempt(pinned)
         if isinstance(result, KernelError):
             _guard_refusal(general, result, [numbers[p] for p in sizes], [numbers[p] for p in specialisable])
@@ -283,10 +282,16 @@ def _specialised(function: Any, values: list[Any]) -> tuple[Kernel, list[Any]]:
         for place in sorted(pinned - required):
             if not isinstance(lighter := attempt(pinned - {place}), KernelError):
                 pinned, result = pinned - {place}, lighter
+    assert not isinstance(result, KernelError)
+    if result[0].widens:
+        pinned |= {p for p in sizes if isinstance(numbers[p], torch.SymInt)}
+        pinned |= {p for p in specialisable if numbers[p] == 1}
+        result = attempt(pinned)
     for place in sorted(pinned):
         if isinstance(numbers[place], SYMBOLIC):
             node_of(numbers[place]).pin(f"{function.__name__} needs {function.arg_names[place[0]]} at compile time")
-    assert not isinstance(result, KernelError)
+    if isinstance(result, KernelError):
+        raise result.cause
     return result
 
 

@@ -237,6 +237,12 @@ def _is_found_at(name: str, path: Path) -> bool:
 def _source(path: Path) -> str | bytes:
     data = read_bytes(path)
     if not wide_encoding(data):
+        try:
+            importlib.util.decode_source(data)
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            advice = "save it as UTF-8, or give it a coding line"
+            raise UsageError(f"cannot read {path}: line {line} is not {error.encoding} text; {advice}") from None
         return data
     # Python does not read UTF-16, so Triton's look at the source must find it in the cache of lines.
     text = read_text(path).removeprefix("\ufeff")

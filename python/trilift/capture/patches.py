@@ -21,6 +21,7 @@ from triton.runtime.autotuner import Autotuner
 from triton.runtime.jit import JITFunction
 
 from trilift.capture import bits
+from trilift.capture.constants import roll_loops
 from trilift.capture.device import Device
 from trilift.capture.frames import Unsupported
 from trilift.capture.keys import symbolic_hash, symbolic_text
@@ -50,6 +51,7 @@ def _install_once() -> Device:
     JITFunction.run = launch
     scope_of = JITFunction.get_capture_scope
     JITFunction.get_capture_scope = lambda kernel: without_shadows(scope_of(kernel))
+    roll_loops()
     _patch_numbers()
     _patch_math()
     _patch_size()

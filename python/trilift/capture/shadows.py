@@ -108,7 +108,7 @@ def symbolic_builtins() -> Iterator[None]:
     if len(_seen) != len(sys.modules):
         for name in sys.modules.keys() - _seen:
             scope = getattr(sys.modules[name], "__dict__", {})
-            if isinstance(file := scope.get("__file__"), str) and file.endswith(".py") and is_users(file):
+            if isinstance(file := scope.get("__file__"), str) and file.lower().endswith(".py") and is_users(file):
                 _scopes.append((scope, {name: shadow for name, shadow in _SHADOWS.items() if name not in scope}))
         _seen.update(sys.modules)
     for scope, shadows in _scopes:

@@ -418,3 +418,37 @@ def copies_its_globals(x):
     y = torch.empty_like(x)
     triton.jit(types.FunctionType(looping_kernel.fn.__code__, dict(globals())))[(1,)](y, x, len(x))
     return y
+
+
+@triton.jit
+def unrolled_kernel(y_ptr, x_ptr, N: tl.constexpr):
+    for at in tl.static_range(N):
+        tl.store(y_ptr + at, 2 * tl.load(x_ptr + at))
+
+
+@triton.jit
+def unrolled_flooring_kernel(y_ptr, x_ptr, N: tl.constexpr):
+    for at in tl.static_range(N):
+        tl.store(y_ptr + at, 2 * tl.load(x_ptr + (at - 1) % N))
+
+
+def unrolled(x, kernel=unrolled_kernel):
+    y = torch.empty_like(x)
+    kernel[(1,)](y, x, len(x))
+    return y
+
+
+def unrolled_floors(x):
+    return unrolled(x, unrolled_flooring_kernel)
+
+
+@triton.jit
+def shifting_kernel(y_ptr, x_ptr, shift, CONSTANT: tl.constexpr):
+    tl.store(y_ptr, tl.load(x_ptr) - shift)
+    tl.store(y_ptr + 1, tl.load(x_ptr) - CONSTANT)
+
+
+def shifts_bytes(x, shift, constant):
+    y = x.new_empty(2, dtype=torch.int32)
+    shifting_kernel[(1,)](y, x, shift, constant)
+    return y
