@@ -14,6 +14,7 @@ from trilift.capture import layout, results, views
 from trilift.capture.decompositions import KEPT, decompose, is_composite
 from trilift.capture.frames import Unsupported
 from trilift.capture.functions import NeedsPlainSizesError
+from trilift.capture.known import known_elements
 from trilift.capture.outline import storage_of
 from trilift.capture.results import META, tensors_in
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
@@ -149,13 +150,18 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
 
     def item(self, tensor: torch.Tensor) -> Any:
         run, real = self._run, tensor.is_floating_point()
+        view = self._recording.view(tensor)
+        sizes = [name for name, symbol in run.trail.domain.symbols.items() if symbol["kind"] == "size"]
+        if known := known_elements(self._recording, view, len(self._recording.steps), sizes):
+            run.trail.decisions.append(known[0])
+            return number_for(run.trail, known[0])
         name = f"{run.side}_{'real' if real else 'item'}{run.items}"
         symbol = run.trail.introduce(name, "data", "real" if real else "int")
         run.items += 1
         run.trail.decisions.append(symbol)
         if self._recording.is_count(tensor):
             run.trail.counts.add(symbol)
-        self._recording.add_step("item", [], symbol=symbol, view=self._recording.view(tensor))
+        self._recording.add_step("item", [], symbol=symbol, view=view)
         number = number_for(run.trail, symbol, float if real else int)
         return number != 0 if tensor.dtype == torch.bool else number
 

@@ -361,7 +361,7 @@ def hooked(x):
 
 
 def counts_by_size(x):
-    assert x.nbytes == 4 * x.shape.numel()
+    assert x.nbytes == int(torch.tensor([4, *x.shape]).prod())
     y = x.new_empty(0).resize_as_(x)
     scale_kernel[(triton.cdiv(len(x), 64),)](y, x, x.shape.numel(), 2.0, BLOCK=64)
     return y
