@@ -1,5 +1,6 @@
 """Symbolic numbers and layouts agree with Python and eager PyTorch at every point that passes their guards."""
 
+import functools
 import itertools
 import math
 import random
@@ -7,7 +8,7 @@ import random
 import pytest
 import torch
 
-from trilift.capture import layout
+from trilift.capture import bits, layout
 from trilift.capture.symbols import expr_of, number_for
 from trilift.capture.trail import Trail
 from trilift.capture.views import _RULES, Geometry
@@ -15,11 +16,11 @@ from trilift.domain import Domain
 from trilift.expressions import evaluate, holds
 
 
-def trail_at(point):
+def trail_at(point, exact):
     domain = Domain(2**30)
     for name in point:
         domain.declare(name, {"s": "stride", "k": "parameter"}.get(name[0], "size"))
-    return Trail(domain, point, exact=True, keep_layout=True)
+    return Trail(domain, point, exact=exact, keep_layout=True)
 
 
 def outcome(function, *values):
@@ -29,11 +30,11 @@ def outcome(function, *values):
         return None
 
 
-def assert_agrees(symbolic, concrete, points):
+def assert_agrees(symbolic, concrete, points, exact=True):
     """Covers the points with regimes, as a capture does, and compares at each point of each."""
     pending = list(points)
     while pending:
-        trail = trail_at(pending[-1])
+        trail = trail_at(pending[-1], exact)
         result = outcome(symbolic, *(number_for(trail, name) for name in trail.point))
         inside = [point for point in pending if holds(list(trail.guards), point)]
         assert pending[-1] in inside
@@ -61,6 +62,37 @@ def test_random_arithmetic():
     for _ in range(150):
         function = eval(f"lambda M, N, k: [{random_term(rng, 3)}]", {"math": math})
         assert_agrees(function, function, points)
+
+
+def rounded_up(number, places):
+    """`triton.next_power_of_2`, with some of its shifts. Only a capture gives `SymInt` these operators."""
+    if isinstance(number, int):
+        return functools.reduce(lambda n, count: n | n >> count, places, number - 1) + 1
+    node = (number - 1).node
+    for count in places:
+        node = bits.bitwise_or(node, bits.shift_right(node, node.wrap_int(count)))
+    return node.wrapped() + 1
+
+
+@pytest.mark.parametrize("places", [(1, 2, 4, 8, 16, 32), (1, 2), (1,), (2,)])
+def test_a_power_of_two_compares_without_being_fixed(places):
+    for bound, use in itertools.product(
+        [-1, 0, 1, 2, 7, 8, 9], ["p < {}", "p <= {}", "p + 1 > {}", "p >= {}", "p * {}"]
+    ):
+
+        def function(k, use=use, bound=bound):
+            result = eval(use.format(bound), {"p": rounded_up(k, places)})
+            return [bool(result) if isinstance(result, torch.SymBool) else result]
+
+        assert_agrees(function, function, grid(k=range(-2, 40)), exact=False)
+
+
+def test_common_divisors():
+    def symbolic(N):
+        divisors = [bits.common_divisor(N.node, N.node.wrap_int(bound)) for bound in (16, 36, 7)]
+        return [node.wrapped() for node in (*divisors, bits.bitwise_and(N.node, N.node.neg()))]
+
+    assert_agrees(symbolic, lambda N: [*(math.gcd(N, bound) for bound in (16, 36, 7)), N & -N], grid(N=range(1, 150)))
 
 
 LAYOUTS = grid(M=[1, 2, 3], N=[1, 2, 3], s0=[0, 1, 2, 3, 6], s1=[0, 1, 2, 3])

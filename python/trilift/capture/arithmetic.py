@@ -266,7 +266,7 @@ def decided(condition: Expr, ranges: Mapping[str, Interval]) -> Expr:
             low, high = interval(variable, ranges)
             if op in ("==", "!="):
                 if low == high == bound:
-                    return op == "=="
+                    return bool(op == "==")
                 return condition if low <= bound <= high else op == "!="
             always, never = (high <= bound, low > bound) if op == "<=" else (low >= bound, high < bound)
             return always if always or never else condition

@@ -27,7 +27,7 @@ def _one_hot(_: Any, tensor: torch.Tensor, num_classes: Any = -1) -> Any:
 def _with_real_as_tensor(func: Any, *args: Any, **kwargs: Any) -> Any:
     """The derivatives of these operators branch on a plain number, but not on a tensor."""
     if len(args) > 1 and isinstance(args[-1], torch.SymFloat) and getattr(args[0], "requires_grad", False):
-        args = (*args[:-1], torch.full((), args[-1], dtype=args[0].dtype, device=META))  # type: ignore[arg-type]
+        args = (*args[:-1], torch.full((), args[-1], dtype=args[0].dtype, device=META))  # type: ignore[call-overload]
     return func(*args, **kwargs)
 
 
@@ -36,7 +36,7 @@ def _group_norm(
 ) -> torch.Tensor:
     if input.numel() == num_groups:
         raise ValueError("a batch needs more than one value in each group")
-    grouped = input.unflatten(1, (num_groups, -1))
+    grouped = torch.unflatten(input, 1, (num_groups, -1))
     variance, mean = torch.var_mean(grouped, list(range(2, grouped.dim())), correction=0, keepdim=True)
     result: torch.Tensor = ((grouped - mean) / (variance + eps).sqrt()).flatten(1, 2)
     per_channel = (slice(None), *[None] * (input.dim() - 2))
