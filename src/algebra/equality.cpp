@@ -4,6 +4,7 @@
 
 #include "algebra/alignment.h"
 #include "algebra/big_operators.h"
+#include "algebra/effort.h"
 #include "algebra/probe.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
@@ -17,6 +18,7 @@ namespace {
 constexpr int kMostCases = 3000;
 constexpr int kDeepestCase = 24;
 constexpr int kDeepestMatch = 5;
+constexpr std::uint64_t kStepsForAFormula = 100'000;
 constexpr int kMostWrittenOut = 9;
 /// Cutting sums can go round in circles, so each cut counts as several cases of depth.
 constexpr int kDepthOfCut = 2;
@@ -263,6 +265,7 @@ Term Comparer::expanded_by_cases(Term value, const Facts& facts) {
 
 bool equal_where_defined(Term a, Term b, const Terms& assumed) {
   try {
+    const Allowance allowance(kStepsForAFormula);
     const Facts none;
     const Facts facts = none.assume(split(all_of(assumed), none).value);
     const Parts left = split(simplify(a, facts), facts, Steps::Regular);

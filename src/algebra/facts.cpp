@@ -97,12 +97,16 @@ struct Facts::Scope {
         if (before.imply(-difference)) rows.push_back(-difference - 1);
       }
     }
-    owner = rows.empty() ? parent->owner : this;
-    if (rows.empty()) return before;
+    if (rows.empty()) {
+      owner = parent->owner;
+      return before;
+    }
     const bool restart = solved.size() != parent->solved.size();
     if (restart) rows.insert(rows.begin(), before.rows().begin(), before.rows().end());
     for (Term& row : rows) row = substitute(row, solved);
-    return own.emplace(restart ? Inequalities().with(rows) : before.with(rows));
+    own = restart ? Inequalities().with(rows) : before.with(rows);
+    owner = this;
+    return *own;
   }
 };
 
@@ -175,9 +179,14 @@ Facts Facts::attaining(Term extremum) const {
     root_->lemmas[extremum] = witness.guard && eq(extremum, witness.body);
   }
   const Term attained = root_->lemmas.at(extremum);
-  if (std::ranges::all_of(conjuncts(attained), [this](Term part) { return scope_->states(part); })) return *this;
+  const auto is_stated = [this](Term part) { return scope_->states(part); };
+  if (std::ranges::all_of(conjuncts(attained), is_stated)) return *this;
+  // Facts about the extremum itself would lead back here, and would make each scope ask anew.
+  Terms others = conditions();
+  std::erase_if(others, [extremum](Term fact) { return replace(fact, extremum, 0) != fact; });
   const Binder domain = open(extremum);
-  return holds_quickly(exists(domain.variables, domain.guard), *this) ? extended(attained) : *this;
+  const Facts bare = Facts(root_, &root_->scopes.front()).extended(all_of(others));
+  return holds_quickly(exists(domain.variables, domain.guard), bare) ? extended(attained) : *this;
 }
 
 bool Facts::evident_inequality(Term operand, int splits) const {

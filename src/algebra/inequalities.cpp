@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <unordered_set>
 
+#include "algebra/effort.h"
 #include "term/polynomial.h"
 #include "term/traverse.h"
 
@@ -37,6 +38,7 @@ class Inequalities::Search {
   Search(Inequalities& known, int budget) : known_(known), budget_(budget) {}
 
   bool prove(Term goal) {
+    spend();
     if (known_.intervals_.of(goal).lower >= 0) return true;
     if (goal.is_number()) return false;
     if (const auto answer = known_.answers_.find(goal); answer != known_.answers_.end()) return answer->second;
@@ -158,6 +160,7 @@ void Inequalities::add(Term row) {
 }
 
 Inequalities Inequalities::with(const Terms& rows) const {
+  spend(rows_.size() / 2);
   Inequalities result;
   result.rows_ = rows_;
   result.intervals_ = intervals_;

@@ -75,7 +75,11 @@ Interval Intervals::by_operator(Term atom) const {
   if (op == Op::BitAnd && (a.lower >= 0 || b.lower >= 0)) {
     return {0, std::min(a.lower >= 0 ? a.upper : kUnbounded, b.lower >= 0 ? b.upper : kUnbounded)};
   }
-  return a.lower >= 0 && b.lower >= 0 ? Interval{0, (a + b).upper} : Interval{};
+  // The result needs no more bits than the wider operand.
+  Wide span = 1;
+  while (span < kUnbounded && (std::min(a.lower, b.lower) < -span || std::max(a.upper, b.upper) >= span)) span *= 2;
+  if (span == kUnbounded) return {};
+  return {a.lower >= 0 && b.lower >= 0 ? 0 : -span, span - 1};
 }
 
 Interval Intervals::of(Term term) const {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/effort.h"
 #include "algebra/lemmas.h"
 #include "algebra/reindex.h"
 #include "algebra/simplify.h"
@@ -12,8 +13,13 @@ namespace trilift::algebra {
 
 namespace {
 
+constexpr smt::Budget kUnitsInAStep = 5;
+constexpr std::uint64_t kStepsInAQuery = 400;
+
 bool impossible(const Terms& conditions, smt::Budget budget) {
-  return smt::check(conditions, budget).answer == smt::Answer::Unsatisfiable;
+  const smt::Answer answer = smt::check(conditions, budget).answer;
+  spend(answer == smt::Answer::Unknown ? budget / kUnitsInAStep : kStepsInAQuery);
+  return answer == smt::Answer::Unsatisfiable;
 }
 
 bool ask_solver(Term condition, const Facts& facts, smt::Budget budget) {

@@ -3,8 +3,10 @@
 #include <algorithm>
 
 #include "algebra/big_operators.h"
+#include "algebra/effort.h"
 #include "algebra/index_rules.h"
 #include "algebra/signs.h"
+#include "term/errors.h"
 #include "term/polynomial.h"
 
 namespace trilift::algebra {
@@ -122,10 +124,16 @@ Term simplify(Term term, const Facts& facts, Reals reals) {
   const Facts relevant = facts.relevant_to(term);
   Substitution& done =
       relevant.table(reals == Reals::Finite ? Facts::Table::SimplifiedFinite : Facts::Table::Simplified);
+  spend();
   // The entry is made first, so a cycle of rules ends with the term unchanged.
   if (const auto [known, is_new] = done.emplace(term, term); !is_new) return known->second;
-  const Term result = simplify_once(term, relevant, reals);
-  return done[term] = result;
+  try {
+    const Term result = simplify_once(term, relevant, reals);
+    return done[term] = result;
+  } catch (const Exhausted&) {
+    done.erase(term);
+    throw;
+  }
 }
 
 }  // namespace trilift::algebra

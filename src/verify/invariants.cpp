@@ -33,6 +33,11 @@ class Peeler {
     if (update == self_) return Step{};
     if (!update.mentions(tag_)) return std::nullopt;
     if (update.is(Op::Ite)) return update[0].mentions(tag_) ? peel_selection(update) : peel_branches(update);
+    if (update.is(Op::Or) || update.is(Op::And)) {
+      const Term others = replace(update, self_, boolean(update.is(Op::And)));
+      if (others.mentions(tag_) || std::ranges::count(update.args(), self_) == 0) return std::nullopt;
+      return Step{Combiner{.big = Op::Exists, .negated = update.is(Op::And)}, others};
+    }
     if (update.sort() == Sort::Int) {
       const Term difference = update - self_;
       return difference.mentions(tag_) ? std::nullopt : std::optional(Step{Combiner{Op::Sum}, difference});
@@ -65,12 +70,12 @@ class Peeler {
   }
 
   std::optional<Step> peel_branches(Term update) {
-    const auto then = peel(update[1]);
-    const auto otherwise = peel(update[2]);
+    const auto then = peel(replace(update[1], update[0], boolean(true)));
+    const auto otherwise = peel(replace(update[2], update[0], boolean(false)));
     if (!then || !otherwise) return std::nullopt;
     const auto combiner = then->combiner ? then->combiner : otherwise->combiner;
     if (!combiner || (otherwise->combiner && !same(*combiner, *otherwise->combiner))) return std::nullopt;
-    const Term identity = big(combiner->big, {{}, boolean(false), self_});
+    const Term identity = combiner->negated ? boolean(true) : big(combiner->big, {{}, boolean(false), self_});
     return Step{combiner, ite(update[0], then->combiner ? then->operand : identity,
                               otherwise->combiner ? otherwise->operand : identity)};
   }

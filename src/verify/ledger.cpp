@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/effort.h"
 #include "algebra/prove.h"
 #include "algebra/special_values.h"
 
@@ -11,6 +12,8 @@ namespace {
 
 /// Past this many doubts the proof is lost anyway, and obligations get only quick reasoning.
 constexpr std::size_t kPatience = 2;
+/// Further doubts only guide the search for a counterexample.
+constexpr std::uint64_t kStepsAfterADoubt = 100'000;
 
 }  // namespace
 
@@ -71,6 +74,7 @@ void Ledger::blame(Term term, const algebra::Facts& facts, const Doubt& doubt) {
 void Ledger::doubt(Doubt doubt, const algebra::Facts& facts, Term when) {
   if (rehearsing()) return;
   doubt.witness = facts.assume(when).about(when).conditions();
+  if (std::ranges::count(allowed_, doubt.fault) == 0) algebra::Allowance::cut_to(kStepsAfterADoubt);
   proof_.doubts.push_back(std::move(doubt));
 }
 

@@ -12,6 +12,9 @@ namespace trilift::verify {
 /// Discharges obligations, and keeps what a proof has to say: its doubts, remarks and warnings.
 class Ledger {
  public:
+  /// Doubts about the allowed faults do not end the proof.
+  explicit Ledger(std::vector<program::Fault> allowed = {}) : allowed_(std::move(allowed)) {}
+
   /// A value of which nothing is known, for the reason given. It becomes a doubt only if something depends on it.
   Term unknown(Sort sort, const Doubt& reason);
   /// Whether an `Op::Undefined` stands for memory that nobody wrote or an integer that wrapped, rather than for a gap
@@ -48,6 +51,7 @@ class Ledger {
   [[nodiscard]] bool rehearsing() const { return rehearsals_ > 0; }
 
  private:
+  std::vector<program::Fault> allowed_;
   Proof proof_;
   std::map<std::string, Doubt> reasons_;
   int rehearsals_ = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 #include <set>
+#include <utility>
 
 namespace trilift::verify {
 namespace {
@@ -121,7 +122,8 @@ class Promoter {
         const bool steady = operation.code < Code::Load && !varying.contains(operation.results.at(0));
         (steady ? before : kept).push_back(std::move(operation));
       } else if (operation.code == Code::Store) {
-        held = operation.operands[1];
+        const auto mask = mask_of(operation);
+        held = mask ? emit(kept, {Code::Select, {*mask, operation.operands[1], held}}, type) : operation.operands[1];
       } else {
         first_load = first_load.value_or(operation.where);
         const auto mask = mask_of(operation);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "algebra/effort.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
@@ -15,6 +16,7 @@ namespace {
 
 /// A loop that has no invariant is unrolled if it is known to be no longer than this.
 constexpr int kLongestUnrolled = 16;
+constexpr std::uint64_t kStepsForAnInvariant = 120'000;
 
 bool is_real(const Carried& value) { return value.initial.sort() == Sort::Real; }
 
@@ -27,7 +29,13 @@ std::optional<Invariant> find_invariant(const Loop& loop, const Carried& value, 
   const auto finders = uses_mean ? std::array{find_conserved_sum, find_fold, find_winner, find_rescaled_fold}
                                  : std::array{find_fold, find_winner, find_rescaled_fold, find_conserved_sum};
   for (const auto find : finders) {
-    if (auto invariant = find(loop, value, ledger)) return invariant;
+    try {
+      const algebra::Allowance allowance(kStepsForAnInvariant);
+      if (auto invariant = find(loop, value, ledger)) return invariant;
+    } catch (const Exhausted&) {
+      // If the whole proof's allowance is what ran out, this throws again.
+      algebra::spend();
+    }
   }
   return std::nullopt;
 }

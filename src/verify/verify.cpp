@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <list>
 
+#include "algebra/effort.h"
 #include "algebra/equality.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
@@ -15,6 +16,9 @@ namespace trilift::verify {
 
 using program::Fault;
 
+/// For each of safety, unchanged inputs and equality, in one regime.
+constexpr std::uint64_t kStepsInAProof = 1'500'000;
+
 class Verifier::State {
  public:
   /// The runs in one setting.
@@ -26,30 +30,49 @@ class Verifier::State {
   };
 
   State(const program::Capture& capture, const program::Regime& regime, Options options)
-      : capture(capture), regime(regime), options(std::move(options)) {}
+      : capture(capture), regime(regime), options(std::move(options)), ledger(this->options.semantics.allowed) {}
 
   std::list<Case>& cases() {
     if (safety) return cases_;
     cases_.clear();
     ledger.take();
-    for (const Setting& setting : settings_of(capture, regime, options.restrictions)) {
-      Case& one = cases_.emplace_back(Case{Summary(regime.target, setting, options, ledger)});
-      for (std::size_t index = 0; index < regime.target.outputs.size(); ++index) {
-        const auto& view = regime.target.outputs[index].view;
-        one.axes.push_back(view ? axes_of(*view) : Terms());
-        one.values.push_back(view ? one.target.value_at(*view, one.axes.back()) : Term());
-        if (view) require_written(one, index, one.target.facts_at(*view, one.axes.back()));
-      }
-    }
-    safety = ledger.take();
+    safety = attempt([this] {
+      for (const Setting& setting : settings_of(capture, regime, options.restrictions)) summarise(setting);
+      complete_ = true;
+    });
     return cases_;
+  }
+
+  /// What the ledger records during some steps of the proof. Running out of effort is one more doubt.
+  Proof attempt(const std::function<void()>& steps) {
+    try {
+      const algebra::Allowance allowance(kStepsInAProof);
+      steps();
+    } catch (const Exhausted& limit) {
+      Proof proof = ledger.take();
+      proof.doubts.push_back({.message = limit.what(), .where = capture.where});
+      return proof;
+    }
+    return ledger.take();
+  }
+
+  /// Runs a comparison in each case. It proves nothing if some case could not be summarised.
+  Proof in_each_case(const std::function<void(Case&)>& compare) {
+    cases();
+    if (!complete_) return {.doubts = {safety.value().doubts.back()}};
+    return attempt([&] { std::ranges::for_each(cases_, compare); });
   }
 
   /// The reference's summary. Doubts about it stay in `about_reference`.
   Summary& reference(Case& one) {
     if (one.reference) return *one.reference;
     Proof outside = ledger.take();
-    one.reference.emplace(regime.reference.value(), one.target.setting(), options, ledger);
+    try {
+      one.reference.emplace(regime.reference.value(), one.target.setting(), options, ledger);
+    } catch (const Exhausted&) {
+      ledger.restore(std::move(outside));
+      throw;
+    }
     for (Doubt& doubt : ledger.take().doubts) {
       about_reference.push_back({std::nullopt, "in the reference, " + doubt.message, doubt.where, doubt.witness});
     }
@@ -115,10 +138,15 @@ class Verifier::State {
   [[nodiscard]] std::optional<program::Formula> formula(Summary& summary,
                                                         const std::optional<program::View>& view) const {
     if (!view) return std::nullopt;
-    const Terms axes = axes_of(*view);
-    const auto value = as_formula(summary.value_at(*view, axes), capture, summary.facts_at(*view, axes));
-    if (!value) return std::nullopt;
-    return program::Formula{axes, substitute(*value, summary.setting().quotients)};
+    try {
+      const algebra::Allowance allowance(kStepsInAProof);
+      const Terms axes = axes_of(*view);
+      const auto value = as_formula(summary.value_at(*view, axes), capture, summary.facts_at(*view, axes));
+      if (!value) return std::nullopt;
+      return program::Formula{axes, substitute(*value, summary.setting().quotients)};
+    } catch (const Exhausted&) {
+      return std::nullopt;
+    }
   }
 
   const program::Capture& capture;
@@ -129,6 +157,18 @@ class Verifier::State {
   std::vector<Doubt> about_reference;
 
  private:
+  void summarise(const Setting& setting) {
+    std::list<Case> made;
+    Case& one = made.emplace_back(Case{Summary(regime.target, setting, options, ledger)});
+    for (std::size_t index = 0; index < regime.target.outputs.size(); ++index) {
+      const auto& view = regime.target.outputs[index].view;
+      one.axes.push_back(view ? axes_of(*view) : Terms());
+      one.values.push_back(view ? one.target.value_at(*view, one.axes.back()) : Term());
+      if (view) require_written(one, index, one.target.facts_at(*view, one.axes.back()));
+    }
+    cases_.splice(cases_.end(), made);
+  }
+
   /// Only faults count here. What the prover does not know of a value matters when the value is compared.
   void require_written(Case& one, std::size_t index, const algebra::Facts& facts) {
     if (!one.values[index].contains(Op::Undefined)) return;
@@ -143,6 +183,7 @@ class Verifier::State {
   }
 
   std::list<Case> cases_;
+  bool complete_ = false;
 };
 
 Verifier::Verifier(const program::Capture& capture, const program::Regime& regime, const Options& options)
@@ -156,19 +197,18 @@ const Proof& Verifier::safety() {
 }
 
 Proof Verifier::inputs_unchanged() {
-  for (State::Case& one : state_->cases()) {
+  return state_->in_each_case([this](State::Case& one) {
     for (const program::Argument& argument : state_->capture.arguments) {
       if (argument.kind == program::Argument::Kind::Tensor) state_->compare_argument(one, argument.name);
     }
-  }
-  return state_->ledger.take();
+  });
 }
 
 Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
   const program::View& view = state_->regime.target.outputs.at(output).view.value();
   const Terms demands = value_conditions(formula.value, state_->capture);
   Terms needed;
-  for (State::Case& one : state_->cases()) {
+  Proof proof = state_->in_each_case([&](State::Case& one) {
     const Terms& axes = one.axes[output];
     const algebra::Facts facts = one.target.facts_at(view, axes);
     const auto lowered = [&](Term term) {
@@ -186,8 +226,7 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
     }
     require_equal(one.values[output], lowered(formula.value), all_of(assumed), Excuse::None, facts, state_->ledger,
                   state_->about_output(one, output));
-  }
-  Proof proof = state_->ledger.take();
+  });
   proof.value_conditions = needed;
   if (proof.holds())
     proof.remarks.push_back(
@@ -199,15 +238,14 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
 
 Proof Verifier::equals_reference() {
   const std::size_t count = state_->regime.target.outputs.size();
-  for (State::Case& one : state_->cases()) {
+  Proof proof = state_->in_each_case([&](State::Case& one) {
     if (count != state_->regime.reference.value().outputs.size()) {
       state_->ledger.doubt({Fault::WrongShape, "the number of outputs differs", state_->capture.where},
                            one.target.setting().facts);
-      continue;
+      return;
     }
     for (std::size_t index = 0; index < count; ++index) state_->compare_with_reference(one, index);
-  }
-  Proof proof = state_->ledger.take();
+  });
   proof.doubts.insert(proof.doubts.end(), state_->about_reference.begin(), state_->about_reference.end());
   if (proof.holds())
     proof.remarks.push_back(

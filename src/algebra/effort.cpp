@@ -1,0 +1,32 @@
+#include "algebra/effort.h"
+
+#include <algorithm>
+#include <limits>
+
+#include "term/errors.h"
+
+namespace trilift::algebra {
+namespace {
+
+constexpr std::uint64_t kUnlimited = std::numeric_limits<std::uint64_t>::max();
+
+std::uint64_t spent = 0;
+std::uint64_t limit = kUnlimited;
+
+}  // namespace
+
+Allowance::Allowance(std::uint64_t steps) : outer_limit_(limit) { limit = std::min(limit, spent + steps); }
+Allowance::~Allowance() { limit = outer_limit_; }
+
+void Allowance::cut_to(std::uint64_t steps) {
+  if (limit != kUnlimited) limit = std::min(limit, spent + steps);
+}
+
+void spend(std::uint64_t steps) {
+  spent += steps;
+  if (spent > limit) throw Exhausted("the proof takes too many steps");
+}
+
+std::uint64_t steps_spent() { return spent; }
+
+}  // namespace trilift::algebra
