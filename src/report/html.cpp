@@ -42,7 +42,7 @@ std::string tagged(const std::string& tag, std::string_view text) {
 std::string list_html(const std::string& title, const std::vector<std::string>& items) {
   if (items.empty()) return {};
   std::string html = tagged("h2", title) + "<ul>\n";
-  for (const std::string& item : without_repeats(items)) html += tagged("li", item);
+  for (const std::string& item : without_repeats(items)) html += tagged("li", with_superscripts(item));
   return html + "</ul>\n";
 }
 

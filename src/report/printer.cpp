@@ -220,6 +220,10 @@ Printer::Piece Printer::factor(const Factor& factor) {
 
 Printer::Piece Printer::condition(Term term, Term subject) {
   if (is_comparison(term)) {
+    Terms indices = term.variables();
+    std::erase_if(indices, [&](Term variable) { return vocabulary_.symbols.contains(variable); });
+    if (subject.is_null() && indices.size() == 1 && !vocabulary_.symbols.empty() && !term.involves_reals())
+      subject = indices[0];
     const auto [left, relation, right] = comparison_of(term, subject);
     std::string text = operand(piece(left), Level::Sum).text;
     text += notation_.relations.at(static_cast<std::size_t>(relation));

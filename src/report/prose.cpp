@@ -188,6 +188,15 @@ std::string source_text(const Report& report, const Location& where) {
   return line.substr(std::min(line.find_first_not_of(" \t"), line.size()));
 }
 
+std::string with_superscripts(std::string sentence) {
+  for (std::size_t at = sentence.find(" 2^"); at != std::string::npos; at = sentence.find(" 2^", at + 1)) {
+    const std::size_t digits = std::min(sentence.find_first_not_of("0123456789", at + 3), sentence.size()) - at - 3;
+    if (digits != 0)
+      sentence.replace(at + 2, digits + 1, unicode_notation().superscript(sentence.substr(at + 3, digits)));
+  }
+  return sentence;
+}
+
 std::string listed(const std::vector<std::string>& items) {
   std::string text;
   for (std::size_t index = 0; index < items.size(); ++index) {

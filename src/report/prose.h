@@ -28,6 +28,9 @@ std::vector<std::string> source_lines(const Report& report, const std::string& f
 /// The line without its indentation, or nothing.
 std::string source_text(const Report& report, const Location& where);
 
+/// Turns " 2^31" into " 2³¹".
+std::string with_superscripts(std::string sentence);
+
 /// "a", "a and b", "a, b and c".
 std::string listed(const std::vector<std::string>& items);
 std::vector<std::string> without_repeats(const std::vector<std::string>& items);

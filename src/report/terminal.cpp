@@ -21,6 +21,19 @@ bool continues_character(char byte) { return (static_cast<unsigned char>(byte) &
 
 std::size_t width(const std::string& text) { return text.size() - std::ranges::count_if(text, continues_character); }
 
+/// Joins neighbouring items while they fit on a line that has a label.
+std::vector<std::string> packed(const std::vector<std::string>& items, const std::string& separator) {
+  std::vector<std::string> rows;
+  for (const std::string& item : items) {
+    if (rows.empty() || width(rows.back() + separator + item) + 10 > kColumns) {
+      rows.push_back(item);
+    } else {
+      rows.back() += separator + item;
+    }
+  }
+  return rows;
+}
+
 class Terminal {
  public:
   Terminal(const program::Capture& capture, const Report& report, const Style& style)
@@ -60,7 +73,8 @@ class Terminal {
   }
 
   void labelled(const std::string& label, const std::vector<std::string>& sentences, std::string_view colour) {
-    for (const std::string& sentence : without_repeats(sentences)) line(painted(label + ":", colour) + " " + sentence);
+    for (const std::string& sentence : without_repeats(sentences))
+      line(painted(label + ":", colour) + " " + (style_.ascii ? sentence : with_superscripts(sentence)));
   }
 
   void formulas() {
@@ -101,7 +115,9 @@ class Terminal {
   void verdict() {
     const std::string name(verdict_name(report_.verdict));
     if (report_.verdict == Verdict::Proved) {
-      const std::string claim = capture_.has_reference ? " equal to the reference " : " ";
+      const std::string claim = std::ranges::count(report_.outputs, Source::Reference, &Output::source) != 0
+                                    ? " equal to the reference "
+                                    : " ";
       line(painted(name, kGreen) + claim + domain_text(capture_, report_, style_.ascii));
     } else if (report_.findings.empty()) {
       line(painted(name + ":", kYellow) + " " + report_.reason);
@@ -115,7 +131,7 @@ class Terminal {
     if (!report_.findings.empty() && !report_.proved_if.empty()) line("");
     for (const std::string& condition : report_.proved_if) line(painted("proved if", kGreen) + " " + condition);
     if (report_.verdict == Verdict::Proved || report_.verdict == Verdict::Bounded) {
-      labelled("assuming", assumptions_of(capture_, report_, style_.ascii), kDim);
+      labelled("assuming", packed(assumptions_of(capture_, report_, style_.ascii), "; "), kDim);
     }
   }
 
@@ -128,12 +144,7 @@ class Terminal {
     }
     if (!finding.message.empty()) line("  " + finding.message);
     if (!finding.config.empty()) line("  configuration " + finding.config);
-    std::string row;
-    for (const std::string& input : inputs_of(finding)) {
-      if (!row.empty() && width(row) + width(input) + 5 > kColumns) line("  " + std::exchange(row, ""));
-      row += (row.empty() ? "" : "   ") + input;
-    }
-    if (!row.empty()) line("  " + row);
+    for (const std::string& row : packed(inputs_of(finding), "   ")) line("  " + row);
     if (finding.kind == program::Fault::WrongValue && finding.difference &&
         finding.difference->output < report_.outputs.size()) {
       both_formulas(report_.outputs[finding.difference->output]);

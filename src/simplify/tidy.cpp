@@ -26,6 +26,20 @@ bool is_power_of_ten(Rational value) {
 
 bool is_decimal(const Rational& value) { return (value * Rational(10).pow(18)).is_integer(); }
 
+/// Where a term goes among others: scalars lead, tensors follow the order of the arguments, and big operators trail so
+/// that they need no brackets.
+std::tuple<int, std::ptrdiff_t, bool> rank(Term term, const program::Capture& capture) {
+  if (!term.contains(Op::Element)) return {0, 0, false};
+  const auto& arguments = capture.arguments;
+  auto first = arguments.end();
+  visit(term, [&](Term part) {
+    if (part.is(Op::Element))
+      first = std::ranges::find(arguments.begin(), first, part.name(), &program::Argument::name);
+    return part.contains(Op::Element);
+  });
+  return {is_big(term.op()) || is_mean(term) ? 2 : 1, first - arguments.begin(), !term.is(Op::Element)};
+}
+
 class Fraction {
  public:
   Fraction(Term term, const program::Capture& capture) : capture_(capture) { collect(term, true, true); }
@@ -67,21 +81,8 @@ class Fraction {
     }
   }
 
-  /// Scalars lead, and big operators trail so that they need no brackets.
-  [[nodiscard]] std::tuple<int, std::ptrdiff_t, bool> rank(Term factor) const {
-    if (!factor.contains(Op::Element)) return {0, 0, false};
-    const auto& arguments = capture_.arguments;
-    auto first = arguments.end();
-    visit(factor, [&](Term part) {
-      if (part.is(Op::Element))
-        first = std::ranges::find(arguments.begin(), first, part.name(), &program::Argument::name);
-      return part.contains(Op::Element);
-    });
-    return {is_big(factor.op()) || is_mean(factor) ? 2 : 1, first - arguments.begin(), !factor.is(Op::Element)};
-  }
-
   [[nodiscard]] Term product(const Rational& scale, const Terms& irrationals, Powers powers) const {
-    std::ranges::stable_sort(powers, {}, [&](const auto& power) { return rank(power.first); });
+    std::ranges::stable_sort(powers, {}, [&](const auto& power) { return rank(power.first, capture_); });
     Term result = real(scale);
     for (const Term factor : irrationals) result = result * factor;
     for (const auto& [base, power] : powers)
@@ -130,7 +131,10 @@ Term tidy_node(Term term, const program::Capture& capture) {
     case Op::Ite: {
       // The arm that only masks comes last.
       const bool masks = term[1].is_number(0) || term[1].is(Op::NegativeInfinity);
-      return masks && !term[2].args().empty() && !term[0].involves_reals() ? ite(!term[0], term[2], term[1]) : term;
+      const bool reversed =
+          term[1].is(Op::Element) && term[2].is(Op::Element) && rank(term[2], capture) < rank(term[1], capture);
+      const bool swaps = (masks && !term[2].args().empty()) || reversed;
+      return swaps && !term[0].involves_reals() ? ite(!term[0], term[2], term[1]) : term;
     }
     case Op::Sum:
     case Op::BigMax:
