@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/constants.h"
 #include "driver/outputs.h"
 
 namespace trilift::driver {
@@ -19,7 +20,8 @@ Attempt::Attempt(const program::Capture& capture, const Options& options, const 
     : options_(options),
       regimes_(capture, live, {options.semantics, options.patterns, restrictions}),
       outputs_(outputs),
-      candidates_(outputs.size()) {
+      candidates_(outputs.size()),
+      representatives_(regimes_.representatives()) {
   if (options.command != Command::Lift) return;
   for (std::size_t index = 0; index < outputs.size(); ++index) {
     if (!outputs[index].is_none) candidates_[index].emplace(regimes_, index, outputs[index], options.simplify);
@@ -30,12 +32,14 @@ Outcome Attempt::prove(std::size_t regime) {
   Outcome outcome;
   try {
     verify::Verifier& verifier = regimes_.verifier(regime);
-    prove_safety(verifier.safety(), outcome);
-    prove_safety(verifier.inputs_unchanged(), outcome);
+    prove_safety(regime, verifier.safety(), outcome);
+    prove_safety(regime, verifier.inputs_unchanged(), outcome);
     if (options_.command == Command::Lift) {
       prove_formulas(regime, outcome);
     } else {
-      append(outcome.doubts, proofs_.emplace_back(verifier.equals_reference()).doubts);
+      const verify::Proof proof = verifier.equals_reference();
+      note(regime, proof);
+      append(outcome.doubts, proof.doubts);
     }
     if (outcome.doubts.empty() && !kernel_contributes_) kernel_contributes_ = verifier.kernel_contributes();
   } catch (const Unsupported& limit) {
@@ -47,8 +51,36 @@ Outcome Attempt::prove(std::size_t regime) {
   return outcome;
 }
 
-void Attempt::prove_safety(const verify::Proof& proof, Outcome& outcome) {
-  proofs_.push_back(proof);
+void Attempt::accept(std::size_t regime) {
+  for (std::optional<Candidates>& candidates : candidates_) {
+    if (candidates) candidates->accept(regime);
+  }
+}
+
+Attempt::Footprint Attempt::footprint() const {
+  Footprint footprint{.warnings = warnings_.size(), .constants = algebra::recovered_constants().size()};
+  for (const std::optional<Candidates>& candidates : candidates_) {
+    if (!candidates) continue;
+    const report::Output output = candidates->output();
+    footprint.formulas.push_back(output.formula ? output.formula->value : Term());
+    const verify::Proof proof = candidates->proof();
+    footprint.value_conditions += proof.value_conditions.size();
+    footprint.warnings += proof.warnings.size();
+  }
+  return footprint;
+}
+
+bool Attempt::is_explained(std::size_t regime) const { return std::ranges::count(representatives_, regime) > 0; }
+
+void Attempt::note(std::size_t regime, const verify::Proof& proof) {
+  if (is_explained(regime)) append(remarks_, proof.remarks);
+  for (const std::string& warning : proof.warnings) {
+    if (std::ranges::count(warnings_, warning) == 0) warnings_.push_back(warning);
+  }
+}
+
+void Attempt::prove_safety(std::size_t regime, const verify::Proof& proof, Outcome& outcome) {
+  note(regime, proof);
   for (const verify::Doubt& doubt : proof.doubts) {
     const bool allowed = doubt.fault && std::ranges::count(options_.semantics.allowed, *doubt.fault) > 0;
     (allowed ? outcome.waived : outcome.doubts).push_back(doubt);
@@ -64,7 +96,7 @@ void Attempt::prove_formulas(std::size_t regime, Outcome& outcome) {
   for (std::optional<Candidates>& candidates : candidates_) {
     if (!candidates) continue;
     if (safe) {
-      append(outcome.doubts, candidates->extend(regime).doubts);
+      append(outcome.doubts, candidates->extend(regime));
     } else {
       candidates->propose(regime);
     }
@@ -85,7 +117,7 @@ execute::CrossCheck Attempt::cross_check() const {
   const program::Capture& capture = regimes_.capture();
   const Terms& restrictions = regimes_.options().restrictions;
   execute::CrossCheck total;
-  for (const std::size_t index : regimes_.representatives()) {
+  for (const std::size_t index : representatives_) {
     const program::Regime& regime = regimes_[index];
     if (options_.command == Command::Lift && doubt_shapes(regimes_, index, outputs_)) {
       return {.mismatch = "the outputs have other shapes in another branch"};
@@ -101,15 +133,13 @@ execute::CrossCheck Attempt::cross_check() const {
 }
 
 void Attempt::explain(report::Report& report) const {
-  std::vector<verify::Proof> proofs = proofs_;
+  append(report.remarks, remarks_);
+  append(report.warnings, warnings_);
   for (const std::optional<Candidates>& candidates : candidates_) {
-    if (candidates) append(proofs, candidates->proofs());
-  }
-  for (const verify::Proof& proof : proofs) {
+    if (!candidates) continue;
+    const verify::Proof proof = candidates->proof();
     append(report.remarks, proof.remarks);
-    for (const std::string& warning : proof.warnings) {
-      if (std::ranges::count(report.warnings, warning) == 0) report.warnings.push_back(warning);
-    }
+    append(report.warnings, proof.warnings);
   }
 }
 

@@ -24,6 +24,15 @@ struct Outcome {
 /// A proof of the whole claim, one regime at a time, on the part of the domain where `restrictions` hold.
 class Attempt {
  public:
+  /// What the regimes so far have put into the report, other than remarks. The counts only grow.
+  struct Footprint {
+    Terms formulas;
+    std::size_t value_conditions = 0;
+    std::size_t warnings = 0;
+    std::size_t constants = 0;
+    friend bool operator==(const Footprint&, const Footprint&) = default;
+  };
+
   /// For `lift`, `outputs` holds the synthesised formulas.
   Attempt(const program::Capture& capture, const Options& options, const std::vector<std::size_t>& live,
           const std::vector<report::Output>& outputs, const Terms& restrictions = {});
@@ -33,6 +42,11 @@ class Attempt {
 
   [[nodiscard]] Regimes& regimes() { return regimes_; }
   Outcome prove(std::size_t regime);
+  /// Counts a regime as proved, because a copy of this attempt with the same footprint proved it and kept that.
+  void accept(std::size_t regime);
+  [[nodiscard]] Footprint footprint() const;
+  /// Whether the regime's remarks are kept. The others would repeat them with other tile sizes.
+  [[nodiscard]] bool is_explained(std::size_t regime) const;
   /// Whether a kernel contributes to an output in one of the regimes that were proved.
   [[nodiscard]] bool kernel_contributes() const { return kernel_contributes_; }
 
@@ -44,14 +58,17 @@ class Attempt {
   void explain(report::Report& report) const;
 
  private:
-  void prove_safety(const verify::Proof& proof, Outcome& outcome);
+  void note(std::size_t regime, const verify::Proof& proof);
+  void prove_safety(std::size_t regime, const verify::Proof& proof, Outcome& outcome);
   void prove_formulas(std::size_t regime, Outcome& outcome);
 
   const Options& options_;
   Regimes regimes_;
   std::vector<report::Output> outputs_;
   std::vector<std::optional<Candidates>> candidates_;
-  std::vector<verify::Proof> proofs_;
+  std::vector<std::size_t> representatives_;
+  std::vector<verify::Remark> remarks_;
+  std::vector<std::string> warnings_;
   bool kernel_contributes_ = false;
 };
 

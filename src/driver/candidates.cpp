@@ -20,6 +20,23 @@ bool is_visible(const program::Capture& capture, Term term) {
   });
 }
 
+template <typename T>
+void add_new(std::vector<T>& known, const std::vector<T>& more) {
+  for (const T& item : more) {
+    if (std::ranges::find(known, item) == known.end()) known.push_back(item);
+  }
+}
+
+/// Says `a > 0` for `a >= 0` and `sqrt(a) != 0`.
+Terms merged(Terms conditions) {
+  for (const Term condition : Terms(conditions)) {
+    if (!condition.is(Op::LessEqual) || !condition[0].is_number(0)) continue;
+    if (std::erase(conditions, !eq(apply(Op::Sqrt, {condition[1]}), 0)) != 0)
+      std::ranges::replace(conditions, condition, condition[1] > 0);
+  }
+  return conditions;
+}
+
 }  // namespace
 
 Candidates::Candidates(Regimes& regimes, std::size_t index, const report::Output& output, bool simplify)
@@ -30,17 +47,31 @@ Candidates::Candidates(Regimes& regimes, std::size_t index, const report::Output
 
 void Candidates::add(const program::Formula& formula, report::Source source) {
   if (formula.axes.size() != axes_.size() || candidates_.size() >= kMostCandidates) return;
-  const auto is_new = [&](Term value) {
-    return std::ranges::none_of(candidates_, [&](const Candidate& known) { return known.formula.value == value; });
-  };
   const program::Formula plain{axes_, over_axes(formula, axes_)};
-  if (!is_new(plain.value)) return;
+  if (std::ranges::count(offered_, plain.value) != 0) return;
+  offered_.push_back(plain.value);
+  const auto offer = [&](const Candidate& candidate) {
+    const auto same = [&](const Candidate& known) { return known.formula.value == candidate.formula.value; };
+    if (std::ranges::none_of(candidates_, same)) candidates_.push_back(candidate);
+  };
+  const program::Capture& capture = regimes_->capture();
+  Candidate best{plain, source};
   if (simplify_) {
-    const simplify::Simplified simpler = simplify::simplify(regimes_->capture(), plain, output_.shape);
-    const Term value = over_axes(simpler.formula, axes_);
-    if (is_new(value)) candidates_.push_back({{axes_, value}, source, simpler.rewrites});
+    simplify::Simplified simpler = simplify::simplify(capture, plain, output_.shape);
+    best = {simpler.formula, source, std::move(simpler.rewrites), plain};
   }
-  if (is_new(plain.value)) candidates_.push_back({plain, source});
+  const std::optional<simplify::Known> known = simplify::known_as(capture, best.formula, output_.shape);
+  if (known) best.known_as = known->call;
+  if (known && simplify_ && known->definition != best.formula.value && plain.value.sort() == Sort::Real) {
+    Candidate textbook = best;
+    textbook.formula = simplify::simplify(capture, {axes_, known->definition}, output_.shape).formula;
+    if (textbook.formula.value != best.formula.value) {
+      textbook.rewrites.push_back({"known-function", best.formula.value, textbook.formula.value});
+      offer(textbook);
+    }
+  }
+  offer(best);
+  offer({.formula = plain, .source = source, .known_as = best.known_as});
 }
 
 void Candidates::add_summary(std::size_t regime) {
@@ -62,16 +93,20 @@ void Candidates::add_choice(std::size_t regime) {
 }
 
 bool Candidates::holds(Candidate& candidate, std::size_t regime) {
-  if (!candidate.proofs.contains(regime)) {
-    candidate.proofs.emplace(regime, regimes_->verifier(regime).equals(index_, candidate.formula));
-  }
-  return candidate.proofs.at(regime).holds();
+  if (const auto known = candidate.doubts.find(regime); known != candidate.doubts.end()) return known->second.empty();
+  const verify::Proof proof = regimes_->verifier(regime).equals(index_, candidate.formula);
+  candidate.doubts.emplace(regime, proof.doubts);
+  if (!proof.holds()) return false;
+  if (candidate.gathered.remarks.empty()) candidate.gathered.remarks = proof.remarks;
+  add_new(candidate.gathered.warnings, proof.warnings);
+  add_new(candidate.gathered.value_conditions, proof.value_conditions);
+  return true;
 }
 
 bool Candidates::choose(std::size_t regime) {
   for (std::size_t next = current_; next < candidates_.size(); ++next) {
     const auto holds_in = [&](std::size_t each) { return holds(candidates_[next], each); };
-    if (!holds_in(regime) || !std::ranges::all_of(settled_, holds_in)) continue;
+    if (!holds_in(regime) || (next != current_ && !std::ranges::all_of(settled_, holds_in))) continue;
     current_ = next;
     settled_.push_back(regime);
     return true;
@@ -79,16 +114,19 @@ bool Candidates::choose(std::size_t regime) {
   return false;
 }
 
-verify::Proof Candidates::extend(std::size_t regime) {
+std::vector<verify::Doubt> Candidates::extend(std::size_t regime) {
   if (choose(regime)) return {};
   add_summary(regime);
   if (choose(regime)) return {};
   add_choice(regime);
   if (choose(regime)) return {};
-  if (!candidates_.empty()) return candidates_[current_].proofs.at(regime);
-  verify::Proof stuck;
-  stuck.doubts.push_back({.message = "no formula was found for " + output_.name, .where = regimes_->capture().where});
-  return stuck;
+  if (!candidates_.empty()) return candidates_[current_].doubts.at(regime);
+  return {{.message = "no formula was found for " + output_.name, .where = regimes_->capture().where}};
+}
+
+void Candidates::accept(std::size_t regime) {
+  candidates_.at(current_).doubts.try_emplace(regime);
+  settled_.push_back(regime);
 }
 
 void Candidates::propose(std::size_t regime) {
@@ -103,19 +141,14 @@ report::Output Candidates::output() const {
   output.formula = chosen.formula;
   output.source = chosen.source;
   output.rewrites = chosen.rewrites;
-  for (const verify::Proof& proof : proofs()) {
-    for (const Term condition : proof.value_conditions) {
-      if (std::ranges::count(output.value_conditions, condition) == 0) output.value_conditions.push_back(condition);
-    }
-  }
+  output.original = chosen.original;
+  output.known_as = chosen.known_as;
+  output.value_conditions = merged(chosen.gathered.value_conditions);
   return output;
 }
 
-std::vector<verify::Proof> Candidates::proofs() const {
-  std::vector<verify::Proof> proofs;
-  proofs.reserve(settled_.size());
-  for (const std::size_t regime : settled_) proofs.push_back(candidates_[current_].proofs.at(regime));
-  return proofs;
+verify::Proof Candidates::proof() const {
+  return candidates_.empty() ? verify::Proof() : candidates_[current_].gathered;
 }
 
 }  // namespace trilift::driver

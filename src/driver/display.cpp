@@ -1,10 +1,14 @@
 #include "driver/display.h"
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 
 #include "driver/outputs.h"
+#include "execute/inputs.h"
+#include "execute/machine.h"
 #include "simplify/simplify.h"
+#include "term/traverse.h"
 
 namespace trilift::driver {
 namespace {
@@ -28,9 +32,72 @@ bool serves_in(Regimes& regimes, std::size_t regime, std::size_t output, const p
   return regimes.verifier(regime).equals(output, formula).holds();
 }
 
+bool same_view(const program::View& a, const program::View& b) {
+  return a.buffer == b.buffer && a.offset == b.offset && a.shape == b.shape && a.strides == b.strides;
+}
+
+/// Whether both are the same host operations, with no kernel and no value read from a tensor.
+bool same_host_run(const program::Run& a, const program::Run& b) {
+  const auto same_buffer = [](const program::Buffer& x, const program::Buffer& y) {
+    return x.name == y.name && x.dtype == y.dtype && x.size == y.size;
+  };
+  const auto same_step = [](const program::Step& first, const program::Step& second) {
+    const auto* x = std::get_if<program::Assign>(&first);
+    const auto* y = std::get_if<program::Assign>(&second);
+    return x != nullptr && y != nullptr && same_view(x->target, y->target) &&
+           x->value == substitute(y->value, y->axes, x->axes);
+  };
+  const auto same_output = [](const program::Output& x, const program::Output& y) {
+    return x.view && y.view ? same_view(*x.view, *y.view) : !x.view && !y.view;
+  };
+  return std::ranges::equal(a.buffers, b.buffers, same_buffer) && std::ranges::equal(a.steps, b.steps, same_step) &&
+         std::ranges::equal(a.outputs, b.outputs, same_output);
+}
+
+/// The regime of the largest sizes, in which no axis is known to be trivial, widened to all that have its reference.
+struct SharedReference {
+  program::Regime regime;           ///< With that reference, and a target that does nothing.
+  std::vector<std::size_t> others;  ///< The regimes that it does not stand for.
+};
+
+SharedReference shared_reference(const Regimes& regimes) {
+  const program::Regime& largest = regimes[regimes.order().back()];
+  SharedReference shared{{.guard = largest.guard, .reference = largest.reference}, {}};
+  for (const std::size_t index : regimes.order()) {
+    if (same_host_run(largest.reference.value(), regimes[index].reference.value())) {
+      std::erase_if(shared.regime.guard,
+                    [&](Term part) { return std::ranges::count(regimes[index].guard, part) == 0; });
+    } else {
+      shared.others.push_back(index);
+    }
+  }
+  return shared;
+}
+
+/// The formula, if it has this value at the finding's cell.
+std::optional<program::Formula> if_it_gives(std::optional<double> value, const std::optional<program::Formula>& formula,
+                                            const program::Capture& capture, const refute::Finding& finding) {
+  constexpr double kTolerance = 1e-4;
+  constexpr std::uint64_t kBudget = 1'000'000;
+  const auto has_value = [&](Term variable) {
+    return finding.point.contains(variable) || std::ranges::count(formula->axes, variable) != 0;
+  };
+  if (!formula || !value || !std::ranges::all_of(formula->value.variables(), has_value)) return std::nullopt;
+  return if_possible([&] {
+    const execute::Inputs inputs(capture, finding.point, finding.recipe);
+    Evaluator evaluator(inputs.reader(), kBudget);
+    execute::bind_point(evaluator, finding.point);
+    const std::vector<std::int64_t>& cell = finding.difference.value().cell;
+    for (std::size_t axis = 0; axis < cell.size(); ++axis) evaluator.bind(formula->axes.at(axis), cell[axis]);
+    const double own = evaluator(to_real(formula->value)).real;
+    return own == *value || std::abs(own - *value) <= kTolerance * (1 + std::abs(own)) ? formula : std::nullopt;
+  });
+}
+
 void simplify_output(const program::Capture& capture, report::Output& output) {
   if (!output.formula) return;
   simplify::Simplified simpler = simplify::simplify(capture, *output.formula, output.shape);
+  if (simpler.formula.value != output.formula->value) output.original = output.formula;
   output.formula = simpler.formula;
   output.rewrites = std::move(simpler.rewrites);
 }
@@ -41,21 +108,27 @@ void show_reference(Regimes& regimes, bool simplify, std::vector<report::Output>
   const std::vector<std::size_t>& order = regimes.order();
   const bool uniform = std::ranges::none_of(
       order, [&](std::size_t regime) { return doubt_shapes(regimes, regime, outputs).has_value(); });
+  const SharedReference shared = shared_reference(regimes);
+  verify::Verifier widened(regimes.capture(), shared.regime, regimes.options());
+  const bool is_shared = shared.others.size() + 1 < order.size();
   for (std::size_t index = 0; index < outputs.size(); ++index) {
     report::Output& output = outputs[index];
     output.source = report::Source::Reference;
     if (output.is_none || !uniform) continue;
     output.formula = if_possible([&]() -> std::optional<program::Formula> {
-      // In the regime of the largest sizes, no axis is known to be trivial.
-      auto formula = regimes.verifier(order.back()).reference_summary(index);
+      auto formula = (is_shared ? widened : regimes.verifier(order.back())).reference_summary(index);
       const auto serves = [&](std::size_t regime) { return serves_in(regimes, regime, index, *formula); };
-      return formula && std::ranges::all_of(order, serves) ? formula : std::nullopt;
+      return formula && std::ranges::all_of(is_shared ? shared.others : order, serves) ? formula : std::nullopt;
     });
     if (simplify) simplify_output(regimes.capture(), output);
+    if (!output.formula) continue;
+    if (const auto known = simplify::known_as(regimes.capture(), *output.formula, output.shape))
+      output.known_as = known->call;
   }
 }
 
-void show_both(Regimes& regimes, std::size_t regime, bool simplify, std::vector<report::Output>& outputs) {
+void show_both(Regimes& regimes, const refute::Finding& finding, bool simplify, std::vector<report::Output>& outputs) {
+  const std::size_t regime = finding.regime;
   outputs = describe_outputs(regimes[regime]);
   const std::optional<program::Run>& reference = regimes[regime].reference;
   if (!reference || reference->outputs.size() != outputs.size()) return;
@@ -66,11 +139,13 @@ void show_both(Regimes& regimes, std::size_t regime, bool simplify, std::vector<
     output.source = report::Source::Summary;
     output.formula = if_possible([&] { return regimes.verifier(regime).summary(index); });
     output.reference = if_possible([&] { return regimes.verifier(regime).reference_summary(index); });
-    if (!simplify) continue;
-    simplify_output(regimes.capture(), output);
-    if (output.reference) {
+    if (simplify) simplify_output(regimes.capture(), output);
+    if (simplify && output.reference) {
       output.reference = simplify::simplify(regimes.capture(), *output.reference, output.shape).formula;
     }
+    if (!finding.difference || finding.difference->output != index) continue;
+    output.formula = if_it_gives(finding.difference->kernel, output.formula, regimes.capture(), finding);
+    output.reference = if_it_gives(finding.difference->reference, output.reference, regimes.capture(), finding);
   }
 }
 

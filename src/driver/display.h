@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstddef>
 #include <vector>
 
 #include "driver/regimes.h"
@@ -11,7 +10,8 @@ namespace trilift::driver {
 /// After a successful `check`: gives each output the reference's formula, if one formula serves in all regimes.
 void show_reference(Regimes& regimes, bool simplify, std::vector<report::Output>& outputs);
 
-/// After a wrong value: gives each output the kernel's formula and the reference's, as they are in that regime.
-void show_both(Regimes& regimes, std::size_t regime, bool simplify, std::vector<report::Output>& outputs);
+/// After a wrong value: gives each output the kernel's formula and the reference's, as they are in its regime.
+/// Neither is proved, so one that contradicts the finding is left out.
+void show_both(Regimes& regimes, const refute::Finding& finding, bool simplify, std::vector<report::Output>& outputs);
 
 }  // namespace trilift::driver

@@ -8,9 +8,9 @@
 #include "driver/display.h"
 #include "driver/outputs.h"
 #include "driver/partial_proof.h"
+#include "driver/team.h"
 #include "driver/wrap_note.h"
 #include "program/domain.h"
-#include "simplify/simplify.h"
 #include "synth/synthesise.h"
 
 namespace trilift::driver {
@@ -44,17 +44,26 @@ class Pipeline {
       if (options_.command == Command::Lift) synthesise();
       Attempt attempt(capture_, options_, cover_.live, outputs_);
       decide(attempt);
-      attempt.explain(report_);
-      name_formulas();
     }
-    for (const std::string& sentence : algebra::recovered_constants()) report_.assumptions.push_back(sentence);
-    return report_;
+    return with_constants(report_);
   }
 
  private:
+  static report::Report with_constants(report::Report report) {
+    for (const std::string& sentence : algebra::recovered_constants()) report.assumptions.push_back(sentence);
+    return report;
+  }
+
+  /// What follows only adds names, notes and hints, so running out of time must not cost the verdict.
+  void announce_verdict() {
+    report::Report report = with_constants(report_);
+    report.remarks.clear();
+    report.warnings.emplace_back("time ran out after the verdict, so the report may lack a formula, a note or a hint");
+    progress_(report);
+  }
+
   void survey_domain() {
-    progress_("checking that the regimes cover the domain");
-    program::require_consistent(capture_);
+    progress_(stopped_while("checking that the regimes cover the domain"));
     cover_ = program::cover(capture_);
     const program::Description domain = program::describe_domain(capture_, cover_);
     report_.domain = domain.conditions;
@@ -72,22 +81,21 @@ class Pipeline {
   }
 
   void synthesise() {
-    progress_("synthesising a formula");
+    progress_(stopped_while("synthesising a formula"));
     const synth::Synthesis synthesis = synth::synthesise(capture_, options_.semantics, options_.techniques);
     if (synthesis.formulas.size() == outputs_.size()) {
       for (std::size_t index = 0; index < outputs_.size(); ++index) outputs_[index].formula = synthesis.formulas[index];
     }
     const synth::Effort& effort = synthesis.effort;
-    report_.remarks.push_back({.kind = verify::Remark::Kind::Equality,
-                               .text = "synthesis solved " + std::to_string(effort.subproblems) +
-                                       " subproblems, reused " + std::to_string(effort.shared) + " and enumerated " +
-                                       std::to_string(effort.enumerated) + " terms" +
-                                       (synthesis.failure.empty() ? "" : "; " + synthesis.failure)});
+    report_.search = "the search solved " + std::to_string(effort.subproblems) + " subproblems, reused " +
+                     std::to_string(effort.shared) + " and enumerated " + std::to_string(effort.enumerated) + " terms" +
+                     (synthesis.failure.empty() ? "" : "; " + synthesis.failure);
   }
 
   void decide(Attempt& attempt) {
-    prove_or_refute(attempt);
+    if (!fails_on_numbers(attempt)) prove_or_refute(attempt);
     report_.outputs = attempt.outputs();
+    attempt.explain(report_);
     if (!report_.findings.empty()) {
       conclude_refuted(attempt);
     } else if (outside_limit_) {
@@ -99,12 +107,29 @@ class Pipeline {
     }
   }
 
+  /// Runs the operator once, and only when its formulas are final.
+  const execute::CrossCheck& run_on_numbers(const Attempt& attempt) {
+    progress_(stopped_while("running the operator on numbers"));
+    if (!runs_) runs_ = attempt.cross_check();
+    return *runs_;
+  }
+
+  /// A reference is there from the start, and a wrong operator can keep the prover busy far longer than a run.
+  bool fails_on_numbers(Attempt& attempt) {
+    if (options_.command != Command::Check || !options_.cross_check || !run_on_numbers(attempt).mismatch) return false;
+    std::vector<refute::Suspect> suspects;
+    for (const std::size_t regime : attempt.regimes().order()) suspects.push_back({regime, {}});
+    return refutes(suspects);
+  }
+
   void prove_or_refute(Attempt& attempt) {
     std::vector<refute::Suspect> suspects;
     std::size_t failures = 0;
-    for (const std::size_t regime : attempt.regimes().order()) {
-      progress_("proving the operator for all sizes");
-      Outcome outcome = attempt.prove(regime);
+    Team team(attempt, options_.processors);
+    for (std::size_t position = 0; position < attempt.regimes().order().size(); ++position) {
+      const std::size_t regime = attempt.regimes().order()[position];
+      progress_(stopped_while("proving the operator for all sizes"));
+      Outcome outcome = team.prove(position);
       if (outcome.doubts.empty() && outcome.waived.empty()) continue;
       record(outcome);
       const bool failed = !outcome.doubts.empty();
@@ -135,7 +160,7 @@ class Pipeline {
 
   bool refutes(const std::vector<refute::Suspect>& suspects) {
     if (suspects.empty()) return false;
-    progress_("searching for a counterexample");
+    progress_(stopped_while("searching for a counterexample"));
     const refute::Refutation refutation = refute::refute(capture_, suspects, options_.semantics);
     report_.findings = refutation.findings;
     for (const refute::Finding& finding : refutation.allowed) {
@@ -148,12 +173,11 @@ class Pipeline {
 
   void conclude_refuted(Attempt& attempt) {
     report_.verdict = Verdict::Refuted;
-    progress_("explaining the counterexample");
+    forget_formulas();
+    announce_verdict();
     const auto wrong = std::ranges::find(report_.findings, Fault::WrongValue, &refute::Finding::kind);
     if (options_.command == Command::Check && wrong != report_.findings.end()) {
-      show_both(attempt.regimes(), wrong->regime, options_.simplify, report_.outputs);
-    } else {
-      forget_formulas();
+      show_both(attempt.regimes(), *wrong, options_.simplify, report_.outputs);
     }
     if (!cover_.gap.empty() || !options_.hints) return;
     if (const auto condition = proved_if(capture_, options_, cover_.live, outputs_, report_.findings)) {
@@ -164,8 +188,7 @@ class Pipeline {
   void conclude_unproved(const Attempt& attempt, const Obstacle& obstacle) {
     const auto stated = [](const report::Output& output) { return output.is_none || output.formula; };
     if (options_.command == Command::Lift && !std::ranges::all_of(report_.outputs, stated)) return settle(obstacle);
-    progress_("running the operator on numbers");
-    const execute::CrossCheck runs = attempt.cross_check();
+    const execute::CrossCheck& runs = run_on_numbers(attempt);
     if (runs.mismatch || runs.agreed.empty()) return settle(obstacle);
     report_.verdict = Verdict::Bounded;
     report_.reason = obstacle.reason;
@@ -173,12 +196,12 @@ class Pipeline {
       const std::string sizes = execute::describe(capture_, point);
       if (std::ranges::count(report_.checked_sizes, sizes) == 0) report_.checked_sizes.push_back(sizes);
     }
+    announce_verdict();
   }
 
   void conclude_proved(Attempt& attempt) {
     if (options_.cross_check) {
-      progress_("running the operator on numbers");
-      const execute::CrossCheck runs = attempt.cross_check();
+      const execute::CrossCheck& runs = run_on_numbers(attempt);
       // An allowed fault may well change the values.
       if (runs.mismatch && !waived_.empty()) return settle({Verdict::Unknown, *runs.mismatch});
       if (runs.mismatch) throw InternalError("a run on numbers contradicts the proof: " + *runs.mismatch);
@@ -189,7 +212,7 @@ class Pipeline {
       if (std::ranges::count(allowed_, doubt.fault) > 0) continue;
       report_.warnings.push_back("allowed, and not ruled out: " + doubt.where.cite(doubt.message));
     }
-    progress_("writing the report");
+    announce_verdict();
     if (options_.command == Command::Check) show_reference(attempt.regimes(), options_.simplify, report_.outputs);
     if (!waived_.empty() || !options_.patterns || !options_.hints) return;
     if (const auto note = wrap_note(attempt.regimes())) report_.notes.push_back(*note);
@@ -205,15 +228,10 @@ class Pipeline {
   void forget_formulas() {
     for (report::Output& output : report_.outputs) {
       output.formula.reset();
+      output.known_as.reset();
+      output.original.reset();
       output.rewrites.clear();
       output.value_conditions.clear();
-    }
-  }
-
-  void name_formulas() {
-    if (report_.verdict == Verdict::Refuted) return;
-    for (report::Output& output : report_.outputs) {
-      if (output.formula) output.known_as = simplify::known_as(capture_, *output.formula, output.shape);
     }
   }
 
@@ -226,10 +244,15 @@ class Pipeline {
   std::optional<Obstacle> proof_limit_;    ///< The first step of a proof that failed.
   std::vector<verify::Doubt> waived_;      ///< One of each kind.
   std::vector<Fault> allowed_;             ///< The kinds of those that a run confirmed.
+  std::optional<execute::CrossCheck> runs_;
   report::Report report_;
 };
 
 }  // namespace
+
+report::Report stopped_while(const std::string& activity) {
+  return {.reason = "the time limit ran out while " + activity};
+}
 
 report::Report analyse(const program::Capture& capture, const Options& options, const Progress& progress) {
   if (options.command == Command::Check && !capture.has_reference) {

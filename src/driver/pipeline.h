@@ -20,12 +20,16 @@ struct Options {
   bool simplify = true;
   /// Off only to test the verifier itself: a false proof then shows as a verdict.
   bool cross_check = true;
+  unsigned processors = 1;
   /// Whether to look for a `proved_if` condition and for the size at which offsets wrap.
   bool hints = true;
 };
 
-/// Told what the pipeline is about to do, in words that follow "while": "synthesising a formula".
-using Progress = std::function<void(const std::string& activity)>;
+/// Told, before each stage, what to report should time run out during it.
+using Progress = std::function<void(const report::Report& if_stopped)>;
+
+/// The report of a run that was stopped before it had a verdict. The words follow "while": "synthesising a formula".
+report::Report stopped_while(const std::string& activity);
 
 /// Lifts or checks a capture. Throws `InputError` on an empty domain, and `InternalError` when a run on numbers
 /// contradicts a proof.

@@ -5,8 +5,10 @@
 
 #include "driver/pipeline.h"
 #include "driver/run.h"
+#include "driver/worker.h"
 #include "program/reader.h"
 #include "report/prose.h"
+#include "smt/solver.h"
 
 namespace trilift::driver {
 namespace {
@@ -16,6 +18,8 @@ using nlohmann::json;
 constexpr int kExitUsage = 2;
 constexpr int kExitFault = 70;
 constexpr double kDefaultSeconds = 120;
+/// Processor time for what only adorns a verdict.
+constexpr double kSecondsAfterVerdict = 8;
 
 struct Request {
   Options options;
@@ -63,6 +67,7 @@ Request read_options(const json& given, Command command) {
   for (const std::string& name : given.value("without", Names())) technique_named(name, request.options) = false;
   request.options.cross_check = given.value("cross_check", true);
   request.options.hints = given.value("hints", true);
+  request.options.processors = given.value("processors", processor_count());
   request.style = {.format = format_named(given.value("format", "text")),
                    .ascii = given.value("ascii", false),
                    .colour = given.value("colour", false),
@@ -86,12 +91,14 @@ std::string answer_analysis(const json& message, Command command, Supervisor& su
   Request request = read_options(message.value("options", json::object()), command);
   request.sources = message.value(json::json_pointer("/capture/sources"), request.sources);
   program::Capture capture;
-  const Progress progress = [&](const std::string& activity) {
-    const report::Report report{.reason = "the time limit ran out while " + activity,
-                                .engine_seconds = request.seconds};
-    supervisor.set_last_words(render(capture, report, request));
+  Request brief = request;
+  brief.html = false;
+  const Progress progress = [&](report::Report report) {
+    report.engine_seconds = request.seconds;
+    supervisor.set_last_words(render(capture, report, brief));
+    if (report.verdict != report::Verdict::Unknown) supervisor.hurry(kSecondsAfterVerdict);
   };
-  progress("reading the capture");
+  progress(stopped_while("reading the capture"));
   supervisor.start_clock(request.seconds);
 
   report::Report report;
@@ -106,6 +113,7 @@ std::string answer_analysis(const json& message, Command command, Supervisor& su
   } catch (const std::bad_alloc&) {
     report = {.reason = "the engine ran out of memory"};
   }
+  report.solver_queries = smt::query_count();
   report.engine_seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   return render(capture, report, request);
 }

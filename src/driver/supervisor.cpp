@@ -29,9 +29,15 @@ void Supervisor::set_last_words(std::string line) {
   last_words_ = std::move(line);
 }
 
+void Supervisor::hurry(double seconds) {
+  const std::scoped_lock lock(mutex_);
+  processor_deadline_ = std::clock() + static_cast<std::clock_t>(seconds * CLOCKS_PER_SEC);
+}
+
 void Supervisor::answer(const std::string& line) {
   const std::scoped_lock lock(mutex_);
   deadline_.reset();
+  processor_deadline_.reset();
   std::cout << line << '\n' << std::flush;
 }
 
@@ -40,7 +46,8 @@ void Supervisor::patrol(int parent) {
     std::this_thread::sleep_for(kPatrolInterval);
     if (getppid() != parent) std::_Exit(EXIT_FAILURE);
     const std::scoped_lock lock(mutex_);
-    if (!deadline_ || std::chrono::steady_clock::now() < *deadline_) continue;
+    const bool late = deadline_ && std::chrono::steady_clock::now() >= *deadline_;
+    if (!late && !(processor_deadline_ && std::clock() >= *processor_deadline_)) continue;
     std::cout << last_words_ << '\n' << std::flush;
     std::_Exit(EXIT_SUCCESS);
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <ctime>
 #include <mutex>
 #include <optional>
 #include <string>
@@ -16,6 +17,8 @@ class Supervisor {
   void start_clock(double seconds);
   /// The line that answers the request if its time runs out from now on.
   void set_last_words(std::string line);
+  /// Lets the time run out sooner, after this much more processor time.
+  void hurry(double seconds);
   /// Writes the line, and stops the clock.
   void answer(const std::string& line);
 
@@ -24,6 +27,7 @@ class Supervisor {
 
   std::mutex mutex_;
   std::optional<std::chrono::steady_clock::time_point> deadline_;
+  std::optional<std::clock_t> processor_deadline_;
   std::string last_words_;
 };
 

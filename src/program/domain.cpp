@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "program/signature.h"
+#include "term/traverse.h"
 
 namespace trilift::program {
 namespace {
@@ -71,6 +72,13 @@ Terms with_assumptions(const Capture& capture, Terms conditions, const std::vect
     conditions.push_back(assumption.tensor.empty() ? assumption.condition : has_element(capture, assumption));
   }
   return conditions;
+}
+
+/// Spares the solver a query for nearly every regime.
+bool holds_at_sample(const Regime& regime, const Terms& conditions) {
+  Substitution sample;
+  for (const auto& [name, value] : regime.sample) sample[variable(name)] = value;
+  return substitute(all_of(conditions), sample).is_true();
 }
 
 std::string point_text(const Capture& capture, const smt::Result& result) {
@@ -173,7 +181,8 @@ Cover cover(const Capture& capture) {
   for (std::size_t index = 0; index < capture.regimes.size(); ++index) {
     const Regime& regime = capture.regimes[index];
     guards.push_back(all_of(regime.guard));
-    if (is_impossible(with_assumptions(capture, conditions_of(capture, regime), capture.assumptions))) continue;
+    const Terms conditions = with_assumptions(capture, conditions_of(capture, regime), capture.assumptions);
+    if (!holds_at_sample(regime, conditions) && is_impossible(conditions)) continue;
     if (regime.status != Regime::Status::Raises) {
       result.live.push_back(index);
     } else if (raising == nullptr) {

@@ -5,7 +5,12 @@
 #include <map>
 #include <set>
 
+#include "algebra/simplify.h"
+#include "algebra/special_values.h"
 #include "report/equations.h"
+#include "simplify/instances.h"
+#include "simplify/tidy.h"
+#include "term/traverse.h"
 
 namespace trilift::report {
 namespace {
@@ -13,7 +18,66 @@ namespace {
 /// Terms from the verifier can be far too large to read.
 constexpr int kOperatorsShown = 120;
 
-std::string sentence_of(const verify::Remark& remark, Printer printer) {
+/// A closed form has cases for padding, infinities and wrapped integers, which the proof needs and a reader does not.
+Term ordinary_value(Term term, const program::Capture& capture) {
+  algebra::Facts facts;
+  for (const Term variable : term.variables()) {
+    const auto symbol = std::ranges::find(capture.symbols, variable, &program::Symbol::variable);
+    if (variable.sort() != Sort::Int) continue;
+    if (symbol == capture.symbols.end())
+      facts = facts.assume(variable >= 0);
+    else if (symbol->kind == program::Symbol::Kind::Size)
+      facts = facts.assume(variable >= 1);
+  }
+  try {
+    const Term value = algebra::split(algebra::simplify(term, facts), facts).value;
+    return simplify::tidy(algebra::simplify(value, facts, algebra::Reals::Finite), capture);
+  } catch (const Exhausted&) {
+    return term;
+  }
+}
+
+/// The term with `name` for each subterm that is `value`, in whatever lanes.
+Term with_name(Term term, Term name, Term value) {
+  Terms found;
+  visit(term, [&](Term part) {
+    if (part.op() != value.op() || !is_closed(part)) return true;
+    Terms own;
+    Terms other;
+    std::ranges::set_difference(value.variables(), part.variables(), std::back_inserter(own), TermOrder());
+    std::ranges::set_difference(part.variables(), value.variables(), std::back_inserter(other), TermOrder());
+    const bool renames = own.size() == other.size() && std::ranges::none_of(other, &Term::involves_reals) &&
+                         std::ranges::none_of(own, &Term::involves_reals);
+    if (renames && substitute(value, own, other) == part) found.push_back(part);
+    return true;
+  });
+  for (const Term part : found) term = replace(term, part, name);
+  return term;
+}
+
+/// An invariant's terms end with the carried value's name and its closed form. That form is stated in terms of the
+/// other values that its loop carries, as `exp(-peak)`.
+std::vector<verify::Remark> readable(const std::vector<verify::Remark>& remarks, const program::Capture& capture) {
+  const auto is_invariant = [](const verify::Remark& remark) {
+    return remark.kind == verify::Remark::Kind::Invariant && remark.terms.size() == 3;
+  };
+  std::vector<verify::Remark> result = remarks;
+  for (verify::Remark& remark : result) {
+    if (!is_invariant(remark)) continue;
+    Term value = remark.terms[2];
+    for (const verify::Remark& other : remarks) {
+      if (!is_invariant(other) || other.where.line != remark.where.line || other.terms[2] == remark.terms[2]) continue;
+      if (other.terms[1].sort() == Sort::Real && other.terms[2].contains(Op::Load))
+        value = with_name(value, other.terms[1], other.terms[2]);
+    }
+    while (value.is(Op::Ite) && value[2].is(Op::Undefined)) value = value[1];
+    remark.terms[2] = ordinary_value(value, capture);
+  }
+  return result;
+}
+
+std::string sentence_of(verify::Remark remark, Printer printer, bool ascii) {
+  if (!ascii) remark.text = simplify::replaced(remark.text, " <= ", " ≤ ");
   std::string text;
   std::size_t start = 0;
   for (const Term term : remark.terms) {
@@ -26,7 +90,29 @@ std::string sentence_of(const verify::Remark& remark, Printer printer) {
   return text + remark.text.substr(start);
 }
 
-/// Regimes repeat each step, at most with another block size.
+std::vector<Step> rewrites_of(const program::Capture& capture, const std::vector<Output>& outputs,
+                              const Notation& notation, std::string_view arrow) {
+  Typesetter typesetter(capture, outputs, notation);
+  // The formulas take their names first, so that these mean the same here as above.
+  for (const Output& output : outputs) {
+    if (output.formula) typesetter.equation(output, *output.formula);
+  }
+  std::vector<Step> steps;
+  std::vector<std::string> definitions;
+  const auto add = [&](const std::string& label, const Equation& equation) {
+    steps.push_back({label + equation.main, {}});
+    std::ranges::copy(equation.definitions, std::back_inserter(definitions));
+  };
+  for (const Output& output : outputs) {
+    if (output.original && !output.rewrites.empty()) add("from ", typesetter.equation(output, *output.original));
+    for (const auto& [rule, before, after] : output.rewrites)
+      add(rule + ": ", typesetter.rewrite(output, before, arrow, after));
+  }
+  for (const std::string& definition : first_definitions(definitions)) steps.push_back({"where " + definition, {}});
+  return steps;
+}
+
+/// Unrolled loops and a tuner's configurations repeat a step, at most with other numbers.
 std::vector<Step> merged(const std::vector<Step>& steps) {
   std::vector<Step> result;
   std::set<std::string> seen;
@@ -49,33 +135,17 @@ std::vector<Step> merged(const std::vector<Step>& steps) {
 
 std::vector<Section> explanation_of(const program::Capture& capture, const Report& report, bool ascii) {
   const Notation& notation = ascii ? ascii_notation() : unicode_notation();
-  // In the order of `Remark::Kind`.
-  std::vector<Section> sections{{"invariant", "Loop invariants"},
-                                {"reindexing", "Changes of index"},
-                                {"obligation", "Obligations"},
-                                {"equality", "Equalities"},
-                                {"rewrite", "Rewrites"}};
+  // After the first, in the order of `Remark::Kind`.
+  std::vector<Section> sections{{"synthesis", "Synthesis"},         {"invariant", "Loop invariants"},
+                                {"reindexing", "Changes of index"}, {"obligation", "Obligations"},
+                                {"equality", "Equalities"},         {"rewrite", "Rewrites"}};
   const Vocabulary vocabulary(capture);
-  for (const verify::Remark& remark : report.remarks) {
-    const std::string text = sentence_of(remark, Printer(notation, vocabulary));
-    sections.at(static_cast<std::size_t>(remark.kind)).steps.push_back({text, remark.where});
+  for (const verify::Remark& remark : readable(report.remarks, capture)) {
+    const std::string text = sentence_of(remark, Printer(notation, vocabulary), ascii);
+    sections.at(1 + static_cast<std::size_t>(remark.kind)).steps.push_back({text, remark.where});
   }
-  Typesetter typesetter(capture, report.outputs, notation);
-  std::vector<std::string> definitions;
-  for (const Output& output : report.outputs) {
-    if (!output.formula) continue;
-    // The formula takes its names first, so that they mean the same here as above.
-    typesetter.equation(output, *output.formula);
-  }
-  for (const Output& output : report.outputs) {
-    for (const auto& [rule, before, after] : output.rewrites) {
-      const Equation equation = typesetter.rewrite(output, before, ascii ? "  ->  " : "  →  ", after);
-      sections.back().steps.push_back({rule + ": " + equation.main, {}});
-      std::ranges::copy(equation.definitions, std::back_inserter(definitions));
-    }
-  }
-  for (const std::string& definition : first_definitions(definitions))
-    sections.back().steps.push_back({"where " + definition, {}});
+  if (!report.search.empty()) sections.front().steps.push_back({report.search, {}});
+  sections.back().steps = rewrites_of(capture, report.outputs, notation, ascii ? "  ->  " : "  →  ");
   for (Section& section : sections) section.steps = merged(section.steps);
   std::erase_if(sections, [](const Section& section) { return section.steps.empty(); });
   return sections;

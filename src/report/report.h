@@ -30,6 +30,7 @@ struct Output {
   /// Conditions on input values, over the formula's axes. They are listed among the assumptions.
   Terms value_conditions;
   std::vector<simplify::Rewrite> rewrites;
+  std::optional<program::Formula> original;  ///< The formula before it was simplified, if that changed it.
 };
 
 /// Everything that a run found out. The renderers take the arguments and the symbols from the capture.
@@ -47,11 +48,13 @@ struct Report {
   /// Alternatives, each a ready `--assume` (see `python_condition`) or words such as "x is contiguous".
   std::vector<std::string> proved_if;
   std::vector<std::string> checked_sizes;  ///< For `Bounded`: points such as "M=3, N=5".
-  std::vector<verify::Remark> remarks;     ///< Of all regimes; the renderers drop repeats.
+  std::string search;                      ///< What synthesis did, in a sentence.
+  std::vector<verify::Remark> remarks;     ///< Of one regime for each distinct kernel; the renderers drop repeats.
   std::string repro;                       ///< The text of a reproducer, if there is one.
   double engine_seconds = 0;
   /// The text of source files that are not on disk, such as a notebook's cells.
   std::map<std::string, std::string> sources;
+  std::uint64_t solver_queries = 0;  ///< Not counting those of workers.
 };
 
 enum class Format : std::uint8_t { Text, Latex, Torch };

@@ -175,6 +175,9 @@ class Terminal {
         line(text);
       }
     }
+    if (report_.remarks.empty()) return;
+    line("");
+    line(painted("pid is a program's id, lane a position in a tile, and step the number of a loop's iteration.", kDim));
   }
 
   const program::Capture& capture_;

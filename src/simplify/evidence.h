@@ -15,11 +15,11 @@ class Evidence {
   Traits traits_of(Term leaf);
   /// Whether the domain has a point, for every size and every cell.
   bool is_inhabited(const Binder& binder);
+  bool proves(Term claim, Term hypothesis = boolean(true));
   /// What holds of the symbols and the axes.
   [[nodiscard]] const Terms& conditions() const { return conditions_; }
 
  private:
-  bool proves(Term claim, Term hypothesis = boolean(true));
   Traits sign_of(Term value, Term hypothesis = boolean(true));
 
   const program::Capture& capture_;

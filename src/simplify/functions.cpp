@@ -111,6 +111,7 @@ const std::vector<Function>& functions() {
     {"torch.triu({x})",                  {"x[m,n]"},                   "r[m,n]", "ite(j >= i, x[i,j], 0)"},
     {"torch.outer({w}, {b})",            {"w[m]", "b[n]"},             "r[m,n]", "w[i] * b[j]"},
     {"torch.matmul({x}, {w})",           {"x[e]", "w[e]"},             "r[]",    "sum(k < e, x[k] * w[k])"},
+    {"torch.linalg.vecdot({x}, {y})",    {"x[e]", "y[e]"},             "r[]",    "sum(k < e, x[k] * y[k])"},
     {"torch.matmul({x}, {y})",           {"x[m,e]", "y[e,n]"},         "r[m,n]", "sum(k < e, x[i,k] * y[k,j])"},
     {"torch.matmul({x}, {y}.mT)",        {"x[m,e]", "y[n,e]"},         "r[m,n]", "sum(k < e, x[i,k] * y[j,k])"},
     {"torch.matmul({x}.mT, {y})",        {"x[e,m]", "y[e,n]"},         "r[m,n]", "sum(k < e, x[k,i] * y[k,j])"},

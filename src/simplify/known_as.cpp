@@ -128,8 +128,7 @@ std::vector<const program::Argument*> operands_of(const program::Capture& captur
 
 }  // namespace
 
-std::optional<std::string> known_as(const program::Capture& capture, const program::Formula& formula,
-                                    const Terms& shape) {
+std::optional<Known> known_as(const program::Capture& capture, const program::Formula& formula, const Terms& shape) {
   Term value = to_real(formula.value);
   for (std::size_t axis = 0; axis < shape.size(); ++axis) {
     if (shape[axis].is_number(1)) value = substitute(value, formula.axes[axis], 0);
@@ -146,7 +145,8 @@ std::optional<std::string> known_as(const program::Capture& capture, const progr
           if (!fingerprint.matches(instance.value)) continue;
           const Term candidate = tidy(instance.value, capture);
           if (candidate != value && !algebra::equal_where_defined(value, candidate, evidence.conditions())) continue;
-          return function.call.starts_with("F.") ? "torch.nn.functional" + instance.call.substr(1) : instance.call;
+          const bool functional = function.call.starts_with("F.");
+          return Known{functional ? "torch.nn.functional" + instance.call.substr(1) : instance.call, candidate};
         }
       }
     }

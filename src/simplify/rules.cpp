@@ -102,6 +102,7 @@ std::vector<Rule> identities() {
     {"max-without-nan",         "maxnum(?a, ?b)",            "max(?a, ?b)",                ordered("?a ?b")},
     {"min-without-nan",         "minnum(?a, ?b)",            "min(?a, ?b)",                ordered("?a ?b")},
     {"commute-max",             "max(?a, ?b)",               "max(?b, ?a)"},
+    {"already-nonnegative",     "max(?a, 0)",                "?a",                         nonnegative("?a")},
     {"choose-larger",           "ite(?a > ?b, ?a, ?b)",      "max(?a, ?b)",                ordered("?a ?b")},
     {"choose-larger-or-equal",  "ite(?a >= ?b, ?a, ?b)",     "max(?a, ?b)",                ordered("?a ?b")},
     {"choose-smaller",          "ite(?a < ?b, ?a, ?b)",      "min(?a, ?b)",                ordered("?a ?b")},

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "simplify/derivation.h"
+#include "simplify/indices.h"
 #include "simplify/tidy.h"
 
 namespace trilift::simplify {
@@ -34,7 +35,7 @@ Term tidy_operands(Term term, const program::Capture& capture) {
 Simplified simplify(const program::Capture& capture, const program::Formula& formula, const Terms& shape) {
   Evidence evidence(capture, formula.axes, shape);
   Simplified result;
-  Term value = tidy(formula.value, capture);
+  Term value = tidy(with_plain_indices(formula.value, evidence), capture);
   for (int round = 0; round < kRounds; ++round) {
     EGraph graph(evidence);
     const Id root = graph.add(value);

@@ -28,8 +28,12 @@ struct Simplified {
 /// The most readable form that equality saturation finds for an output of the given shape.
 Simplified simplify(const program::Capture& capture, const program::Formula& formula, const Terms& shape);
 
-/// The PyTorch call that the formula provably is, such as "torch.softmax(x, dim=1)". Give it the simplified formula.
-std::optional<std::string> known_as(const program::Capture& capture, const program::Formula& formula,
-                                    const Terms& shape);
+struct Known {
+  std::string call;  ///< Such as "torch.softmax(x, dim=1)".
+  Term definition;   ///< As a textbook has it, over the formula's axes.
+};
+
+/// The PyTorch call that the formula provably is, wherever both are defined. Give it the simplified formula.
+std::optional<Known> known_as(const program::Capture& capture, const program::Formula& formula, const Terms& shape);
 
 }  // namespace trilift::simplify

@@ -107,6 +107,10 @@ Term tidy_sum(Term term, const program::Capture& capture) {
   const Term b = term[1];
   if (is_negative(b)) return term.is(Op::Add) ? a - opposite(b) : a + opposite(b);
   if (term.is(Op::Sub)) return term;
+  const auto is_masked = [](Term part) {
+    return part.is(Op::Ite) && part[2].is_number(0) && !part[0].involves_reals();
+  };
+  if (is_masked(a) && is_masked(b) && a[0] == !b[0]) return ite(a[0], a[1], b[1]);
   if (is_negative(a)) return b - opposite(a);
   return b.is_number(1) && is_function(a.op()) ? b + a : term;
 }

@@ -1,5 +1,7 @@
 #include "smt/watchdog.h"
 
+#include <pthread.h>
+
 #include <chrono>
 #include <ctime>
 #include <thread>
@@ -11,7 +13,16 @@ double processor_seconds() { return static_cast<double>(std::clock()) / CLOCKS_P
 
 }  // namespace
 
-Watchdog::Watchdog() { std::thread(&Watchdog::patrol, this).detach(); }
+Watchdog::Watchdog() {
+  std::thread(&Watchdog::patrol, this).detach();
+  // A fork copies no other thread, so the child starts its own.
+  static Watchdog* const kOnly = this;
+  pthread_atfork([] { kOnly->mutex_.lock(); }, [] { kOnly->mutex_.unlock(); },
+                 [] {
+                   kOnly->mutex_.unlock();
+                   std::thread(&Watchdog::patrol, kOnly).detach();
+                 });
+}
 
 z3::check_result Watchdog::check(z3::solver& solver, double seconds) {
   watch(&solver, seconds);

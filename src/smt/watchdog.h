@@ -8,7 +8,7 @@ namespace trilift::smt {
 
 /// Z3 does not count all of its nonlinear arithmetic in resource units, so a query can run far past its budget. This
 /// interrupts such a query. It measures processor time, which does not grow with the machine's load.
-/// Its thread never ends, so it must live as long as the process.
+/// Its thread never ends, so there is one, which lives as long as the process.
 class Watchdog {
  public:
   Watchdog();

@@ -12,6 +12,8 @@ namespace {
 
 constexpr double kTolerance = 1e-9;
 constexpr std::int64_t kLongestRange = 100'000;
+/// The prover splits on each choice, so its time doubles with each.
+constexpr std::size_t kMostChoices = 6;
 
 double draw(std::uint64_t hash, World::Signs signs) {
   const double magnitude = 0.1 + (0.8 * static_cast<double>(hash >> 40U) / static_cast<double>(1U << 24U));
@@ -51,6 +53,15 @@ Term unroll(Term term, std::unordered_map<Term, Term>& done) {
     result = result.is_null() ? operand : apply(chain_operator(term.op()), {result, operand});
   }
   return done[term] = result.is_null() ? not_a_number() : result;
+}
+
+std::size_t count_choices(Term cell) {
+  std::size_t count = 0;
+  visit(cell, [&](Term part) {
+    count += part.is(Op::Ite) ? 1 : 0;
+    return part.contains(Op::Ite);
+  });
+  return count;
 }
 
 }  // namespace
@@ -95,7 +106,7 @@ bool provably_matches(const Grammar& grammar, const Problem& problem, Term candi
   for (const Example& example : problem.examples) {
     const Term cell = tidy(written_out(candidate, grammar.bindings(problem, example)));
     if (cell == example.value || with_sorted_chains(cell) == with_sorted_chains(example.value)) continue;
-    if (!algebra::equal_where_defined(cell, example.value)) return false;
+    if (count_choices(example.value) > kMostChoices || !algebra::equal_where_defined(cell, example.value)) return false;
   }
   return true;
 }

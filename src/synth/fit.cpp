@@ -105,6 +105,7 @@ class IntegerFit {
         if (is_uniform(quotient.values)) continue;
         parts_.push_back(quotient);
         parts_.push_back({floor_mod(axis.term, scale.term), zip(axis.values, scale.values, std::modulus())});
+        parts_.push_back({quotient.term * scale.term, zip(quotient.values, scale.values, std::multiplies())});
       }
     }
   }
@@ -112,9 +113,10 @@ class IntegerFit {
   /// `count` distinct parts from before `end`, and an offset.
   std::optional<Term> sum_of_parts(const Values& wanted, int count, std::size_t end) const {
     if (count == 0) return offset(wanted);
+    Values left(wanted.size());
     for (std::size_t last = 0; last < end; ++last) {
-      const auto rest = sum_of_parts(zip(wanted, parts_[last].values, std::minus()), count - 1, last);
-      if (rest) return *rest + parts_[last].term;
+      std::ranges::transform(wanted, parts_[last].values, left.begin(), std::minus());
+      if (const auto rest = sum_of_parts(left, count - 1, last)) return *rest + parts_[last].term;
     }
     return std::nullopt;
   }

@@ -207,6 +207,17 @@ class TopDown {
   Terms solved_;
 };
 
+/// The examples that are built as most are. Under a causal mask, the first row's sums have one term, and fold away.
+Problem typical_part(Problem problem) {
+  Skeletons skeletons;
+  std::unordered_map<std::uint64_t, std::size_t> counts;
+  for (const Example& example : problem.examples) ++counts[skeletons.of(example.value)];
+  const std::size_t total = problem.examples.size();
+  const auto is_rare = [&](const Example& example) { return 2 * counts[skeletons.of(example.value)] <= total; };
+  if (!std::ranges::all_of(problem.examples, is_rare)) std::erase_if(problem.examples, is_rare);
+  return problem;
+}
+
 std::optional<Term> attempt(TopDown search, const Problem& problem) {
   try {
     return search.solve(problem);
@@ -230,15 +241,21 @@ std::optional<Term> search(const Grammar& grammar, const Problem& problem, const
       with_values(problem, [&](std::size_t index) { return without_stabilisers(problem.examples[index].value); });
   if (unstabilised.examples != problem.examples) forms.push_back(unstabilised);
 
+  const auto solve = [&](const Problem& form, std::size_t terms) {
+    const auto candidate = attempt(TopDown(grammar, techniques.pruning, terms, effort), form);
+    const bool matches = candidate && fingerprint_matches(grammar, problem, *candidate) &&
+                         provably_matches(grammar, problem, *candidate);
+    return matches ? candidate : std::nullopt;
+  };
   // Splitting is far cheaper than enumeration, so it is tried alone first.
-  for (const std::size_t terms : {std::size_t{0}, techniques.pruning ? kTermsInAll : kTermsForAblation}) {
-    for (const Problem& form : forms) {
-      const auto candidate = attempt(TopDown(grammar, techniques.pruning, terms, effort), form);
-      if (candidate && fingerprint_matches(grammar, problem, *candidate) &&
-          provably_matches(grammar, problem, *candidate)) {
-        return candidate;
-      }
-    }
+  for (const Problem& form : forms) {
+    if (const auto found = solve(form, 0)) return found;
+  }
+  if (const Problem typical = typical_part(forms.back()); typical.examples != forms.back().examples) {
+    if (const auto found = solve(typical, 0)) return found;
+  }
+  for (const Problem& form : forms) {
+    if (const auto found = solve(form, techniques.pruning ? kTermsInAll : kTermsForAblation)) return found;
   }
   return std::nullopt;
 }

@@ -10,6 +10,9 @@ namespace {
 /// Cells from each set of sizes: those that guide the search, and those that then test its result on numbers.
 constexpr std::size_t kSearchedCells = 10;
 constexpr std::size_t kConfirmedCells = 64;
+/// Cells with more subterms than this, such as attention's, are each evidence enough for several.
+constexpr std::size_t kLargeCell = 500;
+constexpr std::size_t kShareOfLargeCells = 3;
 
 /// Whether a size is used other than as the extent of a reduction. Two sets of sizes are weak evidence for that.
 bool computes_with_sizes(Term formula, const Terms& sizes) {
@@ -34,12 +37,14 @@ class OutputSearch {
   /// A formula that fails on further cells or sizes is searched for once more, with those among the examples.
   std::optional<program::Formula> run(const Techniques& techniques, Effort& effort) {
     const Grammar& grammar = specification_.grammar();
-    for (const std::size_t cells : {kSearchedCells, kConfirmedCells}) {
+    const auto sample = specification_.cells(output_, axes_, 1);
+    const std::size_t share = sample && size_of(sample->examples.back().value) > kLargeCell ? kShareOfLargeCells : 1;
+    for (const std::size_t cells : {kSearchedCells / share, kConfirmedCells / share}) {
       const auto problem = tidy_cells(cells);
       const auto value = problem ? search(grammar, *problem, techniques, effort) : std::nullopt;
       if (!value) break;
       if (computes_with_sizes(*value, grammar.sizes)) specification_.add_instance();
-      const auto further = specification_.cells(output_, axes_, kConfirmedCells);
+      const auto further = specification_.cells(output_, axes_, kConfirmedCells / share);
       if (!further || !fingerprint_matches(grammar, *further, *value)) continue;
       program::Formula formula{{}, *value};
       for (const Axis& axis : axes_) formula.axes.push_back(axis.variable);

@@ -9,7 +9,28 @@
 namespace trilift::synth {
 namespace {
 
+/// The condition where `high` exceeds `low`.
+Term given_order(Term condition, Term high, Term low) {
+  if (condition.is(Op::And) || condition.is(Op::Or) || condition.is(Op::Not)) {
+    Terms parts;
+    for (const Term part : condition.args()) parts.push_back(given_order(part, high, low));
+    return rebuild(condition, parts);
+  }
+  if (condition == (low < high) || condition == (low <= high)) return boolean(true);
+  const bool fails = condition == (high < low) || condition == (high <= low) || condition == eq(low, high);
+  return fails ? boolean(false) : condition;
+}
+
+/// A choice of the larger or the smaller value, however it breaks ties, is a maximum or a minimum.
+Term fold_choice(Term choice) {
+  const Term above = given_order(choice[0], choice[1], choice[2]);
+  const Term below = given_order(choice[0], choice[2], choice[1]);
+  if (above.is_true() && below.is_false()) return execute::apply_finite(Op::Max, choice[1], choice[2]);
+  return above.is_false() && below.is_true() ? execute::apply_finite(Op::Min, choice[1], choice[2]) : choice;
+}
+
 Term fold(Term term) {
+  if (term.is(Op::Ite) && term.sort() == Sort::Real) return fold_choice(term);
   if (term.is(Op::Sub) && term[0] == term[1]) return real(0);
   if (term.is(Op::Mul) || term.is(Op::Div)) return execute::apply_finite(term.op(), term[0], term[1]);
   return is_function(term.op()) ? execute::apply_finite(term.op(), term[0]) : term;

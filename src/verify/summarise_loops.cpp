@@ -141,8 +141,8 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
     }
     values[i].term = value.invariant->at(during);
     results[i].term = value.invariant->at(after);
-    ledger_.remark(Remark::Kind::Invariant, value.invariant->pattern + ": after {} iterations, " + value.name + " = {}",
-                   {loop.counter, values[i].term}, loop.where);
+    ledger_.remark(Remark::Kind::Invariant, value.invariant->pattern + ": after {} iterations, {} = {}",
+                   {loop.counter, variable(value.name, value.initial.sort()), values[i].term}, loop.where);
   }
   perform_if(body.runs, *body.region, body.arguments(values), loop.counter);
   return results;

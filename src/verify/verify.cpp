@@ -229,10 +229,8 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
   });
   proof.value_conditions = needed;
   if (proof.holds())
-    proof.remarks.push_back(
-        {Remark::Kind::Equality,
-         "every cell of " + state_->regime.target.outputs[output].name + " is written, and equals {}",
-         {formula.value}});
+    proof.remarks.push_back({Remark::Kind::Equality, "every cell of " + state_->regime.target.outputs[output].name +
+                                                         " is written, and equals the formula"});
   return proof;
 }
 

@@ -72,7 +72,7 @@ TEST(Terminal, ExplainsEachStepOnce) {
     report.remarks.push_back({verify::Remark::Kind::Obligation, "{} holds", {fresh("lane") < block}, {"a/k.py", 7}});
   }
   const std::string text = render_terminal(capture(), report, {.explain = true});
-  EXPECT_TRUE(text.ends_with("\nObligations\n  k.py:7  lane < 64 holds  (and 1 with other numbers)\n")) << text;
+  EXPECT_TRUE(has(text, "\nObligations\n  k.py:7  lane < 64 holds  (and 1 with other numbers)\n")) << text;
 }
 
 TEST(Json, HasTheContractsFields) {

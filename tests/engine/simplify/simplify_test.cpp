@@ -22,7 +22,7 @@ std::string form(const std::string& text) { return to_string(parse_term(text)); 
 std::string name_of(const std::string& text, const std::string& result = "r[M,N]") {
   const Terms shape = parse_term(result).args();
   const program::Formula formula = simplify(capture(), testing::formula_of(text, shape.size()), shape).formula;
-  return known_as(capture(), formula, shape).value_or("");
+  return known_as(capture(), formula, shape).value_or(Known()).call;
 }
 
 const std::string peak = "bigmax(l < N, x[i,l])";
@@ -81,6 +81,21 @@ TEST(Simplify, MovesOnlyIndependentFactors) {
             form("w[j] * sum(k < N, x[i,k] * w[k]) * sum(l < N, y[i,l])"));
   EXPECT_EQ(simplified("sum(k < N, exp(ite(k <= j, x[i,k], -inf)) * w[k])"),
             form("sum(k < N | k <= j, exp(x[i,k]) * w[k])"));
+}
+
+TEST(Simplify, MakesIndicesPlain) {
+  EXPECT_EQ(simplified("sum(k < N | j + k < N, x[i,j+k])"), form("sum(k | j <= k < N && k < N + j, x[i,k])"));
+  EXPECT_EQ(simplified("x[i, j % 8 - 8 * ((7 - j) // 8)]"), form("x[i,j]"));
+  EXPECT_EQ(simplified("ite(j % 2 <= 0, x[i, 2*(j//2) + 1], y[i, 2*(j//2)])"),
+            form("ite(j % 2 == 0, x[i,j+1], y[i,j-1])"));
+  EXPECT_EQ(simplified("sum(k < M | #t[k] <= i && #t[k] >= i, x[i + k - #t[k], j])"),
+            form("sum(k < M | #t[k] == i, x[k,j])"));
+  EXPECT_EQ(simplified("sum(k | 8*(j//8) <= k < N && k >= j, x[i,k])"), form("sum(k < N | k >= j, x[i,k])"));
+  EXPECT_EQ(simplified("ite(j < M, x[i,j], 0) + ite(j >= M, y[i,j], 0)"), form("ite(j < M, x[i,j], y[i,j])"));
+  for (const char* text : {"sum(k < N | 8*(j//8) <= k, x[i,k])", "sum(k < 3, x[i,j+k] * w[k])",
+                           "ite(j % 3 == 0, w[j], y[i, 3*(j//3)])", "ite(j < M, x[i,j], 0) + ite(j > M, y[i,j], 0)"}) {
+    EXPECT_EQ(simplified(text), form(text));
+  }
 }
 
 TEST(Simplify, ExplainsWithTheRulesThatMattered) {
