@@ -17,7 +17,7 @@ REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); 
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: survey demo test install install-tests test-engine test-python lint tidy format googletest clean
+.PHONY: survey evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
 .NOTPARALLEL:
 
 demo: install
@@ -55,6 +55,19 @@ format: .venv/.tools
 	@$(BIN)/clang-format -i $(CXX_FILES)
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
+
+evaluation: install
+	$(BIN)/python benchmarks/paper.py $(OPTIONS)
+
+bench: install build/peers/bin/tile-sanitizer
+	$(BIN)/python benchmarks/speed.py --tilelens build/peers/bin/tile-sanitizer $(OPTIONS)
+
+# tilelens pins another Z3, so it gets an environment of its own, which borrows PyTorch and Triton.
+PACKAGES := -c 'import sysconfig; print(sysconfig.get_path("purelib"))'
+build/peers/bin/tile-sanitizer: .venv/.runtime
+	$(PYTHON) -m venv build/peers
+	$(BIN)/python $(PACKAGES) > "$$(build/peers/bin/python $(PACKAGES))/borrowed.pth"
+	build/peers/bin/pip install --quiet tilelens==3.1.1
 
 # Where this cannot install GoogleTest, CMake downloads it.
 googletest:
