@@ -107,7 +107,7 @@ class Functions(TorchFunctionMode):
         kwargs = {key: value for key, value in kwargs.items() if key != "out"}
         if name in _STAND_INS:
             result = _STAND_INS[name](func, *args, **kwargs)
-        elif name == "einsum" and isinstance(self._run, SymbolicRun) and not self._run.trail.keep_layout:
+        elif name == "einsum" and isinstance(self._run, SymbolicRun) and not self._run.trail.exact:
             result = products.einsum(func, *args)
         elif name in _PASSES_FLOATS and isinstance(self._run, SymbolicRun):
             result = func(*tree_map(self._token, args), **tree_map(self._token, kwargs))
