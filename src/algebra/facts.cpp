@@ -33,6 +33,8 @@ Term deciding_condition(Term term) {
   return condition;
 }
 
+bool is_fresh(Term variable) { return variable.name().find('#') != std::string::npos; }
+
 Term decided(Term term, Term condition, bool outcome) {
   return transform(term, [&](Term part) {
     if (part.sort() != Sort::Int) return part;
@@ -183,7 +185,12 @@ Facts Facts::attaining(Term extremum) const {
   if (std::ranges::all_of(conjuncts(attained), is_stated)) return *this;
   // Facts about the extremum itself would lead back here, and would make each scope ask anew.
   Terms others = conditions();
-  std::erase_if(others, [extremum](Term fact) { return replace(fact, extremum, 0) != fact; });
+  std::erase_if(others, [extremum](Term fact) {
+    if (replace(fact, extremum, 0) != fact) return true;
+    const auto is_foreign = [extremum](Term variable) { return is_fresh(variable) && !extremum.mentions(variable); };
+    return fact.involves_reals() ||
+           (!fact.mentions_any(extremum.variables()) && std::ranges::any_of(fact.variables(), is_foreign));
+  });
   const Binder domain = open(extremum);
   const Facts bare = Facts(root_, &root_->scopes.front()).extended(all_of(others));
   return holds_quickly(exists(domain.variables, domain.guard), bare) ? extended(attained) : *this;

@@ -16,6 +16,7 @@ constexpr std::size_t kMostPoints = 8;
 constexpr std::size_t kLongestProof = 12;
 constexpr int kShortSearch = 24;
 constexpr int kLongSearch = 400;
+constexpr std::size_t kMonomialsInAStep = 16;
 
 Terms ranked_atoms(Term term) {
   Terms atoms = polynomial_of(term).atoms();
@@ -38,7 +39,8 @@ class Inequalities::Search {
   Search(Inequalities& known, int budget) : known_(known), budget_(budget) {}
 
   bool prove(Term goal) {
-    spend();
+    const std::size_t length = polynomial_of(goal).monomials().size();
+    spend(1 + (length * length / kMonomialsInAStep));
     if (known_.intervals_.of(goal).lower >= 0) return true;
     if (goal.is_number()) return false;
     if (const auto answer = known_.answers_.find(goal); answer != known_.answers_.end()) return answer->second;

@@ -29,6 +29,16 @@ Term simplify_test(Term test, const Facts& facts) {
   return reduced == rebuilt ? rebuilt : simplify(reduced, facts);
 }
 
+/// At the end of an integer's range, `!=` is a bound.
+Term simplify_negation(Term denied, const Facts& facts) {
+  if (denied.is(Op::Zero) && denied[0].sort() == Sort::Int && !denied.contains(Op::FloorDiv) &&
+      !denied.contains(Op::Load)) {
+    if (facts.evident(denied[0] >= 0)) return denied[0] > 0;
+    if (facts.evident(denied[0] <= 0)) return denied[0] < 0;
+  }
+  return !denied;
+}
+
 /// Rough cost of keeping a conjunct. Costly ones are simplified under the cheap ones, and are the first to be dropped.
 std::size_t weight(Term condition) {
   const bool plain = condition.is(Op::NonNegative) && !condition.involves_reals();
@@ -101,7 +111,7 @@ Term simplify_once(Term term, const Facts& facts, Reals reals) {
     case Op::Zero:
       return simplify_test(term, facts);
     case Op::Not:
-      return !simplify(term[0], facts);
+      return simplify_negation(simplify(term[0], facts), facts);
     case Op::And:
       return simplify_conjunction(term.args(), facts);
     case Op::Or:

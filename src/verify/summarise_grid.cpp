@@ -16,6 +16,8 @@ namespace {
 
 using ttir::Code;
 
+constexpr int kMostSplits = 3;
+
 bool is_integer_arithmetic(Code code) {
   return code <= Code::NumPrograms || (code >= Code::AddI && code <= Code::CmpI) || code == Code::Select ||
          (code >= Code::ExtSI && code <= Code::TruncI);
@@ -40,10 +42,42 @@ std::size_t quotients_of(const Terms& variables, const Terms& terms) {
   return found.size();
 }
 
+/// A choice that is a minimum in disguise, such as the height of the last group of tiles, as that minimum.
+Term as_minimum(Term value, const algebra::Facts& facts) {
+  const algebra::Parts parts = algebra::split(value, facts);
+  const Term choice = parts.value;
+  if (!choice.is(Op::Ite) || !choice[0].is(Op::NonNegative) || !algebra::holds_quickly(!parts.undefined, facts))
+    return value;
+  for (const auto& [test, small, large] :
+       {std::tuple(choice[0], choice[1], choice[2]), std::tuple(!choice[0], choice[2], choice[1])}) {
+    for (const Term other : {large - 1 - test[0], large - test[0]}) {
+      if (algebra::holds_quickly(eq(small, other), facts.assume(test))) return minimum(large, other);
+    }
+  }
+  return value;
+}
+
 }  // namespace
 
-std::vector<bool> Summariser::decode(const ttir::Region& region) {
+void Summariser::decode(const ttir::Region& region, int splits) {
+  const Prelude prelude = execute_prelude(region);
+  if (prelude.choice.is_null() || splits == kMostSplits) {
+    reindex_path(prelude.indices);
+    execute_rest(region, prelude.executed);
+    return;
+  }
+  const Tiles values = values_;
+  for (const Term outcome : {prelude.choice, !prelude.choice}) {
+    const Path outside = enter(algebra::simplify(outcome, path_.facts), {});
+    decode(region, splits + 1);
+    path_ = outside;
+    values_ = values;
+  }
+}
+
+Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
   std::vector<bool> executed;
+  Terms choices;
   std::set<ttir::ValueId> later;
   std::set<ttir::ValueId> used;
   std::vector<ttir::ValueId> indices = region.arguments;
@@ -55,9 +89,18 @@ std::vector<bool> Summariser::decode(const ttir::Region& region) {
                        is_ready(operation.results.at(0)));
     if (executed.back()) {
       values_[operation.results[0]] = elementwise(operation, values_of(operation.operands));
+      Term& result = values_[operation.results[0]].term;
+      const bool may_be_minimum =
+          operation.code == Code::Select && result.sort() == Sort::Int && !result.involves_reals();
+      if (may_be_minimum && result.mentions_any(path_.variables)) result = as_minimum(result, path_.facts);
       indices.push_back(operation.results[0]);
     } else {
+      const auto is_index = [this](ttir::ValueId id) { return type(id).pointer || !is_float(type(id).dtype); };
+      if (operation.code == Code::If && is_ready(operation.operands[0]) &&
+          std::ranges::any_of(operation.results, is_index))
+        choices.push_back(values_[operation.operands[0]].term);
       later.insert(operation.results.begin(), operation.results.end());
+
       collect_uses(operation, used);
     }
   }
@@ -66,8 +109,20 @@ std::vector<bool> Summariser::decode(const ttir::Region& region) {
     return !used.contains(id) || term.sort() != Sort::Int || term.involves_reals() || !type(id).shape.empty() ||
            !term.mentions_any(path_.variables);
   });
-  reindex_path(indices);
-  return executed;
+  for (const Term choice : choices) {
+    if (choice.involves_reals()) continue;
+    const Term open = algebra::simplify(algebra::split(choice, path_.facts).value, path_.facts);
+    if (open.mentions_any(path_.variables) && !open.contains(Op::Load)) return {executed, indices, open};
+  }
+  // A branch within a branch tests the same few programs further.
+  for (const Term variable : choices.empty() ? Terms() : path_.variables) {
+    const algebra::Interval range = path_.facts.range(variable);
+    const auto first = algebra::bound_term(range.lower);
+    if (first && range.upper > range.lower && range.upper - range.lower < kMostSplits &&
+        std::ranges::any_of(choices, [variable](Term choice) { return choice.mentions(variable); }))
+      return {executed, indices, eq(variable, *first)};
+  }
+  return {executed, indices};
 }
 
 void Summariser::reindex_path(std::vector<ttir::ValueId> indices) {

@@ -96,8 +96,11 @@ void Summariser::perform(const ttir::Region& region, const Tiles& arguments) {
   const Tiles outside = values_;
   for (std::size_t i = 0; i < region.arguments.size(); ++i) values_[region.arguments[i]] = arguments.at(i);
   // A placeholder stands for a value at the iteration that an enclosing loop's own counter names.
-  const bool may_decode = options_.patterns && !ledger_.rehearsing();
-  execute_rest(region, may_decode ? decode(region) : std::vector<bool>(region.operations.size()));
+  if (options_.patterns && !ledger_.rehearsing()) {
+    decode(region, 0);
+  } else {
+    execute_rest(region, std::vector<bool>(region.operations.size()));
+  }
   values_ = outside;
 }
 

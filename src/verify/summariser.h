@@ -60,9 +60,15 @@ class Summariser {
   [[nodiscard]] Doubt doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const;
 
   // summarise_grid.cpp
-  /// Executes the region's arithmetic on scalar integers, and re-indexes the path to suit its results. Says which
-  /// operations those were.
-  std::vector<bool> decode(const ttir::Region& region);
+  /// A region's arithmetic on scalar integers, which can be executed before the rest.
+  struct Prelude {
+    std::vector<bool> executed;          ///< By operation.
+    std::vector<ttir::ValueId> indices;  ///< The results that the rest uses, and that depend on the path's variables.
+    Term choice;                         ///< A condition on those variables that picks pointers or sizes, or null.
+  };
+  Prelude execute_prelude(const ttir::Region& region);
+  /// Executes the region, whose arguments are set, over variables that suit the results of its prelude.
+  void decode(const ttir::Region& region, int splits);
   void reindex_path(std::vector<ttir::ValueId> indices);
 
   // summarise_accesses.cpp
