@@ -112,9 +112,10 @@ def _summary(outcome: Outcome) -> str:
     if not report["findings"]:
         return f"the verdict is {report['verdict']}: {report['reason']}"
     finding = report["findings"][0]
-    shapes = ", ".join(f"{name}={spec}" for name, spec in report["example"]["arguments"].items())
+    specs = report.get("example", {}).get("arguments", {})
+    shapes = ", ".join(f"{name}={spec}" for name, spec in specs.items())
     sizes = ", ".join(f"{name}={size}" for name, size in finding["sizes"].items())
-    return f"it is refuted: {finding['kind']} at {sizes or 'these sizes'}, with {shapes}"
+    return f"it is refuted: {finding['kind']} at {sizes or 'these sizes'}" + (f", with {shapes}" if shapes else "")
 
 
 def _analyse(command: str, subject: Subject, options: Options, deadline: Deadline) -> Outcome:

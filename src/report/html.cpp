@@ -21,19 +21,25 @@ body { font: 16px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto
 h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; } h3 { font-size: 1rem; margin-bottom: 0; }
 .verdict { color: white; background: #946200; border-radius: .3em; padding: .1em .5em; }
 .proved { background: #19733a; } .refuted { background: #b3261e; }
-.formula { overflow-x: auto; padding: .3em 0; } math { font-size: 1.2rem; width: fit-content; margin-left: 1rem; }
-pre { background: #8881; padding: .7em 0; overflow-x: auto; font-size: .85rem; }
-pre span { display: block; padding: 0 .7em; } pre .marked { background: #f443; }
-pre i { display: inline-block; width: 3em; font-style: normal; opacity: .5; user-select: none; }
+.formula { overflow: auto hidden; padding: .3em 0; }
+math { font: 1.2rem "Latin Modern Math", "STIX Two Math", "Cambria Math", math; width: fit-content; margin-left: 1rem; }
+pre { background: #8881; padding: .7em 0; font-size: .85rem; white-space: pre-wrap; overflow-wrap: anywhere; }
+pre span { display: block; padding: 0 .7em 0 4.7em; text-indent: -4em; } pre .marked { background: #f443; }
+pre i { display: inline-block; width: 4em; text-indent: 0; font-style: normal; opacity: .5; user-select: none; }
 table { border-spacing: 3px; font: .75rem/1.3 monospace; }
-td { min-width: 2.9rem; padding: .15em; text-align: center; border: 3px solid transparent; border-radius: 4px; }
-td small { display: block; opacity: .7; } td.fault { border-color: #d93025; font-weight: bold; }
+td { min-width: 2.7rem; padding: .15em; text-align: center; border: 3px solid transparent; border-radius: 4px; }
+td small { display: block; opacity: .75; white-space: nowrap; } td.fault { border-color: #d93025; font-weight: bold; }
 td.nobody { background: repeating-linear-gradient(45deg, #8883 0 4px, transparent 4px 8px); }
-.aside { opacity: .65; } li { overflow-wrap: anywhere; }
+.aside { opacity: .65; } h1, p, li { overflow-wrap: anywhere; }
+summary { font-size: 1.15rem; font-weight: bold; margin-top: 1rem; cursor: pointer; }
 </style>
 )";
 
-constexpr int kContextLines = 12;
+constexpr std::string_view kLegend =
+    "<p class=\"aside\">Under each value are the programs that stored it, p0 being program 0; none stored to a "
+    "hatched cell. A red frame marks a fault.</p>\n";
+
+constexpr int kContextLines = 60;
 
 std::string tagged(const std::string& tag, std::string_view text) {
   return "<" + tag + ">" + escape_html(text) + "</" + tag + ">\n";
@@ -69,22 +75,25 @@ std::string formulas_html(const program::Capture& capture, const Report& report)
   return html.empty() ? html : tagged("h2", "Formula") + html;
 }
 
-std::string finding_html(const refute::Finding& finding) {
-  std::string html = tagged("h2", headline_of(finding)) + tagged("p", finding.where.cite(finding.message));
-  std::vector<std::string> lines = inputs_of(finding);
-  if (!finding.config.empty()) lines.push_back("configuration " + finding.config);
+std::string line_html(const std::string& margin, const std::string& text, bool marked) {
+  return (marked ? "<span class=\"marked\"><i>" : "<span><i>") + margin + "</i>" + escape_html(text) + "</span>";
+}
 
-  html += "<pre>";
-  for (const std::string& line : lines) html += "<span>" + escape_html(line) + "</span>";
+std::string finding_html(const Report& report, const refute::Finding& finding) {
+  std::string html = tagged("h2", headline_of(finding)) + tagged("p", finding.where.cite(finding.message)) + "<pre>";
+  const std::string source = source_text(report, finding.where);
+  if (!source.empty()) html += line_html(std::to_string(finding.where.line), source, true);
+  for (const std::string& input : inputs_of(finding)) html += line_html("with", input, false);
+  if (!finding.config.empty()) html += line_html("with", "configuration " + finding.config, false);
   return html + "</pre>\n";
 }
 
 std::string cell_html(const Picture& picture, const Picture::Cell& cell) {
+  if (cell.is_range) return "<td>" + escape_html(cell.value) + "<small>inside</small></td>";
   static constexpr std::array<std::string_view, 7> kStates{"",      "wrong",    "unwritten",    "undefined",
                                                            "raced", "modified", "out of bounds"};
   const std::string state(kStates.at(static_cast<std::size_t>(cell.state)));
-  std::string tip = cell.name;
-  for (const std::string& part : {state, cell.detail}) tip += part.empty() ? "" : "; " + part;
+  const std::string tip = cell.name + (state.empty() ? "" : ": " + state);
   std::string html = "<td title=\"" + escape_html(tip) + "\" class=\"" + (state.empty() ? "" : "fault ");
   std::string writers;
   for (std::size_t index = 0; index < cell.programs.size(); ++index) {
@@ -98,8 +107,9 @@ std::string cell_html(const Picture& picture, const Picture::Cell& cell) {
     html +=
         "\" style=\"background: hsl(" + std::to_string((200 + cell.programs.back() * 137) % 360) + " 70% 55% / .3)\">";
   }
-  return html + escape_html(cell.value.empty() ? state : cell.value) + "<small>" + (writers.empty() ? "–" : writers) +
-         "</small></td>";
+  html += escape_html(cell.value.empty() ? state : cell.value);
+  if (!cell.detail.empty()) html += tagged("small", cell.detail);
+  return html + "<small>" + (writers.empty() ? "–" : writers) + "</small></td>";
 }
 
 std::string picture_html(const Picture& picture) {
@@ -112,16 +122,37 @@ std::string picture_html(const Picture& picture) {
   return html + "</table></div>\n";
 }
 
-std::string pictures_html(const std::vector<Picture>& pictures) {
-  if (pictures.empty()) return {};
+/// Findings at one input have the same pictures, which are drawn once.
+std::string findings_html(const program::Capture& capture, const Report& report, const program::Semantics& semantics) {
   std::string html;
-  for (const Picture& picture : pictures) html += picture_html(picture);
-  return html +
-         "<p class=\"aside\">Under each value are the programs that stored it; none stored to a hatched cell. "
-         "A red frame marks a fault: point at it for details.</p>\n";
+  std::set<std::string> drawn;
+  for (const refute::Finding& finding : report.findings) {
+    html += finding_html(report, finding);
+    const bool has_legend = !drawn.empty();
+    for (const Picture& picture : pictures_of(capture, finding, semantics)) {
+      const auto [drawing, is_new] = drawn.insert(picture_html(picture));
+      if (is_new) html += *drawing;
+    }
+    if (!has_legend && !drawn.empty()) html += kLegend;
+  }
+  return html;
 }
 
-/// The source around each line that the report cites.
+/// The numbers of the lines of the top-level definition that holds a line, or of those near it in a long one.
+std::pair<int, int> definition_around(const std::vector<std::string>& lines, int number) {
+  const auto starts_definition = [&](int at) {
+    return at == 1 || (lines[at - 2].empty() && lines[at - 1].find_first_not_of(" \t") == 0);
+  };
+  int first = number;
+  int last = number;
+  while (first > number - kContextLines && !starts_definition(first)) --first;
+  while (last < std::min<int>(number + kContextLines, static_cast<int>(lines.size())) && !starts_definition(last + 1)) {
+    ++last;
+  }
+  return {first, last};
+}
+
+/// The definitions that hold the lines that the report cites.
 std::string source_html(const program::Capture& capture, const Report& report) {
   std::map<std::string, std::set<int>> cited;
   const auto cite = [&](const Location& where) {
@@ -133,23 +164,33 @@ std::string source_html(const program::Capture& capture, const Report& report) {
   std::string html;
   for (const auto& [file, numbers] : cited) {
     const std::vector<std::string> lines = source_lines(report, file);
-    if (lines.empty()) continue;
+    std::set<int> shown;
+    for (const int number : numbers) {
+      if (number < 1 || number > std::ssize(lines)) continue;
+      const auto [first, last] = definition_around(lines, number);
+      for (int each = first; each <= last; ++each) shown.insert(each);
+    }
+    if (shown.empty()) continue;
+    while (shown.size() > 1 && lines[*shown.rbegin() - 1].empty()) shown.erase(*shown.rbegin());
     html += tagged("h2", file.substr(file.find_last_of('/') + 1)) + "<pre>";
-    int previous = 0;
-    for (int number = 1; number <= std::ssize(lines); ++number) {
-      const auto near = numbers.lower_bound(number - kContextLines);
-      if (near == numbers.end() || *near > number + kContextLines) continue;
-      if (previous != 0 && previous + 1 != number) html += "<span><i>…</i></span>";
-      previous = number;
+    for (const int number : shown) {
+      if (number != *shown.begin() && !shown.contains(number - 1)) html += line_html("…", "", false);
       const bool marked = std::ranges::any_of(report.findings, [&, &name = file](const refute::Finding& finding) {
         return finding.where.file == name && finding.where.line == number;
       });
-      html += marked ? "<span class=\"marked\"><i>" : "<span><i>";
-      html += std::to_string(number) + "</i>" + escape_html(lines[number - 1]) + "</span>";
+      html += line_html(std::to_string(number), lines[number - 1], marked);
     }
     html += "</pre>\n";
   }
   return html;
+}
+
+/// Only the invariants start unfolded.
+std::string section_html(const Section& section) {
+  std::string html = section.kind == "invariant" ? "<details open>" : "<details>";
+  html += tagged("summary", section.title) + "<ul>\n";
+  for (const Step& step : section.steps) html += tagged("li", step.where.cite(step.text));
+  return html + "</ul></details>\n";
 }
 
 }  // namespace
@@ -158,20 +199,17 @@ std::string render_html(const program::Capture& capture, const Report& report, c
   const std::string verdict(verdict_name(report.verdict));
   std::string html = std::string(kHead) + tagged("title", capture.name + ": " + verdict) + "</head><body>\n";
   html += "<h1>" + escape_html(capture.name) + " <span class=\"verdict " + verdict + "\">" + verdict + "</span></h1>\n";
-  if (report.verdict == Verdict::Proved) html += tagged("p", "Proved " + domain_text(capture, report, false) + ".");
-  if (!report.reason.empty()) html += tagged("p", report.reason);
-  for (const refute::Finding& finding : report.findings) {
-    html += finding_html(finding) + pictures_html(pictures_of(capture, finding, semantics));
+  if (report.verdict == Verdict::Proved) {
+    const std::string claim = capture.has_reference ? "Proved equal to the reference " : "Proved ";
+    html += tagged("p", claim + domain_text(capture, report, false) + ".");
   }
+  if (!report.reason.empty()) html += tagged("p", report.reason);
+  html += findings_html(capture, report, semantics);
   html += list_html("Proved if", report.proved_if) + formulas_html(capture, report);
   html +=
       list_html("Holds at", report.checked_sizes) + list_html("Assumptions", assumptions_of(capture, report, false));
   html += list_html("Notes", report.notes) + list_html("Warnings", report.warnings) + source_html(capture, report);
-  for (const Section& section : explanation_of(capture, report, false)) {
-    std::vector<std::string> steps;
-    for (const Step& step : section.steps) steps.push_back(step.where.cite(step.text));
-    html += list_html(section.title, steps);
-  }
+  for (const Section& section : explanation_of(capture, report, false)) html += section_html(section);
   return html + "</body></html>\n";
 }
 

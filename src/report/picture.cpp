@@ -4,6 +4,7 @@
 #include <cmath>
 #include <map>
 #include <set>
+#include <utility>
 
 #include "execute/inputs.h"
 #include "execute/machine.h"
@@ -122,8 +123,7 @@ class Painter {
     const DType dtype = regime_.target.buffers[buffer].dtype;
     if (refute::margin_of(value_of(found.number), value_of(*expected), dtype) >= refute::kLeastMargin) {
       cell.state = if_different;
-      cell.detail = (if_different == State::Wrong ? "the reference gives " : "it was ") +
-                    refute::number_text(value_of(*expected));
+      cell.detail = (if_different == State::Wrong ? "not " : "was ") + refute::number_text(value_of(*expected));
     }
     return cell;
   }
@@ -157,15 +157,23 @@ class Painter {
 
   Picture paint_strays(const std::string& name, std::size_t buffer) {
     const Accesses& accesses = strays_.at(buffer);
-    const std::string size = std::to_string(target_->memory().buffers[buffer].size);
-    Picture picture{
-        "offsets outside " + name + ", which holds " + size + ": " + std::to_string(accesses.size()) + " in all", {{}}};
+    const int64_t size = target_->memory().buffers[buffer].size;
+    Picture picture{"offsets into " + name + ": " + std::to_string(accesses.size()) + " accessed outside 0 to " +
+                        std::to_string(size - 1),
+                    {{}}};
+    std::vector<Picture::Cell>& row = picture.rows[0];
+    bool shows_storage = false;
+    const auto show_storage = [&] {
+      if (std::exchange(shows_storage, true)) return;
+      row.push_back({.name = name, .value = size == 1 ? "0" : "0…" + std::to_string(size - 1), .is_range = true});
+    };
     for (const auto& [address, programs] : accesses) {
-      if (std::ssize(picture.rows[0]) == kColumns) break;
+      if (address >= 0) show_storage();
+      if (std::ssize(row) >= kColumns - 1) break;
       const std::string offset = std::to_string(address);
-      const std::vector<std::size_t> numbers = numbered(programs, picture);
-      picture.rows[0].push_back({"offset " + offset, offset, "", numbers, State::OutOfBounds});
+      row.push_back({"offset " + offset, offset, "", numbered(programs, picture), State::OutOfBounds});
     }
+    show_storage();
     return picture;
   }
 

@@ -13,12 +13,13 @@ namespace trilift::report {
 struct Picture {
   enum class State : std::uint8_t { Fine, Wrong, Unwritten, Undefined, Raced, Modified, OutOfBounds };
   struct Cell {
-    std::string name;   ///< "y[1,2]".
-    std::string value;  ///< Empty when it has none.
-    std::string detail;
+    std::string name;    ///< "y[1,2]".
+    std::string value;   ///< Empty when it has none.
+    std::string detail;  ///< A few words, such as "not 2.5" under a wrong value.
     /// The programs of any launch that stored to it or, out of bounds, touched it; as positions in `programs`.
     std::vector<std::size_t> programs;
     State state = State::Fine;
+    bool is_range = false;  ///< It stands for many cells, and says nothing of their writers.
   };
 
   std::string title;
