@@ -52,6 +52,11 @@ def test_an_operator_may_be_named():
     assert trilift.check(f"{layers.__file__}:scale", doubled, torch.ones(5))
 
 
+def test_a_module_may_be_known_under_two_names(monkeypatch):
+    monkeypatch.setitem(sys.modules, "layers_again", layers)
+    assert trilift.check(scale, doubled, "f32[N]")
+
+
 def test_a_bare_word_is_a_string_unless_it_names_a_size():
     def fn(x, mode, count):
         return scale(x, {"none": 2.0}[mode], count=count)

@@ -108,7 +108,9 @@ def symbolic_builtins() -> Iterator[None]:
     if len(_seen) != len(sys.modules):
         for name in sys.modules.keys() - _seen:
             scope = getattr(sys.modules[name], "__dict__", {})
-            if isinstance(file := scope.get("__file__"), str) and file.lower().endswith(".py") and is_users(file):
+            file = scope.get("__file__")
+            # A notebook's code is in `__main__`, which has no file.
+            if name == "__main__" or (isinstance(file, str) and file.lower().endswith(".py") and is_users(file)):
                 _scopes.append((scope, {name: shadow for name, shadow in _SHADOWS.items() if name not in scope}))
         _seen.update(sys.modules)
     for scope, shadows in _scopes:
@@ -118,7 +120,7 @@ def symbolic_builtins() -> Iterator[None]:
     finally:
         for scope, shadows in _scopes:
             for name in shadows:
-                del scope[name]
+                scope.pop(name, None)  # A module may be known under two names, as a script is.
 
 
 def without_shadows(scope: dict[str, Any]) -> dict[str, Any]:
