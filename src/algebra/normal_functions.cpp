@@ -26,6 +26,7 @@ Form NormalForm::logarithm(const Form& argument, const Facts& facts) {
   for (const Form::Factor& part : argument.lowest_powers()) {
     const auto below = bases_.find(part.atom);
     if (below == bases_.end() || part.power != -1 || argument.monomials().size() == 1) continue;
+    if (has_cases(argument) && !when_zero(part.atom, facts).is_false()) continue;
     const Form above = times(argument, Form::of_atom(part.atom));
     if (sign_of(part.atom, facts).never_negative || sign_of(above.term(), facts).never_negative)
       return logarithm(above, facts) - logarithm(below->second, facts);
