@@ -15,6 +15,8 @@ from trilift.capture.frames import Unsupported
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbols import SYMBOLIC, node_of, number_for, value_of
 
+_writes: dict[Hashable, list[int]] = {}
+
 
 def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
     """In place of `Autotuner.run`."""
@@ -105,9 +107,7 @@ def _choose_afresh(run: SymbolicRun, call: _Call, candidates: list[Any]) -> Any:
     config = next((config for config in rotated if _written(run, call, config) is not None), rotated[0])
     run.configs[label] = {name: _plain(value) for name, value in config.all_kwargs().items()}
 
-    with run.trail.tentative():
-        written = [buffer for candidate in distinct for buffer in _written(run, call, candidate) or []]
-    trials, resets = _what_tuning_changes(run, call, written)
+    trials, resets = _what_tuning_changes(run, call, _written_by_any(run, call, distinct))
     if (trials or resets) and _choice(run, f"{label}_tuning", 2) == 1:
         run.tuning = True
         with run.outline.muted():
@@ -141,6 +141,17 @@ def _written(run: SymbolicRun, call: _Call, config: Any) -> list[int] | None:
         return None
     finally:
         del run.recording.steps[steps:], run.recording.written[steps:], run.trail.decisions[decisions:]
+
+
+def _written_by_any(run: SymbolicRun, call: _Call, configs: list[Any]) -> list[int]:
+    """Remembered, because the regimes of a tuner's configurations all reach it in the same state."""
+    trail, recording = run.trail, run.recording
+    values = [value for name, value in trail.point.items() if trail.domain.symbols[name]["kind"] != "choice"]
+    key = call.tuner, run.side, trail.exact, len(recording.steps), len(recording.buffers), *values, *trail.decisions
+    if key not in _writes:
+        with trail.tentative():
+            _writes[key] = [buffer for config in configs for buffer in _written(run, call, config) or []]
+    return _writes[key]
 
 
 def _what_tuning_changes(run: SymbolicRun, call: _Call, written: list[int]) -> tuple[bool, bool]:
