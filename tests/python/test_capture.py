@@ -163,6 +163,10 @@ def test_a_constant_does_not_widen_bytes_as_a_parameter_does(capture):
         assert sum("arith.subi" in line and ": i8" in line for line in text.splitlines()) == narrow_differences
 
 
+def test_booleans_leave_a_constant_size_symbolic(capture):
+    assert only_regime(capture("negates_flags", "bool[N]"))["status"] == "ok"
+
+
 def test_floats_stay_symbolic(capture):
     factor = launch(only_regime(capture("math_of_sizes")))["arguments"][3]["value"]
     assert evaluate(as_expr(factor), {"N": 16}) == pytest.approx(0.25 + 4 + 0.25 + 2.7725887 + 16 + 6)

@@ -21,6 +21,7 @@ from trilift.capture.frames import Location, describe
 Constants = dict[tuple[int, ...], Any]
 
 _NARROW = ("int8", "uint8", "int16", "uint16")
+_WIDE = ("int32", "int64", "uint64")
 _WRITES = ("tt.store", "tt.atomic_rmw", "tt.atomic_cas")
 _OPAQUE = ("tt.call", "tt.ptr_to_int", "tt.elementwise_inline_asm", "tt.extern_elementwise")
 
@@ -144,7 +145,7 @@ def _noting_promotions() -> Iterator[list[bool]]:
     promote = TritonSemantic.binary_op_type_checking_impl
 
     def widens(scalar: Any, other: Any) -> bool:
-        return not scalar.shape and scalar.dtype.is_int() and other.dtype.name in _NARROW
+        return not scalar.shape and scalar.dtype.name in _WIDE and other.dtype.name in _NARROW
 
     def noting(semantic: Any, a: Any, b: Any, *rest: Any, **options: Any) -> Any:
         if isinstance(a, tl.tensor) and isinstance(b, tl.tensor):

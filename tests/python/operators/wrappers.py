@@ -452,3 +452,14 @@ def shifts_bytes(x, shift, constant):
     y = x.new_empty(2, dtype=torch.int32)
     shifting_kernel[(1,)](y, x, shift, constant)
     return y
+
+
+@triton.jit
+def negating_kernel(y_ptr, x_ptr, N: tl.constexpr):
+    tl.store(y_ptr + tl.program_id(0), ~tl.load(x_ptr + tl.program_id(0)), mask=tl.program_id(0) < N)
+
+
+def negates_flags(x):
+    y = torch.empty_like(x)
+    negating_kernel[(len(x),)](y, x, len(x))
+    return y
