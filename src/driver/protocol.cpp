@@ -127,10 +127,31 @@ std::string answer(const json& message, Supervisor& supervisor) {
   throw InputError("the engine has no command '" + command + "': it has lift, check, run and uncovered");
 }
 
+/// The JSON library copies and prints recursively, and takes many times a text's size to hold it.
+void refuse_excess(const std::string& request) {
+  constexpr std::size_t kMostMegabytes = 512;
+  constexpr int kDeepest = 1000;
+  if (request.size() > kMostMegabytes << 20U) {
+    throw InputError("the request is larger than " + std::to_string(kMostMegabytes) + " MB");
+  }
+  int depth = 0;
+  bool quoted = false;
+  for (std::size_t at = 0; at < request.size(); ++at) {
+    const char c = request[at];
+    if (c == '\\') ++at;
+    if (c == '"') quoted = !quoted;
+    if (!quoted && (c == ']' || c == '}')) --depth;
+    if (!quoted && (c == '[' || c == '{') && ++depth > kDeepest) {
+      throw InputError("the request is nested more than " + std::to_string(kDeepest) + " deep");
+    }
+  }
+}
+
 }  // namespace
 
 std::string respond(const std::string& request, Supervisor& supervisor) {
   try {
+    refuse_excess(request);
     return answer(json::parse(request), supervisor);
   } catch (const InputError& error) {
     return failure(error.what(), kExitUsage);

@@ -11,6 +11,7 @@ namespace trilift {
 namespace {
 
 constexpr std::size_t kMostMonomials = 20'000;
+constexpr std::size_t kHighestDegree = 256;
 
 bool later(Term a, Term b) { return a.id() > b.id(); }
 
@@ -142,6 +143,7 @@ Polynomial operator*(const Polynomial& a, const Polynomial& b) {
   products.reserve(a.monomials_.size() * b.monomials_.size());
   for (const auto& left : a.monomials_) {
     for (const auto& right : b.monomials_) {
+      if (left.atoms.size() + right.atoms.size() > kHighestDegree) throw Exhausted("an index expression is too large");
       Terms atoms = left.atoms;
       atoms.insert(atoms.end(), right.atoms.begin(), right.atoms.end());
       products.push_back({left.coefficient * right.coefficient, std::move(atoms)});

@@ -19,6 +19,7 @@ using Integer = mp::number<mp::cpp_int_backend<>, mp::et_off>;
 
 constexpr std::int64_t kLargest = std::numeric_limits<std::int64_t>::max();
 constexpr int kLargestDecimalExponent = 5000;
+constexpr unsigned kMostBits = 1U << 16U;
 
 }  // namespace
 
@@ -36,6 +37,9 @@ struct Rational::Big {
 
   static Rational reduced(Integer numerator, Integer denominator) {
     if (denominator == 0) throw InternalError("division of a rational by zero");
+    if (mp::msb(Integer(mp::abs(numerator) | mp::abs(denominator))) >= kMostBits) {
+      throw Exhausted("a number has more than " + std::to_string(kMostBits) + " bits");
+    }
     if (denominator != 1) {
       const Integer common = mp::gcd(numerator, denominator) * denominator.sign();
       numerator /= common;
