@@ -43,6 +43,9 @@ E against_infinity(Comparison comparison, E a) {
   return test(comparison, call(Op::Abs, a), a.number(std::numeric_limits<double>::infinity()));
 }
 
+/// The logarithm's argument would be NaN at -inf.
+E arsinh(E a) { return where(against_infinity(Comparison::Equal, a), a, log(a + sqrt(a * a + one(a)))); }
+
 E is_nan(E a) { return a.with(a.builder->compare(Comparison::Never, a.id, a.id, true)); }
 
 /// The remainder by an infinity is the dividend, where `b * trunc(a / b)` would be NaN.
@@ -81,6 +84,7 @@ constexpr Definition kDefinitions[] = {
     {"round", 1, [](const E* x) { return with_sign(floor(call(Op::Abs, x[0]) + x[0].number(0.5)), x[0]); }},
     {"rint", 1, [](const E* x) { return round_to_even(x[0]); }},
     {"pow", 2, [](const E* x) { return call(Op::Pow, x[0], x[1]); }},
+    {"fast_pow", 2, [](const E* x) { return call(Op::Exp, x[1] * log(x[0])); }},
     {"powi", 2, [](const E* x) { return integer_power(x[0], x[1]); }},
     {"sqrt", 1, [](const E* x) { return sqrt(x[0]); }},
     {"rsqrt", 1, [](const E* x) { return call(Op::Rsqrt, x[0]); }},
@@ -102,7 +106,7 @@ constexpr Definition kDefinitions[] = {
     {"sinh", 1, [](const E* x) { return call(Op::Sinh, x[0]); }},
     {"cosh", 1, [](const E* x) { return call(Op::Cosh, x[0]); }},
     {"tanh", 1, [](const E* x) { return call(Op::Tanh, x[0]); }},
-    {"asinh", 1, [](const E* x) { return log(x[0] + sqrt(x[0] * x[0] + one(x[0]))); }},
+    {"asinh", 1, [](const E* x) { return arsinh(x[0]); }},
     {"acosh", 1, [](const E* x) { return log(x[0] + sqrt(x[0] * x[0] - one(x[0]))); }},
     {"atanh", 1, [](const E* x) { return log((one(x[0]) + x[0]) / (one(x[0]) - x[0])) / x[0].number(2); }},
     {"erf", 1, [](const E* x) { return call(Op::Erf, x[0]); }},
@@ -132,6 +136,8 @@ const Definition* definition_of(std::string_view name) {
 
 std::string_view libdevice_function(std::string_view symbol) {
   if (!symbol.starts_with("__nv_")) return {};
+  // Unlike `pow`, this has no value for a negative base.
+  if (symbol == "__nv_fast_powf") return "fast_pow";
   symbol.remove_prefix(symbol.starts_with("__nv_fast_") ? 10 : 5);
   const bool rounds =
       symbol.ends_with("_rn") || symbol.ends_with("_rz") || symbol.ends_with("_rd") || symbol.ends_with("_ru");
