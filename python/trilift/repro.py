@@ -36,7 +36,7 @@ def reproducer(report: Json, capture: Json, subject: Subject, options: Options, 
         "masked_zero": options.masked_zero,
         "allow": list(options.allow),
     }
-    findings = [_finding(finding, capture) for finding in report["findings"]]
+    findings = [replayable(finding, capture) for finding in report["findings"]]
     data = f"CALL: dict[str, Any] = {_literal(call)}\nFINDINGS: list[dict[str, Any]] = {_literal(findings)}\n"
     return _TEMPLATE.read_text(encoding="utf-8").replace(_PLACEHOLDER, data)
 
@@ -48,7 +48,8 @@ def _address(typed: str | None, captured: Json, folder: Path) -> tuple[str, str]
     return os.path.relpath(address.source, folder) if address.is_file else address.source, address.name
 
 
-def _finding(finding: Json, capture: Json) -> Json:
+def replayable(finding: Json, capture: Json) -> Json:
+    """A report's finding, with all that the reproducer needs to build its arguments."""
     values = (finding["inputs"] or {}) | finding.get("input_patterns", {})
     strides = finding.get("strides", {})
     gradients = [argument for argument in capture["arguments"] if argument.get("incoming_gradient")]

@@ -194,6 +194,7 @@ class Session:
         needs_guards = finding["kind"] in ("out-of-bounds", "race", "uninitialised", "no-kernel") and not self.is_huge
         on_gpu = torch.cuda.is_available() and not needs_guards and os.environ.get("TRITON_INTERPRET") != "1"
         self.device = "cuda" if torch.cuda.is_available() and (on_gpu or not self.is_huge) else "cpu"
+        self.least_tolerance = finding["gpu_tolerance"] if on_gpu else 0
         if self.device == "cuda":
             free = torch.cuda.mem_get_info()[0]
         else:
@@ -300,8 +301,7 @@ class Session:
             if torch.is_tensor(actual) and torch.is_tensor(wanted) and actual.shape == wanted.shape:
                 actual = actual.masked_fill(wanted.isnan(), math.nan) if actual.is_floating_point() else actual
             tolerance = 3e-2 if getattr(wanted, "dtype", None) in (torch.half, torch.bfloat16) else 1e-4
-            if self.device == "cuda" and not os.environ.get("TRITON_INTERPRET"):
-                tolerance = max(tolerance, self.finding["gpu_tolerance"])
+            tolerance = max(tolerance, self.least_tolerance)
             try:
                 torch.testing.assert_close(actual, wanted, rtol=tolerance, atol=tolerance / 10, equal_nan=True)
             except (AssertionError, TypeError) as error:

@@ -31,7 +31,7 @@ Number read_number(const json& value, DType dtype) {
 }
 
 json write_number(const Number& number, DType dtype) {
-  if (reason_of(number.mark) >= Reason::Undefined) return nullptr;
+  if (reason_of(number.mark) >= Reason::Undefined && reason_of(number.mark) != Reason::Wrapped) return nullptr;
   if (!is_float(dtype)) return number.integer;
   if (std::isnan(number.real)) return "nan";
   if (std::isinf(number.real)) return number.real > 0 ? "inf" : "-inf";

@@ -1,66 +1,89 @@
 #include "driver/wrap_note.h"
 
-#include <algorithm>
-
-#include "smt/solver.h"
+#include "execute/inputs.h"
+#include "execute/machine.h"
 
 namespace trilift::driver {
 namespace {
 
-constexpr int kWidestPower = 34;
-constexpr std::size_t kMostDoubts = 2;
+using execute::Point;
+using execute::Triple;
 
-/// The least power of two such that the wrap can happen with every buffer within it.
-std::optional<int> first_wrapping_power(const program::Capture& wider, const verify::Doubt& doubt,
-                                        const Rational& proved_up_to) {
-  const program::Regime& regime = wider.regimes[0];
-  for (int power = 1; power <= kWidestPower; ++power) {
-    const Rational limit = Rational(2).pow(power);
-    if (limit <= proved_up_to) continue;
-    Terms conditions = program::conditions_of(wider, regime);
-    conditions.insert(conditions.end(), doubt.witness.begin(), doubt.witness.end());
-    for (const program::Buffer& buffer : regime.target.buffers) conditions.push_back(buffer.size <= integer(limit));
-    if (smt::check(conditions, smt::kQuick).answer == smt::Answer::Satisfiable) return power;
+constexpr int kFirstPower = 31;
+constexpr int kWidestPower = 34;
+constexpr std::uint64_t kRunBudget = 20'000'000;
+constexpr int kSignificantBits = 4;
+
+/// The point with the size nearly as large as the regime allows. It grows in multiples of its first value.
+Point stretched(const execute::PointFinder& finder, Point point, Term size) {
+  const std::int64_t start = execute::value_at(size, point);
+  const auto fits = [&](std::int64_t factor) {
+    point[size] = Term(start) * Term(factor);
+    return finder.admits(finder.completed(point));
+  };
+  std::int64_t factor = 1;
+  for (unsigned bits = 32; bits > 0; bits /= 2) {
+    if (factor >> static_cast<unsigned>(kWidestPower + 1 - bits) == 0 && fits(factor << bits)) factor <<= bits;
+  }
+  for (std::int64_t step = factor / 2, least = factor >> kSignificantBits; step > least; step /= 2) {
+    if (fits(factor + step)) factor += step;
+  }
+  fits(factor);
+  return finder.completed(point);
+}
+
+/// Runs the last program of each grid, without the middle of its loops.
+std::optional<Location> wrap_at(const program::Capture& capture, const Point& point) {
+  const execute::Inputs inputs(capture, point, {.styles = {execute::Style::Ones}});
+  const auto last = [](std::size_t, const Triple& grid) {
+    return std::vector{Triple{grid[0] - 1, grid[1] - 1, grid[2] - 1}};
+  };
+  execute::Machine machine(capture.regimes[0].target, point,
+                           {{.lazy = true, .skips_loops = true, .budget = kRunBudget}, inputs.contents(), last});
+  machine.run();
+  const execute::Incident* wrap = machine.ledger().incident(program::Fault::Overflow);
+  return wrap != nullptr ? std::optional(wrap->where) : std::nullopt;
+}
+
+std::optional<Location> wrap_in(const program::Capture& capture, const Point& start) {
+  const execute::PointFinder finder(capture, capture.regimes[0]);
+  for (const auto& [size, kind, count] : capture.symbols) {
+    if (kind != program::Symbol::Kind::Size) continue;
+    if (const auto where = wrap_at(capture, stretched(finder, start, size))) return where;
   }
   return std::nullopt;
 }
 
-std::optional<std::string> find_note(const program::Capture& wider, const Regimes& regimes) {
-  verify::Verifier verifier(wider, wider.regimes[0], regimes.options());
-  std::optional<int> first;
-  Location where;
-  std::size_t tried = 0;
-  for (const verify::Doubt& doubt : verifier.safety().doubts) {
-    if (doubt.fault != program::Fault::Overflow || doubt.witness.empty() || tried++ >= kMostDoubts) continue;
-    const auto power = first_wrapping_power(wider, doubt, regimes.capture().max_elements);
-    if (power && (!first || *power < *first)) {
-      first = power;
-      where = doubt.where;
-    }
+std::optional<std::string> find_note(program::Capture wider) {
+  const Rational proved_up_to = wider.max_elements;
+  // Rows this long let a grid of rows reach the widest limit.
+  std::optional<Point> start = execute::PointFinder(wider, wider.regimes[0]).near_sizes({17});
+  if (!start) return std::nullopt;
+  for (const program::Symbol& symbol : wider.symbols) {
+    if (symbol.kind == program::Symbol::Kind::Stride) start->erase(symbol.variable);
   }
-  if (!first) return std::nullopt;
-  const std::string size =
-      *first == 32 ? "beyond 2^31" : "between 2^" + std::to_string(*first - 1) + " and 2^" + std::to_string(*first);
-  return where.cite("32-bit offsets wrap " + size + " elements");
+  for (int power = kFirstPower; power <= kWidestPower; ++power) {
+    wider.max_elements = Rational(2).pow(power);
+    const std::optional<Location> where = wider.max_elements > proved_up_to ? wrap_in(wider, *start) : std::nullopt;
+    if (!where) continue;
+    const std::string below = "2^" + std::to_string(power - 1);
+    const std::string size = power == 32 ? "beyond " + below : "between " + below + " and 2^" + std::to_string(power);
+    return where->cite("32-bit offsets wrap " + size + " elements");
+  }
+  return std::nullopt;
 }
 
 }  // namespace
 
 std::optional<std::string> wrap_note(const Regimes& regimes) {
   const program::Capture& capture = regimes.capture();
-  const Rational widest = Rational(2).pow(kWidestPower);
-  if (capture.max_elements >= widest) return std::nullopt;
-  // The regime of the largest tiles reaches the largest sizes before its grid is full.
-  const program::Capture wider{.name = capture.name,
-                               .where = capture.where,
-                               .has_reference = capture.has_reference,
-                               .symbols = capture.symbols,
-                               .arguments = capture.arguments,
-                               .assumptions = capture.assumptions,
-                               .max_elements = widest,
-                               .regimes = {regimes[regimes.order().back()]}};
   try {
-    return find_note(wider, regimes);
+    // The regime of the largest tiles reaches the largest sizes before its grid is full.
+    return find_note({.symbols = capture.symbols,
+                      .arguments = capture.arguments,
+                      .assumptions = capture.assumptions,
+                      .max_elements = capture.max_elements,
+                      .regimes = {regimes[regimes.order().back()]}});
   } catch (const Unsupported&) {
     return std::nullopt;
   } catch (const Exhausted&) {

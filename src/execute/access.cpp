@@ -141,7 +141,6 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
 }
 
 Tile Interpreter::load(const Operation& operation) {
-  if (ledger_->mode().watched) return {.marks = Plane<Mark>(kNotComputed)};
   Target target = target_of(operation, 1);
   if (ledger_->mode().on_terms) return load_terms(operation, target);
   const bool has_other = operation.operands.size() == 3;
@@ -235,22 +234,9 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
   return {number, {}, &operation.where};
 }
 
-/// Makes the watched cell `NotComputed` if a lane may write it.
-Tile Interpreter::watch(const Target& target, std::size_t buffer, int64_t address) {
-  const Tile& pointers = target.pointers;
-  const Plane<Mark> marks = either_mark(pointers.marks, target.mask.marks);
-  for (std::size_t lane = 0; lane < target.lanes && setup_.writable[buffer]; ++lane) {
-    const bool hits =
-        pointers.integers[lane] == address && pointers.buffers[lane] == buffer && target.mask.integers[lane] != 0;
-    if (hits || marks[lane] != 0) memory_->buffers[buffer].storage->write(address, {{0, 0, kNotComputed}});
-  }
-  return {.marks = Plane<Mark>(kNotComputed)};
-}
-
 /// A store or an atomic. Gives the old values for an atomic.
 Tile Interpreter::store(const Operation& operation) {
   Target target = target_of(operation, 2);
-  if (const auto& watched = ledger_->mode().watched) return watch(target, watched->first, watched->second);
   const bool on_terms = ledger_->mode().on_terms;
   if (on_terms) target.values = terms_of(operand(operation, 1), target.dtype);
   const bool atomic = operation.code == Code::Atomic;

@@ -1,6 +1,7 @@
 #include "execute/inputs.h"
 
 #include <algorithm>
+#include <cfloat>
 #include <cmath>
 #include <unordered_set>
 
@@ -62,10 +63,11 @@ class Inputs::Tensor {
     const uint64_t random = scramble(scramble(recipe_.seed * 1021 + index_ + 1) + address + recipe_.shift);
     if (!recipe_.pinned.empty()) {
       const auto found = recipe_.pinned.find({argument_.name, address});
-      if (found != recipe_.pinned.end() && allows(fitted(found->second))) return fitted(found->second);
+      if (found != recipe_.pinned.end() && allows(unrounded(found->second))) return unrounded(found->second);
     }
     if (argument_.neginf && is_infinite(address, random) && allows(-HUGE_VAL)) return -HUGE_VAL;
     const double wished = is_float(argument_.dtype) ? real(address, random) : whole(address, random);
+    if ((style_ == Style::Landmarks || style_ == Style::Level) && allows(unrounded(wished))) return unrounded(wished);
     if (assumptions_.empty()) return fitted(wished);
     // The edges of an index's range matter as much as its small values.
     const bool seeks_edges = !is_float(argument_.dtype) && style_ >= Style::Random && random % 3 == 0;
@@ -113,6 +115,8 @@ class Inputs::Tensor {
         return std::ldexp(sign(random) * draw(random, 8), 6 + static_cast<int>(recipe_.seed % 4) * 7);
       case Style::Landmarks:
         return landmark(random);
+      case Style::Level:
+        return level(random);
       case Style::Rising:
         return address == last_ ? 12 : std::round(progress * 64) / 16;
       case Style::Falling:
@@ -143,16 +147,30 @@ class Inputs::Tensor {
     const std::size_t index = (random >> 24U) % recipe_.landmarks.size();
     const double centre = recipe_.landmarks[index];
     const double between = (centre + recipe_.landmarks[(index + 1) % recipe_.landmarks.size()]) / 2;
-    const std::array around{centre,     centre,      -centre,    centre + 1, centre - 1,
-                            2 * centre, -2 * centre, centre / 2, between,    0.0};
+    const std::array around{centre,      centre,     -centre, centre + 1,     centre - 1,     2 * centre,
+                            -2 * centre, centre / 2, between, centre * 1.015, centre * 0.985, 0.0};
     return around[(random >> 8U) % around.size()];
+  }
+
+  [[nodiscard]] double level(uint64_t random) const {
+    if (recipe_.landmarks.empty()) return 0;
+    // Padding and thresholds are the constants that are farthest from 0.
+    const std::size_t count = recipe_.landmarks.size();
+    const std::size_t rank = recipe_.seed / 4 % count;
+    const double centre = recipe_.landmarks[recipe_.seed % 2 == 0 ? rank : count - 1 - rank];
+    return (recipe_.seed / 2 % 2 == 0 ? 2 : -2) * centre + draw(random, 3) - 2;
+  }
+
+  [[nodiscard]] double unrounded(double value) const {
+    const double near = fitted(value);
+    return is_float(argument_.dtype) && std::abs(near - value) <= std::abs(value) / 128 ? value : near;
   }
 
   /// The nearest finite value of the tensor's type.
   [[nodiscard]] double fitted(double value) const {
     const DType dtype = argument_.dtype;
     if (is_float(dtype)) {
-      const double largest = dtype == DType::F16 ? 65504 : 0x1p126;
+      const double largest = dtype == DType::F16 ? 65504 : dtype == DType::BF16 ? 0x1.FEp127 : FLT_MAX;
       return round_to(dtype, std::clamp(value, -largest, largest));
     }
     if (dtype == DType::Bool) return std::fmod(std::abs(std::round(value)), 2);

@@ -27,10 +27,13 @@ enum class Style : std::uint8_t {
   Large,
   Vast,
   Landmarks,  ///< At and around the recipe's landmarks.
+  Level,      ///< All near one landmark, which the recipe's seed picks.
   Rising,     ///< Grows with the address, so that the last cell is the largest.
   Falling,
   Spike,  ///< Zero, but for a large value at the end and now and then.
 };
+
+inline constexpr std::uint64_t kStyles = static_cast<std::uint64_t>(Style::Spike) + 1;
 
 /// All inputs of a run, in little space.
 struct Recipe {
@@ -44,6 +47,7 @@ struct Recipe {
 };
 
 /// The contents of the tensor arguments, made on demand. Each element fits its type and satisfies the assumptions.
+/// A landmark or a pinned value is not rounded to its type, since a literal stands for the number that was meant too.
 class Inputs {
  public:
   Inputs(const program::Capture& capture, const Point& point, Recipe recipe);

@@ -78,7 +78,6 @@ class Interpreter {
   Tile load(const Operation& operation);
   Tile load_terms(const Operation& operation, Target& target);
   Tile store(const Operation& operation);
-  Tile watch(const Target& target, std::size_t buffer, std::int64_t address);
   Cell stored_cell(const Operation& operation, const Target& target, std::size_t lane, const Cell& old);
   void forget_writable();
 

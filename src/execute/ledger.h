@@ -28,9 +28,6 @@ struct Mode {
   bool lazy = false;
   /// Passes over the middle of long loops. What they would compute is marked `NotComputed`.
   bool skips_loops = false;
-  /// A buffer and an address. Kernels then compute nothing but whether they write this cell, which is cheap enough for
-  /// huge grids. It keeps its value if they do not.
-  std::optional<std::pair<std::size_t, std::int64_t>> watched;
   /// In operations on lanes, which take some nanoseconds each.
   std::uint64_t budget = 100'000'000;
 };

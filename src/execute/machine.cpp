@@ -1,5 +1,6 @@
 #include "execute/machine.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "execute/effects.h"
@@ -27,6 +28,11 @@ void Machine::run() {
 }
 
 Storage::Contents Machine::initial_contents(const program::Buffer& buffer) {
+  if (buffer.is_argument && setup_.mode.rounded && is_float(buffer.dtype)) {
+    return [exact = setup_.arguments(buffer.name), dtype = buffer.dtype](std::int64_t address) {
+      return Cell{{round_to(dtype, exact(address).number.real)}};
+    };
+  }
   if (buffer.is_argument) return setup_.arguments(buffer.name);
   const Mark mark = ledger_.mark(Reason::Undefined, buffer.where, "memory that is allocated and never written");
   const Cell blank{{0, 0, mark}, setup_.mode.on_terms ? undefined(sort_of(buffer.dtype)) : Term()};
@@ -69,6 +75,16 @@ Tile Machine::argument_tile(const program::LaunchArgument& argument, const ttir:
   return {.integers = Integers(wrap_to(type.dtype, Evaluator()(value).integer))};
 }
 
+/// Returns whether all the writers of the watched place are now among the programs.
+bool Machine::add_writers(const program::Launch& launch, const Tiles& arguments, const Triple& grid,
+                          std::vector<Triple>& programs) {
+  const auto writers = possible_writers(*launch.kernel, arguments, grid, setup_.watched.value_or(Place()), ledger_);
+  for (const Triple& writer : writers.value_or(std::vector<Triple>())) {
+    if (std::ranges::count(programs, writer) == 0) programs.push_back(writer);
+  }
+  return writers.has_value();
+}
+
 void Machine::launch(const program::Launch& launch, std::size_t step) {
   const Indices extents = values_at(launch.grid, point_);
   const Triple grid{extents[0], extents[1], extents[2]};
@@ -81,7 +97,6 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
   const auto known = setup_.hazards.find(step);
   RaceDetector races(ledger_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second);
   std::vector<bool> writable(memory_.buffers.size());
-  const auto& watched = setup_.mode.watched;
   Tiles arguments;
   for (std::size_t index = 0; index < launch.arguments.size(); ++index) {
     const program::LaunchArgument& argument = launch.arguments[index];
@@ -89,10 +104,11 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
         argument_tile(argument, launch.kernel->types[launch.kernel->body.arguments[index]], launch.where));
     if (!argument.buffer || !effects.writes[index] || writable[*argument.buffer]) continue;
     writable[*argument.buffer] = memory_.buffers[*argument.buffer].written = true;
-    if (chosen || watched) memory_.freeze(*argument.buffer, ledger_);
-    if (watched && watched->first == *argument.buffer) {
-      memory_.buffers[watched->first].storage->write(watched->second, read(watched->first, watched->second));
-    }
+    if (chosen) memory_.freeze(*argument.buffer, ledger_);
+  }
+  if (const auto& watched = setup_.watched;
+      chosen && watched && writable[watched->buffer] && add_writers(launch, arguments, grid, *chosen)) {
+    memory_.buffers[watched->buffer].storage->write(watched->address, read(watched->buffer, watched->address));
   }
   const bool detects_races = !setup_.mode.on_terms && !effects.synchronises;
   Interpreter interpreter({launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(),
@@ -101,7 +117,6 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
 
   if (chosen) {
     for (const Triple& program : *chosen) interpreter.run(program);
-
   } else {
     for (std::int64_t done = 0; done < count; ++done) {
       const std::int64_t at = setup_.mode.reversed ? count - 1 - done : done;
@@ -114,7 +129,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
       }
     }
   }
-  for (std::size_t buffer = 0; (chosen || watched) && buffer < writable.size(); ++buffer) {
+  for (std::size_t buffer = 0; chosen && buffer < writable.size(); ++buffer) {
     if (writable[buffer]) memory_.buffers[buffer].storage->forget_unwritten();
   }
   if (!races.hazards().empty()) hazards_[step] = races.hazards();

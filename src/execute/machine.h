@@ -11,6 +11,7 @@
 #include "execute/interpreter.h"
 #include "execute/layout.h"
 #include "execute/point.h"
+#include "execute/writers.h"
 
 namespace trilift::execute {
 
@@ -26,6 +27,8 @@ class Machine {
     /// The `hazards` of an earlier run that was set up in the same way.
     std::map<std::size_t, Hazards> hazards;
     Observer observer;
+    /// Where not all programs run, those that may write this run too, if they are few. It is then computed.
+    std::optional<Place> watched;
   };
 
   Machine(const program::Run& run, Point point, Setup setup);
@@ -57,6 +60,8 @@ class Machine {
   Storage::Contents initial_contents(const program::Buffer& buffer);
   void allocate();
   Tile argument_tile(const program::LaunchArgument& argument, const ttir::Type& type, const Location& where);
+  bool add_writers(const program::Launch& launch, const Tiles& arguments, const Triple& grid,
+                   std::vector<Triple>& programs);
   void launch(const program::Launch& launch, std::size_t step);
   void read_item(const program::Item& item);
   // host.cpp

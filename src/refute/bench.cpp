@@ -6,6 +6,7 @@
 namespace trilift::refute {
 namespace {
 
+using execute::kStyles;
 using execute::Recipe;
 using execute::Style;
 using program::Fault;
@@ -24,7 +25,7 @@ bool allows_infinities(const program::Capture& capture) {
 
 Replay Bench::attempt(const Experiment& experiment) {
   const std::uint64_t room = std::max(has_room() ? limit_ - spent_ : 0, kSmallestRun);
-  const std::uint64_t budget = experiment.extent == Extent::Coverage ? room : std::min(room, kLargestRun);
+  const std::uint64_t budget = std::min(room, kLargestRun);
   const double elements = space_->elements({experiment.regime, experiment.point});
   if (experiment.extent == Extent::Whole && elements * kStepsPerElement > static_cast<double>(budget)) {
     return {.finished = false};
@@ -84,7 +85,6 @@ std::vector<Recipe> plain_recipes(const program::Capture& capture) {
 }
 
 Recipe varied_recipe(const program::Capture& capture, const Space& space, std::uint64_t number) {
-  constexpr auto kStyles = static_cast<std::uint64_t>(Style::Spike) + 1;
   std::mt19937_64 random(number);
   Recipe recipe{.seed = number / kStyles, .landmarks = space.landmarks()};
   const bool mixed = number / kStyles % 2 == 1;

@@ -93,13 +93,11 @@ class Inspector {
       inspect(layout.cell(position));
   }
 
-  /// The experiment's cell, a sample of all, and a sample of those that were written.
+  /// The watched cell, a sample of all, and a sample of those that were written.
   std::vector<Indices> likely_cells(std::size_t output, const Layout& layout, std::size_t buffer) {
     std::vector<Indices> cells;
-    if (experiment_.cell && experiment_.cell->output == output &&
-        std::ranges::equal(experiment_.cell->indices, layout.shape,
-                           [](auto at, auto size) { return at >= 0 && at < size; })) {
-      cells.push_back(experiment_.cell->indices);
+    if (const auto watched = runs_.watched_cell(); watched && watched->output == output) {
+      cells.push_back(watched->indices);
     }
     for (const std::int64_t position : layout.sample(kSampledCells / 4)) cells.push_back(layout.cell(position));
     Indices written;

@@ -147,7 +147,12 @@ class Judge {
     execute::Mode mode = mode_;
     mode.wide_integers = true;
     Runs wide(experiment_, regime_, inputs_, mode, cost_);
-    if (!wide.run_target()) return false;
+    const bool finished = wide.run_target();
+    // Where both runs are cut short, the wide one has come at least as far as the other's stray access.
+    if (symptoms_.contains(Fault::OutOfBounds) && wide.target().ledger().incident(Fault::OutOfBounds) == nullptr) {
+      return true;
+    }
+    if (!finished) return false;
     const execute::Ledger& narrow = runs_.target().ledger();
     const bool strays = wide.target().ledger().accesses() != narrow.accesses();
     if (!strays && wide.target().ledger().values() == narrow.values()) return false;

@@ -16,9 +16,8 @@ namespace trilift::refute {
 /// How much of a run is carried out. Each leaves out more than the one before, and never guesses at what it left out.
 enum class Extent : std::uint8_t {
   Whole,
-  Programs,  ///< The corners of each grid, and the experiment's programs.
+  Programs,  ///< The corners of each grid, the experiment's programs, and the writers of one cell.
   Outline,   ///< The same, without the middle of long loops.
-  Coverage,  ///< All programs, but only to see whether one writes the experiment's cell.
 };
 
 struct OutputCell {

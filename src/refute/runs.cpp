@@ -1,5 +1,7 @@
 #include "refute/runs.h"
 
+#include <algorithm>
+
 namespace trilift::refute {
 
 using execute::Machine;
@@ -16,15 +18,29 @@ Runs::~Runs() {
   if (reference_) *cost_ += reference_->ledger().spent();
 }
 
+std::optional<OutputCell> Runs::watched_cell() const {
+  OutputCell cell = experiment_->cell.value_or(OutputCell());
+  const std::vector<program::Output>& outputs = regime_->target.outputs;
+  const std::optional<program::View> view = cell.output < outputs.size() ? outputs[cell.output].view : std::nullopt;
+  if (!view) return std::nullopt;
+  cell.indices.resize(view->shape.size(), INT64_MAX);
+  for (std::size_t axis = 0; axis < cell.indices.size(); ++axis) {
+    const Term extent = substitute(view->shape[axis], experiment_->point);
+    if (!(extent >= 1).is_true()) return std::nullopt;
+    cell.indices[axis] = std::clamp<std::int64_t>(cell.indices[axis], 0, execute::value_at(extent, {}) - 1);
+  }
+  return cell;
+}
+
 Machine::Setup Runs::setup(bool of_target) const {
   Machine::Setup result{mode_, inputs_->contents()};
   const Experiment& experiment = *experiment_;
-  if (of_target && experiment.extent == Extent::Coverage && experiment.cell) {
-    const std::optional<program::View>& view = regime_->target.outputs.at(experiment.cell->output).view;
-    const Terms indices(experiment.cell->indices.begin(), experiment.cell->indices.end());
-    if (view && view->shape.size() == indices.size())
-      result.mode.watched = {view->buffer, execute::value_at(view->address(indices), experiment.point)};
-  } else if (experiment.extent != Extent::Whole) {
+  if (experiment.extent != Extent::Whole) {
+    if (const std::optional<OutputCell> cell = of_target ? watched_cell() : std::nullopt) {
+      const program::View view = regime_->target.outputs[cell->output].view.value_or(program::View());
+      const Term address = view.address({cell->indices.begin(), cell->indices.end()});
+      result.watched = {view.buffer, execute::value_at(address, experiment.point)};
+    }
     result.programs = [&experiment](std::size_t step, const execute::Triple& grid) {
       const auto found = experiment.programs.find(step);
       return found == experiment.programs.end() ? execute::corner_programs(grid)

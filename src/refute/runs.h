@@ -38,6 +38,9 @@ class Runs {
   /// Whether nothing raised, and the values that the wrappers read are those of the regime.
   [[nodiscard]] bool in_domain() const;
 
+  /// The cell that a run which is not whole takes care to compute: the nearest to the experiment's, else the last.
+  [[nodiscard]] std::optional<OutputCell> watched_cell() const;
+
   Number got(const Probe& probe) { return target_->read(probe.buffer, probe.address).number; }
   std::optional<Number> expected(const Probe& probe);
   /// The line that last wrote the cell, else the one that allocated it.

@@ -3,10 +3,11 @@
 #include <algorithm>
 #include <numeric>
 #include <random>
+#include <ranges>
 #include <set>
 
 #include "execute/survey.h"
-
+#include "refute/leads.h"
 #include "refute/witness.h"
 #include "smt/solver.h"
 
@@ -21,6 +22,8 @@ using Kind = program::Symbol::Kind;
 using Recipes = std::vector<Recipe>;
 
 constexpr std::uint64_t kMillion = 1'000'000;
+constexpr std::uint64_t kFirstStage = 12 * kMillion;
+constexpr std::int64_t kLargestNearEdge = 8192;
 constexpr std::uint64_t kLocatingCost = 10'000;
 constexpr std::uint64_t kQueryCost = 600'000;
 /// Of the autotuner's configurations at one point; the next point gets the next ones.
@@ -37,10 +40,10 @@ class Search {
       std::uint64_t millions;
     };
     for (const auto& [explore, millions] :
-         {Stage{&Search::small_sizes, 12}, Stage{&Search::unusual_values, 12}, Stage{&Search::tile_edges, 25},
-          Stage{&Search::witnesses, 80}, Stage{&Search::extremes, 40}, Stage{&Search::pairs_of_edges, 40},
-          Stage{&Search::each_regime, 30}, Stage{&Search::random_calls, 40}, Stage{&Search::long_axes, 60},
-          Stage{&Search::unwritten_cells, 700}}) {
+         {Stage{&Search::small_sizes, kFirstStage / kMillion}, Stage{&Search::unusual_values, 12},
+          Stage{&Search::tile_edges, 25}, Stage{&Search::witnesses, 80}, Stage{&Search::leads, 60},
+          Stage{&Search::extremes, 40}, Stage{&Search::far_edges, 120}, Stage{&Search::pairs_of_edges, 40},
+          Stage{&Search::each_regime, 30}, Stage{&Search::random_calls, 40}, Stage{&Search::long_axes, 60}}) {
       bench_.allow(millions * kMillion);
       try {
         (this->*explore)();
@@ -85,13 +88,16 @@ class Search {
     return result;
   }
 
-  /// The wishes, moved into the assumptions if they are outside.
-  std::optional<Point> assumed(const Point& wishes) {
-    bench_.charge(kLocatingCost);
-    Point point = space_.completed(wishes);
-    if (space_.is_assumed(point)) return point;
-    if (!least_) least_ = with_solver([&] { return space_.nearest_assumed({}); }).value_or(point);
-    // Assumptions are mostly bounds and multiples, which the least point shows without asking the solver again.
+  /// The wishes, moved into a searched regime if they are in none.
+  std::optional<Point> searched(const Point& wishes) {
+    const auto is_searched = [&](const Point& point) {
+      bench_.charge(kLocatingCost);
+      return !space_.locate(point).empty();
+    };
+    const Point point = space_.completed(wishes);
+    if (is_searched(point)) return point;
+    if (!least_) least_ = with_solver([&] { return space_.finder(space_.regimes()[0]).near({}); }).value_or(point);
+    // Guards are mostly bounds and multiples, which the least point shows without asking the solver again.
     Point repaired = *least_;
     for (const Kind kind : {Kind::Size, Kind::Parameter, Kind::Stride}) {
       for (const Term symbol : space_.symbols(kind)) {
@@ -99,16 +105,15 @@ class Search {
         const Term wish = point.at(symbol);
         for (const Term value : {wish, kind == Kind::Size ? ceil_div(wish, old) * old : old, old}) {
           repaired[symbol] = value;
-          if (value == old || space_.is_assumed(repaired)) break;
+          if (value == old || is_searched(repaired)) break;
         }
       }
     }
-    bench_.charge(3 * kLocatingCost);
     return repaired;
   }
 
   void attempt(const Point& wishes, const Recipes& recipes, bool repeats = false) {
-    const std::optional<Point> point = bench_.has_room() ? assumed(wishes) : std::nullopt;
+    const std::optional<Point> point = bench_.has_room() ? searched(wishes) : std::nullopt;
     if (!point || (!repeats && !visited_.insert(execute::describe(capture_, *point)).second)) return;
     const std::vector<Site> sites = space_.locate(*point);
     for (std::size_t count = 0; count < std::min(sites.size(), kSitesAtOnce); ++count) {
@@ -171,6 +176,11 @@ class Search {
       longer.resize(std::min(longer.size(), kMostMixes));
       mixes = std::move(longer);
     }
+    // The first point is worth all the plain recipes, however large the searched regimes make it.
+    for (const Recipe& recipe : plain_) {
+      bench_.allow(kFirstStage);
+      if (!is_refuted()) attempt(with_sizes(1), {recipe}, true);
+    }
     for (const Indices& mix : mixes) {
       Point point;
       for (std::size_t index = 0; index < mix.size(); ++index) point[sizes_[index]] = Term(mix[index]);
@@ -181,20 +191,35 @@ class Search {
 
   void unusual_values() {
     constexpr std::uint64_t kRecipes = 160;
+    constexpr std::uint64_t kLevels = 12;
     for (std::uint64_t number = 0; number < kRecipes && keeps_going(); ++number) {
       Point point = with_sizes(3);
-      if (!sizes_.empty()) point[sizes_.back()] = Term(number / 16 % 3 == 1 ? 2 : 7);
-      attempt(number < 16 ? point : varied(point), {varied_recipe(capture_, space_, number)}, true);
+      if (!sizes_.empty()) point[sizes_.back()] = Term(number / execute::kStyles % 3 == 1 ? 2 : 7);
+      attempt(number < execute::kStyles ? point : varied(point), {varied_recipe(capture_, space_, number)}, true);
+    }
+    bench_.allow(kFirstStage / 2);
+    for (std::uint64_t seed = 0; seed < kLevels && keeps_going(); ++seed) {
+      attempt(with_sizes(3), {{.styles = {execute::Style::Level}, .seed = seed, .landmarks = space_.landmarks()}},
+              true);
     }
   }
 
   void tile_edges() {
-    constexpr std::int64_t kLargestEdge = 8192;
     for (const std::int64_t boundary : space_.boundaries()) {
       for (const std::int64_t size : {boundary + 1, boundary, boundary - 1, 2 * boundary + 1}) {
-        if (boundary > kLargestEdge || !keeps_going()) return;
+        if (boundary > kLargestNearEdge || !keeps_going()) return;
         for (const Term symbol : sizes_) attempt(with_sizes(2, symbol, size), {plain_[1], plain_.back()});
         if (size == boundary + 1 && std::pow(size, sizes_.size()) < 3e5) attempt(with_sizes(size), {plain_[1]});
+      }
+    }
+  }
+
+  /// Just past each larger boundary, along one axis at a time. The last axis is the likeliest to be looped over.
+  void far_edges() {
+    for (const Term symbol : sizes_ | std::views::reverse) {
+      for (const std::int64_t boundary : space_.boundaries()) {
+        if (boundary <= kLargestNearEdge) continue;
+        if (keeps_going()) attempt(with_sizes(1, symbol, boundary + 1), {{.styles = {execute::Style::Rising}}});
       }
     }
   }
@@ -240,18 +265,28 @@ class Search {
     return result;
   }
 
+  /// `variety` is the number of further recipes that a small experiment gets.
+  void follow(std::size_t regime, const verify::Doubt& doubt, Term lead, std::uint64_t variety) {
+    const auto experiment = with_solver([&] { return experiment_for(capture_, space_, regime, doubt, lead); });
+    if (!experiment) return;
+    const bool large = space_.elements({regime, experiment->point}) > 1e4;
+    attempt(*experiment, large ? Recipes{{.styles = {execute::Style::Rising}}, plain_.back()} : plain_);
+    for (std::uint64_t number = 0; !large && number < variety && keeps_going(); ++number) {
+      attempt(*experiment, {varied_recipe(capture_, space_, number)});
+    }
+  }
+
   void witnesses() {
     for (const auto& [regime, doubt] : ordered_doubts()) {
-      if (!keeps_going()) return;
-      const bool small = doubt->fault != Fault::Overflow;
-      const auto experiment = with_solver([&] { return experiment_for(capture_, space_, regime, *doubt, small); });
-      if (!experiment) continue;
-      const bool large = space_.elements({regime, experiment->point}) > 1e4;
-      attempt(*experiment, large ? Recipes{plain_[1], {.styles = {execute::Style::Spike}}} : plain_);
-      for (std::uint64_t number = 0; !large && number < 16 && keeps_going(); ++number) {
-        attempt(*experiment, {varied_recipe(capture_, space_, number)});
+      if (keeps_going()) follow(regime, *doubt, boolean(true), execute::kStyles);
+    }
+  }
+
+  void leads() {
+    for (const auto& [regime, doubt] : ordered_doubts()) {
+      for (const Term lead : keeps_going() ? leads_in(doubt->sides) : Terms()) {
+        if (keeps_going()) follow(regime, *doubt, lead, 0);
       }
-      if (large && experiment->cell) far_cells_.push_back(*experiment);
     }
   }
 
@@ -284,7 +319,7 @@ class Search {
                            [](Term term) { return term.sort() == Sort::Int; });
     }
     for (const std::int64_t others : {3, 1025}) {
-      const std::optional<Point> start = assumed(with_sizes(others));
+      const std::optional<Point> start = searched(with_sizes(others));
       for (std::size_t index = 0; start && index < symbols.size() && keeps_going(); ++index) {
         for (const Site& site : space_.locate(stretched(*start, symbols[index]))) {
           if (keeps_going()) attempt({site.regime, site.point, {}, Extent::Outline}, {plain_[1]});
@@ -333,46 +368,10 @@ class Search {
   }
 
   void long_axes() {
-    for (std::int64_t size = 1025; size < 1 << 21; size = 4 * size - 3) {
-      for (const Term symbol : sizes_) {
-        if (keeps_going()) attempt(with_sizes(1, symbol, size), {{.styles = {execute::Style::Rising}}});
+    for (const Term symbol : sizes_ | std::views::reverse) {
+      for (std::int64_t size = 1025; size < 1 << 21 && keeps_going(); size = 4 * size - 3) {
+        attempt(with_sizes(1, symbol, size), {{.styles = {execute::Style::Rising}}});
       }
-    }
-  }
-
-  /// The last cell of the first output, just past the reach of a grid that has stopped growing.
-  void guess_far_cells() {
-    constexpr int kSmallGrid = 255;
-    for (const Term symbol : sizes_) {
-      const std::optional<Point> start = assumed(with_sizes(1));
-      const std::vector<Site> sites = start ? space_.locate(stretched(*start, symbol)) : std::vector<Site>();
-      if (sites.empty()) continue;
-      const program::Run& run = capture_.regimes[sites[0].regime].target;
-      if (run.outputs.empty() || !run.outputs[0].view) continue;
-      const std::int64_t lanes = execute::largest_tile(run);
-      for (const program::Step& step : run.steps) {
-        const auto* launch = std::get_if<program::Launch>(&step);
-        if (launch == nullptr) continue;
-        const Term programs = substitute(launch->grid[0] * launch->grid[1] * launch->grid[2], sites[0].point);
-        const Term reach = programs * Term(lanes);
-        if (!(programs > kSmallGrid && reach < sites[0].point.at(symbol)).is_true()) continue;
-        Point point = sites[0].point;
-        point[symbol] = reach + 1;
-        for (const Site& site : space_.locate(point)) {
-          OutputCell cell{0, execute::values_at(run.outputs[0].view->shape, site.point)};
-          for (std::int64_t& index : cell.indices) --index;
-          far_cells_.push_back({.regime = site.regime, .point = site.point, .cell = cell});
-        }
-      }
-    }
-  }
-
-  /// Only a run of the whole grid shows that no program writes a cell.
-  void unwritten_cells() {
-    if (far_cells_.empty()) guess_far_cells();
-    for (std::size_t index = 0; index < std::min<std::size_t>(far_cells_.size(), 2) && keeps_going(); ++index) {
-      far_cells_[index].extent = Extent::Coverage;
-      attempt(far_cells_[index], {plain_[0]});
     }
   }
 
@@ -385,7 +384,6 @@ class Search {
   std::map<Fault, Evidence> found_;
   std::set<std::string> visited_;
   std::optional<Point> least_;
-  std::vector<Experiment> far_cells_;
   std::size_t next_site_ = 0;
   std::mt19937_64 random_{1};
 };

@@ -15,6 +15,10 @@ using Kind = program::Symbol::Kind;
 constexpr std::uint64_t kLocatingCost = 10'000;
 /// Below this many elements, other values are cheap to try at each step.
 constexpr double kFewElements = 2000;
+constexpr double kSomeElements = 30'000;
+/// With a handful of elements, whether one has a rare value is a matter of luck.
+constexpr double kHandful = 16;
+constexpr std::uint64_t kReseedings = 12;
 
 class Shrinker {
  public:
@@ -51,7 +55,18 @@ class Shrinker {
 
   [[nodiscard]] double current_margin() const { return std::min(best_.symptom.margin, kAmpleMargin); }
 
-  bool move_to(const execute::Point& point) {
+  /// Other values, for a point at which the best ones show nothing.
+  [[nodiscard]] std::vector<Recipe> alternatives(double elements) const {
+    if (elements > kSomeElements) return {};
+    std::vector<Recipe> recipes{{.styles = {Style::Ones}}, {.styles = {Style::Rising}}};
+    if (elements <= kFewElements) recipes.insert(recipes.end(), recipes_.begin(), recipes_.end());
+    for (std::uint64_t seed = 1; elements <= kHandful && seed <= kReseedings; ++seed) {
+      recipes.emplace_back(best_.experiment.recipe).seed += seed;
+    }
+    return recipes;
+  }
+
+  bool move_to(const execute::Point& point, bool insists) {
     if (!bench_.has_room()) return false;
     bench_.charge(kLocatingCost);
     for (const Site& site : space_.locate(point)) {
@@ -60,22 +75,21 @@ class Shrinker {
       Experiment next = best_.experiment;
       next.regime = site.regime;
       next.point = site.point;
-      const bool few = space_.elements(site) <= kFewElements;
-      if (few) next.extent = Extent::Whole;
-      if (next.extent == Extent::Coverage) return false;
+      const double elements = space_.elements(site);
+      if (elements <= kFewElements) next.extent = Extent::Whole;
       if (adopt(next, current_margin())) return true;
-      for (std::size_t index = 0; few && index < recipes_.size(); ++index) {
-        next.recipe = recipes_[index];
+      for (const Recipe& recipe : insists ? alternatives(elements) : std::vector<Recipe>()) {
+        next.recipe = recipe;
         if (adopt(next, current_margin())) return true;
       }
     }
     return false;
   }
 
-  bool move_to(Term symbol, std::int64_t value) {
+  bool move_to(Term symbol, std::int64_t value, bool insists) {
     execute::Point point = best_.experiment.point;
     point[symbol] = Term(value);
-    return move_to(point);
+    return move_to(point, insists);
   }
 
   /// Brings the symbol nearer to `least`. Faults often start just past a boundary, and are monotone beyond it.
@@ -86,17 +100,14 @@ class Shrinker {
     std::int64_t high = std::abs(*start);
     std::int64_t low = least - 1;
     execute::Indices guesses{0, 1, 2, 3, 4, 5};
-    const bool huge = best_.experiment.extent != Extent::Whole;
-    for (const std::int64_t boundary : space_.boundaries()) {
-      if (!huge) guesses.insert(guesses.end(), {boundary, boundary + 1});
-    }
+    for (const std::int64_t boundary : space_.boundaries()) guesses.insert(guesses.end(), {boundary, boundary + 1});
     for (const std::int64_t guess : guesses) {
       if (guess <= low || guess >= high) continue;
-      (move_to(symbol, sign * guess) ? high : low) = guess;
+      (move_to(symbol, sign * guess, true) ? high : low) = guess;
     }
     while (high - low > 1 && bench_.has_room()) {
       const std::int64_t middle = low + (high - low) / 2;
-      (move_to(symbol, sign * middle) ? high : low) = middle;
+      (move_to(symbol, sign * middle, false) ? high : low) = middle;
     }
     return high != std::abs(*start);
   }
@@ -127,7 +138,7 @@ class Shrinker {
       execute::Point point = best_.experiment.point;
       for (const Term size : space_.symbols(Kind::Size))
         point[size] = maximum(1, halve ? ceil_div(point[size], 2) : point[size] - 1);
-      if (point != best_.experiment.point && move_to(point)) return true;
+      if (point != best_.experiment.point && move_to(point, true)) return true;
     }
     return false;
   }

@@ -5,6 +5,7 @@
 #include <set>
 #include <unordered_map>
 
+#include "algebra/constants.h"
 #include "execute/survey.h"
 #include "term/evaluate.h"
 #include "term/polynomial.h"
@@ -14,15 +15,14 @@ namespace {
 
 using Kind = program::Symbol::Kind;
 
-constexpr std::int64_t kLargestBoundary = 1 << 20;
-constexpr std::int64_t kLargestFactor = 256;
+constexpr std::int64_t kLargestBoundary = std::int64_t{1} << 40;
 /// Enough to meet each distinct kernel, and a few sizes of its tiles.
 constexpr std::size_t kSurveyedRegimes = 64;
 
 class Constants {
  public:
   void add(double value) {
-    if (std::isfinite(value) && std::abs(value) < 1e30 && value != 0) values_.insert(value);
+    if (std::isfinite(value) && std::abs(value) < 1e39 && value != 0) values_.insert(value);
   }
 
   void add(Term term) {
@@ -35,8 +35,11 @@ class Constants {
   }
 
   void add(const program::Run& run) {
-    execute::for_each_operation(run, [&](const ttir::Kernel&, const ttir::Operation& operation) {
-      if (operation.code == ttir::Code::Constant) add(operation.real + static_cast<double>(operation.integer));
+    execute::for_each_operation(run, [&](const ttir::Kernel& kernel, const ttir::Operation& operation) {
+      if (operation.code != ttir::Code::Constant) return;
+      const DType dtype = kernel.types[operation.results[0]].dtype;
+      add(is_float(dtype) ? approximate(algebra::recover_constant(operation.real, dtype))
+                          : static_cast<double>(operation.integer));
     });
     for (const program::Step& step : run.steps) {
       if (const auto* assign = std::get_if<program::Assign>(&step)) add(assign->value);
@@ -72,24 +75,29 @@ Space::Space(const program::Capture& capture, const std::vector<std::size_t>& re
 
 void Space::survey() {
   Constants constants;
+  Constants limits;
   std::set<std::int64_t> boundaries;
   std::set<std::uint64_t> outlines;
   for (const std::size_t index : regimes_) {
     const program::Regime& regime = capture_->regimes[index];
     const execute::Indices extents = execute::tile_extents(regime.target);
     boundaries.insert(extents.begin(), extents.end());
+    for (const Term condition : regime.guard) limits.add(condition);
     if (outlines.size() >= kSurveyedRegimes || !outlines.insert(execute::outline_of(regime.target)).second) continue;
     Constants own;
     own.add(regime.target);
     if (regime.reference) own.add(*regime.reference);
     for (const double value : own.values()) constants.add(value);
-    for (const Term condition : regime.guard) own.add(condition);
     for (const double value : own.values()) {
       if (value != std::round(value) || std::abs(value) > kLargestBoundary) continue;
       const auto whole = static_cast<std::int64_t>(std::abs(value));
       boundaries.insert(whole);
-      for (const std::int64_t extent : extents) boundaries.insert(whole <= kLargestFactor ? whole * extent : whole);
+      for (const std::int64_t extent : extents) boundaries.insert(whole * extent);
     }
+  }
+  for (const double limit : limits.values()) {
+    // A guard holds `N > 64` as `N - 65 >= 0`.
+    if (std::abs(limit) <= kLargestBoundary) boundaries.insert(std::llround(std::abs(limit)) / 2 * 2);
   }
   std::ranges::copy_if(boundaries, std::back_inserter(boundaries_),
                        [](std::int64_t value) { return value > 1 && value <= kLargestBoundary; });

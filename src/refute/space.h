@@ -34,11 +34,6 @@ class Space {
   [[nodiscard]] std::vector<Site> locate_untuned(const execute::Point& point) const;
   /// The wishes, with a value for each other symbol. The result need not be in the domain.
   [[nodiscard]] execute::Point completed(const execute::Point& wishes) const { return common_.completed(wishes); }
-  /// Whether it meets the assumptions and the limits on the arguments.
-  [[nodiscard]] bool is_assumed(const execute::Point& point) const { return common_.admits(point); }
-  [[nodiscard]] std::optional<execute::Point> nearest_assumed(const execute::Point& wishes) const {
-    return common_.near(wishes);
-  }
 
   /// The elements of all arguments and allocations together.
   [[nodiscard]] double elements(const Site& site) const;

@@ -8,9 +8,9 @@
 
 namespace trilift::refute {
 
-/// The experiment that a model of the doubt's witness describes: sizes, programs, a cell and the values that it reads.
-/// Without `small`, it takes the solver's first model, which is quicker to find.
+/// The experiment that a model of the doubt's witness and the lead describes: sizes, programs, a cell and the values
+/// that it reads.
 std::optional<Experiment> experiment_for(const program::Capture& capture, const Space& space, std::size_t regime,
-                                         const verify::Doubt& doubt, bool small);
+                                         const verify::Doubt& doubt, Term lead);
 
 }  // namespace trilift::refute

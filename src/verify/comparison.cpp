@@ -37,10 +37,11 @@ Term signs_within(Term value, algebra::Comparer& comparer, const algebra::Facts&
 void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, const algebra::Facts& facts, Ledger& ledger,
                    const Doubt& doubt) {
   using program::Fault;
-  const auto saying = [&doubt](std::optional<Fault> fault, const std::string& complaint) {
+  const auto saying = [&](std::optional<Fault> fault, const std::string& complaint) {
     Doubt result = doubt;
     result.fault = doubt.fault == Fault::InputModified ? doubt.fault : fault;
     result.message += complaint;
+    result.sides = {actual, expected};
     return result;
   };
   algebra::Comparer comparer;

@@ -23,6 +23,7 @@ struct Doubt {
   std::vector<Terms> programs;        ///< The three ids of each program involved.
   std::optional<std::size_t> output;  ///< The output in doubt, and the indices of its cell.
   Terms cell;
+  Terms sides;  ///< For a value: the two terms that were to be equal.
 };
 
 /// One line of `--explain`. Each "{}" in `text` stands for the next of `terms`.

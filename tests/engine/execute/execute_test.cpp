@@ -119,6 +119,22 @@ TEST(OnNumbers, RunsChosenProgramsOfAHugeGrid) {
   EXPECT_EQ(reason_of(machine.read(1, 1000).number.mark), Reason::NotComputed);
 }
 
+TEST(OnNumbers, FindsTheWritersOfACellInAHugeGrid) {
+  const program::Capture capture = small_program("tt.store %ys, %v, %live : P", "", "0.0", "min(cdiv(N, 4), 50000000)");
+  const Point point = sized(1 << 30);
+  const Inputs inputs(capture, point, {.styles = {Style::Ones}});
+  const auto watching = [&](std::int64_t address) {
+    Machine machine(capture.regimes[0].target, point,
+                    {.arguments = inputs.contents(),
+                     .programs = [](std::size_t, const Triple& grid) { return corner_programs(grid); },
+                     .watched = Place{1, address}});
+    machine.run();
+    return reason_of(machine.read(1, address).number.mark);
+  };
+  for (const int written : {0, 123'456'787, 199'999'999}) EXPECT_EQ(watching(written), Reason::None) << written;
+  EXPECT_EQ(watching(200'000'000), Reason::Undefined);
+}
+
 TEST(OnTerms, PaddingFoldsAway) {
   const program::Capture softmax =
       small_program(reduced("m", "arith.maxnumf", "%v") + "%d = arith.subf %v, %m : F\n%e = math.exp %d : F\n" +
