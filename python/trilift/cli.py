@@ -120,6 +120,8 @@ def _analyse_once(
     show(json.dumps(outcome.report, indent=2) if arguments.json else outcome.text)
     if arguments.html and outcome.html:
         write_text(arguments.html, outcome.html)
+    elif arguments.html:
+        _complain(f"{arguments.html} was not written, as time ran out first")
     if arguments.repro and outcome.capture and outcome.report["verdict"] == "refuted":
         if any((outcome.capture.get(side) or {}).get("state") for side in ("target", "reference")):
             _complain(f"{arguments.repro} was not written: {_NO_REPRODUCER}")

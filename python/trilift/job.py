@@ -92,6 +92,7 @@ class Options:
     repro: bool = False
     html: bool = False
     notes: tuple[str, ...] = ()
+    processors: int | None = None
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def analyse(command: str, subject: Subject, options: Options, observer: Observer
 
 
 def _check_solution(subject: Subject, options: Options, deadline: Deadline, observer: Observer | None) -> Outcome:
-    """The verdict at a problem's own sizes. The one for all sizes goes beside it, and settles it if it is a proof."""
+    """The verdict at a problem's own sizes, with the one for all sizes beside it."""
     if subject.specs:
         raise UsageError(
             f"{subject.reference} gives the arguments, so this takes no specs; or write {subject.target}:name"
@@ -94,15 +94,18 @@ def _check_solution(subject: Subject, options: Options, deadline: Deadline, obse
     except UsageError as error:
         # A fault in the input shows again at the problem's own sizes.
         general = Outcome(_unknown(str(error)), "")
-    all_sizes = {key: general.report[key] for key in ("verdict", "reason", "domain", "findings")}
-    all_sizes["example"] = example = general.report.get("example")
-    outcome = general
-    if general.report["verdict"] != "proved":
-        own = dataclasses.replace(subject, generalise=False)
-        notes = (f"for all sizes, {_summary(general)}",)
-        outcome = _analyse("check", own, dataclasses.replace(options, notes=notes), deadline)
-    elif example and example["fixed"]:
-        all_sizes |= {"verdict": "bounded", "reason": f"the code pins the sizes {example['fixed']}"}
+    is_general = general.report["verdict"] == "proved"
+    notes = () if is_general else (f"for all sizes, {_summary(general)}",)
+    own = _analyse(
+        "check", dataclasses.replace(subject, generalise=False), dataclasses.replace(options, notes=notes), deadline
+    )
+    # A proof for all sizes covers the problem's, but for one fault: a kernel that runs only at other sizes.
+    if is_general and own.report["verdict"] == "refuted":
+        general = own
+    outcome = general if is_general else own
+    all_sizes = {key: general.report.get(key) for key in ("verdict", "reason", "domain", "findings", "example")}
+    if all_sizes["verdict"] == "proved" and (fixed := general.report.get("example", {}).get("fixed")):
+        all_sizes |= {"verdict": "bounded", "reason": f"the code pins the sizes {fixed}"}
     outcome.report["all_sizes"] = all_sizes
     return outcome
 
@@ -137,7 +140,7 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
             captured, seconds = capture(subject, deadline)
             source = {"capture": captured}
         example = None if subject.is_saved else source.get("capture", {}).get("example")
-        settings = dataclasses.asdict(options) | {
+        settings = {key: value for key, value in dataclasses.asdict(options).items() if value is not None} | {
             "timeout": deadline.remaining() * _ENGINE_SHARE,
             "notes": [*(example["notes"] if example else []), *options.notes],
         }

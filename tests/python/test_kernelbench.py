@@ -98,8 +98,8 @@ def test_a_solution_cannot_change_the_problem(grade):
     assert verdicts(grade(patch + SOLUTION.replace("inside) * tl", "inside) + tl")))[0] == 1
 
 
-def test_a_solution_without_a_kernel_is_refuted(grade):
-    _, report = grade(PROBLEM.replace("class Model", "class ModelNew"))
+def test_a_solution_that_avoids_its_kernel_at_the_problems_sizes_is_refuted(grade):
+    _, report = grade(SOLUTION.replace("        y = ", "        if len(x) > 40: return x * self.scale\n        y = "))
     assert [finding["kind"] for finding in report["findings"]] == ["no-kernel"]
 
 

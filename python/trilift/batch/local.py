@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import os
 import select
@@ -50,7 +51,9 @@ def run_locally(jobs: Iterable[Job], processes: int) -> Rows:
 def _run(job: Job, _scratch: str) -> Json:
     silence()
     os.chdir(job.folder)
-    return row_of(pipeline.analyse(job.command, job.subject, job.options))
+    # The other jobs have the other processors.
+    options = dataclasses.replace(job.options, processors=1)
+    return row_of(pipeline.analyse(job.command, job.subject, options))
 
 
 def _collected(child: Child, job: Job, deadline: Deadline) -> Json:
