@@ -230,6 +230,16 @@ Term simplify_exists(const Binder& binder, const Facts& facts) {
       rest.variables.insert(rest.variables.end(), inner.variables.begin(), inner.variables.end());
       return simplify(exists(rest.variables, others && inner.guard), facts);
     }
+    for (const Term atom :
+         part.is(Op::NonNegative) && part[0].sort() == Sort::Int ? polynomial_of(part[0]).atoms() : Terms()) {
+      if ((!atom.is(Op::Min) && !atom.is(Op::Max)) || !atom.mentions_any(rest.variables) || part.contains(Op::FloorDiv))
+        continue;
+      const auto where = [&](std::size_t side) {
+        const Term picked = atom.is(Op::Min) ? atom[side] <= atom[1 - side] : atom[side] >= atom[1 - side];
+        return exists(rest.variables, picked && replace(rest.guard, atom, atom[side]));
+      };
+      return simplify(where(0) || where(1), facts);
+    }
     if (part.is(Op::Or) && part.args().size() <= kMostAlternatives) {
       Terms cases;
       for (const Term alternative : part.args()) cases.push_back(exists(rest.variables, others && alternative));

@@ -7,6 +7,7 @@
 #include "algebra/effort.h"
 #include "algebra/probe.h"
 #include "algebra/prove.h"
+#include "algebra/reindex.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
 #include "term/errors.h"
@@ -64,6 +65,55 @@ std::optional<Term> written_out(Term term, const Facts& facts) {
       for (int step = 0; step <= range.upper - range.lower; ++step) {
         const auto here = [&](Term part) { return substitute(part, variable, *first + step); };
         const Term piece = big(whole.op(), {others, here(binder.guard), here(binder.body)});
+        total = total.is_null() ? piece : apply(iterated(whole.op()), {total, piece});
+      }
+      return replace(term, whole, total);
+    }
+  }
+  return std::nullopt;
+}
+
+/// How far a big operator's first load moves with one of its variables.
+Term stride_of(const Binder& binder, Term variable) {
+  for (const Term read : closed_loads(binder.body)) {
+    if (read.mentions(variable)) return linear_coefficient(read[0], variable).value_or(0);
+  }
+  return 0;
+}
+
+/// The term with a big operator cut into the residues of its variable, if another takes only every few of its reads.
+std::optional<Term> dealt_out(Term term) {
+  const Terms operators =
+      closed_subterms(term, [](Term part) { return is_big(part.op()) && part.sort() == Sort::Real; });
+  for (const Term whole : operators) {
+    for (const Term part : operators) {
+      if (whole.op() != part.op() || bound_count(whole) != 1 || !read_alike(whole, part)) continue;
+      const Binder all = open(whole);
+      const Binder some = open(part);
+      const Term step = stride_of(all, all.variables[0]);
+      // The part takes runs of `width` consecutive reads, one in every `period`.
+      const auto ratio = [&](Term variable) {
+        const auto [quotient, rest] = polynomial_of(stride_of(some, variable)).divide(polynomial_of(step));
+        return rest.is_zero() && quotient.is_constant() ? quotient.constant().to_int().value_or(0) : 0;
+      };
+      if (step.is_number(0) || some.variables.size() > 2) continue;
+      std::int64_t period = 0;
+      std::int64_t width = 1;
+      for (const Term variable : some.variables) {
+        period = std::max(period, ratio(variable));
+        if (some.variables.size() == 1 || ratio(variable) != 1) continue;
+        for (const Term end : unit_bounds(some.guard, variable, -1)) {
+          if (end.is_number()) width = end.value().to_int().value_or(0) + 1;
+        }
+      }
+      if (width < 1 || period <= width || period % width != 0 || period / width > kMostWrittenOut) continue;
+      Term total;
+      for (std::int64_t first = 0; first < period; first += width) {
+        const Terms digits{fresh("k"), fresh("k")};
+        const auto here = [&](Term piece) {
+          return substitute(piece, all.variables[0], digits[0] * period + first + digits[1]);
+        };
+        const Term piece = big(whole.op(), {digits, here(all.guard) && in_range(digits[1], width), here(all.body)});
         total = total.is_null() ? piece : apply(iterated(whole.op()), {total, piece});
       }
       return replace(term, whole, total);
@@ -157,6 +207,20 @@ std::optional<Term> Comparer::recut(Term difference, const Facts& facts) {
   return std::nullopt;
 }
 
+/// Two maxima in a larger one become one, when their bodies agree and their domains make one range.
+std::optional<Term> Comparer::join_extrema(Term difference, const Facts& facts) {
+  for (const Term both : closed_subterms(difference, [](Term part) { return part.is(Op::Max); })) {
+    if (!both[0].is(Op::BigMax) || !both[1].is(Op::BigMax) || !read_alike(both[0], both[1])) continue;
+    const Binder outer = open(both[0]);
+    for (const Binder& inner : alignments(both[1], outer)) {
+      const auto whole =
+          same_summand(outer, inner, facts) ? convex_union(outer.guard, inner.guard, facts) : std::nullopt;
+      if (whole) return replace(difference, both, big(Op::BigMax, {outer.variables, *whole, outer.body}));
+    }
+  }
+  return std::nullopt;
+}
+
 /// Puts all sums under one sign, for summands that agree only after cross-multiplying or by cases.
 bool Comparer::cancels_inside_sums(const Form& difference, const Facts& facts, int depth) {
   const Term index = fresh("k");
@@ -227,6 +291,8 @@ bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
     if (on_integers != choices.end() && on_integers->is(Op::Ite))
       return in_both_cases(rest, *on_integers, facts, depth);
     if (const auto cut = recut(rest, facts)) return is_zero(*cut, facts, depth + kDepthOfCut);
+    if (const auto joined = join_extrema(rest, facts)) return is_zero(*joined, facts, depth + 1);
+    if (const auto dealt = dealt_out(rest)) return is_zero(*dealt, facts, depth + kDepthOfCut);
     if (const auto longer = written_out(rest, facts)) return is_zero(*longer, facts, depth + 1);
     if (!choices.empty()) return in_both_cases(rest, choices[0], facts, depth);
   }

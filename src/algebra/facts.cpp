@@ -18,6 +18,8 @@ namespace {
 
 constexpr std::size_t kMostScopes = 60'000;
 constexpr int kMostSplits = 2;
+/// Each asks the solver, and nested extrema would ask again under every binder.
+constexpr int kMostExtremaAsked = 60;
 
 bool is_integer_test(Term condition, Op op) { return condition.is(op) && condition[0].sort() == Sort::Int; }
 
@@ -31,6 +33,21 @@ Term deciding_condition(Term term) {
     return true;
   });
   return condition;
+}
+
+bool compares_reals(Term term) {
+  if (!term.involves_reals() || term.sort() == Sort::Bool) return term.involves_reals();
+  static std::unordered_map<Term, bool> answers;
+  if (const auto known = answers.find(term); known != answers.end()) return known->second;
+  const bool answer = std::ranges::any_of(term.args(), compares_reals);
+  return answers[term] = answer;
+}
+
+/// Such a condition says nothing about an index, or about the sign of an input.
+bool only_on_reductions(Term condition) {
+  if (condition.is(Op::And)) return std::ranges::all_of(condition.args(), only_on_reductions);
+  return condition.involves_reals() && (condition.contains(Op::Sum) || condition.contains(Op::BigMax)) &&
+         !condition.contains(Op::BigMin);
 }
 
 bool is_fresh(Term variable) { return variable.name().find('#') != std::string::npos; }
@@ -116,6 +133,7 @@ struct Facts::Root {
   Contents contents;
   std::deque<Scope> scopes;
   Substitution lemmas;
+  int extrema_asked = 0;
 };
 
 Facts::Facts(Contents contents) : root_(std::make_shared<Root>()), scope_(&root_->scopes.emplace_back()) {
@@ -124,7 +142,12 @@ Facts::Facts(Contents contents) : root_(std::make_shared<Root>()), scope_(&root_
 
 Facts Facts::assume(Term condition) const {
   // What is known of its loads goes first, so that `x != 0` sharpens `x >= 0`.
-  return (condition.involves_reals() ? *this : about(condition)).extended(condition);
+  if (!condition.involves_reals()) return about(condition).extended(condition);
+  // Conditions on data get a scope of their own, which terms that compare no reals can skip.
+  Terms on_indices;
+  Terms on_data;
+  for (const Term part : conjuncts(condition)) (part.involves_reals() ? on_data : on_indices).push_back(part);
+  return assume(all_of(on_indices)).extended(all_of(on_data));
 }
 
 Facts Facts::extended(Term condition) const {
@@ -193,7 +216,9 @@ Facts Facts::attaining(Term extremum) const {
   });
   const Binder domain = open(extremum);
   const Facts bare = Facts(root_, &root_->scopes.front()).extended(all_of(others));
-  return holds_quickly(exists(domain.variables, domain.guard), bare) ? extended(attained) : *this;
+  const Term filled = exists(domain.variables, domain.guard);
+  if (!bare.table(Table::Proved).contains(filled) && ++root_->extrema_asked > kMostExtremaAsked) return *this;
+  return holds_quickly(filled, bare) ? extended(attained) : *this;
 }
 
 bool Facts::evident_inequality(Term operand, int splits) const {
@@ -301,6 +326,7 @@ Facts Facts::relevant_to(Term term) const {
   const bool has_conditions = term.sort() == Sort::Bool || term.contains(Op::Ite) || term.contains(Op::NonNegative);
   for (; scope->parent != nullptr; scope = scope->parent) {
     const Term condition = scope->condition;
+    if (only_on_reductions(condition) && !compares_reals(term)) continue;
     const bool on_data = condition.involves_reals() && !condition.is(Op::And);
     if (on_data ? has_conditions : condition.variables().empty() || term.mentions_any(condition.variables())) break;
   }

@@ -98,6 +98,14 @@ Form NormalForm::function(Op op, const Form& argument, const Facts& facts) {
     default:
       break;
   }
+  if (const auto turn = argument.monomials().find({Form::Factor(pi(), 1)});
+      (op == Op::Sin || op == Op::Cos) && turn != argument.monomials().end() && (turn->second * 2).is_integer()) {
+    // A quarter of a turn takes sin to cos, and cos to -sin.
+    const Form rest = argument - Form(turn->second, turn->first);
+    const Rational quarters = (turn->second * 2) + (op == Op::Cos ? 1 : 0);
+    const auto phase = (quarters - (quarters / 4).floor() * 4).to_int().value_or(0);
+    return function(phase % 2 == 0 ? Op::Sin : Op::Cos, rest, facts) * Form(phase < 2 ? 1 : -1);
+  }
   // The rest are even or odd.
   const bool even = op == Op::Abs || op == Op::Cos;
   if (argument.is_zero()) return op == Op::Cos ? one : Form();

@@ -22,7 +22,7 @@ class Reindexer {
   Domain run() {
     tidy();
     for (int step = 0; step < kMostSteps && !domain_.guard.is_false(); ++step) {
-      if (!(eliminate() || rotate() || merge() || split() || reflect() || shift())) break;
+      if (!(eliminate() || rotate() || merge() || shear() || join() || split() || reflect() || shift())) break;
       tidy();
     }
     return std::move(domain_);
@@ -98,6 +98,12 @@ class Reindexer {
       // The equation stays in the guard, where it says that the division is exact.
       const Term rest = part[0] - *factor * variable;
       return inner_.evident(*factor < 0) ? floor_div(rest, -*factor) : floor_div(-rest, *factor);
+    }
+    for (const Term part : conjuncts(domain_.guard)) {
+      // `c*v <= a < c*v + c`
+      const auto factor = is_inequality(part) ? linear_coefficient(part[0], variable) : std::nullopt;
+      if (!factor || !factor->is_number() || factor->value() >= Rational(-1) || domain_.variables.size() > 1) continue;
+      if (inner_.evident(part[0] < -*factor)) return floor_div(part[0] - *factor * variable, -*factor);
     }
     for (const Term lower : unit_bounds(domain_.guard, variable, 1)) {
       if (inner_.evident(variable <= lower)) return lower;
@@ -207,6 +213,77 @@ class Reindexer {
     if (leaves_quotient || (quotient.is(Op::FloorDiv) && replace(merged.guard, quotient, digit).mentions(digit)))
       return false;
     domain_ = std::move(merged);
+    return true;
+  }
+
+  /// `start(p) + k` becomes a variable in place of `k`, if the subjects then have no other use for `p`.
+  bool shear() {
+    for (const Term sum : domain_.variables.size() < 2 ? Terms() : occurrences(Op::Polynomial)) {
+      for (const Term owner : domain_.variables) {
+        const auto is_curved = [owner](Term atom) { return atom != owner && atom.mentions(owner); };
+        if (!is_closed(sum) || !subjects_mention(owner, domain_) || std::ranges::none_of(sum.args(), is_curved))
+          continue;
+        for (const Term offset : domain_.variables) {
+          const auto stride = offset == owner ? std::nullopt : linear_coefficient(sum, offset);
+          if (!stride || stride->is_number(0)) continue;
+          std::vector<Polynomial::Monomial> owned = polynomial_of(sum).monomials();
+          std::erase_if(owned,
+                        [owner](const auto& monomial) { return !Polynomial({monomial}).term().mentions(owner); });
+          const auto [start, rest] = Polynomial(owned).divide(polynomial_of(*stride));
+          if (!rest.is_zero() || start.term().mentions(offset)) continue;
+          Domain sheared = domain_;
+          const Term position = fresh(offset.name());
+          rename(sheared, "shear", {offset}, {position - start.term()}, {position});
+          if (subjects_mention(owner, sheared)) continue;
+          domain_ = std::move(sheared);
+          return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  /// Shares `start(p) <= i < start(p + 1)`, for consecutive `p`, make one range, in which `i` determines `p`.
+  bool join() {
+    for (const Term owner : domain_.variables) {
+      if (subjects_mention(owner, domain_)) continue;
+      for (const Term position : domain_.variables) {
+        if (position != owner && try_join(owner, position)) return true;
+      }
+    }
+    return false;
+  }
+
+  bool try_join(Term owner, Term position) {
+    Terms own;
+    Terms shared;
+    Terms others;
+    for (const Term part : conjuncts(domain_.guard))
+      (!part.mentions(owner) ? others : part.mentions(position) ? shared : own).push_back(part);
+    const Terms firsts = unit_bounds(all_of(own), owner, 1);
+    const Terms lasts = unit_bounds(all_of(own), owner, -1);
+    if (own.size() != 2 || firsts.size() != 1 || lasts.size() != 1 || shared.size() < 2) return false;
+    if (std::ranges::all_of(shared, [&](Term part) { return is_inequality(part) && is_plain(part[0], {owner}); }))
+      return false;
+    const Facts owned = outer_.assume(all_of(own) && without(others, position));
+    // The share is where `started(p)` holds and `started(p + 1)` does not, and `started` never turns true as p grows.
+    Terms from;
+    Terms until;
+    for (const Term part : shared) {
+      const Term higher = substitute(part, position, position + 1);
+      (holds_quickly(higher, owned.assume(part)) ? from : until).push_back(part);
+    }
+    if (from.empty() || until.empty()) return false;
+    const auto started = [&](Term share) { return substitute(all_of(from), owner, share); };
+    const Facts inside = owned.assume(all_of(others));
+    if (!holds_quickly(started(owner) && all_of(until), inside.assume(started(owner) && !started(owner + 1))) ||
+        !holds_quickly(!started(owner + 1), inside.assume(all_of(shared))) ||
+        !holds_quickly(started(owner), inside.assume(started(owner + 1)))) {
+      return false;
+    }
+    const Term holder = big(Op::BigMin, {{owner}, all_of(own) && all_of(shared), owner});
+    domain_.guard = all_of(others) && firsts[0] <= lasts[0] && started(firsts[0]) && !started(lasts[0] + 1);
+    rename(domain_, "join", {owner}, {holder}, {});
     return true;
   }
 

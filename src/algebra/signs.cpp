@@ -4,6 +4,7 @@
 #include <array>
 #include <map>
 
+#include "algebra/normal_form.h"
 #include "algebra/simplify.h"
 #include "smt/solver.h"
 
@@ -32,6 +33,20 @@ Sign larger(const Sign& a, const Sign& b) {
   const auto above_zero = [](const Sign& side) { return side.never_negative ? side.nonzero_if : boolean(false); };
   return {a.never_negative || b.never_negative, a.never_positive && b.never_positive,
           above_zero(a) || above_zero(b) || (a.nonzero_if && b.nonzero_if)};
+}
+
+/// Whether some factor of a product or quotient occurs twice.
+bool has_square(Term value) {
+  Terms factors;
+  for (Terms pending{value}; !pending.empty() && std::ssize(factors) < kMostFactors;) {
+    const Term factor = pending.back();
+    pending.pop_back();
+    if (factor.contains(Op::Sum) && std::ranges::count(factors, factor) > 0) return true;
+    factors.push_back(factor);
+    if (factor.is(Op::Mul)) pending.push_back(factor[1]);
+    if (factor.is(Op::Mul) || factor.is(Op::Div)) pending.push_back(factor[0]);
+  }
+  return false;
 }
 
 class Signs {
@@ -101,6 +116,32 @@ class Signs {
     return {body.never_negative, body.never_positive, outward ? somewhere : boolean(body.nonzero_if.is_true())};
   }
 
+  /// Whether a difference is a multiple, never negative, of the squared deviations of some summand from its mean.
+  bool is_variance(Term difference, const Facts& given) {
+    if (!difference[0].contains(Op::Sum) || !difference[1].contains(Op::Sum) || !has_square(difference[1]))
+      return false;
+    const Facts facts = given.relevant_to(difference);
+    Substitution& answers = facts.table(Facts::Table::Proved);
+    if (const auto [known, is_new] = answers.emplace(difference, boolean(false)); !is_new)
+      return known->second.is_true();
+    NormalForm forms;
+    const Form whole = forms.of(simplify(difference, facts, Reals::Finite), facts);
+    const auto is_mean = [&](const Form::Factor& factor) {
+      if (!factor.atom.is(Op::Sum) || factor.power != 2) return false;
+      const Binder binder = open(factor.atom);
+      const Term count = simplify(big(Op::Sum, {binder.variables, binder.guard, real(1)}), facts, Reals::Finite);
+      if (!is_positive(count, facts)) return false;
+      const Term deviation = binder.body - factor.atom / count;
+      const auto multiple =
+          whole.exact_quotient(forms.of(big(Op::Sum, {binder.variables, binder.guard, deviation * deviation}), facts));
+      return multiple && of(multiple->term(), facts).never_negative;
+    };
+    const bool found = std::ranges::any_of(
+        whole.monomials(), [&](const auto& monomial) { return std::ranges::any_of(monomial.first, is_mean); });
+    answers[difference] = boolean(found);
+    return found;
+  }
+
   Sign compute(Term value, const Facts& facts) {
     if (value.is_number()) {
       return {value.value().sign() >= 0, value.value().sign() <= 0, boolean(!value.value().is_zero())};
@@ -134,7 +175,7 @@ class Signs {
       case Op::Add:
         return sum(arg(0), arg(1));
       case Op::Sub:
-        return sum(arg(0), negated(arg(1)));
+        return is_variance(value, facts) ? Sign{.never_negative = true} : sum(arg(0), negated(arg(1)));
       case Op::Mul:
         return of_product(value, facts);
       case Op::Div:

@@ -18,8 +18,25 @@ Term decide(Term condition, const Facts& facts) {
   return facts.evident(!condition) ? boolean(false) : condition;
 }
 
+/// A real that is made of integers alone, such as a count that a kernel keeps in a float, as an integer. Else null.
+Term as_integer(Term value) {
+  if (value.is(Op::ToReal)) return value[0];
+  if (value.is_number()) return value.value().is_integer() ? integer(value.value()) : Term();
+  const bool closed = value.is(Op::Add) || value.is(Op::Sub) || value.is(Op::Mul) || value.is(Op::Neg) ||
+                      value.is(Op::Max) || value.is(Op::Min) || value.is(Op::Ite);
+  if (!closed || value.contains(Op::Load)) return {};
+  Terms args = value.args();
+  for (Term& arg : args) {
+    if (arg.sort() == Sort::Real) arg = as_integer(arg);
+    if (arg.is_null()) return {};
+  }
+  return trilift::apply(value.op(), args);
+}
+
 Term simplify_test(Term test, const Facts& facts) {
   const Term operand = simplify(test[0], facts, Reals::Finite);
+  if (const Term whole = operand.sort() == Sort::Real ? as_integer(operand) : Term(); !whole.is_null())
+    return simplify(apply(test.op(), {whole}), facts);
   const Term rebuilt = rebuild(test, {operand});
   if (!rebuilt.is(test.op())) return simplify(rebuilt, facts);
   const Term decided = decide(rebuilt, facts);

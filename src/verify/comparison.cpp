@@ -56,7 +56,8 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   const auto canonical = [&](Term condition) { return comparer.canonical(condition, known); };
 
   const algebra::Parts got = algebra::split(actual, known);
-  if (!got.nan.is_false() && want.finite().is_true()) known = known.assume(signs_within(want.value, comparer, known));
+  if ((!got.nan.is_false() || got.value.contains(Op::Max)) && want.finite().is_true())
+    known = known.assume(signs_within(want.value, comparer, known));
   if (!algebra::prove(canonical(!got.undefined), known)) {
     ledger.blame(actual, known, doubt);
     return;

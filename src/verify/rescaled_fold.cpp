@@ -54,6 +54,8 @@ class RescaledFold {
             exponent.mentions(peak_.tag()) ? comparer_.expanded(algebra::split(slope, facts_).value, facts_) : real(0);
         const bool usable = !rate.is_number(0) && !rate.mentions(loop_.counter) && !loop_.depends_on_carried(rate);
         if (usable && std::ranges::find(found, rate) == found.end()) found.push_back(rate);
+        const Term opposite = usable && update_.contains(Op::Div) ? comparer_.expanded(-rate, facts_) : Term();
+        if (!opposite.is_null() && std::ranges::find(found, opposite) == found.end()) found.push_back(opposite);
       }
       return part.mentions(peak_.tag());
     });

@@ -57,7 +57,7 @@ std::vector<std::pair<Access, Term>> Summariser::accesses(const ttir::Operation&
                   .where = operation.where,
                   .program = path_.program,
                   .regions = path_.regions,
-                  .lane = lane_position(shape),
+                  .lane = path_.lane.is_null() ? lane_position(shape) : path_.lane,
                   .lanes = lane_count(shape),
                   .order = position_,
                   .steps = path_.steps};

@@ -19,7 +19,7 @@ using ttir::Code;
 constexpr int kMostSplits = 3;
 
 bool is_integer_arithmetic(Code code) {
-  return code <= Code::NumPrograms || (code >= Code::AddI && code <= Code::CmpI) || code == Code::Select ||
+  return code <= Code::Splat || (code >= Code::AddI && code <= Code::CmpI) || code == Code::Select ||
          (code >= Code::ExtSI && code <= Code::TruncI);
 }
 
@@ -59,6 +59,33 @@ Term as_minimum(Term value, const algebra::Facts& facts) {
 
 }  // namespace
 
+void Summariser::separate_lanes() {
+  Shape shape;
+  for (const ttir::Type& value : kernel_.types) {
+    if (shape.empty()) shape = value.shape;
+    if (!value.shape.empty() && value.shape != shape) return;
+  }
+  bool divides = false;
+  const auto is_lanewise = [&](const ttir::Region& region, const auto& self) -> bool {
+    return std::ranges::all_of(region.operations, [&](const ttir::Operation& operation) {
+      const Code code = operation.code;
+      const bool on_tiles = !operation.operands.empty() && !type(operation.operands[0]).shape.empty();
+      divides = divides || (code >= Code::DivSI && code <= Code::RemUI && on_tiles);
+      const bool crosses = (code >= Code::Broadcast && code <= Code::Gather) ||
+                           (code >= Code::Dot && code <= Code::Scan) || code == Code::Barrier;
+      // Each lane would repeat a scalar store.
+      if (crosses || ((code == Code::Store || code == Code::Atomic) && !on_tiles)) return false;
+      return std::ranges::all_of(operation.regions, [&](const ttir::Region& inner) { return self(inner, self); });
+    });
+  };
+  if (shape.size() != 1 || !is_lanewise(kernel_.body, is_lanewise) || !divides) return;
+  for (ttir::Type& value : kernel_.types) value.shape.clear();
+  path_.lane = program_id(3);
+  path_.variables.push_back(path_.lane);
+  path_.guard = path_.guard && in_range(path_.lane, shape[0]);
+  path_.facts = host_facts_.assume(path_.guard);
+}
+
 void Summariser::decode(const ttir::Region& region, int splits) {
   const Prelude prelude = execute_prelude(region);
   if (prelude.choice.is_null() || splits == kMostSplits) {
@@ -88,7 +115,7 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
     executed.push_back(is_integer_arithmetic(operation.code) && std::ranges::all_of(operation.operands, is_ready) &&
                        is_ready(operation.results.at(0)));
     if (executed.back()) {
-      values_[operation.results[0]] = elementwise(operation, values_of(operation.operands));
+      values_[operation.results[0]] = execute(operation, values_of(operation.operands)).at(0);
       Term& result = values_[operation.results[0]].term;
       const bool may_be_minimum =
           operation.code == Code::Select && result.sort() == Sort::Int && !result.involves_reals();
@@ -106,8 +133,8 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
   }
   std::erase_if(indices, [&](ttir::ValueId id) {
     const Term term = values_[id].term;
-    return !used.contains(id) || term.sort() != Sort::Int || term.involves_reals() || !type(id).shape.empty() ||
-           !term.mentions_any(path_.variables);
+    return !used.contains(id) || term.involves_reals() || (term.sort() == Sort::Bool && !term.contains(Op::FloorDiv)) ||
+           !type(id).shape.empty() || !term.mentions_any(path_.variables);
   });
   for (const Term choice : choices) {
     if (choice.involves_reals()) continue;
@@ -157,6 +184,7 @@ void Summariser::reindex_path(std::vector<ttir::ValueId> indices) {
     restate(value.buffer);
   }
   for (Term& id : path_.program) restate(id);
+  restate(path_.lane);
   for (auto& [position, counter] : path_.regions) restate(counter);
   for (std::size_t i = 0; i < indices.size(); ++i) values_[indices[i]].term = named(domain.subjects[i]);
   path_.variables = digits;

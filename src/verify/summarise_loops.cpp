@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <array>
 
+#include "algebra/big_operators.h"
 #include "algebra/effort.h"
+#include "algebra/equality.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
@@ -64,10 +66,43 @@ bool all_solved(const Loop& loop) {
   return std::ranges::all_of(loop.carried, [](const Carried& value) { return value.invariant.has_value(); });
 }
 
-bool touches_memory(const ttir::Region& region) {
+/// Supposes that a value never changes, as the error term of a compensated sum does not over the reals, solves the
+/// others, and then proves the supposition's step. The induction is over all of them at once.
+bool solve_with_a_constant(Loop& loop, Ledger& ledger) {
+  for (std::size_t i = 0; i < loop.carried.size(); ++i) {
+    const Carried& value = loop.carried[i];
+    if (value.invariant || !is_real(value) || !value.initial.is_number()) continue;
+    const algebra::Facts facts = loop.facts.assume(lanes_in_range(value.shape));
+    const Term guess = algebra::split(value.next, facts, algebra::Steps::Regular).value;
+    if (!algebra::Comparer().equal(guess, value.initial, facts)) continue;
+    Loop supposed = loop;
+    supposed.carried[i].invariant = {"constant", [initial = value.initial](const Progress&) { return initial; }};
+    solve(supposed, ledger, true);
+    const Term next = supposed.with_invariants(value.next);
+    if (has_real_placeholder(next) || supposed.depends_on_carried(next)) continue;
+    const algebra::Parts parts = algebra::split(next, facts);
+    if (!algebra::prove(parts.finite(), facts) || !algebra::Comparer().equal(parts.value, value.initial, facts))
+      continue;
+    loop = std::move(supposed);
+    return true;
+  }
+  return false;
+}
+
+/// Whether the update of a value that has no invariant tests for the first iteration.
+bool starts_differently(const Loop& loop) {
+  const algebra::Facts later = loop.facts.assume(loop.counter >= 1);
+  return std::ranges::any_of(loop.carried, [&](const Carried& value) {
+    const Terms counter{loop.counter};
+    const Term choice = value.invariant ? Term() : algebra::integer_choice(value.next, &counter);
+    return !choice.is_null() && (later.evident(choice) || later.evident(!choice));
+  });
+}
+
+bool does_more_than_arithmetic(const ttir::Region& region) {
   return std::ranges::any_of(region.operations, [](const ttir::Operation& operation) {
-    const bool access = operation.code >= ttir::Code::Load && operation.code <= ttir::Code::Atomic;
-    return access || std::ranges::any_of(operation.regions, touches_memory);
+    return (operation.code >= ttir::Code::Load && operation.code != ttir::Code::If) ||
+           std::ranges::any_of(operation.regions, does_more_than_arithmetic);
   });
 }
 
@@ -94,7 +129,7 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bo
     const bool known = value.invariant && (solved_reals || !is_real(value));
     values[i].term = known ? value.invariant->at(Progress::before(loop.counter)) : value.placeholder;
   }
-  const Tiles next = execute_if(body.runs, *body.region, body.arguments(values), loop.counter);
+  const Tiles next = execute_if(body.runs, *body.region, body.arguments(loop.counter, values), loop.counter);
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (next[i].buffer != initial[i].buffer)
       throw Unsupported("a pointer that moves between tensors in a loop", loop.where);
@@ -107,12 +142,23 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bo
 Summariser::Tiles Summariser::unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most) {
   for (std::int64_t number = 0; number < most; ++number) {
     const Term runs = algebra::simplify(substitute(body.runs, loop.counter, number), path_.facts);
-    Tiles arguments = body.arguments(values);
-    for (Tile& argument : arguments) argument.term = substitute(argument.term, loop.counter, number);
-    const Tiles next = execute_if(runs, *body.region, arguments);
+    const Tiles next = execute_if(runs, *body.region, body.arguments(number, values));
     for (std::size_t i = 0; i < values.size(); ++i) values[i] = choose(runs, next[i], values[i]);
   }
   return values;
+}
+
+Summariser::Tiles Summariser::peel(const Loop& loop, const Tiles& initial, const Body& body, Term trips) {
+  const Tiles second = unroll(loop, initial, body, 1);
+  const Term runs = loop.counter >= 0 && substitute(body.runs, loop.counter, loop.counter + 1);
+  Loop rest{loop.counter, path_.facts.assume(runs), loop.carried, loop.where};
+  for (std::size_t i = 0; i < second.size(); ++i) {
+    rest.carried[i].initial = second[i].term;
+    rest.carried[i].invariant.reset();
+  }
+  const auto arguments = [&body](Term iteration, const Tiles& values) { return body.arguments(iteration + 1, values); };
+  return finish_loop(rest, second, {body.region, arguments, runs, true},
+                     algebra::simplify(maximum(trips - 1, 0), path_.facts));
 }
 
 Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, const Body& body, Term trips) {
@@ -121,10 +167,11 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
   for (bool solved_reals = false; !all_solved(loop);) {
     rehearse(loop, initial, body, solved_reals);
     if (solve(loop, ledger_, false)) continue;
-    if (!solve(loop, ledger_, true)) break;
+    if (!solve(loop, ledger_, true) && !solve_with_a_constant(loop, ledger_)) break;
     solve(loop, ledger_, false);
     solved_reals = true;
   }
+  if (!body.peeled && starts_differently(loop)) return peel(loop, initial, body, trips);
   if (!all_solved(loop) && most <= kLongestUnrolled)
     return unroll(loop, initial, body, static_cast<std::int64_t>(most));
 
@@ -144,7 +191,7 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
     ledger_.remark(Remark::Kind::Invariant, value.invariant->pattern + ": after {} iterations, {} = {}",
                    {loop.counter, variable(value.name, value.initial.sort()), values[i].term}, loop.where);
   }
-  perform_if(body.runs, *body.region, body.arguments(values), loop.counter);
+  perform_if(body.runs, *body.region, body.arguments(loop.counter, values), loop.counter);
   return results;
 }
 
@@ -170,8 +217,8 @@ Summariser::Tiles Summariser::for_loop(const ttir::Operation& operation, const T
   // With the first test included, the loop is empty whatever its step, and otherwise the step is positive.
   const Term guarded = algebra::holds_quickly(stride >= 1, path_.facts) ? runs : runs && stride >= 1 && lower < upper;
   Loop loop = begin_loop(operation, {body.arguments.begin() + 1, body.arguments.end()}, initial, guarded);
-  const auto arguments = [index](Tiles values) {
-    values.insert(values.begin(), {index});
+  const auto arguments = [lower, stride](Term iteration, Tiles values) {
+    values.insert(values.begin(), {lower + iteration * stride});
     return values;
   };
   const Term trips = algebra::simplify(ite(lower < upper, ceil_div(upper - lower, stride), 0), path_.facts);
@@ -183,11 +230,11 @@ Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const
   const auto not_counting = [&] {
     return Unsupported("a while loop that does not count towards a bound", operation.where);
   };
-  if (touches_memory(test)) throw not_counting();
+  if (does_more_than_arithmetic(test)) throw not_counting();
   const Term counter = loop_counter(path_.loops);
   Term runs = counter >= 0;
-  const auto arguments = [&](const Tiles& values) {
-    const Tiles passed = execute_if(runs, test, values, counter);
+  const auto arguments = [&](Term iteration, const Tiles& values) {
+    const Tiles passed = execute_if(substitute(runs, counter, iteration), test, values);
     return Tiles(passed.begin() + 1, passed.end());
   };
   // The counters' closed forms give the number of iterations, under which everything is then solved afresh.

@@ -57,6 +57,7 @@ void Summariser::run() {
     arguments.push_back({parameter(value, type(kernel_.body.arguments.at(i))),
                          buffer ? Term(static_cast<std::int64_t>(*buffer)) : Term()});
   }
+  if (options_.patterns) separate_lanes();
   perform(kernel_.body, arguments);
   check_races(trace_, host_facts_, ledger_, step_);
 }
@@ -165,7 +166,7 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
     case Code::NumPrograms:
       return {launch_.grid.at(operation.axis)};
     case Code::MakeRange:
-      return {lane_position(result.shape) + operation.integer};
+      return {(path_.lane.is_null() ? lane_position(result.shape) : path_.lane) + operation.integer};
     case Code::Real:
       return {trilift::apply(operation.op, terms)};
     case Code::FloorF:

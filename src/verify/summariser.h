@@ -35,6 +35,7 @@ class Summariser {
     std::size_t loops = 0;
     Terms program;                   ///< The three ids.
     std::vector<std::string> steps;  ///< How the variables were re-indexed.
+    Term lane;                       ///< Null, unless each lane runs as a program of its own.
   };
 
   // summariser.cpp
@@ -66,6 +67,9 @@ class Summariser {
     std::vector<ttir::ValueId> indices;  ///< The results that the rest uses, and that depend on the path's variables.
     Term choice;                         ///< A condition on those variables that picks pointers or sizes, or null.
   };
+  /// Makes the lane one of the path's variables, and every tile a scalar, if the kernel decodes its lanes' positions
+  /// and no lane sees another.
+  void separate_lanes();
   Prelude execute_prelude(const ttir::Region& region);
   /// Executes the region, whose arguments are set, over variables that suit the results of its prelude.
   void decode(const ttir::Region& region, int splits);
@@ -85,8 +89,9 @@ class Summariser {
   /// A loop's body, and its arguments as a function of the carried values.
   struct Body {
     const ttir::Region* region;
-    std::function<Tiles(const Tiles&)> arguments;
+    std::function<Tiles(Term iteration, const Tiles&)> arguments;
     Term runs;  ///< Whether the iteration numbered by the loop's counter takes place.
+    bool peeled = false;
   };
   Tiles for_loop(const ttir::Operation& operation, const Tiles& operands);
   Tiles while_loop(const ttir::Operation& operation, const Tiles& operands);
@@ -94,6 +99,8 @@ class Summariser {
                                 const Tiles& initial, Term runs) const;
   void rehearse(Loop& loop, const Tiles& initial, const Body& body, bool solved_reals);
   Tiles finish_loop(Loop& loop, const Tiles& initial, const Body& body, Term trips);
+  /// Executes the first iteration on its own, and the others as a loop.
+  Tiles peel(const Loop& loop, const Tiles& initial, const Body& body, Term trips);
   /// Executes each iteration in turn, of at most `most`.
   Tiles unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most);
 

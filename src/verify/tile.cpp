@@ -21,7 +21,7 @@ struct Variables {
 const Variables& variables() {
   static const Variables all = [] {
     Variables made;
-    for (std::size_t i = 0; i < 3; ++i) made.ids.push_back(fresh("pid"));
+    for (std::size_t i = 0; i < 4; ++i) made.ids.push_back(fresh("pid"));
     for (std::size_t depth = 0; depth <= kDeepestLoop; ++depth) {
       for (std::size_t i = 0; i < kMostDigits; ++i) made.digits.push_back(fresh("tile"));
       made.counters.push_back(fresh("step"));

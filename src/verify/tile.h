@@ -24,7 +24,7 @@ Tile choose(Term condition, const Tile& then, const Tile& otherwise);
 
 /// The variables of a kernel's summary. Program ids are the oldest and lanes the newest, which is the order in which
 /// the prover eliminates best.
-Term program_id(std::size_t axis);
+Term program_id(std::size_t axis);  ///< The fourth is for lanes that run as programs of their own.
 Term loop_counter(std::size_t depth);
 /// One of the variables that replace the ids and the counters of this many loops, once they are decoded.
 Term grid_digit(std::size_t loops, std::size_t index);
