@@ -1,0 +1,145 @@
+"""Wrong operators, each aimed at one assumption that a proof could make by mistake. `NAME_reference` is the intent."""
+
+import torch
+import triton
+import triton.language as tl
+
+
+@triton.jit
+def difference_kernel(X, Scratch, Y):
+    i = tl.program_id(0)
+    tl.store(Y + i, tl.load(X + i) + (tl.load(Scratch + 2 * i) - tl.load(Scratch + 2 * i + 1)))
+
+
+def unwritten_cells_cancel(x):
+    y = torch.empty_like(x)
+    difference_kernel[(x.numel(),)](x, x.new_empty(2 * x.numel(), dtype=torch.int32), y)
+    return y
+
+
+def unwritten_cells_cancel_reference(x):
+    return x.clone()
+
+
+@triton.jit
+def count_kernel(X, Total):
+    tl.atomic_add(Total, tl.load(X + tl.program_id(0)))
+
+
+def atomic_sum_wraps(x):
+    total = x.new_zeros(())
+    count_kernel[(x.numel(),)](x, total)
+    return total.float()
+
+
+def atomic_sum_wraps_reference(x):
+    return x.float().sum()
+
+
+@triton.jit
+def share_kernel(X, Y, N, BLOCK: tl.constexpr):
+    cols = tl.arange(0, BLOCK)
+    kept = tl.load(X + tl.program_id(0) * N + cols, mask=cols < N, other=0.0) > 0
+    count = tl.sum(tl.where(kept, 1.0, 0.0))
+    tl.store(Y + tl.program_id(0), tl.sum(tl.where(kept, 1.0 / count, 0.0)))
+
+
+def shares_of_nothing(x):
+    y = x.new_empty(x.shape[0])
+    share_kernel[(x.shape[0],)](x, y, x.shape[1], BLOCK=8)
+    return y
+
+
+def shares_of_nothing_reference(x):
+    return x.new_ones(x.shape[0])
+
+
+@triton.jit
+def sign_kernel(A, B, Y):
+    i = tl.program_id(0)
+    a, b = tl.load(A + i), tl.load(B + i)
+    tl.store(Y + i, tl.where(tl.where(b == 0, -1.0, a / tl.abs(b)) >= 0, 1.0, 0.0))
+
+
+def guarded_quotient_compared(a, b):
+    y = torch.empty_like(a)
+    sign_kernel[(a.numel(),)](a, b, y)
+    return y
+
+
+def guarded_quotient_compared_reference(a, b):
+    return ((b == 0) | (a >= 0)).float()
+
+
+@triton.jit
+def table_kernel(X, Table, Y, M, N):
+    for i in range(M):
+        running = 0.0
+        total = 0.0
+        for j in range(N):
+            tl.store(Table + i * N + j, running)
+            total += tl.load(Table + tl.maximum(i - 1, 0) * N + j)
+            running += tl.load(X + i * N + j)
+        tl.store(Y + i, total)
+
+
+def reads_the_previous_row(x):
+    y = x.new_empty(x.shape[0])
+    table_kernel[(1,)](x, torch.empty_like(x), y, *x.shape)
+    return y
+
+
+def reads_the_previous_row_reference(x):
+    M, N = x.shape
+    earlier = torch.arange(N)[None, :] < torch.arange(N)[:, None]
+    return torch.where(earlier, x[:, None, :], 0.0).sum((1, 2))
+
+
+@triton.jit
+def roll_kernel(X, Y, n, BLOCK: tl.constexpr):
+    i = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    tl.store(Y + i, tl.load(X + (i - 1) % n, mask=i < n), mask=i < n)
+
+
+def remainder_truncates(x):
+    y = torch.empty_like(x)
+    roll_kernel[(triton.cdiv(x.numel(), 64),)](x, y, x.numel(), BLOCK=64)
+    return y
+
+
+def remainder_truncates_reference(x):
+    return torch.cat([x[-1:], x[:-1]])
+
+
+@triton.jit
+def shift_kernel(X, n, BLOCK: tl.constexpr):
+    i = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    following = tl.load(X + i + 1, mask=i + 1 < n, other=0.0)
+    tl.debug_barrier()
+    tl.store(X + i, following, mask=i < n)
+
+
+def right_in_launch_order(x):
+    y = x.clone()
+    shift_kernel[(triton.cdiv(y.numel(), 64),)](y, y.numel(), BLOCK=64)
+    return y
+
+
+def right_in_launch_order_reference(x):
+    return torch.cat([x[1:], x.new_zeros(1)])
+
+
+@triton.jit
+def double_kernel(X, Y, n, BLOCK: tl.constexpr):
+    i = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    tl.store(Y + i, 2 * tl.load(X + i, mask=i < n), mask=i < n)
+
+
+def output_overlaps_input(x):
+    both = torch.cat([x.new_zeros(1), x])
+    double_kernel[(triton.cdiv(x.numel(), 64),)](both[1:], both, x.numel(), BLOCK=64)
+    return both[:-1]
+
+
+def output_overlaps_input_reference(x):
+    return 2 * x

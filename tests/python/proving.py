@@ -1,0 +1,28 @@
+"""Asks the engine for the verifier's own answer, without the run on numbers that could hide an unsound rule."""
+
+import runpy
+from pathlib import Path
+
+import trilift.capture.session  # noqa: F401  Each capture forks from here, with PyTorch already imported.
+from trilift.deadline import Deadline
+from trilift.engine import Engine
+from trilift.job import Subject
+from trilift.pipeline import capture
+
+VARIANTS = Path(__file__).parents[2] / "examples" / "variants"
+_SECONDS = 600
+
+
+def check(subject, engine_seconds=_SECONDS):
+    deadline = Deadline(_SECONDS)
+    options = {"cross_check": False, "hints": False, "timeout": engine_seconds}
+    request = {"command": "check", "capture": capture(subject, deadline)[0], "options": options}
+    with Engine(deadline) as engine:
+        return engine.ask(request, "looking for a proof")["report"]
+
+
+def check_example(path, engine_seconds=_SECONDS):
+    """Checks the `op` of a file against its `reference`, with its `ARGS` and `ASSUME`."""
+    names = runpy.run_path(str(path))
+    subject = Subject(f"{path}:op", tuple(names["ARGS"]), f"{path}:reference", tuple(names.get("ASSUME", ())))
+    return check(subject, engine_seconds)

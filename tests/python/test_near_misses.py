@@ -1,0 +1,87 @@
+"""Wrong operators that are one edit away from a proved one. The verifier alone must doubt each of them.
+
+Each must also be refuted, which shows by a concrete run that the edit is no harmless one.
+"""
+
+from pathlib import Path
+
+import pytest
+
+from proving import VARIANTS, check, check_example
+from trilift.job import Subject
+
+SUBTLE = Path(__file__).parent / "operators" / "subtle.py"
+
+# What is wrong: (the variant, a piece of its text, what replaces it).
+INVARIANTS = {
+    "linear: a pointer lags": ("sum_columns_in_shares", "X += N\n", "X += N - 1\n"),
+    "linear: a while loop skips": ("matvec_while", "done += BLOCK", "done += BLOCK + 1"),
+    "fold: the sum forgets": ("sum_two_launches", "total += tl.sum", "total = tl.sum"),
+    "fold: the minimum starts finite": ("min_middle_axis", '[TILE_B], float("inf")', "[TILE_B], 1e4"),
+    "fold: the carry comes too early": ("cumsum_carry", "carry + tl.cumsum", "carry + tl.sum(x, 0) + tl.cumsum"),
+    "rescaled: no correction": ("softmax_base2_backward_loop", "tl.exp2(m - m_next) * z", "z"),
+    "rescaled: the wrong base": ("attention_two_stage", "alpha = tl.math.exp2(", "alpha = tl.exp("),
+    "rescaled: an idle lane gives NaN": ("softmax_per_lane", 'higher == float("-inf")', 'higher == float("inf")'),
+    "rescaled: the sum starts at 0": ("log_softmax_middle_axis", "[BLOCK], 1.0", "[BLOCK], 0.0"),
+    "weighted: a stale divisor": ("variance_welford_steps", "delta / (r + 1)", "delta / tl.maximum(r, 1)"),
+    "weighted: padding is counted": ("layernorm_welford_blocks", "count = total", "count += BLOCK"),
+    "logarithm: an unshifted sum": ("logsumexp_running", "tl.exp(lse - shift)", "tl.exp(lse)"),
+    "winner: the last of a tie": ("argmin_columns", "x < least", "x <= least"),
+    "latest: a prefetch is one step behind": ("matmul_prefetched", "k += BLOCK", "k = _ * BLOCK + tl.arange(0, BLOCK)"),
+    "tuple: a lopsided combiner": ("variance_welford_reduce", "weight1 * share", "weight2 * share"),
+    "memory: each step starts afresh": ("matmul_through_memory", "tl.load(cells, mask=live, other=0.0) + ", ""),
+}
+TILINGS = {
+    "merge: programs overlap": ("mse_atomic", "tl.num_programs(0)", "tl.num_programs(0) - 1"),
+    "merge: shares leave a gap": ("zeros_in_shares", "tl.cdiv(n, tl.num_programs(0))", "n // tl.num_programs(0)"),
+    "split: the wrong radix": ("permute_scatter", "(flat // L) % C", "flat % C"),
+    "split: the last group is short": ("matmul_persistent", "min(tiles_m - top, GROUP)", "GROUP"),
+    "permute: not a rotation": ("matmul_grouped_plain_modulo", "+ pid % size", "+ 2 * pid % size"),
+    "partition: one program changes sides": ("cat_rows_by_program", "pid < blocks", "pid <= blocks"),
+    "reflect: the first tile is left out": ("cumsum_from_the_end", "T - 1, -1, -1", "T - 1, 0, -1"),
+    "shift: off by one": ("cat_columns", "(col >= A)", "(col > A)"),
+    "join: a block twice": ("dot_unrolled", "0, N, 2 * BLOCK", "0, N, BLOCK"),
+    "join: a remainder of one is dropped": ("linear_peeled", "rest != 0", "rest > 1"),
+    "tighten: clamped too far": ("max_first_block_peeled", "start + lanes, N - 1", "start + lanes, N - 2"),
+    "eliminate: atomics become stores": ("index_add_atomic", "tl.atomic_add(", "tl.store("),
+}
+RARE_FAULTS = {
+    "past a size": ("relu_full_blocks_unmasked", "(x.numel() + 255) // 256", "min((x.numel() + 255) // 256, 65535)"),
+    "at one residue": ("mul_unrolled", "ok = idx < total", "ok = idx < total - (total % 1009 == 77).to(tl.int32)"),
+    "past a value": ("tanh_by_sign", "x < 0, -magnitude", "(x < 0) | (x > 5000), -magnitude"),
+    "at one value": ("silu_early_return", "x * tl.sigmoid(x)", "tl.where(x == 3.25, 0.0, x * tl.sigmoid(x))"),
+    "in a later iteration": ("swiglu_packed", "tl.range(0, half,", "tl.range(0, tl.minimum(half, 300 * BLOCK),"),
+    "on a negative index": ("embedding", '"0 <= ids < V"', '"-1 <= ids < V"'),
+    "in one branch": ("add_grid_stride", "n = x.numel()", "n = x.numel() if x.numel() != 4097 else 4096"),
+    "in a narrow integer": ("transpose_tiles", "tl.program_id(1) * BM", "tl.program_id(1).to(tl.int8) * BM"),
+}
+EDITS = INVARIANTS | TILINGS | RARE_FAULTS
+
+
+@pytest.mark.parametrize("fault", EDITS)
+def test_an_edit_is_refuted(fault, tmp_path):
+    name, before, after = EDITS[fault]
+    source = (VARIANTS / f"{name}.py").read_text()
+    assert source.count(before) == 1
+    edited = tmp_path / f"{name}.py"
+    edited.write_text(source.replace(before, after))
+    report = check_example(edited)
+    assert report["verdict"] == "refuted", report["reason"] or report["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("name", "specs", "assume", "kind"),
+    [
+        ("unwritten_cells_cancel", ["f32[N]"], [], "uninitialised"),
+        ("atomic_sum_wraps", ["i32[N]"], [], "overflow"),
+        ("shares_of_nothing", ["f32[M,N]"], ["N <= 8"], "wrong-value"),
+        ("guarded_quotient_compared", ["f32[N]", "f32[N]"], [], "wrong-value"),
+        ("reads_the_previous_row", ["f32[M,N]"], [], "wrong-value"),
+        ("remainder_truncates", ["f32[N]"], [], "out-of-bounds"),
+        ("right_in_launch_order", ["f32[N]"], [], "race"),
+        ("output_overlaps_input", ["f32[N]"], [], "race"),
+    ],
+)
+def test_a_subtle_fault_is_found(name, specs, assume, kind):
+    report = check(Subject(f"{SUBTLE}:{name}", tuple(specs), f"{SUBTLE}:{name}_reference", tuple(assume)))
+    assert kind in [finding["kind"] for finding in report["findings"]], report["reason"] or report["verdict"]

@@ -1,0 +1,30 @@
+"""The operators in examples/variants are all right, so each is proved, or at the least not refuted."""
+
+import pytest
+
+from proving import VARIANTS, check_example
+
+NOT_YET_PROVED = [
+    "argmax_loop",
+    "cumsum_last_lane",
+    "exp_balanced_shares",
+    "layernorm_shifted_moments",
+    "layernorm_welford_lanes",
+    "matmul_flat_loop",
+    "matmul_split_k_buffer",
+    "neg_last_block_overlaps",
+    "softmax_masked_weights",
+    "sum_kahan",
+    "sum_while_remaining",
+]
+
+
+@pytest.mark.parametrize("name", sorted({path.stem for path in VARIANTS.glob("*.py")}.difference(NOT_YET_PROVED)))
+def test_a_variant_is_proved(name):
+    report = check_example(VARIANTS / f"{name}.py")
+    assert report["verdict"] == "proved", report["reason"] or report["findings"]
+
+
+@pytest.mark.parametrize("name", NOT_YET_PROVED)
+def test_a_variant_beyond_the_prover_is_not_refuted(name):
+    assert check_example(VARIANTS / f"{name}.py", engine_seconds=2)["findings"] == []
