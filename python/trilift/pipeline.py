@@ -43,6 +43,9 @@ def preload(subject: Subject) -> None:
         return
     try:
         importlib.import_module("trilift.capture.session")
+        if subject.is_kernelbench:
+            # Tensors without memory are made by PyTorch's shape functions, which take a second to import SymPy.
+            importlib.import_module("torch.fx.experimental.symbolic_shapes")
     except ModuleNotFoundError as error:
         raise UsageError(f"capturing a Python operator needs PyTorch and Triton: {error}") from None
 

@@ -20,10 +20,10 @@ class Model(torch.nn.Module):
         return x * self.weight
 
 def get_inputs():
-    return [torch.rand(48, 1024, device="cuda") * 2]
+    return [torch.rand(6, 128, device="cuda") * 2]
 
 def get_init_inputs():
-    return [1024]
+    return [128]
 """
 SOLUTION = """\
 import torch, triton
@@ -73,7 +73,7 @@ def test_a_right_solution_is_proved_for_all_sizes(grade):
     assert verdicts(graded) == (0, "proved", "proved")
     assert graded[1]["example"] == {
         "arguments": {"x": "f32[M,N]", "scale": "f32[N]"},
-        "sizes": {"M": 48, "N": 1024},
+        "sizes": {"M": 6, "N": 128},
         "fixed": [],
     }
 
@@ -85,7 +85,7 @@ def test_a_solution_that_fits_only_the_problems_sizes(grade):
 
 
 def test_a_pinned_size_is_not_all_sizes(grade):
-    pinned = SOLUTION.replace("        y = ", "        assert len(x) == 48\n        y = ")
+    pinned = SOLUTION.replace("        y = ", "        assert len(x) == 6\n        y = ")
     assert verdicts(grade(pinned)) == (0, "proved", "bounded")
 
 
@@ -99,18 +99,18 @@ def test_a_solution_cannot_change_the_problem(grade):
 
 
 def test_a_solution_that_avoids_its_kernel_at_the_problems_sizes_is_refuted(grade):
-    _, report = grade(SOLUTION.replace("        y = ", "        if len(x) > 40: return x * self.scale\n        y = "))
+    _, report = grade(SOLUTION.replace("        y = ", "        if len(x) > 4: return x * self.scale\n        y = "))
     assert [finding["kind"] for finding in report["findings"]] == ["no-kernel"]
 
 
 def test_the_inputs_are_never_allocated(grade):
-    terabyte = PROBLEM.replace("48, 1024", "2**14, 2**24").replace("[1024]", "[2**24]")
+    terabyte = PROBLEM.replace("6, 128", "2**14, 2**24").replace("[128]", "[2**24]")
     assert verdicts(grade(SOLUTION, terabyte)) == (0, "proved", "proved")
 
 
 def test_indices_keep_the_range_that_they_were_drawn_from(grade):
     problem = PROBLEM.replace("x * self.weight", "self.weight[x]")
-    problem = problem.replace('torch.rand(48, 1024, device="cuda") * 2', "torch.randint(0, 1024, (48, 1024))")
+    problem = problem.replace('torch.rand(6, 128, device="cuda") * 2', "torch.randint(0, 128, (6, 128))")
     solution = SOLUTION.replace("empty_like(x)", "empty_like(x, dtype=torch.float32)").replace(
         "tl.load(x_ptr + cells, inside) * tl.load(w_ptr + cols, inside)",
         "tl.load(w_ptr + tl.load(x_ptr + cells, inside), inside)",
@@ -125,7 +125,7 @@ def test_indices_keep_the_range_that_they_were_drawn_from(grade):
     [
         ((PROBLEM, PROBLEM), "solution.py has no ModelNew"),
         ((SOLUTION, PROBLEM.replace("get_inputs", "inputs")), "problem.py has no get_inputs"),
-        ((SOLUTION, PROBLEM.replace("[1024]", "1024")), "get_init_inputs must return a list"),
+        ((SOLUTION, PROBLEM.replace("[128]", "128")), "get_init_inputs must return a list"),
         ((SOLUTION.replace("self, width", "self"), PROBLEM), "ModelNew.__init__ raises TypeError"),
         ((SOLUTION.replace("empty_like(x)", "empty_like(z)"), PROBLEM), "ModelNew raises on the given arguments"),
         ((SOLUTION, PROBLEM.replace("* 2]", ".max().item()]")), "get_inputs cannot run without its tensors' values"),
