@@ -4,6 +4,7 @@
 
 #include "driver/outputs.h"
 #include "simplify/simplify.h"
+#include "smt/solver.h"
 #include "term/traverse.h"
 
 namespace trilift::driver {
@@ -84,7 +85,9 @@ void Candidates::add_choice(std::size_t regime) {
   if (settled_.empty() || here == candidates_.end()) return;
   for (const Term condition : (*regimes_)[regime].guard) {
     const auto excludes = [&](std::size_t other) {
-      return std::ranges::count((*regimes_)[other].guard, !condition) > 0;
+      Terms both = regimes_->conditions(other);
+      both.push_back(condition);
+      return smt::check(both, smt::kQuick).answer == smt::Answer::Unsatisfiable;
     };
     if (!is_visible(regimes_->capture(), condition) || !std::ranges::all_of(settled_, excludes)) continue;
     add({axes_, ite(condition, here->formula.value, candidates_[current_].formula.value)}, report::Source::Summary);

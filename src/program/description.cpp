@@ -119,12 +119,14 @@ class Describer {
     Terms inside = known_;
     inside.push_back(any_of(regimes));
     std::unordered_set<Term> settled;
+    std::unordered_set<Term> asked;
     for (const Regime* regime : live_) {
       for (const Term limit : limits_of(capture_, *regime)) {
         if (settled.contains(limit)) continue;
-        if (follows(premises_for(limit, known_), limit)) {
+        const bool is_new = asked.insert(limit).second;
+        if (is_new && follows(premises_for(limit, known_), limit)) {
           settled.insert(limit);
-        } else if (follows(inside, limit)) {
+        } else if (is_new && follows(inside, limit)) {
           add(limit);
           settled.insert(limit);
         } else if (!follows(known_, implies(all_of(regime->guard), limit))) {

@@ -126,9 +126,12 @@ Term plain_choice(Term choice, Evidence& evidence) {
 Term plain_big_operator(Term term, Evidence& evidence) {
   Binder binder = open(term);
   binder.body = under(binder.guard, binder.body);
-  for (const Term variable : binder.variables) shift(binder, variable);
   drop_needless_bounds(binder, evidence);
-  return big(term.op(), binder);
+  Binder shifted = binder;
+  for (const Term variable : binder.variables) shift(shifted, variable);
+  drop_needless_bounds(shifted, evidence);
+  const auto intricacy = [](const Binder& each) { return std::ranges::count_if(conjuncts(each.guard), is_intricate); };
+  return big(term.op(), intricacy(shifted) <= intricacy(binder) ? shifted : binder);
 }
 
 }  // namespace

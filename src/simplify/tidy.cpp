@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "simplify/constant.h"
+#include "term/polynomial.h"
 #include "term/traverse.h"
 
 namespace trilift::simplify {
@@ -25,6 +26,17 @@ bool is_power_of_ten(Rational value) {
 }
 
 bool is_decimal(const Rational& value) { return (value * Rational(10).pow(18)).is_integer(); }
+
+bool is_whole_power(Term term) {
+  return term.is(Op::Pow) && term[1].is_number() && term[1].value().is_integer() && term[1].value().sign() > 0;
+}
+
+/// Such as `-N`, whose sign belongs in front of the product.
+bool is_negated_count(Term term) {
+  if (!term.is(Op::ToReal) || !term[0].is(Op::Polynomial)) return false;
+  return std::ranges::all_of(polynomial_of(term[0]).monomials(),
+                             [](const auto& each) { return each.coefficient.sign() < 0; });
+}
 
 /// Where a term goes among others: scalars lead, tensors follow the order of the arguments, and big operators trail so
 /// that they need no brackets.
@@ -67,12 +79,15 @@ class Fraction {
     } else if (term.is(Op::Neg)) {
       constant_ = constant_.times(Constant(-1));
       collect(term[0], above);
+    } else if (is_negated_count(term)) {
+      collect(-to_real(-term[0]), above);
+    } else if (above && is_whole_power(term) && term[0].is(Op::Div) && term[0][0].is_number(1)) {
+      collect(apply(Op::Pow, {term[0][1], term[1]}), false);
     } else if (term.is(Op::Mul) || (term.is(Op::Div) && above && (is_whole || !is_mean(term)))) {
       collect(term[0], above);
       collect(term[1], above && term.is(Op::Mul));
     } else {
-      const bool is_power =
-          term.is(Op::Pow) && term[1].is_number() && term[1].value().is_integer() && term[1].value().sign() > 0;
+      const bool is_power = is_whole_power(term);
       Powers& powers = above ? above_ : below_;
       const Term base = is_power ? term[0] : term;
       auto place = std::ranges::find(powers, base, &Powers::value_type::first);

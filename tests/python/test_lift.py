@@ -86,6 +86,7 @@ def test_triton_ir_needs_a_grid(lift_ir):
         ("row_sum", "lift", "proved"),
         ("row_sum", "check", "proved"),
         ("row_sum_wrong_at_one_block_size", "check", "refuted"),
+        ("row_sum_doubled_when_wide", "lift", "proved"),
     ],
 )
 def test_the_report_is_the_same_on_any_number_of_processors(function, command, verdict):

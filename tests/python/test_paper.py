@@ -143,7 +143,7 @@ def test_without_patterns_only_the_template_is_left():
     assert lifted("add", "patterns")["verdict"] == "proved"
     assert "template invariant with a = 1024, b = 0" in steps(lifted("add", "patterns"), "reindexing")[0]
     assert "template" not in steps(lifted("add"), "reindexing")[0]
-    assert lifted("mul", "patterns")["verdict"] == "bounded"
+    assert lifted("neg", "patterns")["verdict"] == "bounded"
 
 
 def test_without_simplify_the_formula_is_as_synthesised():

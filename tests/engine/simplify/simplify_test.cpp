@@ -63,6 +63,10 @@ TEST(Simplify, RecoversFunctionsAndConstants) {
             form("x[i,j] * w[j] / sqrt(sum(k < N, x[i,k] ** 2) / N + $eps)"));
 }
 
+TEST(Simplify, GathersSignsAndReciprocals) {
+  EXPECT_EQ(simplified("y[i,j] + x[i,j] * (1 / w[j]) ** 3 / real(-N)"), form("y[i,j] - x[i,j] / (N * w[j] ** 3)"));
+}
+
 TEST(Simplify, NeedsEvidence) {
   for (const char* text : {"x[i,j] / x[i,j]", "$eps / $eps", "exp(log(x[i,j]))", "sum(k < N, x[i,k] * w[k])",
                            "sum(k < j, exp(x[i,k])) / sum(k < j, exp(x[i,k]))", "log(x[i,j]) - log(x[i,j])"}) {
@@ -92,7 +96,9 @@ TEST(Simplify, MakesIndicesPlain) {
             form("sum(k < M | #t[k] == i, x[k,j])"));
   EXPECT_EQ(simplified("sum(k | 8*(j//8) <= k < N && k >= j, x[i,k])"), form("sum(k < N | k >= j, x[i,k])"));
   EXPECT_EQ(simplified("ite(j < M, x[i,j], 0) + ite(j >= M, y[i,j], 0)"), form("ite(j < M, x[i,j], y[i,j])"));
-  for (const char* text : {"sum(k < N | 8*(j//8) <= k, x[i,k])", "sum(k < 3, x[i,j+k] * w[k])",
+  EXPECT_EQ(simplified("ite(N % 8 != 0, real(8*cdiv(N,8) - N) * w[j], 0)"), form("real(8*cdiv(N,8) - N) * w[j]"));
+  for (const char* text : {"ite(N % 4 != 0, real(8*cdiv(N,8) - N) * w[j], 0)", "sum(k < 8, x[i, 8*(j//8) + k])",
+                           "sum(k < N | 8*(j//8) <= k, x[i,k])", "sum(k < 3, x[i,j+k] * w[k])",
                            "ite(j % 3 == 0, w[j], y[i, 3*(j//3)])", "ite(j < M, x[i,j], 0) + ite(j > M, y[i,j], 0)"}) {
     EXPECT_EQ(simplified(text), form(text));
   }
