@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <functional>
+#include <utility>
 
 #include "synth/candidate.h"
 #include "synth/tidy.h"
@@ -136,8 +137,11 @@ TEST(TopDown, JoinsScaledPartialSums) {
   const auto split = [](const Substitution& at) {
     const Terms x = row(at);
     Term total = real(0);
-    for (std::size_t k = 0; k < x.size(); k += 2)
-      total = total + (k + 1 < x.size() ? x[k] + x[k + 1] : x[k]) / at.at(kN);
+    Term part = real(0);
+    for (std::size_t k = 0; k < x.size(); ++k) {
+      part = part + x[k];
+      if (k % 3 == 2 || k + 1 == x.size()) total = total + std::exchange(part, real(0)) / at.at(kN);
+    }
     return total;
   };
   EXPECT_EQ(found(split), text("sum(k < N, x[i,k] / N)"));
@@ -151,7 +155,7 @@ TEST(BottomUp, TakesOverWhereNothingSplits) {
     return apply(Op::Tanh, {mean});
   };
   Effort effort;
-  EXPECT_EQ(found(running_mean, {}, &effort), text("tanh(sum(k < N, x[i,k]) / N)"));
+  EXPECT_EQ(found(running_mean, {}, &effort), text("tanh(sum(k < N, x[i,k] / N))"));
   EXPECT_GT(effort.enumerated, 0);
 }
 
