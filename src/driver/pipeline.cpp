@@ -54,6 +54,14 @@ class Pipeline {
     return report;
   }
 
+  /// Where part of the domain has no run, more time could bring a finding but no proof, so that part is the reason.
+  void announce(const std::string& activity) {
+    report::Report report = stopped_while(activity);
+    if (outside_limit_)
+      report = {.verdict = outside_limit_->verdict, .reason = outside_limit_->reason, .warnings = {report.reason}};
+    progress_(report);
+  }
+
   /// What follows only adds names, notes and hints, so running out of time must not cost the verdict.
   void announce_verdict() {
     report::Report report = with_constants(report_);
@@ -63,7 +71,7 @@ class Pipeline {
   }
 
   void survey_domain() {
-    progress_(stopped_while("checking that the regimes cover the domain"));
+    announce("checking that the regimes cover the domain");
     cover_ = program::cover(capture_);
     const program::Description domain = program::describe_domain(capture_, cover_);
     report_.domain = domain.conditions;
@@ -81,7 +89,7 @@ class Pipeline {
   }
 
   void synthesise() {
-    progress_(stopped_while("synthesising a formula"));
+    announce("synthesising a formula");
     const synth::Synthesis synthesis = synth::synthesise(capture_, options_.semantics, options_.techniques);
     if (synthesis.formulas.size() == outputs_.size()) {
       for (std::size_t index = 0; index < outputs_.size(); ++index) outputs_[index].formula = synthesis.formulas[index];
@@ -109,7 +117,7 @@ class Pipeline {
 
   /// Runs the operator once, and only when its formulas are final.
   const execute::CrossCheck& run_on_numbers(const Attempt& attempt) {
-    progress_(stopped_while("running the operator on numbers"));
+    announce("running the operator on numbers");
     if (!runs_) runs_ = attempt.cross_check();
     return *runs_;
   }
@@ -128,7 +136,7 @@ class Pipeline {
     Team team(attempt, options_.processors);
     for (std::size_t position = 0; position < attempt.regimes().order().size(); ++position) {
       const std::size_t regime = attempt.regimes().order()[position];
-      progress_(stopped_while("proving the operator for all sizes"));
+      announce("proving the operator for all sizes");
       Outcome outcome = team.prove(position);
       if (outcome.doubts.empty() && outcome.waived.empty()) continue;
       record(outcome);
@@ -160,7 +168,7 @@ class Pipeline {
 
   bool refutes(const std::vector<refute::Suspect>& suspects) {
     if (suspects.empty()) return false;
-    progress_(stopped_while("searching for a counterexample"));
+    announce("searching for a counterexample");
     const refute::Refutation refutation = refute::refute(capture_, suspects, options_.semantics);
     report_.findings = refutation.findings;
     for (const refute::Finding& finding : refutation.allowed) {

@@ -96,7 +96,8 @@ std::string answer_analysis(const json& message, Command command, Supervisor& su
   const Progress progress = [&](report::Report report) {
     report.engine_seconds = request.seconds;
     supervisor.set_last_words(render(capture, report, brief));
-    if (report.verdict != report::Verdict::Unknown) supervisor.hurry(kSecondsAfterVerdict);
+    const bool settled = report.verdict != report::Verdict::Unknown && report.verdict != report::Verdict::Unsupported;
+    if (settled) supervisor.hurry(kSecondsAfterVerdict);
   };
   progress(stopped_while("reading the capture"));
   supervisor.start_clock(request.seconds);

@@ -2,6 +2,7 @@
 
 #include "execute/inputs.h"
 #include "execute/machine.h"
+#include "execute/survey.h"
 
 namespace trilift::driver {
 namespace {
@@ -13,6 +14,7 @@ constexpr int kFirstPower = 31;
 constexpr int kWidestPower = 34;
 constexpr std::uint64_t kRunBudget = 20'000'000;
 constexpr int kSignificantBits = 4;
+constexpr std::int64_t kLargestTile = 1 << 16;
 
 /// The point with the size nearly as large as the regime allows. It grows in multiples of its first value.
 Point stretched(const execute::PointFinder& finder, Point point, Term size) {
@@ -73,17 +75,25 @@ std::optional<std::string> find_note(program::Capture wider) {
   return std::nullopt;
 }
 
+/// Larger tiles reach larger sizes before the grid is full, but each of their lanes is run.
+const program::Regime& widest_cheap_regime(const Regimes& regimes) {
+  std::size_t chosen = regimes.order().back();
+  for (const std::size_t index : regimes.order()) {
+    if (execute::largest_tile(regimes[index].target) <= kLargestTile) chosen = index;
+  }
+  return regimes[chosen];
+}
+
 }  // namespace
 
 std::optional<std::string> wrap_note(const Regimes& regimes) {
   const program::Capture& capture = regimes.capture();
   try {
-    // The regime of the largest tiles reaches the largest sizes before its grid is full.
     return find_note({.symbols = capture.symbols,
                       .arguments = capture.arguments,
                       .assumptions = capture.assumptions,
                       .max_elements = capture.max_elements,
-                      .regimes = {regimes[regimes.order().back()]}});
+                      .regimes = {widest_cheap_regime(regimes)}});
   } catch (const Unsupported&) {
     return std::nullopt;
   } catch (const Exhausted&) {
