@@ -29,6 +29,7 @@ INVARIANTS = {
     "winner: the last of a tie": ("argmin_columns", "x < least", "x <= least"),
     "latest: a prefetch is one step behind": ("matmul_prefetched", "k += BLOCK", "k = _ * BLOCK + tl.arange(0, BLOCK)"),
     "tuple: a lopsided combiner": ("variance_welford_reduce", "weight1 * share", "weight2 * share"),
+    "constant: a compensation that is not zero": ("sum_kahan", "(updated - total) - term", "updated - term"),
     "memory: each step starts afresh": ("matmul_through_memory", "tl.load(cells, mask=live, other=0.0) + ", ""),
 }
 TILINGS = {

@@ -7,14 +7,10 @@ from proving import VARIANTS, check_example
 NOT_YET_PROVED = [
     "argmax_loop",
     "cumsum_last_lane",
-    "exp_balanced_shares",
-    "layernorm_shifted_moments",
     "layernorm_welford_lanes",
     "matmul_flat_loop",
     "matmul_split_k_buffer",
-    "neg_last_block_overlaps",
     "softmax_masked_weights",
-    "sum_kahan",
     "sum_while_remaining",
 ]
 

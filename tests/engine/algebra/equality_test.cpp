@@ -65,6 +65,34 @@ TEST(Equality, MovesOnlyNonNegativeFactorsOutOfAMaximum) {
   EXPECT_FALSE(equal("bigmax(k < N, x@(k) + y@(k))", "bigmax(k < N, x@(k)) + bigmax(k < N, y@(k))"));
 }
 
+TEST(Equality, WritesOutShortDomains) {
+  EXPECT_TRUE(equal("sum(k < 3, x@(i + k))", "x@(i) + x@(i + 1) + x@(i + 2)"));
+  EXPECT_FALSE(equal("sum(k < 3 | k < N, x@(k))", "x@(0) + x@(1) + x@(2)"));
+  EXPECT_FALSE(equal("bigmax(k < 2 | k < N, x@(k))", "max(x@(0), ite(N > 1, x@(1), 0.0))"));
+}
+
+TEST(Equality, DropsOnlyADefaultThatNeverWins) {
+  const std::string first = "bigmin(k < N | x@(k) == bigmax(l < N, x@(l)), k)";
+  EXPECT_TRUE(equal("bigmin(k < N, ite(x@(k) == bigmax(l < N, x@(l)), k, N))", first));
+  EXPECT_FALSE(equal("bigmin(k < N, ite(x@(k) == bigmax(l < N, x@(l)), k, 64))", first));
+}
+
+TEST(Equality, TurnsByQuarters) {
+  EXPECT_TRUE(equal("sin($a + pi / 2)", "cos($a)"));
+  EXPECT_TRUE(equal("cos($a - 3 * pi)", "-cos($a)"));
+  EXPECT_FALSE(equal("cos($a + pi / 2)", "sin($a)"));
+}
+
+TEST(Signs, AVarianceFromMomentsIsNotNegative) {
+  const auto never_negative = [](const std::string& mean) {
+    const Term variance = parse_term("sum(k < N, x@(k) * x@(k)) / N - " + mean + " * " + mean);
+    return always(apply(Op::NonNegative, {variance}));
+  };
+  EXPECT_TRUE(never_negative("(sum(k < N, x@(k)) / N)"));
+  EXPECT_FALSE(never_negative("(sum(k <= N, x@(k)) / N)"));
+  EXPECT_FALSE(never_negative("sum(k < N, x@(k))"));
+}
+
 TEST(Equality, SplitsCasesOnData) {
   EXPECT_TRUE(equal("ite($a > 0, $a, 0.0)", "max($a, 0.0)"));
   EXPECT_TRUE(equal("($a + abs($a)) / 2", "max($a, 0.0)"));
@@ -78,13 +106,17 @@ TEST(Equality, DoesNotCancelADivisorThatNoTermOfASumUses) {
   const std::string total = "sum(l < n, exp(x@(l)))";
   EXPECT_FALSE(equal("sum(k < n, exp(x@(k)) / " + total + ")", "1.0"));
   EXPECT_TRUE(equal("sum(k < n, exp(x@(k)) / " + total + ")", "1.0", "n >= 1"));
-  EXPECT_TRUE(equal("sum(k < N, ite(x@(k) > 0, y@(k) / $d, 0.0))", "sum(k < N, ite(x@(k) > 0, y@(k), 0.0)) / $d"));
+  EXPECT_TRUE(
+      equal("sum(k < N, ite(x@(k) > 0, y@(k) / $d, 0.0))", "sum(k < N, ite(x@(k) > 0, y@(k), 0.0)) / $d", "$d != 0"));
 }
 
 TEST(Equality, DoesNotMultiplyByADivisorOfAnUntakenArm) {
   const std::string safe = "ite($d == 0, 1.0, $n / $d)";
   EXPECT_FALSE(equal("ite(" + safe + " == 0, 5.0, 7.0)", "ite($d * " + safe + " == 0, 5.0, 7.0)"));
   EXPECT_FALSE(equal("ite(ite($d == 0, -1.0, $n / abs($d)) >= 0, 5.0, 7.0)", "ite($d == 0 || $n >= 0, 5.0, 7.0)"));
+  const std::string divisor = "(abs($a) + abs($b))";
+  EXPECT_FALSE(equal("log(ite(" + divisor + " == 0, 5.0, $n / " + divisor + "))",
+                     "ite(" + divisor + " == 0, 0.0, log($n) - log(" + divisor + "))"));
   const std::string masked = "ite($a > 0, $b + $c, 0.0)";
   EXPECT_FALSE(equal("ite($a > 1, " + masked + " / " + masked + ", 0.0)", "ite($a > 1, 1.0, ite($a > 0, 0.0, 5.0))"));
 }

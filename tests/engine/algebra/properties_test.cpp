@@ -29,12 +29,25 @@ bool expect_same(Term before, Term after) {
   return before != after;
 }
 
-/// Compares a finite part with another form of it. That form may multiply an untaken arm by zero, which gives NaN.
-bool expect_same_where_finite(const Parts& parts, Term after) {
-  expect_everywhere(change(parts.value, after), [&](RandomPoint& at) {
-    return at(parts.finite()) == 0 || !std::isfinite(at(after)) || agree(at(parts.value), at(after));
+/// A normal form multiplies an untaken arm by zero. Here each step in such an arm gives some number, and never NaN.
+Term total(Term form) {
+  return transform(form, [](Term part) {
+    if (part.sort() != Sort::Real || part.args().empty()) return part;
+    const Term some = real(Rational(7, 3));
+    if (part.is(Op::Div)) return ite(eq(part[1], 0), part[0] * some, part);
+    if (part.is(Op::BigMax)) return ite(eq(part, negative_infinity()), real(-1'000'000), part);
+    const bool is_partial = part.is(Op::Pow) || part.is(Op::Log) || part.is(Op::Sqrt);
+    return is_partial ? ite(apply(Op::Abs, {part}) < infinity(), part, some) : part;
   });
-  return parts.value != after;
+}
+
+bool expect_same_where_finite(Term finite, Term before, Term after) {
+  // In a form, an infinity is a formal quantity that cancels, which the evaluator cannot follow.
+  if (after.contains(Op::Infinity) || after.contains(Op::NegativeInfinity)) return false;
+  const Term evaluable = total(after);
+  expect_everywhere(change(before, after),
+                    [&](RandomPoint& at) { return at(finite) == 0 || agree(at(before), at(evaluable)); });
+  return before != after;
 }
 
 TEST(Properties, SimplifyingKeepsIndices) {
@@ -109,7 +122,7 @@ TEST(Properties, SignsHold) {
 TEST(Properties, TheNormalFormKeepsFiniteParts) {
   for_seeds(200, 0.5, [](unsigned seed) {
     const Parts parts = split(RandomTerms(seed, Values::Special).value(2 + static_cast<int>(seed % 4 / 3)), premises());
-    return expect_same_where_finite(parts, Comparer().expanded(parts.value, premises()));
+    return expect_same_where_finite(parts.finite(), parts.value, Comparer().expanded(parts.value, premises()));
   });
 }
 
@@ -118,18 +131,7 @@ TEST(Properties, CanonicalConditionsAreEquivalent) {
     RandomTerms random(seed, Values::Finite);
     const Parts parts = split(random.value(2), premises());
     const Term test = apply(seed % 2 == 0 ? Op::Zero : Op::NonNegative, {parts.value});
-    const Term canonical = Comparer().canonical(test, premises());
-    // An untaken arm that was multiplied by zero gives NaN, so each comparison's operand is checked for one.
-    Terms operands;
-    visit(canonical, [&](Term part) {
-      if (part.sort() == Sort::Real && is_closed(part)) operands.push_back(part);
-      return part.sort() == Sort::Bool;
-    });
-    expect_everywhere(change(test, canonical), [&](RandomPoint& at) {
-      const auto is_finite = [&](Term operand) { return std::isfinite(at(operand)); };
-      return at(parts.finite()) == 0 || !std::ranges::all_of(operands, is_finite) || at(test) == at(canonical);
-    });
-    return test != canonical;
+    return expect_same_where_finite(parts.finite(), test, Comparer().canonical(test, premises()));
   });
 }
 

@@ -99,6 +99,28 @@ TEST(Reindex, JoinsAdjacentDomains) {
   EXPECT_FALSE(equal("sum(n <= M, x@(n)) + sum(M <= n < N, x@(n))", kWhole, "M < N"));
 }
 
+TEST(Reindex, ShearsAndJoinsSharesOfUnequalLength) {
+  const std::string shares = "sum(p < P, k < M + 1 | k < M + min(p + 1, s) - min(p, s), x@(p*M + min(p, s) + k))";
+  EXPECT_TRUE(uses("shear", shares));
+  EXPECT_TRUE(equal(shares, "sum(n < P*M + s, x@(n))", "0 <= s < P"));
+  EXPECT_FALSE(equal(shares, "sum(n < P*M + s, x@(n))", "0 <= s <= P + 1"));
+  EXPECT_FALSE(equal("sum(p < P, k < M + 1, x@(p*M + min(p, s) + k))", "sum(n < P*M + s, x@(n))", "0 <= s < P"));
+  EXPECT_FALSE(equal("sum(p < P, k < M, x@(p*M + min(p, s) + k))", "sum(n < P*M + s, x@(n))", "0 <= s < P"));
+}
+
+TEST(Reindex, DealsADomainOutByResidue) {
+  const std::string even = "sum(k < N | 2*k < N, x@(2*k))";
+  EXPECT_TRUE(equal(even + " + sum(k < N | 2*k + 1 < N, x@(2*k + 1))", kWhole));
+  EXPECT_FALSE(equal(even + " + sum(k < N | 2*k < N, x@(2*k + 1))", kWhole));
+  EXPECT_FALSE(equal(even + " + " + even, kWhole));
+}
+
+TEST(Reindex, JoinsMaximaThatMayOverlap) {
+  const std::string whole = "bigmax(n < N, x@(n))";
+  EXPECT_TRUE(equal("max(bigmax(n <= M, x@(n)), bigmax(M <= n < N, x@(n)))", whole, "M < N"));
+  EXPECT_FALSE(equal("max(bigmax(n < M, x@(n)), bigmax(M < n < N, x@(n)))", whole, "M + 1 < N"));
+}
+
 TEST(Reindex, PartitionsADomain) {
   const std::string joined = "sum(n < M + N, ite(n < M, x@(n), y@(n - M)))";
   EXPECT_TRUE(equal(joined, "sum(n < M, x@(n)) + sum(n < N, y@(n))"));
