@@ -319,7 +319,10 @@ class Session:
             self.runs_kernels = False
             return None if self.difference(self.results(target), got) else "the results are the same without any kernel"
         if CALL["reference"]:
-            expected = self.results(load(*CALL["reference"]))
+            try:
+                expected = self.results(load(*CALL["reference"]))
+            except IndexError:
+                return None  # There is nothing to compare with, and the guards have seen no stray access.
         else:
             specs = [spec for spec in self.finding["arguments"] if "shape" in spec]
             expected = got | {f"the argument {spec['name']}": self.tensor(spec).detach() for spec in specs}

@@ -122,7 +122,7 @@ class Inputs::Tensor {
       case Style::Falling:
         return address == 0 ? 12 : -std::round(progress * 64) / 16;
       default:
-        return address == last_ || random % 64 == 0 ? 16 : 0;
+        return address == last_ || random % std::max<uint64_t>(64, last_ / 2) == 0 ? 16 : 0;
     }
   }
 

@@ -1,3 +1,4 @@
+#include <cfenv>
 #include <cmath>
 #include <limits>
 
@@ -250,10 +251,22 @@ class Numbers {
 
   Tile real_operator() {
     const Op op = operation_.op;
+    const bool overflowed = std::fetestexcept(FE_OVERFLOW) != 0;
     reals([op](double a, double b) { return apply_real(op, a, b); });
+    if (!overflowed && std::fetestexcept(FE_OVERFLOW) != 0) mark_overflows();
     if (op == Op::Div) mark_divisions_by_zero();
     mark_new_nans(result_, operation_.where, ledger_);
     return result_;
+  }
+
+  /// A real beyond the range of doubles spoils its own lane, which is often a dead one, and not the whole run.
+  void mark_overflows() {
+    std::feclearexcept(FE_OVERFLOW);
+    result_.marks = map_lanes(
+        [](Mark mark, double a, double b, double result) {
+          return std::isinf(result) && std::isfinite(a) && std::isfinite(b) ? mark_of(Reason::NotComputed) : mark;
+        },
+        result_.marks, a_.reals, b_.reals, result_.reals);
   }
 
   /// This matters when the reference is a kernel too.

@@ -56,16 +56,14 @@ class Judge {
     if (!target_finished && !has_incident) return false;
     const bool finished = runs_.run_reference() && target_finished;
     if (!runs_.in_domain()) return finished;
+    Inspection inspection = target_finished ? inspect(inquiry_, experiment_, inputs_, runs_, cost_) : Inspection();
+    // A lazy run raises only once a cell is looked at.
+    if (!runs_.in_domain()) return finished;
+    if (runs_.reference_raised()) inspection = {};
     for (const Fault fault : {Fault::OutOfBounds, Fault::Race, Fault::Uninitialised}) {
       if (const auto* found = runs_.target().ledger().incident(fault)) note({fault, found->message, found->where});
     }
-    const Inspection inspection =
-        target_finished ? inspect(inquiry_, experiment_, inputs_, runs_, cost_) : Inspection();
     for (const auto& [kind, symptom] : inspection.symptoms) note(symptom);
-    if (!runs_.in_domain()) {
-      symptoms_.clear();
-      return finished;
-    }
     if (!left_the_range_of_doubles()) {
       for (const auto& [kind, discrepancy] : inspection.discrepancies) {
         if (is_confirmed(discrepancy)) note(discrepancy.symptom);

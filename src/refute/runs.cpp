@@ -85,7 +85,7 @@ bool Runs::run_reference() {
 bool Runs::in_domain() const {
   execute::Point point = target_->point();
   if (reference_) point.insert(reference_->point().begin(), reference_->point().end());
-  if (target_->raised() || (reference_ && reference_->raised())) return false;
+  if (target_->raised()) return false;
   return point.size() == experiment_->point.size() || execute::holds_at(regime_->guard, point);
 }
 

@@ -35,8 +35,10 @@ class Runs {
   [[nodiscard]] execute::Machine& target() { return *target_; }
   /// Null until it has run to the end.
   [[nodiscard]] execute::Machine* reference() { return reference_finished_ ? reference_.get() : nullptr; }
-  /// Whether nothing raised, and the values that the wrappers read are those of the regime.
+  /// Whether the target did not raise, and the values that the wrappers read are those of the regime.
   [[nodiscard]] bool in_domain() const;
+  /// There is then nothing to compare with, but the target must still be safe.
+  [[nodiscard]] bool reference_raised() const { return reference_ && reference_->raised(); }
 
   /// The cell that a run which is not whole takes care to compute: the nearest to the experiment's, else the last.
   [[nodiscard]] std::optional<OutputCell> watched_cell() const;

@@ -41,9 +41,10 @@ class Search {
     };
     for (const auto& [explore, millions] :
          {Stage{&Search::small_sizes, kFirstStage / kMillion}, Stage{&Search::unusual_values, 12},
-          Stage{&Search::tile_edges, 25}, Stage{&Search::witnesses, 80}, Stage{&Search::leads, 60},
-          Stage{&Search::extremes, 40}, Stage{&Search::far_edges, 120}, Stage{&Search::pairs_of_edges, 40},
-          Stage{&Search::each_regime, 30}, Stage{&Search::random_calls, 40}, Stage{&Search::long_axes, 60}}) {
+          Stage{&Search::second_tiles, 30}, Stage{&Search::tile_edges, 25}, Stage{&Search::witnesses, 80},
+          Stage{&Search::leads, 60}, Stage{&Search::extremes, 40}, Stage{&Search::far_edges, 120},
+          Stage{&Search::pairs_of_edges, 40}, Stage{&Search::each_regime, 30}, Stage{&Search::random_calls, 40},
+          Stage{&Search::long_axes, 60}}) {
       bench_.allow(millions * kMillion);
       try {
         (this->*explore)();
@@ -204,6 +205,15 @@ class Search {
     }
   }
 
+  /// The cheapest calls with a second iteration or a second program.
+  void second_tiles() {
+    for (const std::int64_t extent : extents_ | std::views::reverse) {
+      for (const Term symbol : sizes_ | std::views::reverse) {
+        if (keeps_going()) attempt(with_sizes(1, symbol, extent + 1), {plain_[1], plain_.back()});
+      }
+    }
+  }
+
   void tile_edges() {
     for (const std::int64_t boundary : space_.boundaries()) {
       for (const std::int64_t size : {boundary + 1, boundary, boundary - 1, 2 * boundary + 1}) {
@@ -214,12 +224,12 @@ class Search {
     }
   }
 
-  /// Just past each larger boundary, along one axis at a time. The last axis is the likeliest to be looped over.
+  /// A tile past each larger boundary, along one axis at a time. The last axis is the likeliest to be looped over.
   void far_edges() {
     for (const Term symbol : sizes_ | std::views::reverse) {
       for (const std::int64_t boundary : space_.boundaries()) {
         if (boundary <= kLargestNearEdge) continue;
-        if (keeps_going()) attempt(with_sizes(1, symbol, boundary + 1), {{.styles = {execute::Style::Rising}}});
+        if (keeps_going()) attempt(with_sizes(1, symbol, boundary + widest_ + 1), far_);
       }
     }
   }
@@ -227,8 +237,7 @@ class Search {
   /// Many tiles along one axis and two along another, where an order of tiles can go wrong.
   void pairs_of_edges() {
     constexpr std::int64_t kLargestProduct = 100'000;
-    const Indices extents = execute::tile_extents(capture_.regimes[space_.regimes()[0]].target);
-    const std::int64_t across = (extents.empty() ? 2 : extents.back()) + 1;
+    const std::int64_t across = widest_ + 1;
     for (const std::int64_t boundary : space_.boundaries()) {
       if (boundary < across || boundary * across > kLargestProduct) continue;
       for (const Term first : sizes_) {
@@ -270,7 +279,7 @@ class Search {
     const auto experiment = with_solver([&] { return experiment_for(capture_, space_, regime, doubt, lead); });
     if (!experiment) return;
     const bool large = space_.elements({regime, experiment->point}) > 1e4;
-    attempt(*experiment, large ? Recipes{{.styles = {execute::Style::Rising}}, plain_.back()} : plain_);
+    attempt(*experiment, large ? Recipes{far_[0], far_[1], plain_.back()} : plain_);
     for (std::uint64_t number = 0; !large && number < variety && keeps_going(); ++number) {
       attempt(*experiment, {varied_recipe(capture_, space_, number)});
     }
@@ -380,7 +389,11 @@ class Search {
   const program::Capture& capture_;
   const std::vector<Suspect>& suspects_;
   const Terms& sizes_ = space_.symbols(Kind::Size);
+  Indices extents_ = execute::tile_extents(capture_.regimes[space_.regimes()[0]].target);
+  std::int64_t widest_ = extents_.empty() ? 2 : extents_.back();
   Recipes plain_ = plain_recipes(capture_);
+  /// Both make the last element count, however many come before it.
+  Recipes far_{{.styles = {execute::Style::Spike}}, {.styles = {execute::Style::Rising}}};
   std::map<Fault, Evidence> found_;
   std::set<std::string> visited_;
   std::optional<Point> least_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "execute/survey.h"
 #include "refute/margin.h"
 
 namespace trilift::refute {
@@ -26,6 +27,8 @@ class Shrinker {
       : bench_(bench), space_(bench.space()), capture_(*bench.inquiry().capture), best_(std::move(evidence)) {}
 
   Evidence shrink() {
+    // Each size that falls here makes all later runs cheaper.
+    for (const Term size : space_.symbols(Kind::Size)) lower_quickly(size);
     for (bool lowered = true; lowered && bench_.has_room();) {
       lowered = false;
       move_cell_to_front();
@@ -57,8 +60,8 @@ class Shrinker {
 
   /// Other values, for a point at which the best ones show nothing.
   [[nodiscard]] std::vector<Recipe> alternatives(double elements) const {
-    if (elements > kSomeElements) return {};
-    std::vector<Recipe> recipes{{.styles = {Style::Ones}}, {.styles = {Style::Rising}}};
+    if (elements > kSomeElements) return {{.styles = {Style::Spike}}, {.styles = {Style::Ones}}};
+    std::vector<Recipe> recipes{{.styles = {Style::Ones}}, {.styles = {Style::Rising}}, {.styles = {Style::Spike}}};
     if (elements <= kFewElements) recipes.insert(recipes.end(), recipes_.begin(), recipes_.end());
     for (std::uint64_t seed = 1; elements <= kHandful && seed <= kReseedings; ++seed) {
       recipes.emplace_back(best_.experiment.recipe).seed += seed;
@@ -90,6 +93,14 @@ class Shrinker {
     execute::Point point = best_.experiment.point;
     point[symbol] = Term(value);
     return move_to(point, insists);
+  }
+
+  void lower_quickly(Term size) {
+    const std::int64_t start = execute::value_at(size, best_.experiment.point);
+    if (start == 1 || move_to(size, 1, false)) return;
+    for (const std::int64_t extent : execute::tile_extents(capture_.regimes[best_.experiment.regime].target)) {
+      if (extent + 1 < start && move_to(size, extent + 1, false)) return;
+    }
   }
 
   /// Brings the symbol nearer to `least`. Faults often start just past a boundary, and are monotone beyond it.

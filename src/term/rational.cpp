@@ -3,6 +3,7 @@
 #include <boost/multiprecision/cpp_int.hpp>
 #include <cctype>
 #include <charconv>
+#include <cfenv>
 #include <cmath>
 #include <limits>
 #include <numeric>
@@ -137,7 +138,13 @@ std::optional<std::int64_t> Rational::to_int() const {
 double Rational::to_double() const {
   constexpr std::int64_t kExact = std::int64_t{1} << std::numeric_limits<double>::digits;
   if (big_ == nullptr && numerator_ <= kExact && numerator_ >= -kExact && denominator_ <= kExact) {
-    return static_cast<double>(numerator_) / static_cast<double>(denominator_);
+    // The nearest in any rounding mode, so that a constant stays tied with an input of the same value.
+    const int mode = std::fegetround();
+    if (mode != FE_TONEAREST) std::fesetround(FE_TONEAREST);
+    const volatile auto numerator = static_cast<double>(numerator_);
+    const volatile double quotient = numerator / static_cast<double>(denominator_);
+    if (mode != FE_TONEAREST) std::fesetround(mode);
+    return quotient;
   }
   // A 62-bit quotient whose last bit records any remainder rounds as the exact value does.
   auto [above, below] = Big::of(*this);
