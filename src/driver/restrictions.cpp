@@ -40,7 +40,7 @@ Restriction at_most(Term size, std::int64_t bound) {
 }
 
 Restriction contiguous(const Argument& argument) {
-  Restriction restriction{argument.name + " is contiguous", {}};
+  Restriction restriction{argument.name + ".is_contiguous()", {}};
   Term stride = 1;
   for (std::size_t axis = argument.shape.size(); axis-- > 0;) {
     restriction.conditions.push_back(eq(argument.strides[axis], stride));

@@ -1,6 +1,7 @@
 #include <cmath>
 #include <unordered_map>
 
+#include "algebra/stabilise.h"
 #include "execute/elementwise.h"
 #include "execute/machine.h"
 #include "term/nest.h"
@@ -17,6 +18,14 @@ Op folded_operator(Op big) {
   if (big == Op::Sum || big == Op::Product) return big == Op::Sum ? Op::Add : Op::Mul;
   if (big == Op::Exists) return Op::Or;
   return big == Op::BigMax || big == Op::BigMaxNum ? Op::Max : Op::Min;
+}
+
+/// A softmax is lowered without its shift, and as it stands would leave the range of doubles beyond 700.
+Term evaluable(Term value) {
+  if (!value.contains(Op::Sum) || !value.contains(Op::Exp)) return value;
+  static std::unordered_map<Term, Term> known;
+  const auto found = known.find(value);
+  return found != known.end() ? found->second : known[value] = algebra::stabilise(value, true);
 }
 
 /// Writes out the big operators and the loads of a term in which every size and index is a number.
@@ -161,7 +170,7 @@ class Machine::Assignment {
       ledger.report_use(allowed.mark, "an index", assign_.where);
       if (allowed.integer == 0 && reason_of(allowed.mark) < Reason::Undefined) machine_.raised_ = true;
     }
-    Number number = evaluator_(assign_.value);
+    Number number = evaluator_(evaluable(assign_.value));
     ledger.charge(cost_ * (1 + evaluator_.work() - before));
     if (!is_float(dtype_)) return {{0, wrap_to(dtype_, number.integer), number.mark}, {}, &assign_.where};
     if (ledger.mode().rounded) number.real = round_to(dtype_, number.real);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "report/stabilise.h"
+#include "algebra/stabilise.h"
 #include "report/vectoriser.h"
 
 namespace trilift::report {
@@ -25,7 +25,7 @@ std::string torch_function(const program::Capture& capture, const std::vector<Ou
     if (output.is_none) {
       results += "None";
     } else if (output.formula) {
-      const Term value = stabilise(output.formula->value, infinite_inputs);
+      const Term value = algebra::stabilise(output.formula->value, infinite_inputs);
       results += vectoriser.output({output.formula->axes, value}, output.shape, output.dtype);
     }
   }

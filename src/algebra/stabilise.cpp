@@ -1,10 +1,10 @@
-#include "report/stabilise.h"
+#include "algebra/stabilise.h"
 
 #include <unordered_map>
 
 #include "term/traverse.h"
 
-namespace trilift::report {
+namespace trilift::algebra {
 namespace {
 
 /// The value `mantissa * exp(exponent)`.
@@ -159,4 +159,4 @@ Term stabilise(Term term, bool infinite_inputs) {
   return Stabiliser(infinite_inputs || term.contains(Op::NegativeInfinity)).stable(term);
 }
 
-}  // namespace trilift::report
+}  // namespace trilift::algebra
