@@ -72,6 +72,7 @@ class Guards:
 
     def __init__(self, finding: dict[str, Any], session: Session) -> None:
         import numpy
+        from triton.language.semantic import TritonSemantic
         from triton.runtime import interpreter
 
         self.numpy, self.finding, self.session = numpy, finding, session
@@ -79,13 +80,14 @@ class Guards:
         self.accesses: dict[int, list[tuple[bool, Any, Any, int, Any]]] = {}
         self.barriers = 0
         self.grid: tuple[int, ...] = ()
-        self.corners_only = False
+        self.corners_only = self.has_other = False
         numpy.seterr(all="ignore")
         builder = interpreter.InterpreterBuilder
         wrap(interpreter.GridExecutor, "__call__", self.launch)
         wrap(interpreter.GridExecutor, "_init_args_hst", self.note_storages)
         wrap(builder, "set_grid_dim", lambda original, owner, *_: original(owner, *self.grid))
         wrap(builder, "set_grid_idx", self.start_program)
+        wrap(TritonSemantic, "load", self.note_other)
         wrap(builder, "create_masked_load", self.load)
         wrap(builder, "create_masked_store", self.store)
         wrap(builder, "create_atomic_rmw", self.atomic)
@@ -121,7 +123,10 @@ class Guards:
 
     def start_program(self, original: Any, builder: Any, *ids: int) -> None:
         last = (extent - 1 if self.corners_only else 1 for extent in self.grid)
-        original(builder, *(at * scale for at, scale in zip(ids, last, strict=True)))
+        places = [at * scale for at, scale in zip(ids, last, strict=True)]
+        if self.session.second_run and self.finding["kind"] == "race":
+            places = [extent - 1 - at for at, extent in zip(places, self.grid, strict=True)]
+        original(builder, *places)
 
     def barrier(self, original: Any, *args: Any) -> None:
         self.barriers += 1
@@ -154,11 +159,18 @@ class Guards:
                     sys.exit(f"race: two lanes of program {program} use one cell, with no barrier between them")
             history.append((atomic, builder.grid_idx, lane, self.barriers, value))
 
+    def note_other(self, original: Any, semantic: Any, pointers: Any, mask: Any, other: Any, *rest: Any) -> Any:
+        """The interpreter is not told of a scalar `other` that is 0."""
+        self.has_other = other is not None
+        loaded = original(semantic, pointers, mask, other, *rest)
+        self.has_other = False
+        return loaded
+
     def load(self, original: Any, builder: Any, pointers: Any, mask: Any, other: Any, *rest: Any, **more: Any) -> Any:
         live = self.live_lanes(builder, pointers, mask)
         self.check_races(builder, pointers, live, None)
         loaded = original(builder, pointers, mask, other, *rest, **more)
-        if other is None and not CALL["masked_zero"]:
+        if other is None and not self.has_other and not CALL["masked_zero"]:
             loaded.data[~live] = self.session.poison(loaded.data.dtype.kind == "f")
         return loaded
 
@@ -331,7 +343,7 @@ class Session:
         if "input-modified" in CALL["allow"]:
             got |= {name: value for name, value in expected.items() if name.startswith("the argument")}
         why = self.difference(got, expected)
-        if not why and kind in ("uninitialised", "autotune-unsafe"):
+        if not why and kind in ("uninitialised", "autotune-unsafe", "race"):
             self.second_run = True
             again = self.results(target)
             why = self.difference(again, got) or self.difference(got, again)
