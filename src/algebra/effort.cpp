@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 
 #include "term/errors.h"
 
@@ -12,6 +13,8 @@ constexpr std::uint64_t kUnlimited = std::numeric_limits<std::uint64_t>::max();
 
 std::uint64_t spent = 0;
 std::uint64_t limit = kUnlimited;
+std::uint64_t interlude_at = kUnlimited;
+std::function<void()> interlude;
 
 }  // namespace
 
@@ -22,8 +25,19 @@ void Allowance::cut_to(std::uint64_t steps) {
   if (limit != kUnlimited) limit = std::min(limit, spent + steps);
 }
 
+Interlude::Interlude(std::uint64_t steps, std::function<void()> task) {
+  interlude_at = spent + steps;
+  interlude = std::move(task);
+}
+
+Interlude::~Interlude() { interlude_at = kUnlimited; }
+
 void spend(std::uint64_t steps) {
   spent += steps;
+  if (spent > interlude_at) {
+    interlude_at = kUnlimited;
+    interlude();
+  }
   if (spent > limit) throw Exhausted("the proof takes too many steps");
 }
 

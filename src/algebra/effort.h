@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 
 namespace trilift::algebra {
 
@@ -18,6 +19,16 @@ class Allowance {
 
  private:
   std::uint64_t outer_limit_;
+};
+
+/// Runs a task in the middle of the reasoning, once, if that takes more than `steps` while this lives. The task may
+/// end the reasoning by throwing. At most one lives at a time.
+class Interlude {
+ public:
+  Interlude(std::uint64_t steps, std::function<void()> task);
+  Interlude(const Interlude&) = delete;
+  Interlude& operator=(const Interlude&) = delete;
+  ~Interlude();
 };
 
 /// Throws `Exhausted` beyond an allowance.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <optional>
 
+#include "algebra/effort.h"
 #include "driver/outputs.h"
 #include "execute/inputs.h"
 #include "execute/machine.h"
@@ -12,6 +13,9 @@
 
 namespace trilift::driver {
 namespace {
+
+/// A faulty kernel may have no summary, and the finding stands without one.
+constexpr std::uint64_t kStepsForAWrongFormula = 300'000;
 
 /// The verdict is settled by now, so a limit met here costs only a formula.
 template <typename Find>
@@ -137,7 +141,10 @@ void show_both(Regimes& regimes, const refute::Finding& finding, bool simplify, 
     const std::optional<program::View>& expected = reference->outputs[index].view;
     if (output.is_none || !expected || expected->shape.size() != output.shape.size()) continue;
     output.source = report::Source::Summary;
-    output.formula = if_possible([&] { return regimes.verifier(regime).summary(index); });
+    output.formula = if_possible([&] {
+      const algebra::Allowance allowance(kStepsForAWrongFormula);
+      return regimes.verifier(regime).summary(index);
+    });
     output.reference = if_possible([&] { return regimes.verifier(regime).reference_summary(index); });
     if (simplify) simplify_output(regimes.capture(), output);
     if (simplify && output.reference) {

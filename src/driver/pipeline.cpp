@@ -1,9 +1,12 @@
 #include "driver/pipeline.h"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <utility>
 
 #include "algebra/constants.h"
+#include "algebra/effort.h"
 #include "driver/attempt.h"
 #include "driver/display.h"
 #include "driver/outputs.h"
@@ -22,6 +25,9 @@ using report::Verdict;
 
 /// A fault that every regime has is refuted after this many have failed, without waiting for the others.
 constexpr std::size_t kFirstSuspects = 3;
+
+/// A regime's proof that takes more than this is likelier to be stuck on a fault than to be nearly done.
+constexpr std::uint64_t kStepsBeforeASearch = 300'000;
 
 /// Why the verdict is not `Proved`, should no finding turn up.
 struct Obstacle {
@@ -125,9 +131,30 @@ class Pipeline {
   /// A reference is there from the start, and a wrong operator can keep the prover busy far longer than a run.
   bool fails_on_numbers(Attempt& attempt) {
     if (options_.command != Command::Check || !options_.cross_check || !run_on_numbers(attempt).mismatch) return false;
+    return refutes_without_doubts(attempt);
+  }
+
+  bool refutes_without_doubts(Attempt& attempt) {
+    if (std::exchange(searched_without_doubts_, true)) return false;
     std::vector<refute::Suspect> suspects;
     for (const std::size_t regime : attempt.regimes().order()) suspects.push_back({regime, {}});
     return refutes(suspects);
+  }
+
+  /// None when a search in the middle of a long proof has found a fault.
+  std::optional<Outcome> prove_unless_refuted(Attempt& attempt, Team& team, std::size_t position) {
+    struct Refuted {};
+    const algebra::Interlude search(kStepsBeforeASearch, [&, process = getpid()] {
+      // The team's workers are copies of this process.
+      if (getpid() != process || !options_.cross_check) return;
+      if (refutes_without_doubts(attempt)) throw Refuted();
+      progress_(stopped_while("proving the operator for all sizes"));
+    });
+    try {
+      return team.prove(position);
+    } catch (const Refuted&) {
+      return std::nullopt;
+    }
   }
 
   void prove_or_refute(Attempt& attempt) {
@@ -137,7 +164,9 @@ class Pipeline {
     for (std::size_t position = 0; position < attempt.regimes().order().size(); ++position) {
       const std::size_t regime = attempt.regimes().order()[position];
       announce("proving the operator for all sizes");
-      Outcome outcome = team.prove(position);
+      std::optional<Outcome> result = prove_unless_refuted(attempt, team, position);
+      if (!result) return;
+      Outcome& outcome = *result;
       if (outcome.doubts.empty() && outcome.waived.empty()) continue;
       record(outcome);
       const bool failed = !outcome.doubts.empty();
@@ -253,6 +282,7 @@ class Pipeline {
   std::vector<verify::Doubt> waived_;      ///< One of each kind.
   std::vector<Fault> allowed_;             ///< The kinds of those that a run confirmed.
   std::optional<execute::CrossCheck> runs_;
+  bool searched_without_doubts_ = false;
   report::Report report_;
 };
 
