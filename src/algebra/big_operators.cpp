@@ -118,21 +118,6 @@ bool drop_default(Op op, Binder& binder, const Facts& facts) {
   return false;
 }
 
-/// Where an address that is clamped by a minimum or maximum stops following the variables. Null when none is.
-Term clamp_in(Term body, const Terms& variables) {
-  Term found;
-  visit(body, [&](Term part) {
-    if (!found.is_null() || !part.mentions_any(variables)) return false;
-    if (!part.is(Op::Load)) return true;
-    for (const Term atom : polynomial_of(part[0]).atoms()) {
-      if ((atom.is(Op::Min) || atom.is(Op::Max)) && is_closed(atom) && atom.mentions_any(variables))
-        found = atom[0] <= atom[1];
-    }
-    return false;
-  });
-  return found;
-}
-
 }  // namespace
 
 Op iterated(Op big_operator) {
@@ -187,12 +172,7 @@ Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals) {
       const auto over = [&](Term side) { return simplify_big(op, {binder.variables, guard, side}, facts, reals); };
       return apply(iterated(op), {over(binder.body[0]), over(binder.body[1])});
     }
-    Term choice = may_partition ? integer_choice(binder.body, &binder.variables) : Term();
-    if (may_partition && op != Op::Sum && choice.is_null()) {
-      choice = clamp_in(binder.body, binder.variables);
-      const Facts inside = facts.assume(guard);
-      if (!choice.is_null() && (inside.evident(choice) || inside.evident(!choice))) choice = {};
-    }
+    const Term choice = may_partition ? integer_choice(binder.body, &binder.variables) : Term();
     if (!choice.is_null()) {
       const auto where = [&](bool outcome) {
         const Term body = replace(replace(binder.body, choice, boolean(outcome)), !choice, boolean(!outcome));
@@ -230,8 +210,9 @@ Term simplify_exists(const Binder& binder, const Facts& facts) {
       rest.variables.insert(rest.variables.end(), inner.variables.begin(), inner.variables.end());
       return simplify(exists(rest.variables, others && inner.guard), facts);
     }
-    for (const Term atom :
-         part.is(Op::NonNegative) && part[0].sort() == Sort::Int ? polynomial_of(part[0]).atoms() : Terms()) {
+    for (const Term atom : (part.is(Op::NonNegative) || part.is(Op::Zero)) && part[0].sort() == Sort::Int
+                               ? polynomial_of(part[0]).atoms()
+                               : Terms()) {
       if ((!atom.is(Op::Min) && !atom.is(Op::Max)) || !atom.mentions_any(rest.variables) || part.contains(Op::FloorDiv))
         continue;
       const auto where = [&](std::size_t side) {

@@ -73,6 +73,46 @@ std::optional<Term> written_out(Term term, const Facts& facts) {
   return std::nullopt;
 }
 
+/// The sets of values that a maximum chooses from.
+void collect_candidates(Term maximum, std::vector<Binder>& found) {
+  if (maximum.is(Op::Max)) {
+    for (const Term side : maximum.args()) collect_candidates(side, found);
+  } else {
+    found.push_back(maximum.is(Op::BigMax) ? open(maximum) : Binder{{}, boolean(true), maximum});
+  }
+}
+
+/// Whether each candidate of one maximum is one of the other's: the same function of the same cell.
+bool is_among(Term part, Term whole, const Facts& facts) {
+  std::vector<Binder> mine;
+  std::vector<Binder> theirs;
+  collect_candidates(part, mine);
+  collect_candidates(whole, theirs);
+  return std::ranges::all_of(mine, [&](const Binder& own) {
+    Terms places;
+    for (const Binder& other : theirs) {
+      for (const Term read : closed_loads(own.body)) {
+        for (const Term twin : closed_loads(other.body)) {
+          if (read.name() == twin.name() && replace(other.body, twin, read) == own.body)
+            places.push_back(exists(other.variables, other.guard && eq(read[0], twin[0])));
+        }
+      }
+    }
+    const Facts inside = facts.assume(own.guard);
+    return !places.empty() && holds_quickly(simplify(any_of(places), inside), inside);
+  });
+}
+
+/// Whether the form is the difference of two maxima over the same values, however those are grouped or repeated.
+bool same_candidates(const Form& difference, const Facts& facts) {
+  if (difference.monomials().size() != 2) return false;
+  const auto& [a, x] = *difference.monomials().begin();
+  const auto& [b, y] = *difference.monomials().rbegin();
+  if (x != -y || a.size() != 1 || b.size() != 1 || a[0].power != 1 || b[0].power != 1) return false;
+  if (!a[0].atom.contains(Op::BigMax) && !b[0].atom.contains(Op::BigMax)) return false;
+  return is_among(a[0].atom, b[0].atom, facts) && is_among(b[0].atom, a[0].atom, facts);
+}
+
 /// How far a big operator's first load moves with one of its variables.
 Term stride_of(const Binder& binder, Term variable) {
   for (const Term read : closed_loads(binder.body)) {
@@ -207,20 +247,6 @@ std::optional<Term> Comparer::recut(Term difference, const Facts& facts) {
   return std::nullopt;
 }
 
-/// Two maxima in a larger one become one, when their bodies agree and their domains make one range.
-std::optional<Term> Comparer::join_extrema(Term difference, const Facts& facts) {
-  for (const Term both : closed_subterms(difference, [](Term part) { return part.is(Op::Max); })) {
-    if (!both[0].is(Op::BigMax) || !both[1].is(Op::BigMax) || !read_alike(both[0], both[1])) continue;
-    const Binder outer = open(both[0]);
-    for (const Binder& inner : alignments(both[1], outer)) {
-      const auto whole =
-          same_summand(outer, inner, facts) ? convex_union(outer.guard, inner.guard, facts) : std::nullopt;
-      if (whole) return replace(difference, both, big(Op::BigMax, {outer.variables, *whole, outer.body}));
-    }
-  }
-  return std::nullopt;
-}
-
 /// Puts all sums under one sign, for summands that agree only after cross-multiplying or by cases.
 bool Comparer::cancels_inside_sums(const Form& difference, const Facts& facts, int depth) {
   const Term index = fresh("k");
@@ -291,7 +317,7 @@ bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
     if (on_integers != choices.end() && on_integers->is(Op::Ite))
       return in_both_cases(rest, *on_integers, facts, depth);
     if (const auto cut = recut(rest, facts)) return is_zero(*cut, facts, depth + kDepthOfCut);
-    if (const auto joined = join_extrema(rest, facts)) return is_zero(*joined, facts, depth + 1);
+    if (same_candidates(form, facts)) return true;
     if (const auto dealt = dealt_out(rest)) return is_zero(*dealt, facts, depth + kDepthOfCut);
     if (const auto longer = written_out(rest, facts)) return is_zero(*longer, facts, depth + 1);
     if (!choices.empty()) return in_both_cases(rest, choices[0], facts, depth);

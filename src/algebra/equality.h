@@ -37,7 +37,7 @@ class Comparer {
   bool same_summand(const Binder& a, const Binder& b, const Facts& facts);
   Term with_equation(Term difference, Term condition, const Facts& facts);
   std::optional<Term> recut(Term difference, const Facts& facts);
-  std::optional<Term> join_extrema(Term difference, const Facts& facts);
+
   std::optional<Term> in_terms_of(Term whole, Term part, const Facts& facts);
   bool cancels_inside_sums(const Form& difference, const Facts& facts, int depth);
 

@@ -22,7 +22,7 @@ class Reindexer {
   Domain run() {
     tidy();
     for (int step = 0; step < kMostSteps && !domain_.guard.is_false(); ++step) {
-      if (!(eliminate() || rotate() || merge() || shear() || join() || split() || reflect() || shift())) break;
+      if (!(eliminate() || rotate() || merge() || split() || shear() || join() || reflect() || shift())) break;
       tidy();
     }
     return std::move(domain_);

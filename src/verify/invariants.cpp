@@ -98,20 +98,6 @@ Invariant linear(const Loop& loop, const Carried& value, Term step) {
           }};
 }
 
-/// The condition under which `t > m` or the like selects, for a running extremum `m` of `t`, as the `t` and the big
-/// operator that gives the iteration that was selected last.
-std::optional<std::pair<Term, Op>> contest(Term condition, Term best, Term next_best) {
-  if (!condition.is(Op::Less) && !condition.is(Op::LessEqual)) return std::nullopt;
-  if (condition[0] != best && condition[1] != best) return std::nullopt;
-  const Term rival = condition[condition[0] == best ? 1 : 0];
-  const Term a = fresh("a", Sort::Real);
-  const Term b = fresh("b", Sort::Real);
-  const Term function = replace(replace(next_best, rival, b), best, a);
-  if (rival.mentions(best[0]) || function.variables().size() != 2 || function.contains(Op::Load)) return std::nullopt;
-  if (!agree(function, condition[0] == best ? maximum(a, b) : minimum(a, b), {a, b})) return std::nullopt;
-  return std::pair(rival, condition.is(Op::Less) ? Op::BigMin : Op::BigMax);
-}
-
 }  // namespace
 
 Carried carry(std::string name, Shape shape, Term initial, Term counter, const Terms& outer) {
@@ -196,32 +182,6 @@ std::optional<Invariant> find_fold(const Loop& loop, const Carried& value, Ledge
                      const Binder binder{{earlier}, now.ran(earlier), substitute(operand, counter, earlier)};
                      return combiner.of(initial, combiner.over(binder, unknown), unknown);
                    }};
-}
-
-std::optional<Invariant> find_winner(const Loop& loop, const Carried& value, Ledger& ledger) {
-  const Term update = value.next;
-  if (!update.is(Op::Ite) || update[2] != value.placeholder || loop.depends_on_carried(update[1])) return std::nullopt;
-  for (const Term best : loop.placeholders_in(update[0])) {
-    const Carried& record = loop.owner_of(best);
-    const auto moves = [&loop](Term index) { return index.mentions(loop.counter); };
-    if (best.sort() != Sort::Real || !record.invariant || std::ranges::any_of(lanes_of(best), moves)) continue;
-    const auto found = contest(update[0], best, at(record.next, lanes_of(best)));
-    if (!found || loop.depends_on_carried(found->first)) continue;
-    const Term unknown = ledger.unknown(update.sort(), {program::Fault::NaN, "a NaN in a comparison", loop.where});
-    return Invariant{"winner",
-                     [=, initial = value.initial, rival = found->first, pick = found->second](const Progress& now) {
-                       const Term earlier = fresh("k");
-                       const Term then = substitute(rival, loop.counter, earlier);
-                       const Term first = loop.at(Progress::start(), best);
-                       const Term last = loop.at(now, best);
-                       const Term wins = now.ran(earlier) && eq(then, last);
-                       const Term changed = pick == Op::BigMin ? !eq(first, last) : exists({earlier}, wins);
-                       const Term ordered = eq(first, first) && !exists({earlier}, now.ran(earlier) && !eq(then, then));
-                       const Term chosen = substitute(update[1], loop.counter, big(pick, {{earlier}, wins, earlier}));
-                       return ite(ordered, ite(changed, chosen, initial), unknown);
-                     }};
-  }
-  return std::nullopt;
 }
 
 }  // namespace trilift::verify

@@ -22,6 +22,12 @@ bool barrier_between(const Trace& trace, const Access& a, const Access& b) {
   });
 }
 
+/// Whether the same lanes make both accesses, each at one address in one iteration, as in an update in place.
+bool is_same_point(const Access& a, const Access& b) {
+  return a.address == b.address && a.guard == b.guard && a.variables == b.variables && a.program == b.program &&
+         a.regions == b.regions && a.lane == b.lane && a.lanes == b.lanes;
+}
+
 class Races {
  public:
   Races(const Trace& trace, const algebra::Facts& facts, Ledger& ledger, std::size_t step)
@@ -53,6 +59,7 @@ class Races {
   void check_pair(Memory::Write& write, const Access& other) {
     const Access& access = write.access();
     if (access.buffer != other.buffer || (access.gather && access.gather == other.gather)) return;
+    if (is_same_point(access, other) && write.inverse().open.empty()) return;
     const algebra::Facts around = facts_.assume(other.guard);
     const Term hit = algebra::simplify(substitute(write.inverse().hit, cell(), other.address), around);
     if (hit.is_false()) return;

@@ -142,6 +142,10 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bo
 Summariser::Tiles Summariser::unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most) {
   for (std::int64_t number = 0; number < most; ++number) {
     const Term runs = algebra::simplify(substitute(body.runs, loop.counter, number), path_.facts);
+    if (values.empty()) {
+      perform_if(runs, *body.region, body.arguments(number, values));
+      continue;
+    }
     const Tiles next = execute_if(runs, *body.region, body.arguments(number, values));
     for (std::size_t i = 0; i < values.size(); ++i) values[i] = choose(runs, next[i], values[i]);
   }

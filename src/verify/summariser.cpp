@@ -133,7 +133,14 @@ void Summariser::perform_if(Term condition, const ttir::Region& region, const Ti
 
 Summariser::Tiles Summariser::branch(const ttir::Operation& operation, Term condition) {
   const Term taken = algebra::simplify(settled(condition, path_.facts, "a branch", operation.where), path_.facts);
-  if (taken.is_true() || taken.is_false()) return execute(operation.regions[taken.is_true() ? 0 : 1], {});
+  if (taken.is_true() || taken.is_false()) {
+    const ttir::Region& region = operation.regions[taken.is_true() ? 0 : 1];
+    if (!operation.results.empty()) return execute(region, {});
+    const Path outside = path_;
+    perform(region, {});
+    path_ = outside;
+    return {};
+  }
   if (operation.results.empty()) {
     perform_if(taken, operation.regions[0], {});
     perform_if(!taken, operation.regions[1], {});
