@@ -27,6 +27,7 @@ INVARIANTS = {
     "weighted: padding is counted": ("layernorm_welford_blocks", "count = total", "count += BLOCK"),
     "logarithm: an unshifted sum": ("logsumexp_running", "tl.exp(lse - shift)", "tl.exp(lse)"),
     "winner: the last of a tie": ("argmin_columns", "x < least", "x <= least"),
+    "winner: tiles in reverse": ("argmax_loop", "range(0, N, BLOCK)", "range((N - 1) // BLOCK * BLOCK, -1, -BLOCK)"),
     "latest: a prefetch is one step behind": ("matmul_prefetched", "k += BLOCK", "k = _ * BLOCK + tl.arange(0, BLOCK)"),
     "tuple: a lopsided combiner": ("variance_welford_reduce", "weight1 * share", "weight2 * share"),
     "constant: a compensation that is not zero": ("sum_kahan", "(updated - total) - term", "updated - term"),
@@ -74,7 +75,7 @@ def test_an_edit_is_refuted(fault, tmp_path):
     ("name", "specs", "assume", "kind"),
     [
         ("unwritten_cells_cancel", ["f32[N]"], [], "uninitialised"),
-        ("atomic_sum_wraps", ["i32[N]"], [], "overflow"),
+        ("atomic_sum_wraps", ["i32[N]"], ["x >= 1500000000"], "overflow"),
         ("shares_of_nothing", ["f32[M,N]"], ["N <= 8"], "wrong-value"),
         ("guarded_quotient_compared", ["f32[N]", "f32[N]"], [], "wrong-value"),
         ("reads_the_previous_row", ["f32[M,N]"], [], "wrong-value"),

@@ -5,7 +5,6 @@ import pytest
 from proving import VARIANTS, check_example
 
 NOT_YET_PROVED = [
-    "argmax_loop",
     "cumsum_last_lane",
     "layernorm_welford_lanes",
     "matmul_flat_loop",
