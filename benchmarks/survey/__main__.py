@@ -89,6 +89,10 @@ def check(entry: Entry, arguments: argparse.Namespace) -> None:
     finally:
         entry.engine_seconds = processor_seconds() - start
     entry.verdict, entry.reason = outcome.report["verdict"], outcome.report["reason"] or ""
+    if entry.verdict == "unknown" and outcome.capture:
+        # More time would not help where part of the domain was not captured.
+        gaps = (regime for regime in outcome.capture["regimes"] if regime["status"] in ("unknown", "unsupported"))
+        entry.reason = next((regime["reason"] for regime in gaps), entry.reason)
     if entry.verdict == "refuted":
         finding = outcome.report["findings"][0]
         sizes = ", ".join(f"{name}={value}" for name, value in finding["sizes"].items())
