@@ -49,7 +49,7 @@ lint: .venv/.tools
 	$(BIN)/mypy
 
 tidy: install-tests
-	find src -name '*.cpp' | xargs -P $(JOBS) -n 4 $(BIN)/clang-tidy --quiet -p $(BUILD)/tidy
+	find src tests -name '*.cpp' | xargs -P $(JOBS) -n 4 $(BIN)/clang-tidy --quiet -p $(BUILD)/tidy
 
 format: .venv/.tools
 	@$(BIN)/clang-format -i $(CXX_FILES)

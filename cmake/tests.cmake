@@ -7,7 +7,8 @@ FetchContent_Declare(
 FetchContent_MakeAvailable(googletest)
 
 # clang-tidy cannot read GCC's precompiled headers, so it gets flags of its own, as `-p BUILD/tidy`.
-set(tidy_flags -std=c++20 ${WARNINGS} -Wno-missing-designated-field-initializers "-I${CMAKE_SOURCE_DIR}/src")
+set(tidy_flags -std=c++20 ${WARNINGS} -Wno-missing-designated-field-initializers "-I${CMAKE_SOURCE_DIR}/src"
+               "-I${CMAKE_SOURCE_DIR}/tests/engine")
 foreach(folder IN ITEMS "${Z3_ROOT}/include" "${JSON_INCLUDE}" "${BOOST_INCLUDE}")
   list(APPEND tidy_flags "-isystem${folder}")
 endforeach()
