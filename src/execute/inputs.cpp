@@ -137,6 +137,11 @@ class Inputs::Tensor {
       case Style::Tiny:
       case Style::Minute:
         return draw(random, 2) - 1;
+      case Style::Vast:
+        // Two of these overflow their type.
+        if (recipe_.seed % 2 == 0)
+          return sign(random) * std::ldexp(draw(random, 3) + 4, bit_width(argument_.dtype) - 4);
+        return real(address, random);
       default:
         return real(address, random);
     }

@@ -86,7 +86,7 @@ std::vector<Recipe> plain_recipes(const program::Capture& capture) {
 
 Recipe varied_recipe(const program::Capture& capture, const Space& space, std::uint64_t number) {
   std::mt19937_64 random(number);
-  Recipe recipe{.seed = number / kStyles, .landmarks = space.landmarks()};
+  Recipe recipe{.seed = number / kStyles / 2, .landmarks = space.landmarks()};
   const bool mixed = number / kStyles % 2 == 1;
   for (std::size_t argument = 0; argument < std::max<std::size_t>(capture.arguments.size(), 1); ++argument) {
     // In a mixture, half of the tensors are ordinary, so that the others' effect is not drowned.
