@@ -9,6 +9,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 string(REPLACE -O3 -O2 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 option(TRILIFT_DEVELOP "Treat warnings as errors, and precompile no headers, which suits ccache" OFF)
 option(TRILIFT_TESTS "Build the engine's tests" ${TRILIFT_DEVELOP})
+option(TRILIFT_FUZZ "Build the fuzzers, and everything else with sanitizers" OFF)
 
 include(cmake/dependencies.cmake)
 
@@ -25,6 +26,9 @@ endif()
 if(TRILIFT_TESTS)
   include(cmake/tests.cmake)
   enable_testing()
+endif()
+if(TRILIFT_FUZZ)
+  include(cmake/fuzzers.cmake)
 endif()
 
 # The first target of a group precompiles the headers, and the others reuse them.

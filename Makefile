@@ -17,7 +17,7 @@ REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); 
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: survey evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
+.PHONY: survey mutants fuzz evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
 .NOTPARALLEL:
 
 demo: install
@@ -41,6 +41,18 @@ test-python: install-tests .venv/.libraries
 
 survey: install .venv/.libraries
 	PYTHONPATH=benchmarks $(BIN)/python -m survey --jobs $(JOBS) $(ARGS)
+
+mutants: install
+	PYTHONPATH=tests OMP_NUM_THREADS=1 $(BIN)/python -m mutation --jobs $(JOBS) $(ARGS)
+
+CLANG ?= clang++-19
+FUZZ_SECONDS ?= 1200
+fuzz: install
+	cmake -S . -B build/fuzz -G Ninja -DTRILIFT_FUZZ=ON -DCMAKE_CXX_COMPILER=$(CLANG) -DPython_EXECUTABLE=$(BIN)/python
+	cmake --build build/fuzz --target fuzz-ir fuzz-capture
+	$(BIN)/python tests/fuzz/seeds.py build/fuzz/inputs
+	cd build/fuzz && printf 'ir\ncapture\n' | xargs -P $(JOBS) -I NAME \
+		./fuzz-NAME inputs/NAME -max_total_time=$(FUZZ_SECONDS) -timeout=60 -artifact_prefix=NAME-
 
 lint: .venv/.tools
 	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)

@@ -1,0 +1,18 @@
+// Any text is a kernel, or is refused in one of the two documented ways.
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "program/launch.h"
+#include "ttir/ir.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  using namespace trilift;
+  try {
+    program::uses_of_parameters(ttir::parse({reinterpret_cast<const char*>(data), size}));
+  } catch (const InputError&) {
+  } catch (const Unsupported&) {
+  }
+  return 0;
+}
