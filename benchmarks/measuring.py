@@ -49,9 +49,9 @@ def conditions(clock: str) -> str:
 
 def subject_of(path: Path, *, check: bool = False) -> Subject:
     constants = {
-        node.targets[0].id: ast.literal_eval(node.value)
+        ast.unparse(node.targets[0]): ast.literal_eval(node.value)
         for node in ast.parse(path.read_text(encoding="utf-8")).body
-        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Name)
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) in ("ARGS", "ASSUME")
     }
     reference = f"{path}:reference" if check else None
     return Subject(f"{path}:op", tuple(constants["ARGS"]), reference, tuple(constants.get("ASSUME", ())))

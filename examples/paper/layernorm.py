@@ -1,4 +1,4 @@
-"""Layer normalisation with weight and bias: three loops over column tiles, for the mean, the variance and the output."""
+"""Layer normalisation with weight and bias: three loops over column tiles, for the mean, variance and output."""
 
 import torch
 import torch.nn.functional as F

@@ -1,4 +1,4 @@
-"""Tiled matrix product: grouped program order, wrapped row and column loads, and pointers advanced in a masked K loop."""
+"""Tiled matrix product: grouped program order, wrapped loads, and pointers advanced in a masked K loop."""
 
 import torch
 import triton

@@ -1,6 +1,5 @@
 """Row maximum: a loop over column tiles, each reduced into a scalar accumulator."""
 
-import torch
 import triton
 import triton.language as tl
 

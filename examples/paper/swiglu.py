@@ -1,4 +1,4 @@
-"""SwiGLU in half precision: the leading axes are viewed as rows, one program a row, the gate computed in single precision."""
+"""SwiGLU in half precision: leading axes viewed as rows, one program a row, the gate in single precision."""
 
 import torch
 import torch.nn.functional as F

@@ -349,6 +349,9 @@ Term Comparer::expanded_by_cases(Term value, const Facts& facts) {
   value = simplify(value, facts, Reals::Finite);
   const Term choice = integer_choice(value);
   if (choice.is_null()) return expanded(value, facts);
+  // A choice within a maximum often cancels with it, and cases would cut the sums for nothing.
+  if (const Term whole = value.contains(Op::BigMax) ? expanded(value, facts) : value; !whole.contains(Op::Ite))
+    return whole;
   const auto where = [&](bool holds) {
     return expanded_by_cases(replace(value, choice, boolean(holds)), facts.assume(holds ? choice : !choice));
   };

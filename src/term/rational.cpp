@@ -2,8 +2,8 @@
 
 #include <boost/multiprecision/cpp_int.hpp>
 #include <cctype>
-#include <charconv>
 #include <cfenv>
+#include <charconv>
 #include <cmath>
 #include <limits>
 #include <numeric>

@@ -119,7 +119,14 @@ class ConservedSum {
       for (const Term placeholder : loop_.placeholders_in(term)) {
         if (placeholder.sort() == Sort::Int) term = replace(term, placeholder, loop_.with_invariants(placeholder));
       }
-      return algebra::split(algebra::simplify(term, facts_), facts_, algebra::Steps::Regular).value;
+      // A count is clamped only to keep a divisor from being zero.
+      const auto unclamped = [](Term part) {
+        const bool clamps =
+            (part.is(Op::Max) || part.is(Op::MaxNum)) && !part.contains(Op::Load) && part[1].is_number(1);
+        return clamps ? part[0] : part;
+      };
+      return algebra::split(algebra::simplify(transform(term, unclamped), facts_), facts_, algebra::Steps::Regular)
+          .value;
     };
     const Term now = potential_.of(value_.placeholder);
     summand_ = comparer_.expanded_by_cases(finite_part(advanced(now)) - finite_part(now), facts_);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/big_operators.h"
+#include "algebra/simplify.h"
 #include "algebra/special_values.h"
 #include "verify/combiners.h"
 
@@ -98,6 +99,29 @@ Invariant linear(const Loop& loop, const Carried& value, Term step) {
           }};
 }
 
+/// A fold that some iterations end by starting again from a fixed value: only those since the last of them count.
+std::optional<Invariant> restarted_fold(const Loop& loop, const Carried& value, Term update, Term unknown) {
+  if (!update.is(Op::Ite) || update[0].involves_reals() || loop.depends_on_carried(update[0])) return std::nullopt;
+  const bool restarts_if_true = !update[1].mentions(value.tag());
+  const Term restart = update[restarts_if_true ? 1 : 2];
+  const auto step = Peeler(value, unknown).peel(update[restarts_if_true ? 2 : 1]);
+  if (!step || !step->combiner || loop.depends_on_carried(step->operand + restart) || restart.mentions(loop.counter))
+    return std::nullopt;
+  return Invariant{
+      "restarted fold", [=, counter = loop.counter, initial = value.initial, combiner = *step->combiner,
+                         operand = step->operand](const Progress& now) {
+        const auto restarted_since = [&](Term first) {
+          const Term when = fresh("k");
+          const Term restarts = substitute(restarts_if_true ? update[0] : !update[0], counter, when);
+          return exists({when}, now.ran(when) && when >= first && restarts);
+        };
+        const Term earlier = fresh("k");
+        const Binder binder{
+            {earlier}, now.ran(earlier) && !restarted_since(earlier), substitute(operand, counter, earlier)};
+        return combiner.of(ite(restarted_since(0), restart, initial), combiner.over(binder, unknown), unknown);
+      }};
+}
+
 }  // namespace
 
 Carried carry(std::string name, Shape shape, Term initial, Term counter, const Terms& outer) {
@@ -170,7 +194,13 @@ std::optional<Invariant> find_fold(const Loop& loop, const Carried& value, Ledge
                      }};
   }
   const Term unknown = ledger.unknown(Sort::Real, {program::Fault::NaN, "a NaN in a comparison", loop.where});
-  const auto step = Peeler(value, unknown).peel(update);
+  auto step = Peeler(value, unknown).peel(update);
+  if (!step && value.initial.sort() == Sort::Real) {
+    if (auto invariant = restarted_fold(loop, value, update, unknown)) return invariant;
+    // The value may be hidden in a reduction that picks one lane.
+    if (!update.contains(Op::Exp) && !update.contains(Op::Exp2) && !update.contains(Op::Div))
+      step = Peeler(value, unknown).peel(algebra::simplify(update, loop.facts.assume(lanes_in_range(value.shape))));
+  }
   if (!step) return std::nullopt;
   if (!step->combiner) return Invariant{"constant", [initial](const Progress&) { return initial; }};
   const Term operand = step->operand;

@@ -120,6 +120,9 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
       const bool may_be_minimum =
           operation.code == Code::Select && result.sort() == Sort::Int && !result.involves_reals();
       if (may_be_minimum && result.mentions_any(path_.variables)) result = as_minimum(result, path_.facts);
+      const auto moves = [this](Term arm) { return arm.contains(Op::FloorDiv) && arm.mentions_any(path_.variables); };
+      if (may_be_minimum && path_.lane.is_null() && result.is(Op::Ite) && moves(result[1]) && moves(result[2]))
+        choices.push_back(result[0]);
       indices.push_back(operation.results[0]);
     } else {
       const auto is_index = [this](ttir::ValueId id) { return type(id).pointer || !is_float(type(id).dtype); };

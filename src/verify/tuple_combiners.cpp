@@ -17,6 +17,7 @@ using algebra::Facts;
 /// The operands on which a combiner is claimed to work. Combining two of them must give another.
 enum class Operands : std::uint8_t {
   WithEmpty,  ///< Weights may be zero, and peaks -inf.
+  Counted,    ///< Likewise, but a weight that is not zero is at least 1.
   Full,
 };
 
@@ -64,10 +65,13 @@ class TupleSolver {
     Terms conditions;
     for (const Term value : combiner_.left) {
       if (value.sort() != Sort::Real) continue;
-      const bool may_be_empty = allowed_ == Operands::WithEmpty && std::ranges::count(peaks_, value) > 0;
+      const bool may_be_empty = allowed_ != Operands::Full && std::ranges::count(peaks_, value) > 0;
       conditions.push_back((may_be_empty ? value : apply(Op::Abs, {value})) < infinity());
     }
-    for (const Term count : counts_) conditions.push_back(allowed_ == Operands::WithEmpty ? count >= 0 : count > 0);
+    for (const Term count : counts_) {
+      conditions.push_back(allowed_ == Operands::Full ? count > 0 : count >= 0);
+      if (allowed_ == Operands::Counted) conditions.push_back(count <= 0 || count >= 1);
+    }
     return all_of(conditions);
   }
 
@@ -94,7 +98,7 @@ class TupleSolver {
 
   [[nodiscard]] bool adds(std::size_t index, Term potential) const {
     Terms peaks;
-    for (const Term peak : allowed_ == Operands::WithEmpty ? peaks_ : Terms())
+    for (const Term peak : allowed_ != Operands::Full ? peaks_ : Terms())
       peaks.insert(peaks.end(), {peak, substitute(peak, combiner_.left, combiner_.right)});
     return adds(combiner_.results[index], potential + substitute(potential, combiner_.left, combiner_.right),
                 substitute(potential, combiner_.left, combiner_.results), peaks);
@@ -141,7 +145,7 @@ class TupleSolver {
 }  // namespace
 
 std::optional<Terms> TupleCombiner::over(const std::vector<Binder>& operands, Term unknown) const {
-  for (const Operands allowed : {Operands::WithEmpty, Operands::Full}) {
+  for (const Operands allowed : {Operands::WithEmpty, Operands::Counted, Operands::Full}) {
     if (auto totals = TupleSolver(*this, operands, unknown, allowed).solve()) return totals;
   }
   return std::nullopt;

@@ -4,14 +4,7 @@ import pytest
 
 from proving import VARIANTS, check_example
 
-NOT_YET_PROVED = [
-    "cumsum_last_lane",
-    "layernorm_welford_lanes",
-    "matmul_flat_loop",
-    "matmul_split_k_buffer",
-    "softmax_masked_weights",
-    "sum_while_remaining",
-]
+NOT_YET_PROVED = ["sum_while_remaining"]
 
 
 @pytest.mark.parametrize("name", sorted({path.stem for path in VARIANTS.glob("*.py")}.difference(NOT_YET_PROVED)))
