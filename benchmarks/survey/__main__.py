@@ -6,7 +6,6 @@ import argparse
 import collections
 import dataclasses
 import fnmatch
-import gc
 import json
 import multiprocessing
 import os
@@ -147,7 +146,6 @@ def survey_library(library: str, arguments: argparse.Namespace) -> None:
             address = f"survey.{library}:cases.{name}"
             subject = Subject(f"{address}.target", case.specs, f"{address}.reference", case.assume)
             entries.append(Entry(f"{library}.{name}", subject))
-        gc.freeze()
         in_processes(
             survey, [entry for entry in entries if is_chosen(entry.name, arguments)], arguments, arguments.jobs
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import faulthandler
+import gc
 import json
 import os
 import signal
@@ -35,6 +36,33 @@ def describe_exit(code: int) -> str:
     return f"exited with status {code}" if code >= 0 else f"was killed by {signal.Signals(-code).name}"
 
 
+def _fork() -> int:
+    """The child never collects the parent's garbage, whose finalisers may delete files or wait for absent threads."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with warnings.catch_warnings():
+            # The threads that Python warns about are PyTorch's idle pools, which the child does not use.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            pid = os.fork()
+        if pid == 0:
+            gc.freeze()
+        return pid
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def all_objects() -> list[Any]:
+    """Each container object of a child, those that it inherited too."""
+    gc.disable()
+    gc.unfreeze()
+    objects = gc.get_objects()
+    gc.freeze()
+    gc.enable()
+    return objects
+
+
 class Child:
     """A task in a process of its own. It is given a scratch folder, and its result must be JSON.
 
@@ -50,10 +78,7 @@ class Child:
         self._scratch = tempfile.TemporaryDirectory(prefix="trilift-", ignore_cleanup_errors=True)
         self._reader, writer = os.pipe()
         self._code: int | None = None
-        with warnings.catch_warnings():
-            # The threads that Python warns about are PyTorch's idle pools, which the child does not use.
-            warnings.simplefilter("ignore", DeprecationWarning)
-            self._pid = os.fork()
+        self._pid = _fork()
         if self._pid == 0:
             self._serve(task, writer)
         os.close(writer)

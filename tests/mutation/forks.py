@@ -1,7 +1,6 @@
 """Work in a fork that later forks need not repeat the imports of."""
 
 import contextlib
-import gc
 import importlib
 import sys
 
@@ -19,7 +18,6 @@ def forked(task, activity):
     def reporting(scratch):
         return task(scratch), [name for name in sys.modules if name.startswith(LIBRARIES) and name not in known]
 
-    gc.freeze()
     result, imported = isolated(reporting, Deadline(SECONDS), activity)
     for name in imported:
         with contextlib.suppress(ImportError):

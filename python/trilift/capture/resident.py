@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import sys
 from types import BuiltinFunctionType
@@ -14,6 +13,7 @@ import triton.language as tl
 from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import is_users
+from trilift.isolation import all_objects
 
 _INTERPRETER = "triton.runtime.interpreter"
 
@@ -24,7 +24,7 @@ def adapt_resident_code() -> None:
         _leave_interpreter(sys.modules[_INTERPRETER].InterpretedFunction)
     if "torch._dynamo.eval_frame" in sys.modules:
         torch.compiler.set_stance("force_eager")
-    for name, module in list(sys.modules.items()):
+    for name, module in sys.modules.copy().items():
         scope = getattr(module, "__dict__", {})
         if name == "__main__" or (isinstance(file := scope.get("__file__"), str) and is_users(file)):
             _rebind_math(scope)
@@ -43,7 +43,7 @@ def _leave_interpreter(interpreted: type) -> None:
     # Python lets an object take only a class of the same layout, so this one is JITFunction by descent and override.
     overrides = {name: getattr(JITFunction, name) for name in ("__init__", "__call__", "run", "add_pre_run_hook")}
     compilable = type("JITFunction", (interpreted, JITFunction), overrides | {"__name__": None})
-    kernels: list[Any] = [each for each in gc.get_objects() if type(each) is interpreted]
+    kernels: list[Any] = [each for each in all_objects() if type(each) is interpreted]
     for kernel in kernels:
         function, options, hooks = kernel.fn, kernel.kwargs, kernel.pre_run_hooks
         vars(kernel).clear()
