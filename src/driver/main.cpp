@@ -1,5 +1,6 @@
 // trilift-engine: answers each line of JSON on standard input with one on standard output.
 
+#include <malloc.h>
 #include <sys/resource.h>
 
 #include <algorithm>
@@ -21,10 +22,19 @@ void enlarge_stack() {
   setrlimit(RLIMIT_STACK, &limit);
 }
 
+/// A large tile's lanes would otherwise be mapped, faulted in and unmapped for each operation.
+void keep_freed_memory() {
+#ifdef __GLIBC__
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 128 << 20);
+#endif
+}
+
 }  // namespace
 
 int main() {
   enlarge_stack();
+  keep_freed_memory();
   std::ios::sync_with_stdio(false);
   std::cin.tie(nullptr);
   trilift::driver::Supervisor supervisor;

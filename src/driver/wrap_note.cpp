@@ -1,5 +1,7 @@
 #include "driver/wrap_note.h"
 
+#include <algorithm>
+
 #include "execute/inputs.h"
 #include "execute/machine.h"
 #include "execute/survey.h"
@@ -17,7 +19,7 @@ constexpr int kSignificantBits = 4;
 constexpr std::int64_t kLargestTile = 1 << 16;
 
 /// The point with the size nearly as large as the regime allows. It grows in multiples of its first value.
-Point stretched(const execute::PointFinder& finder, Point point, Term size) {
+Point stretched(const execute::PointFinder& finder, Point point, Term size, std::int64_t tile) {
   const std::int64_t start = execute::value_at(size, point);
   const auto fits = [&](std::int64_t factor) {
     point[size] = Term(start) * Term(factor);
@@ -27,10 +29,12 @@ Point stretched(const execute::PointFinder& finder, Point point, Term size) {
   for (unsigned bits = 32; bits > 0; bits /= 2) {
     if (factor >> static_cast<unsigned>(kWidestPower + 1 - bits) == 0 && fits(factor << bits)) factor <<= bits;
   }
-  for (std::int64_t step = factor / 2, least = factor >> kSignificantBits; step > least; step /= 2) {
+  const std::int64_t least = std::max(factor >> kSignificantBits, std::min(tile, factor) / 2);
+  for (std::int64_t step = factor / 2; step > least; step /= 2) {
     if (fits(factor + step)) factor += step;
   }
-  fits(factor);
+  // One step past a round size leaves the last program few live lanes to run.
+  if (!fits(factor + 1)) fits(factor);
   return finder.completed(point);
 }
 
@@ -40,18 +44,24 @@ std::optional<Location> wrap_at(const program::Capture& capture, const Point& po
   const auto last = [](std::size_t, const Triple& grid) {
     return std::vector{Triple{grid[0] - 1, grid[1] - 1, grid[2] - 1}};
   };
-  execute::Machine machine(capture.regimes[0].target, point,
-                           {{.lazy = true, .skips_loops = true, .budget = kRunBudget}, inputs.contents(), last});
-  machine.run();
+  const execute::Mode mode{
+      .lazy = true, .skips_loops = true, .stops_at = program::Fault::Overflow, .budget = kRunBudget};
+  execute::Machine machine(capture.regimes[0].target, point, {mode, inputs.contents(), last});
+  try {
+    machine.run();
+  } catch (const Exhausted&) {
+    if (machine.ledger().incident(program::Fault::Overflow) == nullptr) throw;
+  }
   const execute::Incident* wrap = machine.ledger().incident(program::Fault::Overflow);
   return wrap != nullptr ? std::optional(wrap->where) : std::nullopt;
 }
 
 std::optional<Location> wrap_in(const program::Capture& capture, const Point& start) {
   const execute::PointFinder finder(capture, capture.regimes[0]);
+  const std::int64_t tile = execute::largest_tile(capture.regimes[0].target);
   for (const auto& [size, kind, count] : capture.symbols) {
     if (kind != program::Symbol::Kind::Size) continue;
-    if (const auto where = wrap_at(capture, stretched(finder, start, size))) return where;
+    if (const auto where = wrap_at(capture, stretched(finder, start, size, tile))) return where;
   }
   return std::nullopt;
 }

@@ -73,7 +73,7 @@ struct Interpreter::Target {
   const Tile& pointers;
   Tile mask;
   DType dtype;
-  std::size_t lanes;
+  std::size_t lanes;   ///< Any later ones are dead, and like the last of these.
   Plane<Term> values;  ///< What a store on terms writes.
 
   std::uint32_t buffer = 0;
@@ -87,11 +87,15 @@ Interpreter::Target Interpreter::target_of(const Operation& operation, std::size
   if (combining_ > 0) throw Unsupported("an access to memory inside a reduction", operation.where);
   const ttir::Type& pointer = type(operation.operands[0]);
   access_.lanes = ttir::lane_count(pointer);
-  ledger_->charge(access_.lanes);
   const bool masked = operation.operands.size() > mask_position;
-  return {operation, operand(operation, 0),
-          masked ? operand(operation, mask_position) : Tile{.integers = Plane<int64_t>(1)}, pointer.dtype,
-          access_.lanes};
+  const Tile mask = masked ? operand(operation, mask_position) : Tile{.integers = Plane<int64_t>(1)};
+  std::size_t lanes = access_.lanes;
+  if (!mask.symbolic() && mask.integers[lanes - 1] == 0 && mask.marks[lanes - 1] == 0) {
+    const bool has_other = operation.operands.size() > mask_position + 1;
+    lanes = std::max(mask.size(), has_other ? operand(operation, mask_position + 1).size() : 1);
+  }
+  ledger_->charge(lanes);
+  return {operation, operand(operation, 0), mask, pointer.dtype, lanes};
 }
 
 /// Whether the lane is live and has a cell. Reports what is wrong with it otherwise.

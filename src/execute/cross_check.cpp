@@ -18,6 +18,8 @@ using Formulas = std::vector<std::optional<program::Formula>>;
 constexpr std::uint64_t kBudget = 3'000'000;
 /// For a regime in which every run is large.
 constexpr std::uint64_t kLazyBudget = 30'000'000;
+/// A run past a larger tile would not fit the budget.
+constexpr std::int64_t kLongestStretch = 1 << 16;
 constexpr std::int64_t kCells = 48;
 constexpr double kTolerance = 1e-6;
 
@@ -35,7 +37,7 @@ std::vector<Point> awkward_points(const program::Capture& capture, const program
     if (stretched > 0) {
       std::ranges::rotate(wishes, wishes.begin() + 2);
       wishes.resize(sizes, 2);
-      wishes[sizes - stretched] = (extents.empty() ? 8 : extents.back()) + 3;
+      wishes[sizes - stretched] = std::min(extents.empty() ? 8 : extents.back(), kLongestStretch) + 3;
     }
     const std::optional<Point> point = finder.near_sizes(wishes);
     if (point && std::ranges::find(points, *point) == points.end()) points.push_back(*point);

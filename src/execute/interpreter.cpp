@@ -96,7 +96,7 @@ void Interpreter::step(const Operation& operation) {
       break;
     default: {
       Tile& result = values_[operation.results[0]] = single_result(operation);
-      ledger_->charge(kOverhead + result.size());
+      ledger_->charge(kOverhead + (result.is_ramp() ? 1 : result.size()));
       return;
     }
   }
@@ -136,9 +136,7 @@ Tile Interpreter::source(const Operation& operation) {
     case Code::NumPrograms:
       return {.integers = Integers(setup_.grid[operation.axis])};
     case Code::MakeRange:
-      return {.integers = Integers::generate(ttir::lane_count(result), [&](std::size_t lane) {
-                return operation.integer + static_cast<std::int64_t>(lane);
-              })};
+      return {.integers = Integers::ramp(ttir::lane_count(result), operation.integer, 1)};
     case Code::Poison:
       return unknown(ledger_->mark(Reason::Undefined, operation.where, "a variable that was never set"), result);
     default:

@@ -19,6 +19,7 @@ const Incident* Ledger::incident(Fault fault) const {
 
 void Ledger::report(const Incident& incident) {
   if (this->incident(incident.fault) == nullptr) incidents_.push_back(incident);
+  if (incident.fault == mode().stops_at) throw Exhausted(incident.message);
 }
 
 void Ledger::report_use(Mark mark, std::string_view use, const Location& where) {

@@ -28,6 +28,8 @@ struct Mode {
   bool lazy = false;
   /// Passes over the middle of long loops. What they would compute is marked `NotComputed`.
   bool skips_loops = false;
+  /// The first incident of this kind ends the run, with `Exhausted`.
+  std::optional<program::Fault> stops_at;
   /// In operations on lanes, which take some nanoseconds each.
   std::uint64_t budget = 100'000'000;
 };

@@ -1,6 +1,8 @@
+#include <algorithm>
 #include <cfenv>
 #include <cmath>
 #include <limits>
+#include <ranges>
 
 #include "execute/elementwise.h"
 
@@ -118,6 +120,7 @@ class Numbers {
 
   Tile apply() {
     const Code code = operation_.code;
+    if (gives_ramp()) return result_;
     switch (code) {
       case Code::AddI:
         return arithmetic([](int64_t a, int64_t b) { return add(a, b); });
@@ -176,6 +179,38 @@ class Numbers {
   }
 
  private:
+  /// The lanes that the integer operands span, if each is uniform or a ramp over all of them. Otherwise 0.
+  [[nodiscard]] std::size_t linear_lanes() const {
+    const Plane<int64_t>& a = a_.integers;
+    const Plane<int64_t>& b = b_.integers;
+    const bool aligned = a.uniform() || b.uniform() || a.size() == b.size();
+    return a.linear() && b.linear() && aligned && width_ > 1 ? std::max(a.size(), b.size()) : 0;
+  }
+
+  /// A linear function of ramps is decided by its ends: if neither wraps, no lane between them does.
+  bool gives_ramp() {
+    const Code code = operation_.code;
+    const bool scales = code == Code::MulI && (a_.integers.uniform() || b_.integers.uniform());
+    const bool adds = code == Code::AddI || code == Code::AddPtr;
+    const std::size_t lanes = linear_lanes();
+    if (lanes < 2 || !(scales || adds || code == Code::SubI || code == Code::ExtSI)) return false;
+    if (scales && !(result_.marks.uniform() && result_.marks[0] == 0)) return false;
+    const auto at = [&](std::size_t lane) {
+      const int64_t a = a_.integers[lane];
+      const int64_t b = b_.integers[lane];
+      return code == Code::ExtSI ? Exact{a} : scales ? multiply(a, b) : adds ? add(a, b) : subtract(a, b);
+    };
+    const auto fits = [&](const Exact& end) {
+      return !end.overflows && (code == Code::AddPtr || wrap_to(to_, end.value) == end.value);
+    };
+    const Exact first = at(0);
+    const Exact last = at(lanes - 1);
+    if (!fits(first) || !fits(last) || subtract(last.value, first.value).overflows) return false;
+    if (code == Code::AddPtr) result_.buffers = a_.buffers;
+    result_.integers = Plane<int64_t>::ramp(lanes, first.value, at(1).value - first.value);
+    return true;
+  }
+
   template <typename Function>
   Tile integers(const Function& function) {
     result_.integers = map_lanes(function, a_.integers, b_.integers);
@@ -226,11 +261,24 @@ class Numbers {
   }
 
   Tile compare_integers() {
-    return integers([&](int64_t a, int64_t b) -> int64_t {
+    const Comparison comparison = operation_.comparison;
+    const auto at = [&](std::size_t lane) -> int64_t {
+      const int64_t a = a_.integers[lane];
+      const int64_t b = b_.integers[lane];
       const bool less = operation_.is_unsigned ? as_unsigned(a, width_) < as_unsigned(b, width_)
                                                : as_signed(a, width_) < as_signed(b, width_);
-      return holds(operation_.comparison, less, a == b) ? 1 : 0;
-    });
+      return holds(comparison, less, a == b) ? 1 : 0;
+    };
+    std::size_t lanes = std::max(a_.integers.size(), b_.integers.size());
+    const bool is_order =
+        !operation_.is_unsigned && comparison != Comparison::Equal && comparison != Comparison::NotEqual;
+    if (is_order && linear_lanes() > 0) {
+      // Two ramps change order at most once.
+      const auto before_change = [&, last = at(lanes - 1)](std::size_t lane) { return at(lane) != last; };
+      lanes = *std::ranges::partition_point(std::views::iota(std::size_t{0}, lanes), before_change) + 1;
+    }
+    result_.integers = Plane<int64_t>::generate(lanes, at).trimmed();
+    return result_;
   }
 
   Tile compare_floats() {

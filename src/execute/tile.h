@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -12,7 +13,8 @@
 
 namespace trilift::execute {
 
-/// One value for each lane, or a single one for all lanes. Copies share their lanes.
+/// A value for each lane. The last one stored stands for all later lanes too, so that padding costs nothing. Copies
+/// share their lanes.
 template <typename T>
 class Plane {
  public:
@@ -35,16 +37,41 @@ class Plane {
     return plane;
   }
 
-  /// 1 when it is uniform.
+  /// Integers in equal steps, which take no memory.
+  static Plane ramp(std::size_t size, T first, T step)
+    requires std::same_as<T, std::int64_t>
+  {
+    Plane plane(first);
+    plane.size_ = step == 0 ? 1 : size;
+    plane.step_ = plane.size_ == 1 ? 0 : step;
+    return plane;
+  }
+
+  /// The same values, with a run of equal ones at the end stored once.
+  [[nodiscard]] Plane trimmed() const {
+    Plane plane = *this;
+    while (plane.size_ > 1 && (*this)[plane.size_ - 1] == (*this)[plane.size_ - 2]) --plane.size_;
+    return plane.size_ == 1 ? Plane((*this)[0]) : plane;
+  }
+
+  /// How many lanes are stored: 1 when it is uniform.
   [[nodiscard]] std::size_t size() const { return size_; }
   [[nodiscard]] bool uniform() const { return size_ == 1; }
-  T operator[](std::size_t lane) const { return size_ == 1 ? single_ : lanes_.get()[lane]; }
+  /// Whether it is uniform or a ramp.
+  [[nodiscard]] bool linear() const { return lanes_ == nullptr; }
+  T operator[](std::size_t lane) const {
+    lane = std::min(lane, size_ - 1);
+    if (!linear()) return lanes_.get()[lane];
+    if constexpr (std::same_as<T, std::int64_t>) return single_ + (step_ * static_cast<T>(lane));
+    return single_;
+  }
   T* data() { return size_ == 1 ? &single_ : lanes_.get(); }
 
  private:
   std::shared_ptr<T[]> lanes_;
   std::size_t size_ = 1;
   T single_{};
+  std::int64_t step_ = 0;
 };
 
 /// `function` of the planes, lane by lane.
@@ -64,7 +91,8 @@ struct Tile {
   Plane<Mark> marks;
 
   [[nodiscard]] bool symbolic() const { return !terms[0].is_null(); }
-  /// 1 when it is uniform.
+  [[nodiscard]] bool is_ramp() const { return integers.linear() && !integers.uniform() && marks.uniform(); }
+  /// How many lanes are stored: 1 when it is uniform.
   [[nodiscard]] std::size_t size() const {
     return std::max({integers.size(), reals.size(), terms.size(), buffers.size(), marks.size()});
   }

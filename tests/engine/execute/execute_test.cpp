@@ -85,6 +85,31 @@ TEST(OnNumbers, IntegersTruncateAndWrap) {
   EXPECT_EQ(Counted(scaled, 3, {.wide_integers = true}).values[2], 0x1p31);
 }
 
+TEST(OnNumbers, EvenlySpacedIntegersActLikeStoredOnes) {
+  // An exclusive or with 0 changes no value, and stores each lane.
+  const auto run = [](const std::string& copy, const std::string& constant, const std::string& steps) {
+    const Counted counted("%none = arith.constant dense<0> : I\n%c = arith.constant dense<" + constant +
+                              "> : I\n%i = arith." + copy + " %at, %none : I\n" + steps + kStore,
+                          7);
+    return std::pair(counted.values, counted.heaviest);
+  };
+  for (const std::string constant : {"-2147483646", "-3", "0", "1", "2", "5", "500000000", "2147483645"}) {
+    for (const std::string operation : {"addi %i, %c", "subi %c, %i", "muli %c, %i", "muli %i, %i", "subi %i, %i"}) {
+      const std::string computed = "%k = arith." + operation + " : I\n";
+      std::vector<std::string> endings{"%r = arith.sitofp %k : I to F"};
+      for (const std::string test : {"slt", "sge", "sgt", "ult", "eq", "ne"})
+        endings.push_back("%b = arith.cmpi " + test + ", %k, %lane : I\n%r = tt.load %xs, %b, %zero : P");
+      for (const std::string& ending : endings)
+        EXPECT_EQ(run("addi", constant, computed + ending), run("xori", constant, computed + ending)) << ending;
+    }
+  }
+}
+
+TEST(OnNumbers, DeadLanesKeepTheirOwnPadding) {
+  const std::string padded = "%o = arith.sitofp %lane : I to F\n%u = tt.load %xs, %live, %o : P\n";
+  EXPECT_EQ(Counted(padded + reduced("r", "arith.addf", "%u") + kStore, 1).values[0], 1 + 1 + 2 + 3);
+}
+
 TEST(OnNumbers, UndefinedLanesMatterOnlyWhenTheyAreUsed) {
   const std::string loaded = "%u = tt.load %xs, %live : P\n";
   const std::string summed = loaded + reduced("r", "arith.addf", "%u") + kStore;
