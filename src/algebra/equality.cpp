@@ -73,6 +73,17 @@ std::optional<Term> written_out(Term term, const Facts& facts) {
   return std::nullopt;
 }
 
+/// The term without the integer variables that have just one value, such as an index below a size that a case made 1.
+Term pinned(Term term, const Facts& facts) {
+  Substitution values;
+  for (const Term variable : term.variables()) {
+    if (variable.sort() != Sort::Int) continue;
+    const Interval range = facts.range(variable);
+    if (const auto value = bound_term(range.lower); value && range.lower == range.upper) values[variable] = *value;
+  }
+  return substitute(term, values);
+}
+
 /// The sets of values that a maximum chooses from.
 void collect_candidates(Term maximum, std::vector<Binder>& found) {
   if (maximum.is(Op::Max)) {
@@ -294,7 +305,7 @@ bool Comparer::in_both_cases(Term difference, Term choice, const Facts& facts, i
 
 bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
   if (++cases_ > kMostCases) throw Exhausted("the comparison has too many cases");
-  difference = simplify(difference, facts, Reals::Finite);
+  difference = simplify(pinned(difference, facts), facts, Reals::Finite);
   if (difference.is(Op::Sub) && difference[0] == difference[1]) return true;
   const bool may_go_on = depth < kDeepestCase;
   // Conditions on integers decide how indices simplify, so they are settled before anything is multiplied out.

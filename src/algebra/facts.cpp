@@ -287,6 +287,8 @@ bool Facts::evident(Term condition) const {
 bool Facts::doubtful(Term condition) const {
   if (condition.is(Op::And)) return std::ranges::any_of(condition.args(), [this](Term part) { return doubtful(part); });
   if (is_integer_test(condition, Op::Zero)) return doubtful(condition[0] >= 0 && condition[0] <= 0);
+  if (condition.is(Op::Not) && is_integer_test(condition[0], Op::Zero) && !condition.contains(Op::Load))
+    return about(condition).assume(condition[0]).scope_->inequalities().refute(-1);
   if (!is_integer_test(condition, Op::NonNegative)) return false;
   const Term goal = resolve(condition[0]);
   return about(goal).scope_->inequalities().refute(goal);

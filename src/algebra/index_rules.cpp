@@ -108,6 +108,10 @@ Term reduce_quotient(Term dividend, Term divisor, const Facts& facts) {
 
 Term reduce_comparison(Term comparison, const Facts& facts) {
   const Term operand = comparison[0];
+  for (const Term atom : polynomial_of(operand).atoms()) {
+    const auto [factor, rest] = polynomial_of(operand).separate(atom);
+    if (rest.is_zero() && facts.evident(atom >= 1)) return apply(comparison.op(), {factor.term()});
+  }
   for (const Term radix : radices(operand)) {
     if (!facts.evident(radix >= 1)) continue;
     if (const auto high = without_low_digits(operand, radix, facts)) {

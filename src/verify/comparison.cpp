@@ -1,5 +1,9 @@
 #include "verify/comparison.h"
 
+#include <algorithm>
+#include <functional>
+
+#include "algebra/big_operators.h"
 #include "algebra/equality.h"
 #include "algebra/prove.h"
 #include "algebra/signs.h"
@@ -11,14 +15,17 @@ namespace trilift::verify {
 
 namespace {
 
+constexpr int kDeepestCase = 3;
+
+bool is_root(Term term) { return term.is(Op::Sqrt) || term.is(Op::Rsqrt) || term.is(Op::Log); }
+
 /// The signs that a value's structure gives its sums, radicands and divisors, in the comparer's normal form. They also
 /// hold of the same quantities written in other ways, such as a variance computed from moments.
 Term signs_within(Term value, algebra::Comparer& comparer, const algebra::Facts& facts) {
   Terms signs;
   visit(value, [&](Term part) {
-    const bool is_root = part.is(Op::Sqrt) || part.is(Op::Rsqrt) || part.is(Op::Log);
-    if (is_closed(part) && part.contains(Op::Sum) && (is_root || part.is(Op::Sum))) {
-      const Term quantity = is_root ? part[0] : part;
+    if (is_closed(part) && part.contains(Op::Sum) && (is_root(part) || part.is(Op::Sum))) {
+      const Term quantity = is_root(part) ? part[0] : part;
       const algebra::Sign sign = algebra::sign_of(quantity, facts);
       const auto test = [&](Op op) {
         return comparer.canonical(apply(op, {comparer.expanded(quantity, facts)}), facts);
@@ -30,6 +37,53 @@ Term signs_within(Term value, algebra::Comparer& comparer, const algebra::Facts&
     return part.contains(Op::Sum) && !part.is(Op::Ite);
   });
   return all_of(signs);
+}
+
+/// The operands of roots and logarithms that are made of sums.
+Terms radicands_of(Term value) {
+  Terms found;
+  visit(value, [&found](Term part) {
+    if (is_root(part) && is_closed(part) && part.contains(Op::Sum)) found.push_back(part[0]);
+    return part.contains(Op::Sum);
+  });
+  return found;
+}
+
+/// The value with each radicand of unknown sign replaced by one of the model's that equals it and has a known sign.
+/// The solver cannot do this, because the two may cut their sums differently.
+Term with_radicands_of(Term model, Term value, algebra::Comparer& comparer, const algebra::Facts& facts,
+                       int depth = 0) {
+  const auto has_sign = [&facts](Term radicand) { return algebra::sign_of(radicand, facts).never_negative; };
+  Terms unknown = radicands_of(value);
+  std::erase_if(unknown, has_sign);
+  if (unknown.empty()) return value;
+  Terms known = radicands_of(model);
+  std::erase_if(known, std::not_fn(has_sign));
+  if (known.empty()) return value;
+
+  if (const Term choice = algebra::integer_choice(value); !choice.is_null() && depth < kDeepestCase) {
+    const auto where = [&](bool holds) {
+      const algebra::Facts inside = facts.assume(holds ? choice : !choice);
+      const Term arm = algebra::simplify(replace(value, choice, boolean(holds)), inside);
+      return with_radicands_of(model, arm, comparer, inside, depth + 1);
+    };
+    return ite(choice, where(true), where(false));
+  }
+  // The comparer takes both sides to be defined, so that has to be shown first.
+  const auto finite_part = [&](Term term) {
+    const algebra::Parts parts = algebra::split(term, facts);
+    return algebra::prove(comparer.canonical(parts.finite() && !parts.pole, facts), facts) ? parts.value : Term();
+  };
+  for (const Term own : unknown) {
+    const Term mine = finite_part(own);
+    if (mine.is_null()) continue;
+    const auto twin = std::ranges::find_if(known, [&](Term other) {
+      const Term theirs = finite_part(other);
+      return !theirs.is_null() && comparer.equal(mine, theirs, facts);
+    });
+    if (twin != known.end()) value = replace(value, own, *twin);
+  }
+  return value;
 }
 
 }  // namespace
@@ -55,7 +109,8 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   algebra::Facts known = valid.assume(algebra::simplify(!excused, valid)).assume(comparer.canonical(!excused, valid));
   const auto canonical = [&](Term condition) { return comparer.canonical(condition, known); };
 
-  const algebra::Parts got = algebra::split(actual, known);
+  algebra::Parts got = algebra::split(actual, known);
+  if (!got.nan.is_false()) got = algebra::split(with_radicands_of(want.value, actual, comparer, known), known);
   if ((!got.nan.is_false() || got.value.contains(Op::Max)) && want.finite().is_true())
     known = known.assume(signs_within(want.value, comparer, known));
   if (!algebra::prove(canonical(!got.undefined), known)) {

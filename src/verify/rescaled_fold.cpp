@@ -2,6 +2,7 @@
 
 #include "algebra/big_operators.h"
 #include "algebra/equality.h"
+#include "algebra/signs.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
 #include "verify/invariants.h"
@@ -95,9 +96,15 @@ class RescaledFold {
     resets_ = !equal_if(waits, first_sum.value, idle);
     if (resets_ && !equal_if(waits, first_sum.value, real(0))) return false;
 
-    const Term guess =
-        comparer_.expanded_by_cases(substitute(first_total, idle, real(0)), facts_.assume(!first_peak.below));
-    return std::ranges::any_of(Terms{guess, ite(first_peak.below, real(0), guess)}, [&](Term summand) {
+    const Facts begun = facts_.assume(!first_peak.below);
+    const Term guess = comparer_.expanded_by_cases(substitute(first_total, idle, real(0)), begun);
+    Terms guesses{guess, ite(first_peak.below, real(0), guess)};
+    if (!algebra::sign_of(guess, begun).never_negative) {
+      // Multiplying out turns a sum with a gap into a difference, whose sign is lost. The update as written keeps it.
+      const Term written = replace(substitute(first_sum.value, idle, real(0)), first_peak.value, real(0));
+      if (algebra::sign_of(written, begun).never_negative) guesses.insert(guesses.begin(), written);
+    }
+    return std::ranges::any_of(guesses, [&](Term summand) {
       summand_ = summand;
       return equal_if(waits, summand, real(0)) && equal_if(begins, first_total, summand) &&
              equal_if(!anomaly_, live_total, total + summand);

@@ -160,6 +160,18 @@ TEST(Inequalities, BoundMixedRadixAddresses) {
   EXPECT_FALSE(prove(parse_term("(a*P + b)*N + c < M*N*P"), inside));
 }
 
+TEST(Inequalities, CancelOnlyAPositiveFactor) {
+  EXPECT_EQ(simplified("d*t == d", "d >= 1"), form("t == 1"));
+  EXPECT_EQ(simplified("d*t >= d*u", "d >= 1"), form("t >= u"));
+  EXPECT_FALSE(prove(simplify(parse_term("d*t != d"), given("d >= 0")), given("d >= 0 && t == 2")));
+  EXPECT_FALSE(prove(simplify(parse_term("d*t >= d*u"), given("d != 0")), given("d != 0 && t >= u")));
+}
+
+TEST(Inequalities, PinOnlyAnIndexWithOneValue) {
+  EXPECT_TRUE(equal("x@(N*i)", "x@(0)", "0 <= i < M && M <= 1"));
+  EXPECT_FALSE(equal("x@(N*i)", "x@(0)", "0 <= i < M && M <= 2"));
+}
+
 TEST(Inequalities, RoundQuotientsDown) {
   EXPECT_EQ(simplified("(a*N + b) // N", "0 <= b < N"), "a");
   EXPECT_FALSE(prove(parse_term("(a*N + b) // N == a"), given("-1 <= b < N")));
