@@ -69,10 +69,10 @@ format: .venv/.tools
 	$(BIN)/ruff format
 
 evaluation: install
-	$(BIN)/python benchmarks/paper.py $(OPTIONS)
+	$(BIN)/python benchmarks/paper.py $(ARGS)
 
 bench: install build/peers/bin/tile-sanitizer
-	$(BIN)/python benchmarks/speed.py --tilelens build/peers/bin/tile-sanitizer $(OPTIONS)
+	$(BIN)/python benchmarks/speed.py --tilelens build/peers/bin/tile-sanitizer $(ARGS)
 
 # tilelens pins another Z3, so it gets an environment of its own, which borrows PyTorch and Triton.
 PACKAGES := -c 'import sysconfig; print(sysconfig.get_path("purelib"))'

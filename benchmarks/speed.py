@@ -55,9 +55,12 @@ class Benchmark:
         goal = f"≥ {least:g}" if least is not None else f"≤ {most:g}"
         self.targets.append([what, goal, f"{value:.3g}", "yes" if met else "**no**"])
 
-    def prove(self, subject: Subject) -> Proof:
-        captured, seconds = capture(subject, self.clock)
-        runs = sorted((run_engine(captured, self.clock) for _ in range(self.repeats)), key=lambda run: run.seconds)
+    def prove(self, subject: Subject, **options: bool) -> Proof:
+        captures = [capture(subject, self.clock) for _ in range(self.repeats)]
+        captured, seconds = captures[0][0], statistics.median(seconds for _, seconds in captures)
+        runs = sorted(
+            (run_engine(captured, self.clock, **options) for _ in range(self.repeats)), key=lambda run: run.seconds
+        )
         if any(run.report["verdict"] != "proved" for run in runs):
             raise SystemExit(f"{subject.target} was not proved")
         return Proof(seconds, runs[len(runs) // 2])
@@ -72,7 +75,7 @@ class Benchmark:
 
     def seconds_of(self, *words: str) -> float:
         start = self.clock()
-        subprocess.run([sys.executable, *words], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run([sys.executable, *words], check=True, capture_output=True)
         return self.clock() - start
 
     def peers(self) -> str:
@@ -91,19 +94,23 @@ class Benchmark:
         heading = ["Operator", *COLUMNS, "Peers' one shape", "Interpreter s", "tilelens s"]
         return f"{table(heading, rows)}\n\nImports are left out on all sides. trilift's take {imports:.1f} s."
 
+    def with_proof_alone(self, subject: Subject) -> list[object]:
+        alone = self.prove(subject, cross_check=False, hints=False)
+        return [*columns(self.prove(subject)), f"{alone.engine.seconds:.3f}"]
+
     def scaling(self) -> str:
         rows = []
         source = (OPERATORS / "softmax2.py").read_text(encoding="utf-8")
         for block in (2**4, 2**8, 2**12, 2**16, 2**20):
             path = self.scratch / f"softmax_{block}.py"
             path.write_text(source.replace("BLOCK=256", f"BLOCK={block}"), encoding="utf-8")
-            rows.append([f"softmax2, block {block}", *columns(self.prove(subject_of(path, check=True)))])
+            rows.append([f"softmax2, block {block}", *self.with_proof_alone(subject_of(path, check=True))])
         for size in (2**7, 2**10, 2**14):
             fixed = dataclasses.replace(
                 subject_of(OPERATORS / "matmul.py", check=True), specs=(f"f32[{size},{size}]",) * 2
             )
-            rows.append([f"matmul, fixed at {size}³", *columns(self.prove(fixed))])
-        return table(["`check` of", *COLUMNS], rows)
+            rows.append([f"matmul, fixed at {size}³", *self.with_proof_alone(fixed)])
+        return table(["`check` of", *COLUMNS, "Proof alone s"], rows)
 
     def operators(self) -> str:
         proofs = {name: self.prove(subject_of(OPERATORS / f"{name}.py")) for name in NAMES}
@@ -151,7 +158,7 @@ def main() -> int:
         "--tilelens", metavar="PATH", help="its tile-sanitizer command; without it, that peer is not run"
     )
     parser.add_argument(
-        "--repeats", type=int, choices=(1, 3, 5, 9), default=3, help="engine runs to take the median of"
+        "--repeats", type=int, choices=(1, 3, 5, 9), default=3, help="captures and engine runs to take the median of"
     )
     add_clock_option(parser)
     arguments = parser.parse_args()

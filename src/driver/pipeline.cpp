@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <exception>
 #include <utility>
 
 #include "algebra/constants.h"
@@ -143,7 +144,7 @@ class Pipeline {
 
   /// None when a search in the middle of a long proof has found a fault.
   std::optional<Outcome> prove_unless_refuted(Attempt& attempt, Team& team, std::size_t position) {
-    struct Refuted {};
+    struct Refuted : std::exception {};
     const algebra::Interlude search(kStepsBeforeASearch, [&, process = getpid()] {
       // The team's workers are copies of this process.
       if (getpid() != process || !options_.cross_check) return;

@@ -28,7 +28,11 @@ Term Memory::Write::value() {
   return value_;
 }
 
-bool Memory::Write::is_determinate() { return access_.gather ? patterns_ : !value().mentions_any(inverse().open); }
+bool Memory::Write::is_determinate() {
+  // The simplifier would re-index what the template left unsolved, and so bring the patterns back.
+  if (!patterns_ && (access_.gather || !inverse().solved)) return false;
+  return access_.gather || !value().mentions_any(inverse().open);
+}
 
 Term Memory::Write::over(Term before, Term otherwise) {
   const Inverse& seen = inverse();

@@ -192,7 +192,7 @@ inline void for_seeds(unsigned count, double least_share, const std::function<bo
     try {
       telling += property(seed) ? 1 : 0;
     } catch (const Exhausted&) {
-      // A budget that runs out is no wrong answer.
+      continue;  // A budget that runs out is no wrong answer.
     }
   }
   EXPECT_GE(telling, least_share * count);

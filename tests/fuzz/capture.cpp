@@ -69,8 +69,11 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   try {
     document.contains("grid") ? program::read_ttir(document) : program::read_capture(document);
   } catch (const InputError&) {
+    return 0;
   } catch (const Unsupported&) {
+    return 0;
   } catch (const Exhausted&) {
+    return 0;
   }
   return 0;
 }

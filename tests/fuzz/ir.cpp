@@ -12,7 +12,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   try {
     program::uses_of_parameters(ttir::parse({reinterpret_cast<const char*>(data), size}));
   } catch (const InputError&) {
+    return 0;
   } catch (const Unsupported&) {
+    return 0;
   }
   return 0;
 }
