@@ -86,6 +86,18 @@ std::optional<Term> unwrap_extremum(Term operand, const Facts& facts) {
   return std::nullopt;
 }
 
+/// A comparison that asks only whether a count is zero, as a question about its domain.
+std::optional<Term> unwrap_count(Term comparison) {
+  for (const Term count : polynomial_of(comparison[0]).atoms()) {
+    if (!count.is(Op::Sum) || !count[1].is_number(1) || !is_closed(count)) continue;
+    const bool some = comparison == (count >= 1);
+    if (!some && comparison != eq(count, 0) && comparison != (count <= 0)) continue;
+    const Binder domain = open(count);
+    return some ? exists(domain.variables, domain.guard) : !exists(domain.variables, domain.guard);
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 Term reduce_quotient(Term dividend, Term divisor, const Facts& facts) {
@@ -107,6 +119,7 @@ Term reduce_quotient(Term dividend, Term divisor, const Facts& facts) {
 }
 
 Term reduce_comparison(Term comparison, const Facts& facts) {
+  if (const auto filled = unwrap_count(comparison)) return *filled;
   const Term operand = comparison[0];
   for (const Term atom : polynomial_of(operand).atoms()) {
     const auto [factor, rest] = polynomial_of(operand).separate(atom);

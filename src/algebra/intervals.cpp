@@ -64,6 +64,7 @@ Interval Intervals::by_operator(Term atom) const {
     const Interval b = of(atom[2]);
     return {std::min(a.lower, b.lower), std::max(a.upper, b.upper)};
   }
+  if (op == Op::Sum && atom[1].is_number() && atom[1].value().sign() >= 0) return {.lower = 0};
   if (op != Op::FloorDiv && op != Op::Min && op != Op::Max && op != Op::BitAnd && op != Op::BitOr && op != Op::BitXor) {
     return {};
   }

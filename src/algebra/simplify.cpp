@@ -22,6 +22,11 @@ Term decide(Term condition, const Facts& facts) {
 Term as_integer(Term value) {
   if (value.is(Op::ToReal)) return value[0];
   if (value.is_number()) return value.value().is_integer() ? integer(value.value()) : Term();
+  if (value.is(Op::Sum) && !value.contains(Op::Load)) {
+    Binder binder = open(value);
+    binder.body = as_integer(binder.body);
+    return binder.body.is_null() ? Term() : big(Op::Sum, binder);
+  }
   const bool closed = value.is(Op::Add) || value.is(Op::Sub) || value.is(Op::Mul) || value.is(Op::Neg) ||
                       value.is(Op::Max) || value.is(Op::Min) || value.is(Op::Ite);
   if (!closed || value.contains(Op::Load)) return {};

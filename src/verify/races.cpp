@@ -56,6 +56,15 @@ class Races {
                   facts_.assume(access.guard), substitute(inverse.hit, cell(), access.address) && !all_of(same));
   }
 
+  void check_pair(Memory::Write& write, Memory::Write& later) {
+    // Quotients that decode an address are gone from its inverse, so disjoint cells are plainer there.
+    if (write.access().buffer == later.access().buffer && later.access().address.contains(Op::FloorDiv)) {
+      const algebra::Facts around = facts_.assume(later.inverse().hit);
+      if (algebra::holds_quickly(!algebra::simplify(write.inverse().hit, around), around)) return;
+    }
+    check_pair(write, later.access());
+  }
+
   void check_pair(Memory::Write& write, const Access& other) {
     const Access& access = write.access();
     if (access.buffer != other.buffer || (access.gather && access.gather == other.gather)) return;
@@ -109,7 +118,7 @@ void check_races(const Trace& trace, const algebra::Facts& facts, Ledger& ledger
   Races races(trace, facts, ledger, step);
   for (auto write = trace.writes.begin(); write != trace.writes.end(); ++write) {
     races.check_alone(**write);
-    for (auto later = write + 1; later != trace.writes.end(); ++later) races.check_pair(**write, (*later)->access());
+    for (auto later = write + 1; later != trace.writes.end(); ++later) races.check_pair(**write, **later);
     for (const Access& load : trace.loads) races.check_pair(**write, load);
     std::string steps;
     for (const std::string& name : (*write)->inverse().steps) steps += (steps.empty() ? " (by " : ", ") + name;

@@ -57,6 +57,13 @@ Term as_minimum(Term value, const algebra::Facts& facts) {
   return value;
 }
 
+/// Whether the condition tests only ids that have a handful of values, as when a grid's axis picks a tensor.
+bool picks_among_few(Term condition, const Terms& ids, const algebra::Facts& facts) {
+  return condition.mentions_any(ids) && std::ranges::all_of(ids, [&](Term id) {
+           return !condition.mentions(id) || facts.range(id).upper - facts.range(id).lower <= kMostSplits;
+         });
+}
+
 }  // namespace
 
 void Summariser::separate_lanes() {
@@ -121,7 +128,9 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
           operation.code == Code::Select && result.sort() == Sort::Int && !result.involves_reals();
       if (may_be_minimum && result.mentions_any(path_.variables)) result = as_minimum(result, path_.facts);
       const auto moves = [this](Term arm) { return arm.contains(Op::FloorDiv) && arm.mentions_any(path_.variables); };
-      if (may_be_minimum && path_.lane.is_null() && result.is(Op::Ite) && moves(result[1]) && moves(result[2]))
+      if (may_be_minimum && result.is(Op::Ite) &&
+          (picks_among_few(result[0], path_.variables, path_.facts) ||
+           (path_.lane.is_null() && moves(result[1]) && moves(result[2]))))
         choices.push_back(result[0]);
       indices.push_back(operation.results[0]);
     } else {

@@ -46,6 +46,7 @@ TILINGS = {
     "split: the last group is short": ("matmul_persistent", "min(tiles_m - top, GROUP)", "GROUP"),
     "permute: not a rotation": ("matmul_grouped_plain_modulo", "+ pid % size", "+ 2 * pid % size"),
     "partition: one program changes sides": ("cat_rows_by_program", "pid < blocks", "pid <= blocks"),
+    "partition: two sources share a column": ("cat_columns_decoded", "Right, B, A", "Right, B, A - 1"),
     "reflect: a snake misses a tile": ("matmul_split_k_buffer", "tiles_n - 1 - tile_n", "tiles_n - tile_n"),
     "reflect: the first tile is left out": ("cumsum_from_the_end", "T - 1, -1, -1", "T - 1, 0, -1"),
     "shift: off by one": ("cat_columns", "(col >= A)", "(col > A)"),

@@ -167,6 +167,15 @@ TEST(Inequalities, CancelOnlyAPositiveFactor) {
   EXPECT_FALSE(prove(simplify(parse_term("d*t >= d*u"), given("d != 0")), given("d != 0 && t >= u")));
 }
 
+TEST(Inequalities, ACountIsZeroOnlyOverNothing) {
+  const std::string count = "sum(k < N | 8*k + a < M, 1)";
+  EXPECT_EQ(simplified(count + " >= 1"), form("a < M"));
+  EXPECT_EQ(simplified(count + " == 0"), form("a >= M"));
+  EXPECT_TRUE(prove(parse_term(count + " >= 0"), given()));
+  EXPECT_FALSE(prove(parse_term(count + " >= 2"), given("a < M")));
+  EXPECT_FALSE(prove(parse_term("sum(k < N | 8*k + a < M, -1) >= 0"), given()));
+}
+
 TEST(Inequalities, PinOnlyAnIndexWithOneValue) {
   EXPECT_TRUE(equal("x@(N*i)", "x@(0)", "0 <= i < M && M <= 1"));
   EXPECT_FALSE(equal("x@(N*i)", "x@(0)", "0 <= i < M && M <= 2"));
