@@ -67,6 +67,7 @@ void Interpreter::step(const Operation& operation) {
   Tiles results;
   switch (operation.code) {
     case Code::Assume:
+    case Code::Hint:
     case Code::Assert:
       return;
     case Code::Barrier:

@@ -14,7 +14,7 @@ constexpr std::size_t kMostValues = 400'000;
 
 /// Hints on alignment and scheduling, which do not change what is computed.
 constexpr std::string_view kHints =
-    "tt.divisibility tt.contiguity tt.constancy tt.num_stages tt.loop_unroll_factor tt.flatten tt.warp_specialize "
+    "tt.divisibility* tt.contiguity* tt.constancy* tt.num_stages tt.loop_unroll_factor tt.flatten tt.warp_specialize "
     "tt.disallow_acc_multi_buffer llvm.loop_annotation";
 
 bool unwrap(std::string_view& text, std::string_view prefix) {

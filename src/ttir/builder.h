@@ -50,6 +50,9 @@ ValueId lower_function(Builder& builder, std::string_view name, const Values& op
 /// The name for `lower_function` of a libdevice symbol, such as "__nv_log1pf"; empty if there is none.
 std::string_view libdevice_function(std::string_view symbol);
 
+/// Emits what the statement's attributes promise about its result.
+void lower_hints(Builder& builder, ValueId value);
+
 /// Refuses any attribute or keyword that is neither in `understood`, a list with spaces between, nor a tuning hint.
 void refuse_other_attributes(const Builder& builder, std::string_view understood);
 

@@ -81,12 +81,15 @@ enum class Code : std::uint8_t {
   If,      ///< condition; always two regions.
   Barrier,
   Assume,  ///< condition: a hint to the compiler.
+  Hint,    ///< value; `hint`, with the amount `integer`, along `axis`, which is -1 for a scalar.
   Assert,  ///< condition: checked only in Triton's debug mode.
 };
 
 /// `Never` is true only when it is `unordered` and a side is NaN; `Always` is false only when it is not and a side is.
 enum class Comparison : std::uint8_t { Equal, NotEqual, Less, LessEqual, Greater, GreaterEqual, Never, Always };
 enum class Atomic : std::uint8_t { Add, Max, Min, MaxUnsigned, MinUnsigned, And, Or, Xor, Exchange };
+/// Each run of consecutive values starts at a multiple; each aligned group of lanes is consecutive; or it is constant.
+enum class Hint : std::uint8_t { Multiple, Contiguous, Constant };
 
 struct Operation;
 
@@ -110,6 +113,7 @@ struct Operation {
   Op op = Op::Add;
   Comparison comparison = Comparison::Equal;
   Atomic atomic = Atomic::Add;
+  Hint hint = Hint::Multiple;
   bool is_unsigned = false;
   bool unordered = false;
   bool reverse = false;

@@ -234,6 +234,7 @@ class Translator {
     } else {
       results = lower_operation(builder, operands);
       check_declared_types(builder, operands, results);
+      if (results.size() == 1) lower_hints(builder, results[0]);
     }
     if (statement.name == "tt.cat" || std::ranges::count(statement.words, "allow_reorder") != 0) {
       shuffled_.insert(shuffled_.end(), results.begin(), results.end());

@@ -34,6 +34,8 @@ class Checker {
                region(1, {}, out_);
       case Code::Barrier:
         return in_.empty() && out_.empty();
+      case Code::Hint:
+        return in_.size() == 1 && out_.empty();
       case Code::Assume:
       case Code::Assert:
         return in_.size() == 1 && out_.empty() && in_[0] == holding(DType::Bool, in_[0]);

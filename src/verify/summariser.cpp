@@ -1,9 +1,7 @@
 #include "verify/summariser.h"
 
 #include "algebra/constants.h"
-#include "algebra/prove.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "verify/promotion.h"
 
 namespace trilift::verify {
@@ -235,13 +233,10 @@ Summariser::Tiles Summariser::execute(const ttir::Operation& operation, const Ti
       return {};
     case Code::Assert:
       return {};
-    case Code::Assume: {
-      const algebra::Facts facts = facts_in(type(operation.operands[0]).shape);
-      if (!ledger_.rehearsing() && !algebra::holds_quickly(algebra::split(operands[0].term, facts).value, facts)) {
-        ledger_.warn(operation.where.cite("a hint to the compiler may be false"));
-      }
+    case Code::Assume:
+    case Code::Hint:
+      check_hint(operation, operands[0].term);
       return {};
-    }
     default:
       break;
   }

@@ -81,6 +81,9 @@ class Summariser {
   Term load(const ttir::Operation& operation, const Tiles& operands);
   void store(const ttir::Operation& operation, const Tiles& operands);
 
+  // summarise_hints.cpp
+  void check_hint(const ttir::Operation& operation, Term operand);
+
   // summarise_reductions.cpp
   Term dot(const ttir::Operation& operation, const Tiles& operands);
   Tiles reduce(const ttir::Operation& operation, const Tiles& operands);
