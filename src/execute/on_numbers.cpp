@@ -386,8 +386,9 @@ Tile select(const Tile& condition, const Tile& then, const Tile& otherwise) {
 void mark_new_nans(Tile& result, const Location& where, Ledger& ledger) {
   const auto is_new = [](double value, Mark mark) { return mark == 0 && std::isnan(value); };
   std::size_t lane = 0;
-  while (lane < result.reals.size() && !is_new(result.reals[lane], result.marks[lane])) ++lane;
-  if (lane == result.reals.size()) return;
+  const std::size_t lanes = std::max(result.reals.size(), result.marks.size());
+  while (lane < lanes && !is_new(result.reals[lane], result.marks[lane])) ++lane;
+  if (lane == lanes) return;
   const Mark made = ledger.mark(Reason::MadeNaN, where, "an operation that makes a NaN");
   result.marks =
       map_lanes([&](double value, Mark mark) { return is_new(value, mark) ? made : mark; }, result.reals, result.marks);

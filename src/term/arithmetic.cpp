@@ -16,8 +16,8 @@ bool both_integers(Term a, Term b) { return a.sort() == Sort::Int && b.sort() ==
 
 /// Polynomials would cancel an undefined operand before `intern` could see it.
 template <typename Operation>
-Term on_polynomials(Term a, Term b, Operation operation) {
-  if (a.is(Op::Undefined) || b.is(Op::Undefined)) return a.is(Op::Undefined) ? a : b;
+Term on_polynomials(Op op, Term a, Term b, Operation operation) {
+  if (a.is(Op::Undefined) || b.is(Op::Undefined)) return spoiled(op, Sort::Int, {a, b}, a.is(Op::Undefined) ? a : b);
   return operation(polynomial_of(a), polynomial_of(b)).term();
 }
 
@@ -84,7 +84,11 @@ Term absolute(Term a) {
 }
 
 Term rebuild_polynomial(Term like, const Terms& atoms) {
-  if (const auto cause = std::ranges::find(atoms, Op::Undefined, &Term::op); cause != atoms.end()) return *cause;
+  if (const auto cause = std::ranges::find(atoms, Op::Undefined, &Term::op); cause != atoms.end()) {
+    Terms operands = atoms;
+    operands.emplace_back(std::int64_t{like.id()});
+    return spoiled(Op::Polynomial, Sort::Int, std::move(operands), *cause);
+  }
   Polynomial sum;
   for (const auto& monomial : polynomial_of(like).monomials()) {
     Polynomial product(monomial.coefficient);
@@ -107,21 +111,21 @@ Term to_real(Term a) {
 }
 
 Term operator+(Term a, Term b) {
-  if (both_integers(a, b)) return on_polynomials(a, b, std::plus());
+  if (both_integers(a, b)) return on_polynomials(Op::Add, a, b, std::plus());
   if (a.is_number() && b.is_number()) return real(a.value() + b.value());
   if (a.is_number(0)) return to_real(b);
   return b.is_number(0) ? to_real(a) : real_node(Op::Add, {a, b});
 }
 
 Term operator-(Term a, Term b) {
-  if (both_integers(a, b)) return on_polynomials(a, b, std::minus());
+  if (both_integers(a, b)) return on_polynomials(Op::Sub, a, b, std::minus());
   if (a.is_number(0)) return -to_real(b);
   if (a.is_number() && b.is_number()) return real(a.value() - b.value());
   return b.is_number(0) ? to_real(a) : real_node(Op::Sub, {a, b});
 }
 
 Term operator*(Term a, Term b) {
-  if (both_integers(a, b)) return on_polynomials(a, b, std::multiplies());
+  if (both_integers(a, b)) return on_polynomials(Op::Mul, a, b, std::multiplies());
   if (a.is_number() && b.is_number()) return real(a.value() * b.value());
   if (a.is_number(1)) return to_real(b);
   return b.is_number(1) ? to_real(a) : real_node(Op::Mul, {a, b});
@@ -209,7 +213,7 @@ Term apply(Op op, Terms args) {
 Term rebuild(Term like, Terms args) {
   if (args == like.args()) return like;
   if (like.is(Op::Polynomial)) return rebuild_polynomial(like, args);
-  if (like.is(Op::Load) || like.is(Op::Element)) {
+  if (like.is(Op::Load) || like.is(Op::Element) || like.is(Op::Undefined)) {
     return intern({.op = like.op(), .sort = like.sort(), .args = std::move(args), .name = like.node()->name});
   }
   if (is_big(like.op())) return closed_big(like.op(), bound_count(like), args[0], args[1]);

@@ -65,7 +65,7 @@ void derive(Node& node) {
 
 /// The undefined operand that leaves the node without a value, if it has one.
 Term undefined_operand(const Node& node) {
-  if (node.op == Op::And || node.op == Op::Or || is_big(node.op)) return {};
+  if (node.op == Op::And || node.op == Op::Or || node.op == Op::Undefined || is_big(node.op)) return {};
   const auto needed = node.op == Op::Ite ? node.args.begin() + 1 : node.args.end();
   const auto found = std::ranges::find(node.args.begin(), needed, Op::Undefined, &Term::op);
   return found == needed ? Term() : *found;
@@ -74,7 +74,8 @@ Term undefined_operand(const Node& node) {
 }  // namespace
 
 Term intern(Node node) {
-  if (const Term cause = undefined_operand(node); !cause.is_null()) return undefined(node.sort, cause.name());
+  if (const Term cause = undefined_operand(node); !cause.is_null())
+    return spoiled(node.op, node.sort, node.args, cause);
   // Never destroyed: terms in other statics may outlive these, and freeing millions of nodes at exit is slow.
   static auto& nodes = *new std::deque<Node>();
   static auto& table = *new std::unordered_set<const Node*, ByContent, ByContent>();
@@ -89,6 +90,13 @@ Term intern(Node node) {
 }
 
 Term intern(Op op, Sort sort, Terms args) { return intern({.op = op, .sort = sort, .args = std::move(args)}); }
+
+Term spoiled(Op op, Sort sort, Terms operands, Term cause) {
+  // Values with no origin come from runs at concrete sizes, where no proof rests on them and dead lanes must fold.
+  if (cause.name().empty()) return undefined(sort);
+  operands.emplace_back(static_cast<int>(op));
+  return undefined(sort, cause.name(), std::move(operands));
+}
 
 const std::string* intern_name(std::string_view name) {
   static auto& names = *new std::unordered_set<std::string>();
@@ -145,8 +153,8 @@ Term infinity() { return intern(Op::Infinity, Sort::Real, {}); }
 Term negative_infinity() { return intern(Op::NegativeInfinity, Sort::Real, {}); }
 Term not_a_number() { return intern(Op::NaN, Sort::Real, {}); }
 
-Term undefined(Sort sort, std::string_view origin) {
-  return intern({.op = Op::Undefined, .sort = sort, .name = intern_name(origin)});
+Term undefined(Sort sort, std::string_view origin, Terms identity) {
+  return intern({.op = Op::Undefined, .sort = sort, .args = std::move(identity), .name = intern_name(origin)});
 }
 
 Term load(std::string_view buffer, Sort sort, Term address) {

@@ -31,10 +31,11 @@ struct Node {
   Terms variables;
 };
 
-/// The one term with this content. The only simplification is that an undefined operand makes the result undefined:
-/// one `Op::Undefined` stands for many values, so two of them must never be compared or cancelled.
+/// The one term with this content. The only simplification is that an undefined operand makes the result undefined.
 Term intern(Node node);
 Term intern(Op op, Sort sort, Terms args);
+/// The result of an operation on `operands`, of which `cause` is undefined.
+Term spoiled(Op op, Sort sort, Terms operands, Term cause);
 const std::string* intern_name(std::string_view name);
 
 /// `NonNegative` or `Zero`.

@@ -80,8 +80,9 @@ Term pi();
 Term infinity();
 Term negative_infinity();
 Term not_a_number();
-/// `origin` says where it came from, for messages.
-Term undefined(Sort sort, std::string_view origin = "");
+/// `origin` says where it came from, for messages. Equal terms may be cancelled, so `identity` must tell apart the
+/// values from one origin that can differ, such as those of two cells.
+Term undefined(Sort sort, std::string_view origin = "", Terms identity = {});
 Term load(std::string_view buffer, Sort sort, Term address);
 Term element(std::string_view tensor, Sort sort, Terms indices);
 

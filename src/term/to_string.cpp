@@ -66,7 +66,7 @@ class Writer {
     }
     const std::string name(info(term.op()).name);
     if (is_big(term.op()) && is_closed(term)) return name + "(" + binder(term) + ")";
-    return term.args().empty() ? name : name + "(" + joined(each(term.args()), ", ") + ")";
+    return term.args().empty() || term.is(Op::Undefined) ? name : name + "(" + joined(each(term.args()), ", ") + ")";
   }
 
  private:

@@ -23,14 +23,17 @@ void lower_hints(Builder& builder, ValueId value) {
   if (is_float(type.dtype) && !type.pointer) return;
   for (const auto& [key, text] : builder.statement().attributes) {
     if (key != "tt.divisibility" && key != "tt.contiguity" && key != "tt.constancy") continue;
-    const Hint hint = key == "tt.divisibility" ? Hint::Multiple : key == "tt.contiguity" ? Hint::Contiguous : Hint::Constant;
+    const Hint hint = key == "tt.divisibility" ? Hint::Multiple
+                      : key == "tt.contiguity" ? Hint::Contiguous
+                                               : Hint::Constant;
     const std::size_t axes = std::max<std::size_t>(type.shape.size(), 1);
     const std::vector<std::int64_t> amounts = amounts_in(text, axes);
     if (amounts.size() != axes) builder.malformed("has a hint with the wrong number of axes");
     for (std::size_t axis = 0; axis < axes; ++axis) {
       if (amounts[axis] <= 1) continue;
       const int along = type.shape.empty() ? -1 : static_cast<int>(axis);
-      builder.emit({.code = Code::Hint, .operands = {value}, .integer = amounts[axis], .axis = along, .hint = hint}, {});
+      builder.emit({.code = Code::Hint, .operands = {value}, .integer = amounts[axis], .axis = along, .hint = hint},
+                   {});
     }
   }
 }

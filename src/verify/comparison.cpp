@@ -110,10 +110,11 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   const auto canonical = [&](Term condition) { return comparer.canonical(condition, known); };
 
   algebra::Parts got = algebra::split(actual, known);
+  const Term undefined = got.undefined;
   if (!got.nan.is_false()) got = algebra::split(with_radicands_of(want.value, actual, comparer, known), known);
   if ((!got.nan.is_false() || got.value.contains(Op::Max)) && want.finite().is_true())
     known = known.assume(signs_within(want.value, comparer, known));
-  if (!algebra::prove(canonical(!got.undefined), known)) {
+  if (!algebra::prove(canonical(!undefined), known)) {
     ledger.blame(actual, known, doubt);
     return;
   }

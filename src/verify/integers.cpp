@@ -61,7 +61,11 @@ Term Integers::checked(Term value, DType dtype) {
   Terms open = conjuncts(in_type);
   std::erase_if(open, [&](Term bound) { return bound.is(Op::NonNegative) && known.range(bound[0]).lower >= 0; });
   if (open.empty()) return value;
-  const std::string what = "a " + std::to_string(bit_width(dtype)) + "-bit integer that wraps";
+  // The position of an extremum has no known range until the extremum is shown to be attained.
+  const bool is_position = value.involves_reals() && (value.contains(Op::BigMin) || value.contains(Op::BigMax));
+  const std::string bits = std::to_string(bit_width(dtype));
+  const std::string what = is_position ? "a position that is not shown to exist, or to fit in " + bits + " bits"
+                                       : "a " + bits + "-bit integer that wraps";
   return ite(all_of(open), value, ledger_.unknown(Sort::Int, {program::Fault::Overflow, what, where_}));
 }
 
@@ -96,8 +100,9 @@ Term Integers::divide(Term a, Term b, bool remainder) {
   for (const Term operand : {a, b}) {
     if (operand.involves_reals()) continue;
     Term cause;
-    visit(operand, [&cause](Term part) {
-      if (part.is(Op::Undefined) && cause.is_null()) cause = undefined(Sort::Int, part.name());
+    visit(operand, [&](Term part) {
+      if (part.is(Op::Undefined) && (cause.is_null() || !part.args().empty()))
+        cause = undefined(Sort::Int, part.name(), part.args().empty() ? Terms() : Terms{a, b, remainder ? 1 : 0});
       return part.contains(Op::Undefined);
     });
     if (!cause.is_null()) result = ite(algebra::split(operand, facts_).undefined, cause, result);

@@ -17,10 +17,16 @@ constexpr std::uint64_t kStepsAfterADoubt = 100'000;
 
 }  // namespace
 
-Term Ledger::unknown(Sort sort, const Doubt& reason) {
+Term keeping_undefined(Term term, const std::function<bool(Term)>& is_kept) {
+  return transform(term, [&is_kept](Term part) {
+    return part.is(Op::Undefined) && !is_kept(part) ? fresh("any", part.sort()) : part;
+  });
+}
+
+Term Ledger::unknown(Sort sort, const Doubt& reason, Terms identity) {
   const std::string origin = reason.where.cite(reason.message);
   reasons_.emplace(origin, reason);
-  return undefined(sort, origin);
+  return undefined(sort, origin, std::move(identity));
 }
 
 bool Ledger::is_fault(Term undefined_value) const {
@@ -46,15 +52,13 @@ Term Ledger::require_defined(Term term, const algebra::Facts& facts, const Doubt
 void Ledger::blame(Term term, const algebra::Facts& facts, const Doubt& doubt) {
   Terms suspects;
   visit(term, [&suspects](Term part) {
-    if (part.is(Op::Undefined)) suspects.push_back(part);
-    return part.contains(Op::Undefined);
+    if (!part.is(Op::Undefined)) return part.contains(Op::Undefined);
+    if (std::ranges::count(suspects, part.name(), &Term::name) == 0) suspects.push_back(part);
+    return false;
   });
   const std::size_t before = proof_.doubts.size();
   for (const Term suspect : suspects) {
-    Term alone = term;
-    for (const Term other : suspects) {
-      if (other != suspect) alone = replace(alone, other, fresh("any", other.sort()));
-    }
+    const Term alone = keeping_undefined(term, [suspect](Term other) { return other.name() == suspect.name(); });
     const Term when = algebra::split(alone, facts).undefined;
     const auto reason = reasons_.find(suspect.name());
     if (reason == reasons_.end() || algebra::holds_quickly(!when, facts)) continue;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -16,7 +17,8 @@ class Ledger {
   explicit Ledger(std::vector<program::Fault> allowed = {}) : allowed_(std::move(allowed)) {}
 
   /// A value of which nothing is known, for the reason given. It becomes a doubt only if something depends on it.
-  Term unknown(Sort sort, const Doubt& reason);
+  /// It needs an `identity` unless the terms around it determine it, as they do for an integer that wraps.
+  Term unknown(Sort sort, const Doubt& reason, Terms identity = {});
   /// Whether an `Op::Undefined` stands for memory that nobody wrote or an integer that wrapped, rather than for a gap
   /// in the prover's knowledge.
   [[nodiscard]] bool is_fault(Term undefined_value) const;
@@ -56,5 +58,8 @@ class Ledger {
   std::map<std::string, Doubt> reasons_;
   int rehearsals_ = 0;
 };
+
+/// The term with a new variable in place of each undefined value that is not kept.
+Term keeping_undefined(Term term, const std::function<bool(Term)>& is_kept);
 
 }  // namespace trilift::verify

@@ -46,7 +46,8 @@ Memory::Memory(const std::vector<program::Buffer>& buffers, Ledger& ledger) : bu
   for (const program::Buffer& buffer : buffers) {
     const Sort sort = sort_of(buffer.dtype);
     const Doubt unwritten{program::Fault::Uninitialised, "a cell that nothing wrote", buffer.where};
-    states_.push_back({buffer.is_argument ? load(buffer.name, sort, cell()) : ledger.unknown(sort, unwritten)});
+    states_.push_back({buffer.is_argument ? load(buffer.name, sort, cell())
+                                          : ledger.unknown(sort, unwritten, {cell(), std::ssize(states_)})});
   }
 }
 
@@ -55,7 +56,8 @@ Term Memory::contents(std::size_t buffer) {
   for (; state.applied < state.writes.size(); ++state.applied) {
     Write& write = *state.writes[state.applied];
     const Doubt overwritten{std::nullopt, "a store that may write one cell several times", write.access().where};
-    state.contents = write.over(state.contents, ledger_->unknown(state.contents.sort(), overwritten));
+    const Terms identity{cell(), static_cast<std::int64_t>(buffer), static_cast<std::int64_t>(state.applied)};
+    state.contents = write.over(state.contents, ledger_->unknown(state.contents.sort(), overwritten, identity));
     if (const DType dtype = this->buffer(buffer).dtype; write.access().gather && !is_float(dtype)) {
       const Doubt wrapped{program::Fault::Overflow, "an atomic sum that wraps", write.access().where};
       state.contents = ite(fits(state.contents, dtype), state.contents, ledger_->unknown(Sort::Int, wrapped));

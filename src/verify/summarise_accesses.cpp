@@ -87,7 +87,7 @@ Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
   if (operands.size() > 2) {
     value = operands[2].term;
   } else {
-    value = as_loaded(options_.semantics.masked_zero ? zero : ledger_.unknown(sort, unset));
+    value = as_loaded(options_.semantics.masked_zero ? zero : arbitrary(sort, loaded.shape, unset));
   }
   for (auto& [access, live] :
        accesses(operation, operands[0], operands.size() > 1 ? operands[1].term : boolean(true))) {

@@ -187,7 +187,8 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
     const Carried& value = loop.carried[i];
     if (!value.invariant) {
       const Doubt stuck = doubt(std::nullopt, "a loop with no known invariant for " + value.name, loop.where);
-      values[i].term = results[i].term = ledger_.unknown(value.initial.sort(), stuck);
+      results[i].term = arbitrary(value.initial.sort(), value.shape, stuck);
+      values[i].term = ledger_.unknown(value.initial.sort(), stuck, {results[i].term, loop.counter});
       continue;
     }
     values[i].term = value.invariant->at(during);

@@ -64,6 +64,13 @@ Doubt Summariser::doubt(std::optional<program::Fault> fault, std::string message
   return {.fault = fault, .message = std::move(message), .where = where, .step = step_, .programs = {path_.program}};
 }
 
+Term Summariser::arbitrary(Sort sort, const Shape& shape, const Doubt& reason) {
+  Terms identity = lane_variables(shape);
+  identity.insert(identity.end(), path_.variables.begin(), path_.variables.end());
+  identity.insert(identity.end(), {Term(static_cast<std::int64_t>(step_)), Term(++arbitraries_)});
+  return ledger_.unknown(sort, reason, std::move(identity));
+}
+
 Term Summariser::settled(Term term, const algebra::Facts& facts, const char* role, const Location& where) {
   if (has_real_placeholder(term)) return term;
   return ledger_.require_defined(term, facts, doubt(std::nullopt, role, where));
@@ -164,8 +171,8 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
       return {result.dtype == DType::Bool ? boolean(operation.integer != 0) : Term(operation.integer)};
     case Code::Poison:
       if (result.pointer) throw Unsupported("an undefined pointer", operation.where);
-      return {ledger_.unknown(sort_in_kernel(result),
-                              doubt(program::Fault::Uninitialised, "an undefined value", operation.where))};
+      return {arbitrary(sort_in_kernel(result), result.shape,
+                        doubt(program::Fault::Uninitialised, "an undefined value", operation.where))};
     case Code::ProgramId:
       return {path_.program.at(operation.axis)};
     case Code::NumPrograms:
@@ -191,8 +198,8 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
       Terms indices = lane_indices(result.shape);
       const Term index = integers(result.shape, operation.where).as_signed(terms[1], type(operation.operands[1]).dtype);
       indices[operation.axis] = index;
-      const Term outside = ledger_.unknown(
-          terms[0].sort(), doubt(program::Fault::OutOfBounds, "a gather outside its tile", operation.where));
+      const Term outside = arbitrary(terms[0].sort(), result.shape,
+                                     doubt(program::Fault::OutOfBounds, "a gather outside its tile", operation.where));
       if (source.pointer) throw Unsupported("a gather of pointers", operation.where);
       return {ite(in_range(index, source.shape[operation.axis]), at(terms[0], indices), outside)};
     }
@@ -215,8 +222,8 @@ Summariser::Tiles Summariser::execute(const ttir::Operation& operation, const Ti
       return {};
     case Code::Atomic:
       store(operation, operands);
-      return {{ledger_.unknown(operands[1].term.sort(),
-                               doubt(program::Fault::Race, "the value that an atomic returns", operation.where))}};
+      return {{arbitrary(operands[1].term.sort(), type(operation.operands[1]).shape,
+                         doubt(program::Fault::Race, "the value that an atomic returns", operation.where))}};
     case Code::Dot:
       return {{dot(operation, operands)}};
     case Code::Reduce:

@@ -60,6 +60,9 @@ class Summariser {
   }
   [[nodiscard]] Doubt doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const;
 
+  /// A value of which nothing is known, and which may differ in each lane, program and iteration.
+  Term arbitrary(Sort sort, const Shape& shape, const Doubt& reason);
+
   // summarise_grid.cpp
   /// A region's arithmetic on scalar integers, which can be executed before the rest.
   struct Prelude {
@@ -119,6 +122,7 @@ class Summariser {
   Tiles values_;
   Trace trace_;
   int position_ = 0;
+  int arbitraries_ = 0;
 };
 
 }  // namespace trilift::verify

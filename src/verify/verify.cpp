@@ -172,14 +172,8 @@ class Verifier::State {
   /// Only faults count here. What the prover does not know of a value matters when the value is compared.
   void require_written(Case& one, std::size_t index, const algebra::Facts& facts) {
     if (!one.values[index].contains(Op::Undefined)) return;
-    Term value = one.values[index];
-    bool at_risk = false;
-    visit(one.values[index], [&](Term part) {
-      if (part.is(Op::Undefined) && !ledger.is_fault(part)) value = replace(value, part, fresh("any", part.sort()));
-      at_risk = at_risk || (part.is(Op::Undefined) && ledger.is_fault(part));
-      return part.contains(Op::Undefined);
-    });
-    if (at_risk) ledger.require_defined(value, facts, about_output(one, index));
+    const Term value = keeping_undefined(one.values[index], [this](Term part) { return ledger.is_fault(part); });
+    if (value.contains(Op::Undefined)) ledger.require_defined(value, facts, about_output(one, index));
   }
 
   std::list<Case> cases_;

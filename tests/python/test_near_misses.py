@@ -83,6 +83,9 @@ def test_an_edit_is_refuted(fault, tmp_path):
     ("name", "specs", "assume", "kind"),
     [
         ("unwritten_cells_cancel", ["f32[N]"], [], "uninitialised"),
+        ("seldom_unwritten_cells_cancel", ["f32[N]", "i32[1]"], [], "uninitialised"),
+        ("seldom_masked_lanes_agree", ["f32[N]", "i32[1]"], [], "uninitialised"),
+        ("results_of_garbage_cancel", ["f32[N]", "i32[1]"], [], "uninitialised"),
         ("atomic_sum_wraps", ["i32[N]"], ["x >= 1500000000"], "overflow"),
         ("shares_of_nothing", ["f32[M,N]"], ["N <= 8"], "wrong-value"),
         ("guarded_quotient_compared", ["f32[N]", "f32[N]"], [], "wrong-value"),

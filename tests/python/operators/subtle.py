@@ -143,3 +143,56 @@ def output_overlaps_input(x):
 
 def output_overlaps_input_reference(x):
     return 2 * x
+
+
+@triton.jit
+def fill_kernel(Ids, Scratch, N):
+    if N != 77:
+        tl.store(Scratch + tl.arange(0, 2), tl.load(Ids))
+
+
+@triton.jit
+def add_difference_kernel(X, Scratch, Y):
+    i = tl.program_id(0)
+    tl.store(Y + i, tl.load(X + i) + (tl.load(Scratch) - tl.load(Scratch + 1)))
+
+
+def seldom_unwritten_cells_cancel(x, ids):
+    y, scratch = torch.empty_like(x), ids.new_empty(2)
+    fill_kernel[(1,)](ids, scratch, len(x))
+    add_difference_kernel[(len(x),)](x, scratch, y)
+    return y
+
+
+@triton.jit
+def agreeing_lanes_kernel(X, Ids, Y, N):
+    lanes = tl.arange(0, 2)
+    first, second = tl.split(tl.load(Ids + 0 * lanes, mask=0 * lanes + N != 77).to(tl.float32))
+    x = tl.load(X + tl.program_id(0))
+    tl.store(Y + tl.program_id(0), tl.where(first > 0, tl.where(second > 0, x, 0.0), tl.where(second > 0, 0.0, x)))
+
+
+def seldom_masked_lanes_agree(x, ids):
+    y = torch.empty_like(x)
+    agreeing_lanes_kernel[(len(x),)](x, ids, y, len(x))
+    return y
+
+
+@triton.jit
+def offset_garbage_kernel(X, Scratch, Y, N):
+    i = tl.program_id(0)
+    garbage = tl.load(Scratch)
+    tl.store(Y + i, tl.load(X + i) + (tl.where(N == 77, garbage + 1, 0) - tl.where(N == 77, garbage * 2, 0)))
+
+
+def results_of_garbage_cancel(x, ids):
+    y = torch.empty_like(x)
+    offset_garbage_kernel[(len(x),)](x, ids.new_empty(1), y, len(x))
+    return y
+
+
+def seldom_unwritten_cells_cancel_reference(x, ids):
+    return x.clone()
+
+
+seldom_masked_lanes_agree_reference = results_of_garbage_cancel_reference = seldom_unwritten_cells_cancel_reference
