@@ -73,6 +73,28 @@ std::optional<Term> written_out(Term term, const Facts& facts) {
   return std::nullopt;
 }
 
+/// Where the facts fix `a % c`, multiples of `c * (a // c)` are written with `a` itself, as in one of a few unrolled
+/// rows.
+Term without_known_remainders(Term term, const Facts& facts) {
+  const auto is_short = [](Term part) {
+    return part.is(Op::FloorDiv) && part[1].is_number() && part[1].value() > Rational(1) &&
+           part[1].value() <= Rational(kMostWrittenOut);
+  };
+  for (const Term quotient : term.contains(Op::FloorDiv) ? closed_subterms(term, is_short) : Terms()) {
+    for (int rest = 0; Rational(rest) < quotient[1].value(); ++rest) {
+      if (!holds_quickly(eq(floor_mod(quotient[0], quotient[1]), rest), facts)) continue;
+      term = transform(term, [&](Term part) {
+        if (!part.is(Op::Polynomial)) return part;
+        const auto [factor, others] = polynomial_of(part).separate(quotient);
+        const auto [times, left] = factor.divide(polynomial_of(quotient[1]));
+        return left.is_zero() ? times.term() * (quotient[0] - rest) + others.term() : part;
+      });
+      break;
+    }
+  }
+  return term;
+}
+
 /// The term without the integer variables that have just one value, such as an index below a size that a case made 1.
 Term pinned(Term term, const Facts& facts) {
   Substitution values;
@@ -81,7 +103,7 @@ Term pinned(Term term, const Facts& facts) {
     const Interval range = facts.range(variable);
     if (const auto value = bound_term(range.lower); value && range.lower == range.upper) values[variable] = *value;
   }
-  return substitute(term, values);
+  return without_known_remainders(substitute(term, values), facts);
 }
 
 /// The sets of values that a maximum chooses from.
@@ -104,8 +126,13 @@ bool is_among(Term part, Term whole, const Facts& facts) {
     for (const Binder& other : theirs) {
       for (const Term read : closed_loads(own.body)) {
         for (const Term twin : closed_loads(other.body)) {
-          if (read.name() == twin.name() && replace(other.body, twin, read) == own.body)
-            places.push_back(exists(other.variables, other.guard && eq(read[0], twin[0])));
+          if (read.name() != twin.name() || replace(other.body, twin, read) != own.body) continue;
+          const Term meets = other.guard && eq(read[0], twin[0]);
+          places.push_back(exists(other.variables, meets));
+          // A stride that may be zero cannot be divided out of the equation, but it still suggests a witness.
+          for (const Term value :
+               other.variables.size() == 1 ? meeting_points(other.variables[0], twin, {read}) : Terms())
+            places.push_back(substitute(meets, other.variables[0], value));
         }
       }
     }
@@ -293,6 +320,12 @@ Term Comparer::with_equation(Term difference, Term condition, const Facts& facts
 }
 
 bool Comparer::in_both_cases(Term difference, Term choice, const Facts& facts, int depth) {
+  // A tie would otherwise be a case of its own, in which the first side wins.
+  if ((choice.is(Op::Max) || choice.is(Op::Min)) && choice.sort() == Sort::Real) {
+    const Term lead = choice.is(Op::Max) ? choice[1] - choice[0] : choice[0] - choice[1];
+    if (facts.evident(canonical(apply(Op::NonNegative, {lead}), facts)))
+      return is_zero(replace(difference, choice, choice[1]), facts, depth + 1);
+  }
   const Term condition = choice.sort() == Sort::Bool ? choice : canonical(condition_of(choice), facts);
   return std::ranges::all_of(std::initializer_list<bool>{true, false}, [&](bool holds) {
     const Term assumed = holds ? condition : !condition;

@@ -94,6 +94,7 @@ class Lemmas {
       const Binder domain = open(term);
       add(exists(domain.variables, domain.guard) || same(term, 0));
     }
+    if (term.is(Op::Sum) && term[1].is(Op::Exp) && term[1].contains(Op::Load)) binders_.push_back(term);
     if (!term.is(Op::Exists) && !term.is(Op::BigMax) && !term.is(Op::BigMin)) return;
     const Binder witness = open(term);
     binders_.push_back(term);
@@ -135,7 +136,7 @@ class Lemmas {
       if (term.is(Op::Exists)) {
         add(implies(at.guard, term));
       } else {
-        const Term excess = term.is(Op::BigMax) ? term - at.body : at.body - term;
+        const Term excess = term.is(Op::BigMin) ? at.body - term : term - at.body;
         add(implies(at.guard, apply(Op::NonNegative, {excess})));
       }
     }
@@ -145,7 +146,7 @@ class Lemmas {
   Facts facts_;
   std::unordered_set<Term> seen_;
   Terms loads_;
-  Terms binders_;
+  Terms binders_;  ///< Those that bound each of their instances, as a sum of exponentials does.
   Terms witnesses_;
   std::vector<std::pair<Term, Term>> flags_;
 };

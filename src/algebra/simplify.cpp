@@ -22,10 +22,9 @@ Term decide(Term condition, const Facts& facts) {
 Term as_integer(Term value) {
   if (value.is(Op::ToReal)) return value[0];
   if (value.is_number()) return value.value().is_integer() ? integer(value.value()) : Term();
-  if (value.is(Op::Sum) && !value.contains(Op::Load)) {
-    Binder binder = open(value);
-    binder.body = as_integer(binder.body);
-    return binder.body.is_null() ? Term() : big(Op::Sum, binder);
+  if (value.is(Op::Sum) && value[1].is_number(1) && !value.contains(Op::Load)) {
+    const Binder domain = open(value);
+    return big(Op::Sum, {domain.variables, domain.guard, 1});
   }
   const bool closed = value.is(Op::Add) || value.is(Op::Sub) || value.is(Op::Mul) || value.is(Op::Neg) ||
                       value.is(Op::Max) || value.is(Op::Min) || value.is(Op::Ite);

@@ -122,6 +122,29 @@ std::optional<Invariant> restarted_fold(const Loop& loop, const Carried& value, 
       }};
 }
 
+/// `v' = min(v, t(k))` on integers, and likewise the maximum. `v` is checked against the range of its type each time,
+/// and since it moves one way, checking its first and last values is enough.
+std::optional<Invariant> integer_extremum(const Loop& loop, const Carried& value, Term update) {
+  if (!update.is(Op::Min) && !update.is(Op::Max)) return std::nullopt;
+  const std::size_t side = update[0].mentions(value.tag()) ? 0 : 1;
+  const Term hole = fresh("value");
+  const Term checked = replace(update[side], value.placeholder, hole);
+  const auto is_bound = [hole](Term part) {
+    return part.is(Op::NonNegative) && ((part[0] - hole).is_number() || (part[0] + hole).is_number());
+  };
+  const bool is_check = checked.is(Op::Ite) && checked[1] == hole && checked[2].is(Op::Undefined) &&
+                        std::ranges::all_of(conjuncts(checked[0]), is_bound);
+  const Term operand = update[1 - side];
+  if ((checked != hole && !is_check) || loop.depends_on_carried(operand)) return std::nullopt;
+  return Invariant{"fold", [=, counter = loop.counter, initial = value.initial](const Progress& now) {
+                     const Term earlier = fresh("k");
+                     const Term all = big(update.is(Op::Min) ? Op::BigMin : Op::BigMax,
+                                          {{earlier}, now.ran(earlier), substitute(operand, counter, earlier)});
+                     const Term last = apply(update.op(), {substitute(checked, hole, initial), all});
+                     return ite(now.count >= 1, substitute(checked, hole, last), initial);
+                   }};
+}
+
 }  // namespace
 
 Carried carry(std::string name, Shape shape, Term initial, Term counter, const Terms& outer) {
@@ -201,7 +224,7 @@ std::optional<Invariant> find_fold(const Loop& loop, const Carried& value, Ledge
     if (!update.contains(Op::Exp) && !update.contains(Op::Exp2) && !update.contains(Op::Div))
       step = Peeler(value, unknown).peel(algebra::simplify(update, loop.facts.assume(lanes_in_range(value.shape))));
   }
-  if (!step) return std::nullopt;
+  if (!step) return update.sort() == Sort::Int ? integer_extremum(loop, value, update) : std::nullopt;
   if (!step->combiner) return Invariant{"constant", [initial](const Progress&) { return initial; }};
   const Term operand = step->operand;
   const Combiner combiner = *step->combiner;

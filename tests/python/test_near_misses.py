@@ -20,6 +20,8 @@ INVARIANTS = {
     "fold: the minimum starts finite": ("min_middle_axis", '[TILE_B], float("inf")', "[TILE_B], 1e4"),
     "fold: the carry comes too early": ("cumsum_carry", "carry + tl.cumsum", "carry + tl.sum(x, 0) + tl.cumsum"),
     "fold: the carry is another lane's": ("cumsum_last_lane", "lanes == BLOCK - 1", "lanes == BLOCK - 2"),
+    "fold: the least index forgets": ("argmax_first_equal", "tl.minimum(first, ", "tl.minimum(N, "),
+    "fold: the least index starts low": ("argmax_first_equal", "first = N", "first = tl.minimum(N, 200)"),
     "restarted: a step too soon": ("matmul_flat_loop", "turn % steps == steps - 1", "turn % steps == 0"),
     "weighted: clamped too high": ("layernorm_welford_lanes", "tl.maximum(count, 1.0)", "tl.maximum(count, 2.0)"),
     "rescaled: no correction": ("softmax_base2_backward_loop", "tl.exp2(m - m_next) * z", "z"),
@@ -53,7 +55,15 @@ TILINGS = {
     "join: a block twice": ("dot_unrolled", "0, N, 2 * BLOCK", "0, N, BLOCK"),
     "join: a remainder of one is dropped": ("linear_peeled", "rest != 0", "rest > 1"),
     "tighten: clamped too far": ("max_first_block_peeled", "start + lanes, N - 1", "start + lanes, N - 2"),
+    "witness: a strided column is left out": ("max_clamped_columns", "N - 1)", "tl.maximum(N - 2, 0))"),
+    "remainder: a row takes its neighbour's values": ("layernorm_clamped_variance", "X + row *", "X + (row - turn) *"),
     "eliminate: atomics become stores": ("index_add_atomic", "tl.atomic_add(", "tl.store("),
+}
+BOUNDS = {
+    "a sum of exponentials is clamped above 1": ("softmax_guarded_denominator", "1e-9", "1.5"),
+    "a sum of exponentials is not shifted": ("softmax_guarded_denominator", "x - tl.max(x)", "x"),
+    "a variance is clamped above 0": ("layernorm_clamped_variance", "mean * mean, 0.0", "mean * mean, 0.25"),
+    "a variance is clamped from above": ("layernorm_clamped_variance", "tl.maximum(", "tl.minimum("),
 }
 RARE_FAULTS = {
     "past a size": ("relu_full_blocks_unmasked", "(x.numel() + 255) // 256", "min((x.numel() + 255) // 256, 65535)"),
@@ -65,7 +75,7 @@ RARE_FAULTS = {
     "in one branch": ("add_grid_stride", "n = x.numel()", "n = x.numel() if x.numel() != 4097 else 4096"),
     "in a narrow integer": ("transpose_tiles", "tl.program_id(1) * BM", "tl.program_id(1).to(tl.int8) * BM"),
 }
-EDITS = INVARIANTS | TILINGS | RARE_FAULTS
+EDITS = INVARIANTS | TILINGS | BOUNDS | RARE_FAULTS
 
 
 @pytest.mark.parametrize("fault", EDITS)
