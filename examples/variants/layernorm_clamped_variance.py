@@ -15,7 +15,7 @@ def layernorm_kernel(X, Y, M, N, BLOCK: tl.constexpr):
     cols = tl.arange(0, BLOCK)
     for turn in tl.static_range(2):
         row = 2 * tl.program_id(0) + turn
-        live = (row < M) & (cols < N)
+        live = cols < tl.where(row < M, N, 0)
         x = tl.load(X + row * N + cols, mask=live, other=0.0)
         mean = tl.sum(x) / N
         variance = tl.maximum(tl.sum(x * x) / N - mean * mean, 0.0)
