@@ -8,8 +8,8 @@ from flag_gems.utils.codegen_config_utils import get_codegen_config
 
 from survey.catalogue import Catalogue
 
-# The generated kernels use block pointers by default, which Triton 3.9 no longer has.
-get_codegen_config().prefer_block_pointer &= tuple(map(int, triton.__version__.split(".")[:2])) < (3, 9)
+# The generated kernels use block pointers by default, in a way that Triton compiles only before 3.8.
+get_codegen_config().prefer_block_pointer &= tuple(map(int, triton.__version__.split(".")[:2])) < (3, 8)
 
 aten = torch.ops.aten
 cases = Catalogue()

@@ -252,6 +252,13 @@ def test_registered_operators_run_their_kernels(capture):
     assert steps(regime) == ["launch"] * 3
 
 
+@pytest.mark.parametrize(("name", "launches"), [("product", 0), ("overrides_the_product", 1)])
+def test_only_a_librarys_override_is_part_of_the_operator(capture, name, launches):
+    # From 2.14, PyTorch itself overrides `bmm` from Python.
+    regime = only_regime(capture(name, "f32[N]", file="registered.py"))
+    assert (regime["reason"], steps(regime).count("launch")) == (None, launches)
+
+
 @pytest.mark.parametrize(
     ("name", "size", "blocks"),
     [("tuned", 9, {32, 64, 128}), ("pruned", 9, {32, 64}), ("pruned", 1001, {32, 64, 128})],

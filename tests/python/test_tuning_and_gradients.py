@@ -3,12 +3,15 @@
 from pathlib import Path
 
 import pytest
+import torch
 
 import trilift.capture.session  # noqa: F401  Each capture forks from here, with PyTorch already imported.
 from trilift.job import Options, Subject
 from trilift.pipeline import analyse
 
 FILE = Path(__file__).parent / "operators" / "tuned.py"
+# The slope of `clamp` at its bound is 1 up to PyTorch 2.13, and 0 after.
+CLAMP_IS_STEEP = torch.__version__ < (2, 14)
 
 
 def check(name, reference, spec="f32[N]", **more):
@@ -43,8 +46,8 @@ def test_a_fault_in_one_configuration(name, size):
     ("name", "reference", "outcome"),
     [
         ("flat_at_zero", "relu", "proved"),
-        ("steep_at_zero", "clamp", "proved"),
-        ("flat_at_zero", "clamp", "wrong-value"),
+        ("steep_at_zero", "clamp", "proved" if CLAMP_IS_STEEP else "wrong-value"),
+        ("flat_at_zero", "clamp", "wrong-value" if CLAMP_IS_STEEP else "proved"),
         ("steep_at_zero", "relu", "wrong-value"),
         ("has_no_gradient", "relu", "wrong-value"),
     ],

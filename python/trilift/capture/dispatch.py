@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,6 +30,8 @@ _CUSTOM_KERNELS = {
     DispatchKey.CompositeExplicitAutograd: DispatchKey.CUDA,
     DispatchKey.CPU: DispatchKey.CPU,
 }
+# PyTorch registers some of its own CUDA kernels from Python, in this folder. A kernel's repr names where that was.
+_PYTORCHS_OVERRIDES = os.path.join(os.path.dirname(torch.__file__), "_native", "")
 _PLAIN_GEOMETRY = ("size", "stride", "numel", "storage_offset")
 _SILENT = {aten.record_stream.default, aten._assert_tensor_metadata.default}
 
@@ -77,7 +80,9 @@ class _Dispatch(TorchDispatchMode):
     def _is_overridden(self, func: Any) -> bool:
         """Whether a library has put its own CUDA kernel in place of PyTorch's, as `flag_gems.enable()` does."""
         is_target = Run.current is not None and Run.current.side == "target" and not self._decomposing
-        return is_target and f"aten/{func.name().removeprefix('aten::')}/CUDA" in torch.library._impls
+        if not is_target or f"aten/{func.name().removeprefix('aten::')}/CUDA" not in torch.library._impls:
+            return False
+        return _PYTORCHS_OVERRIDES not in repr(torch.library.get_kernel(func, DispatchKey.CUDA))
 
     def _custom(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         """An operator registered through `torch.library`: its body is more of the user's code."""

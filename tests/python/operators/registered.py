@@ -28,3 +28,16 @@ def overrides_aten(x):
 
 def all_three(x):
     return overrides_aten(triton_operator(custom_operator(x)))
+
+
+def product(x):
+    return torch.bmm(x[:, None, None], x[:, None, None])
+
+
+def overrides_the_product(x):
+    library = torch.library.Library("aten", "IMPL")
+    library.impl("bmm", lambda a, b: scale(a[:, 0, 0]), "CUDA", allow_override=True)
+    try:
+        return product(x)
+    finally:
+        library._destroy()
