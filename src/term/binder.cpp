@@ -44,7 +44,7 @@ Term over_nothing(Op op, Sort sort) {
     default:
       break;
   }
-  if (sort == Sort::Int) return undefined(sort, "an extremum of no integers");
+  if (sort == Sort::Int) return undefined(sort, "an extremum of no integers", {static_cast<int>(op)});
   if (op == Op::BigMax) return negative_infinity();
   return op == Op::BigMin ? infinity() : not_a_number();
 }

@@ -74,8 +74,11 @@ Term undefined_operand(const Node& node) {
 }  // namespace
 
 Term intern(Node node) {
-  if (const Term cause = undefined_operand(node); !cause.is_null())
+  if (const Term cause = undefined_operand(node); !cause.is_null()) {
+    if (node.name != nullptr)
+      node.args.emplace_back(static_cast<std::int64_t>(std::hash<std::string>()(*node.name) / 2));
     return spoiled(node.op, node.sort, node.args, cause);
+  }
   // Never destroyed: terms in other statics may outlive these, and freeing millions of nodes at exit is slow.
   static auto& nodes = *new std::deque<Node>();
   static auto& table = *new std::unordered_set<const Node*, ByContent, ByContent>();

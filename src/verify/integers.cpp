@@ -55,18 +55,34 @@ Term compare_ordered(ttir::Comparison comparison, Term a, Term b) {
   }
 }
 
-Term Integers::checked(Term value, DType dtype) {
-  const Term in_type = fits(unchecked(value, facts_), dtype);
+Term Integers::with_checks_of(const Terms& operands, Term result, Use use, DType dtype) {
+  Terms identity = operands;
+  identity.insert(identity.end(), {static_cast<int>(dtype), static_cast<int>(use)});
+  for (const Term operand : operands) {
+    if (operand.involves_reals() || !operand.contains(Op::Undefined)) continue;
+    const Term cause = undefined(Sort::Int, origins_in(operand).front(), identity);
+    result = ite(algebra::split(operand, facts_).undefined, cause, result);
+  }
+  return result;
+}
+
+Term Integers::checked(Term value, DType dtype) { return checked(value, dtype, Use::Signed); }
+
+Term Integers::checked(Term operand, DType dtype, Use use) {
+  const Term value = unchecked(operand, facts_);
+  const Term in_type = fits(value, dtype);
   const algebra::Facts known = facts_.about(in_type);
   Terms open = conjuncts(in_type);
   std::erase_if(open, [&](Term bound) { return bound.is(Op::NonNegative) && known.range(bound[0]).lower >= 0; });
-  if (open.empty()) return value;
+  if (open.empty()) return with_checks_of({operand}, value, use, dtype);
   // The position of an extremum has no known range until the extremum is shown to be attained.
   const bool is_position = value.involves_reals() && (value.contains(Op::BigMin) || value.contains(Op::BigMax));
   const std::string bits = std::to_string(bit_width(dtype));
   const std::string what = is_position ? "a position that is not shown to exist, or to fit in " + bits + " bits"
                                        : "a " + bits + "-bit integer that wraps";
-  return ite(all_of(open), value, ledger_.unknown(Sort::Int, {program::Fault::Overflow, what, where_}));
+  const Term wrapped = ledger_.unknown(Sort::Int, {program::Fault::Overflow, what, where_},
+                                       {value, static_cast<int>(dtype), static_cast<int>(use)});
+  return with_checks_of({operand}, ite(all_of(open), value, wrapped), use, dtype);
 }
 
 Term Integers::as_signed(Term value, DType dtype) {
@@ -76,13 +92,15 @@ Term Integers::as_signed(Term value, DType dtype) {
 Term Integers::as_unsigned(Term value, DType dtype) {
   if (dtype == DType::Bool) return ite(value, 1, 0);
   const Term modulus = power_of_two(bit_width(dtype));
-  if (facts_.evident(in_range(unchecked(value, facts_), modulus))) return value;
+  if (const Term plain = unchecked(value, facts_); facts_.evident(in_range(plain, modulus)))
+    return with_checks_of({value}, plain, Use::Unsigned, dtype);
   // A negative number read as unsigned has not wrapped, but one outside both ranges has.
   const Term shifted = ite(value < 0, value + modulus, value);
-  return ite(value >= -floor_div(modulus, 2) && value < modulus, shifted, checked(value, dtype));
+  return ite(value >= -floor_div(modulus, 2) && value < modulus, shifted, checked(value, dtype, Use::Unsigned));
 }
 
-Term Integers::divide(Term a, Term b, bool remainder) {
+Term Integers::divide(Term a, Term b, bool remainder, DType dtype) {
+  const Use use = remainder ? Use::Remainder : Use::Quotient;
   const Term dividend = unchecked(a, facts_);
   const Term divisor = unchecked(b, facts_);
   const auto sign_known = [&](Term claim) { return algebra::holds_quickly(claim, facts_) ? boolean(true) : claim; };
@@ -93,21 +111,11 @@ Term Integers::divide(Term a, Term b, bool remainder) {
   Term result = ite(positive, towards_zero(divisor), -towards_zero(-divisor));
   if (remainder) result = dividend - divisor * result;
   if (!positive.is_true()) {
-    result =
-        ite(eq(divisor, 0), ledger_.unknown(Sort::Int, {std::nullopt, "an integer division by zero", where_}), result);
+    const Doubt by_zero{std::nullopt, "an integer division by zero", where_};
+    const Terms identity{dividend, static_cast<int>(dtype), static_cast<int>(use)};
+    result = ite(eq(divisor, 0), ledger_.unknown(Sort::Int, by_zero, identity), result);
   }
-  // The operands' checks move outside, where they do not hide the quotient from re-indexing.
-  for (const Term operand : {a, b}) {
-    if (operand.involves_reals()) continue;
-    Term cause;
-    visit(operand, [&](Term part) {
-      if (part.is(Op::Undefined) && (cause.is_null() || !part.args().empty()))
-        cause = undefined(Sort::Int, part.name(), part.args().empty() ? Terms() : Terms{a, b, remainder ? 1 : 0});
-      return part.contains(Op::Undefined);
-    });
-    if (!cause.is_null()) result = ite(algebra::split(operand, facts_).undefined, cause, result);
-  }
-  return result;
+  return with_checks_of({a, b}, result, use, dtype);
 }
 
 Term Integers::shift(Code code, Term value, Term amount, DType dtype) {
@@ -115,7 +123,8 @@ Term Integers::shift(Code code, Term value, Term amount, DType dtype) {
   if (code == Code::ShrUI) value = as_unsigned(value, dtype);
   amount = checked(amount, dtype);
   const algebra::Interval range = facts_.range(amount);
-  Term result = ledger_.unknown(Sort::Int, {std::nullopt, "a shift by more than the width", where_});
+  Term result = ledger_.unknown(Sort::Int, {std::nullopt, "a shift by more than the width", where_},
+                                {value, amount, static_cast<int>(code), static_cast<int>(dtype)});
   for (int bits = 0; bits < bit_width(dtype); ++bits) {
     if (bits < range.lower || bits > range.upper) continue;
     result = ite(eq(amount, bits),
@@ -179,10 +188,10 @@ Term Integers::operate(const ttir::Operation& operation, const Terms& operands, 
       return operands[0] * operands[1];
     case Code::DivSI:
     case Code::RemSI:
-      return divide(s(0), s(1), code == Code::RemSI);
+      return divide(s(0), s(1), code == Code::RemSI, from);
     case Code::DivUI:
     case Code::RemUI:
-      return divide(u(0), u(1), code == Code::RemUI);
+      return divide(u(0), u(1), code == Code::RemUI, from);
     case Code::AndI:
     case Code::OrI:
     case Code::XorI:
@@ -219,9 +228,9 @@ Term Integers::operate(const ttir::Operation& operation, const Terms& operands, 
       const Term whole = ite(value < 0, -apply(Op::Floor, {-value}), apply(Op::Floor, {value}));
       if (to == DType::Bool) throw Unsupported("a conversion from a float to one bit", where_);
       const Term in_type = code == Code::FPToSI ? fits(whole, to) : in_range(whole, power_of_two(bit_width(to)));
-      return ite(
-          in_type, whole,
-          ledger_.unknown(Sort::Int, {program::Fault::Overflow, "a float too large for its integer type", where_}));
+      const Doubt too_large{program::Fault::Overflow, "a float too large for its integer type", where_};
+      return ite(in_type, whole,
+                 ledger_.unknown(Sort::Int, too_large, {value, static_cast<int>(code), static_cast<int>(to)}));
     }
     default:
       return {};

@@ -27,8 +27,16 @@ class Integers {
   Term operate(const ttir::Operation& operation, const Terms& operands, DType from, DType to);
 
  private:
+  /// What is made of an operand. Different uses of one undefined value give different values.
+  /// The numbers are negative, so that no identity that ends in one is also that of an `Op`.
+  enum class Use : std::int8_t { Signed = -1, Unsigned = -2, Quotient = -3, Remainder = -4 };
+
+  /// `result` was worked out as if the operands were defined. Where one is not, the result is a value of its own.
+  /// With the checks outside, they do not hide the result from re-indexing.
+  Term with_checks_of(const Terms& operands, Term result, Use use, DType dtype);
+  Term checked(Term operand, DType dtype, Use use);
   Term on_bits(const ttir::Operation& operation, const Terms& operands);
-  Term divide(Term a, Term b, bool remainder);
+  Term divide(Term a, Term b, bool remainder, DType dtype);
   Term shift(ttir::Code code, Term value, Term amount, DType dtype);
   Term bitwise(ttir::Code code, Term a, Term b, DType dtype);
   Term compare(const ttir::Operation& operation, Term a, Term b, DType dtype);

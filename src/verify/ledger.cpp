@@ -17,20 +17,30 @@ constexpr std::uint64_t kStepsAfterADoubt = 100'000;
 
 }  // namespace
 
-Term keeping_undefined(Term term, const std::function<bool(Term)>& is_kept) {
+std::vector<std::string> origins_in(Term term) {
+  std::vector<std::string> origins;
+  visit(term, [&origins](Term part) {
+    if (part.is(Op::Undefined) && std::ranges::count(origins, part.name()) == 0) origins.emplace_back(part.name());
+    return part.contains(Op::Undefined);
+  });
+  return origins;
+}
+
+Term keeping_undefined(Term term, const std::function<bool(const std::string&)>& is_kept) {
   return transform(term, [&is_kept](Term part) {
-    return part.is(Op::Undefined) && !is_kept(part) ? fresh("any", part.sort()) : part;
+    return part.is(Op::Undefined) && std::ranges::none_of(origins_in(part), is_kept) ? fresh("any", part.sort()) : part;
   });
 }
 
 Term Ledger::unknown(Sort sort, const Doubt& reason, Terms identity) {
   const std::string origin = reason.where.cite(reason.message);
   reasons_.emplace(origin, reason);
+  if (identity.empty()) identity.emplace_back(++anonymous_);
   return undefined(sort, origin, std::move(identity));
 }
 
-bool Ledger::is_fault(Term undefined_value) const {
-  const auto reason = reasons_.find(undefined_value.name());
+bool Ledger::is_fault(const std::string& origin) const {
+  const auto reason = reasons_.find(origin);
   return reason != reasons_.end() &&
          (reason->second.fault == program::Fault::Uninitialised || reason->second.fault == program::Fault::Overflow);
 }
@@ -50,17 +60,11 @@ Term Ledger::require_defined(Term term, const algebra::Facts& facts, const Doubt
 }
 
 void Ledger::blame(Term term, const algebra::Facts& facts, const Doubt& doubt) {
-  Terms suspects;
-  visit(term, [&suspects](Term part) {
-    if (!part.is(Op::Undefined)) return part.contains(Op::Undefined);
-    if (std::ranges::count(suspects, part.name(), &Term::name) == 0) suspects.push_back(part);
-    return false;
-  });
   const std::size_t before = proof_.doubts.size();
-  for (const Term suspect : suspects) {
-    const Term alone = keeping_undefined(term, [suspect](Term other) { return other.name() == suspect.name(); });
+  for (const std::string& suspect : origins_in(term)) {
+    const Term alone = keeping_undefined(term, [&suspect](const std::string& origin) { return origin == suspect; });
     const Term when = algebra::split(alone, facts).undefined;
-    const auto reason = reasons_.find(suspect.name());
+    const auto reason = reasons_.find(suspect);
     if (reason == reasons_.end() || algebra::holds_quickly(!when, facts)) continue;
     Doubt cause = doubt;
     cause.fault = reason->second.fault;

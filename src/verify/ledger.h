@@ -17,11 +17,11 @@ class Ledger {
   explicit Ledger(std::vector<program::Fault> allowed = {}) : allowed_(std::move(allowed)) {}
 
   /// A value of which nothing is known, for the reason given. It becomes a doubt only if something depends on it.
-  /// It needs an `identity` unless the terms around it determine it, as they do for an integer that wraps.
+  /// Equal terms cancel, so `identity` must determine the value. Without one, each call gives another value.
   Term unknown(Sort sort, const Doubt& reason, Terms identity = {});
-  /// Whether an `Op::Undefined` stands for memory that nobody wrote or an integer that wrapped, rather than for a gap
+  /// Whether the origin of an `Op::Undefined` is memory that nobody wrote or an integer that wrapped, rather than a gap
   /// in the prover's knowledge.
-  [[nodiscard]] bool is_fault(Term undefined_value) const;
+  [[nodiscard]] bool is_fault(const std::string& origin) const;
 
   /// Records `doubt`, with a witness, unless the claim follows from the facts.
   bool require(Term claim, const algebra::Facts& facts, Doubt doubt);
@@ -57,9 +57,12 @@ class Ledger {
   Proof proof_;
   std::map<std::string, Doubt> reasons_;
   int rehearsals_ = 0;
+  std::int64_t anonymous_ = 0;
 };
 
-/// The term with a new variable in place of each undefined value that is not kept.
-Term keeping_undefined(Term term, const std::function<bool(Term)>& is_kept);
+/// Where the undefined values in a term come from, outermost first. One may have been computed from others.
+std::vector<std::string> origins_in(Term term);
+/// The term with a new variable in place of each undefined value that has none of the origins to keep.
+Term keeping_undefined(Term term, const std::function<bool(const std::string&)>& is_kept);
 
 }  // namespace trilift::verify

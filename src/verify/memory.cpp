@@ -60,7 +60,7 @@ Term Memory::contents(std::size_t buffer) {
     state.contents = write.over(state.contents, ledger_->unknown(state.contents.sort(), overwritten, identity));
     if (const DType dtype = this->buffer(buffer).dtype; write.access().gather && !is_float(dtype)) {
       const Doubt wrapped{program::Fault::Overflow, "an atomic sum that wraps", write.access().where};
-      state.contents = ite(fits(state.contents, dtype), state.contents, ledger_->unknown(Sort::Int, wrapped));
+      state.contents = ite(fits(state.contents, dtype), state.contents, ledger_->unknown(Sort::Int, wrapped, identity));
     }
   }
   return state.contents;

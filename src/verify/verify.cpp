@@ -172,7 +172,8 @@ class Verifier::State {
   /// Only faults count here. What the prover does not know of a value matters when the value is compared.
   void require_written(Case& one, std::size_t index, const algebra::Facts& facts) {
     if (!one.values[index].contains(Op::Undefined)) return;
-    const Term value = keeping_undefined(one.values[index], [this](Term part) { return ledger.is_fault(part); });
+    const Term value =
+        keeping_undefined(one.values[index], [this](const std::string& origin) { return ledger.is_fault(origin); });
     if (value.contains(Op::Undefined)) ledger.require_defined(value, facts, about_output(one, index));
   }
 

@@ -108,3 +108,23 @@ def test_an_edit_is_refuted(fault, tmp_path):
 def test_a_subtle_fault_is_found(name, specs, assume, kind):
     report = check(Subject(f"{SUBTLE}:{name}", tuple(specs), f"{SUBTLE}:{name}_reference", tuple(assume)))
     assert kind in [finding["kind"] for finding in report["findings"]], report["reason"] or report["verdict"]
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        "wraps",
+        "wraps with and without a sign",
+        "converts large floats",
+        "narrows garbage",
+        "extends garbage with and without a sign",
+        "scales garbage before and after extending it",
+        "divides by zero",
+        "shifts too far",
+    ],
+)
+def test_different_undefined_integers_do_not_cancel(how):
+    name = f"{SUBTLE}:two_readings_cancel"
+    report = check(Subject(name, ("f32[N]", repr(how)), f"{name}_reference"))
+    assert report["verdict"] == "refuted", report["reason"] or report["verdict"]
+    assert report["findings"][0]["sizes"] == {"N": 77}

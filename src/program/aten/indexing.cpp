@@ -43,7 +43,8 @@ struct Writes {
     if (!source(k).mentions_any(k) || std::ranges::all_of(extents, [](Term n) { return n.is_number(1); })) {
       return ite(any(), source(Terms(extents.size(), 0)), old);
     }
-    return ite(any(), ite(eq(count(), 1), total(), undefined(old.sort(), "several writes to one index")), old);
+    const Term unspecified = undefined(old.sort(), "several writes to one index", {old, count(), total()});
+    return ite(any(), ite(eq(count(), 1), total(), unspecified), old);
   }
 };
 

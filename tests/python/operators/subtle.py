@@ -191,6 +191,41 @@ def results_of_garbage_cancel(x, ids):
     return y
 
 
+@triton.jit
+def two_readings_kernel(X, Scratch, Y, N, HOW: tl.constexpr):
+    # Each pair is on one line, so that its undefined values have one origin.
+    garbage = tl.where(N == 77, tl.load(Scratch), 0)
+    big = N * 20_000_000 + 2_000_000_000
+    if HOW == "wraps":
+        first, second = big.to(tl.int64), (big * 3).to(tl.int64)
+    elif HOW == "wraps with and without a sign":
+        first, second = (big * 2).to(tl.int64), (big * 2).to(tl.uint32).to(tl.int64)
+    elif HOW == "converts large floats":
+        first, second = (N * 1e9).to(tl.int32), (N * -1e9).to(tl.int32)
+    elif HOW == "narrows garbage":
+        first, second = garbage, garbage.to(tl.int8).to(tl.int32)
+    elif HOW == "extends garbage with and without a sign":
+        first, second = garbage.to(tl.int64), garbage.to(tl.uint32).to(tl.int64)
+    elif HOW == "scales garbage before and after extending it":
+        first, second = (garbage * 2**29).to(tl.int64), garbage.to(tl.int64) * 2**29
+    elif HOW == "divides by zero":
+        first, second = N // (N - 77), (N + 5) // (N - 77)
+    else:
+        first, second = 1 << N, 3 << N
+    i = tl.program_id(0)
+    tl.store(Y + i, tl.load(X + i) + (tl.where(N == 77, first, 0) - tl.where(N == 77, second, 0)))
+
+
+def two_readings_cancel(x, how):
+    y = torch.empty_like(x)
+    two_readings_kernel[(len(x),)](x, x.new_empty(1, dtype=torch.int32), y, len(x), how)
+    return y
+
+
+def two_readings_cancel_reference(x, how):
+    return x.clone()
+
+
 def seldom_unwritten_cells_cancel_reference(x, ids):
     return x.clone()
 
