@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
 #include "term/polynomial.h"
@@ -205,6 +206,14 @@ std::optional<Term> as_formula(Term term, const program::Capture& capture, const
     term = finite.sort() == Sort::Real
                ? ite(on_indices(parts.below), negative_infinity(), ite(on_indices(parts.above), infinity(), finite))
                : finite;
+  }
+  // Only the solver sees that a float, such as a clamped one, stays within the integer type that it is cast to.
+  if (term.contains(Op::Floor)) {
+    term = transform(term, [&facts](Term part) {
+      if (!part.is(Op::Ite) || !part[0].contains(Op::Floor)) return part;
+      const algebra::Parts test = algebra::split(part[0], facts);
+      return algebra::prove(!test.undefined && test.value, facts) ? part[1] : part;
+    });
   }
   Raiser raiser(capture);
   const Term raised = algebra::simplify(raiser.raise(term, facts), facts);

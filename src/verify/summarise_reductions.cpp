@@ -99,7 +99,19 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
       for (std::size_t each = 0; each < operands.size(); ++each) all.push_back(over(each, true));
       const auto totals = TupleCombiner{left, right, results}.over(all, unknown);
       if (!totals) throw Unsupported("a reduction whose combiner has no known closed form", operation.where);
-      for (std::size_t each = 0; each < operands.size(); ++each) tiles[each].term = (*totals)[each];
+      // The combiner was read with operands that fit their types, so every partial sum of a count has to.
+      Terms may_wrap;
+      for (std::size_t each = 0; each < operands.size(); ++each) {
+        if (left[each].sort() != Sort::Int) continue;
+        const Term most = all[each].body * shape[axis];
+        may_wrap.push_back(exists({position}, domain && !fits(most, type(operation.operands[each]).dtype)));
+      }
+      const Term wrapped = arbitrary(Sort::Real, type(operation.results[0]).shape,
+                                     doubt(program::Fault::Overflow, "a count that wraps", operation.where));
+      for (std::size_t each = 0; each < operands.size(); ++each) {
+        const Term total = (*totals)[each];
+        tiles[each].term = total.sort() == Sort::Real ? ite(any_of(may_wrap), wrapped, total) : total;
+      }
       break;
     }
     // Only a plain sum or product is right modulo the integer's width.

@@ -44,6 +44,17 @@ def integers(a, b, flag, byte, x):
     )
 
 
+@case("u8[N]", X)
+def narrow_integers(byte, x):
+    small, wide, count = byte.to(torch.int8), byte.sum() + 200, 100 * byte.shape[0]
+    return (
+        *(byte // count, byte % 300, small // 200, small.fmod(count), small.div(200, rounding_mode="trunc")),
+        *(small / 200, small.minimum(wide), small.maximum(wide), small.clamp(max=wide), small.fmin(wide)),
+        *(small < byte.max(), small < wide, small < byte, small[0] < count, small[0] < wide, small[0] < byte[0]),
+        *(small.logical_and(wide * 256), small + wide, (x * 100).to(torch.int8), (x.abs() * 200).to(torch.uint8).int()),
+    )
+
+
 @case(X, "f32[N]")
 def functions(x, y):
     names = "exp exp2 expm1 log log2 log10 log1p sqrt rsqrt sin cos tan asin acos atan sinh cosh tanh atanh acosh asinh"

@@ -128,3 +128,11 @@ def test_different_undefined_integers_do_not_cancel(how):
     report = check(Subject(name, ("f32[N]", repr(how)), f"{name}_reference"))
     assert report["verdict"] == "refuted", report["reason"] or report["verdict"]
     assert report["findings"][0]["sizes"] == {"N": 77}
+
+
+def test_a_count_that_wraps_in_a_combiner_is_not_proved(tmp_path):
+    edited = tmp_path / "mean.py"
+    edited.write_text((VARIANTS / "mean_counted_pairs.py").read_text().replace("[4], 31,", "[4], 100,"))
+    report = check_example(edited)
+    assert report["verdict"] != "proved"
+    assert "a count that wraps" in report["reason"]

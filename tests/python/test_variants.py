@@ -16,3 +16,9 @@ def test_a_variant_is_proved(name):
 @pytest.mark.parametrize("name", NOT_YET_PROVED)
 def test_a_variant_beyond_the_prover_is_not_refuted(name):
     assert check_example(VARIANTS / f"{name}.py", engine_seconds=2)["findings"] == []
+
+
+def test_a_cast_that_cannot_wrap_is_printed_without_the_wrap():
+    text = check_example(VARIANTS / "quantise_clamped.py")["outputs"][0]["text"]
+    assert "⌊" in text
+    assert "256" not in text

@@ -14,20 +14,15 @@ void binary(Call& call, const std::function<Term(Term, Term)>& rule) {
   call.map({"self", "other"}, [&](const Terms& x) { return rule(x[0], x[1]); });
 }
 
-/// PyTorch converts an integer that a tensor is compared with to the tensor's type, which may wrap it.
-void compare(Call& call, Term (*rule)(Term, Term)) {
-  const Tensor self = call.tensor("self");
-  const Tensor other = call.tensor("other");
-  const auto promoted = [&](Term value, const Tensor& own, const Tensor& partner) {
-    const bool narrows = own.rank() == 0 && partner.dtype < own.dtype && !is_float(own.dtype) &&
-                         partner.dtype != DType::Bool && (partner.rank() > 0 || value.is_number());
-    return narrows ? call.converted(value, partner.dtype) : value;
-  };
-  binary(call, [&](Term a, Term b) { return rule(promoted(a, self, other), promoted(b, other, self)); });
+/// For an operation on integers whose result would not be right modulo the width of their common type.
+void promoted(Call& call, const std::function<Term(Term, Term)>& rule) {
+  call.map_promoted({"self", "other"}, [&](const Terms& x) { return rule(x[0], x[1]); });
 }
 
+void compare(Call& call, Term (*rule)(Term, Term)) { promoted(call, rule); }
+
 void logical(Call& call, Term (*rule)(Term, Term)) {
-  binary(call, [&](Term a, Term b) { return rule(as_condition(a), as_condition(b)); });
+  promoted(call, [&](Term a, Term b) { return rule(as_condition(a), as_condition(b)); });
 }
 
 Term both(Term a, Term b) { return a && b; }
@@ -57,11 +52,12 @@ Term rounded_quotient(Call& call, Term a, Term b, bool floors) {
 void divide(Call& call) {
   const std::string mode = call.has("rounding_mode") ? call.text("rounding_mode") : "";
   if (!mode.empty() && mode != "floor" && mode != "trunc") call.refuse("with the rounding mode " + mode);
-  binary(call, [&](Term a, Term b) { return mode.empty() ? a / b : rounded_quotient(call, a, b, mode == "floor"); });
+  if (mode.empty()) return binary(call, [](Term a, Term b) { return a / b; });
+  promoted(call, [&](Term a, Term b) { return rounded_quotient(call, a, b, mode == "floor"); });
 }
 
 void remainder(Call& call, bool floors) {
-  binary(call, [&](Term a, Term b) { return a - b * rounded_quotient(call, a, b, floors); });
+  promoted(call, [&](Term a, Term b) { return a - b * rounded_quotient(call, a, b, floors); });
 }
 
 void raise(Call& call) {
@@ -76,11 +72,11 @@ void raise(Call& call) {
 }
 
 void clamp(Call& call) {
-  call.define([&](const Terms& indices) {
-    const auto operand = [&](const char* name) { return call.broadcast(call.tensor(name), call.shape(), indices); };
-    Term value = operand("self");
-    if (call.has("min")) value = maximum(value, operand("min"));
-    return call.has("max") ? minimum(value, operand("max")) : value;
+  std::vector<const char*> names{"self", "min", "max"};
+  std::erase_if(names, [&](const char* name) { return !call.has(name); });
+  call.map_promoted(names, [&](const Terms& x) {
+    const Term raised = call.has("min") ? maximum(x.at(0), x.at(1)) : x.at(0);
+    return call.has("max") ? minimum(raised, x.back()) : raised;
   });
 }
 
@@ -108,7 +104,7 @@ Table arithmetic() {
       {"rsub", [](Call& c) { binary(c, [&](Term a, Term b) { return b - c.scalar("alpha", 1) * a; }); }},
       {"mul", [](Call& c) { binary(c, [](Term a, Term b) { return a * b; }); }},
       {"div", divide},
-      {"floor_divide", [](Call& c) { binary(c, [&](Term a, Term b) { return rounded_quotient(c, a, b, true); }); }},
+      {"floor_divide", [](Call& c) { promoted(c, [&](Term a, Term b) { return rounded_quotient(c, a, b, true); }); }},
       {"remainder", [](Call& c) { remainder(c, true); }},
       {"fmod", [](Call& c) { remainder(c, false); }},
       {"pow", raise},
@@ -121,10 +117,10 @@ Table arithmetic() {
       {"ceil", [](Call& c) { round_with(c, ceiling_of); }},
       {"trunc", [](Call& c) { round_with(c, truncated); }},
       {"round", [](Call& c) { round_with(c, nearest_even); }},
-      {"maximum", [](Call& c) { binary(c, maximum); }},
-      {"minimum", [](Call& c) { binary(c, minimum); }},
-      {"fmax", [](Call& c) { binary(c, [](Term a, Term b) { return trilift::apply(Op::MaxNum, {a, b}); }); }},
-      {"fmin", [](Call& c) { binary(c, [](Term a, Term b) { return trilift::apply(Op::MinNum, {a, b}); }); }},
+      {"maximum", [](Call& c) { promoted(c, maximum); }},
+      {"minimum", [](Call& c) { promoted(c, minimum); }},
+      {"fmax", [](Call& c) { promoted(c, [](Term a, Term b) { return trilift::apply(Op::MaxNum, {a, b}); }); }},
+      {"fmin", [](Call& c) { promoted(c, [](Term a, Term b) { return trilift::apply(Op::MinNum, {a, b}); }); }},
       {"clamp", clamp},
       {"clamp_min", clamp},
       {"clamp_max", clamp},

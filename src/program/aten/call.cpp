@@ -151,10 +151,34 @@ void Call::define_wanted(const std::vector<Cells>& gradients) {
   }
 }
 
-void Call::map(std::initializer_list<const char*> names, const std::function<Term(const Terms&)>& rule) {
+void Call::map(const std::vector<const char*>& names, const std::function<Term(const Terms&)>& rule) {
   define([&](const Terms& indices) {
     Terms values;
     for (const char* name : names) values.push_back(broadcast(tensor(name), shape(), indices));
+    return rule(values);
+  });
+}
+
+std::optional<DType> Call::integer_type(const std::vector<const char*>& names) {
+  // Tensors with axes decide the type, then tensors of rank 0, and then numbers.
+  std::array<DType, 3> widest{DType::Bool, DType::Bool, DType::Bool};
+  for (const char* name : names) {
+    const Tensor given = tensor(name);
+    if (is_float(given.dtype)) return std::nullopt;
+    DType& type = widest.at(std::holds_alternative<Term>(operand(name).value) ? 2 : given.rank() == 0 ? 1 : 0);
+    const auto [low, high] = std::minmax(type, given.dtype);
+    type = low == DType::U8 && high == DType::I8 ? DType::I16 : high;
+  }
+  const auto* const found = std::ranges::find_if(widest, [](DType type) { return type != DType::Bool; });
+  return found == widest.end() ? std::nullopt : std::optional(*found);
+}
+
+void Call::map_promoted(const std::vector<const char*>& names, const std::function<Term(const Terms&)>& rule) {
+  const std::optional<DType> common = integer_type(names);
+  map(names, [&](Terms values) {
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (common && tensor(names[i]).rank() == 0) values[i] = converted(values[i], *common);
+    }
     return rule(values);
   });
 }
@@ -184,7 +208,6 @@ Terms Call::ranges_of_loads(Term value) const {
   return ranges;
 }
 
-// Integers of 64 bits are read as unbounded, as they are in kernels, where a wrap that matters is a finding.
 Term Call::converted(Term value, DType dtype) const {
   if (is_float(dtype)) return to_real(value);
   if (value.sort() == Sort::Bool) return as_number(value);
@@ -193,7 +216,8 @@ Term Call::converted(Term value, DType dtype) const {
     if (stored == dtype || stored == DType::Bool) return value;
   }
   if (dtype == DType::Bool) return as_number(as_condition(value));
-  if (value.sort() == Sort::Real) return truncated(value);
+  if (value.sort() == Sort::Real) value = truncated(value);
+  // Integers of 64 bits are read as unbounded, and the report says so.
   if (dtype == DType::I64 || holds(implies(all_of(ranges_of_loads(value)), fits(value, dtype)))) return value;
   return ite(fits(value, dtype), value, floor_mod(value - least_of(dtype), values_in(dtype)) + least_of(dtype));
 }

@@ -48,7 +48,9 @@ class Call {
   /// Defines those of a backward operator's gradients that its `output_mask` asks for.
   void define_wanted(const std::vector<Cells>& gradients);
   /// Defines the result from the named operands, broadcast to its shape.
-  void map(std::initializer_list<const char*> names, const std::function<Term(const Terms&)>& rule);
+  void map(const std::vector<const char*>& names, const std::function<Term(const Terms&)>& rule);
+  /// The same, with integer operands first converted to their common type, which may wrap one of rank 0.
+  void map_promoted(const std::vector<const char*>& names, const std::function<Term(const Terms&)>& rule);
   /// Within `define`: PyTorch raises unless this holds at each cell.
   void require(Term condition) { required_.push_back(condition); }
 
@@ -71,6 +73,8 @@ class Call {
   [[nodiscard]] std::int64_t constant_of(Term value, const char* name) const;
   [[nodiscard]] const View& view(std::size_t result) const;
   [[nodiscard]] bool is_untouched_argument(std::size_t buffer) const;
+  /// The type that PyTorch computes in, if that is one of integers.
+  std::optional<DType> integer_type(const std::vector<const char*>& names);
   [[nodiscard]] Terms ranges_of_loads(Term value) const;
   [[nodiscard]] bool is_result(const Operand& operand) const;
 
