@@ -73,7 +73,7 @@ struct Assign {
   View target;
   Terms axes;
   Term value;
-  /// Where this is false for some `axes`, PyTorch raises: an index is out of range.
+  /// Where this is false for some `axes`, PyTorch raises: an index, a divisor or a scalar is out of range.
   Term required = boolean(true);
   Location where;
 };

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 #include <nlohmann/json.hpp>
 
@@ -142,7 +143,8 @@ std::string render_json(const program::Capture& capture, const Report& report, c
   json["domain"]["regimes"] = report.regimes;
   json["assumptions"] = assumptions_of(capture, report, style.ascii);
   json["assumptions"].push_back("floats are real numbers: rounding is not modelled");
-  json["assumptions"].push_back("no 64-bit integer wraps in a PyTorch operation");
+  if (std::ranges::any_of(capture.regimes, [](const program::Regime& regime) { return regime.reference.has_value(); }))
+    json["assumptions"].push_back("no 64-bit integer wraps in a PyTorch operation of the reference");
   json["findings"] = Json::array();
   for (const refute::Finding& finding : report.findings) json["findings"].push_back(finding_json(report, finding));
   json["warnings"] = warnings;

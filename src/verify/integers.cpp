@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "algebra/magnitude.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
@@ -23,6 +24,13 @@ bool is_power_of_two(Term term) {
 /// `split` would take to be finite.
 Term unchecked(Term term, const algebra::Facts& facts) {
   return term.involves_reals() ? term : algebra::split(term, facts).value;
+}
+
+/// Whether a term with sums in it, such as a count, is too small to leave a signed type.
+bool sums_fit(Term value, DType dtype, const algebra::Facts& facts) {
+  if (dtype <= DType::U8 || !value.contains(Op::Sum)) return false;
+  const std::optional<Term> most = algebra::magnitude_bound(value, facts);
+  return most && algebra::holds_quickly(*most < power_of_two(bit_width(dtype) - 1), facts);
 }
 
 }  // namespace
@@ -74,7 +82,7 @@ Term Integers::checked(Term operand, DType dtype, Use use) {
   const algebra::Facts known = facts_.about(in_type);
   Terms open = conjuncts(in_type);
   std::erase_if(open, [&](Term bound) { return bound.is(Op::NonNegative) && known.range(bound[0]).lower >= 0; });
-  if (open.empty()) return with_checks_of({operand}, value, use, dtype);
+  if (open.empty() || sums_fit(value, dtype, facts_)) return with_checks_of({operand}, value, use, dtype);
   // The position of an extremum has no known range until the extremum is shown to be attained.
   const bool is_position = value.involves_reals() && (value.contains(Op::BigMin) || value.contains(Op::BigMax));
   const std::string bits = std::to_string(bit_width(dtype));

@@ -5,9 +5,38 @@
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "algebra/special_values.h"
+#include "verify/integers.h"
 #include "verify/summariser.h"
 
 namespace trilift::verify {
+
+namespace {
+
+/// Whether the integer can leave a type that holds each of its operands.
+bool can_grow(Term value) {
+  switch (value.op()) {
+    case Op::Load:
+    case Op::Variable:
+    case Op::Bound:
+    case Op::Number:
+      return false;
+    case Op::Ite:
+      return can_grow(value[1]) || can_grow(value[2]);
+    case Op::BigMin:
+    case Op::BigMax:
+      return can_grow(value[1]);
+    case Op::Min:
+    case Op::Max:
+    case Op::BitAnd:
+    case Op::BitOr:
+    case Op::BitXor:
+      return std::ranges::any_of(value.args(), can_grow);
+    default:
+      return true;
+  }
+}
+
+}  // namespace
 
 Terms axes_of(const program::View& view) {
   Terms axes(view.shape.size());
@@ -15,8 +44,8 @@ Terms axes_of(const program::View& view) {
   return axes;
 }
 
-Summary::Summary(const program::Run& run, Setting setting, const Options& options, Ledger& ledger)
-    : setting_(std::move(setting)), options_(options), ledger_(ledger), memory_(run.buffers, ledger) {
+Summary::Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger)
+    : role_(role), setting_(std::move(setting)), options_(options), ledger_(ledger), memory_(run.buffers, ledger) {
   for (std::size_t step = 0; step < run.steps.size(); ++step) {
     std::visit([&](const auto& kind) { run_step(kind, step); }, run.steps[step]);
   }
@@ -37,7 +66,7 @@ Term Summary::value_at(const program::View& view, const Terms& indices) {
 
 void Summary::run_step(const program::Assign& assign, std::size_t step) {
   const algebra::Facts facts = facts_at(assign.target, assign.axes);
-  const Doubt raises{std::nullopt, "an index may be out of range", assign.where, {}, step};
+  const Doubt raises{std::nullopt, "an index, a divisor or a scalar may be out of range", assign.where, {}, step};
   if (!assign.required.is_true()) {
     ledger_.require(ledger_.require_defined(memory_.resolve(substitute(assign.required, data_)), facts, raises), facts,
                     raises);
@@ -46,7 +75,10 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
   for (std::size_t axis = 0; axis < assign.axes.size(); ++axis)
     ranges.push_back(in_range(assign.axes[axis], host(assign.target.shape[axis])));
   // Simplifying addresses first lets the cells that they name be found cheaply.
-  const Term value = substitute(memory_.resolve(algebra::simplify(assign.value, facts)), data_);
+  Term value = substitute(memory_.resolve(algebra::simplify(assign.value, facts)), data_);
+  // Narrower integers are wrapped by the operation's own term.
+  if (role_ == Role::Target && memory_.buffer(assign.target.buffer).dtype == DType::I64 && can_grow(assign.value))
+    value = Integers(facts, ledger_, assign.where).checked(algebra::simplify(value, facts), DType::I64);
   const auto write = std::make_shared<Memory::Write>(Access{.buffer = assign.target.buffer,
                                                             .variables = assign.axes,
                                                             .guard = all_of(ranges),

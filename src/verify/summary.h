@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "algebra/facts.h"
@@ -13,8 +14,11 @@ namespace trilift::verify {
 /// What a run leaves in memory, in one setting, as terms over the arguments' cells.
 class Summary {
  public:
+  /// A reference says what is meant, so the 64-bit integers of its PyTorch operations are taken to be exact.
+  enum class Role : std::uint8_t { Target, Reference };
+
   /// Executes the run's steps, recording their obligations in the ledger.
-  Summary(const program::Run& run, Setting setting, const Options& options, Ledger& ledger);
+  Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger);
 
   /// The setting, with what the run has learnt of the values that it read.
   [[nodiscard]] const Setting& setting() const { return setting_; }
@@ -36,6 +40,7 @@ class Summary {
   bool reads_from_kernel(Term term);
   bool holds_kernel_data(std::size_t buffer, Term address, const algebra::Facts& facts);
 
+  Role role_;
   Setting setting_;
   const Options& options_;
   Ledger& ledger_;

@@ -68,7 +68,7 @@ class Verifier::State {
     if (one.reference) return *one.reference;
     Proof outside = ledger.take();
     try {
-      one.reference.emplace(regime.reference.value(), one.target.setting(), options, ledger);
+      one.reference.emplace(regime.reference.value(), Summary::Role::Reference, one.target.setting(), options, ledger);
     } catch (const Exhausted&) {
       ledger.restore(std::move(outside));
       throw;
@@ -159,7 +159,7 @@ class Verifier::State {
  private:
   void summarise(const Setting& setting) {
     std::list<Case> made;
-    Case& one = made.emplace_back(Case{Summary(regime.target, setting, options, ledger)});
+    Case& one = made.emplace_back(Case{Summary(regime.target, Summary::Role::Target, setting, options, ledger)});
     for (std::size_t index = 0; index < regime.target.outputs.size(); ++index) {
       const auto& view = regime.target.outputs[index].view;
       one.axes.push_back(view ? axes_of(*view) : Terms());

@@ -55,6 +55,17 @@ def narrow_integers(byte, x):
     )
 
 
+@case("u8[N]", "i32[M,N]")
+def scalars_of_integers(byte, a):
+    small = byte.to(torch.int8)
+    return (
+        *(F.threshold(a, -0.5, 7), F.threshold(byte, -1, 7), F.threshold(a, 1.5, -2.5), F.hardtanh(a, -2.5, 0.5)),
+        *(F.hardtanh(a, 0.5, 2.5), byte.masked_fill(small < 0, -1), byte.clamp(max=-3), torch.full_like(a, 2.5)),
+        *(torch.addmm(a, a, a.T @ a, beta=0.5, alpha=2.5), torch.addmv(a[:, 0], a, a[0], beta=-1.5)),
+        *(torch.einsum("i,j->", small, small), torch.einsum("i,i->", small, small)),
+    )
+
+
 @case(X, "f32[N]")
 def functions(x, y):
     names = "exp exp2 expm1 log log2 log10 log1p sqrt rsqrt sin cos tan asin acos atan sinh cosh tanh atanh acosh asinh"

@@ -122,7 +122,8 @@ class Functions(TorchFunctionMode):
             return tuple(self._into(*pair) for pair in zip(out, result, strict=True))
         _resize(None, out, result.shape)
         if not torch.can_cast(result.dtype, out.dtype):
-            raise RuntimeError(f"{result.dtype} cannot be cast to {out.dtype}")
+            # Some operators raise here, and others, such as `sum`, compute in the type of `out`.
+            raise Unsupported(f"a result of {result.dtype} with an `out` of {out.dtype}")
         return out.copy_(result)
 
     def _token(self, value: Any) -> Any:

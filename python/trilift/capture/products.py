@@ -48,14 +48,16 @@ def matmul(func: Any, input: torch.Tensor, other: torch.Tensor, **rest: Any) -> 
 def linear(_: Any, input: torch.Tensor, weight: torch.Tensor, bias: torch.Tensor | None = None) -> Any:
     result = matmul(torch.matmul, input, weight.t())
     if bias is not None and bias.dtype != result.dtype:
-        raise RuntimeError("the bias has another dtype")
+        # Whether PyTorch raises depends on the input's rank and layout.
+        raise Unsupported("a linear layer whose bias has another dtype")
     return result if bias is None else result + bias
 
 
 def einsum(func: Any, equation: Any, *operands: Any) -> Any:
     """Contracts the operands from left to right, each pair as one batched product."""
     operands = tuple(operands[0]) if len(operands) == 1 and isinstance(operands[0], list | tuple) else operands
-    if not isinstance(equation, str) or len(operands) < 2:
+    # Where integers wrap depends on the order of the contractions, so they keep PyTorch's.
+    if not isinstance(equation, str) or len(operands) < 2 or not all(map(torch.is_floating_point, operands)):
         return func(equation, *operands)
     inputs, output = _subscripts(equation, [operand.dim() for operand in operands])
     if any(len(set(labels)) < len(labels) for labels in inputs):

@@ -122,14 +122,16 @@ Table activations() {
       {"xlogy", [](Call& c) { times_log(c, 0); }},
       {"special_xlog1py", [](Call& c) { times_log(c, 1); }},
       {"relu", [](Call& c) { unary(c, [](Term x) { return maximum(x, 0); }); }},
-      {"threshold", [](Call& c) { unary(c, [&](Term x) { return ite(x <= c.scalar("threshold"), c.scalar("value"), x); }); }},
+      {"threshold", [](Call& c) {
+         unary(c, [&](Term x) { return ite(x <= c.element("threshold"), c.element("value"), x); });
+       }},
       {"threshold_backward", [](Call& c) {
-         backward(c, "self", [&](Term g, Term x) { return ite(x <= c.scalar("threshold"), 0, g); });
+         backward(c, "self", [&](Term g, Term x) { return ite(x <= c.element("threshold"), 0, g); });
        }},
       {"leaky_relu", [](Call& c) { unary(c, [&](Term x) { return ite(x > 0, x, c.scalar("negative_slope") * x); }); }},
       {"leaky_relu_backward", leaky_relu_backward},
       {"hardtanh", [](Call& c) {
-         unary(c, [&](Term x) { return minimum(maximum(x, c.scalar("min_val")), c.scalar("max_val")); });
+         unary(c, [&](Term x) { return minimum(maximum(x, c.element("min_val")), c.element("max_val")); });
        }},
       {"hardtanh_backward", hardtanh_backward},
       {"silu", [](Call& c) { unary(c, [](Term x) { return x * sigmoid(x); }); }},

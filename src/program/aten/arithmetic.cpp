@@ -74,6 +74,7 @@ void raise(Call& call) {
 void clamp(Call& call) {
   std::vector<const char*> names{"self", "min", "max"};
   std::erase_if(names, [&](const char* name) { return !call.has(name); });
+  for (const char* name : names) call.require_convertible(name);
   call.map_promoted(names, [&](const Terms& x) {
     const Term raised = call.has("min") ? maximum(x.at(0), x.at(1)) : x.at(0);
     return call.has("max") ? minimum(raised, x.back()) : raised;
@@ -150,9 +151,7 @@ Table arithmetic() {
          c.map({"condition", "self", "other"}, [](const Terms& x) { return ite(as_condition(x[0]), x[1], x[2]); });
        }},
       {"masked_fill", [](Call& c) {
-         c.map({"mask", "value", "self"}, [&](const Terms& x) {
-           return ite(as_condition(x[0]), c.converted(x[1], c.dtype()), x[2]);
-         });
+         c.map({"mask", "self"}, [&](const Terms& x) { return ite(as_condition(x[0]), c.element("value"), x[1]); });
        }},
   };
   // clang-format on

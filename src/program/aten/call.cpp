@@ -71,6 +71,19 @@ std::vector<std::optional<Tensor>> Call::tensors(const char* name) {
 
 Term Call::scalar(const char* name) { return tensor(name).at({}); }
 
+Term Call::element(const char* name) {
+  require_convertible(name);
+  return converted(scalar(name), dtype());
+}
+
+void Call::require_convertible(const char* name) {
+  const auto* number = std::get_if<Term>(&operand(name).value);
+  if (number == nullptr || number->sort() != Sort::Int || dtype() == DType::Bool || dtype() >= DType::I64) return;
+  // A small negative number is allowed to wrap into an unsigned type.
+  const Term allowed = fits(*number, dtype()) || (dtype() == DType::U8 ? fits(-*number, dtype()) : boolean(false));
+  if (!holds(allowed)) require(allowed);
+}
+
 Terms Call::scalars(const char* name) {
   if (!has(name)) return {};
   const auto* items = std::get_if<std::vector<Operand>>(&operand(name).value);

@@ -28,6 +28,10 @@ class Call {
   /// A number, or the element of a tensor of rank 0.
   Term scalar(const char* name);
   Term scalar(const char* name, Term otherwise) { return has(name) ? scalar(name) : otherwise; }
+  /// A scalar that the operator converts to its result's type before it uses it. See `require_convertible`.
+  Term element(const char* name);
+  /// PyTorch raises if it has to convert this operand to the result's type, and it is an integer that does not fit.
+  void require_convertible(const char* name);
   /// A list of numbers; one number counts as a list, and `None` as an empty one.
   Terms scalars(const char* name);
   std::int64_t constant(const char* name);

@@ -119,7 +119,7 @@ void pad(Call& call, const char* widths_name, Term (*source)(Term index, Term ex
       i[axis] = source == nullptr || inside.back().is_true() ? index : source(index, self.shape[axis]);
     }
     if (source != nullptr) return self.at(i);
-    return ite(all_of(inside), self.at(i), call.converted(call.scalar("value"), call.dtype()));
+    return ite(all_of(inside), self.at(i), call.element("value"));
   });
 }
 
@@ -175,11 +175,11 @@ Table construction() {
       {"ones", [](Call& c) { fill(c, 1); }},
       {"ones_like", [](Call& c) { fill(c, 1); }},
       {"new_ones", [](Call& c) { fill(c, 1); }},
-      {"full", [](Call& c) { fill(c, c.scalar("fill_value")); }},
-      {"full_like", [](Call& c) { fill(c, c.scalar("fill_value")); }},
-      {"new_full", [](Call& c) { fill(c, c.scalar("fill_value")); }},
-      {"fill", [](Call& c) { fill(c, c.scalar("value")); }},
-      {"scalar_tensor", [](Call& c) { fill(c, c.scalar("s")); }},
+      {"full", [](Call& c) { fill(c, c.element("fill_value")); }},
+      {"full_like", [](Call& c) { fill(c, c.element("fill_value")); }},
+      {"new_full", [](Call& c) { fill(c, c.element("fill_value")); }},
+      {"fill", [](Call& c) { fill(c, c.element("value")); }},
+      {"scalar_tensor", [](Call& c) { fill(c, c.element("s")); }},
       {"copy", [](Call& c) { copy(c, "src"); }},
       {"clone", [](Call& c) { copy(c, "self"); }},
       {"_to_copy", [](Call& c) { copy(c, "self"); }},

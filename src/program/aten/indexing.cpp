@@ -94,6 +94,7 @@ void scatter(Call& call, const std::function<Term(const Writes&, Term)>& combine
   const Tensor self = call.tensor("self");
   const Tensor index = call.tensor("index");
   const Tensor source = call.tensor(call.has("src") ? "src" : "value");
+  if (call.has("value")) call.require_convertible("value");
   const std::size_t axis = call.axis("dim", self.rank());
   call.define([&](const Terms& i) {
     require_all(call, index, 0, self.shape.at(axis));

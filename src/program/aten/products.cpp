@@ -16,10 +16,10 @@ Cells product(Call& call, const char* left, const char* right) {
 // With beta = 0, PyTorch does not read the addend, so NaN there does not spread.
 void add_product(Call& call, const char* left, const char* right) {
   const Cells cells = product(call, left, right);
-  const Term beta = call.scalar("beta");
+  const Term beta = call.element("beta");
   const Tensor addend = call.tensor("self");
   call.define([&](const Terms& i) {
-    return ite(eq(beta, 0), 0, beta * call.broadcast(addend, call.shape(), i)) + call.scalar("alpha") * cells(i);
+    return ite(eq(beta, 0), 0, beta * call.broadcast(addend, call.shape(), i)) + call.element("alpha") * cells(i);
   });
 }
 
