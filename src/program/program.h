@@ -75,6 +75,8 @@ struct Assign {
   Term value;
   /// Where this is false for some `axes`, PyTorch raises: an index, a divisor or a scalar is out of range.
   Term required = boolean(true);
+  /// Python integers that `value` uses as elements beside integer tensors. PyTorch wraps those from 2^63 on.
+  Terms scalars;
   Location where;
 };
 

@@ -18,8 +18,9 @@ bool can_grow(Term value) {
     case Op::Load:
     case Op::Variable:
     case Op::Bound:
-    case Op::Number:
       return false;
+    case Op::Number:
+      return !value.value().to_int();
     case Op::Ite:
       return can_grow(value[1]) || can_grow(value[2]);
     case Op::BigMin:
@@ -70,6 +71,13 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
   if (!assign.required.is_true()) {
     ledger_.require(ledger_.require_defined(memory_.resolve(substitute(assign.required, data_)), facts, raises), facts,
                     raises);
+  }
+  if (role_ == Role::Target) {
+    for (const Term scalar : assign.scalars) {
+      ledger_.require(
+          host(scalar) < integer(Rational(2).pow(63)), facts,
+          {program::Fault::Overflow, "a scalar may be too large for a 64-bit integer", assign.where, {}, step});
+    }
   }
   Terms ranges;
   for (std::size_t axis = 0; axis < assign.axes.size(); ++axis)

@@ -45,3 +45,23 @@ def test_an_out_of_another_kind_does_not_take_sizes_from_the_domain():
     report = checked("summed_into_integers_when_long", "f32[N]")
     assert report["verdict"] != "proved"
     assert "with an `out` of torch.int32" in report["reason"]
+
+
+@pytest.mark.parametrize(
+    ("name", "fits", "wraps"),
+    [
+        ("below", ("i64[N]", str(2**62)), ("i64[N]", str(2**63))),
+        ("at_most_first", ("i32[N]",), ("i64[N]",)),
+        ("filled", ("f32[N]", str(2.0**62)), ("f32[N]", str(2.0**63))),
+        ("pooled", ("f32[N]",), ("i64[N]",)),
+    ],
+)
+def test_an_integer_that_wraps_inside_an_operation_is_not_read_as_exact(name, fits, wraps):
+    report = checked(name, *fits)
+    assert report["verdict"] == "proved", report["reason"]
+    assert checked(name, *wraps)["verdict"] != "proved"
+
+
+def test_an_integer_parameter_beside_integers_needs_a_bound():
+    assert checked("below", "i64[N]", "int", assume=("limit <= 1000000",))["verdict"] == "proved"
+    assert "too large for a 64-bit integer" in checked("below", "i64[N]", "int")["reason"]

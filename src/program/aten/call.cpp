@@ -56,7 +56,20 @@ bool Call::is_untouched_argument(std::size_t buffer) const {
          });
 }
 
-Tensor Call::tensor(const char* name) { return tensor_of(operand(name)); }
+void Call::note_element(const Operand& operand) {
+  const auto* number = std::get_if<Term>(&operand.value);
+  if (number == nullptr || number->sort() != Sort::Int || std::ranges::count(elements_, *number) > 0) return;
+  const bool meets_integers = std::ranges::any_of(invocation_.operands, [&](const auto& named) {
+    const auto* view = std::get_if<View>(&named.second.value);
+    return view != nullptr && !is_float(run_.buffers[view->buffer].dtype);
+  });
+  if (meets_integers || !is_float(dtype())) elements_.push_back(*number);
+}
+
+Tensor Call::tensor(const char* name) {
+  note_element(operand(name));
+  return tensor_of(operand(name));
+}
 
 std::vector<std::optional<Tensor>> Call::tensors(const char* name) {
   const auto* items = std::get_if<std::vector<Operand>>(&operand(name).value);
@@ -69,7 +82,7 @@ std::vector<std::optional<Tensor>> Call::tensors(const char* name) {
   return result;
 }
 
-Term Call::scalar(const char* name) { return tensor(name).at({}); }
+Term Call::scalar(const char* name) { return tensor_of(operand(name)).at({}); }
 
 Term Call::element(const char* name) {
   require_convertible(name);
@@ -77,6 +90,7 @@ Term Call::element(const char* name) {
 }
 
 void Call::require_convertible(const char* name) {
+  note_element(operand(name));
   const auto* number = std::get_if<Term>(&operand(name).value);
   if (number == nullptr || number->sort() != Sort::Int || dtype() == DType::Bool || dtype() >= DType::I64) return;
   // A small negative number is allowed to wrap into an unsigned type.
@@ -141,6 +155,7 @@ void Call::define(std::size_t result, const Cells& cells) {
   }
   assign.value = converted(cells(indices), dtype(result));
   assign.required = all_of(required_);
+  assign.scalars = elements_;
   cell_bounds_.clear();
   required_.clear();
   // Results are assigned one after another, so none may overwrite what a later one reads.

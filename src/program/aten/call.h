@@ -73,6 +73,8 @@ class Call {
 
  private:
   const Operand& operand(const char* name);
+  /// Keeps the operand for `Assign::scalars`, if it belongs there.
+  void note_element(const Operand& operand);
   [[nodiscard]] Tensor tensor_of(const Operand& operand) const;
   [[nodiscard]] std::int64_t constant_of(Term value, const char* name) const;
   [[nodiscard]] const View& view(std::size_t result) const;
@@ -88,6 +90,7 @@ class Call {
   std::set<std::string> seen_;
   Terms cell_bounds_;
   Terms required_;
+  Terms elements_;
   std::vector<Assign> assigns_;
 };
 

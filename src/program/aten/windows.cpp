@@ -181,6 +181,8 @@ template <std::size_t rank>
 void average_pool(Call& call) {
   const Tensor self = call.tensor("self");
   const Window window = pooling_window(call, self, rank);
+  // The sum could wrap before it is divided.
+  if (!is_float(self.dtype)) call.refuse("on integers");
   call.define([&](const Terms& i) {
     const auto cell = [&](const Terms& k) { return ite(window.inside(i, k), self.at(window.place(i, k)), 0); };
     return over(Op::Sum, window.size(), cell) / pool_divisor(call, window, i);

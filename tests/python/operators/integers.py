@@ -76,3 +76,35 @@ def summed_into_integers_when_long(x):
 
 def summed_into_integers_when_long_reference(x):
     return (x > 0).int()
+
+
+def below(x, limit):
+    return copied(x) < limit
+
+
+def below_reference(x, limit):
+    return x.double() < limit
+
+
+def at_most_first(x):
+    return copied(x).long() < x[0].item() + 1
+
+
+def at_most_first_reference(x):
+    return x <= x[0]
+
+
+def filled(x, value):
+    return torch.where(copied(x) > 0, torch.full_like(x, value, dtype=torch.int64), 0) > 0
+
+
+def filled_reference(x, value):
+    return x > 0
+
+
+def pooled(x):
+    return torch.nn.functional.avg_pool2d(copied(x)[None, :, None].expand(1, -1, 2), (1, 2)).flatten()
+
+
+def pooled_reference(x):
+    return x.clone()
