@@ -56,9 +56,7 @@ void limit_grid(Terms& conditions, const Capture& capture, const Terms& grid) {
 Term has_element(const Capture& capture, const Assumption& assumption) {
   const DType dtype = std::ranges::find(capture.arguments, assumption.tensor, &Argument::name)->dtype;
   if (is_float(dtype)) return assumption.condition;
-  const Term count = integer(Rational(2).pow(bit_width(dtype)));
-  const Term least = dtype == DType::Bool || dtype == DType::U8 ? Term(0) : -floor_div(count, 2);
-  return assumption.condition && in_range(assumption.element - least, count);
+  return assumption.condition && fits(assumption.element, dtype);
 }
 
 std::string quoted(const std::vector<Assumption>& assumptions) {

@@ -32,12 +32,6 @@ std::size_t add_tensor(Run& run, const Argument& argument, Use use, const Locati
   return run.buffers.size() - 1;
 }
 
-Term fits(Term value, DType dtype) {
-  if (is_float(dtype) || dtype == DType::Bool) return boolean(true);
-  const Term half = integer(Rational(2).pow(bit_width(dtype) - 1));
-  return value >= -half && value < half;
-}
-
 }  // namespace
 
 Capture read_ttir(const nlohmann::json& ttir) {
@@ -66,7 +60,9 @@ Capture read_ttir(const nlohmann::json& ttir) {
     } else if (const auto value =
                    is_scalar ? read_scalar(specs[index]["value"], type.dtype, expressions) : std::nullopt) {
       launch.arguments.push_back({std::nullopt, *value});
-      for (const Term bound : conjuncts(fits(*value, type.dtype))) regime.guard.push_back(bound);
+      if (!is_float(type.dtype) && type.dtype != DType::Bool) {
+        for (const Term bound : conjuncts(fits(*value, type.dtype))) regime.guard.push_back(bound);
+      }
     } else {
       throw InputError(describe_parameter(*kernel, index) + " is " + type_text(type) +
                        ", which its spec is not; write " +

@@ -35,4 +35,8 @@ std::optional<DType> parse_dtype(std::string_view name) {
   return std::nullopt;
 }
 
+Term values_in(DType dtype) { return integer(Rational(2).pow(bit_width(dtype))); }
+Term least_of(DType dtype) { return dtype <= DType::U8 ? Term(0) : integer(-Rational(2).pow(bit_width(dtype) - 1)); }
+Term fits(Term value, DType dtype) { return in_range(value - least_of(dtype), values_in(dtype)); }
+
 }  // namespace trilift

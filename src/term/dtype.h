@@ -4,7 +4,7 @@
 #include <optional>
 #include <string_view>
 
-#include "term/operators.h"
+#include "term/term.h"
 
 namespace trilift {
 
@@ -18,5 +18,11 @@ std::optional<DType> parse_dtype(std::string_view name);
 int bit_width(DType dtype);
 inline bool is_float(DType dtype) { return dtype >= DType::F16; }
 inline Sort sort_of(DType dtype) { return is_float(dtype) ? Sort::Real : Sort::Int; }
+
+/// An integer type holds `values_in` consecutive values, from `least_of` on.
+Term values_in(DType dtype);
+Term least_of(DType dtype);
+/// That a tensor of this integer type can hold the value.
+Term fits(Term value, DType dtype);
 
 }  // namespace trilift

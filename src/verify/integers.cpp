@@ -30,16 +30,10 @@ Term unchecked(Term term, const algebra::Facts& facts) {
 bool sums_fit(Term value, DType dtype, const algebra::Facts& facts) {
   if (dtype <= DType::U8 || !value.contains(Op::Sum)) return false;
   const std::optional<Term> most = algebra::magnitude_bound(value, facts);
-  return most && algebra::holds_quickly(*most < power_of_two(bit_width(dtype) - 1), facts);
+  return most && algebra::holds_quickly(*most < -least_of(dtype), facts);
 }
 
 }  // namespace
-
-Term fits(Term value, DType dtype) {
-  const int bits = bit_width(dtype);
-  if (dtype == DType::Bool || dtype == DType::U8) return in_range(value, power_of_two(bits));
-  return in_range(value + power_of_two(bits - 1), power_of_two(bits));
-}
 
 Term compare_ordered(ttir::Comparison comparison, Term a, Term b) {
   const Term ordered = a.sort() == Sort::Real ? eq(a, a) && eq(b, b) : boolean(true);
@@ -99,7 +93,7 @@ Term Integers::as_signed(Term value, DType dtype) {
 
 Term Integers::as_unsigned(Term value, DType dtype) {
   if (dtype == DType::Bool) return ite(value, 1, 0);
-  const Term modulus = power_of_two(bit_width(dtype));
+  const Term modulus = values_in(dtype);
   if (const Term plain = unchecked(value, facts_); facts_.evident(in_range(plain, modulus)))
     return with_checks_of({value}, plain, Use::Unsigned, dtype);
   // A negative number read as unsigned has not wrapped, but one outside both ranges has.
@@ -235,7 +229,7 @@ Term Integers::operate(const ttir::Operation& operation, const Terms& operands, 
       const Term value = operands[0];
       const Term whole = ite(value < 0, -apply(Op::Floor, {-value}), apply(Op::Floor, {value}));
       if (to == DType::Bool) throw Unsupported("a conversion from a float to one bit", where_);
-      const Term in_type = code == Code::FPToSI ? fits(whole, to) : in_range(whole, power_of_two(bit_width(to)));
+      const Term in_type = code == Code::FPToSI ? fits(whole, to) : in_range(whole, values_in(to));
       const Doubt too_large{program::Fault::Overflow, "a float too large for its integer type", where_};
       return ite(in_type, whole,
                  ledger_.unknown(Sort::Int, too_large, {value, static_cast<int>(code), static_cast<int>(to)}));

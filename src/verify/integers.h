@@ -6,9 +6,6 @@
 
 namespace trilift::verify {
 
-/// The values that a tensor of an integer type can hold.
-Term fits(Term value, DType dtype);
-
 /// Fixed-width integer operations at one place in a kernel, over unbounded terms.
 ///
 /// Sums and products are right modulo 2^width whatever their size. Any other use needs the term to be in range, and is

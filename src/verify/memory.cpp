@@ -5,7 +5,6 @@
 #include "algebra/big_operators.h"
 #include "algebra/simplify.h"
 #include "verify/grid_template.h"
-#include "verify/integers.h"
 
 namespace trilift::verify {
 

@@ -7,7 +7,6 @@
 #include "algebra/special_values.h"
 #include "term/polynomial.h"
 #include "verify/formulas.h"
-#include "verify/integers.h"
 
 namespace trilift::verify {
 

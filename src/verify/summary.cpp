@@ -75,7 +75,7 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
   if (role_ == Role::Target) {
     for (const Term scalar : assign.scalars) {
       ledger_.require(
-          host(scalar) < integer(Rational(2).pow(63)), facts,
+          host(scalar) < -least_of(DType::I64), facts,
           {program::Fault::Overflow, "a scalar may be too large for a 64-bit integer", assign.where, {}, step});
     }
   }

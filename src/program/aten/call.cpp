@@ -15,10 +15,6 @@ namespace {
 constexpr std::array<std::string_view, 7> kPlacement = {"dtype",         "layout",       "device", "pin_memory",
                                                         "memory_format", "non_blocking", "size"};
 
-Term values_in(DType dtype) { return integer(Rational(2).pow(bit_width(dtype))); }
-Term least_of(DType dtype) { return dtype <= DType::U8 ? Term(0) : -floor_div(values_in(dtype), 2); }
-Term fits(Term value, DType dtype) { return in_range(value - least_of(dtype), values_in(dtype)); }
-
 }  // namespace
 
 bool Call::has(const char* name) const {
