@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <optional>
 
+#include "algebra/integers/reindex.h"
 #include "algebra/prove.h"
-#include "algebra/reindex.h"
 #include "term/polynomial.h"
 
 namespace trilift::algebra {

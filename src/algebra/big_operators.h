@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "algebra/simplify.h"
 #include "term/term.h"
 

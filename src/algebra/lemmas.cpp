@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <unordered_set>
 
-#include "algebra/alignment.h"
-#include "algebra/signs.h"
+#include "algebra/reals/alignment.h"
+#include "algebra/reals/signs.h"
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "term/term.h"
 
 namespace trilift::algebra {

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "algebra/effort.h"
+#include "algebra/integers/reindex.h"
 #include "algebra/lemmas.h"
-#include "algebra/reindex.h"
 #include "algebra/simplify.h"
 #include "smt/solver.h"
 #include "term/traverse.h"

@@ -4,8 +4,8 @@
 
 #include "algebra/big_operators.h"
 #include "algebra/effort.h"
-#include "algebra/index_rules.h"
-#include "algebra/signs.h"
+#include "algebra/integers/index_rules.h"
+#include "algebra/reals/signs.h"
 #include "term/errors.h"
 #include "term/polynomial.h"
 

@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "term/term.h"
 
 namespace trilift::algebra {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "driver/outputs.h"
-#include "simplify/simplify.h"
+#include "present/simplify.h"
 #include "smt/solver.h"
 #include "term/traverse.h"
 
@@ -58,14 +58,14 @@ void Candidates::add(const program::Formula& formula, report::Source source) {
   const program::Capture& capture = regimes_->capture();
   Candidate best{plain, source};
   if (simplify_) {
-    simplify::Simplified simpler = simplify::simplify(capture, plain, output_.shape);
+    present::Simplified simpler = present::simplify(capture, plain, output_.shape);
     best = {simpler.formula, source, std::move(simpler.rewrites), plain};
   }
-  const std::optional<simplify::Known> known = simplify::known_as(capture, best.formula, output_.shape);
+  const std::optional<present::Known> known = present::known_as(capture, best.formula, output_.shape);
   if (known) best.known_as = known->call;
   if (known && simplify_ && known->definition != best.formula.value && plain.value.sort() == Sort::Real) {
     Candidate textbook = best;
-    textbook.formula = simplify::simplify(capture, {axes_, known->definition}, output_.shape).formula;
+    textbook.formula = present::simplify(capture, {axes_, known->definition}, output_.shape).formula;
     if (textbook.formula.value != best.formula.value) {
       textbook.rewrites.push_back({"known-function", best.formula.value, textbook.formula.value});
       offer(textbook);

@@ -36,7 +36,7 @@ class Candidates {
   struct Candidate {
     program::Formula formula;
     report::Source source = report::Source::Synthesis;
-    std::vector<simplify::Rewrite> rewrites;
+    std::vector<present::Rewrite> rewrites;
     std::optional<program::Formula> original;
     std::optional<std::string> known_as;
     std::map<std::size_t, std::vector<verify::Doubt>> doubts;  ///< By regime, for those that were tried.

@@ -8,7 +8,7 @@
 #include "driver/outputs.h"
 #include "execute/inputs.h"
 #include "execute/machine.h"
-#include "simplify/simplify.h"
+#include "present/simplify.h"
 #include "term/traverse.h"
 
 namespace trilift::driver {
@@ -100,7 +100,7 @@ std::optional<program::Formula> if_it_gives(std::optional<double> value, const s
 
 void simplify_output(const program::Capture& capture, report::Output& output) {
   if (!output.formula) return;
-  simplify::Simplified simpler = simplify::simplify(capture, *output.formula, output.shape);
+  present::Simplified simpler = present::simplify(capture, *output.formula, output.shape);
   if (simpler.formula.value != output.formula->value) output.original = output.formula;
   output.formula = simpler.formula;
   output.rewrites = std::move(simpler.rewrites);
@@ -126,7 +126,7 @@ void show_reference(Regimes& regimes, bool simplify, std::vector<report::Output>
     });
     if (simplify) simplify_output(regimes.capture(), output);
     if (!output.formula) continue;
-    if (const auto known = simplify::known_as(regimes.capture(), *output.formula, output.shape))
+    if (const auto known = present::known_as(regimes.capture(), *output.formula, output.shape))
       output.known_as = known->call;
   }
 }
@@ -148,7 +148,7 @@ void show_both(Regimes& regimes, const refute::Finding& finding, bool simplify, 
     output.reference = if_possible([&] { return regimes.verifier(regime).reference_summary(index); });
     if (simplify) simplify_output(regimes.capture(), output);
     if (simplify && output.reference) {
-      output.reference = simplify::simplify(regimes.capture(), *output.reference, output.shape).formula;
+      output.reference = present::simplify(regimes.capture(), *output.reference, output.shape).formula;
     }
     if (!finding.difference || finding.difference->output != index) continue;
     output.formula = if_it_gives(finding.difference->kernel, output.formula, regimes.capture(), finding);

@@ -11,8 +11,8 @@
 #include "driver/attempt.h"
 #include "driver/display.h"
 #include "driver/outputs.h"
+#include "driver/parallel_proof.h"
 #include "driver/partial_proof.h"
-#include "driver/team.h"
 #include "driver/wrap_note.h"
 #include "program/domain.h"
 #include "synth/synthesise.h"
@@ -143,16 +143,16 @@ class Pipeline {
   }
 
   /// None when a search in the middle of a long proof has found a fault.
-  std::optional<Outcome> prove_unless_refuted(Attempt& attempt, Team& team, std::size_t position) {
+  std::optional<Outcome> prove_unless_refuted(Attempt& attempt, ParallelProof& proof, std::size_t position) {
     struct Refuted : std::exception {};
     const algebra::Interlude search(kStepsBeforeASearch, [&, process = getpid()] {
-      // The team's workers are copies of this process.
+      // The workers are copies of this process.
       if (getpid() != process || !options_.cross_check) return;
       if (refutes_without_doubts(attempt)) throw Refuted();
       progress_(stopped_while("proving the operator for all sizes"));
     });
     try {
-      return team.prove(position);
+      return proof.prove(position);
     } catch (const Refuted&) {
       return std::nullopt;
     }
@@ -161,11 +161,11 @@ class Pipeline {
   void prove_or_refute(Attempt& attempt) {
     std::vector<refute::Suspect> suspects;
     std::size_t failures = 0;
-    Team team(attempt, options_.processors);
+    ParallelProof proof(attempt, options_.processors);
     for (std::size_t position = 0; position < attempt.regimes().order().size(); ++position) {
       const std::size_t regime = attempt.regimes().order()[position];
       announce("proving the operator for all sizes");
-      std::optional<Outcome> result = prove_unless_refuted(attempt, team, position);
+      std::optional<Outcome> result = prove_unless_refuted(attempt, proof, position);
       if (!result) return;
       Outcome& outcome = *result;
       if (outcome.doubts.empty() && outcome.waived.empty()) continue;

@@ -50,9 +50,9 @@ std::optional<Location> wrap_at(const program::Capture& capture, const Point& po
   try {
     machine.run();
   } catch (const Exhausted&) {
-    if (machine.ledger().incident(program::Fault::Overflow) == nullptr) throw;
+    if (machine.run_log().incident(program::Fault::Overflow) == nullptr) throw;
   }
-  const execute::Incident* wrap = machine.ledger().incident(program::Fault::Overflow);
+  const execute::Incident* wrap = machine.run_log().incident(program::Fault::Overflow);
   return wrap != nullptr ? std::optional(wrap->where) : std::nullopt;
 }
 

@@ -94,7 +94,7 @@ Interpreter::Target Interpreter::target_of(const Operation& operation, std::size
     const bool has_other = operation.operands.size() > mask_position + 1;
     lanes = std::max(mask.size(), has_other ? operand(operation, mask_position + 1).size() : 1);
   }
-  ledger_->charge(lanes);
+  log_->charge(lanes);
   return {operation, operand(operation, 0), mask, pointer.dtype, lanes};
 }
 
@@ -102,7 +102,7 @@ Interpreter::Target Interpreter::target_of(const Operation& operation, std::size
 bool Interpreter::reaches(Target& target, std::size_t lane) {
   const Location& where = target.operation.where;
   const bool loads = target.operation.code == Code::Load;
-  const bool on_terms = ledger_->mode().on_terms;
+  const bool on_terms = log_->mode().on_terms;
   const Mark of_mask = target.mark = target.mask.marks[lane];
   target.live = target.mask.integers[lane] != 0;
   if (on_terms) {
@@ -110,13 +110,13 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
     if (target.mask.symbolic()) target.live = !target.condition.is_false();
   }
   // A load under a mask that may go either way only gives a marked value.
-  if (of_mask != 0 && (!loads || !is_unusable(of_mask))) ledger_->report_use(of_mask, "a mask", where);
+  if (of_mask != 0 && (!loads || !is_unusable(of_mask))) log_->report_use(of_mask, "a mask", where);
   target.buffer = target.pointers.buffers[lane];
   if (!target.live && !is_unusable(of_mask)) return false;
 
   const Mark of_address = target.pointers.marks[lane];
   target.mark = std::max(of_mask, of_address);
-  if (of_address != 0 && !is_unusable(of_mask)) ledger_->report_use(of_address, "an address", where);
+  if (of_address != 0 && !is_unusable(of_mask)) log_->report_use(of_address, "an address", where);
   if (is_unusable(target.mark)) {
     if (!loads && !on_terms) forget_writable();
     return false;
@@ -126,31 +126,31 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
   if (storage_class(buffer.declared->dtype) != storage_class(target.dtype)) {
     throw Unsupported("an access to " + buffer.label + " as another type", where);
   }
-  ledger_->charge(kAccess);
-  ledger_->note_access(target.address + (lane << 40U));
+  log_->charge(kAccess);
+  log_->note_access(target.address + (lane << 40U));
   access_.lane = lane;
   if (setup_.observer) setup_.observer(program_, target.buffer, target.address, !loads);
   if (target.address >= 0 && target.address < buffer.size) return true;
 
   target.mark = kNotComputed;
   if (on_terms && !target.condition.is_true()) return false;
-  if (ledger_->incident(program::Fault::OutOfBounds) == nullptr) {
+  if (log_->incident(program::Fault::OutOfBounds) == nullptr) {
     const std::string message = std::string(loads ? "a load reads" : "a store writes") + " element " +
                                 std::to_string(target.address) + " of " + buffer.label + ", whose last is " +
                                 std::to_string(buffer.size - 1);
     if (on_terms) throw Unsupported(message, where);
-    ledger_->report({program::Fault::OutOfBounds, message, where});
+    log_->report({program::Fault::OutOfBounds, message, where});
   }
   return false;
 }
 
 Tile Interpreter::load(const Operation& operation) {
   Target target = target_of(operation, 1);
-  if (ledger_->mode().on_terms) return load_terms(operation, target);
+  if (log_->mode().on_terms) return load_terms(operation, target);
   const bool has_other = operation.operands.size() == 3;
   Tile other = has_other ? operand(operation, 2) : Tile{};
-  if (operation.operands.size() == 2 && !ledger_->mode().masked_zero) {
-    other.marks = Plane<Mark>(ledger_->mark(Reason::Undefined, operation.where, "a masked load without `other`"));
+  if (operation.operands.size() == 2 && !log_->mode().masked_zero) {
+    other.marks = Plane<Mark>(log_->mark(Reason::Undefined, operation.where, "a masked load without `other`"));
   }
   const bool real = is_float(target.dtype);
   Tile result{.integers = Plane<int64_t>::blank(real ? 1 : target.lanes),
@@ -182,7 +182,7 @@ Tile Interpreter::load(const Operation& operation) {
 Tile Interpreter::load_terms(const Operation& operation, Target& target) {
   const Sort sort = sort_of(target.dtype);
   const Term missing = undefined(sort);
-  Plane<Term> other(ledger_->mode().masked_zero ? (sort == Sort::Real ? real(0) : Term(0)) : missing);
+  Plane<Term> other(log_->mode().masked_zero ? (sort == Sort::Real ? real(0) : Term(0)) : missing);
   if (operation.operands.size() == 3) other = terms_of(operand(operation, 2), target.dtype);
   bool known = sort == Sort::Int;
   const auto terms = Plane<Term>::generate(target.lanes, [&](std::size_t lane) {
@@ -206,7 +206,7 @@ Tile Interpreter::load_terms(const Operation& operation, Target& target) {
 Cell Interpreter::stored_cell(const Operation& operation, const Target& target, std::size_t lane, const Cell& old) {
   const Tile& tile = operand(operation, 1);
   const bool plain = is_plain_write(operation);
-  const Mode& mode = ledger_->mode();
+  const Mode& mode = log_->mode();
   if (mode.on_terms) {
     const Term value = plain ? target.values[lane] : update_term(operation.atomic, old.term, target.values[lane]);
     return {{}, ite(target.condition, value, old.term), &operation.where};
@@ -221,8 +221,7 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
       const int64_t exact = update_integer(operation.atomic, old.number.integer, number.integer);
       number.integer = mode.wide_integers ? exact : wrap_to(target.dtype, exact);
       if (number.integer != exact) {
-        number.mark =
-            std::max(number.mark, ledger_->mark(Reason::Wrapped, operation.where, "an atomic sum that wraps"));
+        number.mark = std::max(number.mark, log_->mark(Reason::Wrapped, operation.where, "an atomic sum that wraps"));
       }
     }
   }
@@ -231,9 +230,9 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
     number.integer = wrap_to(DType::U8, number.integer);
     if (reason_of(number.mark) == Reason::Wrapped) number.mark = 0;
   }
-  if (reason_of(number.mark) == Reason::Wrapped) ledger_->report_use(number.mark, "a stored value", operation.where);
+  if (reason_of(number.mark) == Reason::Wrapped) log_->report_use(number.mark, "a stored value", operation.where);
   if (reason_of(number.mark) != Reason::NotComputed) {
-    ledger_->note_value(std::bit_cast<std::uint64_t>(number.real) + number.integer);
+    log_->note_value(std::bit_cast<std::uint64_t>(number.real) + number.integer);
   }
   return {number, {}, &operation.where};
 }
@@ -241,7 +240,7 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
 /// A store or an atomic. Gives the old values for an atomic.
 Tile Interpreter::store(const Operation& operation) {
   Target target = target_of(operation, 2);
-  const bool on_terms = ledger_->mode().on_terms;
+  const bool on_terms = log_->mode().on_terms;
   if (on_terms) target.values = terms_of(operand(operation, 1), target.dtype);
   const bool atomic = operation.code == Code::Atomic;
   std::vector<Cell> olds(atomic ? target.lanes : 0, Cell{{0, 0, mark_of(Reason::Undefined)},
@@ -275,8 +274,8 @@ Tile Interpreter::store(const Operation& operation) {
 void Interpreter::forget_writable() {
   for (std::size_t index = 0; index < setup_.writable.size(); ++index) {
     if (!setup_.writable[index]) continue;
-    ledger_->charge(kAccess);
-    memory_->buffers[index].storage = std::make_shared<Storage>(Storage::Contents(), *ledger_);
+    log_->charge(kAccess);
+    memory_->buffers[index].storage = std::make_shared<Storage>(Storage::Contents(), *log_);
     memory_->buffers[index].storage->forget_unwritten();
   }
 }

@@ -125,7 +125,7 @@ Tile Interpreter::rearrange(const Operation& operation) {
 }
 
 Tile Interpreter::stack(Tiles parts, std::size_t size, DType dtype) {
-  if (ledger_->mode().on_terms && std::ranges::any_of(parts, &Tile::symbolic)) {
+  if (log_->mode().on_terms && std::ranges::any_of(parts, &Tile::symbolic)) {
     for (Tile& part : parts) part = {.terms = terms_of(part, dtype)};
   }
   return concatenate(parts, size);
@@ -134,7 +134,7 @@ Tile Interpreter::stack(Tiles parts, std::size_t size, DType dtype) {
 Tiles Interpreter::split(const Operation& operation) {
   const Extents& shape = type(operation.operands[0]).shape;
   const Around around(shape, static_cast<int>(shape.size()) - 1);
-  ledger_->charge(2 * around.outer);
+  log_->charge(2 * around.outer);
   return {pick(operand(operation, 0), around.lanes(0)), pick(operand(operation, 0), around.lanes(1))};
 }
 
@@ -144,7 +144,7 @@ Tile Interpreter::gather(const Operation& operation) {
   const Around from(type(operation.operands[0]).shape, operation.axis);
   const Around to(type(operation.results[0]).shape, operation.axis);
   Lanes lanes(to.outer * to.extent * to.inner);
-  const Mark stray = ledger_->mark(Reason::Undefined, operation.where, "a gather from outside its tile");
+  const Mark stray = log_->mark(Reason::Undefined, operation.where, "a gather from outside its tile");
   const auto marks = Plane<Mark>::generate(lanes.size(), [&](std::size_t lane) {
     const int64_t index = indices.integers[lane];
     const bool inside = index >= 0 && index < from.extent;
@@ -167,7 +167,7 @@ Tiles Interpreter::combine(const Operation& operation, Tiles left, const Tiles& 
 Tiles Interpreter::reduce(const Operation& operation) {
   ++access_.waits;
   Around around(type(operation.operands[0]).shape, operation.axis);
-  ledger_->charge(2 * around.outer * around.extent * around.inner);
+  log_->charge(2 * around.outer * around.extent * around.inner);
   Tiles tiles = values(operation.operands);
   const std::optional<Op> op = plain_operator(operation.regions[0]);
   if (op && tiles[0].symbolic()) return {chain(*op, tiles[0].terms, around)};
@@ -185,7 +185,7 @@ Tiles Interpreter::scan(const Operation& operation) {
   ++access_.waits;
   const Around around(type(operation.operands[0]).shape, operation.axis);
   const int64_t slice = around.outer * around.inner;
-  ledger_->charge(3 * slice * around.extent + 100 * around.extent);
+  log_->charge(3 * slice * around.extent + 100 * around.extent);
   const Tiles tiles = values(operation.operands);
   std::vector<Tiles> prefixes(tiles.size(), Tiles(around.extent));
   Tiles total;
@@ -211,7 +211,7 @@ Tile Interpreter::dot(const Operation& operation) {
   const Product product{
       static_cast<std::size_t>(shape.size() == 3 ? shape[0] : 1), static_cast<std::size_t>(shape[shape.size() - 2]),
       static_cast<std::size_t>(type(operation.operands[0]).shape.back()), static_cast<std::size_t>(shape.back())};
-  ledger_->charge(ttir::lane_count(result_type) * product.depth / 4);
+  log_->charge(ttir::lane_count(result_type) * product.depth / 4);
   const Tile& a = operand(operation, 0);
   const Tile& b = operand(operation, 1);
   const Tile& c = operand(operation, 2);
@@ -225,8 +225,8 @@ Tile Interpreter::dot(const Operation& operation) {
   Tile result{.marks = is_clean(a) && is_clean(b) ? c.marks : product.fold(a.marks, b.marks, c.marks, heaviest, never)};
   if (is_float(dtype)) {
     result.reals = dot_reals(product, a.reals, b.reals, c.reals);
-    if (ledger_->mode().rounded) result.reals = map_lanes([&](double x) { return round_to(dtype, x); }, result.reals);
-    mark_new_nans(result, operation.where, *ledger_);
+    if (log_->mode().rounded) result.reals = map_lanes([&](double x) { return round_to(dtype, x); }, result.reals);
+    mark_new_nans(result, operation.where, *log_);
     return result;
   }
   const auto accumulate = [](int64_t total, int64_t x, int64_t y) {

@@ -42,9 +42,9 @@ const ttir::Operation* advance_of(const ttir::Region& body, std::size_t carried)
 std::optional<std::int64_t> Interpreter::steering(const Tile& value, std::string_view use, const Location& where) {
   if (value.symbolic() || value.size() > 1) throw Unsupported(std::string(use) + " that depends on data", where);
   const Reason reason = reason_of(value.marks[0]);
-  ledger_->report_use(value.marks[0], use, where);
+  log_->report_use(value.marks[0], use, where);
   if (reason < Reason::Undefined || reason == Reason::Wrapped) return value.integers[0];
-  if (ledger_->mode().on_terms) throw Unsupported(std::string(use) + " that is undefined", where);
+  if (log_->mode().on_terms) throw Unsupported(std::string(use) + " that is undefined", where);
   return std::nullopt;
 }
 
@@ -92,12 +92,12 @@ Tiles Interpreter::counted_loop(const Operation& operation) {
   std::int64_t after_last = 0;
   const bool wraps =
       __builtin_add_overflow(*lower + (count - 1) * *stride, *stride, &after_last) ||
-      (!ledger_->mode().wide_integers && wrap_to(type(operation.operands[0]).dtype, after_last) != after_last);
+      (!log_->mode().wide_integers && wrap_to(type(operation.operands[0]).dtype, after_last) != after_last);
   if (wraps)
-    ledger_->report({program::Fault::Overflow, "a loop's counter wraps instead of reaching its end", operation.where});
-  ledger_->note_access(wraps ? -count : count);
+    log_->report({program::Fault::Overflow, "a loop's counter wraps instead of reaching its end", operation.where});
+  log_->note_access(wraps ? -count : count);
   for (std::int64_t iteration = 0; iteration < count; ++iteration) {
-    if (ledger_->mode().skips_loops && count > kLongLoop && iteration == kKeptIterations) {
+    if (log_->mode().skips_loops && count > kLongLoop && iteration == kKeptIterations) {
       pass_over(operation, count - 2 * kKeptIterations, carried);
       iteration = count - kKeptIterations;
     }

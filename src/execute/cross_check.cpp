@@ -63,7 +63,7 @@ class Trial {
   void compare(const Formulas& formulas) {
     if (!in_regime(target_.point())) return;
     check_incidents();
-    Evaluator evaluator(inputs_.reader(), target_.ledger().mode().budget / 20);
+    Evaluator evaluator(inputs_.reader(), target_.run_log().mode().budget / 20);
     bind_point(evaluator, target_.point());
     for (std::size_t output = 0; output < std::min(formulas.size(), regime_.target.outputs.size()); ++output) {
       const std::optional<program::Formula>& formula = formulas[output];
@@ -76,7 +76,7 @@ class Trial {
   }
 
   void compare(const program::Run& run) {
-    Machine reference(run, target_.point(), setup(target_.ledger().mode().lazy));
+    Machine reference(run, target_.point(), setup(target_.run_log().mode().lazy));
     reference.run();
     if (reference.raised() || !in_regime(reference.point())) return;
     check_incidents();
@@ -112,7 +112,7 @@ class Trial {
 
   void check_incidents() {
     for (const Fault fault : {Fault::OutOfBounds, Fault::Uninitialised, Fault::Race}) {
-      if (const Incident* found = target_.ledger().incident(fault)) fail(fault, found->where.cite(found->message));
+      if (const Incident* found = target_.run_log().incident(fault)) fail(fault, found->where.cite(found->message));
     }
   }
 
@@ -130,7 +130,7 @@ class Trial {
       if (std::isnan(expected.real) || reason_of(expected.mark) >= Reason::DividedByZero) continue;
       const std::string name = cell_name(output.name, cell);
       if (const std::optional<Fault> fault = fault_of(got.mark)) {
-        fail(*fault, name + " depends on " + target_.ledger().origin(got.mark).what);
+        fail(*fault, name + " depends on " + target_.run_log().origin(got.mark).what);
         continue;
       }
       if (allows_nan && (std::isnan(got.real) || reason_of(got.mark) == Reason::DividedByZero)) continue;

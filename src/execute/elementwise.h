@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "execute/ledger.h"
+#include "execute/run_log.h"
 #include "execute/tile.h"
 #include "ttir/ir.h"
 
@@ -16,12 +16,12 @@ struct Application {
   DType to;
 };
 
-Tile apply_on_numbers(const Application& application, Ledger& ledger);
+Tile apply_on_numbers(const Application& application, RunLog& run_log);
 /// At least one operand is symbolic, or the result is a float.
 Tile apply_on_terms(const Application& application);
 
 /// `MadeNaN` for each lane of `result` that is NaN and has no mark yet.
-void mark_new_nans(Tile& result, const Location& where, Ledger& ledger);
+void mark_new_nans(Tile& result, const Location& where, RunLog& run_log);
 
 /// The lanes of a tile of this type as terms.
 Plane<Term> terms_of(const Tile& tile, DType dtype);

@@ -1,10 +1,10 @@
 #include <cmath>
 #include <unordered_map>
 
-#include "algebra/stabilise.h"
 #include "execute/elementwise.h"
 #include "execute/machine.h"
 #include "term/nest.h"
+#include "term/stabilise.h"
 
 namespace trilift::execute {
 namespace {
@@ -25,7 +25,7 @@ Term evaluable(Term value) {
   if (!value.contains(Op::Sum) || !value.contains(Op::Exp)) return value;
   static std::unordered_map<Term, Term> known;
   const auto found = known.find(value);
-  return found != known.end() ? found->second : known[value] = algebra::stabilise(value, true);
+  return found != known.end() ? found->second : known[value] = stabilise(value, true);
 }
 
 /// Writes out the big operators and the loads of a term in which every size and index is a number.
@@ -33,13 +33,13 @@ class Expander {
  public:
   using Reader = std::function<Term(const std::string& buffer, std::int64_t address)>;
 
-  Expander(Reader reader, Ledger& ledger, const Location& where)
-      : reader_(std::move(reader)), ledger_(&ledger), where_(&where) {}
+  Expander(Reader reader, RunLog& run_log, const Location& where)
+      : reader_(std::move(reader)), log_(&run_log), where_(&where) {}
 
   Term expand(Term term) {
     if (term.args().empty()) return term;
     if (const auto found = done_.find(term); found != done_.end()) return found->second;
-    ledger_->charge(kTermCost);
+    log_->charge(kTermCost);
     const Term result = compute(term);
     done_.emplace(term, result);
     return result;
@@ -97,14 +97,14 @@ class Expander {
     };
     const std::int64_t last = tightest(nest[level].upper, Op::Min);
     for (std::int64_t value = tightest(nest[level].lower, Op::Max); value <= last; ++value) {
-      ledger_->charge(kTermCost);
+      log_->charge(kTermCost);
       at[nest[level].variable] = Term(value);
       enumerate(nest, level + 1, at, visit);
     }
   }
 
   Reader reader_;
-  Ledger* ledger_;
+  RunLog* log_;
   const Location* where_;
   std::unordered_map<Term, Term> done_;
 };
@@ -121,7 +121,7 @@ class Machine::Assignment {
         cost_(kCellCost + 3 * size_of(assign.value)),
         evaluator_([this](Term read, std::span<const std::int64_t> at) { return source(read.name(), at[0]).number; },
                    machine.setup_.mode.budget / cost_),
-        expander_([this](const std::string& name, std::int64_t at) { return source(name, at).term; }, machine.ledger_,
+        expander_([this](const std::string& name, std::int64_t at) { return source(name, at).term; }, machine.log_,
                   assign.where) {
     if (machine.setup_.mode.on_terms) return;
     bind_point(evaluator_, machine.point_);
@@ -136,7 +136,7 @@ class Machine::Assignment {
       for (std::size_t index = 0; index < memory.buffers.size(); ++index) {
         if (memory.buffers[index].declared->name != term.name()) continue;
         sources_[term.name()] = memory.buffers[index];
-        if (frozen) memory.freeze(index, machine_.ledger_);
+        if (frozen) memory.freeze(index, machine_.log_);
       }
       return true;
     };
@@ -162,20 +162,20 @@ class Machine::Assignment {
   }
 
   Cell on_numbers(const Indices& indices) {
-    Ledger& ledger = machine_.ledger_;
+    RunLog& run_log = machine_.log_;
     const std::uint64_t before = evaluator_.work();
     for (std::size_t axis = 0; axis < indices.size(); ++axis) evaluator_.bind(assign_.axes[axis], indices[axis]);
     if (!assign_.required.is_true()) {
       const Number allowed = evaluator_(assign_.required);
-      ledger.report_use(allowed.mark, "an index", assign_.where);
+      run_log.report_use(allowed.mark, "an index", assign_.where);
       if (allowed.integer == 0 && reason_of(allowed.mark) < Reason::Undefined) machine_.raised_ = true;
     }
     Number number = evaluator_(evaluable(assign_.value));
-    ledger.charge(cost_ * (1 + evaluator_.work() - before));
+    run_log.charge(cost_ * (1 + evaluator_.work() - before));
     if (!is_float(dtype_)) return {{0, wrap_to(dtype_, number.integer), number.mark}, {}, &assign_.where};
-    if (ledger.mode().rounded) number.real = round_to(dtype_, number.real);
+    if (run_log.mode().rounded) number.real = round_to(dtype_, number.real);
     if (number.mark == 0 && std::isnan(number.real)) {
-      number.mark = ledger.mark(Reason::MadeNaN, assign_.where, "an operation that makes a NaN");
+      number.mark = run_log.mark(Reason::MadeNaN, assign_.where, "an operation that makes a NaN");
     }
     return {{number.real, 0, number.mark}, {}, &assign_.where};
   }
@@ -198,14 +198,14 @@ void Machine::assign(const program::Assign& assign) {
   Memory::Buffer& buffer = memory_.buffers[assign.target.buffer];
   buffer.written = true;
   if (deferred) {
-    const auto computed = std::make_shared<Paged<Cell>>(ledger_);
+    const auto computed = std::make_shared<Paged<Cell>>(log_);
     const auto contents = [assignment, target, computed, old = buffer.storage](std::int64_t address) {
       if (const Cell* known = computed->find(address)) return *known;
       const std::optional<Indices> indices = target.cell_at(address);
       const Cell cell = indices ? assignment->cell(*indices) : old->read(address);
       return (*computed)[address] = cell;
     };
-    buffer.storage = std::make_shared<Storage>(contents, ledger_);
+    buffer.storage = std::make_shared<Storage>(contents, log_);
     return;
   }
   if (static_cast<std::uint64_t>(count) > setup_.mode.budget / kCellCost)

@@ -34,17 +34,17 @@ const Literal& literal_of(double value, DType dtype) {
 
 }  // namespace
 
-Interpreter::Interpreter(Setup setup, Memory& memory, Ledger& ledger)
+Interpreter::Interpreter(Setup setup, Memory& memory, RunLog& run_log)
     : setup_(std::move(setup)),
       memory_(&memory),
-      ledger_(&ledger),
+      log_(&run_log),
       values_(setup_.kernel->types.size()),
       path_(boolean(true)) {}
 
 void Interpreter::run(const Triple& program) {
   program_ = program;
   access_ = {.program = access_.program + 1};
-  ledger_->charge(kOverhead);
+  log_->charge(kOverhead);
   enter(setup_.kernel->body, setup_.arguments);
 }
 
@@ -55,7 +55,7 @@ Tiles Interpreter::values(const std::vector<ttir::ValueId>& ids, std::size_t fro
 }
 
 Tiles Interpreter::enter(const ttir::Region& region, Tiles arguments) {
-  ledger_->charge(kOverhead);
+  log_->charge(kOverhead);
   for (std::size_t index = 0; index < arguments.size(); ++index) {
     values_[region.arguments[index]] = std::move(arguments[index]);
   }
@@ -97,7 +97,7 @@ void Interpreter::step(const Operation& operation) {
       break;
     default: {
       Tile& result = values_[operation.results[0]] = single_result(operation);
-      ledger_->charge(kOverhead + (result.is_ramp() ? 1 : result.size()));
+      log_->charge(kOverhead + (result.is_ramp() ? 1 : result.size()));
       return;
     }
   }
@@ -139,31 +139,31 @@ Tile Interpreter::source(const Operation& operation) {
     case Code::MakeRange:
       return {.integers = Integers::ramp(ttir::lane_count(result), operation.integer, 1)};
     case Code::Poison:
-      return unknown(ledger_->mark(Reason::Undefined, operation.where, "a variable that was never set"), result);
+      return unknown(log_->mark(Reason::Undefined, operation.where, "a variable that was never set"), result);
     default:
       break;
   }
   if (!is_float(result.dtype)) return {.integers = Integers(operation.integer)};
   const Literal& literal = literal_of(operation.real, result.dtype);
-  if (ledger_->mode().on_terms) return {.terms = Plane<Term>(literal.term)};
-  Tile tile{.reals = Plane<double>(ledger_->mode().rounded ? operation.real : literal.value)};
-  mark_new_nans(tile, operation.where, *ledger_);
+  if (log_->mode().on_terms) return {.terms = Plane<Term>(literal.term)};
+  Tile tile{.reals = Plane<double>(log_->mode().rounded ? operation.real : literal.value)};
+  mark_new_nans(tile, operation.where, *log_);
   return tile;
 }
 
 Tile Interpreter::elementwise(const Operation& operation, std::array<const Tile*, 3> operands, const ttir::Type& from,
                               const ttir::Type& to) {
   const Application application{operation, operands, from.dtype, to.dtype};
-  if (!ledger_->mode().on_terms) return apply_on_numbers(application, *ledger_);
+  if (!log_->mode().on_terms) return apply_on_numbers(application, *log_);
   const bool symbolic =
       std::ranges::any_of(operands, [](const Tile* tile) { return tile != nullptr && tile->symbolic(); });
   if (symbolic && to.pointer) throw Unsupported("an address that depends on data", operation.where);
   return symbolic || (is_float(to.dtype) && !to.pointer) ? apply_on_terms(application)
-                                                         : apply_on_numbers(application, *ledger_);
+                                                         : apply_on_numbers(application, *log_);
 }
 
 Tile Interpreter::unknown(Mark mark, const ttir::Type& like) const {
-  if (ledger_->mode().on_terms && is_float(like.dtype) && !like.pointer) {
+  if (log_->mode().on_terms && is_float(like.dtype) && !like.pointer) {
     return {.terms = Plane<Term>(undefined(Sort::Real))};
   }
   return {.marks = Plane<Mark>(mark)};

@@ -31,7 +31,7 @@ class Interpreter {
     Observer observer;
   };
 
-  Interpreter(Setup setup, Memory& memory, Ledger& ledger);
+  Interpreter(Setup setup, Memory& memory, RunLog& run_log);
 
   void run(const Triple& program);
 
@@ -83,7 +83,7 @@ class Interpreter {
 
   Setup setup_;
   Memory* memory_;
-  Ledger* ledger_;
+  RunLog* log_;
   Tiles values_;
   Triple program_{};
   Access access_;

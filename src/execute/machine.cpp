@@ -8,11 +8,11 @@
 namespace trilift::execute {
 
 Machine::Machine(const program::Run& run, Point point, Setup setup)
-    : run_(&run), point_(std::move(point)), setup_(std::move(setup)), ledger_(setup_.mode) {}
+    : run_(&run), point_(std::move(point)), setup_(std::move(setup)), log_(setup_.mode) {}
 
 void Machine::run() {
   for (const program::Buffer& buffer : run_->buffers) {
-    memory_.buffers.push_back({&buffer, 0, std::make_shared<Storage>(initial_contents(buffer), ledger_), false,
+    memory_.buffers.push_back({&buffer, 0, std::make_shared<Storage>(initial_contents(buffer), log_), false,
                                buffer.is_argument ? buffer.name : buffer.where.cite("a temporary tensor")});
   }
   for (const program::Output& output : run_->outputs) {
@@ -34,7 +34,7 @@ Storage::Contents Machine::initial_contents(const program::Buffer& buffer) {
     };
   }
   if (buffer.is_argument) return setup_.arguments(buffer.name);
-  const Mark mark = ledger_.mark(Reason::Undefined, buffer.where, "memory that is allocated and never written");
+  const Mark mark = log_.mark(Reason::Undefined, buffer.where, "memory that is allocated and never written");
   const Cell blank{{0, 0, mark}, setup_.mode.on_terms ? undefined(sort_of(buffer.dtype)) : Term()};
   return [blank](std::int64_t) { return blank; };
 }
@@ -78,7 +78,7 @@ Tile Machine::argument_tile(const program::LaunchArgument& argument, const ttir:
 /// Returns whether all the writers of the watched place are now among the programs.
 bool Machine::add_writers(const program::Launch& launch, const Tiles& arguments, const Triple& grid,
                           std::vector<Triple>& programs) {
-  const auto writers = possible_writers(*launch.kernel, arguments, grid, setup_.watched.value_or(Place()), ledger_);
+  const auto writers = possible_writers(*launch.kernel, arguments, grid, setup_.watched.value_or(Place()), log_);
   for (const Triple& writer : writers.value_or(std::vector<Triple>())) {
     if (std::ranges::count(programs, writer) == 0) programs.push_back(writer);
   }
@@ -95,7 +95,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
   std::optional<std::vector<Triple>> chosen = setup_.programs ? setup_.programs(step, grid) : std::nullopt;
 
   const auto known = setup_.hazards.find(step);
-  RaceDetector races(ledger_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second);
+  RaceDetector races(log_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second);
   std::vector<bool> writable(memory_.buffers.size());
   Tiles arguments;
   for (std::size_t index = 0; index < launch.arguments.size(); ++index) {
@@ -104,7 +104,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
         argument_tile(argument, launch.kernel->types[launch.kernel->body.arguments[index]], launch.where));
     if (!argument.buffer || !effects.writes[index] || writable[*argument.buffer]) continue;
     writable[*argument.buffer] = memory_.buffers[*argument.buffer].written = true;
-    if (chosen) memory_.freeze(*argument.buffer, ledger_);
+    if (chosen) memory_.freeze(*argument.buffer, log_);
   }
   if (const auto& watched = setup_.watched;
       chosen && watched && writable[watched->buffer] && add_writers(launch, arguments, grid, *chosen)) {
@@ -113,17 +113,17 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
   const bool detects_races = !setup_.mode.on_terms && !effects.synchronises;
   Interpreter interpreter({launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(),
                            detects_races ? &races : nullptr, setup_.observer},
-                          memory_, ledger_);
+                          memory_, log_);
 
   if (chosen) {
     for (const Triple& program : *chosen) interpreter.run(program);
   } else {
     for (std::int64_t done = 0; done < count; ++done) {
       const std::int64_t at = setup_.mode.reversed ? count - 1 - done : done;
-      const std::uint64_t before = ledger_.spent();
+      const std::uint64_t before = log_.spent();
       interpreter.run({at % grid[0], at / grid[0] % grid[1], at / grid[0] / grid[1]});
       // A grid that is plainly beyond the budget is given up at once.
-      const std::uint64_t each = ledger_.spent() - before;
+      const std::uint64_t each = log_.spent() - before;
       if (done == 0 && static_cast<std::uint64_t>(count) / 4 > setup_.mode.budget / each) {
         throw Exhausted("a grid is too large to run");
       }
@@ -141,7 +141,7 @@ void Machine::read_item(const program::Item& item) {
   if (setup_.mode.on_terms) {
     point_[item.symbol] = item.symbol.sort() == Sort::Real ? to_real(cell.term) : cell.term;
   } else {
-    ledger_.report_use(number.mark, "a value that the wrapper reads", item.where);
+    log_.report_use(number.mark, "a value that the wrapper reads", item.where);
     if (reason_of(number.mark) >= Reason::Undefined || !std::isfinite(number.real)) {
       throw Exhausted("the wrapper reads a value that is not a known number");
     }

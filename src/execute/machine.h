@@ -35,11 +35,11 @@ class Machine {
   Machine(const Machine&) = delete;
   Machine& operator=(const Machine&) = delete;
 
-  /// Throws `Exhausted` and `Unsupported`. The ledger then holds what was met until there.
+  /// Throws `Exhausted` and `Unsupported`. The run_log then holds what was met until there.
   void run();
 
-  [[nodiscard]] Ledger& ledger() { return ledger_; }
-  [[nodiscard]] const Ledger& ledger() const { return ledger_; }
+  [[nodiscard]] RunLog& run_log() { return log_; }
+  [[nodiscard]] const RunLog& run_log() const { return log_; }
   [[nodiscard]] const Memory& memory() const { return memory_; }
   /// The point, with the data symbols that have been read.
   [[nodiscard]] const Point& point() const { return point_; }
@@ -70,7 +70,7 @@ class Machine {
   const program::Run* run_;
   Point point_;
   Setup setup_;
-  Ledger ledger_;
+  RunLog log_;
   Memory memory_;
   std::map<std::size_t, Hazards> hazards_;
   bool raised_ = false;

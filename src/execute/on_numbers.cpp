@@ -107,14 +107,14 @@ bool holds(Comparison comparison, bool less, bool equal) {
 
 class Numbers {
  public:
-  Numbers(const Application& application, Ledger& ledger)
+  Numbers(const Application& application, RunLog& run_log)
       : operation_(application.operation),
         a_(*application.operands[0]),
         b_(application.operands[1] != nullptr ? *application.operands[1] : a_),
         from_(application.from),
         to_(application.to),
         width_(bit_width(from_)),
-        ledger_(ledger) {
+        log_(run_log) {
     result_.marks = &a_ == &b_ ? a_.marks : either_mark(a_.marks, b_.marks);
   }
 
@@ -226,7 +226,7 @@ class Numbers {
   /// Cuts each lane to the result's width, and marks those that lose bits or have no value.
   template <typename Function>
   Tile cut(std::size_t size, const Function& exact_of) {
-    const DType dtype = ledger_.mode().wide_integers && to_ != DType::Bool ? DType::I64 : to_;
+    const DType dtype = log_.mode().wide_integers && to_ != DType::Bool ? DType::I64 : to_;
     bool troubled = false;
     result_.integers = Plane<int64_t>::generate(size, [&](std::size_t lane) {
       const Exact exact = exact_of(lane);
@@ -235,11 +235,11 @@ class Numbers {
       return value;
     });
     if (!troubled) return result_;
-    const Mark wrapped = ledger_.mark(Reason::Wrapped, operation_.where,
-                                      std::to_string(bit_width(to_)) + "-bit integer arithmetic that wraps");
-    const Mark undefined = ledger_.mark(Reason::Undefined, operation_.where,
-                                        "an integer with no defined value (a division by zero, a shift by the whole "
-                                        "width, or the conversion of a float that is not finite)");
+    const Mark wrapped = log_.mark(Reason::Wrapped, operation_.where,
+                                   std::to_string(bit_width(to_)) + "-bit integer arithmetic that wraps");
+    const Mark undefined = log_.mark(Reason::Undefined, operation_.where,
+                                     "an integer with no defined value (a division by zero, a shift by the whole "
+                                     "width, or the conversion of a float that is not finite)");
     result_.marks = Plane<Mark>::generate(std::max(size, result_.marks.size()), [&](std::size_t lane) {
       const Exact exact = exact_of(lane);
       const Mark inherited = result_.marks[lane];
@@ -303,7 +303,7 @@ class Numbers {
     reals([op](double a, double b) { return apply_real(op, a, b); });
     if (!overflowed && std::fetestexcept(FE_OVERFLOW) != 0) mark_overflows();
     if (op == Op::Div) mark_divisions_by_zero();
-    mark_new_nans(result_, operation_.where, ledger_);
+    mark_new_nans(result_, operation_.where, log_);
     return result_;
   }
 
@@ -322,13 +322,13 @@ class Numbers {
     std::size_t lane = 0;
     while (lane < b_.reals.size() && b_.reals[lane] != 0) ++lane;
     if (lane == b_.reals.size()) return;
-    const Mark divided = ledger_.mark(Reason::DividedByZero, operation_.where, "a division by zero");
+    const Mark divided = log_.mark(Reason::DividedByZero, operation_.where, "a division by zero");
     result_.marks = map_lanes([&](Mark mark, double divisor) { return divisor == 0 && mark == 0 ? divided : mark; },
                               result_.marks, b_.reals);
   }
 
   Tile rounded() {
-    if (ledger_.mode().rounded && is_float(to_)) {
+    if (log_.mode().rounded && is_float(to_)) {
       result_.reals = map_lanes([&](double value) { return round_to(to_, value); }, result_.reals);
     }
     return result_;
@@ -361,7 +361,7 @@ class Numbers {
   DType from_;
   DType to_;
   int width_;
-  Ledger& ledger_;
+  RunLog& log_;
   Tile result_;
 };
 
@@ -383,21 +383,21 @@ Tile select(const Tile& condition, const Tile& then, const Tile& otherwise) {
 
 }  // namespace
 
-void mark_new_nans(Tile& result, const Location& where, Ledger& ledger) {
+void mark_new_nans(Tile& result, const Location& where, RunLog& run_log) {
   const auto is_new = [](double value, Mark mark) { return mark == 0 && std::isnan(value); };
   std::size_t lane = 0;
   const std::size_t lanes = std::max(result.reals.size(), result.marks.size());
   while (lane < lanes && !is_new(result.reals[lane], result.marks[lane])) ++lane;
   if (lane == lanes) return;
-  const Mark made = ledger.mark(Reason::MadeNaN, where, "an operation that makes a NaN");
+  const Mark made = run_log.mark(Reason::MadeNaN, where, "an operation that makes a NaN");
   result.marks =
       map_lanes([&](double value, Mark mark) { return is_new(value, mark) ? made : mark; }, result.reals, result.marks);
 }
 
-Tile apply_on_numbers(const Application& application, Ledger& ledger) {
+Tile apply_on_numbers(const Application& application, RunLog& run_log) {
   const auto& [first, second, third] = application.operands;
   if (application.operation.code == Code::Select) return select(*first, *second, *third);
-  return Numbers(application, ledger).apply();
+  return Numbers(application, run_log).apply();
 }
 
 }  // namespace trilift::execute

@@ -51,7 +51,7 @@ std::vector<std::optional<TermTensor>> run_on_terms(const program::Capture& capt
     outputs.emplace_back();
     if (!output.view) continue;
     const Layout layout = machine.layout(*output.view);
-    machine.ledger().charge(layout.count());
+    machine.run_log().charge(layout.count());
     TermTensor tensor{layout.shape, run.buffers[output.view->buffer].dtype, {}};
     for (std::int64_t position = 0; position < layout.count(); ++position) {
       tensor.cells.push_back(machine.read(output.view->buffer, layout.address(layout.cell(position))).term);

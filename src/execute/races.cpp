@@ -18,11 +18,11 @@ bool same(const Number& a, const Number& b) {
 
 }  // namespace
 
-RaceDetector::RaceDetector(Ledger& ledger, std::size_t buffers, const Hazards* known)
-    : ledger_(&ledger), known_(known), histories_(buffers, Paged<History>(ledger)) {}
+RaceDetector::RaceDetector(RunLog& run_log, std::size_t buffers, const Hazards* known)
+    : log_(&run_log), known_(known), histories_(buffers, Paged<History>(run_log)) {}
 
 bool RaceDetector::other_lane(const Access& a, const Access& b) const {
-  return ledger_->mode().lane_races && (a.lane != b.lane || a.lanes != b.lanes);
+  return log_->mode().lane_races && (a.lane != b.lane || a.lanes != b.lanes);
 }
 
 bool RaceDetector::races_with_write(const Access& writer, const Access& access) const {
@@ -44,7 +44,7 @@ void RaceDetector::note_hazard(std::uint32_t buffer, std::int64_t address, const
 
 Mark RaceDetector::mark(const Location& where, std::string_view what, bool between_programs) {
   const char* who = between_programs ? "another program" : "another lane, with no barrier between them";
-  return ledger_->mark(Reason::Raced, where, std::string(what) + who);
+  return log_->mark(Reason::Raced, where, std::string(what) + who);
 }
 
 Mark RaceDetector::read(std::uint32_t buffer, std::int64_t address, const Access& access, const Location& where) {

@@ -28,7 +28,7 @@ using Hazards = std::map<std::pair<std::uint32_t, std::int64_t>, Access>;
 /// A read that comes before the write it races with can only be marked in a second run, given the first one's hazards.
 class RaceDetector {
  public:
-  RaceDetector(Ledger& ledger, std::size_t buffers, const Hazards* known);
+  RaceDetector(RunLog& run_log, std::size_t buffers, const Hazards* known);
 
   /// Each gives the mark, if any, for the value that is read or left in the cell.
   Mark read(std::uint32_t buffer, std::int64_t address, const Access& access, const Location& where);
@@ -55,7 +55,7 @@ class RaceDetector {
   void note_hazard(std::uint32_t buffer, std::int64_t address, const History& history, const Access& writer);
   Mark mark(const Location& where, std::string_view what, bool between_programs);
 
-  Ledger* ledger_;
+  RunLog* log_;
   const Hazards* known_;
   std::vector<Paged<History>> histories_;
   Hazards hazards_;

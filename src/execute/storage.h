@@ -7,7 +7,7 @@
 #include <memory>
 #include <unordered_map>
 
-#include "execute/ledger.h"
+#include "execute/run_log.h"
 
 namespace trilift::execute {
 
@@ -15,7 +15,7 @@ namespace trilift::execute {
 template <typename T>
 class Paged {
  public:
-  explicit Paged(Ledger& ledger) : ledger_(&ledger) {}
+  explicit Paged(RunLog& run_log) : log_(&run_log) {}
 
   T* find(std::int64_t address) {
     Page* found = page(address, false);
@@ -50,14 +50,14 @@ class Paged {
     if (found == pages_.end()) {
       if (!create) return nullptr;
       // One step for each two bytes, so that the budget bounds memory too.
-      ledger_->charge(sizeof(Page) / 2);
+      log_->charge(sizeof(Page) / 2);
       found = pages_.try_emplace(number).first;
     }
     latest_number_ = number;
     return latest_ = &found->second;
   }
 
-  Ledger* ledger_;
+  RunLog* log_;
   std::unordered_map<std::int64_t, Page> pages_;
   Page* latest_ = nullptr;
   std::int64_t latest_number_ = 0;
@@ -75,7 +75,7 @@ class Storage {
  public:
   using Contents = std::function<Cell(std::int64_t address)>;
 
-  Storage(Contents beneath, Ledger& ledger) : beneath_(std::move(beneath)), written_(ledger) {}
+  Storage(Contents beneath, RunLog& run_log) : beneath_(std::move(beneath)), written_(run_log) {}
 
   Cell read(std::int64_t address) {
     const Cell* found = written_.find(address);
@@ -103,9 +103,9 @@ struct Memory {
   };
 
   /// Starts a new version with the same contents, and gives the old one, which no longer changes.
-  std::shared_ptr<Storage> freeze(std::size_t buffer, Ledger& ledger) {
+  std::shared_ptr<Storage> freeze(std::size_t buffer, RunLog& run_log) {
     const std::shared_ptr<Storage> old = buffers[buffer].storage;
-    buffers[buffer].storage = std::make_shared<Storage>([old](std::int64_t at) { return old->read(at); }, ledger);
+    buffers[buffer].storage = std::make_shared<Storage>([old](std::int64_t at) { return old->read(at); }, run_log);
     return old;
   }
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "execute/ledger.h"
+#include "execute/run_log.h"
 #include "ttir/typing.h"
 
 namespace trilift::execute {

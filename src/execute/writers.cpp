@@ -99,8 +99,8 @@ struct Box {
 
 class Estimator {
  public:
-  Estimator(const ttir::Kernel& kernel, const Tiles& arguments, const Triple& grid, const Place& place, Ledger& ledger)
-      : kernel_(kernel), grid_(grid), place_(place), ledger_(ledger), values_(kernel.types.size()) {
+  Estimator(const ttir::Kernel& kernel, const Tiles& arguments, const Triple& grid, const Place& place, RunLog& run_log)
+      : kernel_(kernel), grid_(grid), place_(place), log_(run_log), values_(kernel.types.size()) {
     for (std::size_t index = 0; index < arguments.size(); ++index) {
       const ttir::ValueId parameter = kernel.body.arguments[index];
       values_[parameter] = {arguments[index].integers[0], arguments[index].integers[0]};
@@ -119,7 +119,7 @@ class Estimator {
   }
 
   bool may_write(const ttir::Region& region) {
-    ledger_.charge(kOperationCost * region.operations.size());
+    log_.charge(kOperationCost * region.operations.size());
     return std::ranges::any_of(region.operations, [&](const ttir::Operation& operation) { return step(operation); });
   }
 
@@ -181,7 +181,7 @@ class Estimator {
   const ttir::Kernel& kernel_;
   const Triple& grid_;
   const Place& place_;
-  Ledger& ledger_;
+  RunLog& log_;
   std::vector<Bounds> values_;
   Box box_{};
 };
@@ -189,8 +189,8 @@ class Estimator {
 }  // namespace
 
 std::optional<std::vector<Triple>> possible_writers(const ttir::Kernel& kernel, const Tiles& arguments,
-                                                    const Triple& grid, const Place& place, Ledger& ledger) {
-  Estimator estimator(kernel, arguments, grid, place, ledger);
+                                                    const Triple& grid, const Place& place, RunLog& run_log) {
+  Estimator estimator(kernel, arguments, grid, place, run_log);
   std::vector<Triple> writers;
   std::vector<Box> pending{{{0, 0, 0}, {grid[0] - 1, grid[1] - 1, grid[2] - 1}}};
   for (int boxes = 0; !pending.empty(); ++boxes) {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "refute/margin.h"
+#include "refute/tolerance.h"
 #include "term/evaluate.h"
 
 namespace trilift::refute {

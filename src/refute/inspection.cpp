@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "execute/on_terms.h"
-#include "refute/margin.h"
+#include "refute/tolerance.h"
 
 namespace trilift::refute {
 namespace {
@@ -116,7 +116,7 @@ class Inspector {
     if (reason_of(mark) < Reason::Undefined || reason_of(mark) == Reason::Wrapped) return false;
     const std::optional<Fault> fault = execute::fault_of(mark);
     if (!fault || symptoms_.contains(*fault)) return true;
-    const execute::Origin& origin = runs_.target().ledger().origin(mark);
+    const execute::Origin& origin = runs_.target().run_log().origin(mark);
     const Difference difference = describe();
     const std::string name = execute::cell_name(difference.name, difference.cell);
     const bool untouched = runs_.target().read(probe.buffer, probe.address).site == nullptr;
@@ -147,7 +147,7 @@ class Inspector {
     symptom.message =
         execute::cell_name(symptom.difference->name, cell) + " is " + number_text(value_of(got)) +
         (expected ? ", and the reference gives " + number_text(value_of(*expected)) : ", whatever the inputs are");
-    const Location& made = runs_.target().ledger().origin(got.mark).where;
+    const Location& made = runs_.target().run_log().origin(got.mark).where;
     if (kind == Fault::NaN && made.line != 0) symptom.where = made;
     discrepancies_[kind] = {
         symptom, probe, dtype, value_of(got), expected ? value_of(*expected) : 0, expected.has_value()};

@@ -68,13 +68,13 @@ bool doubts(const std::vector<Suspect>& suspects, Fault fault) {
   });
 }
 
-std::optional<Evidence> without_kernel(const Bench& bench) {
-  const program::Capture& capture = *bench.inquiry().capture;
-  for (const std::size_t regime : bench.space().regimes()) {
-    const std::optional<execute::Point> point = bench.space().finder(regime).near({});
+std::optional<Evidence> without_kernel(const Experiments& experiments) {
+  const program::Capture& capture = *experiments.inquiry().capture;
+  for (const std::size_t regime : experiments.space().regimes()) {
+    const std::optional<execute::Point> point = experiments.space().finder(regime).near({});
     if (!point) continue;
     const Experiment experiment{regime, *point, plain_recipes(capture)[0]};
-    if (!needs_no_kernel(bench.inquiry(), experiment)) continue;
+    if (!needs_no_kernel(experiments.inquiry(), experiment)) continue;
     return Evidence{experiment, {Fault::NoKernel, "no Triton kernel contributes to an output", capture.where}};
   }
   return std::nullopt;
@@ -88,17 +88,18 @@ Refutation refute(const program::Capture& capture, const std::vector<Suspect>& s
   for (const Suspect& suspect : suspects) regimes.push_back(suspect.regime);
   if (regimes.empty()) return {};
   const Space space(capture, regimes);
-  Bench bench({&capture, semantics, doubts(suspects, Fault::Race), doubts(suspects, Fault::InputModified)}, space);
+  Experiments experiments({&capture, semantics, doubts(suspects, Fault::Race), doubts(suspects, Fault::InputModified)},
+                          space);
 
   std::vector<Evidence> all;
   if (doubts(suspects, Fault::NoKernel)) {
-    if (std::optional<Evidence> evidence = without_kernel(bench)) all.push_back(std::move(*evidence));
+    if (std::optional<Evidence> evidence = without_kernel(experiments)) all.push_back(std::move(*evidence));
   }
   if (all.empty() || std::ranges::count(semantics.allowed, Fault::NoKernel) != 0) {
-    const std::map<Fault, Evidence> found = search(bench, suspects);
+    const std::map<Fault, Evidence> found = search(experiments, suspects);
     for (const auto& [kind, evidence] : found) {
-      bench.allow(kShrinking / found.size());
-      all.push_back(shrink(bench, evidence));
+      experiments.allow(kShrinking / found.size());
+      all.push_back(shrink(experiments, evidence));
     }
   }
   // Among equally small runs, the unsafe access comes before the wrong value that it explains.

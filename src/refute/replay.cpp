@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "refute/inspection.h"
-#include "refute/margin.h"
 #include "refute/runs.h"
+#include "refute/tolerance.h"
 
 namespace trilift::refute {
 namespace {
@@ -52,7 +52,7 @@ class Judge {
     std::feclearexcept(FE_ALL_EXCEPT);
     const bool target_finished = runs_.run_target();
     const bool has_incident = std::ranges::any_of(
-        kGravestFirst, [&](Fault fault) { return runs_.target().ledger().incident(fault) != nullptr; });
+        kGravestFirst, [&](Fault fault) { return runs_.target().run_log().incident(fault) != nullptr; });
     if (!target_finished && !has_incident) return false;
     const bool finished = runs_.run_reference() && target_finished;
     if (!runs_.in_domain()) return finished;
@@ -61,7 +61,7 @@ class Judge {
     if (!runs_.in_domain()) return finished;
     if (runs_.reference_raised()) inspection = {};
     for (const Fault fault : {Fault::OutOfBounds, Fault::Race, Fault::Uninitialised}) {
-      if (const auto* found = runs_.target().ledger().incident(fault)) note({fault, found->message, found->where});
+      if (const auto* found = runs_.target().run_log().incident(fault)) note({fault, found->message, found->where});
     }
     for (const auto& [kind, symptom] : inspection.symptoms) note(symptom);
     if (!left_the_range_of_doubles()) {
@@ -70,7 +70,7 @@ class Judge {
       }
       if (target_finished && runs_.target().synchronises()) compare_orders();
     }
-    if (const auto* wrap = runs_.target().ledger().incident(Fault::Overflow); wrap != nullptr && wrap_matters()) {
+    if (const auto* wrap = runs_.target().run_log().incident(Fault::Overflow); wrap != nullptr && wrap_matters()) {
       symptoms_ = {{Fault::Overflow, {Fault::Overflow, wrap->message, wrap->where}}};
     }
     return finished;
@@ -147,13 +147,13 @@ class Judge {
     Runs wide(experiment_, regime_, inputs_, mode, cost_);
     const bool finished = wide.run_target();
     // Where both runs are cut short, the wide one has come at least as far as the other's stray access.
-    if (symptoms_.contains(Fault::OutOfBounds) && wide.target().ledger().incident(Fault::OutOfBounds) == nullptr) {
+    if (symptoms_.contains(Fault::OutOfBounds) && wide.target().run_log().incident(Fault::OutOfBounds) == nullptr) {
       return true;
     }
     if (!finished) return false;
-    const execute::Ledger& narrow = runs_.target().ledger();
-    const bool strays = wide.target().ledger().accesses() != narrow.accesses();
-    if (!strays && wide.target().ledger().values() == narrow.values()) return false;
+    const execute::RunLog& narrow = runs_.target().run_log();
+    const bool strays = wide.target().run_log().accesses() != narrow.accesses();
+    if (!strays && wide.target().run_log().values() == narrow.values()) return false;
     return !regime_.reference || !symptoms_.empty() || (strays && experiment_.extent != Extent::Whole);
   }
 

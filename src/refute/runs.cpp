@@ -14,8 +14,8 @@ Runs::Runs(const Experiment& experiment, const program::Regime& regime, const ex
 }
 
 Runs::~Runs() {
-  if (target_) *cost_ += target_->ledger().spent();
-  if (reference_) *cost_ += reference_->ledger().spent();
+  if (target_) *cost_ += target_->run_log().spent();
+  if (reference_) *cost_ += reference_->run_log().spent();
 }
 
 std::optional<OutputCell> Runs::watched_cell() const {
@@ -51,7 +51,7 @@ Machine::Setup Runs::setup(bool of_target) const {
 }
 
 bool Runs::start(std::unique_ptr<Machine>& machine, const program::Run& run, Machine::Setup setup) {
-  if (machine) *cost_ += machine->ledger().spent();
+  if (machine) *cost_ += machine->run_log().spent();
   machine.reset();
   machine = std::make_unique<Machine>(run, experiment_->point, std::move(setup));
   try {

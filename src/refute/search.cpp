@@ -7,7 +7,7 @@
 #include <set>
 
 #include "execute/survey.h"
-#include "refute/leads.h"
+#include "refute/branch_conditions.h"
 #include "refute/witness.h"
 #include "smt/solver.h"
 
@@ -31,8 +31,11 @@ constexpr std::size_t kSitesAtOnce = 8;
 
 class Search {
  public:
-  Search(Bench& bench, const std::vector<Suspect>& suspects)
-      : bench_(bench), space_(bench.space()), capture_(*bench.inquiry().capture), suspects_(suspects) {}
+  Search(Experiments& experiments, const std::vector<Suspect>& suspects)
+      : experiments_(experiments),
+        space_(experiments.space()),
+        capture_(*experiments.inquiry().capture),
+        suspects_(suspects) {}
 
   std::map<Fault, Evidence> run() {
     struct Stage {
@@ -45,7 +48,7 @@ class Search {
           Stage{&Search::leads, 60}, Stage{&Search::extremes, 40}, Stage{&Search::far_edges, 120},
           Stage{&Search::pairs_of_edges, 40}, Stage{&Search::each_regime, 30}, Stage{&Search::random_calls, 40},
           Stage{&Search::long_axes, 60}}) {
-      bench_.allow(millions * kMillion);
+      experiments_.allow(millions * kMillion);
       try {
         (this->*explore)();
       } catch (const Exhausted&) {
@@ -62,20 +65,20 @@ class Search {
  private:
   [[nodiscard]] bool is_refuted() const {
     return std::ranges::any_of(found_, [&](const auto& entry) {
-      return std::ranges::count(bench_.inquiry().semantics.allowed, entry.first) == 0;
+      return std::ranges::count(experiments_.inquiry().semantics.allowed, entry.first) == 0;
     });
   }
 
   /// Costly stages stop at their first finding. Cheap ones go on, for other kinds.
-  [[nodiscard]] bool keeps_going() const { return bench_.has_room() && !is_refuted(); }
+  [[nodiscard]] bool keeps_going() const { return experiments_.has_room() && !is_refuted(); }
 
   void attempt(Experiment experiment, const Recipes& recipes) {
     const auto pinned = experiment.recipe.pinned;
     for (const Recipe& recipe : recipes) {
-      if (!bench_.has_room()) return;
+      if (!experiments_.has_room()) return;
       experiment.recipe = recipe;
       experiment.recipe.pinned = pinned;
-      const std::vector<Evidence> results = bench_.run(experiment);
+      const std::vector<Evidence> results = experiments_.run(experiment);
       for (const Evidence& evidence : results) found_.try_emplace(evidence.symptom.kind, evidence);
       if (!results.empty() && is_refuted()) return;
     }
@@ -85,14 +88,14 @@ class Search {
   auto with_solver(const Function& function) {
     const std::uint64_t before = smt::query_count();
     auto result = function();
-    bench_.charge((smt::query_count() - before) * kQueryCost);
+    experiments_.charge((smt::query_count() - before) * kQueryCost);
     return result;
   }
 
   /// The wishes, moved into a searched regime if they are in none.
   std::optional<Point> searched(const Point& wishes) {
     const auto is_searched = [&](const Point& point) {
-      bench_.charge(kLocatingCost);
+      experiments_.charge(kLocatingCost);
       return !space_.locate(point).empty();
     };
     const Point point = space_.completed(wishes);
@@ -114,7 +117,7 @@ class Search {
   }
 
   void attempt(const Point& wishes, const Recipes& recipes, bool repeats = false) {
-    const std::optional<Point> point = bench_.has_room() ? searched(wishes) : std::nullopt;
+    const std::optional<Point> point = experiments_.has_room() ? searched(wishes) : std::nullopt;
     if (!point || (!repeats && !visited_.insert(execute::describe(capture_, *point)).second)) return;
     const std::vector<Site> sites = space_.locate(*point);
     for (std::size_t count = 0; count < std::min(sites.size(), kSitesAtOnce); ++count) {
@@ -179,7 +182,7 @@ class Search {
     }
     // The first point is worth all the plain recipes, however large the searched regimes make it.
     for (const Recipe& recipe : plain_) {
-      bench_.allow(kFirstStage);
+      experiments_.allow(kFirstStage);
       if (!is_refuted()) attempt(with_sizes(1), {recipe}, true);
     }
     for (const Indices& mix : mixes) {
@@ -198,7 +201,7 @@ class Search {
       if (!sizes_.empty()) point[sizes_.back()] = Term(number / execute::kStyles % 3 == 1 ? 2 : 7);
       attempt(number < execute::kStyles ? point : varied(point), {varied_recipe(capture_, space_, number)}, true);
     }
-    bench_.allow(kFirstStage / 2);
+    experiments_.allow(kFirstStage / 2);
     for (std::uint64_t seed = 0; seed < kLevels && keeps_going(); ++seed) {
       attempt(with_sizes(3), {{.styles = {execute::Style::Level}, .seed = seed, .landmarks = space_.landmarks()}},
               true);
@@ -302,7 +305,7 @@ class Search {
   /// The point with the symbol as large as the searched regimes allow, if they allow it to grow without a gap.
   Point stretched(Point point, Term symbol) {
     const auto fits = [&](std::int64_t value) {
-      bench_.charge(kLocatingCost);
+      experiments_.charge(kLocatingCost);
       point[symbol] = Term(value);
       return !space_.locate(point).empty();
     };
@@ -384,7 +387,7 @@ class Search {
     }
   }
 
-  Bench& bench_;
+  Experiments& experiments_;
   const Space& space_;
   const program::Capture& capture_;
   const std::vector<Suspect>& suspects_;
@@ -403,8 +406,8 @@ class Search {
 
 }  // namespace
 
-std::map<Fault, Evidence> search(Bench& bench, const std::vector<Suspect>& suspects) {
-  return Search(bench, suspects).run();
+std::map<Fault, Evidence> search(Experiments& experiments, const std::vector<Suspect>& suspects) {
+  return Search(experiments, suspects).run();
 }
 
 }  // namespace trilift::refute

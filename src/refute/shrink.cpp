@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "execute/survey.h"
-#include "refute/margin.h"
+#include "refute/tolerance.h"
 
 namespace trilift::refute {
 namespace {
@@ -23,13 +23,16 @@ constexpr std::uint64_t kReseedings = 12;
 
 class Shrinker {
  public:
-  Shrinker(Bench& bench, Evidence evidence)
-      : bench_(bench), space_(bench.space()), capture_(*bench.inquiry().capture), best_(std::move(evidence)) {}
+  Shrinker(Experiments& experiments, Evidence evidence)
+      : experiments_(experiments),
+        space_(experiments.space()),
+        capture_(*experiments.inquiry().capture),
+        best_(std::move(evidence)) {}
 
   Evidence shrink() {
     // Each size that falls here makes all later runs cheaper.
     for (const Term size : space_.symbols(Kind::Size)) lower_quickly(size);
-    for (bool lowered = true; lowered && bench_.has_room();) {
+    for (bool lowered = true; lowered && experiments_.has_room();) {
       lowered = false;
       move_cell_to_front();
       for (const Kind kind : {Kind::Size, Kind::Stride, Kind::Parameter}) {
@@ -47,8 +50,8 @@ class Shrinker {
  private:
   /// Takes the experiment as the best if it shows the fault, with at least this margin.
   bool adopt(const Experiment& experiment, double margin) {
-    if (!bench_.has_room()) return false;
-    for (Evidence& evidence : bench_.run(experiment)) {
+    if (!experiments_.has_room()) return false;
+    for (Evidence& evidence : experiments_.run(experiment)) {
       if (evidence.symptom.kind != best_.symptom.kind || evidence.symptom.margin < margin) continue;
       best_ = std::move(evidence);
       return true;
@@ -70,8 +73,8 @@ class Shrinker {
   }
 
   bool move_to(const execute::Point& point, bool insists) {
-    if (!bench_.has_room()) return false;
-    bench_.charge(kLocatingCost);
+    if (!experiments_.has_room()) return false;
+    experiments_.charge(kLocatingCost);
     for (const Site& site : space_.locate(point)) {
       const program::Regime& from = capture_.regimes[best_.experiment.regime];
       if (capture_.regimes[site.regime].tuning != from.tuning) continue;
@@ -116,7 +119,7 @@ class Shrinker {
       if (guess <= low || guess >= high) continue;
       (move_to(symbol, sign * guess, true) ? high : low) = guess;
     }
-    while (high - low > 1 && bench_.has_room()) {
+    while (high - low > 1 && experiments_.has_room()) {
       const std::int64_t middle = low + (high - low) / 2;
       (move_to(symbol, sign * middle, false) ? high : low) = middle;
     }
@@ -181,7 +184,7 @@ class Shrinker {
     }
   }
 
-  Bench& bench_;
+  Experiments& experiments_;
   const Space& space_;
   const program::Capture& capture_;
   Evidence best_;
@@ -190,6 +193,8 @@ class Shrinker {
 
 }  // namespace
 
-Evidence shrink(Bench& bench, Evidence evidence) { return Shrinker(bench, std::move(evidence)).shrink(); }
+Evidence shrink(Experiments& experiments, Evidence evidence) {
+  return Shrinker(experiments, std::move(evidence)).shrink();
+}
 
 }  // namespace trilift::refute

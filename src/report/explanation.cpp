@@ -5,11 +5,11 @@
 #include <map>
 #include <set>
 
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
+#include "present/factor_order.h"
+#include "present/instances.h"
 #include "report/equations.h"
-#include "simplify/instances.h"
-#include "simplify/tidy.h"
 #include "term/traverse.h"
 
 namespace trilift::report {
@@ -31,7 +31,7 @@ Term ordinary_value(Term term, const program::Capture& capture) {
   }
   try {
     const Term value = algebra::split(algebra::simplify(term, facts), facts).value;
-    return simplify::tidy(algebra::simplify(value, facts, algebra::Reals::Finite), capture);
+    return present::order_factors(algebra::simplify(value, facts, algebra::Reals::Finite), capture);
   } catch (const Exhausted&) {
     return term;
   }
@@ -77,7 +77,7 @@ std::vector<verify::Remark> readable(const std::vector<verify::Remark>& remarks,
 }
 
 std::string sentence_of(verify::Remark remark, Printer printer, bool ascii) {
-  if (!ascii) remark.text = simplify::replaced(remark.text, " <= ", " ≤ ");
+  if (!ascii) remark.text = present::replaced(remark.text, " <= ", " ≤ ");
   std::string text;
   std::size_t start = 0;
   for (const Term term : remark.terms) {

@@ -8,7 +8,7 @@
 
 #include "execute/inputs.h"
 #include "execute/machine.h"
-#include "refute/margin.h"
+#include "refute/tolerance.h"
 
 namespace trilift::report {
 namespace {

@@ -9,7 +9,7 @@
 #include <sstream>
 #include <utility>
 
-#include "refute/margin.h"
+#include "refute/tolerance.h"
 #include "report/equations.h"
 
 namespace trilift::report {

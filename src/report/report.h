@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
+#include "present/simplify.h"
 #include "program/program.h"
 #include "refute/finding.h"
-#include "simplify/simplify.h"
 #include "verify/verify.h"
 
 namespace trilift::report {
@@ -29,7 +29,7 @@ struct Output {
   Source source = Source::Synthesis;
   /// Conditions on input values, over the formula's axes. They are listed among the assumptions.
   Terms value_conditions;
-  std::vector<simplify::Rewrite> rewrites;
+  std::vector<present::Rewrite> rewrites;
   std::optional<program::Formula> original;  ///< The formula before it was simplified, if that changed it.
 };
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <set>
 
-#include "algebra/stabilise.h"
 #include "report/vectoriser.h"
+#include "term/stabilise.h"
 
 namespace trilift::report {
 namespace {
@@ -25,7 +25,7 @@ std::string torch_function(const program::Capture& capture, const std::vector<Ou
     if (output.is_none) {
       results += "None";
     } else if (output.formula) {
-      const Term value = algebra::stabilise(output.formula->value, infinite_inputs);
+      const Term value = stabilise(output.formula->value, infinite_inputs);
       results += vectoriser.output({output.formula->axes, value}, output.shape, output.dtype);
     }
   }

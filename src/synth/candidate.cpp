@@ -2,9 +2,9 @@
 
 #include <cmath>
 
-#include "algebra/equality.h"
+#include "algebra/reals/equality.h"
+#include "synth/cell_folding.h"
 #include "synth/structure.h"
-#include "synth/tidy.h"
 #include "term/errors.h"
 
 namespace trilift::synth {
@@ -104,7 +104,7 @@ Term written_out(Term candidate, const Substitution& bindings) {
 
 bool provably_matches(const Grammar& grammar, const Problem& problem, Term candidate) {
   for (const Example& example : problem.examples) {
-    const Term cell = tidy(written_out(candidate, grammar.bindings(problem, example)));
+    const Term cell = fold_cell(written_out(candidate, grammar.bindings(problem, example)));
     if (cell == example.value || with_sorted_chains(cell) == with_sorted_chains(example.value)) continue;
     if (count_choices(example.value) > kMostChoices || !algebra::equal_where_defined(cell, example.value)) return false;
   }

@@ -5,11 +5,11 @@
 #include <unordered_map>
 
 #include "synth/candidate.h"
+#include "synth/cell_folding.h"
 #include "synth/enumerate.h"
 #include "synth/fit.h"
 #include "synth/guess.h"
 #include "synth/structure.h"
-#include "synth/tidy.h"
 #include "term/errors.h"
 
 namespace trilift::synth {

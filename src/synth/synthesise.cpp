@@ -1,8 +1,8 @@
 #include "synth/synthesise.h"
 
 #include "synth/candidate.h"
+#include "synth/cell_folding.h"
 #include "synth/specification.h"
-#include "synth/tidy.h"
 
 namespace trilift::synth {
 namespace {
@@ -40,7 +40,7 @@ class OutputSearch {
     const auto sample = specification_.cells(output_, axes_, 1);
     const std::size_t share = sample && size_of(sample->examples.back().value) > kLargeCell ? kShareOfLargeCells : 1;
     for (const std::size_t cells : {kSearchedCells / share, kConfirmedCells / share}) {
-      const auto problem = tidy_cells(cells);
+      const auto problem = folded_cells(cells);
       const auto value = problem ? search(grammar, *problem, techniques, effort) : std::nullopt;
       if (!value) break;
       if (computes_with_sizes(*value, grammar.sizes)) specification_.add_instance();
@@ -54,11 +54,11 @@ class OutputSearch {
   }
 
  private:
-  [[nodiscard]] std::optional<Problem> tidy_cells(std::size_t limit) const {
+  [[nodiscard]] std::optional<Problem> folded_cells(std::size_t limit) const {
     auto problem = specification_.cells(output_, axes_, limit);
     if (!problem) return std::nullopt;
     for (Example& example : problem->examples) {
-      example.value = tidy(example.value);
+      example.value = fold_cell(example.value);
       if (example.value.contains(Op::Undefined) || example.value.is(Op::NaN)) return std::nullopt;
     }
     return problem;

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "algebra/integers/reindex.h"
 #include "algebra/prove.h"
-#include "algebra/reindex.h"
 #include "term/polynomial.h"
 
 namespace trilift::verify {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "term/errors.h"
 #include "term/term.h"
 

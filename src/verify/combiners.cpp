@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "algebra/big_operators.h"
-#include "algebra/equality.h"
 #include "algebra/prove.h"
-#include "algebra/special_values.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/special_values.h"
 
 namespace trilift::verify {
 

@@ -4,11 +4,11 @@
 #include <functional>
 
 #include "algebra/big_operators.h"
-#include "algebra/equality.h"
 #include "algebra/prove.h"
-#include "algebra/signs.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/signs.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "term/traverse.h"
 
 namespace trilift::verify {

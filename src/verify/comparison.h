@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "verify/ledger.h"
 
 namespace trilift::verify {

@@ -3,10 +3,10 @@
 
 #include <algorithm>
 
-#include "algebra/equality.h"
 #include "algebra/prove.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "term/traverse.h"
 #include "verify/invariants.h"
 

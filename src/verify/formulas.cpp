@@ -4,8 +4,8 @@
 #include <map>
 
 #include "algebra/prove.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "term/polynomial.h"
 
 namespace trilift::verify {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "verify/access.h"
 
 namespace trilift::verify {

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "algebra/big_operators.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "verify/combiners.h"
 
 namespace trilift::verify {

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
+#include "verify/kernel/tile.h"
 #include "verify/ledger.h"
-#include "verify/tile.h"
 
 namespace trilift::verify {
 

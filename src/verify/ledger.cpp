@@ -4,7 +4,7 @@
 
 #include "algebra/effort.h"
 #include "algebra/prove.h"
-#include "algebra/special_values.h"
+#include "algebra/reals/special_values.h"
 
 namespace trilift::verify {
 

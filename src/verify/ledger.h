@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "verify/verify.h"
 
 namespace trilift::verify {

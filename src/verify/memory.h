@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "program/program.h"
 #include "verify/access.h"
 #include "verify/ledger.h"

@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "verify/access.h"
 #include "verify/ledger.h"
 #include "verify/memory.h"

@@ -1,10 +1,10 @@
 #include <algorithm>
 
 #include "algebra/big_operators.h"
-#include "algebra/equality.h"
-#include "algebra/signs.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/signs.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "verify/invariants.h"
 
 namespace trilift::verify {

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "algebra/prove.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "term/polynomial.h"
 #include "verify/formulas.h"
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "algebra/facts.h"
+#include "algebra/integers/facts.h"
 #include "program/program.h"
 
 namespace trilift::verify {

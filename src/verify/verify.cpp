@@ -4,13 +4,13 @@
 #include <list>
 
 #include "algebra/effort.h"
-#include "algebra/equality.h"
 #include "algebra/prove.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "verify/comparison.h"
 #include "verify/formulas.h"
-#include "verify/summary.h"
+#include "verify/run_summary.h"
 
 namespace trilift::verify {
 

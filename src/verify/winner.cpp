@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "algebra/prove.h"
-#include "algebra/special_values.h"
+#include "algebra/reals/special_values.h"
 #include "term/polynomial.h"
 #include "term/traverse.h"
 #include "verify/combiners.h"

@@ -1,12 +1,12 @@
 // Identities that the comparer must see, and false ones, each with a counterexample, that it must not.
 
-#include "algebra/equality.h"
+#include "algebra/reals/equality.h"
 
 #include <gtest/gtest.h>
 
 #include "algebra/prove.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "term/parse.h"
 
 namespace trilift::algebra {

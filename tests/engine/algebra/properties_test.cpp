@@ -3,12 +3,12 @@
 
 #include <gtest/gtest.h>
 
-#include "algebra/equality.h"
+#include "algebra/integers/reindex.h"
 #include "algebra/prove.h"
-#include "algebra/reindex.h"
-#include "algebra/signs.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/signs.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
-#include "algebra/special_values.h"
 #include "random_terms.h"
 
 namespace trilift::algebra {

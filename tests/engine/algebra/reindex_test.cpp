@@ -1,13 +1,13 @@
 // Each change of variables, beside near misses in which it would gain or lose a point.
 
-#include "algebra/reindex.h"
+#include "algebra/integers/reindex.h"
 
 #include <gtest/gtest.h>
 
 #include <algorithm>
 
-#include "algebra/equality.h"
 #include "algebra/prove.h"
+#include "algebra/reals/equality.h"
 #include "algebra/simplify.h"
 #include "term/parse.h"
 

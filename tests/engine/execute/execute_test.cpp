@@ -121,8 +121,8 @@ TEST(OnNumbers, UndefinedLanesMatterOnlyWhenTheyAreUsed) {
 }
 
 TEST(OnNumbers, FindsStrayAccessesAndRaces) {
-  EXPECT_NE(Counted("tt.store %ys, %v : P", 3).machine.ledger().incident(Fault::OutOfBounds), nullptr);
-  EXPECT_EQ(Counted("tt.store %ys, %v : P", 4).machine.ledger().incident(Fault::OutOfBounds), nullptr);
+  EXPECT_NE(Counted("tt.store %ys, %v : P", 3).machine.run_log().incident(Fault::OutOfBounds), nullptr);
+  EXPECT_EQ(Counted("tt.store %ys, %v : P", 4).machine.run_log().incident(Fault::OutOfBounds), nullptr);
   const std::string first = "%first = tt.addptr %y0, %lane : P, I\n";
   EXPECT_EQ(reason_of(Counted(first + "tt.store %first, %v : P", 8).machine.read(1, 0).number.mark), Reason::Raced);
   EXPECT_EQ(Counted(first + "tt.store %first, %zero : P", 8).machine.read(1, 0).number.mark, 0);

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "synth/candidate.h"
-#include "synth/tidy.h"
+#include "synth/cell_folding.h"
 #include "term/parse.h"
 
 namespace trilift::synth {
@@ -42,7 +42,7 @@ Problem problem_of(const Cell& cell) {
   for (std::size_t instance = 0; instance < sizes.instances.size(); ++instance) {
     for (std::int64_t place = 0; place < sizes.at(kM * kN, instance); place += 2) {
       Example example{instance, {place / sizes.at(kN, instance), place % sizes.at(kN, instance)}, {}};
-      example.value = tidy(cell(sizes.bindings(problem, example)));
+      example.value = fold_cell(cell(sizes.bindings(problem, example)));
       problem.examples.push_back(example);
     }
   }

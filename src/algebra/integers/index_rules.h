@@ -1,0 +1,15 @@
+#pragma once
+
+#include "algebra/integers/facts.h"
+#include "term/term.h"
+
+namespace trilift::algebra {
+
+/// `dividend // divisor`, with whatever the facts settle taken out of the quotient.
+Term reduce_quotient(Term dividend, Term divisor, const Facts& facts);
+
+/// An equivalent of the integer comparison, without the quotient, extremum or lower digits that hide its variable.
+/// The comparison itself when no rule applies.
+Term reduce_comparison(Term comparison, const Facts& facts);
+
+}  // namespace trilift::algebra

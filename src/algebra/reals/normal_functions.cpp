@@ -1,0 +1,120 @@
+// The normal form of functions: all that can be are reduced to exp, log and roots.
+
+#include <algorithm>
+
+#include <set>
+
+#include "algebra/reals/normal_form.h"
+#include "algebra/reals/signs.h"
+
+namespace trilift::algebra {
+
+Form NormalForm::exponential(const Form& argument, const Facts& facts) {
+  Form result(1);
+  for (const auto& [product, coefficient] : argument.monomials()) {
+    const bool is_logarithm = product.size() == 1 && product[0].atom.is(Op::Log) && product[0].power == 1;
+    result = times(result, is_logarithm ? power(of(product[0].atom[0], facts), coefficient, facts)
+                                        : Form::of_atom(apply(Op::Exp, {Form(1, product).term()}), coefficient));
+  }
+  return result;
+}
+
+Form NormalForm::logarithm(const Form& argument, const Facts& facts) {
+  const auto plain = [](Term operand) { return Form::of_atom(apply(Op::Log, {operand})); };
+  if (argument.is_zero()) return plain(real(0));
+  // A positive quotient has both sides positive once either is known not to be negative.
+  for (const Form::Factor& part : argument.lowest_powers()) {
+    const auto below = bases_.find(part.atom);
+    if (below == bases_.end() || part.power != -1 || argument.monomials().size() == 1) continue;
+    if (has_cases(argument) && !when_zero(part.atom, facts).is_false()) continue;
+    const Form above = times(argument, Form::of_atom(part.atom));
+    if (sign_of(part.atom, facts).never_negative || sign_of(above.term(), facts).never_negative)
+      return logarithm(above, facts) - logarithm(below->second, facts);
+  }
+  // The argument is positive and `common` is not negative, so each factor is positive.
+  const auto [common, rest] = factor(argument, false, facts);
+  const auto& [product, coefficient] = *common.monomials().begin();
+  Form result = rest == Form(1) ? Form() : atom(apply(Op::Log, {rest.term()}), facts);
+  for (const auto& [prime, count] : prime_powers(coefficient)) result = result + plain(real(prime)) * Form(count);
+  for (const Form::Factor& part : product) {
+    const auto inner = bases_.find(part.atom);
+    Form single = plain(part.atom);
+    if (part.atom.is(Op::Exp)) single = of(part.atom[0], facts);
+    if (inner != bases_.end()) single = logarithm(inner->second, facts);
+    result = result + single * Form(part.power);
+  }
+  return result;
+}
+
+Form NormalForm::larger(const Form& a, const Form& b, const Facts& facts) {
+  const Sign order = sign_of((a - b).term(), facts);
+  if (order.never_negative || order.never_positive) return order.never_negative ? a : b;
+  // Nested maxima are flattened and sorted, so that their order does not matter.
+  std::set<Form::Factor> sides;
+  for (Terms pending{a.term(), b.term()}; !pending.empty();) {
+    const Term side = pending.back();
+    pending.pop_back();
+    if (side.is(Op::Max)) {
+      pending.insert(pending.end(), {side[0], side[1]});
+    } else {
+      sides.emplace(side, 1);
+    }
+  }
+  Term largest = negative_infinity();
+  for (const Form::Factor& side : sides) largest = maximum(largest, side.atom);
+  return Form::of_atom(largest);
+}
+
+Form NormalForm::function(Op op, const Form& argument, const Facts& facts) {
+  const Form one(1);
+  const Form half(Rational(1, 2));
+  const auto exp = [&](int scale) { return exponential(argument * Form(scale), facts); };
+  const auto inverse = [&](const Form& form) { return power(form, -1, facts); };
+  switch (op) {
+    case Op::Exp:
+      return exp(1);
+    case Op::Exp2:
+      return exponential(times(argument, logarithm(Form(2), facts)), facts);
+    case Op::Log:
+      return logarithm(argument, facts);
+    case Op::Log2:
+      return times(logarithm(argument, facts), inverse(logarithm(Form(2), facts)));
+    case Op::Sqrt:
+      return power(argument, {1, 2}, facts);
+    case Op::Rsqrt:
+      return power(argument, {-1, 2}, facts);
+    case Op::Sigmoid:
+      return inverse(one + exp(-1));
+    case Op::Tanh:
+      return one - inverse(exp(2) + one) * Form(2);
+    case Op::Sinh:
+      return (exp(1) - exp(-1)) * half;
+    case Op::Cosh:
+      return (exp(1) + exp(-1)) * half;
+    case Op::Tan:
+      return times(function(Op::Sin, argument, facts), inverse(function(Op::Cos, argument, facts)));
+    case Op::Acos:
+      return Form::of_atom(pi()) * half - function(Op::Asin, argument, facts);
+    default:
+      break;
+  }
+  if (const auto turn = argument.monomials().find({Form::Factor(pi(), 1)});
+      (op == Op::Sin || op == Op::Cos) && turn != argument.monomials().end() && (turn->second * 2).is_integer()) {
+    // A quarter of a turn takes sin to cos, and cos to -sin.
+    const Form rest = argument - Form(turn->second, turn->first);
+    const Rational quarters = (turn->second * 2) + (op == Op::Cos ? 1 : 0);
+    const auto phase = (quarters - (quarters / 4).floor() * 4).to_int().value_or(0);
+    return function(phase % 2 == 0 ? Op::Sin : Op::Cos, rest, facts) * Form(phase < 2 ? 1 : -1);
+  }
+  // The rest are even or odd.
+  const bool even = op == Op::Abs || op == Op::Cos;
+  if (argument.is_zero()) return op == Op::Cos ? one : Form();
+  const Form orientation(argument.orientation());
+  if (op != Op::Abs) return atom(apply(op, {(argument * orientation).term()}), facts) * (even ? one : orientation);
+  const auto [common, rest] = factor(argument * orientation, false, facts);
+  const Sign sign = sign_of(rest.term(), facts);
+  if (sign.never_negative || sign.never_positive) return times(common, rest * Form(sign.never_negative ? 1 : -1));
+  return times(common, atom(apply(Op::Abs, {rest.term()}), facts));
+}
+
+}  // namespace trilift::algebra

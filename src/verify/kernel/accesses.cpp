@@ -1,0 +1,119 @@
+// Loads, stores and atomics.
+
+#include <algorithm>
+
+#include "algebra/simplify.h"
+#include "verify/kernel/summariser.h"
+
+namespace trilift::verify {
+
+namespace {
+
+using program::Fault;
+
+/// The leaves of a choice between buffers.
+void collect_buffers(Term choice, Terms& found) {
+  if (choice.is(Op::Ite)) {
+    collect_buffers(choice[1], found);
+    collect_buffers(choice[2], found);
+  } else if (std::ranges::find(found, choice) == found.end()) {
+    found.push_back(choice);
+  }
+}
+
+bool same_representation(DType pointee, DType stored) {
+  const auto is_byte = [](DType dtype) { return dtype == DType::Bool || dtype == DType::U8 || dtype == DType::I8; };
+  return pointee == stored || (is_byte(pointee) && is_byte(stored));
+}
+
+Op gathering(const ttir::Operation& operation, Sort sort) {
+  if (operation.atomic == ttir::Atomic::Add) return Op::Sum;
+  if (sort == Sort::Real && operation.atomic == ttir::Atomic::Max) return Op::BigMax;
+  if (sort == Sort::Real && operation.atomic == ttir::Atomic::Min) return Op::BigMin;
+  throw Unsupported("an atomic other than a sum, or the maximum or minimum of floats", operation.where);
+}
+
+}  // namespace
+
+std::vector<std::pair<Access, Term>> Summariser::accesses(const ttir::Operation& operation, const Tile& pointer,
+                                                          Term mask) {
+  const ttir::Type& pointers = type(operation.operands[0]);
+  const Shape& shape = pointers.shape;
+  const bool is_load = operation.code == ttir::Code::Load;
+  // A wrapped integer can bring a dead lane to life, so the mask has to be defined in every lane.
+  mask = settled(mask, facts_in(shape), "a mask", operation.where);
+  const Term chosen = settled(pointer.buffer, facts_in(shape).assume(mask), "an address", operation.where);
+  Terms buffers;
+  collect_buffers(chosen, buffers);
+
+  std::vector<std::pair<Access, Term>> result;
+  for (const Term index : buffers) {
+    const Term live = mask && eq(chosen, index);
+    const algebra::Facts facts = facts_in(shape).assume(live);
+    Access access{.buffer = static_cast<std::size_t>(index.value().to_int().value_or(0)),
+                  .variables = path_.variables,
+                  .guard = path_.guard && lanes_in_range(shape) && live,
+                  .address = algebra::simplify(settled(pointer.term, facts, "an address", operation.where), facts),
+                  .where = operation.where,
+                  .program = path_.program,
+                  .regions = path_.regions,
+                  .lane = path_.lane.is_null() ? lane_position(shape) : path_.lane,
+                  .lanes = lane_count(shape),
+                  .order = position_,
+                  .steps = path_.steps};
+    for (const Term variable : lane_variables(shape)) access.variables.push_back(variable);
+    const program::Buffer& buffer = memory_.buffer(access.buffer);
+    if (!same_representation(pointers.dtype, buffer.dtype))
+      throw Unsupported("an access to a tensor as another type", operation.where);
+    const std::string what = is_load ? "the load" : "the store";
+    if (ledger_.require(in_range(access.address, buffer.size), facts,
+                        doubt(Fault::OutOfBounds, what + " may be out of bounds", operation.where))) {
+      ledger_.remark(Remark::Kind::Obligation, what + " is in bounds, and no integer in it wraps: 0 <= {} < {}",
+                     {access.address, buffer.size}, operation.where);
+    }
+    result.emplace_back(std::move(access), live);
+  }
+  return result;
+}
+
+Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
+  const ttir::Type& loaded = type(operation.results[0]);
+  if (loaded.pointer) throw Unsupported("a load of pointers", operation.where);
+  const auto as_loaded = [&](Term value) { return loaded.dtype == DType::Bool ? !eq(value, 0) : value; };
+  const Sort sort = sort_of(loaded.dtype);
+  const Doubt unset = doubt(Fault::Uninitialised, "a masked load without `other`", operation.where);
+  const Term zero = sort == Sort::Real ? real(0) : Term(0);
+  Term value;
+  if (operands.size() > 2) {
+    value = operands[2].term;
+  } else {
+    value = as_loaded(options_.semantics.masked_zero ? zero : arbitrary(sort, loaded.shape, unset));
+  }
+  for (auto& [access, live] :
+       accesses(operation, operands[0], operands.size() > 1 ? operands[1].term : boolean(true))) {
+    Term read = memory_.read(access.buffer, access.address);
+    if (memory_.is_written(access.buffer)) read = algebra::simplify(read, facts_in(loaded.shape).assume(live));
+    value = ite(live, as_loaded(read), value);
+    trace_.loads.push_back(std::move(access));
+  }
+  return value;
+}
+
+void Summariser::store(const ttir::Operation& operation, const Tiles& operands) {
+  const ttir::Type& stored = type(operation.operands[1]);
+  if (stored.pointer) throw Unsupported("a store of pointers", operation.where);
+  for (auto& [access, live] :
+       accesses(operation, operands[0], operands.size() > 2 ? operands[2].term : boolean(true))) {
+    const DType dtype = memory_.buffer(access.buffer).dtype;
+    Integers numbers = integers(stored.shape, operation.where);
+    access.value = operands[1].term;
+    if (stored.dtype == DType::Bool || dtype == DType::U8)
+      access.value = numbers.as_unsigned(access.value, stored.dtype);
+    if (!is_float(dtype)) access.value = numbers.checked(access.value, dtype);
+    if (operation.code == ttir::Code::Atomic) access.gather = gathering(operation, access.value.sort());
+    memory_.write(
+        trace_.writes.emplace_back(std::make_shared<Memory::Write>(std::move(access), host_facts_, options_.patterns)));
+  }
+}
+
+}  // namespace trilift::verify

@@ -1,0 +1,208 @@
+// Program ids and loop counters that a kernel decodes with `//` and `%` are re-indexed before anything else is
+// executed, so that the rest of the region is summarised over the decoded indices, and its addresses stay small.
+
+#include <algorithm>
+#include <set>
+
+#include "algebra/integers/reindex.h"
+#include "algebra/prove.h"
+#include "algebra/reals/special_values.h"
+#include "algebra/simplify.h"
+#include "term/traverse.h"
+#include "verify/kernel/summariser.h"
+
+namespace trilift::verify {
+namespace {
+
+using ttir::Code;
+
+constexpr int kMostSplits = 3;
+
+bool is_integer_arithmetic(Code code) {
+  return code <= Code::Splat || (code >= Code::AddI && code <= Code::CmpI) || code == Code::Select ||
+         (code >= Code::ExtSI && code <= Code::TruncI);
+}
+
+void collect_uses(const ttir::Operation& operation, std::set<ttir::ValueId>& used) {
+  used.insert(operation.operands.begin(), operation.operands.end());
+  for (const ttir::Region& region : operation.regions) {
+    used.insert(region.yields.begin(), region.yields.end());
+    for (const ttir::Operation& inner : region.operations) collect_uses(inner, used);
+  }
+}
+
+std::size_t quotients_of(const Terms& variables, const Terms& terms) {
+  std::set<Term, TermOrder> found;
+  for (const Term term : terms) {
+    visit(term, [&](Term part) {
+      if (part.is(Op::FloorDiv) && part[0].mentions_any(variables)) found.insert(part);
+      return part.contains(Op::FloorDiv);
+    });
+  }
+  return found.size();
+}
+
+/// A choice that is a minimum in disguise, such as the height of the last group of tiles, as that minimum.
+Term as_minimum(Term value, const algebra::Facts& facts) {
+  const algebra::Parts parts = algebra::split(value, facts);
+  const Term choice = parts.value;
+  if (!choice.is(Op::Ite) || !choice[0].is(Op::NonNegative) || !algebra::holds_quickly(!parts.undefined, facts))
+    return value;
+  for (const auto& [test, small, large] :
+       {std::tuple(choice[0], choice[1], choice[2]), std::tuple(!choice[0], choice[2], choice[1])}) {
+    for (const Term other : {large - 1 - test[0], large - test[0]}) {
+      if (algebra::holds_quickly(eq(small, other), facts.assume(test))) return minimum(large, other);
+    }
+  }
+  return value;
+}
+
+/// Whether the condition tests only ids that have a handful of values, as when a grid's axis picks a tensor.
+bool picks_among_few(Term condition, const Terms& ids, const algebra::Facts& facts) {
+  return condition.mentions_any(ids) && std::ranges::all_of(ids, [&](Term id) {
+           return !condition.mentions(id) || facts.range(id).upper - facts.range(id).lower <= kMostSplits;
+         });
+}
+
+}  // namespace
+
+void Summariser::separate_lanes() {
+  Shape shape;
+  for (const ttir::Type& value : kernel_.types) {
+    if (shape.empty()) shape = value.shape;
+    if (!value.shape.empty() && value.shape != shape) return;
+  }
+  bool divides = false;
+  const auto is_lanewise = [&](const ttir::Region& region, const auto& self) -> bool {
+    return std::ranges::all_of(region.operations, [&](const ttir::Operation& operation) {
+      const Code code = operation.code;
+      const bool on_tiles = !operation.operands.empty() && !type(operation.operands[0]).shape.empty();
+      divides = divides || (code >= Code::DivSI && code <= Code::RemUI && on_tiles);
+      const bool crosses = (code >= Code::Broadcast && code <= Code::Gather) ||
+                           (code >= Code::Dot && code <= Code::Scan) || code == Code::Barrier;
+      // Each lane would repeat a scalar store.
+      if (crosses || ((code == Code::Store || code == Code::Atomic) && !on_tiles)) return false;
+      return std::ranges::all_of(operation.regions, [&](const ttir::Region& inner) { return self(inner, self); });
+    });
+  };
+  if (shape.size() != 1 || !is_lanewise(kernel_.body, is_lanewise) || !divides) return;
+  for (ttir::Type& value : kernel_.types) value.shape.clear();
+  path_.lane = program_id(3);
+  path_.variables.push_back(path_.lane);
+  path_.guard = path_.guard && in_range(path_.lane, shape[0]);
+  path_.facts = host_facts_.assume(path_.guard);
+}
+
+void Summariser::decode(const ttir::Region& region, int splits) {
+  const Prelude prelude = execute_prelude(region);
+  if (prelude.choice.is_null() || splits == kMostSplits) {
+    reindex_path(prelude.indices);
+    execute_rest(region, prelude.executed);
+    return;
+  }
+  const Tiles values = values_;
+  for (const Term outcome : {prelude.choice, !prelude.choice}) {
+    const Path outside = enter(algebra::simplify(outcome, path_.facts), {});
+    decode(region, splits + 1);
+    path_ = outside;
+    values_ = values;
+  }
+}
+
+Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
+  std::vector<bool> executed;
+  Terms choices;
+  std::set<ttir::ValueId> later;
+  std::set<ttir::ValueId> used;
+  std::vector<ttir::ValueId> indices = region.arguments;
+  for (const ttir::Operation& operation : region.operations) {
+    const auto is_ready = [&](ttir::ValueId id) {
+      return !later.contains(id) && type(id).shape.empty() && !type(id).pointer && !is_float(type(id).dtype);
+    };
+    executed.push_back(is_integer_arithmetic(operation.code) && std::ranges::all_of(operation.operands, is_ready) &&
+                       is_ready(operation.results.at(0)));
+    if (executed.back()) {
+      values_[operation.results[0]] = execute(operation, values_of(operation.operands)).at(0);
+      Term& result = values_[operation.results[0]].term;
+      const bool may_be_minimum =
+          operation.code == Code::Select && result.sort() == Sort::Int && !result.involves_reals();
+      if (may_be_minimum && result.mentions_any(path_.variables)) result = as_minimum(result, path_.facts);
+      const auto moves = [this](Term arm) { return arm.contains(Op::FloorDiv) && arm.mentions_any(path_.variables); };
+      if (may_be_minimum && result.is(Op::Ite) &&
+          (picks_among_few(result[0], path_.variables, path_.facts) ||
+           (path_.lane.is_null() && moves(result[1]) && moves(result[2]))))
+        choices.push_back(result[0]);
+      indices.push_back(operation.results[0]);
+    } else {
+      const auto is_index = [this](ttir::ValueId id) { return type(id).pointer || !is_float(type(id).dtype); };
+      if (operation.code == Code::If && is_ready(operation.operands[0]) &&
+          std::ranges::any_of(operation.results, is_index))
+        choices.push_back(values_[operation.operands[0]].term);
+      later.insert(operation.results.begin(), operation.results.end());
+
+      collect_uses(operation, used);
+    }
+  }
+  std::erase_if(indices, [&](ttir::ValueId id) {
+    const Term term = values_[id].term;
+    return !used.contains(id) || term.involves_reals() || (term.sort() == Sort::Bool && !term.contains(Op::FloorDiv)) ||
+           !type(id).shape.empty() || !term.mentions_any(path_.variables);
+  });
+  for (const Term choice : choices) {
+    if (choice.involves_reals()) continue;
+    const Term open = algebra::simplify(algebra::split(choice, path_.facts).value, path_.facts);
+    if (open.mentions_any(path_.variables) && !open.contains(Op::Load)) return {executed, indices, open};
+  }
+  // A branch within a branch tests the same few programs further.
+  for (const Term variable : choices.empty() ? Terms() : path_.variables) {
+    const algebra::Interval range = path_.facts.range(variable);
+    const auto first = algebra::bound_term(range.lower);
+    if (first && range.upper > range.lower && range.upper - range.lower < kMostSplits &&
+        std::ranges::any_of(choices, [variable](Term choice) { return choice.mentions(variable); }))
+      return {executed, indices, eq(variable, *first)};
+  }
+  return {executed, indices};
+}
+
+void Summariser::reindex_path(std::vector<ttir::ValueId> indices) {
+  Terms subjects;
+  for (const Tile& index : values_of(indices)) subjects.push_back(index.term);
+  const std::size_t before = quotients_of(path_.variables, subjects);
+  if (before == 0 || path_.guard.involves_reals()) return;
+
+  subjects.clear();
+  std::erase_if(indices, [&](ttir::ValueId id) {
+    const algebra::Parts parts = algebra::split(values_[id].term, path_.facts);
+    if (!algebra::holds_quickly(!parts.undefined, path_.facts)) return true;
+    subjects.push_back(parts.value);
+    return false;
+  });
+  const algebra::Domain domain = algebra::reindex(
+      {.variables = path_.variables, .guard = path_.guard, .subjects = subjects, .passengers = path_.variables},
+      host_facts_);
+  if (domain.variables.size() > kMostDigits || quotients_of(domain.variables, domain.subjects) >= before) return;
+
+  Terms digits;
+  for (std::size_t i = 0; i < domain.variables.size(); ++i) digits.push_back(grid_digit(path_.loops, i));
+  const auto named = [&](Term term) { return substitute(term, domain.variables, digits); };
+  Substitution old_variables;
+  for (std::size_t i = 0; i < path_.variables.size(); ++i)
+    old_variables[path_.variables[i]] = named(domain.passengers[i]);
+  const auto restate = [&old_variables](Term& term) {
+    if (!term.is_null()) term = substitute(term, old_variables);
+  };
+  for (Tile& value : values_) {
+    restate(value.term);
+    restate(value.buffer);
+  }
+  for (Term& id : path_.program) restate(id);
+  restate(path_.lane);
+  for (auto& [position, counter] : path_.regions) restate(counter);
+  for (std::size_t i = 0; i < indices.size(); ++i) values_[indices[i]].term = named(domain.subjects[i]);
+  path_.variables = digits;
+  path_.guard = named(domain.guard);
+  path_.facts = host_facts_.assume(path_.guard);
+  path_.steps.insert(path_.steps.end(), domain.steps.begin(), domain.steps.end());
+}
+
+}  // namespace trilift::verify

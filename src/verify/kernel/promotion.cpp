@@ -1,0 +1,169 @@
+#include "verify/kernel/promotion.h"
+
+#include <algorithm>
+#include <map>
+#include <set>
+#include <utility>
+
+namespace trilift::verify {
+namespace {
+
+using ttir::Code;
+using ttir::Operation;
+using ttir::ValueId;
+
+bool is_access(const Operation& operation) { return operation.code >= Code::Load && operation.code <= Code::Atomic; }
+
+/// The operand of an access that is its mask, if it has one.
+std::optional<ValueId> mask_of(const Operation& access) {
+  const std::size_t place = access.code == Code::Load ? 1 : 2;
+  return access.operands.size() > place ? std::optional(access.operands[place]) : std::nullopt;
+}
+
+class Promoter {
+ public:
+  explicit Promoter(const program::Launch& launch) : kernel_(*launch.kernel) {
+    for (std::size_t i = 0; i < launch.arguments.size(); ++i) {
+      if (const auto& buffer = launch.arguments[i].buffer) buffers_[kernel_.body.arguments.at(i)] = *buffer;
+    }
+  }
+
+  ttir::Kernel run() {
+    rewrite(kernel_.body);
+    return std::move(kernel_);
+  }
+
+ private:
+  void inherit_buffer(ValueId to, ValueId from) {
+    if (const auto known = buffers_.find(from); known != buffers_.end()) buffers_[to] = known->second;
+  }
+
+  void rewrite(ttir::Region& region) {
+    std::vector<Operation> done;
+    for (Operation& operation : region.operations) {
+      const bool moves_pointer = operation.code == Code::AddPtr || operation.code == Code::Copy ||
+                                 (operation.code >= Code::Splat && operation.code <= Code::Transpose);
+      if (moves_pointer) inherit_buffer(operation.results[0], operation.operands[0]);
+      // The summary refuses a carried pointer that changes its buffer.
+      for (std::size_t i = 3; operation.code == Code::For && i < operation.operands.size(); ++i)
+        inherit_buffer(operation.regions[0].arguments[i - 2], operation.operands[i]);
+      for (ttir::Region& inner : operation.regions) rewrite(inner);
+      std::vector<Operation> after;
+      while (operation.code == Code::For && promote_one(operation, done, after)) {
+      }
+      done.push_back(std::move(operation));
+      done.insert(done.end(), after.begin(), after.end());
+    }
+    region.operations = std::move(done);
+  }
+
+  /// How many accesses in the region may touch the buffer.
+  [[nodiscard]] std::size_t accesses_to(std::size_t buffer, const ttir::Region& region) const {
+    std::size_t count = 0;
+    for (const Operation& operation : region.operations) {
+      const auto known = is_access(operation) ? buffers_.find(operation.operands[0]) : buffers_.end();
+      if (is_access(operation) && (known == buffers_.end() || known->second == buffer)) ++count;
+      for (const ttir::Region& inner : operation.regions) count += accesses_to(buffer, inner);
+    }
+    return count;
+  }
+
+  static std::set<ValueId> varying_in(const ttir::Region& body) {
+    std::set<ValueId> varying(body.arguments.begin(), body.arguments.end());
+    for (const Operation& operation : body.operations) {
+      if (operation.code >= Code::Load ||
+          std::ranges::any_of(operation.operands, [&](auto id) { return varying.contains(id); }))
+        varying.insert(operation.results.begin(), operation.results.end());
+    }
+    return varying;
+  }
+
+  bool promote_one(Operation& loop, std::vector<Operation>& before, std::vector<Operation>& after) {
+    const ttir::Region& body = loop.regions[0];
+    const std::set<ValueId> varying = varying_in(body);
+    for (const Operation& store : body.operations) {
+      if (store.code != Code::Store || varying.contains(store.operands[0]) || !buffers_.contains(store.operands[0]))
+        continue;
+      const auto mask = mask_of(store);
+      if ((mask && varying.contains(*mask)) || kernel_.types[store.operands[1]].pointer) continue;
+      const auto same_cells = std::ranges::count_if(body.operations, [&](const Operation& other) {
+        return (other.code == Code::Load || other.code == Code::Store) && other.operands[0] == store.operands[0] &&
+               mask_of(other) == mask;
+      });
+      if (std::cmp_not_equal(same_cells, accesses_to(buffers_.at(store.operands[0]), body))) continue;
+      promote(loop, Operation(store), varying, before, after);
+      return true;
+    }
+    return false;
+  }
+
+  ValueId new_value(const ttir::Type& type) {
+    kernel_.types.push_back(type);
+    kernel_.names.emplace_back();
+    return static_cast<ValueId>(kernel_.types.size() - 1);
+  }
+
+  ValueId emit(std::vector<Operation>& into, Operation operation, const ttir::Type& type) {
+    operation.results = {new_value(type)};
+    return into.emplace_back(std::move(operation)).results[0];
+  }
+
+  void promote(Operation& loop, const Operation& store, const std::set<ValueId>& varying,
+               std::vector<Operation>& before, std::vector<Operation>& after) {
+    const ValueId pointer = store.operands[0];
+    const ttir::Type type = kernel_.types[store.operands[1]];
+    ttir::Region& body = loop.regions[0];
+    ValueId held = body.arguments.emplace_back(new_value(type));
+    kernel_.names[held] = "the stored value";
+    std::optional<Location> first_load;
+    std::vector<Operation> kept;
+    for (Operation& operation : body.operations) {
+      if (!is_access(operation) || operation.operands[0] != pointer) {
+        const bool steady = operation.code < Code::Load && !varying.contains(operation.results.at(0));
+        (steady ? before : kept).push_back(std::move(operation));
+      } else if (operation.code == Code::Store) {
+        const auto mask = mask_of(operation);
+        held = mask ? emit(kept, {Code::Select, {*mask, operation.operands[1], held}}, type) : operation.operands[1];
+      } else {
+        first_load = first_load.value_or(operation.where);
+        const auto mask = mask_of(operation);
+        std::vector<ValueId> operands{held};
+        if (mask) {
+          const bool has_other = operation.operands.size() > 2;
+          operands = {
+              *mask, held,
+              has_other ? operation.operands[2] : emit(kept, {.code = Code::Poison, .where = operation.where}, type)};
+        }
+        kept.push_back({mask ? Code::Select : Code::Copy, operands, operation.results, {}, operation.where});
+      }
+    }
+    body.operations = std::move(kept);
+    body.yields.push_back(held);
+
+    // A loop that does not run touches nothing.
+    const ttir::Type lanes{DType::Bool, false, type.shape};
+    ValueId live = emit(before,
+                        {.code = Code::CmpI,
+                         .operands = {loop.operands[0], loop.operands[1]},
+                         .where = loop.where,
+                         .comparison = ttir::Comparison::Less},
+                        {DType::Bool});
+    live = emit(before, {.code = Code::Splat, .operands = {live}}, lanes);
+    if (const auto mask = mask_of(store)) live = emit(before, {.code = Code::AndI, .operands = {live, *mask}}, lanes);
+    loop.operands.push_back(
+        first_load ? emit(before, {.code = Code::Load, .operands = {pointer, live}, .where = *first_load}, type)
+                   : emit(before, {.code = Code::Poison, .where = store.where}, type));
+    loop.results.push_back(new_value(type));
+    after.push_back({.code = Code::Store, .operands = {pointer, loop.results.back(), live}, .where = store.where});
+  }
+
+  ttir::Kernel kernel_;
+  /// For each pointer whose buffer is plain from the text.
+  std::map<ValueId, std::size_t> buffers_;
+};
+
+}  // namespace
+
+ttir::Kernel promote_stores(const program::Launch& launch) { return Promoter(launch).run(); }
+
+}  // namespace trilift::verify

@@ -1,0 +1,258 @@
+#include "verify/kernel/summariser.h"
+
+#include "algebra/constants.h"
+#include "algebra/simplify.h"
+#include "verify/kernel/promotion.h"
+
+namespace trilift::verify {
+
+namespace {
+
+using ttir::Code;
+
+Sort sort_in_kernel(const ttir::Type& type) {
+  if (type.pointer) return Sort::Int;
+  return type.dtype == DType::Bool ? Sort::Bool : sort_of(type.dtype);
+}
+
+Term parameter(Term value, const ttir::Type& type) {
+  if (sort_in_kernel(type) == Sort::Real) return to_real(value);
+  if (sort_in_kernel(type) == Sort::Bool) return value.sort() == Sort::Bool ? value : !eq(value, 0);
+  return value.sort() == Sort::Bool ? ite(value, 1, 0) : value;
+}
+
+Term compare_floats(const ttir::Operation& operation, Term a, Term b) {
+  if (operation.unordered && operation.comparison == ttir::Comparison::NotEqual) return !eq(a, b);
+  const Term ordered = compare_ordered(operation.comparison, a, b);
+  return operation.unordered ? ordered || !eq(a, a) || !eq(b, b) : ordered;
+}
+
+}  // namespace
+
+Summariser::Summariser(const program::Launch& launch, std::size_t step, const Options& options,
+                       const algebra::Facts& facts, Memory& memory, Ledger& ledger)
+    : launch_(launch),
+      kernel_(promote_stores(launch)),
+      step_(step),
+      options_(options),
+      host_facts_(facts),
+      memory_(memory),
+      ledger_(ledger),
+      path_{{}, boolean(true), facts},
+      values_(kernel_.types.size()) {
+  for (std::size_t axis = 0; axis < launch.grid.size(); ++axis) {
+    path_.program.push_back(launch.grid[axis].is_number(1) ? Term(0) : program_id(axis));
+    if (path_.program.back().is(Op::Variable)) path_.variables.push_back(path_.program.back());
+    path_.guard = path_.guard && in_range(path_.program.back(), launch.grid[axis]);
+  }
+  path_.facts = facts.assume(path_.guard);
+}
+
+void Summariser::run() {
+  Tiles arguments;
+  for (std::size_t i = 0; i < launch_.arguments.size(); ++i) {
+    const auto& [buffer, value] = launch_.arguments[i];
+    arguments.push_back({parameter(value, type(kernel_.body.arguments.at(i))),
+                         buffer ? Term(static_cast<std::int64_t>(*buffer)) : Term()});
+  }
+  if (options_.patterns) separate_lanes();
+  perform(kernel_.body, arguments);
+  check_races(trace_, host_facts_, ledger_, step_);
+}
+
+Doubt Summariser::doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const {
+  return {.fault = fault, .message = std::move(message), .where = where, .step = step_, .programs = {path_.program}};
+}
+
+Term Summariser::arbitrary(Sort sort, const Shape& shape, const Doubt& reason) {
+  Terms identity = lane_variables(shape);
+  identity.insert(identity.end(), path_.variables.begin(), path_.variables.end());
+  identity.insert(identity.end(), {Term(static_cast<std::int64_t>(step_)), Term(++arbitraries_)});
+  return ledger_.unknown(sort, reason, std::move(identity));
+}
+
+Term Summariser::settled(Term term, const algebra::Facts& facts, const char* role, const Location& where) {
+  if (has_real_placeholder(term)) return term;
+  return ledger_.require_defined(term, facts, doubt(std::nullopt, role, where));
+}
+
+Summariser::Tiles Summariser::values_of(const std::vector<ttir::ValueId>& ids) const {
+  Tiles tiles;
+  for (const ttir::ValueId id : ids) tiles.push_back(values_[id]);
+  return tiles;
+}
+
+void Summariser::execute_rest(const ttir::Region& region, const std::vector<bool>& executed) {
+  for (std::size_t index = 0; index < region.operations.size(); ++index) {
+    if (executed[index]) continue;
+    const ttir::Operation& operation = region.operations[index];
+    ++position_;
+    const Tiles results = execute(operation, values_of(operation.operands));
+    for (std::size_t i = 0; i < operation.results.size(); ++i) values_[operation.results[i]] = results.at(i);
+  }
+}
+
+Summariser::Tiles Summariser::execute(const ttir::Region& region, const Tiles& arguments) {
+  for (std::size_t i = 0; i < region.arguments.size(); ++i) values_[region.arguments[i]] = arguments.at(i);
+  execute_rest(region, std::vector<bool>(region.operations.size()));
+  return values_of(region.yields);
+}
+
+void Summariser::perform(const ttir::Region& region, const Tiles& arguments) {
+  const Tiles outside = values_;
+  for (std::size_t i = 0; i < region.arguments.size(); ++i) values_[region.arguments[i]] = arguments.at(i);
+  // A placeholder stands for a value at the iteration that an enclosing loop's own counter names.
+  if (options_.patterns && !ledger_.rehearsing()) {
+    decode(region, 0);
+  } else {
+    execute_rest(region, std::vector<bool>(region.operations.size()));
+  }
+  values_ = outside;
+}
+
+Summariser::Path Summariser::enter(Term condition, Term counter) {
+  Path outside = path_;
+  path_.guard = path_.guard && condition;
+  path_.facts = path_.facts.assume(condition);
+  path_.regions.emplace_back(++position_, counter);
+  if (!counter.is_null()) {
+    path_.variables.push_back(counter);
+    ++path_.loops;
+  }
+  return outside;
+}
+
+Summariser::Tiles Summariser::execute_if(Term condition, const ttir::Region& region, const Tiles& arguments,
+                                         Term counter) {
+  const Path outside = enter(condition, counter);
+  Tiles results = execute(region, arguments);
+  path_ = outside;
+  return results;
+}
+
+void Summariser::perform_if(Term condition, const ttir::Region& region, const Tiles& arguments, Term counter) {
+  const Path outside = enter(condition, counter);
+  perform(region, arguments);
+  path_ = outside;
+}
+
+Summariser::Tiles Summariser::branch(const ttir::Operation& operation, Term condition) {
+  const Term taken = algebra::simplify(settled(condition, path_.facts, "a branch", operation.where), path_.facts);
+  if (taken.is_true() || taken.is_false()) {
+    const ttir::Region& region = operation.regions[taken.is_true() ? 0 : 1];
+    if (!operation.results.empty()) return execute(region, {});
+    const Path outside = path_;
+    perform(region, {});
+    path_ = outside;
+    return {};
+  }
+  if (operation.results.empty()) {
+    perform_if(taken, operation.regions[0], {});
+    perform_if(!taken, operation.regions[1], {});
+    return {};
+  }
+  Tiles results = execute_if(taken, operation.regions[0], {});
+  const Tiles otherwise = execute_if(!taken, operation.regions[1], {});
+  for (std::size_t i = 0; i < results.size(); ++i) results[i] = choose(taken, results[i], otherwise[i]);
+  return results;
+}
+
+Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& operands) {
+  const ttir::Type& result = type(operation.results.at(0));
+  const ttir::Type& source = type(operation.operands.empty() ? operation.results[0] : operation.operands[0]);
+  Terms terms;
+  for (const Tile& operand : operands) terms.push_back(operand.term);
+  const auto whole = [&](Term rounded) {
+    return ite(apply(Op::Abs, {terms[0]}) < infinity(), to_real(rounded), terms[0]);
+  };
+  switch (operation.code) {
+    case Code::Constant:
+      if (is_float(result.dtype)) return {algebra::recover_constant(operation.real, result.dtype)};
+      return {result.dtype == DType::Bool ? boolean(operation.integer != 0) : Term(operation.integer)};
+    case Code::Poison:
+      if (result.pointer) throw Unsupported("an undefined pointer", operation.where);
+      return {arbitrary(sort_in_kernel(result), result.shape,
+                        doubt(program::Fault::Uninitialised, "an undefined value", operation.where))};
+    case Code::ProgramId:
+      return {path_.program.at(operation.axis)};
+    case Code::NumPrograms:
+      return {launch_.grid.at(operation.axis)};
+    case Code::MakeRange:
+      return {(path_.lane.is_null() ? lane_position(result.shape) : path_.lane) + operation.integer};
+    case Code::Real:
+      return {trilift::apply(operation.op, terms)};
+    case Code::FloorF:
+      return {whole(apply(Op::Floor, {terms[0]}))};
+    case Code::CeilF:
+      return {whole(-apply(Op::Floor, {-terms[0]}))};
+    case Code::CmpF:
+      return {compare_floats(operation, terms[0], terms[1])};
+    case Code::Select:
+      return choose(terms[0], operands[1], operands[2]);
+    case Code::Copy:
+      return operands[0];
+    case Code::AddPtr:
+      return {terms[0] + integers(result.shape, operation.where).as_signed(terms[1], type(operation.operands[1]).dtype),
+              operands[0].buffer};
+    case Code::Gather: {
+      Terms indices = lane_indices(result.shape);
+      const Term index = integers(result.shape, operation.where).as_signed(terms[1], type(operation.operands[1]).dtype);
+      indices[operation.axis] = index;
+      const Term outside = arbitrary(terms[0].sort(), result.shape,
+                                     doubt(program::Fault::OutOfBounds, "a gather outside its tile", operation.where));
+      if (source.pointer) throw Unsupported("a gather of pointers", operation.where);
+      return {ite(in_range(index, source.shape[operation.axis]), at(terms[0], indices), outside)};
+    }
+    default:
+      break;
+  }
+  const Term value =
+      source.pointer ? Term()
+                     : integers(result.shape, operation.where).operate(operation, terms, source.dtype, result.dtype);
+  if (value.is_null()) throw Unsupported("an operation that has no summary", operation.where);
+  return {value};
+}
+
+Summariser::Tiles Summariser::execute(const ttir::Operation& operation, const Tiles& operands) {
+  switch (operation.code) {
+    case Code::Load:
+      return {{load(operation, operands)}};
+    case Code::Store:
+      store(operation, operands);
+      return {};
+    case Code::Atomic:
+      store(operation, operands);
+      return {{arbitrary(operands[1].term.sort(), type(operation.operands[1]).shape,
+                         doubt(program::Fault::Race, "the value that an atomic returns", operation.where))}};
+    case Code::Dot:
+      return {{dot(operation, operands)}};
+    case Code::Reduce:
+    case Code::Scan:
+      return reduce(operation, operands);
+    case Code::For:
+      return for_loop(operation, operands);
+    case Code::While:
+      return while_loop(operation, operands);
+    case Code::If:
+      return branch(operation, operands[0].term);
+    case Code::Barrier:
+      trace_.barriers.push_back({.regions = path_.regions, .order = position_});
+      return {};
+    case Code::Assert:
+      return {};
+    case Code::Assume:
+    case Code::Hint:
+      check_hint(operation, operands[0].term);
+      return {};
+    default:
+      break;
+  }
+  if (!operands.empty()) {
+    Tiles moved =
+        rearrange(operation, operands, type(operation.operands[0]).shape, type(operation.results.at(0)).shape);
+    if (!moved.empty()) return moved;
+  }
+  return {elementwise(operation, operands)};
+}
+
+}  // namespace trilift::verify

@@ -1,0 +1,128 @@
+#pragma once
+
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "algebra/integers/facts.h"
+#include "program/program.h"
+#include "verify/invariants.h"
+#include "verify/kernel/integers.h"
+#include "verify/kernel/tile.h"
+#include "verify/ledger.h"
+#include "verify/memory.h"
+#include "verify/races.h"
+
+namespace trilift::verify {
+
+/// Executes a kernel once, with symbolic program ids, loop counters and lanes, applying its writes to memory and
+/// discharging its obligations. The cost depends on neither the size of a tile nor that of a tensor.
+class Summariser {
+ public:
+  Summariser(const program::Launch& launch, std::size_t step, const Options& options, const algebra::Facts& facts,
+             Memory& memory, Ledger& ledger);
+  void run();
+
+ private:
+  using Tiles = std::vector<Tile>;
+
+  /// Which programs and iterations reach the operation at hand.
+  struct Path {
+    Terms variables;
+    Term guard;
+    algebra::Facts facts;
+    std::vector<std::pair<int, Term>> regions;
+    std::size_t loops = 0;
+    Terms program;                   ///< The three ids.
+    std::vector<std::string> steps;  ///< How the variables were re-indexed.
+    Term lane;                       ///< Null, unless each lane runs as a program of its own.
+  };
+
+  // summariser.cpp
+  [[nodiscard]] Tiles values_of(const std::vector<ttir::ValueId>& ids) const;
+  Tiles execute(const ttir::Region& region, const Tiles& arguments);
+  /// Executes the region for its effects alone, which leaves it free to change the path's variables.
+  void perform(const ttir::Region& region, const Tiles& arguments);
+  void execute_rest(const ttir::Region& region, const std::vector<bool>& executed);
+  /// Narrows the path to where the condition holds, as the body of a loop if there is a counter. Returns the old path.
+  Path enter(Term condition, Term counter);
+  Tiles execute_if(Term condition, const ttir::Region& region, const Tiles& arguments, Term counter = {});
+  void perform_if(Term condition, const ttir::Region& region, const Tiles& arguments, Term counter = {});
+  Tiles execute(const ttir::Operation& operation, const Tiles& operands);
+  Tile elementwise(const ttir::Operation& operation, const Tiles& operands);
+  Tiles branch(const ttir::Operation& operation, Term condition);
+  /// The value of a mask, a bound or an address, which has to be defined wherever the facts hold.
+  Term settled(Term term, const algebra::Facts& facts, const char* role, const Location& where);
+  [[nodiscard]] const ttir::Type& type(ttir::ValueId value) const { return kernel_.types[value]; }
+  [[nodiscard]] algebra::Facts facts_in(const Shape& shape) const { return path_.facts.assume(lanes_in_range(shape)); }
+  [[nodiscard]] Integers integers(const Shape& shape, const Location& where) const {
+    return {facts_in(shape), ledger_, where};
+  }
+  [[nodiscard]] Doubt doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const;
+
+  /// A value of which nothing is known, and which may differ in each lane, program and iteration.
+  Term arbitrary(Sort sort, const Shape& shape, const Doubt& reason);
+
+  // summarise_grid.cpp
+  /// A region's arithmetic on scalar integers, which can be executed before the rest.
+  struct Prelude {
+    std::vector<bool> executed;          ///< By operation.
+    std::vector<ttir::ValueId> indices;  ///< The results that the rest uses, and that depend on the path's variables.
+    Term choice;                         ///< A condition on those variables that picks pointers or sizes, or null.
+  };
+  /// Makes the lane one of the path's variables, and every tile a scalar, if the kernel decodes its lanes' positions
+  /// and no lane sees another.
+  void separate_lanes();
+  Prelude execute_prelude(const ttir::Region& region);
+  /// Executes the region, whose arguments are set, over variables that suit the results of its prelude.
+  void decode(const ttir::Region& region, int splits);
+  void reindex_path(std::vector<ttir::ValueId> indices);
+
+  // summarise_accesses.cpp
+  /// One access for each buffer that the pointers may point into, with its bounds checked.
+  std::vector<std::pair<Access, Term>> accesses(const ttir::Operation& operation, const Tile& pointer, Term mask);
+  Term load(const ttir::Operation& operation, const Tiles& operands);
+  void store(const ttir::Operation& operation, const Tiles& operands);
+
+  // summarise_hints.cpp
+  void check_hint(const ttir::Operation& operation, Term operand);
+
+  // summarise_reductions.cpp
+  Term dot(const ttir::Operation& operation, const Tiles& operands);
+  Tiles reduce(const ttir::Operation& operation, const Tiles& operands);
+
+  // summarise_loops.cpp
+  /// A loop's body, and its arguments as a function of the carried values.
+  struct Body {
+    const ttir::Region* region;
+    std::function<Tiles(Term iteration, const Tiles&)> arguments;
+    Term runs;  ///< Whether the iteration numbered by the loop's counter takes place.
+    bool peeled = false;
+  };
+  Tiles for_loop(const ttir::Operation& operation, const Tiles& operands);
+  Tiles while_loop(const ttir::Operation& operation, const Tiles& operands);
+  [[nodiscard]] Loop begin_loop(const ttir::Operation& operation, const std::vector<ttir::ValueId>& values,
+                                const Tiles& initial, Term runs) const;
+  void rehearse(Loop& loop, const Tiles& initial, const Body& body, bool solved_reals);
+  Tiles finish_loop(Loop& loop, const Tiles& initial, const Body& body, Term trips);
+  /// Executes the first iteration on its own, and the others as a loop.
+  Tiles peel(const Loop& loop, const Tiles& initial, const Body& body, Term trips);
+  /// Executes each iteration in turn, of at most `most`.
+  Tiles unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most);
+
+  const program::Launch& launch_;
+  ttir::Kernel kernel_;
+  std::size_t step_;
+  const Options& options_;
+  algebra::Facts host_facts_;
+  Memory& memory_;
+  Ledger& ledger_;
+
+  Path path_;
+  Tiles values_;
+  Trace trace_;
+  int position_ = 0;
+  int arbitraries_ = 0;
+};
+
+}  // namespace trilift::verify

@@ -1,0 +1,161 @@
+#include "verify/run_summary.h"
+
+#include <algorithm>
+
+#include "algebra/prove.h"
+#include "algebra/reals/special_values.h"
+#include "algebra/simplify.h"
+#include "verify/kernel/integers.h"
+#include "verify/kernel/summariser.h"
+
+namespace trilift::verify {
+
+namespace {
+
+/// Whether the integer can leave a type that holds each of its operands.
+bool can_grow(Term value) {
+  switch (value.op()) {
+    case Op::Load:
+    case Op::Variable:
+    case Op::Bound:
+      return false;
+    case Op::Number:
+      return !value.value().to_int();
+    case Op::Ite:
+      return can_grow(value[1]) || can_grow(value[2]);
+    case Op::BigMin:
+    case Op::BigMax:
+      return can_grow(value[1]);
+    case Op::Min:
+    case Op::Max:
+    case Op::BitAnd:
+    case Op::BitOr:
+    case Op::BitXor:
+      return std::ranges::any_of(value.args(), can_grow);
+    default:
+      return true;
+  }
+}
+
+}  // namespace
+
+Terms axes_of(const program::View& view) {
+  Terms axes(view.shape.size());
+  for (Term& axis : axes) axis = fresh("i");
+  return axes;
+}
+
+Summary::Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger)
+    : role_(role), setting_(std::move(setting)), options_(options), ledger_(ledger), memory_(run.buffers, ledger) {
+  for (std::size_t step = 0; step < run.steps.size(); ++step) {
+    std::visit([&](const auto& kind) { run_step(kind, step); }, run.steps[step]);
+  }
+}
+
+Term Summary::host(Term term) const { return algebra::simplify(substitute(term, data_), setting_.facts); }
+
+algebra::Facts Summary::facts_at(const program::View& view, const Terms& indices) const {
+  Terms conditions;
+  for (std::size_t axis = 0; axis < indices.size(); ++axis)
+    conditions.push_back(in_range(indices[axis], host(view.shape[axis])));
+  return setting_.facts.assume(all_of(conditions));
+}
+
+Term Summary::value_at(const program::View& view, const Terms& indices) {
+  return algebra::simplify(memory_.read(view.buffer, host(view.address(indices))), facts_at(view, indices));
+}
+
+void Summary::run_step(const program::Assign& assign, std::size_t step) {
+  const algebra::Facts facts = facts_at(assign.target, assign.axes);
+  const Doubt raises{std::nullopt, "an index, a divisor or a scalar may be out of range", assign.where, {}, step};
+  if (!assign.required.is_true()) {
+    ledger_.require(ledger_.require_defined(memory_.resolve(substitute(assign.required, data_)), facts, raises), facts,
+                    raises);
+  }
+  if (role_ == Role::Target) {
+    for (const Term scalar : assign.scalars) {
+      ledger_.require(
+          host(scalar) < -least_of(DType::I64), facts,
+          {program::Fault::Overflow, "a scalar may be too large for a 64-bit integer", assign.where, {}, step});
+    }
+  }
+  Terms ranges;
+  for (std::size_t axis = 0; axis < assign.axes.size(); ++axis)
+    ranges.push_back(in_range(assign.axes[axis], host(assign.target.shape[axis])));
+  // Simplifying addresses first lets the cells that they name be found cheaply.
+  Term value = substitute(memory_.resolve(algebra::simplify(assign.value, facts)), data_);
+  // Narrower integers are wrapped by the operation's own term.
+  if (role_ == Role::Target && memory_.buffer(assign.target.buffer).dtype == DType::I64 && can_grow(assign.value))
+    value = Integers(facts, ledger_, assign.where).checked(algebra::simplify(value, facts), DType::I64);
+  const auto write = std::make_shared<Memory::Write>(Access{.buffer = assign.target.buffer,
+                                                            .variables = assign.axes,
+                                                            .guard = all_of(ranges),
+                                                            .address = host(assign.target.address(assign.axes)),
+                                                            .value = value,
+                                                            .where = assign.where},
+                                                     setting_.facts, true);
+  if (reads_from_kernel(assign.value)) derived_.push_back(write.get());
+  memory_.write(write);
+}
+
+void Summary::run_step(const program::Launch& launch, std::size_t step) {
+  program::Launch resolved = launch;
+  for (Term& extent : resolved.grid) extent = host(extent);
+  for (program::LaunchArgument& argument : resolved.arguments) argument.value = host(argument.value);
+  Summariser(resolved, step, options_, setting_.facts, memory_, ledger_).run();
+}
+
+void Summary::run_step(const program::Item& item, std::size_t step) {
+  const Term value = value_at(item.view, Terms(item.view.shape.size(), 0));
+  const Doubt unusable{std::nullopt, "a value that the wrapper reads", item.where, {}, step};
+  ledger_.require_defined(value, setting_.facts, unusable);
+  const algebra::Parts parts = algebra::split(value, setting_.facts);
+  ledger_.require(parts.undefined || parts.finite(), setting_.facts,
+                  {std::nullopt, unusable.message + " may not be finite", item.where, {}, step});
+  const Term known = algebra::simplify(parts.value, setting_.facts, algebra::Reals::Finite);
+  data_[item.symbol] = known.sort() == Sort::Real ? algebra::known_finite(known) : known;
+  if (from_kernel(item.view)) data_from_kernels_.push_back(item.symbol);
+  // The symbol stays in conditions that also wait for another, and there the equation gives its value.
+  setting_.facts = setting_.facts.assume(apply(Op::Zero, {item.symbol - known}));
+  for (Term& condition : setting_.on_data) {
+    if (!condition.mentions(item.symbol)) continue;
+    condition = substitute(condition, item.symbol, known);
+    setting_.facts = setting_.facts.assume(algebra::simplify(condition, setting_.facts));
+  }
+}
+
+bool Summary::holds_kernel_data(std::size_t buffer, Term address, const algebra::Facts& facts) {
+  algebra::Facts unwritten = facts;
+  const auto& writes = memory_.writes(buffer);
+  for (auto write = writes.rbegin(); write != writes.rend(); ++write) {
+    const Inverse& inverse = (*write)->inverse();
+    const Term hit = algebra::simplify(exists(inverse.open, substitute(inverse.hit, cell(), address)), unwritten);
+    const bool by_kernel = !(*write)->access().program.empty() || std::ranges::count(derived_, write->get()) > 0;
+    if (by_kernel && !algebra::holds_quickly(!hit, unwritten)) return true;
+    if (hit.is_true()) break;
+    unwritten = unwritten.assume(!hit);
+  }
+  return false;
+}
+
+bool Summary::reads_from_kernel(Term term) {
+  bool found = term.mentions_any(data_from_kernels_);
+  visit(term, [&](Term part) {
+    if (part.is(Op::Load) && !found) {
+      const std::size_t buffer = memory_.index_of(part.name());
+      const Term address = fresh("address");
+      found = memory_.is_written(buffer) &&
+              holds_kernel_data(buffer, address,
+                                setting_.facts.assume(in_range(address, host(memory_.buffer(buffer).size))));
+    }
+    return !found;
+  });
+  return found;
+}
+
+bool Summary::from_kernel(const program::View& view) {
+  const Terms axes = axes_of(view);
+  return holds_kernel_data(view.buffer, host(view.address(axes)), facts_at(view, axes));
+}
+
+}  // namespace trilift::verify
