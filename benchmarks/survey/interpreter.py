@@ -25,8 +25,9 @@ from triton.runtime import interpreter
 from triton.runtime.autotuner import Autotuner
 from triton.runtime.jit import JITFunction
 
-from trilift.capture import patches, tuning
-from trilift.capture.functions import Importing
+from trilift.capture.kernel import autotune
+from trilift.capture.patches import installing
+from trilift.capture.pytorch.functions import Importing
 
 _LIBDEVICE = {"erf": np.vectorize(math.erf), "rsqrt": lambda x: x**-0.5, "pow": np.power}
 _LIBDEVICE |= {name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "tanh")}
@@ -62,7 +63,7 @@ def _prefer(chosen: dict[str, Any]) -> None:
 
     def tune(tuner: Any, *args: Any, **kwargs: Any) -> Any:
         tuner.configs = sorted(tuner.configs, key=lambda config: config.all_kwargs() not in (chosen, *chosen.values()))
-        return tuning.tune(tuner, *args, **kwargs)
+        return autotune.tune(tuner, *args, **kwargs)
 
     tuners = [Autotuner]
     for tuner in tuners:
@@ -71,13 +72,13 @@ def _prefer(chosen: dict[str, Any]) -> None:
 
 
 def fault(path: str, scratch: str) -> str | None:
-    patches.install(scratch)
+    installing.install(scratch)
     _interpret_kernels()
     reproducer = runpy.run_path(path)
     finding = reproducer["FINDINGS"][0]
     with Importing():
         reproducer["load"](*reproducer["CALL"]["target"])
-    patches.adapt_libraries()
+    installing.adapt_libraries()
     _prefer(finding["config"] or {})
     os.environ["TRITON_INTERPRET"] = "1"
     torch.cuda.is_available = lambda: False

@@ -3,7 +3,7 @@
 import pytest
 
 import trilift.capture.session  # noqa: F401  Each capture forks from here, with PyTorch already imported.
-from trilift.capture import recording, walk
+from trilift.capture import cover, recording
 from trilift.errors import UsageError
 from trilift.job import Options, Subject
 from trilift.pipeline import analyse
@@ -37,7 +37,7 @@ def test_a_runaway_is_unsupported(lift, monkeypatch, body, reason):
 
 
 def test_too_many_regimes(lift, monkeypatch):
-    monkeypatch.setattr(walk, "MAX_REGIMES", 3)
+    monkeypatch.setattr(cover, "MAX_REGIMES", 3)
     report = lift("return x * len(x).bit_length()")
     assert report["verdict"] == "unknown"
     assert "more than 3 regimes" in report["reason"]

@@ -10,7 +10,7 @@ import torch
 
 import references
 import trilift.capture.session  # noqa: F401  Each capture runs in a fork, which would otherwise import this anew.
-from trilift.capture.decompositions import KEPT
+from trilift.capture.pytorch.decompositions import KEPT
 from trilift.capture.recording import DTYPES
 from trilift.deadline import Deadline
 from trilift.engine import Engine

@@ -8,10 +8,11 @@ import random
 import pytest
 import torch
 
-from trilift.capture import bits, layout
-from trilift.capture.symbols import expr_of, number_for
-from trilift.capture.trail import Trail
-from trilift.capture.views import _RULES, Geometry
+from trilift.capture.pytorch import layout
+from trilift.capture.pytorch.views import _RULES, Geometry
+from trilift.capture.symbolic import bits
+from trilift.capture.symbolic.node import expr_of, number_for
+from trilift.capture.symbolic.trail import Trail
 from trilift.domain import Domain
 from trilift.expressions import evaluate, holds
 

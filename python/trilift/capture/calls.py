@@ -9,21 +9,22 @@ from typing import Any
 
 import torch
 
-from trilift.capture import arithmetic, layout
-from trilift.capture.device import is_stand_in_at_fault
-from trilift.capture.dispatch import ConcreteDispatch, SymbolicDispatch
 from trilift.capture.frames import Unsupported, describe, origin
-from trilift.capture.functions import Functions
-from trilift.capture.keys import restore_tables, tables_changed
-from trilift.capture.loading import Operator
 from trilift.capture.outline import storage_of
-from trilift.capture.patches import adapt_libraries
+from trilift.capture.patches.device import is_stand_in_at_fault
+from trilift.capture.patches.installing import adapt_libraries
+from trilift.capture.pytorch import layout
+from trilift.capture.pytorch.dispatch import ConcreteDispatch, SymbolicDispatch
+from trilift.capture.pytorch.functions import Functions
+from trilift.capture.pytorch.results import allocate, tensors_in
 from trilift.capture.recording import DTYPES, Recording
-from trilift.capture.results import allocate, tensors_in
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
-from trilift.capture.shadows import symbolic_builtins
-from trilift.capture.symbols import SYMBOLIC, expr_of, number_for
-from trilift.capture.trail import Trail
+from trilift.capture.subject.loading import Operator
+from trilift.capture.symbolic import arithmetic
+from trilift.capture.symbolic.keys import restore_tables, tables_changed
+from trilift.capture.symbolic.node import SYMBOLIC, expr_of, number_for
+from trilift.capture.symbolic.shadows import symbolic_builtins
+from trilift.capture.symbolic.trail import Trail
 from trilift.domain import Domain, Json
 from trilift.errors import TriliftError, UsageError
 from trilift.expressions import Expr, Point, evaluate, is_integral

@@ -11,7 +11,7 @@ from typing import Any
 import torch
 
 from trilift.capture.frames import Location, here
-from trilift.capture.symbols import SYMBOLIC, expr_of
+from trilift.capture.symbolic.node import SYMBOLIC, expr_of
 from trilift.expressions import Expr, Point, evaluate
 
 

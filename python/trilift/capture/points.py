@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from trilift.capture import arithmetic
+from trilift.capture.symbolic import arithmetic
 from trilift.domain import Domain, dense_strides, tensors_of
 from trilift.engine import Engine
 from trilift.expressions import Expr, Point, evaluate, holds, symbols_of

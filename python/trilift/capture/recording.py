@@ -7,11 +7,11 @@ from typing import Any
 
 import torch
 
-from trilift.capture.arithmetic import product
 from trilift.capture.frames import Location, Unsupported, here
 from trilift.capture.outline import storage_of
-from trilift.capture.symbols import SYMBOLIC, expr_of, node_of
-from trilift.capture.trail import Trail
+from trilift.capture.symbolic.arithmetic import product
+from trilift.capture.symbolic.node import SYMBOLIC, expr_of, node_of
+from trilift.capture.symbolic.trail import Trail
 from trilift.domain import Json
 from trilift.expressions import Expr
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import triton.language as tl
 
-from trilift.capture import arithmetic
 from trilift.capture.calls import Callee, Ending
-from trilift.capture.guards import tightened, without_consequences
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
 from trilift.capture.state import LastingState, first_change
-from trilift.capture.trail import Pin
+from trilift.capture.symbolic import arithmetic
+from trilift.capture.symbolic.guards import tightened, without_consequences
+from trilift.capture.symbolic.trail import Pin
 from trilift.domain import Json
 from trilift.expressions import Expr, Point, holds, symbols_of
 

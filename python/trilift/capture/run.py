@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 from trilift.capture.outline import Outline
 from trilift.capture.recording import Recording
-from trilift.capture.trail import Trail
+from trilift.capture.symbolic.trail import Trail
 
 
 @dataclass

@@ -9,16 +9,16 @@ import re
 import time
 from collections.abc import Callable, Sequence
 
-from trilift.capture import device, patches
 from trilift.capture.calls import Callee
-from trilift.capture.examples import generalised
-from trilift.capture.kernels import Kernel
-from trilift.capture.loading import Operator, load
-from trilift.capture.plan import declare_cotangents, plan_for
+from trilift.capture.cover import paired, walk
+from trilift.capture.kernel.compile import Kernel
+from trilift.capture.patches import device, installing
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Regime, describe_point
 from trilift.capture.run import SymbolicRun
-from trilift.capture.walk import paired, walk
+from trilift.capture.subject.examples import generalised
+from trilift.capture.subject.loading import Operator, load
+from trilift.capture.subject.plan import declare_cotangents, plan_for
 from trilift.deadline import Deadline
 from trilift.domain import Domain, Json
 from trilift.engine import Engine
@@ -32,7 +32,7 @@ _DISCOVERY_RUNS = 64
 
 def preload(address: str, scratch: str) -> Callable[..., object]:
     """Import a library under the stand-ins, for many captures to fork from. The process is good for nothing else."""
-    patches.install(scratch)
+    installing.install(scratch)
     # PyTorch's type promotion and shape functions import this, with SymPy, when a library first calls them.
     importlib.import_module("torch.fx.experimental.symbolic_shapes")
     return load(address).function
@@ -40,7 +40,7 @@ def preload(address: str, scratch: str) -> Callable[..., object]:
 
 def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
     """The capture, and the seconds that it took once everything was imported."""
-    stand_in = patches.install(scratch)
+    stand_in = installing.install(scratch)
     plan = plan_for(subject)
     cap_memory(os.getpid())
     start = time.monotonic()

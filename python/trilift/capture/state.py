@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from trilift.capture.frames import is_users
-from trilift.capture.symbols import value_of
+from trilift.capture.symbolic.node import value_of
 
 _DEPTH = 3
 _MOST_ITEMS = 64

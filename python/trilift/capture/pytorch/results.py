@@ -10,11 +10,11 @@ import torch
 from torch._dispatch.python import enable_python_dispatcher
 from torch.utils._pytree import tree_leaves, tree_map, tree_map_only
 
-from trilift.capture import layout
 from trilift.capture.frames import Unsupported
-from trilift.capture.layout import Sizes
-from trilift.capture.shapes import SHAPES, TYPED_SHAPES
-from trilift.capture.symbols import SYMBOLIC, value_of
+from trilift.capture.pytorch import layout
+from trilift.capture.pytorch.layout import Sizes
+from trilift.capture.pytorch.shapes import SHAPES, TYPED_SHAPES
+from trilift.capture.symbolic.node import SYMBOLIC, value_of
 
 META = torch.device("meta")
 

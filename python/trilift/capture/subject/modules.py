@@ -10,7 +10,7 @@ from typing import Any
 
 import torch
 
-from trilift.capture.loading import Operator
+from trilift.capture.subject.loading import Operator
 from trilift.errors import UsageError
 from trilift.specs import ExampleSpec, Spec, TensorSpec, example_of
 

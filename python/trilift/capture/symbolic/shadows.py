@@ -9,9 +9,9 @@ from typing import Any
 
 import torch
 
-from trilift.capture.bits import settled
 from trilift.capture.frames import is_users
-from trilift.capture.symbols import SYMBOLIC, node_of, value_of
+from trilift.capture.symbolic.bits import settled
+from trilift.capture.symbolic.node import SYMBOLIC, node_of, value_of
 
 
 class _Shadow(type):

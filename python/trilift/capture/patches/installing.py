@@ -20,17 +20,17 @@ import torch
 from triton.runtime.autotuner import Autotuner
 from triton.runtime.jit import JITFunction
 
-from trilift.capture import bits
-from trilift.capture.constants import roll_loops
-from trilift.capture.device import Device
 from trilift.capture.frames import Unsupported
-from trilift.capture.keys import symbolic_hash, symbolic_text
-from trilift.capture.launches import launch
-from trilift.capture.resident import adapt_resident_code
+from trilift.capture.kernel.autotune import tune
+from trilift.capture.kernel.constexpr import roll_loops
+from trilift.capture.kernel.launch import launch
+from trilift.capture.patches.already_imported import adapt_resident_code
+from trilift.capture.patches.device import Device
 from trilift.capture.run import Run
-from trilift.capture.shadows import without_shadows
-from trilift.capture.symbols import SYMBOLIC, Node, node_of
-from trilift.capture.tuning import tune
+from trilift.capture.symbolic import bits
+from trilift.capture.symbolic.keys import symbolic_hash, symbolic_text
+from trilift.capture.symbolic.node import SYMBOLIC, Node, node_of
+from trilift.capture.symbolic.shadows import without_shadows
 
 _FREQUENT = ("add", "sub", "mul", "eq", "ne", "lt", "le", "gt", "ge")
 

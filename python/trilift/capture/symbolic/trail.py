@@ -7,9 +7,9 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from trilift.capture import arithmetic
-from trilift.capture.arithmetic import EVERYTHING, Interval
 from trilift.capture.frames import Location, here
+from trilift.capture.symbolic import arithmetic
+from trilift.capture.symbolic.arithmetic import EVERYTHING, Interval
 from trilift.domain import Domain
 from trilift.expressions import Expr, Point, holds
 

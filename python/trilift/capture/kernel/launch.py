@@ -14,13 +14,13 @@ from torch.utils._python_dispatch import _disable_current_modes, _get_current_di
 from triton.runtime.jit import MockTensor, mangle_type
 from triton.tools.tensor_descriptor import TensorDescriptor
 
-from trilift.capture.bits import is_power_of_two, settled
-from trilift.capture.constants import keeps_its_meaning, unread_constants
-from trilift.capture.device import KERNEL_RESOURCES, StandIn
 from trilift.capture.frames import Unsupported
-from trilift.capture.kernels import Kernel, KernelError, check_options, compile_kernel
+from trilift.capture.kernel.compile import Kernel, KernelError, check_options, compile_kernel
+from trilift.capture.kernel.constexpr import keeps_its_meaning, unread_constants
+from trilift.capture.patches.device import KERNEL_RESOURCES, StandIn
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
-from trilift.capture.symbols import SYMBOLIC, node_of, value_of
+from trilift.capture.symbolic.bits import is_power_of_two, settled
+from trilift.capture.symbolic.node import SYMBOLIC, node_of, value_of
 
 Place = tuple[int, ...]
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import torch
 
-from trilift.capture import layout
 from trilift.capture.frames import Unsupported
-from trilift.capture.layout import Sizes
+from trilift.capture.pytorch import layout
+from trilift.capture.pytorch.layout import Sizes
 
 
 class Geometry(NamedTuple):

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import torch
 
-from trilift.capture import layout
-from trilift.capture.layout import Sizes
+from trilift.capture.pytorch import layout
+from trilift.capture.pytorch.layout import Sizes
 
 Arguments: TypeAlias = dict[str, Any]
 Rule: TypeAlias = Callable[[Arguments], Sizes | None]

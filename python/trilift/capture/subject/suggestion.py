@@ -8,7 +8,7 @@ import re
 import shlex
 import textwrap
 
-from trilift.capture.loading import Operator
+from trilift.capture.subject.loading import Operator
 from trilift.job import Subject
 
 _RANKS = ("", "N", "M,N", "B,M,N", "B,H,M,N")

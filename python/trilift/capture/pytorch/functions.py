@@ -13,13 +13,13 @@ import torch._refs.nn.functional
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
-from trilift.capture import layout, products
-from trilift.capture.composites import COMPOSITES
 from trilift.capture.frames import Unsupported, is_users
-from trilift.capture.results import META
+from trilift.capture.pytorch import layout, products
+from trilift.capture.pytorch.composites import COMPOSITES
+from trilift.capture.pytorch.results import META
 from trilift.capture.run import Run, SymbolicRun
-from trilift.capture.shadows import plain_type
-from trilift.capture.symbols import SYMBOLIC, value_of
+from trilift.capture.symbolic.node import SYMBOLIC, value_of
+from trilift.capture.symbolic.shadows import plain_type
 
 CUDA = torch.device("cuda", 0)
 

@@ -11,9 +11,9 @@ from typing import Any
 import torch
 import torch.nn.functional as F
 
-from trilift.capture import layout
 from trilift.capture.frames import Unsupported
-from trilift.capture.results import META
+from trilift.capture.pytorch import layout
+from trilift.capture.pytorch.results import META
 
 
 def _one_hot(_: Any, tensor: torch.Tensor, num_classes: Any = -1) -> Any:

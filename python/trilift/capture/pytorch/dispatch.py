@@ -11,15 +11,15 @@ from torch._C import DispatchKey
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_map, tree_map_only
 
-from trilift.capture import layout, results, views
-from trilift.capture.decompositions import KEPT, decompose, is_composite
 from trilift.capture.frames import Unsupported
-from trilift.capture.functions import NeedsPlainSizesError
-from trilift.capture.known import known_elements
 from trilift.capture.outline import storage_of
-from trilift.capture.results import META, tensors_in
+from trilift.capture.pytorch import layout, results, views
+from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite
+from trilift.capture.pytorch.functions import NeedsPlainSizesError
+from trilift.capture.pytorch.known import known_elements
+from trilift.capture.pytorch.results import META, tensors_in
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
-from trilift.capture.symbols import number_for
+from trilift.capture.symbolic.node import number_for
 
 MAX_CONSTANT_ELEMENTS = 256
 

@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterator
 
 from trilift.capture.calls import Callee, Ending
-from trilift.capture.plan import Plan, declare_cotangents
 from trilift.capture.run import SymbolicRun
+from trilift.capture.subject.plan import Plan, declare_cotangents
 from trilift.domain import dense_strides
 from trilift.errors import UsageError
 from trilift.expressions import Expr, Point, evaluate, show, symbols_of

@@ -13,10 +13,10 @@ from collections.abc import Iterator, Mapping
 from types import CodeType, FrameType
 from typing import Any
 
-from trilift.capture.bits import settled
 from trilift.capture.frames import here, is_users
-from trilift.capture.symbols import SYMBOLIC, expr_of, node_of
-from trilift.capture.trail import Pin
+from trilift.capture.symbolic.bits import settled
+from trilift.capture.symbolic.node import SYMBOLIC, expr_of, node_of
+from trilift.capture.symbolic.trail import Pin
 from trilift.expressions import symbols_of
 
 _REPORTING = re.compile(

@@ -7,12 +7,12 @@ import contextlib
 import dataclasses
 from collections.abc import Sequence
 
-from trilift.capture import arithmetic
 from trilift.capture.calls import Callee
-from trilift.capture.guards import absorb, tightened
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Recorder, Regime
-from trilift.capture.trail import Pin
+from trilift.capture.symbolic import arithmetic
+from trilift.capture.symbolic.guards import absorb, tightened
+from trilift.capture.symbolic.trail import Pin
 from trilift.deadline import Deadline
 from trilift.expressions import Expr, Point, evaluate, holds, show, symbols_of
 

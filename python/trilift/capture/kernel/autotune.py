@@ -13,7 +13,7 @@ from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
-from trilift.capture.symbols import SYMBOLIC, node_of, number_for, value_of
+from trilift.capture.symbolic.node import SYMBOLIC, node_of, number_for, value_of
 
 _writes: dict[Hashable, list[int]] = {}
 

@@ -12,10 +12,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_map_only
 
 from trilift.capture.frames import Unsupported, describe, origin
-from trilift.capture.functions import Importing
-from trilift.capture.loading import Operator, import_source, operator_of
 from trilift.capture.outline import storage_of
-from trilift.capture.results import META, named_arguments, tensors_in, written_by
+from trilift.capture.pytorch.functions import Importing
+from trilift.capture.pytorch.results import META, named_arguments, tensors_in, written_by
+from trilift.capture.subject.loading import Operator, import_source, operator_of
 from trilift.errors import UsageError
 from trilift.job import Address
 from trilift.specs import Spec, example_of, literal_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from trilift.capture.arithmetic import Interval, decided, negation
+from trilift.capture.symbolic.arithmetic import Interval, decided, negation
 from trilift.expressions import Expr
 
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import torch
 
-from trilift.capture import kernelbench
 from trilift.capture.calls import Callee, Ending
-from trilift.capture.loading import Bindings, Operator, load, operator_of
-from trilift.capture.modules import State, module_of
 from trilift.capture.recording import dtype_name
-from trilift.capture.suggestion import suggested_command
-from trilift.capture.symbols import expr_of
+from trilift.capture.subject import kernelbench
+from trilift.capture.subject.loading import Bindings, Operator, load, operator_of
+from trilift.capture.subject.modules import State, module_of
+from trilift.capture.subject.suggestion import suggested_command
+from trilift.capture.symbolic.node import expr_of
 from trilift.domain import Domain, Json
 from trilift.errors import UsageError
 from trilift.job import DEFAULT_MAX_ELEMENTS, Subject

@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 from collections.abc import Container
 
-from trilift.capture import arithmetic
 from trilift.capture.recording import Recording
+from trilift.capture.symbolic import arithmetic
 from trilift.domain import Json
 from trilift.expressions import Expr, subexpressions
 

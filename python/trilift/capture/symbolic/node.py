@@ -16,9 +16,10 @@ from typing import Any, TypeAlias
 import torch
 from torch.fx.experimental.sym_node import SymNode
 
-from trilift.capture import arithmetic, layout
 from trilift.capture.frames import Unsupported
-from trilift.capture.trail import Trail
+from trilift.capture.pytorch import layout
+from trilift.capture.symbolic import arithmetic
+from trilift.capture.symbolic.trail import Trail
 from trilift.expressions import Expr, evaluate, real_constant, show, symbols_of
 
 SYMBOLIC = (torch.SymInt, torch.SymFloat, torch.SymBool)

@@ -9,8 +9,8 @@ from typing import Any
 
 import torch
 
-from trilift.capture import arithmetic
-from trilift.capture.symbols import Node
+from trilift.capture.symbolic import arithmetic
+from trilift.capture.symbolic.node import Node
 from trilift.expressions import Expr
 
 _MOST_BITS = 62

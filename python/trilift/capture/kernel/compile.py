@@ -15,8 +15,8 @@ from triton.compiler import ASTSource, make_backend
 from triton.compiler.errors import CompilationError
 from triton.language.semantic import TritonSemantic
 
-from trilift.capture.device import TARGET
 from trilift.capture.frames import Location, describe
+from trilift.capture.patches.device import TARGET
 
 Constants = dict[tuple[int, ...], Any]
 

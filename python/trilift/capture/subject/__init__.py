@@ -1,0 +1,1 @@
+"""What is run: the user's operators, and a spec for each argument."""

@@ -1,0 +1,1 @@
+"""Symbolic numbers, and the conditions that a run on them leaves."""
