@@ -17,6 +17,7 @@ from triton.language.semantic import TritonSemantic
 
 from trilift.capture.frames import Location, describe
 from trilift.capture.patches.device import TARGET
+from trilift.capture.upstream import patched
 
 Constants = dict[tuple[int, ...], Any]
 
@@ -152,11 +153,8 @@ def _noting_promotions() -> Iterator[list[bool]]:
             promotions.append(widens(a, b) or widens(b, a))
         return promote(semantic, a, b, *rest, **options)
 
-    TritonSemantic.binary_op_type_checking_impl = noting
-    try:
+    with patched("triton.language.semantic.TritonSemantic", "binary_op_type_checking_impl", noting):
         yield promotions
-    finally:
-        TritonSemantic.binary_op_type_checking_impl = promote
 
 
 def _fold(module: Any, flags: dict[int, bool]) -> None:

@@ -10,6 +10,8 @@ import triton.language as tl
 from triton.compiler.code_generator import CodeGenerator
 from triton.runtime.jit import JITFunction
 
+from trilift.capture.upstream import patch
+
 _verdicts: dict[tuple[Any, str, str], bool] = {}
 # The `tl.static_range` loops whose bounds depend on such a size: each one's function and line.
 _loops: set[tuple[Any, int]] = set()
@@ -25,7 +27,7 @@ def roll_loops() -> None:
             node.iter.func = ast.copy_location(ast.Name("range", ast.Load()), node.iter.func)
         return visit(generator, node)
 
-    CodeGenerator.visit_For = visit_rolled
+    patch("triton.compiler.code_generator.CodeGenerator", "visit_For", visit_rolled)
 
 
 def unread_constants(function: Any) -> frozenset[str]:

@@ -16,6 +16,7 @@ from triton.backends.compiler import GPUTarget
 
 from trilift.capture.frames import is_users
 from trilift.capture.pytorch.functions import CUDA
+from trilift.capture.upstream import patch
 
 # Below sm_90, Triton lowers tensor descriptors to plain pointers.
 TARGET = GPUTarget("cuda", 80, 32)
@@ -120,12 +121,12 @@ class Device:
         }
         for name, stand_in in cuda.items():
             # Dynamo, if anything imports it, insists on a function of its own for each name.
-            setattr(torch.cuda, name, stand_in if stand_in is _Inert else _distinct(stand_in))
+            patch("torch.cuda", name, stand_in if stand_in is _Inert else _distinct(stand_in))
         accelerator = cuda | {"current_accelerator": answer(torch.device("cuda")), "current_device_index": answer(0)}
         for name in ("is_available", "device_count", "synchronize", "current_accelerator", "current_device_index"):
-            setattr(torch.accelerator, name, _distinct(accelerator[name]))
+            patch("torch.accelerator", name, _distinct(accelerator[name]))
         for name in ("range_push", "range_pop", "mark"):
-            setattr(torch.cuda.nvtx, name, answer(0))
+            patch("torch.cuda.nvtx", name, answer(0))
         driver = StandIn(
             get_current_target=answer(TARGET, varies=True),
             get_device_capability=capability,

@@ -31,6 +31,7 @@ from trilift.capture.symbolic import bits
 from trilift.capture.symbolic.keys import symbolic_hash, symbolic_text
 from trilift.capture.symbolic.node import SYMBOLIC, Node, node_of
 from trilift.capture.symbolic.shadows import without_shadows
+from trilift.capture.upstream import patch, require
 
 _FREQUENT = ("add", "sub", "mul", "eq", "ne", "lt", "le", "gt", "ge")
 
@@ -48,15 +49,15 @@ def _install_once() -> Device:
     torch.set_num_threads(1)
     device = Device()
     device.install()
-    JITFunction.run = launch
+    patch("triton.runtime.jit.JITFunction", "run", launch)
     scope_of = JITFunction.get_capture_scope
-    JITFunction.get_capture_scope = lambda kernel: without_shadows(scope_of(kernel))
+    patch("triton.runtime.jit.JITFunction", "get_capture_scope", lambda kernel: without_shadows(scope_of(kernel)))
     roll_loops()
     _patch_numbers()
     _patch_math()
     _patch_size()
     _refuse_threads()
-    torch.compile = _not_compiled  # type: ignore[assignment]
+    patch("torch", "compile", _not_compiled)
     adapt_resident_code()
     _postpone_dynamo()
     adapt_libraries()
@@ -80,10 +81,14 @@ def adapt_libraries() -> None:
     """Step over launchers that only cache, including those that libraries have defined since the last call."""
     tuners = [Autotuner]
     for tuner in tuners:
-        tuner.run = tune
+        patch("triton.runtime.autotuner.Autotuner", "run", tune, subclass=tuner)
         tuners += tuner.__subclasses__()
-    if libentry := sys.modules.get("flag_gems.utils.libentry"):
-        libentry.LibEntry.run = lambda self, *args, **kwargs: (self.fn.run(*args, **kwargs), {})
+    if "flag_gems.utils.libentry" in sys.modules:
+        patch("flag_gems.utils.libentry:LibEntry", "run", _run_uncached)
+
+
+def _run_uncached(entry: Any, /, *args: Any, **kwargs: Any) -> Any:
+    return entry.fn.run(*args, **kwargs), {}
 
 
 def _refuse_threads() -> None:
@@ -95,7 +100,7 @@ def _refuse_threads() -> None:
             raise Unsupported("a thread started by the wrapper")
         start(thread)
 
-    threading.Thread.start = guarded  # type: ignore[method-assign, assignment]
+    patch("threading.Thread", "start", guarded)
 
 
 def _not_compiled(function: Any = None, **_options: Any) -> Any:
@@ -115,7 +120,8 @@ def _postpone_dynamo() -> None:
             del sys.modules[name], vars(torch)["_dynamo"]
         return getattr(importlib.import_module(name), attribute)
 
-    placeholder = sys.modules[name] = vars(torch)["_dynamo"] = ModuleType(name)
+    placeholder = sys.modules[name] = ModuleType(name)
+    patch("torch", "_dynamo", placeholder)
     vars(placeholder).update(disable=lambda fn=None, *_, **__: _not_compiled(fn), __getattr__=import_for)
 
 
@@ -144,12 +150,12 @@ def _patch_numbers() -> None:
     numbers.Integral.register(torch.SymInt)
     for kind, replacements in methods.items():
         for name, method in replacements.items():
-            setattr(kind, name, method)
+            patch(f"torch.{kind.__name__}", name, method)
 
 
 def _patch_size() -> None:
     """`torch.Size.numel` pins each size. The class is written in C, so only its dictionary can be changed."""
-    (attributes,) = gc.get_referents(vars(torch.Size))
+    (attributes,) = gc.get_referents(vars(require("torch.Size", "numel")))
     attributes["numel"] = lambda size: math.prod(size)
     ctypes.pythonapi.PyType_Modified(ctypes.py_object(torch.Size))
 
@@ -211,4 +217,4 @@ def _patch_math() -> None:
         "isnan": lambda x: x.wrap_bool(False),
     }
     for name, rule in rules.items():
-        setattr(math, name, symbolic(getattr(math, name), rule))
+        patch("math", name, symbolic(getattr(math, name), rule))

@@ -1,0 +1,194 @@
+"""Every name of Python, PyTorch, Triton or a kernel library that trilift replaces, or uses although it is private.
+
+A release of theirs may rename any of these. An assignment to a name that has gone would succeed and change nothing,
+so all patches go through `patch`, which insists on the name and on its row here.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import enum
+import functools
+import pkgutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+import triton
+
+from trilift.errors import InternalError
+
+TESTED = {"PyTorch": ("2.10", "2.13", "2.14"), "Triton": ("3.6", "3.8", "3.9")}
+
+
+class Use(enum.Enum):
+    REPLACED = "it exists, and a stand-in takes its place"
+    ADDED = "it is set, whether or not this version has it"
+    PRIVATE = "it is used as it is, though no documentation promises it"
+
+
+@dataclass(frozen=True)
+class Row:
+    use: Use
+    owner: str
+    """The dotted name of a module or a class."""
+    names: str
+    reason: str
+
+
+def _rows(use: Use, *rows: tuple[str, str, str]) -> list[Row]:
+    return [Row(use, *row) for row in rows]
+
+
+TABLE = [
+    # The stand-in GPU.
+    *_rows(
+        Use.REPLACED,
+        (
+            "torch.cuda",
+            "is_available device_count current_device is_bf16_supported is_current_stream_capturing get_device_name "
+            "get_device_capability get_device_properties mem_get_info set_device synchronize empty_cache init device "
+            "device_of stream current_stream default_stream Stream Event",
+            "there is no GPU to ask",
+        ),
+        (
+            "torch.accelerator",
+            "is_available device_count synchronize current_accelerator current_device_index",
+            "there is no GPU to ask",
+        ),
+        ("torch.cuda.nvtx", "range_push range_pop mark", "there is no profiler"),
+        ("torch", "compile", "a compiled function is run eagerly"),
+        ("threading.Thread", "start", "another thread's operations would go unrecorded"),
+    ),
+    *_rows(Use.ADDED, ("torch", "_dynamo", "importing Dynamo takes a second, so it waits until it is needed")),
+    # Symbolic numbers.
+    *_rows(
+        Use.REPLACED,
+        ("math", "sqrt exp log2 log pow gcd fabs isqrt isfinite isinf isnan", "they would pin a symbolic number"),
+        ("torch.Size", "numel", "it would pin each size"),
+        (
+            "torch.SymInt",
+            "__add__ __sub__ __mul__ __radd__ __rmul__ __eq__ __ne__ __lt__ __le__ __gt__ __ge__",
+            "PyTorch's own are several times slower",
+        ),
+        ("torch.SymInt", "__hash__ __repr__ __format__", "a key or a text can hide a branch"),
+        ("torch.SymFloat", "__hash__ __repr__ __format__", "a key or a text can hide a branch"),
+        ("torch.SymFloat", "__pow__ __rpow__", "PyTorch's own insist on a positive base"),
+        ("torch.SymBool", "__hash__", "a key can hide a branch"),
+    ),
+    *_rows(
+        Use.ADDED,
+        (
+            "torch.SymInt",
+            "__lshift__ __rlshift__ __rshift__ __rrshift__ __and__ __rand__ __or__ __ror__ __xor__ __rxor__ "
+            "__invert__ __divmod__ __rdivmod__ bit_length",
+            "wrappers treat sizes as Python's integers",
+        ),
+        ("torch.SymInt", "sqrt exp log log2", "NumPy applies a function to an object by calling its method"),
+        ("torch.SymFloat", "sqrt exp log log2", "NumPy applies a function to an object by calling its method"),
+        ("torch.SymBool", "__index__", "a truth value may index a tuple"),
+    ),
+    *_rows(
+        Use.PRIVATE,
+        ("torch.fx.experimental.sym_node", "SymNode", "the base of our symbolic numbers"),
+        ("torch.utils._sympy.value_ranges", "ValueRanges", "PyTorch's shape functions ask for a number's range"),
+    ),
+    # PyTorch's operators.
+    *_rows(
+        Use.PRIVATE,
+        (
+            "torch._C",
+            "DisableTorchFunction _EnableTorchFunction DispatchKey DispatchKeySet _dispatch_has_kernel "
+            "_dispatch_has_kernel_for_dispatch_key",
+            "to step in and out of the modes, and to find an operator's body",
+        ),
+        (
+            "torch.utils._python_dispatch",
+            "TorchDispatchMode _disable_current_modes _get_current_dispatch_mode",
+            "to see each ATen call",
+        ),
+        ("torch.utils._python_dispatch.TorchDispatchMode", "_should_skip_dynamo", "to keep Dynamo from being imported"),
+        ("torch.utils._pytree", "tree_leaves tree_map tree_map_only", "to walk nested arguments"),
+        ("torch._decomp", "decomposition_table", "operators that the engine does not lower"),
+        ("torch._dispatch.python", "enable_python_dispatcher", "shape functions that take symbolic sizes"),
+        ("torch._refs.nn", "functional", "Python versions of operators whose C++ needs plain sizes"),
+        ("torch.ops.aten.add.Tensor", "_opname _schema", "what an operator is, takes and writes"),
+        (
+            "torch.ops.aten",
+            "_local_scalar_dense _assert_tensor_metadata _safe_softmax",
+            "they have no public name",
+        ),
+        ("torch.UntypedStorage", "_cdata", "the identity of a storage"),
+        ("torch.library", "_impls", "to see that a library has overridden an operator"),
+        ("torch.autograd.Variable", "_execution_engine", "a backward pass that keeps the modes on"),
+    ),
+    # Triton.
+    *_rows(
+        Use.REPLACED,
+        ("triton.runtime.jit.JITFunction", "run", "a launch is recorded"),
+        ("triton.runtime.jit.JITFunction", "get_capture_scope", "the compiler must not see our shadows of built-ins"),
+        ("triton.runtime.autotuner.Autotuner", "run", "any configuration may be chosen"),
+        ("triton.compiler.code_generator.CodeGenerator", "visit_For", "a static loop over a size is rolled"),
+        ("triton.language.semantic.TritonSemantic", "binary_op_type_checking_impl", "to see promotions"),
+    ),
+    *_rows(
+        Use.PRIVATE,
+        ("triton._C.libtriton", "ir passes", "to compile as far as Triton IR"),
+        ("triton.compiler.ASTSource", "make_ir", "to compile as far as Triton IR"),
+        ("triton.runtime.jit", "MockTensor mangle_type", "the types of a launch's arguments"),
+    ),
+    # Kernel libraries.
+    *_rows(Use.REPLACED, ("flag_gems.utils.libentry:LibEntry", "run", "its cache of kernels hashes every size")),
+]
+
+_USES = {(row.owner, name): row.use for row in TABLE if row.use is not Use.PRIVATE for name in row.names.split()}
+
+
+@functools.cache
+def resolved(owner: str) -> Any:
+    return pkgutil.resolve_name(owner)
+
+
+def require(owner: str, name: str) -> Any:
+    """The owner of a name that is about to be patched."""
+    if (owner, name) not in _USES:
+        raise InternalError(f"{owner}.{name} is patched without a row in the table of patches")
+    holder = resolved(owner)
+    if _USES[owner, name] is Use.REPLACED and not hasattr(holder, name):
+        raise InternalError(f"trilift must replace {owner}.{name}, which is not there with {_installed_text()}")
+    return holder
+
+
+def patch(owner: str, name: str, new: Any, subclass: type | None = None) -> None:
+    """Set an attribute of `owner`, or of a subclass of it, for the rest of this process."""
+    holder = require(owner, name)
+    setattr(subclass or holder, name, new)
+
+
+@contextlib.contextmanager
+def patched(owner: str, name: str, new: Any) -> Iterator[None]:
+    """As `patch`, for the length of a `with` block."""
+    original = getattr(require(owner, name), name)
+    patch(owner, name, new)
+    try:
+        yield
+    finally:
+        patch(owner, name, original)
+
+
+def _installed() -> dict[str, str]:
+    return {"PyTorch": str(torch.__version__), "Triton": triton.__version__}
+
+
+def _installed_text() -> str:
+    return " and ".join(f"{package} {version}" for package, version in _installed().items())
+
+
+def version_warnings() -> list[str]:
+    return [
+        f"{package} {version} is untested with trilift, which relies on its internals; "
+        f"the tested versions are {', '.join(TESTED[package])}"
+        for package, version in _installed().items()
+        if ".".join(version.split(".")[:2]) not in TESTED[package]
+    ]
