@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 from trilift.capture.calls import Callee
@@ -14,6 +15,7 @@ from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.guards import absorb, tightened
 from trilift.capture.symbolic.trail import Pin
 from trilift.deadline import Deadline
+from trilift.domain import Json
 from trilift.expressions import Expr, Point, evaluate, holds, show, symbols_of
 
 MAX_REGIMES = 4096
@@ -100,17 +102,38 @@ def _joined(regimes: Sequence[Regime], points: Points) -> list[Regime]:
     """Fewer regimes: neighbours that do the same thing become one."""
     alike: dict[str, list[Regime]] = collections.defaultdict(list)
     for regime in regimes:
-        outcome = regime.run, regime.configs, regime.tuning, None if regime.status == "raises" else regime.reason
-        alike[repr(outcome)].append(regime)
+        reason = None if regime.status == "raises" else regime.reason
+        alike[repr((_without_remarks(regime.run), regime.configs, regime.tuning, reason))].append(regime)
     result = []
     for group in alike.values():
         guards: list[list[Expr]] = []
         for regime in group:
             absorb(guards, regime.guard)
         for guard in _over_sizes(guards, points) if group[0].status == "raises" else guards:
-            first = next((regime for regime in group if holds(guard, regime.sample)), group[0])
-            result.append(dataclasses.replace(first, guard=guard))
+            first, *others = [regime for regime in group if holds(guard, regime.sample)] or group
+            run = functools.reduce(_common, (regime.run for regime in others), first.run)
+            result.append(dataclasses.replace(first, guard=guard, run=run))
     return result
+
+
+def _without_remarks(run: Json | None) -> Json | None:
+    """A launch's `passed` and `options` tell how it came about. What it does is in its other keys."""
+    return run and run | {"steps": [step | {"passed": None, "options": None} for step in run["steps"]]}
+
+
+def _common(a: Json | None, b: Json | None) -> Json | None:
+    """One of two runs that do the same, with null for each remark in which they differ."""
+    if a is None or b is None:
+        return a
+
+    def shared(mine: Json, theirs: Json) -> Json:
+        return {name: value if repr(value) == repr(theirs.get(name)) else None for name, value in mine.items()}
+
+    steps = [
+        mine | {key: shared(mine[key], theirs[key]) for key in ("passed", "options") if key in mine}
+        for mine, theirs in zip(a["steps"], b["steps"], strict=True)
+    ]
+    return a | {"steps": steps}
 
 
 def _over_sizes(guards: list[list[Expr]], points: Points) -> list[list[Expr]]:

@@ -18,9 +18,11 @@ from trilift.capture.frames import Unsupported
 from trilift.capture.kernel.compile import Kernel, KernelError, check_options, compile_kernel
 from trilift.capture.kernel.constexpr import keeps_its_meaning, unread_constants
 from trilift.capture.patches.device import KERNEL_RESOURCES, StandIn
+from trilift.capture.recording import Recording
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbolic.bits import is_power_of_two, settled
 from trilift.capture.symbolic.node import SYMBOLIC, node_of, value_of
+from trilift.domain import Json
 
 Place = tuple[int, ...]
 
@@ -148,10 +150,25 @@ def _launch(run: Run, function: Any, values: list[Any], grid: list[Any]) -> None
             for value in arguments
         ]
         written = [recording.buffer(arguments[position]) for position in kernel.written]
-        recording.add_step("launch", written, kernel=kernel, grid=list(map(recording.expr, grid)), arguments=encoded)
+        passed = {name: _passed(recording, value) for name, value in zip(function.arg_names, values, strict=True)}
+        extents = list(map(recording.expr, grid))
+        recording.add_step("launch", written, kernel=kernel, grid=extents, arguments=encoded, passed=passed, options={})
     elif isinstance(run, ConcreteRun) and run.compiles:
         _specialised(function, values)
     run.outline.note(function.__name__, (shown, grid), with_memory=True)
+
+
+def _passed(recording: Recording, value: Any) -> Json | None:
+    """What the wrapper gave for a parameter, whatever Triton makes of it."""
+    value = value.value if isinstance(value, tl.constexpr) else value
+    if isinstance(value, torch.Tensor):
+        return {"buffer": recording.buffer(value), "offset": recording.expr(value.storage_offset())}
+    if isinstance(value, (int, float, *SYMBOLIC)):
+        return {"value": recording.expr(value)}
+    if isinstance(value, tuple | TensorDescriptor):
+        parts = value if isinstance(value, tuple) else _described(value)
+        return {"list": [_passed(recording, part) for part in parts]}
+    return None
 
 
 def _described(descriptor: Any) -> list[Any]:
