@@ -27,6 +27,8 @@ execute::Point read_point(const program::Capture& capture, const json& given) {
 Number read_number(const json& value, DType dtype) {
   if (!is_float(dtype)) return {.integer = value.get<std::int64_t>()};
   if (value == "-inf") return {.real = -HUGE_VAL};
+  if (value == "inf") return {.real = HUGE_VAL};
+  if (value == "nan") return {.real = std::nan("")};
   return {.real = value.get<double>()};
 }
 
@@ -54,6 +56,19 @@ json write_outputs(const program::Run& run, execute::Machine& machine) {
   return outputs;
 }
 
+/// The values that the run's `item` steps have read.
+json write_data(const program::Capture& capture, const execute::Point& point) {
+  json data = json::object();
+  for (const program::Symbol& symbol : capture.symbols) {
+    const auto found = point.find(symbol.variable);
+    if (symbol.kind != program::Symbol::Kind::Data || found == point.end()) continue;
+    const bool is_real = symbol.variable.sort() == Sort::Real;
+    data[symbol.variable.name()] =
+        is_real ? json(approximate(found->second)) : json(execute::value_at(found->second, {}));
+  }
+  return data;
+}
+
 /// Whether no condition of the guard is false at the point. One on a data symbol without a value is neither.
 bool may_apply(const Regime& regime, const execute::Point& point) {
   return std::ranges::none_of(regime.guard, [&](Term condition) {
@@ -62,9 +77,7 @@ bool may_apply(const Regime& regime, const execute::Point& point) {
   });
 }
 
-}  // namespace
-
-json answer_run(const json& request) {
+json run_at_point(const json& request) {
   const program::Capture capture = program::read_capture(request.at("capture"));
   const execute::Point point = read_point(capture, request.at("point"));
   const auto contents = [&](const std::string& name) -> execute::Storage::Contents {
@@ -73,6 +86,8 @@ json answer_run(const json& request) {
       return execute::Cell{read_number(values->at(address), dtype)};
     };
   };
+  execute::Mode mode;
+  mode.budget = request.value("budget", mode.budget);
   const Regime* stopped = nullptr;
   for (const Regime& regime : capture.regimes) {
     if (!may_apply(regime, point)) continue;
@@ -80,15 +95,30 @@ json answer_run(const json& request) {
       stopped = &regime;
       continue;
     }
-    execute::Machine machine(regime.target, point, {.arguments = contents});
+    execute::Machine machine(regime.target, point, {.mode = mode, .arguments = contents});
     machine.run();
     if (!may_apply(regime, machine.point())) continue;
     if (machine.raised()) return {{"status", "raises"}, {"reason", "an index is out of range, or a divisor is zero"}};
-    return {{"status", "ok"}, {"outputs", write_outputs(regime.target, machine)}};
+    return {{"status", "ok"},
+            {"outputs", write_outputs(regime.target, machine)},
+            {"data", write_data(capture, machine.point())},
+            {"cost", machine.run_log().spent()}};
   }
   if (stopped == nullptr) throw InputError("the point is in no regime of the capture");
   const char* limit = stopped->status == Regime::Status::Unsupported ? "unsupported" : "unknown";
   return {{"status", stopped->status == Regime::Status::Raises ? "raises" : limit}, {"reason", stopped->reason}};
+}
+
+}  // namespace
+
+json answer_run(const json& request) {
+  try {
+    return run_at_point(request);
+  } catch (const Unsupported& limit) {
+    return {{"status", "unsupported"}, {"reason", limit.what()}};
+  } catch (const Exhausted& limit) {
+    return {{"status", "unknown"}, {"reason", limit.what()}};
+  }
 }
 
 }  // namespace trilift::driver
