@@ -9,6 +9,7 @@ import sysconfig
 import traceback
 from dataclasses import dataclass
 from types import FrameType
+from typing import Any
 
 import torch
 import triton
@@ -50,6 +51,16 @@ def is_users(file: str) -> bool:
     """Whether a source file belongs to the user or to a kernel library."""
     standard = file.startswith(_STANDARD_LIBRARY) and "-packages" + os.sep not in file
     return file.startswith(_INTERACTIVE) or not (standard or file.startswith(("<", *_FRAMEWORKS)))
+
+
+def users_scopes() -> list[dict[str, Any]]:
+    """The globals of each module of the user's or of a kernel library. A notebook's `__main__` has no file."""
+    scopes = {id(scope): scope for module in list(sys.modules.values()) if (scope := getattr(module, "__dict__", None))}
+    return [
+        scope
+        for scope in scopes.values()
+        if scope.get("__name__") == "__main__" or (isinstance(file := scope.get("__file__"), str) and is_users(file))
+    ]
 
 
 def users_frame() -> FrameType | None:

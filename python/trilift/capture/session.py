@@ -12,17 +12,20 @@ from collections.abc import Callable, Sequence
 from trilift.capture.calls import Callee
 from trilift.capture.cover import paired, walk
 from trilift.capture.kernel.compile import Kernel
-from trilift.capture.patches import device, installing
+from trilift.capture.patches import device, early_launches, installing
+from trilift.capture.patches.preparing import prepare
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Regime, describe_point
 from trilift.capture.run import SymbolicRun
 from trilift.capture.subject.examples import generalised
 from trilift.capture.subject.loading import Operator, load
-from trilift.capture.subject.plan import declare_cotangents, plan_for
+from trilift.capture.subject.plan import Plan, declare_cotangents, plan_for
+from trilift.capture.upstream import version_warnings
 from trilift.deadline import Deadline
 from trilift.domain import Domain, Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
+from trilift.isolation import isolated
 from trilift.job import Subject
 from trilift.memory import cap_memory
 from trilift.saved import FORMAT, VERSION
@@ -32,7 +35,7 @@ _DISCOVERY_RUNS = 64
 
 def preload(address: str, scratch: str) -> Callable[..., object]:
     """Import a library under the stand-ins, for many captures to fork from. The process is good for nothing else."""
-    installing.install(scratch)
+    prepare(scratch)
     # PyTorch's type promotion and shape functions import this, with SymPy, when a library first calls them.
     importlib.import_module("torch.fx.experimental.symbolic_shapes")
     return load(address).function
@@ -40,10 +43,17 @@ def preload(address: str, scratch: str) -> Callable[..., object]:
 
 def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
     """The capture, and the seconds that it took once everything was imported."""
-    stand_in = installing.install(scratch)
+    prepare(scratch)
     plan = plan_for(subject)
     cap_memory(os.getpid())
     start = time.monotonic()
+    # This process stays as the import left it, with none of the stand-ins that a symbolic run needs.
+    capture = isolated(lambda own: _symbolic(plan, subject, deadline, own), deadline, f"running {subject.target}")
+    return capture, time.monotonic() - start
+
+
+def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> Json:
+    stand_in = installing.install(scratch)
     plan = generalised(plan, subject)
     target, reference, callees = plan.target, plan.reference, plan.callees()
     domain = callees[0].domain
@@ -58,6 +68,9 @@ def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple
     kernels: dict[Kernel, int] = {}
     names = _OutputNames(target, domain)
     notes = plan.state.notes + [note for pair in pairs for regime in pair if regime for note in regime.notes]
+    notes += [
+        f"the kernel launched at import{where.suffix()} changes no later call" for where in early_launches.skipped[:1]
+    ]
     capture = {
         "format": FORMAT,
         "version": VERSION,
@@ -66,10 +79,11 @@ def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple
         "example": plan.example,
         **domain.to_json(),
         "notes": list(dict.fromkeys([device.NOTE, *notes] if stand_in.consulted else notes)),
+        "warnings": version_warnings(),
         "regimes": [_regime_json(*pair, points, kernels, names) for pair in pairs],
         "kernels": [{"name": kernel.name, "ir": kernel.text} for kernel in kernels],
     }
-    return capture | {"sources": _unsaved_sources(capture)}, time.monotonic() - start
+    return capture | {"sources": _unsaved_sources(capture)}
 
 
 def _complete_domain(subject: Subject, callees: Sequence[Callee], points: Points) -> None:

@@ -144,6 +144,8 @@ TABLE = [
 
 _USES = {(row.owner, name): row.use for row in TABLE if row.use is not Use.PRIVATE for name in row.names.split()}
 
+_originals: dict[tuple[str, str], Any] = {}
+
 
 @functools.cache
 def resolved(owner: str) -> Any:
@@ -163,18 +165,30 @@ def require(owner: str, name: str) -> Any:
 def patch(owner: str, name: str, new: Any, subclass: type | None = None) -> None:
     """Set an attribute of `owner`, or of a subclass of it, for the rest of this process."""
     holder = require(owner, name)
+    if _USES[owner, name] is Use.REPLACED:
+        _originals.setdefault((owner, name), getattr(holder, name))
     setattr(subclass or holder, name, new)
+
+
+def stand_ins() -> dict[int, Any]:
+    """What has taken the place of each replaced object, by the object's identity."""
+    return {id(before): getattr(resolved(owner), name) for (owner, name), before in _originals.items()}
+
+
+def original(owner: str, name: str) -> Any:
+    """What a name held before its first patch."""
+    return _originals[owner, name] if (owner, name) in _originals else getattr(require(owner, name), name)
 
 
 @contextlib.contextmanager
 def patched(owner: str, name: str, new: Any) -> Iterator[None]:
     """As `patch`, for the length of a `with` block."""
-    original = getattr(require(owner, name), name)
+    before = getattr(require(owner, name), name)
     patch(owner, name, new)
     try:
         yield
     finally:
-        patch(owner, name, original)
+        patch(owner, name, before)
 
 
 def _installed() -> dict[str, str]:

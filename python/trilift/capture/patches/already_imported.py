@@ -12,7 +12,7 @@ import triton
 import triton.language as tl
 from triton.runtime.jit import JITFunction
 
-from trilift.capture.frames import is_users
+from trilift.capture.frames import users_scopes
 from trilift.isolation import all_objects
 
 _INTERPRETER = "triton.runtime.interpreter"
@@ -24,17 +24,14 @@ def adapt_resident_code() -> None:
         _leave_interpreter(sys.modules[_INTERPRETER].InterpretedFunction)
     if "torch._dynamo.eval_frame" in sys.modules:
         torch.compiler.set_stance("force_eager")
-    for name, module in sys.modules.copy().items():
-        scope = getattr(module, "__dict__", {})
-        if name == "__main__" or (isinstance(file := scope.get("__file__"), str) and is_users(file)):
-            _rebind_math(scope)
 
 
-def _rebind_math(scope: dict[str, Any]) -> None:
+def rebind_math() -> None:
     """After `from math import sqrt`, a module would keep the function that pins a symbolic number."""
-    for name, value in list(scope.items()):
-        if type(value) is BuiltinFunctionType and value.__self__ is math:
-            scope[name] = getattr(math, value.__name__)
+    for scope in users_scopes():
+        for name, value in list(scope.items()):
+            if type(value) is BuiltinFunctionType and value.__self__ is math:
+                scope[name] = getattr(math, value.__name__)
 
 
 def _leave_interpreter(interpreted: type) -> None:

@@ -1,19 +1,16 @@
-"""Puts the stand-ins in place. Capture has a process to itself, so nothing is ever undone."""
+"""Puts the stand-ins of symbolic runs in place. Those runs have a process to themselves, so nothing is ever undone."""
 
 from __future__ import annotations
 
 import ctypes
 import functools
 import gc
-import importlib
+import inspect
 import math
 import numbers
-import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any
 
 import torch
@@ -24,8 +21,9 @@ from trilift.capture.frames import Unsupported
 from trilift.capture.kernel.autotune import tune
 from trilift.capture.kernel.constexpr import roll_loops
 from trilift.capture.kernel.launch import launch
-from trilift.capture.patches.already_imported import adapt_resident_code
+from trilift.capture.patches.already_imported import rebind_math
 from trilift.capture.patches.device import Device
+from trilift.capture.patches.preparing import prepare
 from trilift.capture.run import Run
 from trilift.capture.symbolic import bits
 from trilift.capture.symbolic.keys import symbolic_hash, symbolic_text
@@ -37,18 +35,14 @@ _FREQUENT = ("add", "sub", "mul", "eq", "ne", "lt", "le", "gt", "ge")
 
 
 def install(scratch: str) -> Device:
-    """Call this before the user's code is imported. A forked process calls it again, with a folder of its own."""
-    _set_environment(scratch)
-    return _install_once()
+    """The stand-in GPU, and every stand-in that a symbolic run needs. The user's code may be imported already."""
+    device = prepare(scratch)
+    _install_once()
+    return device
 
 
 @functools.cache
-def _install_once() -> Device:
-    warnings.simplefilter("ignore")
-    sys.dont_write_bytecode = True
-    torch.set_num_threads(1)
-    device = Device()
-    device.install()
+def _install_once() -> None:
     patch("triton.runtime.jit.JITFunction", "run", launch)
     scope_of = JITFunction.get_capture_scope
     patch("triton.runtime.jit.JITFunction", "get_capture_scope", lambda kernel: without_shadows(scope_of(kernel)))
@@ -57,24 +51,8 @@ def _install_once() -> Device:
     _patch_math()
     _patch_size()
     _refuse_threads()
-    patch("torch", "compile", _not_compiled)
-    adapt_resident_code()
-    _postpone_dynamo()
+    rebind_math()
     adapt_libraries()
-    return device
-
-
-def _set_environment(scratch: str) -> None:
-    """No cache of the user's is read or written, and no setting changes the IR or its locations."""
-    for name in ("TRITON_INTERPRET", "TRITON_DISABLE_LINE_INFO", "TRITON_OVERRIDE_ARCH", "TRITON_DEBUG"):
-        os.environ.pop(name, None)
-    os.environ.update(
-        TRITON_CACHE_DIR=os.path.join(scratch, "triton"),
-        GEMS_VENDOR="nvidia",
-        FLAGGEMS_CACHE_DIR=os.path.join(scratch, "flaggems"),
-        FLAGGEMS_DB_URL="sqlite://",
-        FLA_CACHE_RESULTS="0",
-    )
 
 
 def adapt_libraries() -> None:
@@ -101,28 +79,6 @@ def _refuse_threads() -> None:
         start(thread)
 
     patch("threading.Thread", "start", guarded)
-
-
-def _not_compiled(function: Any = None, **_options: Any) -> Any:
-    return _not_compiled if function is None else function
-
-
-def _postpone_dynamo() -> None:
-    """PyTorch's shape functions import Dynamo only to switch it off, which costs a second or more."""
-    name = "torch._dynamo"
-    if name in sys.modules:
-        return
-
-    def import_for(attribute: str) -> Any:
-        if attribute in ("__file__", "__wrapped__"):
-            raise AttributeError(attribute)
-        if sys.modules.get(name) is placeholder:
-            del sys.modules[name], vars(torch)["_dynamo"]
-        return getattr(importlib.import_module(name), attribute)
-
-    placeholder = sys.modules[name] = ModuleType(name)
-    patch("torch", "_dynamo", placeholder)
-    vars(placeholder).update(disable=lambda fn=None, *_, **__: _not_compiled(fn), __getattr__=import_for)
 
 
 def _patch_numbers() -> None:
@@ -217,4 +173,5 @@ def _patch_math() -> None:
         "isnan": lambda x: x.wrap_bool(False),
     }
     for name, rule in rules.items():
-        patch("math", name, symbolic(getattr(math, name), rule))
+        if inspect.isbuiltin(getattr(math, name)):  # A function that the user has put there keeps its meaning.
+            patch("math", name, symbolic(getattr(math, name), rule))

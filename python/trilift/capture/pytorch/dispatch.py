@@ -13,6 +13,7 @@ from torch.utils._pytree import tree_map, tree_map_only
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.outline import storage_of
+from trilift.capture.patches import early_launches
 from trilift.capture.pytorch import layout, results, views
 from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite
 from trilift.capture.pytorch.functions import NeedsPlainSizesError
@@ -104,6 +105,8 @@ class _Dispatch(TorchDispatchMode):
 
     def constant(self, tensor: torch.Tensor, outlives: bool) -> torch.Tensor:
         """A copy of a real tensor, such as a literal or a global, made element by element."""
+        if outlives and early_launches.skipped:
+            raise Unsupported(f"a tensor that the launch at import{early_launches.skipped[0].suffix()} may have filled")
         if storage_of(tensor) not in self._constants:
             count = tensor.untyped_storage().nbytes() // tensor.element_size()
             values = tensor.detach().as_strided([count], [1], 0)

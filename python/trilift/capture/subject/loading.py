@@ -24,6 +24,7 @@ from triton.runtime.jit import KernelInterface
 
 from trilift.capture.frames import Location, Unsupported, describe, origin
 from trilift.capture.pytorch.functions import Importing
+from trilift.capture.upstream import stand_ins
 from trilift.errors import UsageError
 from trilift.files import read_bytes, read_text, wide_encoding
 from trilift.job import Address
@@ -98,10 +99,12 @@ class Bindings:
 
     @contextlib.contextmanager
     def restored(self) -> Iterator[None]:
+        """Undoes the patches of the user's code, and leaves trilift's own."""
+        ours = stand_ins()
         replaced = [
-            (owner, name, original, vars(owner)[name])
+            (owner, name, original, held)
             for owner, name, original in self._functions
-            if vars(owner).get(name, original) is not original
+            if (held := vars(owner).get(name, original)) is not original and held is not ours.get(id(original))
         ]
         for owner, name, original, _ in replaced:
             setattr(owner, name, original)

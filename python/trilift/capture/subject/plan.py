@@ -102,5 +102,6 @@ def declare_cotangents(callees: Sequence[Callee], ending: Ending, strided: bool)
             name = domain.fresh("grad_y" if len(ending.differentiable) == 1 else f"grad_y{position}")
             spec = TensorSpec(dtype_name(output.dtype), tuple(map(expr_of, output.shape)), strided)
             argument = domain.add_tensor(name, spec, incoming_gradient=True)
+            argument["output"] = position
             for callee in callees:
                 callee.cotangents[position] = argument
