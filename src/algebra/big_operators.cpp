@@ -120,25 +120,6 @@ bool drop_default(Op op, Binder& binder, const Facts& facts) {
 
 }  // namespace
 
-Op iterated(Op big_operator) {
-  switch (big_operator) {
-    case Op::Sum:
-      return Op::Add;
-    case Op::Product:
-      return Op::Mul;
-    case Op::BigMax:
-      return Op::Max;
-    case Op::BigMin:
-      return Op::Min;
-    case Op::BigMaxNum:
-      return Op::MaxNum;
-    case Op::BigMinNum:
-      return Op::MinNum;
-    default:
-      return Op::Or;
-  }
-}
-
 Term integer_choice(Term term, const Terms* variables) {
   Term found;
   const auto consider = [&](Term condition, const auto& self) -> void {

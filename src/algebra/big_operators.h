@@ -12,9 +12,6 @@ Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals);
 /// The condition that the binder's domain has a point, with every variable eliminated that can be.
 Term simplify_exists(const Binder& binder, const Facts& facts);
 
-/// The binary operator that a big one iterates.
-Op iterated(Op big_operator);
-
 /// A condition on integers, not inside a big operator's scope, on which some choice in the term turns. With
 /// `variables`, it must mention one of them. Null when there is none.
 Term integer_choice(Term term, const Terms* variables = nullptr);

@@ -6,6 +6,7 @@
 #include "algebra/reals/alignment.h"
 #include "algebra/reals/signs.h"
 #include "algebra/simplify.h"
+#include "term/functions.h"
 #include "term/polynomial.h"
 
 namespace trilift::algebra {
@@ -16,35 +17,24 @@ constexpr int kRounds = 3;
 constexpr std::size_t kMostInstances = 12;
 
 Term at_least(Term a, Term b) { return apply(Op::NonNegative, {to_real(a) - b}); }
-Term above(Term a, Term b) { return !at_least(b, a); }
 Term same(Term a, Term b) { return apply(Op::Zero, {to_real(a) - b}); }
 
-Term function_lemma(Term term) {
-  switch (term.op()) {
-    case Op::Pi:
-      return above(term, real({314, 100})) && above(real({315, 100}), term);
-    case Op::Exp:
-    case Op::Exp2:
-      return above(term, 0) && eq(at_least(term[0], 0), at_least(term, 1)) && eq(same(term[0], 0), same(term, 1));
-    case Op::Log:
-    case Op::Log2:
-      return implies(above(term[0], 0),
-                     eq(at_least(term[0], 1), at_least(term, 0)) && eq(same(term[0], 1), same(term, 0)));
-    case Op::Sqrt:
-      return at_least(term, 0) && implies(at_least(term[0], 0), same(term * term, term[0]));
-    case Op::Rsqrt:
-      return above(term, 0) && implies(above(term[0], 0), same(term * term * term[0], 1));
-    case Op::Sigmoid:
-      return above(term, 0) && above(1, term);
-    case Op::Tanh:
-    case Op::Erf:
-      return above(term, -1) && above(1, term);
-    case Op::Sin:
-    case Op::Cos:
-      return at_least(term, -1) && at_least(1, term);
-    default:
-      return boolean(true);
+/// What the function's row says of one of its values. Outside the domain a finite part is never used, so the range may
+/// be claimed everywhere.
+Term function_lemma(Term value) {
+  // The solver has its own, exact meaning for the absolute value.
+  if (!is_function(value.op()) || value.is(Op::Abs)) return boolean(true);
+  const RealFunction& row = function_of(value.op());
+  const Term argument = value[0];
+  Term on_domain = boolean(true);
+  if (!row.vanishing.empty()) on_domain = same(entry_term(row.vanishing, argument, value), 0);
+  if (row.slope != Slope::Unknown && !row.anchor.x.empty()) {
+    const Term x = entry_term(row.anchor.x);
+    const Term y = entry_term(row.anchor.y);
+    const Term past = row.slope == Slope::Rising ? at_least(value, y) : at_least(y, value);
+    on_domain = on_domain && eq(at_least(argument, x), past) && eq(same(argument, x), same(value, y));
   }
+  return lies_in(row.range, value) && implies(lies_in(row.domain, argument), on_domain);
 }
 
 class Lemmas {

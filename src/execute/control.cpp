@@ -1,7 +1,8 @@
 #include <algorithm>
 
-#include "execute/effects.h"
 #include "execute/interpreter.h"
+#include "ttir/codes.h"
+#include "ttir/flow.h"
 
 namespace trilift::execute {
 namespace {
@@ -18,7 +19,7 @@ bool is_invariant(const ttir::Region& body, ValueId value) {
   std::vector<ValueId> varying = body.arguments;
   for (const ttir::Operation& operation : body.operations) {
     const auto varies = [&](ValueId operand) { return std::ranges::find(varying, operand) != varying.end(); };
-    if (operation.code > Code::AddPtr || std::ranges::any_of(operation.operands, varies)) {
+    if (!ttir::is_pure(operation.code) || std::ranges::any_of(operation.operands, varies)) {
       varying.insert(varying.end(), operation.results.begin(), operation.results.end());
     }
   }
@@ -49,7 +50,7 @@ std::optional<std::int64_t> Interpreter::steering(const Tile& value, std::string
 }
 
 Tiles Interpreter::abandon(const Operation& operation) {
-  if (std::ranges::any_of(operation.regions, has_write)) forget_writable();
+  if (std::ranges::any_of(operation.regions, ttir::has_write)) forget_writable();
   return Tiles(operation.results.size(), Tile{.marks = Plane<Mark>(mark_of(Reason::NotComputed))});
 }
 

@@ -125,9 +125,9 @@ class Trial {
     for (const std::int64_t position : layout.sample(kCells)) {
       const Indices cell = layout.cell(position);
       const Number got = target_.read(output.view->buffer, layout.address(cell)).number;
-      if (reason_of(got.mark) >= Reason::Wrapped) continue;
+      if (reason_of(got.mark) >= Reason::Wrapped || reason_of(got.mark) == Reason::Unspecified) continue;
       const Number expected = expected_at(cell);
-      if (std::isnan(expected.real) || reason_of(expected.mark) >= Reason::DividedByZero) continue;
+      if (is_excused(expected) || reason_of(expected.mark) >= Reason::Undefined) continue;
       const std::string name = cell_name(output.name, cell);
       if (const std::optional<Fault> fault = fault_of(got.mark)) {
         fail(*fault, name + " depends on " + target_.run_log().origin(got.mark).what);

@@ -14,12 +14,6 @@ constexpr std::int64_t kEagerCells = 16;
 constexpr std::uint64_t kCellCost = 40;
 constexpr std::uint64_t kTermCost = 400;
 
-Op folded_operator(Op big) {
-  if (big == Op::Sum || big == Op::Product) return big == Op::Sum ? Op::Add : Op::Mul;
-  if (big == Op::Exists) return Op::Or;
-  return big == Op::BigMax || big == Op::BigMaxNum ? Op::Max : Op::Min;
-}
-
 /// A softmax is lowered without its shift, and as it stands would leave the range of doubles beyond 700.
 Term evaluable(Term value) {
   if (!value.contains(Op::Sum) || !value.contains(Op::Exp)) return value;
@@ -57,17 +51,16 @@ class Expander {
     if (is_big(term.op())) return written_out(term);
     Terms args;
     for (const Term arg : term.args()) args.push_back(expand(arg));
-    const bool arithmetic = term.op() >= Op::Min && !term.is(Op::ToReal) && term.sort() == Sort::Real;
+    const bool arithmetic = is_real_operator(term.op()) && term.sort() == Sort::Real;
     return arithmetic ? apply_finite(term.op(), args[0], args.size() > 1 ? args[1] : Term()) : rebuild(term, args);
   }
 
   Term written_out(Term term) {
     const Binder binder = open(term);
-    const Op op = folded_operator(term.op());
-    Term neutral = Term(op == Op::Mul ? 1 : 0);
-    if (term.sort() == Sort::Real) neutral = to_real(neutral);
-    if (op == Op::Or) neutral = boolean(false);
-    if (op == Op::Max || op == Op::Min) neutral = op == Op::Max ? negative_infinity() : infinity();
+    const Op op = iterated(term.op());
+    // An extremum of integers has no identity, and that of the reals stands in for it.
+    const Term like = is_extremum(op) ? real(0) : binder.body;
+    const Term neutral = big(term.op(), {{}, boolean(false), like});
     Term total;
     Substitution at;
     enumerate(nest_over(binder.variables, binder.guard), 0, at, [&] {

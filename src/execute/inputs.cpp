@@ -200,7 +200,7 @@ class Inputs::Tensor {
     std::vector<double> edges{0};
     for (const program::Assumption* assumption : assumptions_) {
       visit(assumption->condition, [&](Term term) {
-        if (term.op() < Op::NonNegative || term.op() > Op::Equal) return true;
+        if (!is_comparison(term.op())) return true;
         const Term difference = to_real(term.args().size() == 1 ? term[0] : term[0] - term[1]);
         const double at_zero = evaluate(*assumption, difference, 0).real;
         const double root = at_zero / (at_zero - evaluate(*assumption, difference, 1).real);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "execute/effects.h"
+#include "ttir/flow.h"
 
 namespace trilift::execute {
 
@@ -90,8 +90,9 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
   const Triple grid{extents[0], extents[1], extents[2]};
   const std::int64_t count = Layout{0, extents, {}}.count();
   if (count == 0) return;
-  const Effects effects = effects_of(*launch.kernel);
-  synchronises_ = synchronises_ || effects.synchronises;
+  const ttir::Flow flow(*launch.kernel);
+  const std::vector<ttir::ParameterUse> uses = flow.parameter_uses();
+  synchronises_ = synchronises_ || flow.synchronises();
   std::optional<std::vector<Triple>> chosen = setup_.programs ? setup_.programs(step, grid) : std::nullopt;
 
   const auto known = setup_.hazards.find(step);
@@ -102,7 +103,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
     const program::LaunchArgument& argument = launch.arguments[index];
     arguments.push_back(
         argument_tile(argument, launch.kernel->types[launch.kernel->body.arguments[index]], launch.where));
-    if (!argument.buffer || !effects.writes[index] || writable[*argument.buffer]) continue;
+    if (!argument.buffer || !uses[index].writes || writable[*argument.buffer]) continue;
     writable[*argument.buffer] = memory_.buffers[*argument.buffer].written = true;
     if (chosen) memory_.freeze(*argument.buffer, log_);
   }
@@ -110,7 +111,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
       chosen && watched && writable[watched->buffer] && add_writers(launch, arguments, grid, *chosen)) {
     memory_.buffers[watched->buffer].storage->write(watched->address, read(watched->buffer, watched->address));
   }
-  const bool detects_races = !setup_.mode.on_terms && !effects.synchronises;
+  const bool detects_races = !setup_.mode.on_terms && !flow.synchronises();
   Interpreter interpreter({launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(),
                            detects_races ? &races : nullptr, setup_.observer},
                           memory_, log_);

@@ -5,6 +5,7 @@
 #include <ranges>
 
 #include "execute/elementwise.h"
+#include "term/functions.h"
 
 namespace trilift::execute {
 namespace {
@@ -285,9 +286,11 @@ class Numbers {
     result_.integers = map_lanes(
         [&](double a, double b) -> int64_t {
           if (std::isnan(a) || std::isnan(b)) return operation_.unordered ? 1 : 0;
+          if (operation_.reads_sign && log_.mode().rounded) return std::signbit(a) ? 1 : 0;
           return holds(operation_.comparison, compare_reals(Op::Less, a, b), compare_reals(Op::Equal, a, b)) ? 1 : 0;
         },
         a_.reals, b_.reals);
+    result_.marks = map_lanes(unless_divided, result_.marks);
     return result_;
   }
 
@@ -300,9 +303,11 @@ class Numbers {
   Tile real_operator() {
     const Op op = operation_.op;
     const bool overflowed = std::fetestexcept(FE_OVERFLOW) != 0;
-    reals([op](double a, double b) { return apply_real(op, a, b); });
+    reals(
+        [op, apply = log_.mode().rounded ? apply_signed : apply_real](double a, double b) { return apply(op, a, b); });
+    inherit_marks(op);
     if (!overflowed && std::fetestexcept(FE_OVERFLOW) != 0) mark_overflows();
-    if (op == Op::Div) mark_divisions_by_zero();
+    if (op == Op::Div || op == Op::Pow || (is_function(op) && function_of(op).divides)) mark_divisions_by_zero(op);
     mark_new_nans(result_, operation_.where, log_);
     return result_;
   }
@@ -317,18 +322,33 @@ class Numbers {
         result_.marks, a_.reals, b_.reals, result_.reals);
   }
 
+  void inherit_marks(Op op) {
+    if (result_.marks.uniform() && result_.marks[0] == 0) return;
+    result_.marks = map_lanes([op](double result, double a, Mark of_a, double b,
+                                   Mark of_b) { return mark_after(op, result, {a, 0, of_a}, {b, 0, of_b}); },
+                              result_.reals, a_.reals, a_.marks, b_.reals, b_.marks);
+  }
+
   /// This matters when the reference is a kernel too.
-  void mark_divisions_by_zero() {
+  void mark_divisions_by_zero(Op op) {
+    const auto divided = [op](double result, double a, double b) {
+      return !std::isfinite(result) && divides_by_zero(op, a, b);
+    };
     std::size_t lane = 0;
-    while (lane < b_.reals.size() && b_.reals[lane] != 0) ++lane;
-    if (lane == b_.reals.size()) return;
-    const Mark divided = log_.mark(Reason::DividedByZero, operation_.where, "a division by zero");
-    result_.marks = map_lanes([&](Mark mark, double divisor) { return divisor == 0 && mark == 0 ? divided : mark; },
-                              result_.marks, b_.reals);
+    while (lane < result_.reals.size() && !divided(result_.reals[lane], a_.reals[lane], b_.reals[lane])) ++lane;
+    if (lane == result_.reals.size()) return;
+    const Mark made = log_.mark(Reason::DividedByZero, operation_.where, "a division by zero");
+    result_.marks = map_lanes(
+        [&](Mark mark, double result, double a, double b) {
+          // A NaN keeps the place at which it was first made.
+          const bool is_first = mark == 0 || (reason_of(mark) == Reason::MadeNaN && !std::isnan(a) && !std::isnan(b));
+          return is_first && divided(result, a, b) ? made : mark;
+        },
+        result_.marks, result_.reals, a_.reals, b_.reals);
   }
 
   Tile rounded() {
-    if (log_.mode().rounded && is_float(to_)) {
+    if ((log_.mode().rounded || operation_.steers) && is_float(to_)) {
       result_.reals = map_lanes([&](double value) { return round_to(to_, value); }, result_.reals);
     }
     return result_;

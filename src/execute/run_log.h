@@ -16,7 +16,7 @@ namespace trilift::execute {
 struct Mode {
   bool on_terms = false;
   bool masked_zero = false;
-  /// Rounds each float to its type. Otherwise doubles stand in for the reals.
+  /// Rounds each float to its type, and tells 0 from -0. Otherwise doubles stand in for the reals.
   bool rounded = false;
   /// Gives every integer 64 bits: what the author had in mind.
   bool wide_integers = false;

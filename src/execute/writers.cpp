@@ -142,7 +142,7 @@ class Estimator {
       default:
         break;
     }
-    if (const std::optional<Bounds> bounds = operation.code <= Code::AddPtr ? result(operation) : std::nullopt) {
+    if (const std::optional<Bounds> bounds = ttir::is_pure(operation.code) ? result(operation) : std::nullopt) {
       // A result that may wrap stays unknown.
       Bounds& known = values_[operation.results[0]];
       if (known.low <= bounds->low && bounds->high <= known.high) known = *bounds;
@@ -155,11 +155,6 @@ class Estimator {
     switch (operation.code) {
       case Code::Constant:
         return Bounds{operation.integer, operation.integer};
-      case Code::Poison:
-      case Code::Join:
-      case Code::Split:
-      case Code::Gather:
-        return std::nullopt;
       case Code::ProgramId:
         return Bounds{box_.first[operation.axis], box_.last[operation.axis]};
       case Code::NumPrograms:
@@ -171,7 +166,8 @@ class Estimator {
       default:
         break;
     }
-    if (!ttir::is_elementwise(operation.code) || operation.code == Code::Copy) return operand(0);
+    if (ttir::info(operation.code).family == ttir::Family::Layout || operation.code == Code::Copy) return operand(0);
+    if (!ttir::is_elementwise(operation.code)) return std::nullopt;
     const Bounds last = values_[operation.operands.back()];
     if (kernel_.types[operation.operands.back()].dtype != DType::Bool) return on_integers(operation, operand(0), last);
     if (operation.code == Code::AndI) return at_corners(operand(0), last, std::ranges::min);

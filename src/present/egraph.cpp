@@ -20,8 +20,9 @@ Properties of_constant(const Constant& constant) {
 }  // namespace
 
 bool is_transparent(Term term) {
-  if (term.is(Op::Less) || term.is(Op::LessEqual) || term.is(Op::Equal)) return true;
-  return term.sort() == Sort::Real && term.op() >= Op::Ite && !term.is(Op::ToReal) && !Constant::of(term);
+  if (is_real_comparison(term.op())) return true;
+  return term.sort() == Sort::Real && (term.is(Op::Ite) || is_real_operator(term.op()) || is_big(term.op())) &&
+         !Constant::of(term);
 }
 
 std::size_t EGraph::Hash::operator()(const ENode& node) const {

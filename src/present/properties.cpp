@@ -1,5 +1,11 @@
 #include "present/properties.h"
 
+#include <cmath>
+#include <map>
+
+#include "term/evaluate.h"
+#include "term/functions.h"
+
 namespace trilift::present {
 namespace {
 
@@ -20,34 +26,35 @@ Traits of_power(const Properties& base, const Properties& exponent) {
   return base.traits | when(base.has(kOrdered) && (power.value() / Rational(2)).is_integer(), kNonNegative);
 }
 
-Traits of_function(Op op, const Properties& a) {
-  switch (op) {
-    case Op::Abs:
-      return a.traits | when(a.has(kOrdered), kNonNegative);
-    case Op::Exp:
-    case Op::Exp2:
-    case Op::Cosh:
-      return when(a.has(kOrdered), kNonNegative) | when(a.has(kFinite), kFinite | kPositive);
-    case Op::Sigmoid:
-      return when(a.has(kOrdered), kFinite | kNonNegative) | when(a.has(kFinite), kPositive);
-    case Op::Log:
-    case Op::Log2:
-      return when(a.has(kNonNegative), kOrdered) | when(a.has(kFinite | kPositive), kFinite);
-    case Op::Sqrt:
-      return when(a.has(kNonNegative), a.traits);
-    case Op::Rsqrt:
-      return when(a.has(kFinite | kPositive), a.traits);
-    case Op::Tanh:
-    case Op::Erf:
-    case Op::Atan:
-      return when(a.has(kOrdered), a.traits | kFinite);
-    case Op::Sin:
-    case Op::Cos:
-    case Op::Sinh:
-      return when(a.has(kFinite), kFinite);
-    default:
-      return 0;
-  }
+/// What a function's row says of its value at an argument with these properties.
+Traits of_function(const RealFunction& row, const Properties& a) {
+  const auto number = [](std::string_view entry) { return approximate(entry_term(entry)); };
+  const double first = number(row.domain.lower.value);
+  const bool whole = std::isinf(first);
+  if (!std::isinf(number(row.domain.upper.value)) || first > 0 || !a.has(whole ? kOrdered : kNonNegative)) return 0;
+  const double least = number(row.range.lower.value);
+  const bool keeps_sign = row.slope == Slope::Rising && row.anchor.x == "0" && row.anchor.y == "0";
+  Traits traits = kFinite | when(least >= 0, kNonNegative) | when(keeps_sign, a.traits) |
+                  when(least > 0 || (least == 0 && !row.range.lower.included), kPositive) |
+                  when(row.op == Op::Abs && a.has(kNonZero), kNonZero);
+  // An argument that may be at an end of the domain leaves only what holds of the limit there too.
+  const auto reach = [&](std::string_view entry) {
+    const double limit = number(entry);
+    traits &= when(!std::isnan(limit), kOrdered | when(std::isfinite(limit), kFinite) | when(limit >= 0, kNonNegative) |
+                                           when(limit != 0, kNonZero));
+  };
+  if (!a.has(kFinite)) reach(row.limits.upper);
+  if (whole && !a.has(kFinite) && !a.has(kNonNegative)) reach(row.limits.lower);
+  if (first == 0 && !row.domain.lower.included && !a.has(kNonZero)) reach(row.divides ? "nan" : row.limits.lower);
+  return traits;
+}
+
+/// The e-graph asks often, and the answer depends on the argument's traits alone.
+Traits remembered(Op function, const Properties& a) {
+  static std::map<std::pair<Op, Traits>, Traits> known;
+  const auto [entry, is_new] = known.try_emplace({function, a.traits});
+  if (is_new) entry->second = of_function(function_of(function), a);
+  return entry->second;
 }
 
 }  // namespace
@@ -94,7 +101,7 @@ Traits traits_of(Op op, std::span<const Properties> operands, bool inhabited) {
     case Op::BigMinNum:
       return when(inhabited, a.traits);
     default:
-      return of_function(op, a);
+      return is_function(op) ? remembered(op, a) : 0;
   }
 }
 

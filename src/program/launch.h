@@ -23,12 +23,4 @@ bool points_to(DType pointee, DType stored);
 /// "the parameter x_ptr of add_kernel".
 std::string describe_parameter(const ttir::Kernel& kernel, std::size_t index);
 
-/// What a kernel may do with a parameter.
-struct Use {
-  bool reads = false;
-  bool writes = false;
-};
-
-std::vector<Use> uses_of_parameters(const ttir::Kernel& kernel);
-
 }  // namespace trilift::program

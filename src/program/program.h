@@ -78,6 +78,10 @@ struct Assign {
   /// Python integers that `value` uses as elements beside integer tensors. PyTorch wraps those from 2^63 on.
   Terms scalars;
   Location where;
+  /// Null, unless the operation reads the sign of a zero. Then, its value on a machine, which has two zeros.
+  Term with_signed_zeros;
+  /// As `ttir::Operation::steers`.
+  bool steers = false;
 };
 
 /// A pointer into `buffer` at the offset `value`, or, without a buffer, the scalar `value`.
@@ -91,6 +95,8 @@ struct Launch {
   Terms grid;  ///< Three extents.
   std::vector<LaunchArgument> arguments;
   Location where;
+  /// The positions of the float arguments that steer, as `ttir::Operation::steers` says of results.
+  std::vector<std::size_t> steering;
 };
 
 /// The data symbol takes the view's one element.
@@ -112,6 +118,8 @@ struct Run {
   std::vector<Buffer> buffers;
   std::vector<Step> steps;
   std::vector<Output> outputs;
+  /// Whether arithmetic on the inputs' floats reaches an address, a mask or a loop's bound.
+  bool steered_by_data = false;
 };
 
 struct Regime {

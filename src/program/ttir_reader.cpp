@@ -5,6 +5,7 @@
 #include "program/launch.h"
 #include "program/reader.h"
 #include "program/signature.h"
+#include "ttir/flow.h"
 
 namespace trilift::program {
 namespace {
@@ -14,7 +15,7 @@ std::string type_text(const ttir::Type& type) {
 }
 
 /// Adds the buffers and outputs for a tensor, and gives the buffer that the kernel receives.
-std::size_t add_tensor(Run& run, const Argument& argument, Use use, const Location& where) {
+std::size_t add_tensor(Run& run, const Argument& argument, ttir::ParameterUse use, const Location& where) {
   const Term size = storage_size(argument.shape, argument.strides);
   const bool is_input = use.reads || !use.writes;
   run.buffers.push_back({argument.name, argument.dtype, size, is_input, where});
@@ -41,7 +42,7 @@ Capture read_ttir(const nlohmann::json& ttir) {
   const auto kernel = std::make_shared<const ttir::Kernel>(ttir::parse(field["text"].text()));
   capture.name = kernel->name;
   capture.where = field.location();
-  const std::vector<Use> uses = uses_of_parameters(*kernel);
+  const std::vector<ttir::ParameterUse> uses = ttir::Flow(*kernel).parameter_uses();
   if (uses.size() != capture.arguments.size()) {
     throw InputError(kernel->name + " has " + std::to_string(uses.size()) + " parameters, but " +
                      std::to_string(capture.arguments.size()) + " specs were given");

@@ -22,7 +22,7 @@ class Collector {
       follow(term[2], path && !term[0]);
       return;
     }
-    if (term.op() >= Op::Min && term.op() <= Op::MaxNum) {
+    if (is_extremum(term.op())) {
       add(path && term[0] < term[1]);
       add(path && term[0] > term[1]);
     }

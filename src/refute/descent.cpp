@@ -75,7 +75,7 @@ class Descent {
       }
       return total;
     }
-    if (condition.op() < Op::NonNegative || condition.op() > Op::Equal) return 1;
+    if (!is_comparison(condition.op())) return 1;
     const double gap = std::abs(value(condition[0]) - (condition.args().size() == 2 ? value(condition[1]) : 0));
     return std::isnan(gap) ? HUGE_VAL : gap + kHair;
   }

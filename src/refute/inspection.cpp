@@ -21,6 +21,10 @@ std::string shape_text(const Indices& shape, DType dtype) {
   return std::string(dtype_name(dtype)) + (shape.empty() ? "[]" : execute::cell_name("", shape));
 }
 
+bool says_nothing(const Number& got) {
+  return reason_of(got.mark) == Reason::NotComputed || reason_of(got.mark) == Reason::Unspecified;
+}
+
 class Inspector {
  public:
   Inspector(const Inquiry& inquiry, const Experiment& experiment, const execute::Inputs& inputs, Runs& runs,
@@ -128,7 +132,7 @@ class Inspector {
   void inspect_cell(std::size_t output, const Indices& cell, const Probe& probe) {
     cost_ += 20;
     const Number got = runs_.got(probe);
-    if (reason_of(got.mark) == Reason::NotComputed) return;
+    if (says_nothing(got)) return;
     const std::optional<Number> expected = runs_.expected(probe);
     if (expected && is_outside_domain(*expected)) return;
     const auto describe = [&] {
@@ -156,9 +160,7 @@ class Inspector {
   static bool is_known(const Number& number) {
     return reason_of(number.mark) < Reason::Undefined || reason_of(number.mark) == Reason::Wrapped;
   }
-  static bool is_outside_domain(const Number& expected) {
-    return is_known(expected) && (std::isnan(expected.real) || reason_of(expected.mark) == Reason::DividedByZero);
-  }
+  static bool is_outside_domain(const Number& expected) { return is_known(expected) && is_excused(expected); }
 
   /// Without a reference, a NaN may just mean that the inputs are outside a function's domain. One that comes from
   /// padding or from the sizes is there even on terms.
@@ -207,7 +209,7 @@ class Inspector {
 
   void inspect_argument_cell(const program::Buffer& buffer, const Probe& probe) {
     const Number got = runs_.got(probe);
-    if (reason_of(got.mark) == Reason::NotComputed) return;
+    if (says_nothing(got)) return;
     const Number expected = runs_.expected(probe).value_or(inputs_.at(buffer.name, probe.address));
     if (!is_known(expected) || is_outside_domain(expected)) return;
     const auto describe = [&] {

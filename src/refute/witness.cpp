@@ -20,7 +20,7 @@ Term with_plain_comparisons(Term condition) {
     const auto is_finite = [](Term side) {
       return !side.contains(Op::Infinity) && !side.contains(Op::NegativeInfinity) && !side.contains(Op::NaN);
     };
-    if (term.op() < Op::Less || term.op() > Op::Equal || !is_finite(term[0]) || !is_finite(term[1])) return term;
+    if (!is_real_comparison(term.op()) || !is_finite(term[0]) || !is_finite(term[1])) return term;
     if (term.is(Op::Less)) return !apply(Op::NonNegative, {term[0] - term[1]});
     return apply(term.is(Op::Equal) ? Op::Zero : Op::NonNegative, {term[1] - term[0]});
   });
@@ -30,7 +30,7 @@ Term with_plain_comparisons(Term condition) {
 Terms argument_loads(const program::Capture& capture, const Terms& terms) {
   Terms loads;
   const auto collect = [&](Term term) {
-    if (term.is(Op::Load) && is_closed(term) && std::ranges::count(loads, term) == 0 &&
+    if (term.is(Op::Load) && term.sort() != Sort::Bool && is_closed(term) && std::ranges::count(loads, term) == 0 &&
         std::ranges::count(capture.arguments, term.name(), &program::Argument::name) != 0) {
       loads.push_back(term);
     }
@@ -85,7 +85,8 @@ void improve(Substitution& model, const Terms& loads, const Terms& conditions, c
     return transform(substitute(term, settled), [&](Term part) { return part.is(Op::Load) ? cell_of(part) : part; });
   };
   const auto is_open = [&](Term term) {
-    return term.contains(Op::Load) || term.contains(Op::Element) || term.contains(Op::Bound) ||
+    return term.contains(Op::Load) || term.contains(Op::Element) || term.contains(Op::Carried) ||
+           term.contains(Op::Finite) || term.contains(Op::Bound) ||
            !std::ranges::all_of(term.variables(), [&](Term each) { return std::ranges::count(unknowns, each) != 0; });
   };
   Terms goals;

@@ -83,11 +83,9 @@ Terms Abbreviator::indices_of(Term term) const {
 
 Term Abbreviator::key_of(Term term) const {
   const Terms indices = indices_of(term);
-  Terms placeholders;
-  for (std::size_t position = 0; position < indices.size(); ++position) {
-    placeholders.push_back(variable("index#placeholder" + std::to_string(position)));
-  }
-  return substitute(term, indices, placeholders);
+  static Terms stand_ins;
+  while (stand_ins.size() < indices.size()) stand_ins.push_back(fresh("index"));
+  return substitute(term, indices, stand_ins);
 }
 
 void Abbreviator::find_repeats(Term term) {

@@ -147,7 +147,7 @@ bool is_comparison(Term condition) {
   // `not a < b` is no comparison: it also holds when a side is NaN.
   if (condition.is(Op::Not))
     return condition[0].is(Op::Zero) || condition[0].is(Op::Equal) || condition[0].is(Op::NonNegative);
-  return condition.op() >= Op::NonNegative && condition.op() <= Op::Equal;
+  return trilift::is_comparison(condition.op());
 }
 
 Comparison comparison_of(Term condition, Term subject) {

@@ -44,8 +44,8 @@ std::string Printer::name_index(Term variable, const std::string& preferred) {
 const std::string& Printer::name_of(Term variable) {
   if (const auto known = names_.find(variable); known != names_.end()) return known->second;
   std::string name = variable.name();
-  if (const std::size_t mark = name.find('#'); mark != std::string::npos) {
-    const std::string hint = mark == 0 ? "i" : name.substr(0, mark);
+  if (variable.is_fresh()) {
+    const std::string hint = variable.hint().empty() ? "i" : variable.hint();
     name = hint;
     for (int suffix = 2; !is_free(name); ++suffix) {
       name = hint + (std::isdigit(static_cast<unsigned char>(hint.back())) != 0 ? "_" : "") + std::to_string(suffix);
@@ -60,7 +60,7 @@ std::string Printer::print(Term term, int budget) {
   // Names that are already spelled out come first, so that no introduced name can take one of them.
   visit(term, [&](Term part) {
     if (part.is(Op::Element) || part.is(Op::Load)) used_.insert(part.name());
-    if (part.is(Op::Variable) && part.name().find('#') == std::string::npos) name_of(part);
+    if (part.is(Op::Variable) && !part.is_fresh()) name_of(part);
     return true;
   });
   for (const Term variable : term.variables()) name_of(variable);

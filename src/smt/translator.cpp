@@ -43,10 +43,6 @@ z3::expr Translator::build(Term term, Reals reals) {
       return context_.constant(context_.int_symbol(static_cast<int>(term.id())), sort(term.sort()));
     case Op::Bound:
       throw InternalError("the solver was given part of a big operator");
-    case Op::Load:
-      return uninterpreted("load " + term.name(), term.sort(), term.args(), reals);
-    case Op::Element:
-      return uninterpreted("element " + term.name(), term.sort(), term.args(), reals);
     case Op::Polynomial:
       return polynomial(term);
     case Op::FloorDiv:
@@ -77,6 +73,8 @@ z3::expr Translator::build(Term term, Reals reals) {
     default:
       break;
   }
+  if (is_opaque(term.op()))
+    return uninterpreted(std::string(info(term.op()).name) + " " + term.name(), term.sort(), term.args(), reals);
   if (is_big(term.op())) return big_operator(term);
   if (reals == Reals::Finite) return finite_arithmetic(term);
   return uninterpreted("extended" + name_of(term.op()), term.sort(), term.args(), reals);

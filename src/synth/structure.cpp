@@ -32,18 +32,8 @@ Term sort_chains(Term term, std::unordered_map<Term, Term>& done) {
 }  // namespace
 
 std::optional<Op> reduction_of(Op op) {
-  switch (op) {
-    case Op::Add:
-      return Op::Sum;
-    case Op::Mul:
-      return Op::Product;
-    case Op::Max:
-      return Op::BigMax;
-    case Op::Min:
-      return Op::BigMin;
-    default:
-      return std::nullopt;
-  }
+  // Cells on terms hold no NaN to ignore, and their conditions are never reduced.
+  return op == Op::MaxNum || op == Op::MinNum || op == Op::Or ? std::nullopt : big_operator_of(op);
 }
 
 Terms flatten(Term term, Op op) {

@@ -121,8 +121,8 @@ void add_constants(const Problem& problem, const ValuePruning& values, Terms& te
 }
 
 void choose_operators(Term cell, bool pruning, Terminals& terminals) {
-  for (auto code = static_cast<int>(Op::Abs); code <= static_cast<int>(Op::Erf); ++code) {
-    if (!pruning || cell.contains(static_cast<Op>(code))) terminals.functions.push_back(static_cast<Op>(code));
+  for (const OpInfo& row : kOperators) {
+    if (is_function(row.op) && (!pruning || cell.contains(row.op))) terminals.functions.push_back(row.op);
   }
   terminals.conditionals = !pruning || cell.contains(Op::Ite);
   terminals.extrema = terminals.conditionals || cell.contains(Op::Max) || cell.contains(Op::Min);

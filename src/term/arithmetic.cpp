@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 
+#include "term/assertion.h"
 #include "term/errors.h"
 #include "term/node.h"
 #include "term/polynomial.h"
@@ -157,7 +158,7 @@ Term maximum(Term a, Term b) { return extremum(Op::Max, a, b); }
 
 Term apply(Op op, Terms args) {
   const int arity = info(op).arity;
-  if (op <= Op::Polynomial || is_big(op) || (arity >= 0 && args.size() != static_cast<std::size_t>(arity))) {
+  if (!is_applicable(op) || (arity >= 0 && args.size() != static_cast<std::size_t>(arity))) {
     throw InternalError("cannot apply " + std::string(info(op).name) + " to " + std::to_string(args.size()) + " terms");
   }
   switch (op) {
@@ -206,6 +207,7 @@ Term apply(Op op, Terms args) {
     case Op::Abs:
       return absolute(args[0]);
     default:
+      TRILIFT_ASSERT(is_function(op) || op == Op::Pow);
       return real_node(op, std::move(args));
   }
 }
@@ -213,7 +215,7 @@ Term apply(Op op, Terms args) {
 Term rebuild(Term like, Terms args) {
   if (args == like.args()) return like;
   if (like.is(Op::Polynomial)) return rebuild_polynomial(like, args);
-  if (like.is(Op::Load) || like.is(Op::Element) || like.is(Op::Undefined)) {
+  if (is_opaque(like.op()) || like.is(Op::Undefined)) {
     return intern({.op = like.op(), .sort = like.sort(), .args = std::move(args), .name = like.node()->name});
   }
   if (is_big(like.op())) return closed_big(like.op(), bound_count(like), args[0], args[1]);

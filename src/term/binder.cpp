@@ -1,5 +1,6 @@
 // Big operators. Their variables are de Bruijn indices, so substitution never captures and renaming is never needed.
 
+#include <cmath>
 #include <map>
 
 #include "term/errors.h"
@@ -34,19 +35,15 @@ class Scoped {
 };
 
 Term over_nothing(Op op, Sort sort) {
-  switch (op) {
-    case Op::Sum:
-      return sort == Sort::Int ? integer(0) : real(0);
-    case Op::Product:
-      return sort == Sort::Int ? integer(1) : real(1);
-    case Op::Exists:
-      return boolean(false);
-    default:
-      break;
+  const double identity = iteration_of(op).identity;
+  if (op == Op::Exists) return boolean(false);
+  if (std::isfinite(identity)) {
+    const Rational whole = static_cast<std::int64_t>(identity);
+    return sort == Sort::Int ? integer(whole) : real(whole);
   }
   if (sort == Sort::Int) return undefined(sort, "an extremum of no integers", {static_cast<int>(op)});
-  if (op == Op::BigMax) return negative_infinity();
-  return op == Op::BigMin ? infinity() : not_a_number();
+  if (std::isnan(identity)) return not_a_number();
+  return identity > 0 ? infinity() : negative_infinity();
 }
 
 }  // namespace

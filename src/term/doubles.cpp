@@ -1,18 +1,14 @@
 #include <algorithm>
 #include <cmath>
 
-#include "term/errors.h"
 #include "term/evaluate.h"
+#include "term/functions.h"
 
 namespace trilift {
-namespace {
 
-/// Terms have one zero, so `1 / -0` must not be -inf.
-double quotient(double a, double b) { return a / (b == 0 ? 0 : b); }
+double apply_real(Op op, double a, double b) { return apply_signed(op, a == 0 ? 0 : a, b == 0 ? 0 : b); }
 
-}  // namespace
-
-double apply_real(Op op, double a, double b) {
+double apply_signed(Op op, double a, double b) {
   switch (op) {
     case Op::Add:
       return add_reals(a, b);
@@ -21,11 +17,11 @@ double apply_real(Op op, double a, double b) {
     case Op::Mul:
       return a * b;
     case Op::Div:
-      return quotient(a, b);
+      return a / b;
     case Op::Neg:
       return -a;
     case Op::Pow:
-      return std::pow(a == 0 ? 0 : a, b);
+      return std::pow(a, b);
     case Op::Min:
       return std::isnan(b) ? b : std::min(a, b);
     case Op::Max:
@@ -34,45 +30,22 @@ double apply_real(Op op, double a, double b) {
       return std::isnan(a) ? b : std::min(a, b);
     case Op::MaxNum:
       return std::isnan(a) ? b : std::max(a, b);
-    case Op::Abs:
-      return std::abs(a);
-    case Op::Exp:
-      return std::exp(a);
-    case Op::Exp2:
-      return std::exp2(a);
-    case Op::Log:
-      return std::log(a);
-    case Op::Log2:
-      return std::log2(a);
-    case Op::Sqrt:
-      return std::sqrt(a);
-    case Op::Rsqrt:
-      return quotient(1, std::sqrt(a));
-    case Op::Sin:
-      return std::sin(a);
-    case Op::Cos:
-      return std::cos(a);
-    case Op::Tan:
-      return std::tan(a);
-    case Op::Asin:
-      return std::asin(a);
-    case Op::Acos:
-      return std::acos(a);
-    case Op::Atan:
-      return std::atan(a);
-    case Op::Sinh:
-      return std::sinh(a);
-    case Op::Cosh:
-      return std::cosh(a);
-    case Op::Tanh:
-      return std::tanh(a);
-    case Op::Sigmoid:
-      return 1 / (1 + std::exp(-a));
-    case Op::Erf:
-      return std::erf(a);
     default:
-      throw InternalError(std::string(info(op).name) + " is no operator on reals");
+      return function_of(op).evaluate(a);
   }
+}
+
+Mark mark_after(Op op, double result, const Number& a, const Number& b) {
+  const auto inherited = [&](const Number& operand) {
+    const bool replaced = std::isfinite(result) || (is_extremum(op) && std::isinf(result) && result != operand.real);
+    return replaced ? unless_divided(operand.mark) : operand.mark;
+  };
+  return std::max(inherited(a), inherited(b));
+}
+
+bool divides_by_zero(Op op, double a, double b) {
+  if (is_function(op)) return function_of(op).divides && std::isfinite(a) && std::isinf(apply_real(op, a));
+  return (op == Op::Div && b == 0) || (op == Op::Pow && a == 0 && b < 0);
 }
 
 bool compare_reals(Op op, double a, double b) {

@@ -6,27 +6,33 @@ namespace trilift {
 
 namespace {
 
-struct Row {
+struct TypeRow {
   std::string_view name;
   int bits;
+  bool is_unsigned;
+  int precision;  ///< The bits of a float's significand; 0 for an integer.
 };
 
-constexpr std::array<Row, 10> kTypes{{{"bool", 1},
-                                      {"u8", 8},
-                                      {"i8", 8},
-                                      {"i16", 16},
-                                      {"i32", 32},
-                                      {"i64", 64},
-                                      {"f16", 16},
-                                      {"bf16", 16},
-                                      {"f32", 32},
-                                      {"f64", 64}}};
+constexpr std::array<TypeRow, 10> kTypes{{{"bool", 1, true, 0},
+                                          {"u8", 8, true, 0},
+                                          {"i8", 8, false, 0},
+                                          {"i16", 16, false, 0},
+                                          {"i32", 32, false, 0},
+                                          {"i64", 64, false, 0},
+                                          {"f16", 16, false, 11},
+                                          {"bf16", 16, false, 8},
+                                          {"f32", 32, false, 24},
+                                          {"f64", 64, false, 53}}};
+
+const TypeRow& row_of(DType dtype) { return kTypes.at(static_cast<std::size_t>(dtype)); }
 
 }  // namespace
 
-std::string_view dtype_name(DType dtype) { return kTypes.at(static_cast<std::size_t>(dtype)).name; }
-
-int bit_width(DType dtype) { return kTypes.at(static_cast<std::size_t>(dtype)).bits; }
+std::string_view dtype_name(DType dtype) { return row_of(dtype).name; }
+int bit_width(DType dtype) { return row_of(dtype).bits; }
+bool is_float(DType dtype) { return row_of(dtype).precision > 0; }
+bool is_unsigned(DType dtype) { return row_of(dtype).is_unsigned; }
+int precision_of(DType dtype) { return row_of(dtype).precision; }
 
 std::optional<DType> parse_dtype(std::string_view name) {
   for (std::size_t i = 0; i < kTypes.size(); ++i) {
@@ -36,7 +42,7 @@ std::optional<DType> parse_dtype(std::string_view name) {
 }
 
 Term values_in(DType dtype) { return integer(Rational(2).pow(bit_width(dtype))); }
-Term least_of(DType dtype) { return dtype <= DType::U8 ? Term(0) : integer(-Rational(2).pow(bit_width(dtype) - 1)); }
+Term least_of(DType dtype) { return is_unsigned(dtype) ? Term(0) : integer(-Rational(2).pow(bit_width(dtype) - 1)); }
 Term fits(Term value, DType dtype) { return in_range(value - least_of(dtype), values_in(dtype)); }
 
 }  // namespace trilift

@@ -16,7 +16,11 @@ std::string_view dtype_name(DType dtype);
 std::optional<DType> parse_dtype(std::string_view name);
 /// 1 for `Bool`.
 int bit_width(DType dtype);
-inline bool is_float(DType dtype) { return dtype >= DType::F16; }
+bool is_float(DType dtype);
+/// `Bool` and `U8`.
+bool is_unsigned(DType dtype);
+/// Of a float type: it holds every integer up to 2 to this power in size.
+int precision_of(DType dtype);
 inline Sort sort_of(DType dtype) { return is_float(dtype) ? Sort::Real : Sort::Int; }
 
 /// An integer type holds `values_in` consecutive values, from `least_of` on.

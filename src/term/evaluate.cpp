@@ -58,26 +58,6 @@ struct Slot {
   std::map<std::vector<std::int64_t>, Number> remembered;
 };
 
-/// The operator that a big operator folds with, and where it starts.
-std::pair<Op, double> fold_of(Op op) {
-  switch (op) {
-    case Op::Product:
-      return {Op::Mul, 1};
-    case Op::BigMax:
-      return {Op::Max, -kInfinity};
-    case Op::BigMin:
-      return {Op::Min, kInfinity};
-    case Op::BigMaxNum:
-      return {Op::MaxNum, kNaN};
-    case Op::BigMinNum:
-      return {Op::MinNum, kNaN};
-    case Op::Exists:
-      return {Op::Or, 0};
-    default:
-      return {Op::Add, 0};
-  }
-}
-
 std::int64_t apply_integer(Op op, std::int64_t a, std::int64_t b) {
   std::int64_t result = 0;
   switch (op) {
@@ -154,6 +134,7 @@ class Evaluator::State {
   }
 
   void round_to_single() { single_ = true; }
+  void keep_signs_of_zeros() { signed_zeros_ = true; }
   [[nodiscard]] std::uint64_t work() const { return work_; }
 
  private:
@@ -197,9 +178,6 @@ class Evaluator::State {
       case Op::Variable:
       case Op::Bound:
         throw InternalError(to_string(slot.term) + " has no value");
-      case Op::Load:
-      case Op::Element:
-        return read(slot);
       case Op::Polynomial:
         return polynomial(slot);
       case Op::And:
@@ -212,6 +190,7 @@ class Evaluator::State {
         return result;
       }
       default:
+        if (is_opaque(slot.op)) return read(slot);
         return is_big(slot.op) ? remembered(slot) : strict(slot);
     }
   }
@@ -226,17 +205,17 @@ class Evaluator::State {
       case Op::ToReal:
         return {static_cast<double>(a.integer), 0, a.mark};
       case Op::NonNegative:
-        return truth(of_real ? a.real >= 0 : a.integer >= 0, a.mark);
+        return truth(of_real ? a.real >= 0 : a.integer >= 0, unless_divided(a.mark));
       case Op::Zero:
-        return truth(of_real ? a.real == 0 : a.integer == 0, a.mark);
+        return truth(of_real ? a.real == 0 : a.integer == 0, unless_divided(a.mark));
       case Op::Floor:
-        if (!(std::abs(a.real) < 0x1p63)) return {0, 0, std::max(a.mark, mark_of(Reason::DividedByZero))};
+        if (!(std::abs(a.real) < 0x1p63)) return {0, 0, std::max(a.mark, mark_of(Reason::Unspecified))};
         return {0, static_cast<std::int64_t>(floor_real(a.real)), a.mark};
       case Op::Less:
       case Op::LessEqual:
       case Op::Equal: {
         const Number b = value(*slot.operands[1]);
-        return truth(compare_reals(slot.op, a.real, b.real), std::max(a.mark, b.mark));
+        return truth(compare_reals(slot.op, a.real, b.real), unless_divided(std::max(a.mark, b.mark)));
       }
       default:
         break;
@@ -248,12 +227,14 @@ class Evaluator::State {
     return a;
   }
 
-  static Number combine(Op op, bool is_real, const Number& a, const Number& b) {
-    const bool by_zero = (op == Op::Div && b.real == 0) || (op == Op::FloorDiv && b.integer == 0) ||
-                         ((op == Op::Rsqrt || (op == Op::Pow && b.real < 0)) && a.real == 0);
-    const Mark mark = std::max({a.mark, b.mark, by_zero ? mark_of(Reason::DividedByZero) : 0});
-    return is_real ? Number{apply_real(op, a.real, b.real), 0, mark}
-                   : Number{0, apply_integer(op, a.integer, b.integer), mark};
+  [[nodiscard]] Number combine(Op op, bool is_real, const Number& a, const Number& b) const {
+    if (!is_real) {
+      const Mark own = op == Op::FloorDiv && b.integer == 0 ? mark_of(Reason::Unspecified) : 0;
+      return {0, apply_integer(op, a.integer, b.integer), std::max({a.mark, b.mark, own})};
+    }
+    const double result = signed_zeros_ ? apply_signed(op, a.real, b.real) : apply_real(op, a.real, b.real);
+    const bool divided = !std::isfinite(result) && divides_by_zero(op, a.real, b.real);
+    return {result, 0, std::max(mark_after(op, result, a, b), divided ? mark_of(Reason::DividedByZero) : 0)};
   }
 
   Number read(Slot& slot) {
@@ -299,7 +280,7 @@ class Evaluator::State {
     std::vector<std::int64_t> key;
     for (Slot* variable : slot.free) key.push_back(value(*variable).integer);
     if (const auto found = slot.remembered.find(key); found != slot.remembered.end()) return found->second;
-    const auto [op, start] = fold_of(slot.op);
+    const auto [op, start] = iteration_of(slot.op);
     Number total{start, op == Op::Mul ? 1 : 0};
     if (op == Op::Max || op == Op::MaxNum) total.integer = std::numeric_limits<std::int64_t>::min();
     if (op == Op::Min || op == Op::MinNum) total.integer = std::numeric_limits<std::int64_t>::max();
@@ -343,6 +324,7 @@ class Evaluator::State {
   std::uint64_t budget_;
   std::uint64_t work_ = 0;
   bool single_ = false;
+  bool signed_zeros_ = false;
   std::deque<Slot> slots_;
   std::unordered_map<Term, Slot*> index_;
   std::vector<std::int64_t> arguments_;
@@ -354,6 +336,7 @@ Evaluator::~Evaluator() = default;
 
 void Evaluator::bind(Term variable, Number value) { State::assign(state_->slot_of(variable), value); }
 void Evaluator::round_to_single() { state_->round_to_single(); }
+void Evaluator::keep_signs_of_zeros() { state_->keep_signs_of_zeros(); }
 Number Evaluator::operator()(Term term) { return state_->value(state_->slot_of(term)); }
 std::uint64_t Evaluator::work() const { return state_->work(); }
 

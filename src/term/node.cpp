@@ -5,16 +5,15 @@
 #include <iterator>
 #include <unordered_set>
 
+#include "term/assertion.h"
 #include "term/errors.h"
 
 namespace trilift {
 
 namespace {
 
+/// A node takes about 250 bytes, so this keeps the table within 2 GB.
 constexpr std::size_t kMostTerms = 8'000'000;
-
-static_assert(static_cast<int>(Op::Exists) < 64, "a node records its operators in one word");
-std::uint64_t bit(Op op) { return std::uint64_t{1} << static_cast<int>(op); }
 
 struct ByContent {
   std::size_t operator()(const Node* node) const { return node->hash; }
@@ -40,7 +39,7 @@ std::size_t content_hash(const Node& node) {
 }
 
 void derive(Node& node) {
-  node.operators = bit(node.op);
+  node.operators.set(static_cast<std::size_t>(node.op));
   node.involves_reals = node.sort == Sort::Real;
   for (const Term arg : node.args) {
     const Node& child = *arg.node();
@@ -74,6 +73,8 @@ Term undefined_operand(const Node& node) {
 }  // namespace
 
 Term intern(Node node) {
+  TRILIFT_ASSERT(std::ranges::none_of(node.args, &Term::is_null));
+  TRILIFT_ASSERT(info(node.op).arity < 0 || info(node.op).arity == std::ssize(node.args));
   if (const Term cause = undefined_operand(node); !cause.is_null()) {
     if (node.name != nullptr)
       node.args.emplace_back(static_cast<std::int64_t>(std::hash<std::string>()(*node.name) / 2));
@@ -115,7 +116,7 @@ const Terms& Term::args() const { return node_->args; }
 const Rational& Term::value() const { return node_->value; }
 std::uint32_t Term::id() const { return node_->id; }
 const Terms& Term::variables() const { return node_->variables; }
-bool Term::contains(Op op) const { return (node_->operators & bit(op)) != 0; }
+bool Term::contains(Op op) const { return node_->operators[static_cast<std::size_t>(op)]; }
 bool Term::involves_reals() const { return node_->involves_reals; }
 
 const std::string& Term::name() const {
@@ -147,9 +148,15 @@ Term variable(std::string_view name, Sort sort) {
 }
 
 Term fresh(std::string_view hint, Sort sort) {
-  static std::uint64_t count = 0;
-  return variable(std::string(hint.substr(0, hint.find('#'))) + "#" + std::to_string(++count), sort);
+  static std::int64_t count = 0;
+  ++count;
+  const std::string name = std::string(hint.substr(0, hint.find('#'))) + "#" + std::to_string(count);
+  return intern({.op = Op::Variable, .sort = sort, .value = count, .name = intern_name(name)});
 }
+
+bool Term::is_fresh() const { return is(Op::Variable) && !value().is_zero(); }
+
+std::string Term::hint() const { return is_fresh() ? name().substr(0, name().rfind('#')) : name(); }
 
 Term pi() { return intern(Op::Pi, Sort::Real, {}); }
 Term infinity() { return intern(Op::Infinity, Sort::Real, {}); }
@@ -166,6 +173,11 @@ Term load(std::string_view buffer, Sort sort, Term address) {
 
 Term element(std::string_view tensor, Sort sort, Terms indices) {
   return intern({.op = Op::Element, .sort = sort, .args = std::move(indices), .name = intern_name(tensor)});
+}
+
+Term opaque(Op op, Sort sort, Terms args) {
+  TRILIFT_ASSERT(is_opaque(op) && op != Op::Load && op != Op::Element);
+  return intern({.op = op, .sort = sort, .args = std::move(args), .name = intern_name(info(op).name)});
 }
 
 }  // namespace trilift

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bitset>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -15,7 +16,8 @@ struct Node {
   Op op = Op::Number;
   Sort sort = Sort::Int;
   Terms args;
-  /// A number's value, a bound variable's index, or how many variables a big operator binds.
+  /// A number's value, a bound variable's index, how many variables a big operator binds, or a fresh variable's serial
+  /// number, which is never 0.
   Rational value;
   const std::string* name = nullptr;
   /// Set from the start for `Op::Polynomial`, and on demand for other integers.
@@ -25,8 +27,8 @@ struct Node {
   // Derived by `intern`.
   std::size_t hash = 0;
   std::uint32_t id = 0;
-  std::uint32_t loose = 0;  ///< One more than the largest de Bruijn index that escapes.
-  std::uint64_t operators = 0;
+  std::uint32_t loose = 0;          ///< One more than the largest de Bruijn index that escapes.
+  std::bitset<kOpCount> operators;  ///< Its own, and those of its subterms.
   bool involves_reals = false;
   Terms variables;
 };

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string_view>
@@ -9,6 +11,7 @@ namespace trilift {
 /// Integers are unbounded. A `Real` is a real number, +inf, -inf or NaN, with IEEE 754's rules and one zero.
 enum class Sort : std::uint8_t { Bool, Int, Real };
 
+/// Their order means nothing: ask `info` and the predicates below.
 enum class Op : std::uint8_t {
   // Leaves.
   Number,
@@ -21,9 +24,13 @@ enum class Op : std::uint8_t {
   NegativeInfinity,
   NaN,
   Undefined,  ///< A value that nobody wrote. It spreads through everything but the untaken arm of an `Ite`.
-  // Memory.
-  Load,     ///< name(address): a cell of a flat buffer.
+  // Values of which only this is known: equal arguments give equal values.
+  Load,     ///< name(address): a cell of a flat buffer. Of sort `Bool`, whether that cell is -inf.
   Element,  ///< name[index...]: an element of a tensor.
+  Carried,  ///< A loop-carried value whose closed form is not known yet.
+  Tuple,    ///< Several integers as one argument.
+  Finite,   ///< Its argument, which is known to be finite: see `algebra::known_finite`.
+  Rounded,  ///< Its argument as a machine computes it, with an error that is not known.
   // Integers.
   Polynomial,  ///< The arguments are its atoms; see `polynomial_of`.
   FloorDiv,    ///< Rounds down. The remainder has no operator: it is `a - b * FloorDiv(a, b)`.
@@ -54,6 +61,7 @@ enum class Op : std::uint8_t {
   Div,
   Neg,
   Pow,
+  // Functions of one real: see `functions.h`.
   Abs,
   Exp,
   Exp2,
@@ -80,17 +88,74 @@ enum class Op : std::uint8_t {
   BigMaxNum,
   BigMinNum,
   Exists,
+  Count,  ///< No operator: how many there are.
 };
 
+inline constexpr std::size_t kOpCount = static_cast<std::size_t>(Op::Count);
+
+enum class OpKind : std::uint8_t {
+  Leaf,
+  Undefined,
+  Opaque,
+  Polynomial,
+  OnIntegers,
+  Conversion,
+  SignTest,
+  RealComparison,
+  Connective,
+  Choice,
+  Extremum,
+  Arithmetic,
+  Function,
+  Big,
+};
+
+/// A big operator is `binary`, folded from `identity`. For a condition, 0 is false.
+struct Iteration {
+  Op binary;
+  double identity;
+};
+
+struct RealFunction;
+
+/// One row for each operator.
 struct OpInfo {
+  Op op;
   std::string_view name;
   int arity;  ///< -1 for any number of arguments.
+  OpKind kind;
+  std::optional<Iteration> iteration;  ///< Of a big operator.
+  const RealFunction* function;        ///< Of a function.
 };
 
-const OpInfo& info(Op op);
+extern const std::array<OpInfo, kOpCount> kOperators;
+
+inline const OpInfo& info(Op op) { return kOperators[static_cast<std::size_t>(op)]; }
 std::optional<Op> op_named(std::string_view name);
-inline bool is_big(Op op) { return op >= Op::Sum; }
-/// A named function of one real: `Abs` to `Erf`.
-inline bool is_function(Op op) { return op >= Op::Abs && op <= Op::Erf; }
+
+inline bool is_big(Op op) { return info(op).kind == OpKind::Big; }
+/// A named function of one real.
+inline bool is_function(Op op) { return info(op).kind == OpKind::Function; }
+/// A read of memory, or another value that is known only by its arguments.
+inline bool is_opaque(Op op) { return info(op).kind == OpKind::Opaque; }
+inline bool is_extremum(Op op) { return info(op).kind == OpKind::Extremum; }
+/// One that is false when a side is NaN.
+inline bool is_real_comparison(Op op) { return info(op).kind == OpKind::RealComparison; }
+inline bool is_comparison(Op op) { return is_real_comparison(op) || info(op).kind == OpKind::SignTest; }
+/// One that makes a real from one or two reals, which `apply_real` can evaluate.
+inline bool is_real_operator(Op op) {
+  return is_extremum(op) || is_function(op) || info(op).kind == OpKind::Arithmetic;
+}
+/// Whether `apply` builds it from its arguments alone. The others have constructors of their own.
+inline bool is_applicable(Op op) {
+  const OpKind kind = info(op).kind;
+  return is_real_operator(op) || is_comparison(op) || kind == OpKind::OnIntegers || kind == OpKind::Conversion ||
+         kind == OpKind::Connective || kind == OpKind::Choice;
+}
+
+const Iteration& iteration_of(Op big_operator);
+/// The binary operator that a big one iterates, and the reverse.
+inline Op iterated(Op big_operator) { return iteration_of(big_operator).binary; }
+std::optional<Op> big_operator_of(Op binary);
 
 }  // namespace trilift

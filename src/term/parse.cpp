@@ -202,11 +202,11 @@ class Parser {
     if (function == "max" && args.size() == 2) return maximum(args[0], args[1]);
     if (function == "ite" && args.size() == 3) return ite(condition(args[0]), args[1], args[2]);
     const std::optional<Op> op = op_named(function);
-    if (!op || *op <= Op::Polynomial) fail("unknown function " + function);
+    if (!op || !is_applicable(*op)) fail("unknown function " + function);
     if (info(*op).arity >= 0 && std::cmp_not_equal(info(*op).arity, args.size())) {
       fail("wrong number of arguments for " + function);
     }
-    if (*op >= Op::MinNum && *op != Op::ToReal) {
+    if (is_real_operator(*op)) {
       for (Term& arg : args) arg = to_real(arg);
     }
     return apply(*op, std::move(args));

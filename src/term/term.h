@@ -37,8 +37,12 @@ class Term {
   [[nodiscard]] Term operator[](std::size_t index) const { return args()[index]; }
   /// Of a `Number`.
   [[nodiscard]] const Rational& value() const;
-  /// Of a `Variable`, `Load`, `Element` or `Undefined`.
+  /// Of a `Variable`, an `Undefined` or an opaque operator.
   [[nodiscard]] const std::string& name() const;
+  /// Whether it is a variable that `fresh` made.
+  [[nodiscard]] bool is_fresh() const;
+  /// A variable's name, without the number that `fresh` added.
+  [[nodiscard]] std::string hint() const;
   /// Unique, dense, and larger than the id of any subterm.
   [[nodiscard]] std::uint32_t id() const;
   /// The variables that occur in it, by increasing id.
@@ -85,8 +89,10 @@ Term not_a_number();
 Term undefined(Sort sort, std::string_view origin = "", Terms identity = {});
 Term load(std::string_view buffer, Sort sort, Term address);
 Term element(std::string_view tensor, Sort sort, Terms indices);
+/// One of the opaque operators that have no name of their own: `Carried`, `Tuple`, `Finite` or `Rounded`.
+Term opaque(Op op, Sort sort, Terms args);
 
-/// Any operator that has arguments, other than `Load`, `Element`, `Polynomial` and the big ones.
+/// Any operator for which `is_applicable` holds.
 Term apply(Op op, Terms args);
 /// `like` with other arguments. Works for every operator.
 Term rebuild(Term like, Terms args);

@@ -32,6 +32,7 @@ class Writer {
       case Op::Load:
         return term.name() + "@(" + write(term[0]) + ")";
       case Op::Element:
+      case Op::Carried:
         return term.name() + "[" + joined(each(term.args()), ",") + "]";
       case Op::Polynomial:
         return polynomial(polynomial_of(term));

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "ttir/codes.h"
 #include "ttir/passes.h"
 #include "ttir/typing.h"
 
@@ -29,7 +30,7 @@ class Merger {
         previous = nullptr;
       } else if (operation.code == Code::Select) {
         collapse(operation);
-      } else if (operation.code > Code::AddPtr) {
+      } else if (!is_pure(operation.code)) {
         previous = operation.code == Code::Atomic ? &operation : nullptr;
       }
     }

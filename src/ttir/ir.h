@@ -22,7 +22,8 @@ struct Type {
 using ValueId = std::uint32_t;
 
 /// What an operation does. Its operands are as in Triton IR unless stated here. Whatever else Triton IR can say is
-/// expressed with these by the parser (`fma`, `clampf`, `log1p`, calls, branches) or is `Unsupported`.
+/// expressed with these by the parser (`fma`, `clampf`, `log1p`, calls, branches) or is `Unsupported`. Their order
+/// means nothing: each has a row of traits in `codes.cpp`.
 enum class Code : std::uint8_t {
   Constant,     ///< `integer` (sign-extended; 0 or 1 for `i1`) or `real`, in every lane.
   Poison,       ///< An undefined value.
@@ -83,6 +84,7 @@ enum class Code : std::uint8_t {
   Assume,  ///< condition: a hint to the compiler.
   Hint,    ///< value; `hint`, with the amount `integer`, along `axis`, which is -1 for a scalar.
   Assert,  ///< condition: checked only in Triton's debug mode.
+  Count,   ///< No operation: how many there are.
 };
 
 /// `Never` is true only when it is `unordered` and a side is NaN; `Always` is false only when it is not and a side is.
@@ -117,6 +119,11 @@ struct Operation {
   bool is_unsigned = false;
   bool unordered = false;
   bool reverse = false;
+  /// For the comparison `x < 0` that stands for a sign bit: on a machine, it is true of -0 too.
+  bool reads_sign = false;
+  /// Its results are floats that do not depend on the inputs' floats, and that reach an address, a mask or a loop's
+  /// bound. They count as reals only where they are shown not to round. Set by `program::mark_steering`.
+  bool steers = false;
 };
 
 /// One entry function, well typed, with calls inlined and early returns turned into `If`.

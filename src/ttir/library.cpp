@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 #include <limits>
 
@@ -62,6 +63,7 @@ struct Definition {
   std::string_view name;
   std::size_t arity;
   E (*body)(const E* x);
+  std::optional<Op> function;  ///< In place of a body: one of the terms' own functions.
 };
 
 constexpr Definition kDefinitions[] = {
@@ -86,30 +88,14 @@ constexpr Definition kDefinitions[] = {
     {"pow", 2, [](const E* x) { return call(Op::Pow, x[0], x[1]); }},
     {"fast_pow", 2, [](const E* x) { return call(Op::Exp, x[1] * log(x[0])); }},
     {"powi", 2, [](const E* x) { return integer_power(x[0], x[1]); }},
-    {"sqrt", 1, [](const E* x) { return sqrt(x[0]); }},
-    {"rsqrt", 1, [](const E* x) { return call(Op::Rsqrt, x[0]); }},
     {"hypot", 2, [](const E* x) { return sqrt(x[0] * x[0] + x[1] * x[1]); }},
-    {"exp", 1, [](const E* x) { return call(Op::Exp, x[0]); }},
-    {"exp2", 1, [](const E* x) { return call(Op::Exp2, x[0]); }},
     {"exp10", 1, [](const E* x) { return call(Op::Pow, x[0].number(10), x[0]); }},
     {"expm1", 1, [](const E* x) { return call(Op::Exp, x[0]) - one(x[0]); }},
-    {"log", 1, [](const E* x) { return log(x[0]); }},
-    {"log2", 1, [](const E* x) { return call(Op::Log2, x[0]); }},
     {"log10", 1, [](const E* x) { return log(x[0]) / log(x[0].number(10)); }},
     {"log1p", 1, [](const E* x) { return log(one(x[0]) + x[0]); }},
-    {"sin", 1, [](const E* x) { return call(Op::Sin, x[0]); }},
-    {"cos", 1, [](const E* x) { return call(Op::Cos, x[0]); }},
-    {"tan", 1, [](const E* x) { return call(Op::Tan, x[0]); }},
-    {"asin", 1, [](const E* x) { return call(Op::Asin, x[0]); }},
-    {"acos", 1, [](const E* x) { return call(Op::Acos, x[0]); }},
-    {"atan", 1, [](const E* x) { return call(Op::Atan, x[0]); }},
-    {"sinh", 1, [](const E* x) { return call(Op::Sinh, x[0]); }},
-    {"cosh", 1, [](const E* x) { return call(Op::Cosh, x[0]); }},
-    {"tanh", 1, [](const E* x) { return call(Op::Tanh, x[0]); }},
     {"asinh", 1, [](const E* x) { return arsinh(x[0]); }},
     {"acosh", 1, [](const E* x) { return log(x[0] + sqrt(x[0] * x[0] - one(x[0]))); }},
-    {"atanh", 1, [](const E* x) { return log((one(x[0]) + x[0]) / (one(x[0]) - x[0])) / x[0].number(2); }},
-    {"erf", 1, [](const E* x) { return call(Op::Erf, x[0]); }},
+    {"atanh", 1, [](const E* x) { return (log(one(x[0]) + x[0]) - log(one(x[0]) - x[0])) / x[0].number(2); }},
     {"erfc", 1, [](const E* x) { return one(x[0]) - call(Op::Erf, x[0]); }},
     {"normcdf", 1,
      [](const E* x) { return (one(x[0]) + call(Op::Erf, x[0] / sqrt(x[0].number(2)))) / x[0].number(2); }},
@@ -123,13 +109,19 @@ constexpr std::pair<std::string_view, std::string_view> kSynonyms[] = {
     {"fdividef", "div"}, {"finitef", "isfinite"}, {"llabs", "abs"}, {"nearbyint", "rint"}, {"nearbyintf", "rint"}};
 
 const Definition* definition_of(std::string_view name) {
+  static const std::vector<Definition> all = [] {
+    std::vector<Definition> definitions(std::begin(kDefinitions), std::end(kDefinitions));
+    // These come last, so that "abs" stays C's function on integers.
+    for (const OpInfo& row : kOperators) {
+      if (is_function(row.op)) definitions.push_back({.name = row.name, .arity = 1, .function = row.op});
+    }
+    return definitions;
+  }();
   for (const auto& [synonym, meaning] : kSynonyms) {
     if (name == synonym) name = meaning;
   }
-  for (const Definition& definition : kDefinitions) {
-    if (definition.name == name) return &definition;
-  }
-  return nullptr;
+  const auto found = std::ranges::find(all, name, &Definition::name);
+  return found == all.end() ? nullptr : &*found;
 }
 
 }  // namespace
@@ -161,7 +153,8 @@ ValueId lower_function(Builder& builder, std::string_view name, const Values& op
   if (is_float(builder.type_of(operands[0]).dtype) == on_integers) builder.malformed("has operands of the wrong type");
   std::vector<E> arguments;
   for (const ValueId operand : operands) arguments.push_back({&builder, operand});
-  const ValueId value = definition->body(arguments.data()).id;
+  const ValueId value =
+      (definition->function ? call(*definition->function, arguments[0]) : definition->body(arguments.data())).id;
   // C's predicates give an int.
   return builder.type_of(value) == result ? value : builder.emit(Code::ExtUI, {value}, result);
 }

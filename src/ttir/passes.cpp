@@ -12,8 +12,9 @@ void remove_dead(Region& region, std::vector<bool>& used) {
   for (const ValueId value : region.yields) used[value] = true;
   std::vector<Operation> kept;
   for (auto operation = region.operations.rbegin(); operation != region.operations.rend(); ++operation) {
-    const bool pure = operation->code <= Code::AddPtr;
-    if (pure && std::ranges::none_of(operation->results, [&](ValueId value) { return used[value]; })) continue;
+    if (is_pure(operation->code) &&
+        std::ranges::none_of(operation->results, [&](ValueId value) { return used[value]; }))
+      continue;
     for (const ValueId value : operation->operands) used[value] = true;
     for (Region& inner : operation->regions) remove_dead(inner, used);
     kept.push_back(std::move(*operation));

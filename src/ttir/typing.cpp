@@ -113,7 +113,7 @@ class Checker {
       case Code::Select:
         return in_ == Types{first, result, result} && (first == condition() || first == holding(DType::Bool, result));
       case Code::Real:
-        return is_real(result) && in_ == Types(is_function(operation_.op) || operation_.op == Op::Neg ? 1 : 2, result);
+        return is_real(result) && in_ == Types(info(operation_.op).arity, result);
       case Code::FloorF:
       case Code::CeilF:
         return unary && is_real(result) && first == result;
@@ -133,7 +133,7 @@ class Checker {
       case Code::AddPtr:
         return in_.size() == 2 && first.pointer && first == result && is_integer(in_[1]) && in_[1].shape == first.shape;
       default:
-        return is_integer(result) && in_ == Types{result, result};
+        return is_integer_arithmetic(operation_.code) && is_integer(result) && in_ == Types{result, result};
     }
   }
 
@@ -229,8 +229,6 @@ std::int64_t lane_count(const Type& type) {
   for (const std::int64_t extent : type.shape) count *= extent;
   return count;
 }
-
-bool is_elementwise(Code code) { return code >= Code::AddI && code <= Code::AddPtr; }
 
 bool is_well_typed(const Kernel& kernel, const Operation& operation) { return Checker(kernel, operation).holds(); }
 

@@ -1,14 +1,12 @@
 #pragma once
 
+#include "ttir/codes.h"
 #include "ttir/ir.h"
 
 namespace trilift::ttir {
 
 /// The number of lanes: 1 for a scalar.
 std::int64_t lane_count(const Type& type);
-
-/// Whether each lane of the result depends on that lane of the operands alone, with no effect on memory.
-bool is_elementwise(Code code);
 
 /// Whether the operation has the operands, results, regions and attributes that its code calls for. A `Copy` between
 /// any two types of one shape passes here, as a bit cast; see `keeps_value`.

@@ -44,7 +44,7 @@ std::optional<Term> leading_digit(const Equation& equation, Term variable, const
 }  // namespace
 
 Term cell() {
-  static const Term address = variable("cell#");
+  static const Term address = fresh("cell");
   return address;
 }
 

@@ -23,7 +23,7 @@ Term Combiner::over(Binder binder, Term unknown) const {
 
 Term Combiner::of(Term a, Term b, Term unknown) const {
   if (negated) return a && b;
-  return apply(algebra::iterated(big), {shuns_nan ? unless_nan(a, unknown) : a, b});
+  return apply(iterated(big), {shuns_nan ? unless_nan(a, unknown) : a, b});
 }
 
 bool agree(Term left, Term right, const Terms& reals) {
@@ -47,14 +47,13 @@ std::optional<Combiner> identify(Term result, Term a, Term b) {
     return result == (a && b) ? std::optional(Combiner{.big = Op::Exists, .negated = true}) : std::nullopt;
   }
   for (const Op op : {Op::Sum, Op::Product, Op::BigMax, Op::BigMin, Op::BigMaxNum, Op::BigMinNum}) {
-    if (result == apply(algebra::iterated(op), {a, b}) || result == apply(algebra::iterated(op), {b, a}))
-      return Combiner{op};
+    if (result == apply(iterated(op), {a, b}) || result == apply(iterated(op), {b, a})) return Combiner{op};
   }
   // `agree` would take another operand of a tuple to be finite.
   if (result.variables().size() > 2) return std::nullopt;
   const bool is_real = result.sort() == Sort::Real;
   for (const Op op : {Op::BigMax, Op::BigMin, Op::Sum}) {
-    if (agree(result, apply(algebra::iterated(op), {a, b}), is_real ? Terms{a, b} : Terms{})) {
+    if (agree(result, apply(iterated(op), {a, b}), is_real ? Terms{a, b} : Terms{})) {
       return Combiner{.big = op, .shuns_nan = is_real};
     }
   }

@@ -6,6 +6,7 @@
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "term/functions.h"
 #include "term/polynomial.h"
 
 namespace trilift::verify {
@@ -89,27 +90,32 @@ class Raiser {
   bool failed_ = false;
 };
 
+/// That the value lies in the interval, as a person would write it. An infinite end excludes nothing.
+Term within(const RealInterval& interval, Term value) {
+  const Term low = entry_term(interval.lower.value);
+  const Term high = entry_term(interval.upper.value);
+  const auto in_order = [](Term a, Term b, bool may_be_equal) {
+    if (a.is(Op::NegativeInfinity) || b.is(Op::Infinity)) return boolean(true);
+    return may_be_equal ? a <= b : a < b;
+  };
+  if (low == -high && interval.lower.included == interval.upper.included)
+    return in_order(apply(Op::Abs, {value}), high, interval.upper.included);
+  return in_order(low, value, interval.lower.included) && in_order(value, high, interval.upper.included);
+}
+
 /// What the operator asks of its arguments: the argument in question, and the condition.
 std::optional<std::pair<Term, Term>> demand(Term term) {
   switch (term.op()) {
     case Op::Div:
       return std::pair(term[1], !eq(term[1], 0));
-    case Op::Log:
-    case Op::Log2:
-    case Op::Rsqrt:
-      return std::pair(term[0], term[0] > 0);
-    case Op::Sqrt:
-      return std::pair(term[0], term[0] >= 0);
-    case Op::Asin:
-    case Op::Acos:
-      return std::pair(term[0], apply(Op::Abs, {term[0]}) <= 1);
     case Op::Pow:
       if (!term[1].is_number()) return std::pair(term[0], term[0] > 0);
       if (term[1].value().is_integer())
         return std::pair(term[0], term[1].value().sign() < 0 ? !eq(term[0], 0) : boolean(true));
       return std::pair(term[0], term[1].value().sign() < 0 ? term[0] > 0 : term[0] >= 0);
     default:
-      return std::nullopt;
+      if (!is_function(term.op())) return std::nullopt;
+      return std::pair(term[0], within(function_of(term.op()).domain, term[0]));
   }
 }
 
@@ -143,7 +149,8 @@ class Demands {
     }
     // A demand on sizes or constants alone is not the caller's to meet.
     const auto own = demand(term);
-    if (own && (own->first.contains(Op::Element) || own->first.mentions_any(parameters_))) found.push_back(own->second);
+    if (own && !own->second.is_true() && (own->first.contains(Op::Element) || own->first.mentions_any(parameters_)))
+      found.push_back(own->second);
     return done_[term] = std::move(found);
   }
 
@@ -196,7 +203,7 @@ std::optional<Term> as_formula(Term term, const program::Capture& capture, const
     masked = masked || (is_big(part.op()) && part[1].contains(Op::Ite));
     return true;
   });
-  if (masked || term.contains(Op::Undefined) || term.contains(Op::Element) || term.contains(Op::BigMaxNum) ||
+  if (masked || term.contains(Op::Undefined) || term.contains(Op::Finite) || term.contains(Op::BigMaxNum) ||
       term.contains(Op::BigMinNum)) {
     const algebra::Parts parts = algebra::split(term, facts);
     if (parts.undefined.is_true() || parts.nan.is_true()) return std::nullopt;

@@ -11,8 +11,6 @@ namespace trilift::verify {
 
 namespace {
 
-constexpr std::string_view kPlaceholder = "#carried";
-
 /// `update` is `self` combined with `operand` where `when` holds, and `self` elsewhere.
 struct Step {
   std::optional<Combiner> combiner;  ///< None when the update is `self` everywhere.
@@ -45,7 +43,7 @@ class Peeler {
     }
     if (update.is(Op::Sub)) return update[1].mentions(tag_) ? std::nullopt : peel(update[0] + -update[1]);
     for (const Op op : {Op::Sum, Op::Product, Op::BigMax, Op::BigMin, Op::BigMaxNum, Op::BigMinNum}) {
-      if (!update.is(algebra::iterated(op))) continue;
+      if (!update.is(iterated(op))) continue;
       const std::size_t inner = update[0].mentions(tag_) ? 0 : 1;
       return extend(peel(update[inner]), Combiner{op}, update[1 - inner]);
     }
@@ -148,12 +146,12 @@ std::optional<Invariant> integer_extremum(const Loop& loop, const Carried& value
 }  // namespace
 
 Carried carry(std::string name, Shape shape, Term initial, Term counter, const Terms& outer) {
-  Terms indices{fresh("tag"), counter, element("#outer", Sort::Int, outer)};
+  Terms indices{fresh("tag"), counter, opaque(Op::Tuple, Sort::Int, outer)};
   for (const Term index : lane_indices(shape)) indices.push_back(index);
-  return {std::move(name), std::move(shape), initial, element(kPlaceholder, initial.sort(), indices)};
+  return {std::move(name), std::move(shape), initial, opaque(Op::Carried, initial.sort(), indices)};
 }
 
-bool is_placeholder(Term term) { return term.is(Op::Element) && term.name() == kPlaceholder; }
+bool is_placeholder(Term term) { return term.is(Op::Carried); }
 
 Terms lanes_of(Term placeholder) { return {placeholder.args().begin() + 3, placeholder.args().end()}; }
 
@@ -161,7 +159,7 @@ bool has_real_placeholder(Term term) {
   bool found = false;
   visit(term, [&found](Term part) {
     found = found || (is_placeholder(part) && part.sort() == Sort::Real);
-    return !found && part.contains(Op::Element);
+    return !found && part.contains(Op::Carried);
   });
   return found;
 }
@@ -194,7 +192,7 @@ Terms Loop::placeholders_in(Term term) const {
     if (is_placeholder(part) && is_closed(part) && part[1] == counter && depends_on_carried(part[0]) &&
         in_same_run(part, owner_of(part).placeholder))
       found.push_back(part);
-    return part.contains(Op::Element);
+    return part.contains(Op::Carried);
   });
   return found;
 }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "algebra/big_operators.h"
 #include "algebra/simplify.h"
 #include "verify/grid_template.h"
 
@@ -36,7 +35,7 @@ bool Memory::Write::is_determinate() {
 Term Memory::Write::over(Term before, Term otherwise) {
   const Inverse& seen = inverse();
   if (access_.gather && is_determinate()) {
-    return apply(algebra::iterated(*access_.gather), {before, big(*access_.gather, {seen.open, seen.hit, value()})});
+    return apply(iterated(*access_.gather), {before, big(*access_.gather, {seen.open, seen.hit, value()})});
   }
   return ite(exists(seen.open, seen.hit), is_determinate() ? value() : otherwise, before);
 }

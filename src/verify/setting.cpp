@@ -20,7 +20,8 @@ constexpr int kMostSplits = 6;
 /// What the dtype and the assumptions say about a cell of an argument.
 Term cell_lemma(const program::Capture& capture, const algebra::Contents& contents, Term read) {
   const auto argument = std::ranges::find(capture.arguments, read.name(), &Argument::name);
-  if (argument == capture.arguments.end()) return boolean(true);
+  // A load that is a condition asks whether the cell is -inf, and the lemma of the cell itself speaks of that.
+  if (argument == capture.arguments.end() || read.sort() == Sort::Bool) return boolean(true);
   const Term typed = is_float(argument->dtype) ? boolean(true) : fits(read, argument->dtype);
   Terms assumed;
   for (const program::Assumption& assumption : capture.assumptions) {

@@ -41,6 +41,8 @@ struct Proof {
   std::vector<std::string> warnings;
   /// For a formula: the conditions on input values, over its axes, that keep each function inside its domain.
   Terms value_conditions;
+  /// Whether the reference may be NaN, or infinite by a division by zero, in cells that were therefore not compared.
+  bool excuses_cells = false;
 
   [[nodiscard]] bool holds() const { return doubts.empty(); }
 };

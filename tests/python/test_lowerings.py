@@ -104,5 +104,7 @@ def test_an_index_out_of_range_raises():
 
 
 def test_python_keeps_exactly_what_the_engine_lowers():
-    tables = "".join(path.read_text() for path in (Path(__file__).parents[2] / "src/program/aten").glob("*.cpp"))
-    assert set(re.findall(r'^ +\{"(\w+)",', tables, re.MULTILINE)) == KEPT.names
+    source = Path(__file__).parents[2] / "src"
+    tables = "".join(path.read_text() for path in (source / "program/aten").glob("*.cpp"))
+    functions = re.findall(r'\.name = "(\w+)"', (source / "term/function_rows.h").read_text())
+    assert {*re.findall(r'^ +\{"(\w+)",', tables, re.MULTILINE), *functions} == KEPT.names

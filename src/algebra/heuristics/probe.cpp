@@ -78,7 +78,7 @@ class Probe {
   /// A variable for a cell of the buffer, and what is assumed of it.
   const std::pair<Term, Term>& assumption_on(Term read) {
     if (const auto known = assumptions_.find(read.name()); known != assumptions_.end()) return known->second;
-    const Term element = variable("#element", read.sort());
+    const Term element = fresh("element", read.sort());
     Term assumed = boolean(true);
     if (read.is(Op::Load) && facts_.contents().lemma) {
       const Term first = load(read.name(), read.sort(), 0);

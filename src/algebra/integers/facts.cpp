@@ -50,8 +50,6 @@ bool only_on_reductions(Term condition) {
          !condition.contains(Op::BigMin);
 }
 
-bool is_fresh(Term variable) { return variable.name().find('#') != std::string::npos; }
-
 Term decided(Term term, Term condition, bool outcome) {
   return transform(term, [&](Term part) {
     if (part.sort() != Sort::Int) return part;
@@ -210,7 +208,7 @@ Facts Facts::attaining(Term extremum) const {
   Terms others = conditions();
   std::erase_if(others, [extremum](Term fact) {
     if (replace(fact, extremum, 0) != fact) return true;
-    const auto is_foreign = [extremum](Term variable) { return is_fresh(variable) && !extremum.mentions(variable); };
+    const auto is_foreign = [extremum](Term variable) { return variable.is_fresh() && !extremum.mentions(variable); };
     return fact.involves_reals() ||
            (!fact.mentions_any(extremum.variables()) && std::ranges::any_of(fact.variables(), is_foreign));
   });

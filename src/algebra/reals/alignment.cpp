@@ -10,12 +10,10 @@ namespace trilift::algebra {
 
 namespace {
 
-bool is_read(Term term) { return term.is(Op::Load) || term.is(Op::Element); }
-
 std::set<std::string> buffers_read(Term term) {
   std::set<std::string> names;
   visit(term, [&names](Term part) {
-    if (is_read(part) && part.sort() != Sort::Bool) names.insert(part.name());
+    if (is_opaque(part.op()) && part.sort() != Sort::Bool) names.insert(part.name());
     return true;
   });
   return names;
@@ -24,7 +22,7 @@ std::set<std::string> buffers_read(Term term) {
 Terms varying_reads(const Binder& binder) {
   Terms reads;
   visit(binder.body, [&](Term part) {
-    if (is_read(part) && part.mentions_any(binder.variables)) reads.push_back(part);
+    if (is_opaque(part.op()) && part.mentions_any(binder.variables)) reads.push_back(part);
     return true;
   });
   return reads;

@@ -16,10 +16,9 @@ std::uint64_t rank_of(Term term) {
   static std::unordered_map<Term, std::uint64_t> ranks;
   if (const auto known = ranks.find(term); known != ranks.end()) return known->second;
   const auto mixed = [](std::uint64_t value) { return (value ^ (value >> 31U)) * 0x9E3779B97F4A7C15ULL; };
-  const bool anonymous = term.is(Op::Variable) && term.name().find('#') != std::string::npos;
   const bool unordered = term.is(Op::Polynomial) || term.sort() != Sort::Real;
   std::uint64_t rank = mixed(static_cast<std::uint64_t>(term.op()) + 1);
-  if (!anonymous) rank += std::hash<std::string>()(term.name());
+  if (!term.is_fresh()) rank += std::hash<std::string>()(term.name());
   if (term.is_number()) rank += std::hash<std::string>()(term.value().text());
   for (const Term arg : term.args()) rank = (unordered ? rank : mixed(rank)) + mixed(rank_of(arg));
   return ranks[term] = rank;

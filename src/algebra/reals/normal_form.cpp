@@ -5,6 +5,7 @@
 #include "algebra/reals/signs.h"
 #include "algebra/simplify.h"
 #include "term/errors.h"
+#include "term/functions.h"
 #include "term/polynomial.h"
 
 namespace trilift::algebra {
@@ -181,7 +182,7 @@ Term NormalForm::condition(Term term, const Facts& facts) {
     const Term guard = condition(binder.guard, facts);
     return big(term.op(), {binder.variables, guard, condition(binder.body, facts.assume(guard))});
   }
-  if (term.is(Op::Less) || term.is(Op::LessEqual) || term.is(Op::Equal)) return term;
+  if (is_real_comparison(term.op())) return term;
   Terms args;
   for (const Term arg : term.args()) args.push_back(condition(arg, facts));
   return rebuild(term, args);
@@ -231,7 +232,10 @@ Form NormalForm::atom(Term term, const Facts& facts) {
 Form NormalForm::compute(Term term, const Facts& facts) {
   if (term.sort() == Sort::Int) return of_integer(term, facts);
   const auto arg = [&](std::size_t index) { return of(term[index], facts); };
-  if (is_function(term.op())) return function(term.op(), arg(0), facts);
+  if (is_function(term.op())) {
+    const std::string_view definition = function_of(term.op()).definition;
+    return definition.empty() ? function(term.op(), arg(0), facts) : of(entry_term(definition, term[0]), facts);
+  }
   switch (term.op()) {
     case Op::Number:
       return Form(term.value());

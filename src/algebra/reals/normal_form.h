@@ -49,6 +49,7 @@ class NormalForm {
   Form atom(Term term, const Facts& facts);
 
   // normal_functions.cpp
+  /// Of a function whose row has no definition.
   Form function(Op op, const Form& argument, const Facts& facts);
   Form exponential(const Form& argument, const Facts& facts);
   Form logarithm(const Form& argument, const Facts& facts);

@@ -6,6 +6,7 @@
 
 #include "algebra/reals/normal_form.h"
 #include "algebra/reals/signs.h"
+#include "term/functions.h"
 
 namespace trilift::algebra {
 
@@ -66,38 +67,8 @@ Form NormalForm::larger(const Form& a, const Form& b, const Facts& facts) {
 }
 
 Form NormalForm::function(Op op, const Form& argument, const Facts& facts) {
-  const Form one(1);
-  const Form half(Rational(1, 2));
-  const auto exp = [&](int scale) { return exponential(argument * Form(scale), facts); };
-  const auto inverse = [&](const Form& form) { return power(form, -1, facts); };
-  switch (op) {
-    case Op::Exp:
-      return exp(1);
-    case Op::Exp2:
-      return exponential(times(argument, logarithm(Form(2), facts)), facts);
-    case Op::Log:
-      return logarithm(argument, facts);
-    case Op::Log2:
-      return times(logarithm(argument, facts), inverse(logarithm(Form(2), facts)));
-    case Op::Sqrt:
-      return power(argument, {1, 2}, facts);
-    case Op::Rsqrt:
-      return power(argument, {-1, 2}, facts);
-    case Op::Sigmoid:
-      return inverse(one + exp(-1));
-    case Op::Tanh:
-      return one - inverse(exp(2) + one) * Form(2);
-    case Op::Sinh:
-      return (exp(1) - exp(-1)) * half;
-    case Op::Cosh:
-      return (exp(1) + exp(-1)) * half;
-    case Op::Tan:
-      return times(function(Op::Sin, argument, facts), inverse(function(Op::Cos, argument, facts)));
-    case Op::Acos:
-      return Form::of_atom(pi()) * half - function(Op::Asin, argument, facts);
-    default:
-      break;
-  }
+  if (op == Op::Exp) return exponential(argument, facts);
+  if (op == Op::Log) return logarithm(argument, facts);
   if (const auto turn = argument.monomials().find({Form::Factor(pi(), 1)});
       (op == Op::Sin || op == Op::Cos) && turn != argument.monomials().end() && (turn->second * 2).is_integer()) {
     // A quarter of a turn takes sin to cos, and cos to -sin.
@@ -106,11 +77,14 @@ Form NormalForm::function(Op op, const Form& argument, const Facts& facts) {
     const auto phase = (quarters - (quarters / 4).floor() * 4).to_int().value_or(0);
     return function(phase % 2 == 0 ? Op::Sin : Op::Cos, rest, facts) * Form(phase < 2 ? 1 : -1);
   }
-  // The rest are even or odd.
-  const bool even = op == Op::Abs || op == Op::Cos;
-  if (argument.is_zero()) return op == Op::Cos ? one : Form();
-  const Form orientation(argument.orientation());
-  if (op != Op::Abs) return atom(apply(op, {(argument * orientation).term()}), facts) * (even ? one : orientation);
+  const RealFunction& row = function_of(op);
+  if (!row.anchor.x.empty() && argument == of(entry_term(row.anchor.x), facts))
+    return of(entry_term(row.anchor.y), facts);
+  // Of an argument and its negation, a function with a parity is applied to one only.
+  const Form orientation(row.parity == Parity::Unknown || argument.is_zero() ? 1 : argument.orientation());
+  if (op != Op::Abs)
+    return atom(apply(op, {(argument * orientation).term()}), facts) *
+           (row.parity == Parity::Odd ? orientation : Form(1));
   const auto [common, rest] = factor(argument * orientation, false, facts);
   const Sign sign = sign_of(rest.term(), facts);
   if (sign.never_negative || sign.never_positive) return times(common, rest * Form(sign.never_negative ? 1 : -1));

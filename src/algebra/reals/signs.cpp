@@ -7,6 +7,8 @@
 #include "algebra/reals/normal_form.h"
 #include "algebra/simplify.h"
 #include "smt/solver.h"
+#include "term/evaluate.h"
+#include "term/functions.h"
 
 namespace trilift::algebra {
 
@@ -81,6 +83,19 @@ class Signs {
             boolean(never(apply(Op::Zero, {value})))};
   }
 
+  /// From the function's range, or from the side of its root on which the argument lies, if it is monotone.
+  Sign of_function(const RealFunction& row, Term argument, const Facts& facts) {
+    const double least = approximate(entry_term(row.range.lower.value));
+    if (least > 0 || (least == 0 && !row.range.lower.included)) return positive();
+    Sign sign;
+    // Only a number is worth comparing with a root other than 0.
+    if (row.slope != Slope::Unknown && row.anchor.y == "0" && (row.anchor.x == "0" || argument.is_number())) {
+      const Sign side = of(argument - entry_term(row.anchor.x), facts);
+      sign = row.slope == Slope::Rising ? side : negated(side);
+    }
+    return least == 0 ? Sign{true, false, sign.nonzero_if} : sign;
+  }
+
   Sign of_product(Term value, const Facts& facts) {
     std::map<Term, int, TermOrder> powers;
     Terms pending{value};
@@ -150,25 +165,12 @@ class Signs {
     const auto arg = [&](std::size_t index) { return of(value[index], facts); };
     switch (value.op()) {
       case Op::Pi:
-      case Op::Exp:
-      case Op::Exp2:
-      case Op::Sigmoid:
-      case Op::Cosh:
-      case Op::Rsqrt:
         return positive();
       case Op::Variable:
-      case Op::Load:
-      case Op::Element:
         return of_input(value, facts);
       case Op::ToReal:
-      case Op::Tanh:
-      case Op::Sinh:
-      case Op::Atan:
-      case Op::Asin:
-      case Op::Erf:
         return arg(0);
       case Op::Abs:
-      case Op::Sqrt:
         return {true, false, arg(0).nonzero_if};
       case Op::Neg:
         return negated(arg(0));
@@ -186,9 +188,6 @@ class Signs {
         return larger(arg(0), arg(1));
       case Op::Min:
         return negated(larger(negated(arg(0)), negated(arg(1))));
-      case Op::Log:
-      case Op::Log2:
-        return value[0].is_number() ? of(value[0] - 1, facts) : Sign{};
       case Op::Ite: {
         const Sign a = of(value[1], facts.assume(value[0]));
         const Sign b = of(value[2], facts.assume(!value[0]));
@@ -201,7 +200,8 @@ class Signs {
       case Op::BigMin:
         return of_big(value, facts);
       default:
-        return {};
+        if (is_function(value.op())) return of_function(function_of(value.op()), value[0], facts);
+        return is_opaque(value.op()) ? of_input(value, facts) : Sign{};
     }
   }
 

@@ -1,9 +1,13 @@
 #include "algebra/reals/special_arithmetic.h"
 
+#include "term/assertion.h"
+#include "term/functions.h"
+
 namespace trilift::algebra {
 
 namespace {
 
+/// Up to this, a whole power is a product, whose special values are known.
 constexpr std::int64_t kLargestExpandedPower = 32;
 
 Term at_least(Term a, Term b) { return apply(Op::NonNegative, {a - b}); }
@@ -39,10 +43,6 @@ Parts divide(const Parts& a, const Parts& b) {
           .below = infinite && opposite,
           .value = ite(b.infinite(), real(0), a.value / b.value),
           .pole = !b.nan && is_zero(b)};
-}
-
-Parts square_root(const Parts& a) {
-  return {.nan = a.nan || is_negative(a), .above = a.above, .value = apply(Op::Sqrt, {a.value})};
 }
 
 Parts power(const Parts& base, const Parts& exponent) {
@@ -94,44 +94,53 @@ Term compare(Op op, const Parts& a, const Parts& b) {
   return ordered && ((a.below && !b.below) || (b.above && !a.above) || (finite && !at_least(a.value, b.value)));
 }
 
-Parts function(Op op, const Parts& a) {
-  const Term value = apply(op, {a.value});
-  const auto with_limits = [&](Term low, Term high) {
-    return Parts{.nan = a.nan, .value = ite(a.below, low, ite(a.above, high, value))};
-  };
-  switch (op) {
-    case Op::Abs:
-    case Op::Cosh:
-      return {.nan = a.nan, .above = a.infinite(), .value = value};
-    case Op::Sinh:
-      return {.nan = a.nan, .above = a.above, .below = a.below, .value = value};
-    case Op::Exp:
-    case Op::Exp2:
-      return {.nan = a.nan, .above = a.above, .value = ite(a.below, real(0), value)};
-    case Op::Log:
-    case Op::Log2:
-      return {.nan = a.nan || is_negative(a), .above = a.above, .below = is_zero(a), .value = value};
-    case Op::Sqrt:
-      return square_root(a);
-    case Op::Rsqrt:
-      return divide({.value = real(1)}, square_root(a));
-    case Op::Asin:
-    case Op::Acos:
-      return {.nan = a.nan || a.infinite() || !at_least(a.value, -1) || !at_least(1, a.value), .value = value};
-    case Op::Atan:
-      return with_limits(-pi() / 2, pi() / 2);
-    case Op::Tanh:
-    case Op::Erf:
-      return with_limits(real(-1), real(1));
-    case Op::Sigmoid:
-      return with_limits(real(0), real(1));
-    default:
-      return {.nan = a.nan || a.infinite(), .value = value};
+/// Reads the function's row. At each end of its domain, the argument may be on an end that is left out, where the
+/// function takes its limit, or beyond the end.
+Parts function(const RealFunction& row, const Parts& a) {
+  Parts result{.nan = a.nan, .value = apply(row.op, {a.value})};
+  for (const bool upper : {true, false}) {
+    const RealInterval::End& end = upper ? row.domain.upper : row.domain.lower;
+    const Term edge = entry_term(end.value);
+    const bool unbounded = edge.is(Op::Infinity) || edge.is(Op::NegativeInfinity);
+    const Term towards = upper ? a.above : a.below;
+    if (!unbounded) {
+      const Term away = upper ? a.below : a.above;
+      const Term outside = towards || (!away && !(upper ? at_least(edge, a.value) : at_least(a.value, edge)));
+      if (row.beyond == Beyond::NaN) result.nan = result.nan || outside;
+      if (row.beyond == Beyond::NotModelled) result.undefined = result.undefined || (!a.nan && outside);
+    }
+    if (end.included) continue;
+    const Term on_edge = unbounded ? towards : !a.infinite() && apply(Op::Zero, {a.value - edge});
+    const Term limit = entry_term(upper ? row.limits.upper : row.limits.lower);
+    if (limit.is(Op::NaN)) {
+      result.nan = result.nan || on_edge;
+    } else if (limit.is(Op::Infinity) || limit.is(Op::NegativeInfinity)) {
+      Term& infinite = limit.is(Op::Infinity) ? result.above : result.below;
+      infinite = infinite || on_edge;
+      if (row.divides && !unbounded) result.pole = result.pole || (!a.nan && on_edge);
+    } else {
+      result.value = ite(on_edge, limit, result.value);
+    }
   }
+  return result;
+}
+
+/// Whether the argument, being NaN or infinite, leaves the result so too. `exp(-inf)`, `1 / inf` and `max(-inf, 0)`
+/// are numbers again.
+Term passes_on(Term term, std::size_t index, const Parts& arg, const Parts& result) {
+  if (term.sort() != Sort::Real || (term.is(Op::Div) && index == 1)) return boolean(false);
+  if (is_extremum(term.op()))
+    return result.nan || (!arg.nan && ((arg.above && result.above) || (arg.below && result.below)));
+  if (term.is(Op::Pow)) return boolean(index == 0 && term[1].is_number() && term[1].value().sign() > 0);
+  if (!is_function(term.op())) return boolean(info(term.op()).kind == OpKind::Arithmetic);
+  const RealFunction& row = function_of(term.op());
+  const auto becomes_finite = [&](const Parts& infinity) { return function(row, infinity).finite(); };
+  return arg.nan || !((arg.above && becomes_finite({.above = boolean(true), .value = real(0)})) ||
+                      (arg.below && becomes_finite({.below = boolean(true), .value = real(0)})));
 }
 
 Parts by_operator(Term term, const std::vector<Parts>& args) {
-  if (is_function(term.op())) return function(term.op(), args[0]);
+  if (is_function(term.op())) return function(function_of(term.op()), args[0]);
   Terms values;
   for (const Parts& arg : args) values.push_back(arg.value);
   if (term.sort() == Sort::Int) {
@@ -163,6 +172,7 @@ Parts by_operator(Term term, const std::vector<Parts>& args) {
     case Op::Equal:
       return {.value = compare(term.op(), args[0], args[1])};
     default:
+      TRILIFT_ASSERT(!is_real_operator(term.op()));
       return {.value = rebuild(term, values)};
   }
 }
@@ -171,9 +181,10 @@ Parts by_operator(Term term, const std::vector<Parts>& args) {
 
 Parts operate(Term term, const std::vector<Parts>& args) {
   Parts result = by_operator(term, args);
-  for (const Parts& arg : args) {
+  for (std::size_t index = 0; index < args.size(); ++index) {
+    const Parts& arg = args[index];
     result.undefined = result.undefined || arg.undefined;
-    result.pole = result.pole || arg.pole;
+    if (!arg.pole.is_false()) result.pole = result.pole || (arg.pole && passes_on(term, index, arg, result));
   }
   return result;
 }

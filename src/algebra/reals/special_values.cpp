@@ -10,10 +10,6 @@ namespace trilift::algebra {
 
 namespace {
 
-constexpr std::string_view kMark = "#finite";
-
-bool is_mark(Term term) { return term.is(Op::Element) && term.name() == kMark; }
-
 class Splitter {
  public:
   explicit Splitter(Steps steps) : steps_(steps) {}
@@ -38,7 +34,6 @@ class Splitter {
     };
     Parts result = choose(condition, arm(1, condition), arm(2, !condition));
     result.undefined = result.undefined || test.undefined;
-    result.pole = result.pole || test.pole;
     return result;
   }
 
@@ -51,7 +46,6 @@ class Splitter {
       const Parts part = of(arg, facts);
       values.push_back(part.value);
       result.undefined = result.undefined || part.undefined;
-      result.pole = result.pole || part.pole;
       settled = settled || (!part.undefined && (term.is(Op::And) ? !part.value : part.value));
     }
     result.undefined = result.undefined && !settled;
@@ -65,13 +59,13 @@ class Splitter {
     const Parts body = of(binder.body, facts.assume(guard.value));
     const auto somewhere = [&](Term condition) { return exists(binder.variables, guard.value && condition); };
     const auto over = [&](Op op, Term where) { return big(op, {binder.variables, guard.value && where, body.value}); };
-    Parts result{.undefined = exists(binder.variables, guard.undefined) || somewhere(body.undefined),
-                 .pole = somewhere(body.pole)};
+    Parts result{.undefined = exists(binder.variables, guard.undefined) || somewhere(body.undefined)};
     const Op op = term.op();
     if (op == Op::Sum) {
       result.above = somewhere(body.above);
       result.below = somewhere(body.below);
       result.nan = somewhere(body.nan) || (result.above && result.below);
+      result.pole = somewhere(body.pole);
     } else if (op == Op::Product) {
       result.undefined = result.undefined || somewhere(!body.finite());
     } else if (term.sort() == Sort::Real) {
@@ -81,6 +75,9 @@ class Splitter {
       result.nan = op == Op::BigMax || op == Op::BigMin ? somewhere(body.nan) : !somewhere(counted);
       (largest ? result.above : result.below) = somewhere(counted && (largest ? body.above : body.below));
       (largest ? result.below : result.above) = !somewhere(candidate);
+      const Term winning = largest ? body.above : body.below;
+      result.pole = somewhere(counted && body.pole && (body.nan || winning)) ||
+                    (somewhere(counted && body.pole) && !somewhere(candidate));
       result.value = over(largest ? Op::BigMax : Op::BigMin, candidate);
       return result;
     }
@@ -112,15 +109,16 @@ class Splitter {
       default:
         break;
     }
-    if (is_mark(term)) return {.value = term[0]};
+    if (term.is(Op::Finite)) return {.value = term[0]};
     if (is_big(term.op())) return of_big(term, facts);
     std::vector<Parts> args;
     for (const Term arg : term.args()) args.push_back(of(arg, facts));
     Parts result = operate(term, args);
     const auto is_finite = [](const Parts& arg) { return arg.finite().is_true(); };
     if (steps_ == Steps::Regular && std::ranges::all_of(args, is_finite)) result = {.value = result.value};
-    if (term.is(Op::Load) && facts.contents().may_be_negative_infinity.contains(term.name())) {
-      result.below = load(term.name() + "#-inf", Sort::Bool, args[0].value);
+    if (term.is(Op::Load) && term.sort() == Sort::Real &&
+        facts.contents().may_be_negative_infinity.contains(term.name())) {
+      result.below = load(term.name(), Sort::Bool, args[0].value);
     }
     return result;
   }
@@ -133,11 +131,6 @@ class Splitter {
 
 Parts split(Term term, const Facts& facts, Steps steps) { return Splitter(steps).of(term, facts); }
 
-Term known_finite(Term value) { return value.args().empty() ? value : element(kMark, Sort::Real, {value}); }
-
-Term without_marks(Term term) {
-  if (!term.contains(Op::Element)) return term;
-  return transform(term, [](Term part) { return is_mark(part) ? part[0] : part; });
-}
+Term known_finite(Term value) { return value.args().empty() ? value : opaque(Op::Finite, Sort::Real, {value}); }
 
 }  // namespace trilift::algebra

@@ -15,7 +15,8 @@ struct Parts {
   /// Plain arithmetic in which no step that is taken divides by zero or leaves a function's domain. For an integer or
   /// a condition, the value itself, with its comparisons of reals in terms of finite parts.
   Term value;
-  /// Some step that is taken divides by zero. Independent of the other fields.
+  /// The value is NaN or infinite because of a division by zero. It is false again once a later step has made a number
+  /// of that, as `exp(-1/0)` and `where(isinf(1/x), 0, 1/x)` do. Unlike the others, it may hold together with `nan`.
   Term pole = boolean(false);
 
   [[nodiscard]] Term infinite() const { return above || below; }
@@ -33,7 +34,5 @@ Parts split(Term term, const Facts& facts, Steps steps = Steps::Any);
 
 /// Lets a finite part stand inside a term that will be split again.
 Term known_finite(Term value);
-/// Removes those marks, for display.
-Term without_marks(Term term);
 
 }  // namespace trilift::algebra

@@ -9,11 +9,6 @@ void unary(Call& call, const std::function<Term(Term)>& rule) {
   call.map({"self"}, [&](const Terms& x) { return rule(x[0]); });
 }
 
-template <Op op>
-void named(Call& call) {
-  unary(call, [](Term x) { return function(op, x); });
-}
-
 /// `rule` takes the incoming gradient and the operand `saved`.
 void backward(Call& call, const char* saved, const std::function<Term(Term, Term)>& rule) {
   call.map({"grad_output", saved}, [&](const Terms& x) { return rule(x[0], x[1]); });
@@ -94,24 +89,7 @@ void times_log(Call& call, int shift) {
 
 Table activations() {
   // clang-format off
-  return {
-      {"exp", named<Op::Exp>},
-      {"exp2", named<Op::Exp2>},
-      {"log", named<Op::Log>},
-      {"log2", named<Op::Log2>},
-      {"sqrt", named<Op::Sqrt>},
-      {"rsqrt", named<Op::Rsqrt>},
-      {"sin", named<Op::Sin>},
-      {"cos", named<Op::Cos>},
-      {"tan", named<Op::Tan>},
-      {"asin", named<Op::Asin>},
-      {"acos", named<Op::Acos>},
-      {"atan", named<Op::Atan>},
-      {"sinh", named<Op::Sinh>},
-      {"cosh", named<Op::Cosh>},
-      {"tanh", named<Op::Tanh>},
-      {"sigmoid", named<Op::Sigmoid>},
-      {"erf", named<Op::Erf>},
+  Table table{
       {"erfc", [](Call& c) { unary(c, [](Term x) { return 1 - function(Op::Erf, x); }); }},
       {"expm1", [](Call& c) { unary(c, [](Term x) { return exp(x) - 1; }); }},
       {"log1p", [](Call& c) { unary(c, [](Term x) { return log(1 + x); }); }},
@@ -149,6 +127,11 @@ Table activations() {
       {"elu_backward", elu_backward},
   };
   // clang-format on
+  for (const OpInfo& row : kOperators) {
+    if (is_function(row.op))
+      table.emplace(row.name, [op = row.op](Call& c) { unary(c, [op](Term x) { return function(op, x); }); });
+  }
+  return table;
 }
 
 }  // namespace trilift::program::aten

@@ -110,7 +110,6 @@ Table arithmetic() {
       {"fmod", [](Call& c) { remainder(c, false); }},
       {"pow", raise},
       {"neg", [](Call& c) { unary(c, [](Term x) { return -x; }); }},
-      {"abs", [](Call& c) { unary(c, [](Term x) { return function(Op::Abs, x); }); }},
       {"reciprocal", [](Call& c) { unary(c, [](Term x) { return real(1) / x; }); }},
       {"sign", [](Call& c) { unary(c, sign); }},
       {"sgn", [](Call& c) { unary(c, sign); }},

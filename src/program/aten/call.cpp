@@ -88,7 +88,9 @@ Term Call::element(const char* name) {
 void Call::require_convertible(const char* name) {
   note_element(operand(name));
   const auto* number = std::get_if<Term>(&operand(name).value);
-  if (number == nullptr || number->sort() != Sort::Int || dtype() == DType::Bool || dtype() >= DType::I64) return;
+  if (number == nullptr || number->sort() != Sort::Int || dtype() == DType::Bool || dtype() == DType::I64 ||
+      is_float(dtype()))
+    return;
   // A small negative number is allowed to wrap into an unsigned type.
   const Term allowed = fits(*number, dtype()) || (dtype() == DType::U8 ? fits(-*number, dtype()) : boolean(false));
   if (!holds(allowed)) require(allowed);

@@ -193,7 +193,7 @@ class Subscript {
 
  private:
   void add(std::size_t axis, const Tensor& index) {
-    if (index.dtype <= DType::U8) call_.refuse("with a mask, which makes a shape depend on data");
+    if (is_unsigned(index.dtype)) call_.refuse("with a mask, which makes a shape depend on data");
     axes_.push_back(axis);
     indices_.push_back(index);
     if (index.rank() > block_.size()) block_ = inserted(block_, 0, Terms(index.rank() - block_.size(), 1));

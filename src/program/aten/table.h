@@ -8,8 +8,8 @@
 namespace trilift::program::aten {
 
 /// Lowerings by the operator's name, without its overload. They give textbook forms, in which each big operator runs
-/// over `0 <= k < extent`. `KEPT` in python/trilift/capture/decompositions.py lists the same names.
-using Table = std::map<std::string_view, void (*)(Call&)>;
+/// over `0 <= k < extent`. `KEPT` in python/trilift/capture/pytorch/decompositions.py lists the same names.
+using Table = std::map<std::string_view, std::function<void(Call&)>>;
 
 Table arithmetic();    ///< Elementwise arithmetic, comparisons and selection.
 Table activations();   ///< Elementwise functions of reals, and their derivatives.

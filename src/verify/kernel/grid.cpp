@@ -9,6 +9,7 @@
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "term/traverse.h"
+#include "ttir/codes.h"
 #include "verify/kernel/summariser.h"
 
 namespace trilift::verify {
@@ -18,9 +19,10 @@ using ttir::Code;
 
 constexpr int kMostSplits = 3;
 
-bool is_integer_arithmetic(Code code) {
-  return code <= Code::Splat || (code >= Code::AddI && code <= Code::CmpI) || code == Code::Select ||
-         (code >= Code::ExtSI && code <= Code::TruncI);
+bool computes_indices(Code code) {
+  const ttir::Family family = ttir::info(code).family;
+  return family == ttir::Family::Source || family == ttir::Family::IntegerCast || ttir::is_integer_arithmetic(code) ||
+         code == Code::Splat || code == Code::CmpI || code == Code::Select;
 }
 
 void collect_uses(const ttir::Operation& operation, std::set<ttir::ValueId>& used) {
@@ -77,11 +79,9 @@ void Summariser::separate_lanes() {
     return std::ranges::all_of(region.operations, [&](const ttir::Operation& operation) {
       const Code code = operation.code;
       const bool on_tiles = !operation.operands.empty() && !type(operation.operands[0]).shape.empty();
-      divides = divides || (code >= Code::DivSI && code <= Code::RemUI && on_tiles);
-      const bool crosses = (code >= Code::Broadcast && code <= Code::Gather) ||
-                           (code >= Code::Dot && code <= Code::Scan) || code == Code::Barrier;
+      divides = divides || (ttir::info(code).family == ttir::Family::IntegerDivision && on_tiles);
       // Each lane would repeat a scalar store.
-      if (crosses || ((code == Code::Store || code == Code::Atomic) && !on_tiles)) return false;
+      if (ttir::crosses_lanes(code) || (ttir::writes_memory(code) && !on_tiles)) return false;
       return std::ranges::all_of(operation.regions, [&](const ttir::Region& inner) { return self(inner, self); });
     });
   };
@@ -119,7 +119,7 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
     const auto is_ready = [&](ttir::ValueId id) {
       return !later.contains(id) && type(id).shape.empty() && !type(id).pointer && !is_float(type(id).dtype);
     };
-    executed.push_back(is_integer_arithmetic(operation.code) && std::ranges::all_of(operation.operands, is_ready) &&
+    executed.push_back(computes_indices(operation.code) && std::ranges::all_of(operation.operands, is_ready) &&
                        is_ready(operation.results.at(0)));
     if (executed.back()) {
       values_[operation.results[0]] = execute(operation, values_of(operation.operands)).at(0);

@@ -6,6 +6,7 @@
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "ttir/codes.h"
 
 namespace trilift::verify {
 
@@ -28,7 +29,7 @@ Term unchecked(Term term, const algebra::Facts& facts) {
 
 /// Whether a term with sums in it, such as a count, is too small to leave a signed type.
 bool sums_fit(Term value, DType dtype, const algebra::Facts& facts) {
-  if (dtype <= DType::U8 || !value.contains(Op::Sum)) return false;
+  if (is_unsigned(dtype) || !value.contains(Op::Sum)) return false;
   const std::optional<Term> most = algebra::magnitude_bound(value, facts);
   return most && algebra::holds_quickly(*most < -least_of(dtype), facts);
 }
@@ -178,7 +179,7 @@ Term Integers::on_bits(const ttir::Operation& operation, const Terms& operands) 
 
 Term Integers::operate(const ttir::Operation& operation, const Terms& operands, DType from, DType to) {
   const Code code = operation.code;
-  if (code >= Code::AddI && code <= Code::AbsI && to == DType::Bool) return on_bits(operation, operands);
+  if (ttir::is_integer_arithmetic(code) && to == DType::Bool) return on_bits(operation, operands);
   const auto s = [&](std::size_t index) { return as_signed(operands[index], from); };
   const auto u = [&](std::size_t index) { return as_unsigned(operands[index], from); };
   switch (code) {

@@ -10,6 +10,7 @@
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
+#include "ttir/codes.h"
 #include "verify/kernel/summariser.h"
 
 namespace trilift::verify {
@@ -101,7 +102,7 @@ bool starts_differently(const Loop& loop) {
 
 bool does_more_than_arithmetic(const ttir::Region& region) {
   return std::ranges::any_of(region.operations, [](const ttir::Operation& operation) {
-    return (operation.code >= ttir::Code::Load && operation.code != ttir::Code::If) ||
+    return (!ttir::is_pure(operation.code) && operation.code != ttir::Code::If) || operation.code == ttir::Code::Dot ||
            std::ranges::any_of(operation.regions, does_more_than_arithmetic);
   });
 }

@@ -4,6 +4,8 @@
 #include <map>
 #include <set>
 #include <utility>
+#include "ttir/codes.h"
+#include "ttir/flow.h"
 
 namespace trilift::verify {
 namespace {
@@ -12,7 +14,7 @@ using ttir::Code;
 using ttir::Operation;
 using ttir::ValueId;
 
-bool is_access(const Operation& operation) { return operation.code >= Code::Load && operation.code <= Code::Atomic; }
+bool is_access(const Operation& operation) { return ttir::is_access(operation.code); }
 
 /// The operand of an access that is its mask, if it has one.
 std::optional<ValueId> mask_of(const Operation& access) {
@@ -23,8 +25,13 @@ std::optional<ValueId> mask_of(const Operation& access) {
 class Promoter {
  public:
   explicit Promoter(const program::Launch& launch) : kernel_(*launch.kernel) {
-    for (std::size_t i = 0; i < launch.arguments.size(); ++i) {
-      if (const auto& buffer = launch.arguments[i].buffer) buffers_[kernel_.body.arguments.at(i)] = *buffer;
+    const ttir::Flow flow(*launch.kernel);
+    for (const Operation* operation : flow.operations()) {
+      if (!is_access(*operation)) continue;
+      std::set<std::size_t> buffers;
+      for (const std::size_t position : flow.parameters_behind(operation->operands[0]))
+        buffers.insert(launch.arguments.at(position).buffer.value());
+      if (buffers.size() == 1) buffers_[operation->operands[0]] = *buffers.begin();
     }
   }
 
@@ -34,19 +41,9 @@ class Promoter {
   }
 
  private:
-  void inherit_buffer(ValueId to, ValueId from) {
-    if (const auto known = buffers_.find(from); known != buffers_.end()) buffers_[to] = known->second;
-  }
-
   void rewrite(ttir::Region& region) {
     std::vector<Operation> done;
     for (Operation& operation : region.operations) {
-      const bool moves_pointer = operation.code == Code::AddPtr || operation.code == Code::Copy ||
-                                 (operation.code >= Code::Splat && operation.code <= Code::Transpose);
-      if (moves_pointer) inherit_buffer(operation.results[0], operation.operands[0]);
-      // The summary refuses a carried pointer that changes its buffer.
-      for (std::size_t i = 3; operation.code == Code::For && i < operation.operands.size(); ++i)
-        inherit_buffer(operation.regions[0].arguments[i - 2], operation.operands[i]);
       for (ttir::Region& inner : operation.regions) rewrite(inner);
       std::vector<Operation> after;
       while (operation.code == Code::For && promote_one(operation, done, after)) {
@@ -71,7 +68,7 @@ class Promoter {
   static std::set<ValueId> varying_in(const ttir::Region& body) {
     std::set<ValueId> varying(body.arguments.begin(), body.arguments.end());
     for (const Operation& operation : body.operations) {
-      if (operation.code >= Code::Load ||
+      if (!ttir::is_pure(operation.code) ||
           std::ranges::any_of(operation.operands, [&](auto id) { return varying.contains(id); }))
         varying.insert(operation.results.begin(), operation.results.end());
     }
@@ -119,7 +116,7 @@ class Promoter {
     std::vector<Operation> kept;
     for (Operation& operation : body.operations) {
       if (!is_access(operation) || operation.operands[0] != pointer) {
-        const bool steady = operation.code < Code::Load && !varying.contains(operation.results.at(0));
+        const bool steady = ttir::is_pure(operation.code) && !varying.contains(operation.results.at(0));
         (steady ? before : kept).push_back(std::move(operation));
       } else if (operation.code == Code::Store) {
         const auto mask = mask_of(operation);
@@ -158,7 +155,7 @@ class Promoter {
   }
 
   ttir::Kernel kernel_;
-  /// For each pointer whose buffer is plain from the text.
+  /// For each access's pointer that can only be into one buffer.
   std::map<ValueId, std::size_t> buffers_;
 };
 

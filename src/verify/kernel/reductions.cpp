@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/reals/special_values.h"
+#include "ttir/codes.h"
 #include "verify/combiners.h"
 #include "verify/kernel/summariser.h"
 
@@ -38,7 +39,7 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
   const Shape& shape = type(operation.operands[0]).shape;
   const ttir::Region& region = operation.regions[0];
   const auto has_effects = [](const ttir::Operation& inner) {
-    return inner.code >= ttir::Code::Load && inner.code != ttir::Code::If;
+    return !ttir::is_pure(inner.code) && inner.code != ttir::Code::If;
   };
   if (std::ranges::any_of(region.operations, has_effects))
     throw Unsupported("a combiner that does more than arithmetic", operation.where);

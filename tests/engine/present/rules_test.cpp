@@ -98,8 +98,9 @@ TEST(Rules, TheAnalysisClaimsOnlyWhatHolds) {
     if (std::isfinite(value)) properties.constant = real(Rational::exactly(value));
     return properties;
   };
-  for (auto op = Op::Min; op <= Op::Erf; op = static_cast<Op>(static_cast<int>(op) + 1)) {
-    if (op == Op::ToReal || op == Op::Neg) continue;
+  for (const OpInfo& row : kOperators) {
+    const Op op = row.op;
+    if (!is_real_operator(op)) continue;
     for (const double a : kValues) {
       for (const double b : kValues) {
         const bool by_zero = (op == Op::Div && b == 0) || (op == Op::Rsqrt && a == 0);
