@@ -249,7 +249,7 @@ def attention(q, k, v, mask):
 def composites(x, index, a):
     return (
         *(F.group_norm(x, x.shape[1]), x.take_along_dim(index[:1, :, None] - 1, -1), torch.kron(x[0], x[0, 0])),
-        *(x * torch.linspace(-1, 2, x.shape[0])[:, None, None], F.max_pool1d(x, 3, 2, 1)),
+        *(x * torch.linspace(-1, 2, x.shape[0], device=x.device)[:, None, None], F.max_pool1d(x, 3, 2, 1)),
         *(F.interpolate(x[None], scale_factor=(2, 3)), x.exp() ** a, x.lerp(x * x, a)),
     )
 

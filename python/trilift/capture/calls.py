@@ -135,6 +135,7 @@ class Callee:
                     with functions:
                         returned = _applied(self.operator.function, values, self.specs)
                     self._finish(ending, _flattened(returned), tensors, functions)
+                run.doubts.access(tensors.values())
                 for name, tensor in tensors.items():
                     if _place(tensor) != places[name]:
                         raise Unsupported(
@@ -154,7 +155,8 @@ class Callee:
             lack = "memory" if isinstance(error, MemoryError) else "stack"
             ending.unsupported = f"a call that runs out of {lack}{origin(error).suffix()}"
         except Exception as error:
-            if is_stand_in_at_fault(error):
+            # What a symbolic run raises is judged by the concrete run that must repeat it.
+            if isinstance(run, ConcreteRun) and is_stand_in_at_fault(error):
                 ending.unsupported = f"the stand-in GPU cannot run this: {describe(error)}{origin(error).suffix()}"
             else:
                 ending.error = error
@@ -173,6 +175,7 @@ class Callee:
     def _finish(self, ending: Ending, returned: list[Any], tensors: dict[str, Any], functions: Functions) -> None:
         run = ending.run
         run.outline.note("return", returned)
+        run.doubts.access(tensors_in(returned))
         ending.differentiable = [value if value is not None and value.requires_grad else None for value in returned]
         leaves = {a["name"]: tensors[a["name"]] for a in self.domain.arguments if a.get("grad")}
         gradients: Sequence[torch.Tensor] = []
@@ -188,6 +191,7 @@ class Callee:
                 torch.zeros_like(x) if g is None else g for g, x in zip(gradients, leaves.values(), strict=True)
             ]
             run.outline.note("return", gradients)
+            run.doubts.access(gradients)
             if isinstance(run, SymbolicRun):
                 returned = _as_returned(run.recording, returned, copies, start, end)
         if isinstance(run, SymbolicRun):
@@ -234,6 +238,7 @@ def _given(run: Run, argument: Json, tensor: torch.Tensor) -> torch.Tensor:
     if argument["strided"] and isinstance(run, SymbolicRun) and not run.trail.keep_layout:
         copy = tensor.clone(memory_format=torch.contiguous_format)
         run.recording.constants.add(run.recording.buffer(copy))
+        run.doubts.forget(copy, "an argument")
         return copy
     return tensor
 

@@ -98,10 +98,22 @@ def _is_endless(pin: Pin, regimes: list[Regime], points: Points) -> bool:
     return points.is_possible([*others, large])
 
 
+def _without_doubtful_errors(regimes: Sequence[Regime]) -> Sequence[Regime]:
+    """An error that may be a stand-in's takes no sizes out of the domain. One at every size is reported as it is."""
+    if all(regime.status == "raises" for regime in regimes):
+        return regimes
+    return [
+        dataclasses.replace(regime, status="unsupported", reason=f"an error that a GPU may not raise: {regime.reason}")
+        if regime.may_be_our_error
+        else regime
+        for regime in regimes
+    ]
+
+
 def _joined(regimes: Sequence[Regime], points: Points) -> list[Regime]:
     """Fewer regimes: neighbours that do the same thing become one."""
     alike: dict[str, list[Regime]] = collections.defaultdict(list)
-    for regime in regimes:
+    for regime in _without_doubtful_errors(regimes):
         reason = None if regime.status == "raises" else regime.reason
         alike[repr((_without_remarks(regime.run), regime.configs, regime.tuning, reason))].append(regime)
     result = []

@@ -9,7 +9,7 @@ import sysconfig
 import traceback
 from dataclasses import dataclass
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 import triton
@@ -44,6 +44,19 @@ class Unsupported(BaseException):
 
     def __init__(self, what: str, where: Location | None = None) -> None:
         super().__init__(what + (where or here()).suffix())
+
+
+_Error = TypeVar("_Error", bound=BaseException)
+
+
+def genuine(error: _Error) -> _Error:
+    """Marks an exception as one that the call would raise on a real GPU too."""
+    vars(error)["trilift_genuine"] = True
+    return error
+
+
+def is_genuine(error: BaseException) -> bool:
+    return "trilift_genuine" in vars(error)
 
 
 @functools.cache

@@ -60,6 +60,10 @@ class Recording:
             {"dtype": dtype_name(tensor.dtype), "size": self.expr(size), "argument": argument, **self._place()}
         )
 
+    def share_buffer(self, tensor: torch.Tensor, owner: torch.Tensor) -> None:
+        """A second storage for the same buffer."""
+        self._storages[storage_of(tensor)] = self.buffer(owner), tensor
+
     def buffer(self, tensor: torch.Tensor) -> int:
         if not self.knows(tensor):
             raise Unsupported("a tensor kept from an earlier call")

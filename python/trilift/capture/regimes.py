@@ -9,6 +9,7 @@ from typing import Any
 
 import triton.language as tl
 
+from trilift.capture.blame import Blame, blame
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
@@ -34,6 +35,7 @@ class Regime:
     tuning: bool = False
     pins: list[Pin] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    may_be_our_error: bool = False
 
 
 def describe_point(point: Point) -> str:
@@ -65,7 +67,9 @@ class Recorder:
         elif changing := self._changing_state(ending):
             regime.status, regime.reason = "unknown", f"each call changes {changing}, so a later one may differ"
         elif ending.error:
-            regime.status, regime.reason = "raises", self._concrete(ending, trail.point).reason()
+            concrete = self._concrete(ending, trail.point)
+            regime.status, regime.reason = "raises", concrete.reason()
+            regime.may_be_our_error = concrete.error is None or blame(concrete.error) is not Blame.REAL
             regime.guard = self._unbounded(ending) + self._exceptions(ending)
         else:
             regime.guard += self._exceptions(ending)
@@ -91,7 +95,7 @@ class Recorder:
         if ending.error:
             if ending.raises_as(concrete):
                 return None
-            return "unsupported", f"this fails with symbolic sizes only: {ending.reason()}"
+            return "unsupported", concrete.unsupported or f"this fails with symbolic sizes only: {ending.reason()}"
         if not concrete.is_ok:
             return "unknown", f"at {describe_point(point)}, this fails with concrete sizes only: {concrete.reason()}"
         run = _symbolic(ending)

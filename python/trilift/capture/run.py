@@ -3,13 +3,39 @@
 from __future__ import annotations
 
 import contextlib
+import enum
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import torch
+
 from trilift.capture.outline import Outline
+from trilift.capture.pytorch.devices import Place, require_reachable
+from trilift.capture.pytorch.doubts import LayoutDoubts
 from trilift.capture.recording import Recording
 from trilift.capture.symbolic.trail import Trail
+
+
+class Choice(enum.Enum):
+    """Whether a function chooses between a view and a copy."""
+
+    NONE = "it is the one that it dispatches, in any layout"
+    BY_LAYOUT = "it may have dispatched the other in another layout"
+    MAY_COPY = "even a view that changes nothing may be a copy"
+
+
+@dataclass
+class Call:
+    """The call of PyTorch's Python interface that is in progress. A backward pass has none."""
+
+    place: Place
+    """Where a tensor goes that is made from no other."""
+    choice: Choice
+    operators: list[Any] = field(default_factory=list)
+    """Those that it has dispatched, other than views."""
+    left_pytorch: bool = False
+    """Whether it has run a library's kernel in place of PyTorch's."""
 
 
 @dataclass
@@ -23,6 +49,33 @@ class Run:
     notes: dict[str, None] = field(default_factory=dict)
     launches: int = 0
     choices: dict[Hashable, Any] = field(default_factory=dict)
+    doubts: LayoutDoubts = field(default_factory=LayoutDoubts)
+    call: Call | None = None
+    is_inside: bool = False
+    """Whether a stand-in or a decomposition is at work. Nobody sees the layouts of the tensors that it makes."""
+
+    def reach(self, tensors: list[torch.Tensor], kernel: str) -> None:
+        """A kernel gets the addresses of these tensors."""
+        for tensor in tensors:
+            self.doubts.look(tensor, f"the launch of {kernel}")
+            if self.side == "target":
+                require_reachable(tensor)
+
+    @contextlib.contextmanager
+    def calling(self, call: Call | None) -> Iterator[None]:
+        before, self.call = self.call, call
+        try:
+            yield
+        finally:
+            self.call = before
+
+    @contextlib.contextmanager
+    def in_stand_in(self, inside: bool = True) -> Iterator[None]:
+        before, self.is_inside = self.is_inside, self.is_inside or inside
+        try:
+            yield
+        finally:
+            self.is_inside = before
 
     @contextlib.contextmanager
     def active(self) -> Iterator[None]:
@@ -37,8 +90,6 @@ class Run:
 class SymbolicRun(Run):
     trail: Trail
     recording: Recording
-    sees_layout: bool = False
-    """Whether anything depended on where elements lie in memory."""
     configs: dict[str, Any] = field(default_factory=dict)
     tuning: bool = False
     refused: bool = False
@@ -46,6 +97,18 @@ class SymbolicRun(Run):
     items: int = 0
     tokens: dict[float, Any] = field(default_factory=dict)
     """Plain floats that stand for symbolic ones on their way through PyTorch's C++."""
+
+    def __post_init__(self) -> None:
+        self.doubts = LayoutDoubts(self.trail)
+
+    @property
+    def sees_layout(self) -> bool:
+        """Whether anything depended on where elements lie in memory."""
+        return self.doubts.seen
+
+    @sees_layout.setter
+    def sees_layout(self, seen: bool) -> None:
+        self.doubts.seen = seen
 
 
 @dataclass(kw_only=True)

@@ -100,7 +100,7 @@ TABLE = [
         (
             "torch._C",
             "DisableTorchFunction _EnableTorchFunction DispatchKey DispatchKeySet _dispatch_has_kernel "
-            "_dispatch_has_kernel_for_dispatch_key",
+            "_dispatch_has_kernel_for_dispatch_key _dispatch_call_boxed _jit_resolve_packet",
             "to step in and out of the modes, and to find an operator's body",
         ),
         (
@@ -112,8 +112,15 @@ TABLE = [
         ("torch.utils._pytree", "tree_leaves tree_map tree_map_only", "to walk nested arguments"),
         ("torch._decomp", "decomposition_table", "operators that the engine does not lower"),
         ("torch._dispatch.python", "enable_python_dispatcher", "shape functions that take symbolic sizes"),
-        ("torch._refs.nn", "functional", "Python versions of operators whose C++ needs plain sizes"),
-        ("torch.ops.aten.add.Tensor", "_opname _schema", "what an operator is, takes and writes"),
+        ("torch._prims.context", "torch_to_refs_map", "Python versions of operators whose C++ needs plain sizes"),
+        ("torch.ops.aten.add.Tensor", "_opname _schema _handle", "what an operator is, takes and writes"),
+        ("torch.ops.aten.add", "_qualified_op_name", "the namespace of an operator"),
+        ("torch._ops", "OpOverload OpOverloadPacket", "to tell an operator from a function"),
+        ("torch.overrides", "_get_current_function_mode_stack", "to see whether our mode is on"),
+        ("torch.utils._device", "CURRENT_DEVICE _device_constructors", "the default device, and what follows it"),
+        ("torch._C._nn", "_parse_to", "it names a device without making a tensor"),
+        ("torch", "_tensor_classes _assert_async", "the types that `Tensor.type` takes, and an assertion on data"),
+        ("torch.Tensor", "_base", "whether a tensor is a view"),
         (
             "torch.ops.aten",
             "_local_scalar_dense _assert_tensor_metadata _safe_softmax",

@@ -18,6 +18,7 @@ from trilift.capture.frames import Unsupported
 from trilift.capture.kernel.compile import Kernel, KernelError, check_options, compile_kernel
 from trilift.capture.kernel.constexpr import keeps_its_meaning, unread_constants
 from trilift.capture.patches.device import KERNEL_RESOURCES, StandIn
+from trilift.capture.pytorch.operators import tensors_in
 from trilift.capture.recording import Recording
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbolic.bits import is_power_of_two, settled
@@ -135,6 +136,7 @@ def _pointer_type(dtype: Any) -> str:
 def _launch(run: Run, function: Any, values: list[Any], grid: list[Any]) -> None:
     run.launches += 1
     shown = [_described(value) if isinstance(value, TensorDescriptor) else value for value in values]
+    run.reach(tensors_in(shown), function.__name__)
     if isinstance(run, SymbolicRun):
         try:
             kernel, arguments = _specialised(function, values)
@@ -150,6 +152,7 @@ def _launch(run: Run, function: Any, values: list[Any], grid: list[Any]) -> None
             for value in arguments
         ]
         written = [recording.buffer(arguments[position]) for position in kernel.written]
+        run.doubts.access(tensors_in(shown), [arguments[position] for position in kernel.written])
         passed = {name: _passed(recording, value) for name, value in zip(function.arg_names, values, strict=True)}
         extents = list(map(recording.expr, grid))
         recording.add_step("launch", written, kernel=kernel, grid=extents, arguments=encoded, passed=passed, options={})

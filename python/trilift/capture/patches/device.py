@@ -3,46 +3,28 @@
 from __future__ import annotations
 
 import contextlib
-import os
-import re
-import traceback
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any
 
 import torch
 import triton
 from triton.backends.compiler import GPUTarget
 
-from trilift.capture.frames import is_users
-from trilift.capture.pytorch.functions import CUDA
+from trilift.capture.blame import Blame, StandIn, blame
+from trilift.capture.pytorch.devices import CUDA
 from trilift.capture.upstream import patch
+
+__all__ = ["KERNEL_RESOURCES", "NOTE", "TARGET", "Device", "StandIn", "is_stand_in_at_fault"]
 
 # Below sm_90, Triton lowers tensor descriptors to plain pointers.
 TARGET = GPUTarget("cuda", 80, 32)
 KERNEL_RESOURCES = {"n_regs": 32, "n_spills": 0, "n_max_threads": 1024, "shared": 16384}
 NOTE = "the device is a stand-in for an NVIDIA A100: compute capability 8.0, 108 multiprocessors"
 
-_CAPTURE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "")
-_GAPS = re.compile(
-    r"not compiled with CUDA|requires CUDA|can.t allocate memory|NVIDIA driver|CUDA GPUs"
-    r"|dummy base class|\bmeta\b|_cuda_|\bfork|CUDA error",
-    re.IGNORECASE,
-)
-
-
-class StandIn(SimpleNamespace):
-    """An object that has only some attributes of the real one."""
-
 
 def is_stand_in_at_fault(error: Exception) -> bool:
     """Whether an error comes from a gap in the stand-ins. Then it says nothing about the call on a real GPU."""
-    if isinstance(getattr(error, "obj", None), StandIn | _Inert):
-        return True
-    file = traceback.extract_tb(error.__traceback__, limit=-1)[0].filename
-    if file.startswith(_CAPTURE) and isinstance(error, AttributeError | AssertionError):
-        return True
-    return not is_users(file) and not hasattr(error, "trilift_reason") and bool(_GAPS.search(str(error)))
+    return isinstance(getattr(error, "obj", None), _Inert) or blame(error) is Blame.STAND_IN
 
 
 _CARD = StandIn(

@@ -11,6 +11,8 @@ import torch
 from torch._C import DispatchKey
 from torch._decomp import decomposition_table
 
+from trilift.capture.pytorch.operators import aten_name
+
 aten = torch.ops.aten
 
 # One paragraph for each table in src/program/aten.
@@ -51,7 +53,7 @@ class _Kept:
     names = frozenset(_LOWERED.split())
 
     def __contains__(self, func: Any) -> bool:
-        return func.namespace == "aten" and func._opname.removesuffix("_") in self.names and func not in _OWN
+        return aten_name(func) in self.names and func not in _OWN
 
 
 KEPT = _Kept()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,12 +13,14 @@ from torch.utils._pytree import tree_map, tree_map_only
 from trilift.capture.frames import Unsupported
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import early_launches
-from trilift.capture.pytorch import layout, results, views
+from trilift.capture.pytorch import devices, layout, overlap, results, strides, views
 from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite
 from trilift.capture.pytorch.functions import NeedsPlainSizesError
 from trilift.capture.pytorch.known import known_elements
-from trilift.capture.pytorch.results import META, tensors_in
-from trilift.capture.run import ConcreteRun, Run, SymbolicRun
+from trilift.capture.pytorch.operators import named_arguments, packets, tensors_in, written_by, written_parameters
+from trilift.capture.pytorch.overrides import is_overridden
+from trilift.capture.pytorch.results import META
+from trilift.capture.run import Choice, ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbolic.node import number_for
 
 MAX_CONSTANT_ELEMENTS = 256
@@ -31,17 +32,19 @@ _CUSTOM_KERNELS = {
     DispatchKey.CompositeExplicitAutograd: DispatchKey.CUDA,
     DispatchKey.CPU: DispatchKey.CPU,
 }
-# PyTorch registers some of its own CUDA kernels from Python, in this folder. A kernel's repr names where that was.
-_PYTORCHS_OVERRIDES = os.path.join(os.path.dirname(torch.__file__), "_native", "")
-_PLAIN_GEOMETRY = ("size", "stride", "numel", "storage_offset")
+_HOST_KERNELS = dict.fromkeys((DispatchKey.CPU, DispatchKey.CompositeExplicitAutograd), DispatchKey.CPU)
+_PLAIN_GEOMETRY = packets("size stride numel storage_offset")
+_BY_ADDRESS = packets("as_strided as_strided_ as_strided_copy as_strided_scatter")
+_REGROUPING = packets("view _reshape_alias")
 _SILENT = {aten.record_stream.default, aten._assert_tensor_metadata.default}
 
 
 class _Dispatch(TorchDispatchMode):
     """What symbolic and concrete runs share."""
 
-    def __init__(self, functions: Any) -> None:
+    def __init__(self, run: Run, functions: Any) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
+        self._run = run
         self._functions = functions
         self._decomposing = 0
         self._constants: dict[int, tuple[torch.Tensor, torch.Tensor]] = {}
@@ -54,43 +57,134 @@ class _Dispatch(TorchDispatchMode):
         kwargs = kwargs or {}
         if func.namespace == "profiler":
             return func(*args, **kwargs)
-        if func.namespace not in ("aten", "prims") or self._is_overridden(func):
+        may_be_overridden = self._run.side == "target" and not self._decomposing
+        if func.namespace not in ("aten", "prims") or (may_be_overridden and is_overridden(func)):
             return self._custom(func, args, kwargs)
         with torch._C.DisableTorchFunction():
-            if func._opname in _PLAIN_GEOMETRY:
+            if func.overloadpacket in _PLAIN_GEOMETRY:
                 raise NeedsPlainSizesError("PyTorch's C++ reads a tensor's sizes as plain integers")
             if func in _SILENT:
                 return None
+            call = self._run.call
             if func is aten.lift_fresh.default and not args[0].is_meta:
+                devices.put(args[0], call.place if call else devices.Place.HOST)
                 return self.constant(args[0], outlives=False)
             if func is aten._local_scalar_dense.default and not args[0].is_meta:
+                if call:
+                    call.operators.append(func)
                 return func(*args)
             if any(not tensor.is_meta for tensor in tensors_in((args, kwargs))):
                 args, kwargs = tree_map_only(torch.Tensor, self.on_meta, (args, kwargs))
-            if any(parameter.name == "device" and parameter.kwarg_only for parameter in func._schema.arguments):
-                kwargs = {**kwargs, "device": META, "pin_memory": None}
-            if func is aten._local_scalar_dense.default:
-                return self.item(args[0])
             if func is aten.equal.default:
                 return self._equal(*args)
             if is_composite(func):
                 with self:
                     return func.decompose(*args, **kwargs)
-            return self.call(func, args, kwargs)
+            if func.overloadpacket in _BY_ADDRESS:
+                self._run.doubts.look(args[0], str(func))
+            return self._view(func, args, kwargs) if views.is_view(func) else self._operate(func, args, kwargs)
 
-    def _is_overridden(self, func: Any) -> bool:
-        """Whether a library has put its own CUDA kernel in place of PyTorch's, as `flag_gems.enable()` does."""
-        is_target = Run.current is not None and Run.current.side == "target" and not self._decomposing
-        if not is_target or f"aten/{func.name().removeprefix('aten::')}/CUDA" not in torch.library._impls:
-            return False
-        return _PYTORCHS_OVERRIDES not in repr(torch.library.get_kernel(func, DispatchKey.CUDA))
+    def _view(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        base, doubts, call = args[0], self._run.doubts, self._run.call
+        if torch.Tag.inplace_view in func.tags:
+            doubts.access([base], [base])  # A twin may be this very tensor.
+        choice = call.choice if call else Choice.BY_LAYOUT
+        may_differ = func.overloadpacket in _REGROUPING or choice is Choice.MAY_COPY
+        if not may_differ or self._run.is_inside or doubts.is_known(base):
+            return self.call(func, args, kwargs)
+        try:
+            view = self.call(func, args, kwargs)
+        except RuntimeError:
+            doubts.look(base, "whether view() fails")
+            raise
+        if choice is not Choice.MAY_COPY and (func is aten.view.dtype or layout.only_splits(base.shape, view.shape)):
+            return view
+        if choice is Choice.NONE:
+            # A reference says what a result is, and a view that does not fail is the same in any layout.
+            if self._run.side == "target":
+                doubts.look(base, "whether view() fails")
+            return view
+        doubts.access([base])
+        twin = views.on_new_storage(view)
+        self.share_memory(twin, base)
+        devices.put(twin, devices.place_of(base))
+        doubts.forget(twin, func, [base])
+        doubts.twin(base, twin)
+        return twin
+
+    def _operate(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        run, named = self._run, named_arguments(func, args, kwargs)
+        operands, written = tensors_in(named), written_by(func, named)
+        place = self._place(func, named, operands)
+        if not self._decomposing:
+            self._require_as_captured(func, named, written)
+        if not results.is_allocation(func):
+            run.doubts.access(operands, written)
+        if func is aten._local_scalar_dense.default:
+            return self.item(args[0])
+        if any(parameter.name == "device" and parameter.kwarg_only for parameter in func._schema.arguments):
+            kwargs = {**kwargs, "device": META, "pin_memory": None}
+        result = self.call(func, args, kwargs)
+        for tensor in tensors_in(result):
+            if not any(tensor is each for each in written):
+                devices.put(tensor, place)
+                if written and not run.is_inside:
+                    run.doubts.forget(tensor, func)  # No rule is for an operator that also writes its operands.
+        return result
+
+    def _place(self, func: Any, named: dict[str, Any], operands: list[torch.Tensor]) -> devices.Place:
+        device, call = named.get("device"), self._run.call
+        if device is None and operands:
+            return devices.common_place(operands)
+        if device is None or device.type == "cpu":
+            return devices.Place.HOST
+        return call.place if call else devices.Place.GPU
+
+    def _require_as_captured(self, func: Any, named: dict[str, Any], written: list[torch.Tensor]) -> None:
+        """That PyTorch accepts the operands' devices, and reads each operand before it writes any."""
+        if call := self._run.call:
+            call.operators.append(func)
+            # A plain reference is often written for the CPU alone, and makes its tensors without a device.
+            if self._run.side == "target":
+                devices.require_one_device(func, named, is_common=func in KEPT)
+        is_elementwise = torch.Tag.pointwise in func.tags or func is aten.copy_.default
+        read = [value for name, value in named.items() if name not in written_parameters(func)] if written else []
+        for position, tensor in enumerate(written):
+            overlap.require_harmless(func, tensor, tensors_in(read) + written[:position], is_elementwise)
+
+    def strides_of(self, func: Any, named: dict[str, Any], result: torch.Tensor) -> layout.Sizes | None:
+        """The strides of a new tensor, or None if they are unknown."""
+        run, operands = self._run, tensors_in(named)
+        is_known = all(map(run.doubts.is_known, operands))
+        requested = strides.requested_strides(func, named, result.shape)
+        if run.is_inside:
+            return requested or layout.contiguous_strides(result.shape)
+        if requested is not None:
+            return requested if is_known or not self._is_a_choice(func, named) else None
+        return strides.by_rule(strides.rule_for(func), named, result.shape, is_known, not run.doubts.is_blind)
+
+    def _is_a_choice(self, func: Any, named: dict[str, Any]) -> bool:
+        """Whether this may be a copy that PyTorch's own code makes only because of the strides that it sees."""
+        is_copy = func is aten.clone.default and named["memory_format"] not in (None, torch.preserve_format)
+        return is_copy and not (self._run.call and self._run.call.choice is Choice.NONE)
+
+    def forget(self, func: Any, named: dict[str, Any], result: torch.Tensor) -> None:
+        self._run.doubts.forget(result, func, tensors_in(named))
+        if self._is_a_choice(func, named):
+            self._run.doubts.twin(named["self"], result)
 
     def _custom(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         """An operator registered through `torch.library`: its body is more of the user's code."""
-        for key, backend in _CUSTOM_KERNELS.items():
+        operands = tensors_in((args, kwargs))
+        is_hosted = self._run.side == "target" and operands and not any(map(devices.is_on_gpu, operands))
+        if is_hosted and func.namespace == "aten":
+            raise Unsupported(f"{func}, which a library overrides, on tensors of the host")
+        if self._run.call:
+            self._run.call.left_pytorch = True
+        for key, backend in (_HOST_KERNELS if is_hosted else _CUSTOM_KERNELS).items():
             if torch._C._dispatch_has_kernel_for_dispatch_key(func.name(), key):
                 kernel = torch.library.get_kernel(func, backend)
-                with self, self._functions:
+                with self, self._functions.in_users_code():
                     return kernel.call_boxed(torch._C.DispatchKeySet(backend), *args, **kwargs)
         raise Unsupported(f"the operator {func}")
 
@@ -114,10 +208,11 @@ class _Dispatch(TorchDispatchMode):
             if count > MAX_CONSTANT_ELEMENTS and not uniform:
                 raise Unsupported(f"a tensor of {count} elements that is not an argument: pass it as one")
             numbers = values[:1].tolist() if uniform else values.tolist()
-            with self:
+            with self, self._run.calling(None):
                 copy = torch.empty(count, dtype=tensor.dtype, device=META)
                 for index, number in enumerate(numbers):
                     aten.fill_.Scalar(copy if uniform else aten.select.int(copy, 0, index), number)
+            devices.put(copy, devices.place_of(tensor))
             self._constants[storage_of(tensor)] = copy, tensor
             if outlives:
                 self.protect(copy)
@@ -125,6 +220,9 @@ class _Dispatch(TorchDispatchMode):
 
     def protect(self, constant: torch.Tensor) -> None:
         """From now on the tensor may not be written."""
+
+    def share_memory(self, tensor: torch.Tensor, owner: torch.Tensor) -> None:
+        """The first tensor's storage is another name for that of the second."""
 
     def item(self, tensor: torch.Tensor) -> Any:
         raise NotImplementedError
@@ -134,23 +232,38 @@ class _Dispatch(TorchDispatchMode):
 
 
 class ConcreteDispatch(_Dispatch):  # type: ignore[no-untyped-call]
-    def __init__(self, run: ConcreteRun, functions: Any) -> None:
-        super().__init__(functions)
-        self._run = run
+    _run: ConcreteRun
 
     def item(self, tensor: torch.Tensor) -> Any:
         value = self._run.next_decision()
         return bool(value) if tensor.dtype == torch.bool else float(value) if tensor.is_floating_point() else int(value)
 
     def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-        return func(*args, **kwargs) if views.is_view(func) else results.concrete_result(func, args, kwargs)
+        if views.is_view(func):
+            return func(*args, **kwargs)
+        result, named = results.concrete_result(func, args, kwargs), named_arguments(func, args, kwargs)
+
+        def laid_out(tensor: torch.Tensor) -> torch.Tensor:
+            """The CPU's own strides check the rule's, where there is one."""
+            wanted = self.strides_of(func, named, tensor)
+            if wanted is None or self._run.is_inside:
+                tensor = results.allocate(tensor.shape, wanted or layout.contiguous_strides(tensor.shape), tensor.dtype)
+            if wanted is None:
+                self.forget(func, named, tensor)
+            return tensor
+
+        return result if func._schema.is_mutable else tree_map_only(torch.Tensor, laid_out, result)
 
 
 class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
+    _run: SymbolicRun
+
     def __init__(self, run: SymbolicRun, functions: Any) -> None:
-        super().__init__(functions)
-        self._run = run
+        super().__init__(run, functions)
         self._recording = run.recording
+
+    def share_memory(self, tensor: torch.Tensor, owner: torch.Tensor) -> None:
+        self._recording.share_buffer(tensor, owner)
 
     def protect(self, constant: torch.Tensor) -> None:
         self._recording.constants.add(self._recording.buffer(constant))
@@ -176,46 +289,62 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
     def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         if self._run.tokens:
             args, kwargs = tree_map(self._untokened, (args, kwargs))
-        if func._opname.startswith("as_strided"):
-            self._run.sees_layout = True
         if views.is_view(func):
             return views.apply_view(func, args, kwargs)
         if torch.is_autocast_enabled("cuda") and not results.is_allocation(func):
             raise Unsupported(f"{func} under autocast")
+        named = named_arguments(func, args, kwargs)
         if func not in KEPT and not results.is_allocation(func):
-            self._decomposing += 1
-            try:
-                with self:
-                    result = decompose(func, args, kwargs)
-            finally:
-                self._decomposing -= 1
+            result = self._decomposed(func, args, kwargs)
             if result is not NotImplemented:
-                may_alias = func._schema.is_mutable or func.is_view
-                return result if may_alias else self._unshared(result, tensors_in((args, kwargs)))
+                return result if func._schema.is_mutable or func.is_view else self._unshared(func, named, result)
 
-        result = results.symbolic_result(func, args, kwargs, self._run.trail.keep_layout)
-        named = results.named_arguments(func, args, kwargs)
-        written = results.written_by(func, named) or tensors_in(result)
-        for tensor in tensors_in(result):
-            if not self._recording.knows(tensor) and not func._schema.is_mutable:
-                self._recording.add_buffer(tensor, layout.storage_size(tensor.shape, tensor.stride()))
+        def laid_out(tensor: torch.Tensor) -> torch.Tensor:
+            wanted = self.strides_of(func, named, tensor)
+            if wanted is None:
+                self.forget(func, named, tensor)
+            elif not layout.same(wanted, tensor.stride()):
+                tensor = results.allocate(tensor.shape, wanted, tensor.dtype)
+            self._recording.add_buffer(tensor, layout.storage_size(tensor.shape, tensor.stride()))
+            return tensor
+
+        result = results.symbolic_result(func, args, kwargs, keep_layout=False)
+        if not func._schema.is_mutable:
+            result = tree_map_only(torch.Tensor, laid_out, result)
         if not results.is_allocation(func):
-            self._recording.add_call(func, named, written)
+            self._recording.add_call(func, named, written_by(func, named) or tensors_in(result))
         return result
+
+    def _decomposed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        self._decomposing += 1
+        try:
+            with self, self._run.in_stand_in():
+                return decompose(func, args, kwargs)
+        finally:
+            self._decomposing -= 1
 
     def _untokened(self, value: Any) -> Any:
         return self._run.tokens.get(value, value) if isinstance(value, float) else value
 
-    def _unshared(self, result: Any, operands: list[torch.Tensor]) -> Any:
-        """A decomposition may return a view of an operand, or a broadcast, where the operator returns new memory."""
-        taken = set(map(storage_of, operands))
+    def _unshared(self, func: Any, named: dict[str, Any], result: Any) -> Any:
+        """A decomposition gives the values alone. The operator returns new memory, in a layout of its own."""
+        taken = set(map(storage_of, tensors_in(named)))
 
         def own(tensor: torch.Tensor) -> torch.Tensor:
+            wanted = self.strides_of(func, named, tensor)
             whole = layout.surely(tensor.numel() * tensor.element_size() == tensor.untyped_storage().nbytes())
-            if storage_of(tensor) in taken or not whole:
-                with self:
-                    tensor = aten.clone.default(tensor, memory_format=torch.contiguous_format)
+            is_ready = whole and layout.same(wanted or layout.contiguous_strides(tensor.shape), tensor.stride())
+            if storage_of(tensor) in taken or not is_ready:
+                tensor = self._copy(tensor, wanted or layout.contiguous_strides(tensor.shape))
+            if wanted is None:
+                self.forget(func, named, tensor)
             taken.add(storage_of(tensor))
             return tensor
 
         return tree_map_only(torch.Tensor, own, result)
+
+    def _copy(self, tensor: torch.Tensor, wanted: layout.Sizes) -> torch.Tensor:
+        copy = results.allocate(tensor.shape, wanted, tensor.dtype)
+        self._recording.add_buffer(copy, layout.storage_size(tensor.shape, wanted))
+        self._recording.add_call(aten.clone.default, {"self": tensor, "memory_format": None}, [copy])
+        return copy

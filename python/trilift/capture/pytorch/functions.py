@@ -1,270 +1,272 @@
-"""Every call of PyTorch's Python interface passes through here: tensors on the meta device pose as CUDA tensors."""
+"""Every call of PyTorch's Python interface passes through here. A function is known by its identity alone."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
-import re
-import sys
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import torch
-import torch._refs.nn.functional
-from torch.overrides import TorchFunctionMode
-from torch.utils._pytree import tree_leaves, tree_map
+import torch.nn.functional as F
+from torch._ops import OpOverload, OpOverloadPacket
+from torch.overrides import TorchFunctionMode, _get_current_function_mode_stack
+from torch.utils._pytree import tree_map, tree_map_only
 
-from trilift.capture.frames import Unsupported, is_users
-from trilift.capture.pytorch import layout, products
-from trilift.capture.pytorch.composites import COMPOSITES
+from trilift.capture.frames import Unsupported, describe, genuine, is_genuine, is_users
+from trilift.capture.outline import storage_of
+from trilift.capture.pytorch import devices, overlap, strides
+from trilift.capture.pytorch.composites import COMPOSITES, Composite, in_python
+from trilift.capture.pytorch.devices import CUDA
+from trilift.capture.pytorch.importing import Importing, is_asked_by_user, property_of
+from trilift.capture.pytorch.operators import aten, members, tensors_in
+from trilift.capture.pytorch.overrides import has_overrides
+from trilift.capture.pytorch.rehearsal import rehearse
 from trilift.capture.pytorch.results import META
-from trilift.capture.run import Run, SymbolicRun
-from trilift.capture.symbolic.node import SYMBOLIC, value_of
+from trilift.capture.pytorch.stand_ins import STAND_INS, resize
+from trilift.capture.run import Call, Choice, Run, SymbolicRun
 from trilift.capture.symbolic.shadows import plain_type
 
-CUDA = torch.device("cuda", 0)
+__all__ = ["CUDA", "Functions", "Importing", "NeedsPlainSizesError"]
 
-_ANSWERS = {"device": CUDA, "is_cuda": True, "is_cpu": False, "is_meta": False}
-_ALIGNMENT = 1 << 40
-_SEES_LAYOUT = {"stride", "is_contiguous", "storage_offset", "data_ptr", "untyped_storage"}
-_WRITES = re.compile(
-    r"__setitem__|__i(add|sub|mul|truediv|floordiv|div|mod|pow|and|or|xor|[lr]shift)__|.*[^_]_(\.\w+)?"
-)
-_NEEDS_VALUES = {"numpy", "__array__", "__dlpack__"}
+_NEEDS_VALUES = members(torch.Tensor, "numpy __array__ __dlpack__")
 # These hand a float to an ATen operator unchanged, and do not branch on it.
-_PASSES_FLOATS = {
-    "layer_norm",
-    "native_layer_norm",
-    "rms_norm",
-    "batch_norm",
-    "instance_norm",
-    "logit",
-    "smooth_l1_loss",
-    "huber_loss",
-}
+_PASSES_FLOATS = (
+    members(torch, "layer_norm native_layer_norm rms_norm batch_norm instance_norm logit")
+    | members(F, "layer_norm rms_norm batch_norm instance_norm smooth_l1_loss huber_loss")
+    | {torch.Tensor.logit, torch.special.logit}
+)
+# These are a view, or a copy, whatever the layout. Any other function may choose between the two, as `reshape` does.
+_NO_CHOICE = members(torch.Tensor, "view view_as clone") | {torch.clone, aten.view, aten.view.default}
+# The questions whose answers tell nothing of the layout. Any other question is taken to tell.
+_BLIND_QUESTIONS = members(
+    torch.Tensor,
+    """
+    shape ndim dtype itemsize nbytes layout is_sparse is_sparse_csr is_nested is_quantized is_mkldnn is_xpu is_mps
+    requires_grad is_leaf grad grad_fn size dim numel element_size is_floating_point is_complex is_signed is_conj
+    is_neg is_inference is_same_size __len__ __hash__ register_hook
+    """,
+) | members(torch, "numel is_floating_point is_complex is_same_size result_type")
 
 
 class NeedsPlainSizesError(RuntimeError):
     """An operator that is written in C++ cannot take symbolic sizes."""
 
 
-def _is_device(value: Any) -> bool:
-    return isinstance(value, torch.device) or (isinstance(value, str) and value.partition(":")[0] in ("cuda", "cpu"))
-
-
-def _relocated(name: str, args: Sequence[Any], kwargs: dict[str, Any], device: torch.device) -> tuple[Any, Any]:
-    if kwargs.get("device") is not None:
-        kwargs = {**kwargs, "device": device}
-    if kwargs.get("pin_memory"):
-        kwargs = {**kwargs, "pin_memory": False}
-    if name == "to" and len(args) > 1 and (_is_device(args[1]) or type(args[1]) is int):
-        args = (args[0], device, *args[2:])
-    return args, kwargs
-
-
-class Importing(TorchFunctionMode):
-    """While the user's module is imported, tensors meant for the GPU are made on the CPU."""
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        name = getattr(func, "__name__", "")
-        if name == "cuda":
-            return args[0]
-        if name == "__get__" and func.__self__.__name__ in _ANSWERS and _asked_by_user():
-            return _ANSWERS[func.__self__.__name__]
-        kwargs = kwargs or {}
-        if name != "device" and str(kwargs.get("device")) != "meta":
-            args, kwargs = _relocated(name, args, kwargs, torch.device("cpu"))
-        return func(*args, **kwargs)
-
-
-def _asked_by_user() -> bool:
-    return is_users(sys._getframe(2).f_code.co_filename)
-
-
 class Functions(TorchFunctionMode):
     def __init__(self, run: Run) -> None:
         super().__init__()
-        self._run = run
+        self.run = run
+
+    @contextlib.contextmanager
+    def in_users_code(self) -> Iterator[None]:
+        """PyTorch switches the mode off during a call, although the call may lead back to the user's own code."""
+        is_on = self in _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
+        with self.run.calling(None), contextlib.nullcontext() if is_on else self:
+            yield
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        name, kwargs = getattr(func, "__name__", ""), kwargs or {}
-        if name == "__get__":
-            attribute = getattr(func.__self__, "__name__", "")
-            if attribute == "nbytes":
-                return args[0].numel() * args[0].element_size()
-            return _ANSWERS[attribute] if attribute in _ANSWERS and _asked_by_user() else func(*args)
-        if name == "device":
+        kwargs = kwargs or {}
+        if (attribute := property_of(func)) is not None:
+            if attribute in devices.PROPERTIES:
+                return devices.PROPERTIES[attribute](*args) if is_asked_by_user() else func(*args)
+            return self._property(attribute, args[0])
+        if func in _BLIND_QUESTIONS or func in devices.PLACELESS:
             return func(*args, **kwargs)
-        if name in _NEEDS_VALUES:
-            raise Unsupported(f"Tensor.{name}(), which needs the tensor's values")
-        if isinstance(self._run, SymbolicRun):
-            # Whether an earlier call made a view or a copy starts to matter once something is written.
-            writes = _WRITES.fullmatch(name) or kwargs.get("inplace") or kwargs.get("out") is not None
-            self._run.sees_layout |= name in _SEES_LAYOUT or bool(writes and self._run.trail.guessed_layout)
-        args, kwargs = _relocated(name, args, kwargs, META)
+        if func in _NEEDS_VALUES:
+            raise Unsupported(f"Tensor.{func.__name__}(), which needs the tensor's values")
         args, kwargs = tuple(map(plain_type, args)), {key: plain_type(value) for key, value in kwargs.items()}
-        if kwargs.get("out") is not None:
-            return self._into(kwargs["out"], self.__torch_function__(func, types, args, kwargs | {"out": None}))
-        kwargs = {key: value for key, value in kwargs.items() if key != "out"}
-        if name in _STAND_INS:
-            result = _STAND_INS[name](func, *args, **kwargs)
-        elif name == "einsum" and isinstance(self._run, SymbolicRun) and not self._run.trail.exact:
-            result = products.einsum(func, *args)
-        elif name in _PASSES_FLOATS and isinstance(self._run, SymbolicRun):
-            result = func(*tree_map(self._token, args), **tree_map(self._token, kwargs))
-        else:
-            result = _called(func, name, args, kwargs)
-        if isinstance(result, torch.Tensor) or name == "__setitem__" or _holds_tensors(result):
-            self._run.outline.note(name, (args, kwargs, result))
+        result = self._foreign(func, args, kwargs) if _is_foreign(func) else self._confirmed(func, args, kwargs)
+        if func is torch.Tensor.__setitem__ or tensors_in(result):
+            self.run.outline.note(_name(func), (args, kwargs, result))
         return result
 
-    def _into(self, out: Any, result: Any) -> Any:
+    def _property(self, attribute: Any, tensor: torch.Tensor) -> Any:
+        if attribute is torch.Tensor.nbytes:
+            return tensor.numel() * tensor.element_size()
+        value = attribute.__get__(tensor)
+        if attribute not in _BLIND_QUESTIONS and (attribute is torch.Tensor._base or not tensors_in(value)):
+            self.run.doubts.look(tensor, _name(attribute))
+        return value
+
+    def _foreign(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        """A library's operator. Its body, like its rule for gradients, is more of the user's code."""
+        if isinstance(func, OpOverloadPacket):
+            func = getattr(func, torch._C._jit_resolve_packet(func._qualified_op_name, *args, **kwargs))
+        if not isinstance(func, OpOverload):
+            raise Unsupported(f"{_name(func)}, which overrides itself through __torch_function__")
+        with self.in_users_code():
+            return torch._C._dispatch_call_boxed(func._handle, *args, **kwargs)
+
+    def _confirmed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        """With plain sizes, an error stands only if PyTorch raises one too, with nothing of ours in its way."""
+        place = None if func in devices.METHODS else devices.requested_place(func, kwargs)
+        kwargs = devices.relocated(kwargs, META) if place else kwargs
+        operands = tensors_in((args, kwargs))
+        call = Call(place or devices.common_place(operands), Choice.NONE if func in _NO_CHOICE else Choice.BY_LAYOUT)
+        try:
+            with self.run.calling(call):
+                result = self._call(call, func, args, kwargs, operands)
+        except Exception as error:
+            if isinstance(self.run, SymbolicRun) or is_genuine(error) or call.left_pytorch:
+                raise
+            if isinstance(real := rehearse(func, args, kwargs), Exception):
+                raise genuine(real) from None
+            raise Unsupported(f"{_name(func)} fails here, but not in PyTorch itself: {describe(error)}") from None
+        if place and any(devices.is_on_gpu(each) != (place is devices.Place.GPU) for each in tensors_in(result)):
+            raise Unsupported(f"a change of device by {_name(func)}")
+        return result
+
+    def _call(self, call: Call, func: Any, args: Any, kwargs: dict[str, Any], operands: list[torch.Tensor]) -> Any:
+        if "out" in kwargs and not isinstance(func, OpOverload | OpOverloadPacket):
+            rest = {key: value for key, value in kwargs.items() if key != "out"}
+            if kwargs["out"] is None:
+                return self._call(call, func, args, rest, operands)
+            self._rehearsed(func, args, kwargs)
+            operands = tensors_in((args, rest))
+            result = self._call(call, func, args, rest, operands)
+            is_elementwise = len(call.operators) == 1 and torch.Tag.pointwise in call.operators[0].tags
+            return self._into(kwargs["out"], result, operands, is_elementwise)
+        if func in devices.METHODS:
+            if kwargs.get("memory_format") not in (None, torch.preserve_format):
+                self.run.doubts.look(args[0], "whether `to` copies")
+            return _applied(devices.METHODS[func], func, args, kwargs)
+        if func in STAND_INS:
+            return _applied(STAND_INS[func], func, (func, *args), kwargs)
+        if func in _PASSES_FLOATS and isinstance(self.run, SymbolicRun):
+            args, kwargs = tree_map(self._token, (args, kwargs))
+        composite = COMPOSITES.get(func)
+        if composite and composite.applies(self.run, args) and not (self.run.side == "target" and has_overrides()):
+            return self._composite(call, composite, func, args, kwargs)
+        try:
+            result = func(*args, **kwargs)
+        except NeedsPlainSizesError:
+            return self._composite(call, in_python(func), func, args, kwargs)
+        self._note_choices(call, func, operands, result)
+        return result
+
+    def _note_choices(self, call: Call, func: Any, operands: list[torch.Tensor], result: Any) -> None:
+        """PyTorch's own code has seen nominal strides, and may have answered by them or branched on them."""
+        doubts, made = self.run.doubts, tensors_in(result)
+        if not (made or call.operators or result is None or result is NotImplemented):
+            for operand in operands:
+                doubts.look(operand, f"{_name(func)}()")
+        if len(call.operators) > 1 and not all(map(doubts.is_known, operands)):
+            given = set(map(storage_of, operands))
+            for tensor in made:
+                if tensor.dim() > 1 and storage_of(tensor) not in given:
+                    doubts.forget(tensor, _name(func), operands)
+
+    def _rehearsed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        """A stand-in may accept what PyTorch refuses, so with plain sizes PyTorch sees each call first."""
+        real = None if isinstance(self.run, SymbolicRun) else rehearse(func, args, kwargs)
+        if isinstance(real, Exception):
+            raise genuine(real)
+        return real
+
+    def _composite(self, call: Call, composite: Composite, func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+        doubts, name = self.run.doubts, _name(func)
+        real = self._rehearsed(func, args, kwargs) if composite.replaces else None
+        named = {"operands": tensors_in((args, kwargs))}
+        is_known = all(map(doubts.is_known, named["operands"]))
+        call.choice = Choice.NONE
+        if not doubts.is_blind and torch.is_grad_enabled() and composite.replaces:
+            sure = int(bool(args) and is_known and composite.has_first_gradient(named["operands"]))
+            rest, kwargs = tree_map_only(torch.Tensor, functools.partial(self._in_doubt, name), (args[sure:], kwargs))
+            args = (*args[:sure], *rest)
+        with self.run.in_stand_in(composite.replaces):
+            result = _applied(composite.function, func, (func, *args), kwargs)
+        given = set(map(storage_of, named["operands"]))
+
+        def laid_out(tensor: torch.Tensor) -> torch.Tensor:
+            if storage_of(tensor) in given:
+                raise Unsupported(f"{name} on symbolic sizes, where it may or may not return a view")
+            if strides.by_rule(composite.layout, named, tensor.shape, is_known, not doubts.is_blind) is None:
+                doubts.forget(tensor, name, named["operands"])
+            elif not (doubts.cause(tensor) is None and strides.is_row_major(tensor)):
+                return tensor.clone(memory_format=torch.contiguous_format)
+            return tensor
+
+        result = tree_map_only(torch.Tensor, laid_out, result)
+        if real is not None and _signature(real) != _signature(result):
+            raise Unsupported(f"{name} on operands for which its stand-in differs from PyTorch")
+        return result
+
+    def _in_doubt(self, name: str, operand: torch.Tensor) -> torch.Tensor:
+        """A stand-in's gradients are right, but need not be laid out as PyTorch's are."""
+        if not operand.requires_grad:
+            return operand
+
+        def forget(gradient: torch.Tensor | None) -> None:
+            with torch._C.DisableTorchFunction():
+                if gradient is not None and not (gradient.dim() <= 1 and strides.is_row_major(gradient)):
+                    self.run.doubts.forget(gradient, f"the gradient of {name}")
+
+        alias: torch.Tensor = aten.alias.default(operand)
+        alias.register_hook(forget)  # type: ignore[no-untyped-call]
+        return alias
+
+    def _into(self, out: Any, result: Any, operands: list[torch.Tensor], is_elementwise: bool) -> Any:
         if not isinstance(out, torch.Tensor):
-            return tuple(self._into(*pair) for pair in zip(out, result, strict=True))
-        _resize(None, out, result.shape)
+            pairs = enumerate(zip(out, result, strict=True))
+            return type(result)([self._into(o, part, [*operands, *out[:k]], False) for k, (o, part) in pairs])
+        if self.run.side == "target" and devices.is_on_gpu(out) != devices.is_on_gpu(result):
+            if any(operand.dim() for operand in operands):
+                raise devices.mixed_devices()
+            raise Unsupported("an `out` on another device than its operands")
+        overlap.require_harmless("`out=`", out, operands, is_elementwise)
+        before = storage_of(out)
+        resize(None, out, result.shape)
+        if storage_of(out) != before and not (self.run.doubts.is_known(result) and strides.is_row_major(result)):
+            self.run.doubts.forget(out, "`out=` that is resized")
         if not torch.can_cast(result.dtype, out.dtype):
             # Some operators raise here, and others, such as `sum`, compute in the type of `out`.
             raise Unsupported(f"a result of {result.dtype} with an `out` of {out.dtype}")
+        self.run.doubts.access(operands, [out])
         return out.copy_(result)
 
     def _token(self, value: Any) -> Any:
         """A float of the same sign as a symbolic one, which no program would write."""
         if not isinstance(value, torch.SymFloat):
             return value
-        assert isinstance(self._run, SymbolicRun)
+        assert isinstance(self.run, SymbolicRun)
         sign = 1 if value > 0 else -1 if value < 0 else 0
         # It has 24 bits, because some operators round it to float32 on the way.
-        token = sign * (0xECB1A7 - 2 * len(self._run.tokens)) / 2**27
+        token = sign * (0xECB1A7 - 2 * len(self.run.tokens)) / 2**27
         if token:
-            self._run.tokens[token] = value
+            self.run.tokens[token] = value
         return token
 
 
-def _called(func: Any, name: str, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+def _name(func: Any) -> str:
+    """For messages only."""
+    return str(getattr(func, "__name__", func))
+
+
+def _is_foreign(func: Any) -> bool:
+    if isinstance(func, OpOverload | OpOverloadPacket):
+        packet = func.overloadpacket if isinstance(func, OpOverload) else func
+        return packet._qualified_op_name.partition("::")[0] not in ("aten", "prims", "profiler")
+    return inspect.isfunction(func) and is_users(func.__code__.co_filename) and not _is_patch(func)
+
+
+def _is_patch(func: Any) -> bool:
+    """PyTorch reports a method of tensors as whatever the class now holds under that name."""
+    return any(func is held for held in vars(torch.Tensor).values())
+
+
+_signature_of = functools.cache(inspect.signature)
+
+
+def _applied(stand_in: Callable[..., Any], func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
     try:
-        return func(*args, **kwargs)
-    except NeedsPlainSizesError:
-        in_python = getattr(torch._refs, name, None) or getattr(torch._refs.nn.functional, name, None)
-        if in_python is None:
-            raise Unsupported(f"the operator {name} on symbolic sizes") from None
-        return in_python(*args, **kwargs)
+        if kwargs:
+            _signature_of(stand_in).bind(*args, **kwargs)
+    except TypeError as error:
+        raise Unsupported(f"{_name(func)} with these arguments: {error}") from None
+    return stand_in(*args, **kwargs)
 
 
-def _holds_tensors(result: Any) -> bool:
-    return isinstance(result, tuple | list) and len(result) > 0 and isinstance(result[0], torch.Tensor)
-
-
-def _literal(data: Any, dtype: torch.dtype | None = None) -> torch.Tensor:
-    """`torch.tensor`, which drops its data on the meta device and pins symbolic numbers on any other."""
-    if isinstance(data, torch.Tensor):
-        return data.detach().to(dtype or data.dtype, copy=True)
-    data = _plain(data)
-    leaves = tree_leaves(data)
-    if not any(isinstance(leaf, (torch.Tensor, *SYMBOLIC)) for leaf in leaves):
-        return torch.tensor(data, dtype=dtype, device="cpu")
-    if dtype is None:
-        dtype = functools.reduce(torch.promote_types, map(_dtype_of, leaves))
-    if isinstance(data, list):
-        return torch.stack([_literal(item, dtype) for item in data])
-    return torch.full((), data, dtype=dtype, device=META)
-
-
-def _dtype_of(value: Any) -> torch.dtype:
-    if isinstance(value, torch.Tensor):
-        return value.dtype
-    return {bool: torch.bool, int: torch.int64}.get(type(value_of(value)), torch.get_default_dtype())
-
-
-def _plain(data: Any) -> Any:
-    return [_plain(item) for item in data] if isinstance(data, list | tuple) else data
-
-
-def _tensor(_: Any, data: Any, dtype: Any = None, requires_grad: bool = False, **_placement: Any) -> torch.Tensor:
-    return _literal(data, dtype).requires_grad_(requires_grad)
-
-
-def _as_tensor(_: Any, data: Any, dtype: Any = None, device: Any = None) -> torch.Tensor:
-    return data.to(dtype or data.dtype) if isinstance(data, torch.Tensor) else _literal(data, dtype)
-
-
-def _new_tensor(func: Any, like: torch.Tensor, data: Any, dtype: Any = None, **rest: Any) -> torch.Tensor:
-    return _tensor(func, data, dtype or like.dtype, **rest)
-
-
-def _indexed(func: Any, tensor: torch.Tensor, index: Any, *value: Any) -> Any:
-    def explicit(part: Any) -> Any:
-        is_list = isinstance(part, list) and all(isinstance(leaf, int | torch.SymInt) for leaf in tree_leaves(part))
-        return _literal(part) if is_list and part else part
-
-    if value and not isinstance(value[0], torch.Tensor):
-        value = (_literal(value[0], tensor.dtype),)
-    return func(tensor, tuple(map(explicit, index)) if isinstance(index, tuple) else explicit(index), *value)
-
-
-def _is_contiguous(func: Any, tensor: torch.Tensor, memory_format: Any = torch.contiguous_format) -> bool:
-    """One branch, where PyTorch takes two for each axis."""
-    if memory_format != torch.contiguous_format:
-        return bool(func(tensor, memory_format=memory_format))
-    return layout.decide(layout.is_contiguous(tensor.shape, tensor.stride()))
-
-
-def _contiguous(_: Any, tensor: torch.Tensor, memory_format: Any = torch.contiguous_format) -> torch.Tensor:
-    is_ready = _is_contiguous(torch.Tensor.is_contiguous, tensor, memory_format)
-    return tensor if is_ready else tensor.clone(memory_format=memory_format)
-
-
-def _tolist(func: Any, tensor: torch.Tensor) -> Any:
-    return tensor.item() if tensor.dim() == 0 else [_tolist(func, row) for row in tensor.unbind()]
-
-
-def _data_ptr(_: Any, tensor: torch.Tensor) -> Any:
-    """Storages lie far apart, and each is aligned as CUDA's allocator aligns it."""
-    assert Run.current
-    storage = ("storage", tensor.untyped_storage()._cdata)
-    number, _ = Run.current.choices.setdefault(storage, (len(Run.current.choices) + 1, tensor))
-    return number * _ALIGNMENT + tensor.storage_offset() * tensor.element_size()
-
-
-def _resize(_: Any, tensor: torch.Tensor, *size: Any) -> torch.Tensor:
-    shape = tuple(size[0]) if len(size) == 1 and isinstance(size[0], list | tuple) else size
-    if tuple(tensor.shape) != shape:
-        if tensor.untyped_storage().nbytes() != 0:
-            raise Unsupported("resizing a tensor that has elements")
-        tensor.data = tensor.new_empty(shape)
-    return tensor
-
-
-def _assert(_: Any, condition: torch.Tensor, message: str = "a device-side assertion fails") -> None:
-    if not condition.item():
-        raise RuntimeError(message)
-
-
-def _text(_: Any, tensor: torch.Tensor, *_format: Any, **_contents: Any) -> str:
-    return f"tensor(..., size={tuple(map(value_of, tensor.shape))}, dtype={tensor.dtype})"
-
-
-_STAND_INS: dict[str, Callable[..., Any]] = {
-    **COMPOSITES,
-    "tensor": _tensor,
-    "as_tensor": _as_tensor,
-    "new_tensor": _new_tensor,
-    "__getitem__": _indexed,
-    "__setitem__": _indexed,
-    "is_contiguous": _is_contiguous,
-    "contiguous": _contiguous,
-    "tolist": _tolist,
-    "resize_": _resize,
-    "resize_as_": lambda func, tensor, other: _resize(func, tensor, other.shape),
-    "_assert_async": _assert,
-    "data_ptr": _data_ptr,
-    "scaled_dot_product_attention": products.attention,
-    "matmul": products.matmul,
-    "__matmul__": products.matmul,
-    "linear": products.linear,
-    "__repr__": _text,
-    "__format__": _text,
-    "__bool__": lambda _, tensor: bool(tensor.item()),
-    "is_nonzero": lambda _, tensor: bool(tensor.item()),
-    "cuda": lambda _, tensor, *args, **kwargs: tensor,
-    "pin_memory": lambda _, tensor, *args, **kwargs: tensor,
-    "get_device": lambda _, tensor: 0,
-}
+def _signature(result: Any) -> list[Any]:
+    return [(tensor.dtype, *tensor.shape) for tensor in tensors_in(result)]

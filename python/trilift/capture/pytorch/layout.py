@@ -24,7 +24,7 @@ def same(a: Sizes, b: Sizes) -> bool:
     return len(a) == len(b) and all(surely(x == y) for x, y in zip(a, b, strict=True))
 
 
-def _all(conditions: Sequence[Any]) -> Any:
+def every(conditions: Sequence[Any]) -> Any:
     return functools.reduce(operator.and_, conditions, True)
 
 
@@ -57,7 +57,7 @@ def _is_packed(shape: Sizes, strides: Sizes, fastest_first: Sequence[int]) -> An
     for axis in fastest_first:
         conditions.append((strides[axis] == expected) | (shape[axis] == 1))
         expected = expected * shape[axis]
-    return _all(conditions)
+    return every(conditions)
 
 
 def is_contiguous(shape: Sizes, strides: Sizes) -> Any:
@@ -72,7 +72,18 @@ def is_channels_last(shape: Sizes, strides: Sizes, rank: int) -> Any:
     return _is_packed(shape, strides, channels_last_order(rank))
 
 
-def _is_surely_dense(shape: Sizes, strides: Sizes) -> bool:
+def suggests_channels_last(shape: Sizes, strides: Sizes) -> Any:
+    """PyTorch's guess from the order of the strides, which allows gaps. One condition, with no guard."""
+    if len(shape) not in (4, 5) or same(strides, contiguous_strides(shape)):
+        return False
+    conditions, least = [strides[1] != 0], 0
+    for axis in channels_last_order(len(shape)):
+        conditions += [shape[axis] != 0, strides[axis] >= least, axis != 0 or least != strides[1]]
+        least = strides[axis] * shape[axis]
+    return every(conditions)
+
+
+def is_surely_dense(shape: Sizes, strides: Sizes) -> bool:
     pending = [axis for axis, size in enumerate(shape) if not surely(size == 1)]
     expected = 1
     while pending:
@@ -89,7 +100,7 @@ def is_dense(shape: Sizes, strides: Sizes) -> Any:
 
     They do when some axis has stride 1, and each axis but the slowest is followed by one whose stride is its span.
     """
-    if _is_surely_dense(shape, strides):
+    if is_surely_dense(shape, strides):
         return True
 
     def packed(pending: frozenset[int], expected: Any) -> Any:
@@ -97,7 +108,7 @@ def is_dense(shape: Sizes, strides: Sizes) -> Any:
         for axis in sorted(pending, reverse=True):
             if (fits := strides[axis] == expected) is not False:
                 cases.append(fits & packed(pending - {axis}, expected * shape[axis]))
-        return functools.reduce(operator.or_, [*cases, _all([shape[axis] == 1 for axis in sorted(pending)])])
+        return functools.reduce(operator.or_, [*cases, every([shape[axis] == 1 for axis in sorted(pending)])])
 
     return packed(frozenset(range(len(shape))), 1) | (math.prod(shape) == 0)
 
@@ -136,11 +147,13 @@ def preserved_strides(shape: Sizes, strides: Sizes) -> list[Any]:
 
 def elementwise_strides(shape: Sizes, operands: Sequence[tuple[Sizes, Sizes]]) -> list[Any]:
     """The strides of an elementwise result, given each operand's shape and strides."""
-    if all(surely(is_contiguous(*operand)) for operand in operands):
+    if all(same(strides, contiguous_strides(own)) for own, strides in operands):
         return contiguous_strides(shape)
     whole = all(same(own, shape) for own, _ in operands)
-    if whole and decide(_all([is_contiguous(*operand) for operand in operands])):
+    if whole and decide(every([is_contiguous(*operand) for operand in operands])):
         return contiguous_strides(shape)
+    if whole and len(shape) == 4 and decide(every([_is_packed(*each, channels_last_order(4)) for each in operands])):
+        return strides_in_order(shape, channels_last_order(4))
     first = operands[0][1]
     if whole and all(same(strides, first) for _, strides in operands) and decide(is_dense(shape, first)):
         return list(first)
@@ -165,6 +178,18 @@ def broadcast(shapes: Sequence[Sizes]) -> list[Any]:
             elif size != 1:
                 raise RuntimeError("the shapes do not broadcast")
     return result
+
+
+def only_splits(shape: Sizes, target: Sizes) -> bool:
+    """Whether each axis surely becomes some axes of its own. Then there is a view in any layout."""
+    parts = list(target)
+    for size in shape:
+        product = 1
+        while not surely(product == size):
+            if not parts:
+                return False
+            product = product * parts.pop(0)
+    return True
 
 
 def reshaped_strides(shape: Sizes, strides: Sizes, target: Sizes) -> list[Any] | None:

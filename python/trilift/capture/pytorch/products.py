@@ -9,7 +9,6 @@ import math
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.pytorch import layout
@@ -34,9 +33,9 @@ class _BatchedProduct(torch.autograd.Function):
             )
 
 
-def matmul(func: Any, input: torch.Tensor, other: torch.Tensor, **rest: Any) -> Any:
-    if rest or max(input.dim(), other.dim()) <= 2 or 0 in (input.dim(), other.dim()):
-        return func(input, other, **rest)
+def matmul(func: Any, input: torch.Tensor, other: torch.Tensor) -> Any:
+    if max(input.dim(), other.dim()) <= 2 or 0 in (input.dim(), other.dim()):
+        return func(input, other)
     a = input.unsqueeze(0) if input.dim() == 1 else input
     b = other.unsqueeze(1) if other.dim() == 1 else other
     batch = layout.broadcast([a.shape[:-2], b.shape[:-2]])
@@ -50,7 +49,12 @@ def linear(_: Any, input: torch.Tensor, weight: torch.Tensor, bias: torch.Tensor
     if bias is not None and bias.dtype != result.dtype:
         # Whether PyTorch raises depends on the input's rank and layout.
         raise Unsupported("a linear layer whose bias has another dtype")
-    return result if bias is None else result + bias
+    if bias is None:
+        return result
+    total = result + bias
+    if total.shape != result.shape:
+        raise Unsupported("a linear layer whose bias is larger than its product")
+    return total
 
 
 def einsum(func: Any, equation: Any, *operands: Any) -> Any:
@@ -120,6 +124,8 @@ def attention(
     """The documented meaning of scaled dot-product attention. PyTorch's own picks a back end by the sizes."""
     if dropout_p != 0:
         raise Unsupported("attention with dropout")
+    if is_causal and attn_mask is not None:
+        raise Unsupported("attention that is causal and has a mask, which only some of PyTorch's kernels accept")
     if enable_gqa:
         key, value = (_repeat_heads(tensor, query.shape[-3]) for tensor in (key, value))
     scores = matmul(torch.matmul, query, key.transpose(-2, -1))
@@ -127,10 +133,13 @@ def attention(
     if is_causal:
         rows, columns = (torch.arange(size, device=META) for size in scores.shape[-2:])
         scores = torch.where(columns <= rows[:, None], scores, -math.inf)
-    if attn_mask is None:
-        return matmul(torch.matmul, F.softmax(scores, dim=-1), value)
-    scores = torch.where(attn_mask, scores, -math.inf) if attn_mask.dtype == torch.bool else scores + attn_mask
-    return matmul(torch.matmul, torch.ops.aten._safe_softmax(scores, -1), value)
+    if attn_mask is not None:
+        shape = scores.shape
+        scores = torch.where(attn_mask, scores, -math.inf) if attn_mask.dtype == torch.bool else scores + attn_mask
+        if scores.shape != shape:
+            raise Unsupported("attention whose mask is larger than its scores")
+    # A row of nothing but -inf gives zeros.
+    return matmul(torch.matmul, torch.ops.aten._safe_softmax(scores, -1).to(value.dtype), value)
 
 
 def _repeat_heads(tensor: torch.Tensor, heads: Any) -> torch.Tensor:

@@ -8,95 +8,99 @@ from typing import Any
 
 import torch
 from torch._dispatch.python import enable_python_dispatcher
-from torch.utils._pytree import tree_leaves, tree_map, tree_map_only
+from torch.utils._pytree import tree_map, tree_map_only
 
 from trilift.capture.frames import Unsupported
-from trilift.capture.pytorch import layout
+from trilift.capture.pytorch import layout, strides
 from trilift.capture.pytorch.layout import Sizes
+from trilift.capture.pytorch.operators import (
+    aten,
+    aten_name,
+    named_arguments,
+    packets,
+    tensors_in,
+    written_by,
+    written_parameters,
+)
 from trilift.capture.pytorch.shapes import SHAPES, TYPED_SHAPES
 from trilift.capture.symbolic.node import SYMBOLIC, value_of
 
+__all__ = [
+    "META",
+    "allocate",
+    "concrete_result",
+    "is_allocation",
+    "named_arguments",
+    "symbolic_result",
+    "tensors_in",
+    "written_by",
+]
+
 META = torch.device("meta")
 
-_EMPTY = {"empty", "empty_like", "empty_strided", "empty_permuted", "new_empty", "new_empty_strided"}
-_LIKE = {"empty_like", "zeros_like", "ones_like", "full_like", "rand_like", "randn_like", "clone", "_to_copy"}
-_FACTORIES = {"empty", "zeros", "ones", "full", "new_empty", "new_zeros", "new_ones", "new_full"}
+_EMPTY = packets("empty empty_like empty_strided empty_permuted new_empty new_empty_strided")
+_CREATING = _EMPTY | packets("""
+    zeros ones full new_zeros new_ones new_full zeros_like ones_like full_like rand_like randn_like clone _to_copy
+""")
+_FILLING = packets("copy_ fill_ zero_")
 _SMALL = 1 << 12
 
 
 def is_allocation(func: Any) -> bool:
-    return func.namespace == "aten" and func._opname in _EMPTY and not func._schema.is_mutable
+    return func.overloadpacket in _EMPTY and not func._schema.is_mutable
 
 
 def allocate(shape: Sizes, strides: Sizes, dtype: torch.dtype) -> torch.Tensor:
     return torch.empty_strided(shape, strides, dtype=dtype, device=META)
 
 
-def named_arguments(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> dict[str, Any]:
-    named = {}
-    for position, parameter in enumerate(func._schema.arguments):
-        named[parameter.name] = (
-            args[position] if position < len(args) else kwargs.get(parameter.name, parameter.default_value)
-        )
-    return named
-
-
-def written_by(func: Any, named: dict[str, Any]) -> list[torch.Tensor]:
-    parameters = (p for p in func._schema.arguments if p.alias_info and p.alias_info.is_write)
-    return [tensor for parameter in parameters for tensor in tensors_in(named[parameter.name])]
-
-
-def tensors_in(values: Any) -> list[torch.Tensor]:
-    return [leaf for leaf in tree_leaves(values) if isinstance(leaf, torch.Tensor)]
-
-
 def symbolic_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any], keep_layout: bool) -> Any:
-    """Without `keep_layout` every result is row-major, which spares the guards on strides."""
+    """A result is row-major where no rule gives its strides, and always without `keep_layout`, which spares guards."""
     named = named_arguments(func, args, kwargs)
-    name = func._opname
+    result = _plain_result(func, named, args, kwargs)
+    if not keep_layout or func._schema.is_mutable:
+        return result
+
+    def laid_out(tensor: torch.Tensor) -> torch.Tensor:
+        found = strides.requested_strides(func, named, tensor.shape)
+        found = found or strides.by_rule(strides.rule_for(func), named, tensor.shape, is_known=True)
+        return tensor if found is None else allocate(tensor.shape, found, tensor.dtype)
+
+    return tree_map_only(torch.Tensor, laid_out, result)
+
+
+def _plain_result(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+    is_pointwise = torch.Tag.pointwise in func.tags and len(func._schema.returns) == 1
     if not func._schema.is_mutable:
-        if name in _LIKE | _EMPTY | _FACTORIES:
-            return _created(func, named, args, kwargs, keep_layout)
-        if torch.Tag.pointwise in func.tags and len(func._schema.returns) == 1:
-            operands = [(tensor.shape, tensor.stride()) for tensor in tensors_in(named)]
-            shape = layout.broadcast([own for own, _ in operands])
-            strides = layout.elementwise_strides(shape, operands) if keep_layout else layout.contiguous_strides(shape)
-            return allocate(shape, strides, _dtypes(func, args, kwargs)[0])
-    elif name in ("copy_", "fill_", "zero_") or (torch.Tag.pointwise in func.tags and name.endswith("_")):
+        if func.overloadpacket in _CREATING:
+            return _created(func, named, args, kwargs)
+        if is_pointwise:
+            shape = layout.broadcast([tensor.shape for tensor in tensors_in(named)])
+            return allocate(shape, layout.contiguous_strides(shape), _dtypes(func, args, kwargs)[0])
+    elif func.overloadpacket in _FILLING or (is_pointwise and written_parameters(func) == ["self"]):
         _dtypes(func, args, kwargs)
         shape = layout.broadcast([tensor.shape for tensor in tensors_in(named)])
         if len(shape) != args[0].dim() or any(a != b for a, b in zip(shape, args[0].shape, strict=True)):
             raise RuntimeError("the result does not have the shape of the tensor that it is written to")
-        if any((stride == 0) & (size > 1) for size, stride in zip(shape, args[0].stride(), strict=True)):
-            raise Unsupported(f"{func} on a tensor whose elements share memory")
         return args[0]
     return _computed(func, named, args, kwargs)
 
 
-def _created(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict[str, Any], keep_layout: bool) -> Any:
+def _created(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
     source = named.get("self")
-    shape = source.shape if func._opname in _LIKE and source is not None else named["size"]
+    shape = named["size"] if "size" in named else named["self"].shape
     if any(size < 0 for size in shape):
         raise RuntimeError("a tensor cannot have a negative size")
-    memory_format = kwargs.get("memory_format")
-    if "stride" in named:
-        strides = named["stride"]
-    elif "physical_layout" in named:
-        strides = layout.strides_in_order(shape, named["physical_layout"][::-1])
-    elif memory_format in (torch.channels_last, torch.channels_last_3d):
-        strides = layout.strides_in_order(shape, layout.channels_last_order(len(shape)))
-    elif source is not None and func._opname in _LIKE and keep_layout and memory_format != torch.contiguous_format:
-        strides = layout.preserved_strides(shape, source.stride())
-    else:
-        strides = layout.contiguous_strides(shape)
+    if kwargs.get("layout") not in (None, torch.strided):
+        raise Unsupported(f"a tensor of layout {kwargs['layout']}")
     dtype = kwargs.get("dtype") or (source.dtype if source is not None else torch.get_default_dtype())
-    if func._opname == "full" and not kwargs.get("dtype"):
-        dtype = torch.full((), value_of(args[1])).dtype
-    return allocate(shape, strides, dtype)
+    if func.overloadpacket is aten.full and not kwargs.get("dtype"):
+        dtype = torch.full((), value_of(args[1]), device="cpu").dtype
+    return allocate(shape, strides.requested_strides(func, named, shape) or layout.contiguous_strides(shape), dtype)
 
 
 def _computed(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-    name = func._opname.removesuffix("_")
+    name = aten_name(func)
     if any(parameter.is_out for parameter in func._schema.arguments):
         return _from_shape_function(func, args, kwargs)
     if name in TYPED_SHAPES:
@@ -142,15 +146,19 @@ def _example(sketch: Any, divisor: bool) -> Any:
 def _sketched_dtypes(func: Any, args: Any, kwargs: Any) -> list[torch.dtype]:
     # An element of 1 is a safe divisor, and one of 0 a safe index.
     divisor = torch.Tag.pointwise in func.tags
-    if func._opname in ("_softmax", "_log_softmax") and _example(args, divisor)[2]:
+    if func.overloadpacket in (aten._softmax, aten._log_softmax) and _example(args, divisor)[2]:
         return [torch.float32]  # Only CUDA has `half_to_float`.
-    return [tensor.dtype for tensor in tensors_in(func(*_example(args, divisor), **dict(_example(kwargs, divisor))))]
+    try:
+        result = func(*_example(args, divisor), **dict(_example(kwargs, divisor)))
+    except NotImplementedError:
+        raise Unsupported(f"{func} on these dtypes") from None
+    return [tensor.dtype for tensor in tensors_in(result)]
 
 
 def _from_shape_function(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
     """PyTorch's own shape function, on row-major copies: it would branch on strides that change nothing."""
     if torch.Tag.dynamic_output_shape in func.tags and not (
-        func._opname == "index" and _has_only_integer_indices(args[1])
+        func.overloadpacket is aten.index and _has_only_integer_indices(args[1])
     ):
         raise Unsupported(f"{func}, whose result's shape depends on data")
     originals = {}
@@ -186,8 +194,9 @@ def _has_only_integer_indices(indices: Sequence[Any]) -> bool:
 def concrete_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
     """What eager PyTorch gives. Small calls run on the CPU, as a check on the rules here."""
     tensors = tensors_in((args, kwargs))
-    limit = _SMALL**2 if func._opname == "empty_like" else _SMALL
+    limit = _SMALL**2 if func.overloadpacket is aten.empty_like else _SMALL
     sizes = [max(tensor.numel(), layout.storage_size(tensor.shape, tensor.stride())) for tensor in tensors]
+    sizes += [abs(amount) ** 2 for amount in named_arguments(func, args, kwargs).get("pad", ())]
     if tensors and max(sizes) <= limit and not func._schema.is_mutable and not _takes_sizes(func):
         try:
             real_args, real_kwargs = tree_map(functools.partial(_on_cpu, filled=limit == _SMALL), (args, kwargs))
@@ -199,7 +208,7 @@ def concrete_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> A
 
 
 def _takes_sizes(func: Any) -> bool:
-    return any(parameter.name in ("size", "input_sizes", "repeats", "pad") for parameter in func._schema.arguments)
+    return any(parameter.name in ("size", "input_sizes", "repeats") for parameter in func._schema.arguments)
 
 
 def _on_cpu(value: Any, filled: bool) -> Any:

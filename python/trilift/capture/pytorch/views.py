@@ -11,6 +11,7 @@ import torch
 from trilift.capture.frames import Unsupported
 from trilift.capture.pytorch import layout
 from trilift.capture.pytorch.layout import Sizes
+from trilift.capture.pytorch.operators import aten_name
 
 
 class Geometry(NamedTuple):
@@ -211,14 +212,16 @@ _RULES: dict[str, Callable[..., Geometry | list[Geometry]]] = {
 
 
 def is_view(func: Any) -> bool:
-    return func.namespace == "aten" and (func.is_view or torch.Tag.inplace_view in func.tags or func._opname in _RULES)
+    return func.namespace == "aten" and (
+        func.is_view or torch.Tag.inplace_view in func.tags or aten_name(func) in _RULES
+    )
 
 
 def apply_view(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
     """The result of a view operator, or of one that changes a tensor's geometry in place."""
     base, *rest = args
     in_place = torch.Tag.inplace_view in func.tags
-    rule = _RULES.get(func._opname.removesuffix("_") if in_place else func._opname)
+    rule = _RULES.get(aten_name(func) or "")
     if func is torch.ops.aten.view.dtype:
         rule, rest = (_alias if rest[0] == base.dtype else None), []
     if rule is None:
@@ -231,6 +234,12 @@ def apply_view(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         if needed > 0 and (needed + result.offset) * base.element_size() > base.untyped_storage().nbytes():
             raise RuntimeError("the view is out of bounds for its storage")
     return torch.ops.aten.as_strided_.default(base, *result) if in_place else with_geometry(base, result)
+
+
+def on_new_storage(view: torch.Tensor) -> torch.Tensor:
+    """A tensor that lies in its storage as this one does in its own."""
+    count = view.untyped_storage().nbytes() // view.element_size()
+    return with_geometry(torch.empty_strided([count], [1], dtype=view.dtype, device=view.device), Geometry.of(view))
 
 
 def with_geometry(base: torch.Tensor, geometry: Geometry) -> torch.Tensor:

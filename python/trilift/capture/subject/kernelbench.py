@@ -13,7 +13,7 @@ from torch.utils._pytree import tree_map_only
 
 from trilift.capture.frames import Unsupported, describe, origin
 from trilift.capture.outline import storage_of
-from trilift.capture.pytorch.functions import Importing
+from trilift.capture.pytorch.importing import Importing
 from trilift.capture.pytorch.results import META, named_arguments, tensors_in, written_by
 from trilift.capture.subject.loading import Operator, import_source, operator_of
 from trilift.errors import UsageError

@@ -23,7 +23,7 @@ import torch
 from triton.runtime.jit import KernelInterface
 
 from trilift.capture.frames import Location, Unsupported, describe, origin
-from trilift.capture.pytorch.functions import Importing
+from trilift.capture.pytorch.importing import Importing
 from trilift.capture.upstream import stand_ins
 from trilift.errors import UsageError
 from trilift.files import read_bytes, read_text, wide_encoding

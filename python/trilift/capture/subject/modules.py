@@ -10,6 +10,7 @@ from typing import Any
 
 import torch
 
+from trilift.capture.pytorch import devices
 from trilift.capture.subject.loading import Operator
 from trilift.errors import UsageError
 from trilift.specs import ExampleSpec, Spec, TensorSpec, example_of
@@ -34,6 +35,9 @@ class State:
         modules = [module for module in map(module_of, operators) if module is not None]
         self._parts = list(dict.fromkeys(part for module in modules for part in module.modules()))
         self._given = given
+        # A module's parameters become arguments, which are on the GPU, and `Module.cuda` moves its buffers with them.
+        for buffer in (buffer for module in modules for buffer in module.buffers()):
+            devices.put(buffer, devices.Place.GPU)
         self._taken = {name for each in operators if module_of(each) is not None for name in _parameters_of(each)}
         self._names: dict[int, str] = {}
         self._tensors: Tensors = {}

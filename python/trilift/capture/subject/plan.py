@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import torch
 
 from trilift.capture.calls import Callee, Ending
+from trilift.capture.pytorch import devices
 from trilift.capture.recording import dtype_name
 from trilift.capture.subject import kernelbench
 from trilift.capture.subject.loading import Bindings, Operator, load, operator_of
@@ -73,6 +74,8 @@ def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec]
     given = subject.objects
     specs: Sequence[Spec] = given.specs if given else [parse_spec(spec) for spec in subject.specs]
     pristine = Bindings(torch, torch.nn.functional, torch.special, torch.linalg, torch.Tensor, math)
+    if given and given.target is not None:
+        devices.presume_gpu()
     reference = problem = None
     if subject.is_kernelbench:
         problem = kernelbench.Problem(str(subject.reference))

@@ -392,8 +392,7 @@ class Node(_SymNode):  # type: ignore[misc]
     is_non_overlapping_and_dense = _layout_test(layout.is_dense)
     is_channels_last_contiguous_2d = _layout_test(functools.partial(layout.is_channels_last, rank=4))
     is_channels_last_contiguous_3d = _layout_test(functools.partial(layout.is_channels_last, rank=5))
-    is_channels_last_strides_2d = is_channels_last_contiguous_2d
-    is_channels_last_strides_3d = is_channels_last_contiguous_3d
+    is_channels_last_strides_2d = is_channels_last_strides_3d = _layout_test(layout.suggests_channels_last)
 
 
 class _Environment:

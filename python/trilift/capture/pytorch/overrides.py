@@ -1,0 +1,28 @@
+"""Libraries that put their own CUDA kernels in place of PyTorch's, as `flag_gems.enable()` does."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import torch
+from torch._C import DispatchKey
+
+# PyTorch registers some of its own CUDA kernels from Python, in this folder. A kernel's repr names where that was.
+_PYTORCHS_OVERRIDES = os.path.join(os.path.dirname(torch.__file__), "_native", "")
+
+
+def is_overridden(func: Any) -> bool:
+    if f"aten/{func.name().removeprefix('aten::')}/CUDA" not in torch.library._impls:
+        return False
+    return _PYTORCHS_OVERRIDES not in repr(torch.library.get_kernel(func, DispatchKey.CUDA))
+
+
+def has_overrides() -> bool:
+    """Then a stand-in will not do, since it reaches other operators than the function that it stands in for."""
+    for key in torch.library._impls:
+        if key.endswith("/CUDA") and key.startswith("aten/"):
+            name, _, overload = key.split("/")[1].partition(".")
+            if is_overridden(getattr(getattr(torch.ops.aten, name), overload or "default")):
+                return True
+    return False
