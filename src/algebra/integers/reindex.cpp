@@ -105,6 +105,12 @@ class Reindexer {
       if (!factor || !factor->is_number() || factor->value() >= Rational(-1) || domain_.variables.size() > 1) continue;
       if (inner_.evident(part[0] < -*factor)) return floor_div(part[0] - *factor * variable, -*factor);
     }
+    for (const Term part : subjects_mention(variable, domain_) ? Terms() : conjuncts(domain_.guard)) {
+      // `0 <= h*v + a < h`, as when `v` counts the turns of a rotation by `h`.
+      const auto period = is_inequality(part) ? linear_coefficient(part[0], variable) : std::nullopt;
+      if (!period || period->is_number() || period->mentions_any(domain_.variables)) continue;
+      if (inner_.evident(part[0] < *period)) return -floor_div(part[0] - *period * variable, *period);
+    }
     for (const Term lower : unit_bounds(domain_.guard, variable, 1)) {
       if (inner_.evident(variable <= lower)) return lower;
     }
