@@ -108,7 +108,6 @@ def test_hidden_branches(capture, name, tiles):
         ("tile_from_text", "unknown", "turned into text"),
         ("tile_from_message", "unknown", "turned into text"),
         ("unrolled_floors", "unknown", "needs N at compile time"),
-        ("constant_floors", "unknown", "needs N at compile time"),
         ("branches_on_type", "unknown", "behave differently in scale_kernel"),
         ("fails_on_symbols", "unsupported", "with symbolic sizes only"),
         ("asks_too_much", "unsupported", "pci_bus_id"),
@@ -271,7 +270,7 @@ def test_every_configuration_is_a_regime(capture, name, size, blocks):
 
 def test_trial_runs_are_recorded_where_they_leave_a_trace(capture):
     tuning = [regime for regime in capture("tuned_in_place")["regimes"] if regime["tuning"]]
-    assert [steps(regime).count("launch") for regime in tuning] == [4, 4, 4]
+    assert sorted(steps(regime).count("launch") for regime in tuning) == [2, 2, 2, 4, 4, 4]
     assert not any(regime["tuning"] for regime in capture("restored_in_place")["regimes"])
 
 

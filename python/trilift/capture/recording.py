@@ -84,9 +84,12 @@ class Recording:
         buffer = self.buffers[source["buffer"]]
         return bool(buffer["dtype"] == "bool" and buffer["size"] == product(source["shape"]))
 
-    def expr(self, number: Any) -> Expr:
+    def check_is_current(self, number: Any) -> None:
         if isinstance(number, SYMBOLIC) and node_of(number).trail is not self._trail:
             raise Unsupported("a size kept from an earlier call")
+
+    def expr(self, number: Any) -> Expr:
+        self.check_is_current(number)
         return expr_of(number)
 
     def view(self, tensor: torch.Tensor) -> Json:

@@ -11,6 +11,7 @@ import triton.language as tl
 
 from trilift.capture.blame import Blame, blame
 from trilift.capture.calls import Callee, Ending
+from trilift.capture.kernel.trials import unsettled_trials
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
 from trilift.capture.state import LastingState, first_change
@@ -66,6 +67,8 @@ class Recorder:
             regime.status, regime.reason = objection
         elif changing := self._changing_state(ending):
             regime.status, regime.reason = "unknown", f"each call changes {changing}, so a later one may differ"
+        elif not ending.error and (doubt := unsettled_trials(run, ending.outputs)):
+            regime.status, regime.reason = "unknown", doubt
         elif ending.error:
             concrete = self._concrete(ending, trail.point)
             regime.status, regime.reason = "raises", concrete.reason()

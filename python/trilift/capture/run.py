@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import enum
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -15,6 +15,7 @@ from trilift.capture.pytorch.devices import Place, require_reachable
 from trilift.capture.pytorch.doubts import LayoutDoubts
 from trilift.capture.recording import Recording
 from trilift.capture.symbolic.trail import Trail
+from trilift.domain import Json
 
 
 class Choice(enum.Enum):
@@ -49,6 +50,9 @@ class Run:
     notes: dict[str, None] = field(default_factory=dict)
     launches: int = 0
     choices: dict[Hashable, Any] = field(default_factory=dict)
+    """The autotuners' choices, by their keys."""
+    latest: dict[int, Callable[[], Any]] = field(default_factory=dict)
+    """For the identity of each tuner that has run, what gives its `best_config`."""
     doubts: LayoutDoubts = field(default_factory=LayoutDoubts)
     call: Call | None = None
     is_inside: bool = False
@@ -92,6 +96,10 @@ class SymbolicRun(Run):
     recording: Recording
     configs: dict[str, Any] = field(default_factory=dict)
     tuning: bool = False
+    repeated: list[tuple[str, Json, set[int]]] = field(default_factory=list)
+    """Trial runs that stand for any number of them: the kernel, the last step, and the buffers that they change."""
+    options_read: set[str] = field(default_factory=set)
+    """The launch options that the compiler has read."""
     refused: bool = False
     """Whether Triton refused a kernel. The wrapper may have caught that."""
     items: int = 0

@@ -136,14 +136,36 @@ TABLE = [
         ("triton.runtime.jit.JITFunction", "run", "a launch is recorded"),
         ("triton.runtime.jit.JITFunction", "get_capture_scope", "the compiler must not see our shadows of built-ins"),
         ("triton.runtime.autotuner.Autotuner", "run", "any configuration may be chosen"),
-        ("triton.compiler.code_generator.CodeGenerator", "visit_For", "a static loop over a size is rolled"),
-        ("triton.language.semantic.TritonSemantic", "binary_op_type_checking_impl", "to see promotions"),
+        (
+            "triton.compiler.code_generator.CodeGenerator",
+            "visit visit_For _apply_binary_method call_Function call_JitFunction",
+            "to follow symbolic constants, and integers that may be 1, through a kernel",
+        ),
+        ("triton.compiler.code_generator", "mangle_fn", "a function's name must tell symbolic constants apart"),
+        (
+            "triton.language.semantic.TritonSemantic",
+            "scalar_constant to_tensor binary_op_type_checking_impl _convert_elem_to_ir_value",
+            "a symbolic constant becomes a parameter of the IR",
+        ),
+        ("triton.language.core.constexpr", "__index__", "a symbolic constant is needed as a plain integer"),
+    ),
+    *_rows(
+        Use.ADDED,
+        (
+            "triton.runtime.autotuner.Autotuner",
+            "best_config cache configs_timings bench_time",
+            "a wrapper that reads them can tell configurations apart",
+        ),
     ),
     *_rows(
         Use.PRIVATE,
         ("triton._C.libtriton", "ir passes", "to compile as far as Triton IR"),
         ("triton.compiler.ASTSource", "make_ir", "to compile as far as Triton IR"),
-        ("triton.runtime.jit", "MockTensor mangle_type", "the types of a launch's arguments"),
+        (
+            "triton.runtime.jit",
+            "MockTensor mangle_type create_function_from_signature",
+            "the types of a launch's arguments",
+        ),
     ),
     # Kernel libraries.
     *_rows(Use.REPLACED, ("flag_gems.utils.libentry:LibEntry", "run", "its cache of kernels hashes every size")),

@@ -228,17 +228,6 @@ def constant_size(x):
 
 
 @triton.jit
-def flooring_kernel(y_ptr, N: tl.constexpr):
-    tl.store(y_ptr, (N - 4) // 2)
-
-
-def constant_floors(x):
-    y = x.new_empty(())
-    flooring_kernel[(1,)](y, len(x))
-    return y
-
-
-@triton.jit
 def tuple_kernel(pointers, shape, BLOCK: tl.constexpr):
     offsets = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
     inside = offsets < shape[0]

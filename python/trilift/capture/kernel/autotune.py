@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import sys
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import torch
+import triton
 from triton.compiler.errors import CompileTimeAssertionFailure
 from triton.runtime.errors import AutotunerError
 from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import Unsupported
+from trilift.capture.kernel.launch import Compiled
+from trilift.capture.kernel.reads import fingerprint
+from trilift.capture.kernel.trials import Effects, effects_since
+from trilift.capture.kernel.values import leaves
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbolic.node import SYMBOLIC, node_of, number_for, value_of
+from trilift.capture.upstream import patch
 
-_writes: dict[Hashable, list[int]] = {}
+# Later versions take the only configuration that pruning leaves without timing it.
+_TIMES_A_LONE_SURVIVOR = tuple(map(int, triton.__version__.split(".")[:2])) < (3, 8)
+
+# With hooks, a trial is not the launch that the other regimes show. No returned buffer has this number.
+_NO_BUFFER = -1
+
+_compiling: set[Hashable] = set()
 
 
 def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
@@ -23,17 +37,52 @@ def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
     tuner.nargs = dict(zip(tuner.arg_names, args, strict=False))
     call = _Call(tuner, args, kwargs)
     run = Run.current
-    candidates = call.candidates() if run else tuner.configs
+    if run is None:
+        tuner.best_config = tuner.configs[0]
+        return call.launch_with_hook(tuner.configs[0])
+    repeats: set[int] = set()
     if isinstance(run, SymbolicRun):
-        config = _choose(run, call, candidates)
+        key = call.key()
+        # The concrete run is told which call's choice is used again, since more keys may be equal there.
+        run.trail.decisions.append(list(run.choices).index(key) + 1 if key in run.choices else 0)
+        if key in run.choices:
+            run.choices[key].settle_if_read(call)
+        else:
+            run.choices[key] = _choose(run, call)
+            repeats = run.choices[key].repeats
+        choice = run.choices[key]
+        config, settled = choice.recorded(choice.config), lambda: choice.recorded(choice.settled())
     else:
-        if isinstance(run, ConcreteRun) and run.compiles:
-            for candidate in candidates:
-                with contextlib.suppress(CompileTimeAssertionFailure), run.outline.muted():
-                    call.launch_with_hook(candidate)
-        config = candidates[run.next_decision() % len(candidates) if isinstance(run, ConcreteRun) else 0]
-    tuner.best_config = config
-    return call.launch_with_hook(config)
+        assert isinstance(run, ConcreteRun)
+        config, settled = _repeat(run, call)
+    run.latest[id(tuner)] = best = functools.cache(settled)
+    compiled = call.launch_with_hook(config)
+    if isinstance(compiled, Compiled) and call.may_merge(config):
+        options = compiled.launch_options()
+        compiled.launch_options = lambda: {k: v for k, v in options.items() if k in kwargs} | call.options(best())
+    if isinstance(run, SymbolicRun) and repeats:
+        run.repeated.append((call.name, run.recording.steps[-1], repeats))
+    return compiled
+
+
+def watch_tuners() -> None:
+    """What a tuner keeps for the wrapper to read. Only the choice that it has made in this call is known."""
+
+    def watched(name: str) -> property:
+        def get(tuner: Any) -> Any:
+            run = Run.current
+            if run and name == "best_config" and id(tuner) in run.latest:
+                return run.latest[id(tuner)]()
+            if run and sys._getframe(1).f_locals.get("self") is not tuner:
+                raise Unsupported(f"reading an autotuner's {name}, which depends on earlier calls")
+            if name not in vars(tuner):
+                raise AttributeError(name)
+            return vars(tuner)[name]
+
+        return property(get, lambda tuner, value: vars(tuner).__setitem__(name, value))
+
+    for name in ("best_config", "cache", "configs_timings", "bench_time"):
+        patch("triton.runtime.autotuner.Autotuner", name, watched(name))
 
 
 class _Call:
@@ -47,6 +96,9 @@ class _Call:
     def arguments(self, config: Any) -> dict[str, Any]:
         return {**self.named, **config.all_kwargs()}
 
+    def options(self, config: Any) -> dict[str, Any]:
+        return {name: value for name, value in config.all_kwargs().items() if name not in self.tuner.arg_names}
+
     def launch(self, config: Any) -> Any:
         return self.tuner.fn.run(*self._args, **self._kwargs, **config.all_kwargs())
 
@@ -54,6 +106,23 @@ class _Call:
         if config.pre_hook is not None:
             config.pre_hook(self.arguments(config))
         return self.launch(config)
+
+    def trial(self, config: Any) -> None:
+        arguments = self.arguments(config)
+        for hook in filter(None, (config.pre_hook, self.tuner.pre_hook)):
+            hook(arguments)
+        self.launch(config)
+        self.tuner.post_hook(arguments, exception=None)
+
+    def reset(self, config: Any) -> None:
+        self.tuner.pre_hook(self.arguments(config), reset_only=True)
+
+    def has_hooks(self) -> bool:
+        """Whether a trial does more than the launch that counts."""
+        tuner = self.tuner
+        return bool(
+            tuner.user_defined_pre_hook or tuner.user_defined_post_hook or tuner.reset_to_zero or tuner.restore_value
+        )
 
     def candidates(self) -> list[Any]:
         """The configurations that survive early pruning. A performance model only guesses at timings."""
@@ -64,64 +133,175 @@ class _Call:
                 raise AutotunerError("no configuration is left after pruning")
         return list(configs)
 
-    def identity(self, config: Any) -> Hashable:
-        """Equal for configurations that differ only in how the IR is lowered."""
-        settings = config.all_kwargs()
-        if isinstance(self.tuner.fn, JITFunction) and config.pre_hook is None:
-            settings = {name: value for name, value in settings.items() if name in self.tuner.arg_names}
-        return repr(sorted(settings.items())), config.pre_hook
+    def may_merge(self, config: Any) -> bool:
+        """Whether its options go straight to the compiler, unseen by a heuristic or a hook."""
+        tuner = self.tuner
+        is_direct = isinstance(tuner.fn, JITFunction) and not tuner.fn.pre_run_hooks
+        return is_direct and not (config.pre_hook or tuner.user_defined_pre_hook or tuner.user_defined_post_hook)
+
+    def groups(self, configs: list[Any]) -> list[list[Any]]:
+        """Configurations that differ only in such options, each group in order."""
+        groups: dict[Hashable, list[Any]] = {}
+        for config in configs:
+            settings = config.all_kwargs()
+            if self.may_merge(config) and not settings.get("ir_override"):
+                settings = {name: value for name, value in settings.items() if name in self.tuner.arg_names}
+            groups.setdefault((_identity(sorted(settings.items())), config.pre_hook), []).append(config)
+        return list(groups.values())
 
     def key(self) -> Hashable:
         """Calls with equal keys get the same configuration, and only the first is tuned."""
-        values = (self.named[name] for name in self.tuner.keys if name in self.named)
-        dtypes = (str(value.dtype) for value in self.named.values() if hasattr(value, "dtype"))
-        return self.tuner, *(node_of(v).tree if isinstance(v, SYMBOLIC) else repr(v) for v in values), *dtypes
+        named = {name: value for name, value in self.named.items() if name in self.tuner.arg_names}
+        dtypes = (str(value.dtype) for value in named.values() if hasattr(value, "dtype"))
+        return self.tuner, _identity([named[name] for name in self.tuner.keys if name in named]), *dtypes
 
 
-def _choose(run: SymbolicRun, call: _Call, candidates: list[Any]) -> Any:
-    if call.key() not in run.choices or run.choices[call.key()] not in candidates:
-        run.choices[call.key()] = _choose_afresh(run, call, candidates)
-    config = run.choices[call.key()]
-    run.trail.decisions.append(candidates.index(config))
-    return config
+def _identity(values: list[Any]) -> Hashable:
+    def identity(value: Any) -> Hashable:
+        if isinstance(value, SYMBOLIC):
+            return node_of(value).tree
+        return id(value) if isinstance(value, torch.Tensor) else fingerprint(value)
+
+    return tuple((place, identity(leaf)) for place, leaf in leaves(values))
 
 
-def _choose_afresh(run: SymbolicRun, call: _Call, candidates: list[Any]) -> Any:
-    if len(candidates) == 1:
-        return candidates[0]
-    label = call.name
+class _Choice:
+    """A choice among `candidates`. It stands for all of `alike`, until something could tell those apart."""
+
+    def __init__(self, run: SymbolicRun, label: str, candidates: list[Any], alike: list[Any]) -> None:
+        self._run, self._label, self.candidates = run, label, candidates
+        self.alike = alike
+        self.repeats: set[int] = set()
+        """The buffers in which one trial stands for any number."""
+
+    @property
+    def config(self) -> Any:
+        return self.alike[0]
+
+    def settled(self) -> Any:
+        self.alike = [_one_of(self._run, f"{self._label}_options", self.alike)]
+        self.show()
+        return self.config
+
+    def settle_if_read(self, call: _Call) -> None:
+        if _tells_apart(self._run, call, self.alike):
+            self.settled()
+
+    def show(self) -> None:
+        if len(self.candidates) > 1:
+            self._run.configs[self._label] = {name: _plain(value) for name, value in self.config.all_kwargs().items()}
+
+    def recorded(self, config: Any) -> Any:
+        """Note it, for a concrete run to repeat."""
+        self._run.trail.decisions.append(next(k for k, other in enumerate(self.candidates) if other is config))
+        return config
+
+
+def _repeat(run: ConcreteRun, call: _Call) -> tuple[Any, Callable[[], Any]]:
+    """The configuration that the symbolic run launched, and what gives the one that it showed to the wrapper."""
+    earlier = run.next_decision()
+    if not 0 < earlier <= len(run.choices):
+        earlier = len(run.choices) + 1
+        run.choices[earlier] = call.candidates()
+        for candidate in run.choices[earlier] if run.compiles and not call.tuner.perf_model else []:
+            with contextlib.suppress(CompileTimeAssertionFailure), run.outline.muted():
+                call.launch_with_hook(candidate)
+    candidates = run.choices[earlier]
+
+    def next_config() -> Any:
+        return candidates[run.next_decision() % len(candidates)]
+
+    return next_config(), next_config
+
+
+def _choose(run: SymbolicRun, call: _Call) -> _Choice:
+    tuner, label = call.tuner, call.name
     while label in run.configs:
         label += "_again"
-    distinct = list({call.identity(config): config for config in reversed(candidates)}.values())[::-1]
-    count = len({call.identity(config) for config in call.tuner.configs})
-    if len(distinct) > count:
-        raise Unsupported(f"pruning that adds configurations to {call.name}")
+    if type(cache := vars(tuner).get("cache")) is dict and any(c not in tuner.configs for c in cache.values()):
+        raise Unsupported(f"a configuration put into the cache of {call.name}'s autotuner")
+    candidates = call.candidates()
+    if any(config not in candidates for config in tuner.configs):
+        key = f"({', '.join(tuner.keys)})"
+        run.notes[f"calls of {call.name} with equal tuning keys {key} prune the same configurations"] = None
+    is_timed = len(candidates) > 1 or (len(tuner.configs) > 1 and _TIMES_A_LONE_SURVIVOR)
+    groups = call.groups(candidates)
+    if not is_timed:
+        return _Choice(run, label, candidates, candidates)
+    if not tuner.perf_model:
+        _compile_all(run, call, [group[0] for group in groups])
 
-    first = 0
-    if count > 1:
-        choice = _choice(run, f"{label}_config", count)
-        first = min(value_of(choice), len(distinct) - 1)
-        bool(choice == first if first < len(distinct) - 1 else choice >= first)
-    # The tuner passes over a configuration that fails a static assertion.
-    rotated = distinct[first:] + distinct[:first]
-    config = next((config for config in rotated if _written(run, call, config) is not None), rotated[0])
-    run.configs[label] = {name: _plain(value) for name, value in config.all_kwargs().items()}
+    def picked(name: str, options: list[list[Any]], count: int) -> _Choice:
+        choice = _Choice(run, label, candidates, _one_of(run, name, options, count))
+        choice.settle_if_read(call)
+        if _effects(run, call.launch_with_hook, choice.config) is None:
+            # The tuner passes over a configuration that fails a static assertion. The others have regimes of their own.
+            passing = (c for c in candidates if _effects(run, call.launch_with_hook, c) is not None)
+            choice.alike = [next(passing, candidates[0])]
+        return choice
 
-    trials, resets = _what_tuning_changes(run, call, _written_by_any(run, call, distinct))
-    if (trials or resets) and _choice(run, f"{label}_tuning", 2) == 1:
+    choice = picked(f"{label}_config", groups, len(call.groups(tuner.configs)))
+    # Whichever configuration's trial leaves a trace, its own regime finds that, at every size.
+    own, reset = _effects(run, call.trial, choice.config), _effects(run, call.reset, choice.config)
+    if own and reset and (own.changed or reset.steps) and _one_of(run, f"{label}_tuning", [False, True]):
         run.tuning = True
+        apart = [[c] if _tells_apart(run, call, g) else g for g in groups for c in g]
+        tried = [(g, effects) for g in _distinct(apart) if (effects := _effects(run, call.trial, g[0]))]
+        marking = [group for group, effects in tried if effects.changed]
+        others = [group for group, effects in tried if not effects.changed]
+        if marking and _is_among(choice.config, marking[0]):
+            # The configurations that leave no trace have no such regime, so the first that does stands in for them.
+            choice = picked(f"{label}_chosen", [choice.alike, *others], 0)
         with run.outline.muted():
-            for candidate in (distinct * 2 if len(distinct) == 1 else distinct) if trials else []:
-                _trial(run, call, candidate)
-            call.tuner.pre_hook(call.arguments(config), reset_only=True)
-    return config
+            _run_trials(run, call, label, choice, tried)
+            call.reset(choice.config)
+    choice.show()
+    return choice
 
 
-def _choice(run: SymbolicRun, name: str, count: int) -> Any:
+def _distinct(groups: list[list[Any]]) -> list[list[Any]]:
+    return list({id(group[0]): group for group in groups}.values())
+
+
+def _run_trials(run: SymbolicRun, call: _Call, label: str, choice: _Choice, tried: list[tuple[Any, Effects]]) -> None:
+    """Record trials that stand for all that the tuner may make, or else note that they do not."""
+    reset, last = _effects(run, call.reset, choice.config), _effects(run, call.launch_with_hook, choice.config)
+    assert reset and last
+    changed = {buffer for _, effects in tried for buffer in effects.changed}
+    feeds_back = any(changed & effects.read for _, effects in tried)
+    if not feeds_back and changed <= (reset.overwritten - reset.read) | (last.overwritten - last.read - reset.read):
+        return
+    # Without feedback a trial always writes the same, so only the order of each configuration's last trial matters.
+    order = {id(config): group[0] for config in choice.candidates for group, _ in tried if _is_among(config, group)}
+    sequence = list({id(config): config for config in reversed(order.values())}.values())[::-1]
+    if feeds_back:
+        # One pass and one trial may show a fault. The last case is every other sequence.
+        case = _one_of(run, f"{label}_trials", ["pass", "one", "any"])
+        sequence = sequence if case == "pass" else [choice.config]
+        if case == "any":
+            choice.repeats = {_NO_BUFFER} if call.has_hooks() else changed
+    elif len(sequence) > 2:
+        run.notes[f"the autotuner times every configuration of {call.name}, in order"] = None
+    for config in sequence:
+        call.trial(config)
+
+
+def _is_among(config: Any, configs: list[Any]) -> bool:
+    return any(config is other for other in configs)
+
+
+def _one_of(run: SymbolicRun, name: str, options: list[Any], count: int = 0) -> Any:
+    """Any of the options, each in a regime of its own. `count` is their number at most, at any size."""
+    count = max(count, len(options))
+    if len(options) == 1:
+        return options[0]
     name = name if run.side == "target" else f"reference_{name}"
     while run.trail.domain.symbols.get(name, {}).get("count", count) != count:
         name += "_"
-    return number_for(run.trail, run.trail.introduce(name, "choice", count=count))
+    choice = number_for(run.trail, run.trail.introduce(name, "choice", count=count))
+    index = min(value_of(choice), len(options) - 1)
+    bool(choice == index if index < len(options) - 1 else choice >= index)
+    return options[index]
 
 
 def _plain(value: Any) -> Any:
@@ -129,13 +309,13 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, int | str | None) else str(value)
 
 
-def _written(run: SymbolicRun, call: _Call, config: Any) -> list[int] | None:
-    """The buffers that a configuration and its hook may write, or None if it fails a static assertion."""
+def _effects(run: SymbolicRun, action: Callable[[Any], Any], config: Any) -> Effects | None:
+    """What the action would do, or None if the configuration fails a static assertion. Only its guards are kept."""
     steps, decisions, refused = len(run.recording.steps), len(run.trail.decisions), run.refused
     try:
         with run.outline.muted():
-            call.launch_with_hook(config)
-        return [buffer for written in run.recording.written[steps:] for buffer in written]
+            action(config)
+        return effects_since(run.recording, steps)
     except CompileTimeAssertionFailure:
         run.refused = refused
         return None
@@ -143,43 +323,24 @@ def _written(run: SymbolicRun, call: _Call, config: Any) -> list[int] | None:
         del run.recording.steps[steps:], run.recording.written[steps:], run.trail.decisions[decisions:]
 
 
-def _written_by_any(run: SymbolicRun, call: _Call, configs: list[Any]) -> list[int]:
-    """Remembered, because the regimes of a tuner's configurations all reach it in the same state."""
+def _tells_apart(run: SymbolicRun, call: _Call, alike: list[Any]) -> bool:
+    """Whether the compiler reads an option in which these configurations differ."""
+    if len(alike) == 1:
+        return False
+    run.options_read.clear()
+    _effects(run, call.launch, alike[0])
+    return any(
+        call.options(c).get(name) != call.options(alike[0]).get(name) for c in alike for name in run.options_read
+    )
+
+
+def _compile_all(run: SymbolicRun, call: _Call, configs: list[Any]) -> None:
+    """An error in any configuration stops the tuner. Its regimes all get here in one state, so this is done once."""
     trail, recording = run.trail, run.recording
     values = [value for name, value in trail.point.items() if trail.domain.symbols[name]["kind"] != "choice"]
     key = call.tuner, run.side, trail.exact, len(recording.steps), len(recording.buffers), *values, *trail.decisions
-    if key not in _writes:
+    if key not in _compiling:
         with trail.tentative():
-            _writes[key] = [buffer for config in configs for buffer in _written(run, call, config) or []]
-    return _writes[key]
-
-
-def _what_tuning_changes(run: SymbolicRun, call: _Call, written: list[int]) -> tuple[bool, bool]:
-    """Whether the trial runs can change the result, and whether the reset after them can.
-
-    Trials leave no trace in memory that is reset or restored. Nor do they matter in memory that nobody has written
-    yet: the regime without them already shows that no result depends on what it holds.
-    """
-    tuner = call.tuner
-    if tuner.user_defined_pre_hook or tuner.user_defined_post_hook:
-        return True, True
-    with torch._C.DisableTorchFunction():
-        undone = [call.named.get(name) for name in (*tuner.reset_to_zero, *tuner.restore_value)]
-        whole = [t for t in undone if isinstance(t, torch.Tensor) and t.is_meta and _fills_its_storage(t)]
-        exposed = set(written) - set(map(run.recording.buffer, whole))
-    return any(map(run.recording.holds_values, exposed)), bool(tuner.reset_to_zero)
-
-
-def _fills_its_storage(tensor: torch.Tensor) -> bool:
-    return (tensor.numel() * tensor.element_size() == tensor.untyped_storage().nbytes()) is True
-
-
-def _trial(run: SymbolicRun, call: _Call, config: Any) -> None:
-    if _written(run, call, config) is None:
-        return
-    arguments = call.arguments(config)
-    hooks: list[Callable[[dict[str, Any]], Any]] = [config.pre_hook, call.tuner.pre_hook]
-    for hook in filter(None, hooks):
-        hook(arguments)
-    call.launch(config)
-    call.tuner.post_hook(arguments, exception=None)
+            for config in configs:
+                _effects(run, call.launch_with_hook, config)
+        _compiling.add(key)

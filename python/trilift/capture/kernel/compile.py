@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
+import os
 import re
-from collections.abc import Hashable, Iterator
+import traceback
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import triton.language as tl
 from triton._C.libtriton import ir, passes
 from triton.compiler import ASTSource, make_backend
 from triton.compiler.errors import CompilationError
-from triton.language.semantic import TritonSemantic
 
-from trilift.capture.frames import Location, describe
+import trilift
+from trilift.capture.frames import Location, Unsupported, describe
+from trilift.capture.kernel.effects import reads_and_writes
+from trilift.capture.kernel.reads import fingerprint
 from trilift.capture.patches.device import TARGET
-from trilift.capture.upstream import patched
+from trilift.capture.symbolic.node import value_of
 
 Constants = dict[tuple[int, ...], Any]
 
-_NARROW = ("int8", "uint8", "int16", "uint16")
-_WIDE = ("int32", "int64", "uint64")
-_WRITES = ("tt.store", "tt.atomic_rmw", "tt.atomic_cas")
-_OPAQUE = ("tt.call", "tt.ptr_to_int", "tt.elementwise_inline_asm", "tt.extern_elementwise")
+_OURS = os.path.join(os.path.dirname(trilift.__file__), "")
+# The checks that `debug` turns on only stop a run, and clusters are a matter of the real GPU.
+_OVERRIDDEN = {"debug": False, "sanitize_overflow": False, "num_ctas": 1}
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,11 @@ class Kernel:
     text: str
     written: frozenset[int]
     """The parameters of the IR's entry function through which it may write."""
-    widens: bool
-    """Whether a scalar widens an integer of 8 or 16 bits. In its place, a constant would take the narrow type."""
+    read: frozenset[int] = frozenset()
 
 
 class KernelError(Exception):
-    """Triton refuses a kernel. The stand-in launcher raises the cause again, as Triton would."""
+    """Compiling a kernel has failed. If that is Triton's refusal, the launcher raises the cause, as Triton would."""
 
     def __init__(self, cause: Exception, function: Any) -> None:
         super().__init__()
@@ -51,19 +51,45 @@ class KernelError(Exception):
             header = next(n for n, line in enumerate(function.raw_src) if re.match(r"\s*def\s", line))
             self.where = Location(self.where.file, function.starting_line_number + header + cause.node.lineno - 1)
         if isinstance(innermost, CompilationError):
-            self.message = " ".join((innermost.error_message or type(innermost).__name__).split())
+            self.message = " ".join(str(innermost.error_message or type(innermost).__name__).split())
         else:
             self.message = describe(innermost)
+        self.is_refusal = isinstance(cause, CompilationError) and not any(map(_is_our_fault, _chain(cause)))
+        """Whether the front end objects to the kernel. Any other failure may come from how we call it."""
         cause.trilift_reason = f"Triton refuses {function.__name__}: {self.message}{self.where.suffix()}"  # type: ignore[attr-defined]
 
 
-_compiled: dict[Hashable, Kernel | KernelError] = {}
-# Keys hold the identities of functions, which must therefore stay alive.
-_kept: list[object] = []
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    """An error of the front end, and what it was made from."""
+    while error:
+        yield error
+        error = (error.__cause__ or error.__context__) if isinstance(error, CompilationError) else None
+
+
+def _is_our_fault(error: BaseException) -> bool:
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return (
+        isinstance(error, MemoryError | RecursionError) or not frames or frames[-1].f_code.co_filename.startswith(_OURS)
+    )
+
+
+class Options:
+    """A launch's options. The IR depends only on those that the compiler reads."""
+
+    def __init__(self, parsed: Any) -> None:
+        self.parsed = parsed
+        self.read: dict[str, Any] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        return self.read.setdefault(name, value_of(getattr(self.parsed, name)))
+
+
+def agrees(read: dict[str, Any], options: Any) -> bool:
+    return all(value_of(getattr(options, name)) == value for name, value in read.items())
 
 
 @functools.cache
-def _backend() -> Any:
+def backend() -> Any:
     return make_backend(TARGET)
 
 
@@ -71,140 +97,84 @@ def _backend() -> Any:
 def _context() -> Any:
     context = ir.context()
     ir.load_dialects(context)
-    _backend().load_dialects(context)
+    backend().load_dialects(context)
     return context
 
 
-@functools.lru_cache(maxsize=256)
-def _options(given: tuple[tuple[str, Any], ...]) -> Any:
-    # The overflow checks are Triton's debugging aid. Without `debug` they are dead code, which only slows compiling.
-    return _backend().parse_options({**dict(given), "debug": False, "sanitize_overflow": False})
-
-
-def check_options(given: dict[str, Any]) -> None:
-    # Clusters are a matter of the real GPU, and do not change the IR.
-    plain = ((name, value) for name, value in given.items() if isinstance(value, int) and name != "num_ctas")
-    known = _options(tuple(plain)).__dict__
-    for name in given.keys() - known.keys():
+def check_options(given: dict[str, Any]) -> Any:
+    """The options as Triton's back end reads them. It raises if they are wrong."""
+    options = backend().parse_options(given | _OVERRIDDEN)
+    for name in given.keys() - vars(options).keys():
         raise KeyError(f"the kernel has no parameter {name}")
+    for name in ("ir_override", "instrumentation_mode"):
+        if given.get(name):
+            raise Unsupported(f"the launch option {name}, which replaces the kernel's code")
+    return options
 
 
-def _fingerprint(value: Any) -> Hashable:
-    if isinstance(value, tuple | list):
-        return tuple(map(_fingerprint, value))
-    return id(value) if callable(value) else f"{type(value)} {value!r}"
+@functools.cache
+def default_options() -> Any:
+    return check_options({})
 
 
-def compile_kernel(function: Any, signature: dict[str, Any], constants: Constants, flags: dict[int, bool]) -> Kernel:
-    """The IR for one signature. Nothing is specialised for alignment, so the IR holds for every value.
+_compiled: dict[Hashable, list[tuple[dict[str, Any], Kernel | KernelError, object]]] = {}
+
+
+def compile_kernel(
+    function: Any, signature: dict[str, Any], constants: Constants, flags: dict[int, bool], options: Any = None
+) -> Kernel:
+    """The IR for one signature with plain constants. Nothing is specialised for alignment.
 
     `flags` gives the values of boolean parameters of the IR that are to be folded away.
     """
-    scope = function.get_capture_scope()
-    globals_read = [scope[name] for name in _names(function.fn.__code__) if name in scope]
-    key = (
-        function.fn,
-        function.src,
-        _fingerprint([[*signature.values()], [*constants.items(), *flags.items()], globals_read]),
-    )
-    if key not in _compiled:
-        _kept.append((constants, globals_read))
+    options = options or default_options()
+    known = _compiled.setdefault(fingerprint([function, signature, constants, flags]), [])
+    result = next((result for read, result, _ in known if agrees(read, options)), None)
+    if result is None:
+        watched = Options(options)
         try:
-            _compiled[key] = _compile(function, signature, constants, flags)
+            result = finished(function, generated(function, signature, constants, watched), flags)
         except Exception as error:
-            _compiled[key] = KernelError(error, function)
-    result = _compiled[key]
+            result = KernelError(error, function)
+        known.append((watched.read, result, (function, constants)))
     if isinstance(result, KernelError):
         raise result
     return result
 
 
-def _names(code: Any) -> list[str]:
-    return [
-        *code.co_names,
-        *code.co_freevars,
-        *(name for inner in code.co_consts if hasattr(inner, "co_names") for name in _names(inner)),
-    ]
+def generated(function: Any, signature: dict[str, Any], constants: Constants, options: Options) -> Any:
+    """The module, after the passes that end in Triton IR."""
+    implementations = backend().get_codegen_implementation(options)
+    source = ASTSource(function, signature, constants)
+    module = source.make_ir(TARGET, options, implementations, backend().get_module_map(), _context())
+    return backend().make_ttir(module, {}, options, TARGET.arch)
 
 
-def _compile(function: Any, signature: dict[str, Any], constants: Constants, flags: dict[int, bool]) -> Kernel:
-    backend, options = _backend(), _options(())
-    with _noting_promotions() as promotions:
-        module = ASTSource(function, signature, constants).make_ir(
-            TARGET, options, backend.get_codegen_implementation(options), backend.get_module_map(), _context()
-        )
-    module = backend.make_ttir(module, {}, options, TARGET.arch)
-    if flags:
-        _fold(module, flags)
-    return Kernel(function.__name__, module.str(), _written_parameters(module), any(promotions))
-
-
-@contextlib.contextmanager
-def _noting_promotions() -> Iterator[list[bool]]:
-    """For each binary operation compiled inside, whether a scalar widens a narrow integer."""
-    promotions: list[bool] = []
-    promote = TritonSemantic.binary_op_type_checking_impl
-
-    def widens(scalar: Any, other: Any) -> bool:
-        return not scalar.shape and scalar.dtype.name in _WIDE and other.dtype.name in _NARROW
-
-    def noting(semantic: Any, a: Any, b: Any, *rest: Any, **options: Any) -> Any:
-        if isinstance(a, tl.tensor) and isinstance(b, tl.tensor):
-            promotions.append(widens(a, b) or widens(b, a))
-        return promote(semantic, a, b, *rest, **options)
-
-    with patched("triton.language.semantic.TritonSemantic", "binary_op_type_checking_impl", noting):
-        yield promotions
-
-
-def _fold(module: Any, flags: dict[int, bool]) -> None:
-    """A tensor descriptor's options become parameters, behind which lie NaN and bit casts that nobody asked for."""
-    entry = module.get_function(module.get_entry_func_name())
-    blocks: list[Any] = []
-    module.walk(lambda op: blocks.append(op.get_block()))
-    first = next(b for b in blocks if b and b.get_num_arguments() and b.get_argument(0).id() == entry.args(0).id())
-    builder = ir.builder(_context())
-    builder.set_insertion_point_to_start(first)
-    for position, value in flags.items():
-        entry.args(position).replace_all_uses_with(builder.get_int1(value))
-    manager = ir.pass_manager(_context())
-    passes.common.add_canonicalizer(manager)
-    manager.run(module, "fold_flags")
-
-
-def _written_parameters(module: Any) -> frozenset[int]:
-    """Pointers that meet in one operation, or in its regions, count as one. That errs towards "written"."""
-    leaders: dict[Hashable, Hashable] = {}
-    targets: list[Hashable] = []
-
-    def find(value: Hashable) -> Hashable:
-        while leaders.setdefault(value, value) != value:
-            value = leaders[value]
-        return value
-
-    def pointers(values: list[Any]) -> list[Hashable]:
-        return [value.id() for value in values if "!tt.ptr" in str(value.get_type())]
-
-    def visit(op: Any) -> None:
-        name = op.get_name()
-        operands = pointers([op.get_operand(k) for k in range(op.get_num_operands())])
-        related = operands + pointers([op.get_result(k) for k in range(op.get_num_results())])
-        if name in _WRITES or name in _OPAQUE:
-            targets.extend(operands)
-        block = op.get_block()
-        if related and name.startswith(("scf.", "cf.")):
-            related.append("control flow")
-        if block and block.id() not in blocks:
-            blocks.add(block.id())
-            for argument in pointers([block.get_argument(k) for k in range(block.get_num_arguments())]):
-                if argument not in parameters:
-                    leaders[find(argument)] = find("control flow")
-        for value in related[1:]:
-            leaders[find(value)] = find(related[0])
-
-    function = module.get_function(module.get_entry_func_name())
-    parameters = [function.args(k).id() for k in range(function.get_num_args())]
-    blocks: set[int] = set()
-    module.walk(visit)
-    written = set(map(find, targets))
-    return frozenset(k for k, parameter in enumerate(parameters) if find(parameter) in written)
+def finished(
+    function: Any, module: Any, flags: dict[int, bool], promoted: Sequence[tuple[str, list[Any]]] = ()
+) -> Kernel:
+    """`promoted` lists further parameters: the name of each, and the values of the IR that it replaces."""
+    if flags or promoted:
+        entry = module.get_function(module.get_entry_func_name())
+        blocks: list[Any] = []
+        module.walk(lambda op: blocks.append(op.get_block()))
+        first = next(b for b in blocks if b and b.get_num_arguments() and b.get_argument(0).id() == entry.args(0).id())
+        builder = ir.builder(_context())
+        builder.set_insertion_point_to_start(first)
+        # A tensor descriptor's options become parameters, behind which lie NaN and bit casts that nobody asked for.
+        for position, value in flags.items():
+            entry.args(position).replace_all_uses_with(builder.get_int1(value))
+        for name, values in promoted:
+            first.add_argument(values[0].get_type())
+            parameter = first.get_argument(first.get_num_arguments() - 1)
+            parameter.set_loc(builder.create_name_loc(name, entry.args(0).get_loc()))
+            for value in values:
+                value.replace_all_uses_with(parameter)
+        types = [first.get_argument(k).get_type() for k in range(first.get_num_arguments())]
+        entry.reset_type(builder.get_function_ty(types, []))
+        manager = ir.pass_manager(_context())
+        passes.common.add_canonicalizer(manager)
+        passes.common.add_cse(manager)
+        manager.run(module, "add_parameters")
+    read, written = reads_and_writes(module)
+    return Kernel(function.__name__, module.str(), written, read)

@@ -18,8 +18,7 @@ from triton.runtime.autotuner import Autotuner
 from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import Unsupported
-from trilift.capture.kernel.autotune import tune
-from trilift.capture.kernel.constexpr import roll_loops
+from trilift.capture.kernel.autotune import tune, watch_tuners
 from trilift.capture.kernel.launch import launch
 from trilift.capture.patches.already_imported import rebind_math
 from trilift.capture.patches.device import Device
@@ -46,7 +45,7 @@ def _install_once() -> None:
     patch("triton.runtime.jit.JITFunction", "run", launch)
     scope_of = JITFunction.get_capture_scope
     patch("triton.runtime.jit.JITFunction", "get_capture_scope", lambda kernel: without_shadows(scope_of(kernel)))
-    roll_loops()
+    watch_tuners()
     _patch_numbers()
     _patch_math()
     _patch_size()
