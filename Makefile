@@ -17,7 +17,7 @@ REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); 
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: survey mutants fuzz evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
+.PHONY: survey mutants fuzz fuzz-wrappers evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
 .NOTPARALLEL:
 
 demo: install
@@ -44,6 +44,9 @@ survey: install .venv/.libraries
 
 mutants: install
 	PYTHONPATH=tests OMP_NUM_THREADS=1 $(BIN)/python -m mutation --jobs $(JOBS) $(ARGS)
+
+fuzz-wrappers: install
+	PYTHONPATH=tests OMP_NUM_THREADS=1 $(BIN)/python -m wrapper_fuzzer --jobs $(JOBS) $(ARGS)
 
 CLANG ?= clang++-19
 FUZZ_SECONDS ?= 1200

@@ -254,6 +254,49 @@ def composites(x, index, a):
     )
 
 
+@case("f32[B,3,M,N]:grad", "f32[B,3,M,N]", assume=["M >= 3", "N >= 3"])
+def images(x, y):
+    volume = y[:, :, None].expand(-1, -1, 2, -1, -1)
+    return (
+        *(F.pad(x, (1, 0, 0, 2)), F.pad(y, (0, -1)), F.pad(volume, (1, 1)), torch.cat([x, y], 1), y.flip(1)),
+        *(F.pad(y, (1, 2, 2, 1), mode="reflect"), F.pad(y, (1, 0, 0, 2), mode="replicate"), y.roll(1, 2), y.tril()),
+        *(F.avg_pool3d(volume, 2), F.max_pool3d(volume, 2), torch.stack([y, y], 2), y[:, [0, 2]], x * y, y.softmax(1)),
+        *(F.conv3d(volume, volume[:1, :, :, :2, :2]), y.cumsum(1), y.sum(1, keepdim=True), y.masked_fill(y > 0, 1)),
+        *(
+            F.nll_loss(x.contiguous(), y[:, 0].long() * 0, reduction="none"),
+            F.prelu(y, y[0, :, 0, 0]),
+            y.index_fill(1, y.new_zeros(1).long(), 2),
+        ),
+    )
+
+
+@case(XG, X)
+def seldom_used(x, y):
+    return (
+        *(
+            torch.fill(y, 2.0),
+            torch.full(y.shape, 2),
+            y.clone().zero_(),
+            torch.zeros_like(y),
+            torch.ops.aten.copy(y, -y),
+            y.sgn(),
+            y.sinc(),
+        ),
+        *(y.logaddexp2(y), y.heaviside(y), y.addcdiv(y, y.exp()), (y + 0.25).copysign(y - 0.25), (y + 0.25).signbit()),
+        *(
+            (x.sigmoid() / 2).logit(),
+            y.long().bitwise_left_shift(1),
+            y.long().bitwise_right_shift(1),
+            y.new_empty(2).fill_(1),
+        ),
+        torch.ops.aten._unsafe_index(y, [y.new_zeros(2).long()]),
+        torch.ops.aten._unsafe_index_put(y, [y.new_zeros(1).long()], y[:1] + 1),
+        torch.ops.aten._safe_softmax(y, 0),
+        torch.ones(y.shape),
+        torch.ops.aten._index_put_impl_(y.clone(), [y.new_zeros(1).long()], y[:1] + 1),
+    )
+
+
 def needs_a_sort(x):
     return x.sort().values
 

@@ -160,7 +160,7 @@ COMPOSITES: dict[Any, Composite] = {
     **_each((F.max_pool1d, torch.max_pool1d), Composite(_max_pool1d, _PLAIN)),
     F.interpolate: Composite(_interpolate, _PLAIN),
     **_each(
-        (*_with_method("matmul"), torch.Tensor.__matmul__, torch.linalg.matmul),
+        (*_with_method("matmul"), torch.linalg.matmul),
         Composite(products.matmul, row_major, applies=_has_batch, has_first_gradient=_are_plain_factors),
     ),
     F.linear: Composite(products.linear, row_major, has_first_gradient=_are_plain_factors),
@@ -174,7 +174,7 @@ COMPOSITES: dict[Any, Composite] = {
 
 def in_python(func: Any) -> Composite:
     """PyTorch's own Python version of a function whose C++ needs plain sizes."""
-    version = torch_to_refs_map().get(func)  # type: ignore[no-untyped-call]
+    version = torch_to_refs_map().get(func)
     if version is None:
         raise Unsupported(f"the operator {getattr(func, '__name__', func)} on symbolic sizes")
     return Composite(lambda _, *args, **kwargs: version(*args, **kwargs))

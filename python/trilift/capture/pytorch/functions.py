@@ -23,7 +23,7 @@ from trilift.capture.pytorch.importing import Importing, is_asked_by_user, prope
 from trilift.capture.pytorch.operators import aten, members, tensors_in
 from trilift.capture.pytorch.overrides import has_overrides
 from trilift.capture.pytorch.rehearsal import rehearse
-from trilift.capture.pytorch.results import META
+from trilift.capture.pytorch.results import META, set_apart_if_empty
 from trilift.capture.pytorch.stand_ins import STAND_INS, resize
 from trilift.capture.run import Call, Choice, Run, SymbolicRun
 from trilift.capture.symbolic.shadows import plain_type
@@ -48,6 +48,14 @@ _BLIND_QUESTIONS = members(
     is_neg is_inference is_same_size __len__ __hash__ register_hook
     """,
 ) | members(torch, "numel is_floating_point is_complex is_same_size result_type")
+# What the report always assumes, and stresses for an operator that asks about it.
+_ASSUMED = {
+    **dict.fromkeys(
+        members(torch.Tensor, "storage_offset untyped_storage data_ptr as_strided") | {torch.as_strided},
+        "each argument starts at offset 0 of a storage of its own",
+    ),
+    torch.Tensor.requires_grad: "grad mode is on, and only arguments marked :grad require gradients",
+}
 
 
 class NeedsPlainSizesError(RuntimeError):
@@ -67,17 +75,25 @@ class Functions(TorchFunctionMode):
             yield
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        kwargs = kwargs or {}
-        if (attribute := property_of(func)) is not None:
+        kwargs, attribute = kwargs or {}, property_of(func)
+        if (note := _ASSUMED.get(attribute or func)) and is_asked_by_user():
+            self.run.notes[note] = None
+        if attribute is not None:
             if attribute in devices.PROPERTIES:
                 return devices.PROPERTIES[attribute](*args) if is_asked_by_user() else func(*args)
-            return self._property(attribute, args[0])
+            try:
+                return self._property(attribute, args[0])
+            except Exception as error:
+                raise self._confirmed(error, func, args, kwargs) from None
         if func in _BLIND_QUESTIONS or func in devices.PLACELESS:
-            return func(*args, **kwargs)
+            try:
+                return func(*args, **kwargs)
+            except Exception as error:
+                raise genuine(error) from None  # Nothing of ours has had a part in it.
         if func in _NEEDS_VALUES:
             raise Unsupported(f"Tensor.{func.__name__}(), which needs the tensor's values")
         args, kwargs = tuple(map(plain_type, args)), {key: plain_type(value) for key, value in kwargs.items()}
-        result = self._foreign(func, args, kwargs) if _is_foreign(func) else self._confirmed(func, args, kwargs)
+        result = self._foreign(func, args, kwargs) if _is_foreign(func) else self._placed(func, args, kwargs)
         if func is torch.Tensor.__setitem__ or tensors_in(result):
             self.run.outline.note(_name(func), (args, kwargs, result))
         return result
@@ -99,8 +115,15 @@ class Functions(TorchFunctionMode):
         with self.in_users_code():
             return torch._C._dispatch_call_boxed(func._handle, *args, **kwargs)
 
-    def _confirmed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+    def _confirmed(self, error: Exception, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> BaseException:
         """With plain sizes, an error stands only if PyTorch raises one too, with nothing of ours in its way."""
+        if isinstance(self.run, SymbolicRun) or is_genuine(error):
+            return error
+        if isinstance(real := rehearse(func, args, kwargs), Exception):
+            return genuine(real)
+        return Unsupported(f"{_name(func)} fails here, but not in PyTorch itself: {describe(error)}")
+
+    def _placed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         place = None if func in devices.METHODS else devices.requested_place(func, kwargs)
         kwargs = devices.relocated(kwargs, META) if place else kwargs
         operands = tensors_in((args, kwargs))
@@ -109,11 +132,9 @@ class Functions(TorchFunctionMode):
             with self.run.calling(call):
                 result = self._call(call, func, args, kwargs, operands)
         except Exception as error:
-            if isinstance(self.run, SymbolicRun) or is_genuine(error) or call.left_pytorch:
+            if call.left_pytorch:
                 raise
-            if isinstance(real := rehearse(func, args, kwargs), Exception):
-                raise genuine(real) from None
-            raise Unsupported(f"{_name(func)} fails here, but not in PyTorch itself: {describe(error)}") from None
+            raise self._confirmed(error, func, args, kwargs) from None
         if place and any(devices.is_on_gpu(each) != (place is devices.Place.GPU) for each in tensors_in(result)):
             raise Unsupported(f"a change of device by {_name(func)}")
         return result
@@ -171,6 +192,7 @@ class Functions(TorchFunctionMode):
         named = {"operands": tensors_in((args, kwargs))}
         is_known = all(map(doubts.is_known, named["operands"]))
         call.choice = Choice.NONE
+        set_apart_if_empty(named["operands"])
         if not doubts.is_blind and torch.is_grad_enabled() and composite.replaces:
             sure = int(bool(args) and is_known and composite.has_first_gradient(named["operands"]))
             rest, kwargs = tree_map_only(torch.Tensor, functools.partial(self._in_doubt, name), (args[sure:], kwargs))

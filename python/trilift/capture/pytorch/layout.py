@@ -20,6 +20,11 @@ def decide(layout_test: Any) -> bool:
     return layout_test if isinstance(layout_test, bool) else bool(layout_test.node.guard_layout())
 
 
+def if_exact(condition: Any) -> bool:
+    """False with no guard, unless the run is the exact one that follows a failed audit."""
+    return condition if isinstance(condition, bool) else bool(condition.node.trail.exact and condition)
+
+
 def same(a: Sizes, b: Sizes) -> bool:
     return len(a) == len(b) and all(surely(x == y) for x, y in zip(a, b, strict=True))
 

@@ -22,6 +22,7 @@ from trilift.capture.pytorch.operators import (
     written_by,
     written_parameters,
 )
+from trilift.capture.pytorch.rehearsal import rehearse
 from trilift.capture.pytorch.shapes import SHAPES, TYPED_SHAPES
 from trilift.capture.symbolic.node import SYMBOLIC, value_of
 
@@ -161,6 +162,7 @@ def _from_shape_function(func: Any, args: Sequence[Any], kwargs: dict[str, Any])
         func.overloadpacket is aten.index and _has_only_integer_indices(args[1])
     ):
         raise Unsupported(f"{func}, whose result's shape depends on data")
+    set_apart_if_empty(tensors_in((args, kwargs)))
     originals = {}
 
     def row_major(tensor: torch.Tensor) -> torch.Tensor:
@@ -187,6 +189,12 @@ def _from_shape_function(func: Any, args: Sequence[Any], kwargs: dict[str, Any])
     return tree_map_only(torch.Tensor, fresh, result)
 
 
+def set_apart_if_empty(operands: list[torch.Tensor]) -> None:
+    """Kernels refuse empty operands that shape functions accept. In a regime of its own, the CPU sees such a call."""
+    for operand in operands:
+        bool(operand.numel() == 0)
+
+
 def _has_only_integer_indices(indices: Sequence[Any]) -> bool:
     return all(index.dtype not in (torch.bool, torch.uint8) for index in tensors_in(indices))
 
@@ -197,13 +205,17 @@ def concrete_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> A
     limit = _SMALL**2 if func.overloadpacket is aten.empty_like else _SMALL
     sizes = [max(tensor.numel(), layout.storage_size(tensor.shape, tensor.stride())) for tensor in tensors]
     sizes += [abs(amount) ** 2 for amount in named_arguments(func, args, kwargs).get("pad", ())]
-    if tensors and max(sizes) <= limit and not func._schema.is_mutable and not _takes_sizes(func):
+    is_small = tensors and max(sizes) <= limit and not _takes_sizes(func)
+    if is_small and not func._schema.is_mutable:
         try:
             real_args, real_kwargs = tree_map(functools.partial(_on_cpu, filled=limit == _SMALL), (args, kwargs))
             result = func(*real_args, **real_kwargs)
             return tree_map_only(torch.Tensor, lambda real: allocate(real.shape, real.stride(), real.dtype), result)
         except (RuntimeError, IndexError):
-            pass  # The zeros may be at fault, or the CPU may lack the dtype: the rules decide.
+            pass  # The zeros may be at fault, or the CPU may lack the dtype.
+    is_our_product = func is aten.bmm.default and args[0].dim() > 3
+    if is_small and not is_our_product and isinstance(error := rehearse(func, args, kwargs), Exception):
+        raise error
     return symbolic_result(func, args, kwargs, keep_layout=True)
 
 

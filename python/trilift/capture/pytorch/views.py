@@ -74,7 +74,7 @@ def _expand(base: Geometry, size: Sizes, implicit: bool = False) -> Geometry:
         own = base.shape[axis - extra] if axis >= extra else 1
         if axis >= extra and shape[axis] == -1:
             shape[axis] = own
-        elif layout.surely(own == 1) and not layout.surely(shape[axis] == 1):
+        elif layout.surely(own == 1) and not layout.if_exact(shape[axis] == 1):
             strides[axis] = 0
         elif own != shape[axis]:
             if own != 1:
