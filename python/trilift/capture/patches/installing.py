@@ -147,7 +147,7 @@ def _nodes(*values: Any) -> list[Node]:
 def _logarithm(x: Node, base: Node | None = None) -> Any:
     if base is None:
         return x.sym_log()
-    return x.sym_log2() if base.constant == 2 else x.sym_log().truediv(base.sym_log())
+    return x.sym_log().truediv(base.sym_log())
 
 
 def _patch_math() -> None:

@@ -18,7 +18,7 @@ from torch.fx.experimental.sym_node import SymNode
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.pytorch import layout
-from trilift.capture.symbolic import arithmetic
+from trilift.capture.symbolic import arithmetic, rounding
 from trilift.capture.symbolic.trail import Trail
 from trilift.expressions import Expr, evaluate, real_constant, show, symbols_of
 
@@ -71,15 +71,12 @@ def _comparison(op: str, compute: Callable[[Any, Any], bool]) -> _Binary:
         if any(isinstance(node.constant, float) and not math.isfinite(node.constant) for node in (self, other)):
             return self.wrap_bool(value)
         a, b = self._operand(), other._operand()
-        for node, bound, flip in ((self, other, 1), (other, self, -1)):
-            if bound.constant is not None and node.is_float() and node.constant is None:
-                if bound.hint <= 0 and arithmetic.is_positive(node.tree, self.trail.ranges):
-                    return self.wrap_bool(value)
-                if bound.hint >= 0 and isinstance(node.tree, tuple) and node.tree[0] == "sqrt":
-                    squares = node._operand(node.tree[1]), self.wrap_float(float(bound.hint) ** 2)
-                    return method(*squares[::flip])
+        for node, bound in ((self, other), (other, self)):
+            is_floor = bound.constant is not None and bound.hint <= 0
+            if is_floor and node.is_float() and arithmetic.is_positive(node.tree, self.trail.ranges):
+                return self.wrap_bool(value)
         if a.is_float() or b.is_float():
-            return self.derived((op, self.real(), other.real()), value, other)
+            return rounding.compared(op, self, other, value)
         return self.derived(self.trail.compare(op, a.integer(), b.integer()), value, other)
 
     return method
@@ -117,6 +114,8 @@ class Node(_SymNode):  # type: ignore[misc]
         self.fx_node = None
         self.shifted: tuple[Node, int] | None = None
         """`(n, k)` when this number was computed as `n >> k`."""
+        self.is_quotient_of_logs = False
+        """Whether this `log2` was computed as `log(n) / log(2)`, which is less accurate."""
 
     def derived(self, tree: Expr, value: Any, other: Node | None = None) -> Node:
         unknown = [node for node in (self, other) if node is not None and node.constant is None]
@@ -125,6 +124,10 @@ class Node(_SymNode):  # type: ignore[misc]
         if unknown[0].trail is not unknown[-1].trail:
             raise Unsupported("a size kept from an earlier call")
         return Node(unknown[0].trail, tree, value)
+
+    def integer_for(self, expr: Expr) -> Node:
+        """Another number of the same run."""
+        return Node(self.trail, expr, evaluate(expr, self.trail.point))
 
     def wrapped(self) -> Any:
         if self.constant is not None:
@@ -264,7 +267,9 @@ class Node(_SymNode):  # type: ignore[misc]
             sign = 1 if self.gt(other).bool_() else -1 if self.lt(other).bool_() else 0
             return self.wrap_float(sign * math.inf)
         if isinstance(self.tree, tuple) and self.tree[0] == "log" and other.constant == math.log(2):
-            return self.derived(("log2", self.tree[1]), self.hint / other.hint)
+            logarithm = self.derived(("log2", self.tree[1]), self.hint / other.hint)
+            logarithm.is_quotient_of_logs = True
+            return logarithm
         return self.derived(("/", self.real(), other.real()), self.hint / other.hint, other)
 
     float_truediv = int_truediv = truediv
@@ -326,11 +331,6 @@ class Node(_SymNode):  # type: ignore[misc]
         return self._rounded("ceil")
 
     def trunc(self) -> Node:
-        match self.tree:
-            case ("sqrt", _) | ("log2", ("real", _)):
-                return self.floor()
-            case ("/", top, bottom) if (a := self._operand(top)).is_int() and (b := self._operand(bottom)).is_int():
-                return self.floor() if a.mul(b).ge(self.wrap_int(0)).bool_() else self.ceil()
         return self._rounded("trunc")
 
     sym_int = trunc
@@ -348,20 +348,7 @@ class Node(_SymNode):  # type: ignore[misc]
         return Node(self.trail, tree, float(value))
 
     def _rounded(self, op: Any) -> Node:
-        """Stays within integers where it can, since a guard on a rounded real is hard to solve."""
-        if not self.is_float():
-            return self
-        one = self.wrap_int(1)
-        match self.tree:
-            case ("real", _):
-                return self._operand(self.tree)
-            case ("/", top, bottom) if op != "trunc":
-                a, b = self._operand(top), self._operand(bottom)
-                if a.is_int() and b.is_int() and b.gt(self.wrap_int(0)).bool_():
-                    return (a.add(b).sub(one) if op == "ceil" else a).floordiv(b)
-            case ("log2", inner) if (n := self._operand(inner)).is_int():
-                return self.wrap_int(n.sub(one).bit_length() if op == "ceil" else n.bit_length() - 1)
-        return self.derived((op, self.tree), getattr(math, op)(self.hint))
+        return rounding.rounded(op, self) if self.is_float() else self
 
     def round(self, ndigits: int | None = None) -> Node:
         if ndigits is None and (whole := self._operand()).is_int():
