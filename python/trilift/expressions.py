@@ -123,6 +123,10 @@ def show(expr: Expr) -> str:
     return f" {op} ".join(f"({show(part)})" if isinstance(part, tuple) else show(part) for part in operands)
 
 
+def describe_point(point: Point) -> str:
+    return ", ".join(f"{name}={value}" for name, value in point.items())
+
+
 def syntax_tree(text: str) -> ast.expr:
     if len(text) > MAX_TEXT:
         raise UsageError(f"it is longer than {MAX_TEXT} characters")

@@ -49,6 +49,8 @@ class Subject:
     objects: Objects | None = None
     generalise: bool = True
     """Whether the sizes of example tensors become symbols."""
+    audit: bool = True
+    """False leaves out the check against real runs, so that a test sees capture's own answer."""
 
     @property
     def is_saved(self) -> bool:

@@ -157,6 +157,8 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
         report["example"] = {key: example[key] for key in ("arguments", "sizes", "fixed")}
         _require_in_domain(example["sizes"], report)
     analysed = source.get("capture")
+    if analysed and isinstance(audit := analysed.get("audit"), dict):
+        report["audit"] = {key: audit.get(key) for key in ("calls", "with_values")}
     if analysed and command == "lift":
         analysed = analysed | {"reference": None}
     return Outcome(report, answer["text"], answer.get("html"), analysed)

@@ -27,6 +27,8 @@ struct Request {
   double seconds = kDefaultSeconds;
   bool html = false;
   std::vector<std::string> notes;
+  std::vector<std::string> audit_notes;  ///< What the audit left out, which matters only beside a proof.
+  std::vector<std::string> warnings;
   std::map<std::string, std::string> sources;
 };
 
@@ -80,6 +82,10 @@ Request read_options(const json& given, Command command) {
 
 std::string render(const program::Capture& capture, report::Report report, const Request& request) {
   report.notes.insert(report.notes.begin(), request.notes.begin(), request.notes.end());
+  if (report.verdict == report::Verdict::Proved) {
+    report.notes.insert(report.notes.end(), request.audit_notes.begin(), request.audit_notes.end());
+  }
+  report.warnings.insert(report.warnings.end(), request.warnings.begin(), request.warnings.end());
   report.sources = request.sources;
   const json html = request.html ? json(report::render_html(capture, report, request.options.semantics)) : json();
   return R"({"report":)" + report::render_json(capture, report, request.style) + R"(,"text":)" +
@@ -90,6 +96,11 @@ std::string answer_analysis(const json& message, Command command, Supervisor& su
   const auto start = std::chrono::steady_clock::now();
   Request request = read_options(message.value("options", json::object()), command);
   request.sources = message.value(json::json_pointer("/capture/sources"), request.sources);
+  request.warnings = message.value(json::json_pointer("/capture/warnings"), request.warnings);
+  if (message.contains("capture")) {
+    const std::vector<std::string> unaudited = {"this capture was never audited against real runs: capture it again"};
+    request.audit_notes = message.value(json::json_pointer("/capture/audit/notes"), unaudited);
+  }
   program::Capture capture;
   Request brief = request;
   brief.html = false;

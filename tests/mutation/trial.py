@@ -47,7 +47,7 @@ def constants(path):
 def capture(path, header):
     from trilift.capture.session import capture_subject
 
-    subject = Subject(f"{path}:op", tuple(header["ARGS"]), f"{path}:reference", tuple(header["ASSUME"]))
+    subject = Subject(f"{path}:op", tuple(header["ARGS"]), f"{path}:reference", tuple(header["ASSUME"]), audit=False)
     try:
         return forked(lambda scratch: capture_subject(subject, Deadline(SECONDS), scratch)[0], f"capturing {path}")
     except UsageError as error:

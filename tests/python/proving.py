@@ -1,6 +1,7 @@
-"""Asks the engine for the verifier's own answer, without the run on numbers that could hide an unsound rule."""
+"""Asks the engine for the verifier's own answer, with no audit or run on numbers to hide an unsound rule."""
 
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import trilift.capture.session  # noqa: F401  Each capture forks from here, with PyTorch already imported.
@@ -16,7 +17,7 @@ _SECONDS = 600
 def check(subject, engine_seconds=_SECONDS):
     deadline = Deadline(_SECONDS)
     options = {"cross_check": False, "hints": False, "timeout": engine_seconds}
-    request = {"command": "check", "capture": capture(subject, deadline)[0], "options": options}
+    request = {"command": "check", "capture": capture(replace(subject, audit=False), deadline)[0], "options": options}
     with Engine(deadline) as engine:
         return engine.ask(request, "looking for a proof")["report"]
 

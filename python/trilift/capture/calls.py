@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,7 @@ from trilift.capture.pytorch.functions import Functions
 from trilift.capture.pytorch.results import allocate, tensors_in
 from trilift.capture.recording import DTYPES, Recording
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
+from trilift.capture.state import LastingState, Memory, first_change
 from trilift.capture.subject.loading import Operator
 from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.keys import restore_tables, tables_changed
@@ -42,6 +44,9 @@ class Ending:
     """For each returned value, the tensor if it has a gradient."""
     error: Exception | None = None
     unsupported: str | None = None
+    left: Memory = field(default_factory=Memory)
+    changing: str | None = None
+    """Something that one more call still changes, as a counter does and a cache does not."""
 
     @property
     def is_ok(self) -> bool:
@@ -57,6 +62,9 @@ class Ending:
         if not (self.is_ok and isinstance(self.run, SymbolicRun)):
             return None
         return {"buffers": self.run.recording.buffers, "steps": self.run.recording.steps, "outputs": self.outputs}
+
+    def does_as(self, other: Ending) -> bool:
+        return self.raises_as(other) or (self.is_ok and other.is_ok and self.work() == other.work())
 
     def raises_as(self, other: Ending) -> bool:
         if self.error is None or other.error is None:
@@ -86,7 +94,14 @@ class Callee:
         if self.side == "target":
             silence()
 
-    def call_symbolic(self, point: Point, exact: bool, keep_layout: bool = True) -> Ending:
+    @functools.cached_property
+    def state(self) -> LastingState:
+        state = LastingState(self.operator.function)
+        state.watch([self.operator.where.file])
+        return state
+
+    def call_symbolic(self, point: Point, exact: bool, keep_layout: bool = True, after: Memory | None = None) -> Ending:
+        """A first call, or one that finds what an earlier call has left. Either leaves nothing behind."""
         trail = Trail(self.domain, point, exact, keep_layout)
 
         def number(expr: Expr) -> Any:
@@ -97,28 +112,38 @@ class Callee:
             )
 
         def call() -> Ending:
-            run = SymbolicRun(self.side, trail=trail, recording=Recording(trail, self.operator.where))
+            recording = Recording(trail, self.operator.where)
+            run = SymbolicRun(self.side, trail=trail, recording=recording, state=self.state)
             with symbolic_builtins():
                 return self._call_operator(run, SymbolicDispatch, number)
 
+        if after:
+            self.state.load(after)
+        ticks = self.state.snapshot()
         ending = call()
-        if ending.is_ok and tables_changed():
-            # A wrapper that caches under a size must do the same work when it finds its entry.
-            decisions = list(trail.decisions)
+        left = ending.left = self.state.changes()
+        ticked = {name: tick for name, tick in self.state.snapshot().items() if ticks.get(name, tick) != tick}
+        self.state.has_changed |= bool(ticked) and not tables_changed()
+        self.state.watch(event.where.file for event in ending.run.outline.events)
+        if not after and not ending.unsupported and (left or ticked or tables_changed()):
+            # A wrapper that remembers something must do the same work when it finds it, and remember no more.
+            decisions, ticks = list(trail.decisions), self.state.snapshot()
             again = call()
-            trail.decisions = decisions
-            if again.work() != ending.work():
-                ending.unsupported = again.reason() or "a wrapper whose second call at a size differs from its first"
+            trail.decisions, left = decisions, self.state.changes()
+            ending.changing = first_change(ending.left.fingerprints(), left.fingerprints())
+            ending.changing = ending.changing or first_change(ticks, self.state.snapshot())
+            if not again.does_as(ending):
+                ending.unsupported = again.unsupported or "a wrapper whose second call at a size differs from its first"
+        self.state.undo(left)
         restore_tables()
-        if ending.error is None:
-            for pin, guard in trail.printed:
-                trail.pins.append(pin)
-                trail.guard(guard)
+        trail.is_over = True
         return ending
 
     def call_concrete(self, point: Point, decisions: Sequence[Expr], compiles: bool = False) -> Ending:
         run = ConcreteRun(self.side, decisions=[evaluate(d, point) for d in decisions], compiles=compiles)
+        state = self.state
         ending = self._call_operator(run, ConcreteDispatch, lambda expr: evaluate(expr, point))
+        state.undo(state.changes())
         restore_tables()
         return ending
 
@@ -134,7 +159,7 @@ class Callee:
                     values = self._values(run, tensors, number)
                     with functions:
                         returned = _applied(self.operator.function, values, self.specs)
-                    self._finish(ending, _flattened(returned), tensors, functions)
+                    self._finish(ending, list(_flattened(returned)), tensors, functions)
                 run.doubts.access(tensors.values())
                 for name, tensor in tensors.items():
                     if _place(tensor) != places[name]:
@@ -172,11 +197,15 @@ class Callee:
                 values[name] = _given(run, argument, tensors[name]) if name in tensors else number(argument["value"])
         return values
 
-    def _finish(self, ending: Ending, returned: list[Any], tensors: dict[str, Any], functions: Functions) -> None:
-        run = ending.run
+    def _finish(
+        self, ending: Ending, placed: list[tuple[str | None, Any]], tensors: dict[str, Any], functions: Functions
+    ) -> None:
+        run, returned = ending.run, [value for _, value in placed]
         run.outline.note("return", returned)
         run.doubts.access(tensors_in(returned))
-        ending.differentiable = [value if value is not None and value.requires_grad else None for value in returned]
+        # Each operator may fill its dictionaries in another order, and both must get the same incoming gradients.
+        by_key = sorted(placed, key=lambda pair: pair[0] or "")
+        ending.differentiable = [value if value is not None and value.requires_grad else None for _, value in by_key]
         leaves = {a["name"]: tensors[a["name"]] for a in self.domain.arguments if a.get("grad")}
         gradients: Sequence[torch.Tensor] = []
         roots = self._roots(ending, tensors) if leaves else None
@@ -196,6 +225,8 @@ class Callee:
                 returned = _as_returned(run.recording, returned, copies, start, end)
         if isinstance(run, SymbolicRun):
             ending.outputs = [{"view": None if value is None else run.recording.view(value)} for value in returned]
+            for output, (place, _) in zip(ending.outputs, placed, strict=True):
+                output |= {"place": place} if place else {}
             for name, gradient in zip(leaves, gradients, strict=False):
                 ending.outputs.append({"view": run.recording.view(gradient), "gradient_of": name})
 
@@ -271,14 +302,25 @@ def _as_returned(recording: Recording, returned: list[Any], copies: list[Any], s
     return returned
 
 
-def _flattened(returned: Any) -> list[Any]:
-    if isinstance(returned, tuple | list | dict):
-        parts = returned.values() if isinstance(returned, dict) else returned
-        return [leaf for part in parts for leaf in _flattened(part)]
+def _flattened(returned: Any, place: str = "", is_named: bool = False) -> Iterator[tuple[str | None, Any]]:
+    """Each returned tensor, with its place, such as `['mean']`, if that is in a dictionary."""
+    if isinstance(returned, Mapping):
+        for key, part in returned.items():
+            if not isinstance(key, str | int):
+                raise Unsupported(f"a returned dictionary with a {type(key).__name__} for a key")
+            yield from _flattened(part, f"{place}[{key!r}]", is_named=True)
+    elif isinstance(returned, tuple | list):
+        for position, part in enumerate(returned):
+            yield from _flattened(part, f"{place}[{position}]", is_named)
+    else:
+        yield place if is_named else None, _as_tensor(returned)
+
+
+def _as_tensor(returned: Any) -> torch.Tensor | None:
     if isinstance(returned, (int, float, *SYMBOLIC)):
-        return [torch.full((), returned, device="meta")]  # type: ignore[arg-type]
+        return torch.full((), returned, device="meta")  # type: ignore[arg-type]
     if isinstance(returned, torch.Tensor):
-        return [returned if returned.is_meta else returned.clone()]
+        return returned if returned.is_meta else returned.clone()
     if returned is None:
-        return [None]
+        return None
     raise Unsupported(f"a returned {type(returned).__name__}, which is not a tensor")

@@ -6,9 +6,11 @@ import collections
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 from trilift.capture.calls import Callee
+from trilift.capture.landmarks import landmarks
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Recorder, Regime
 from trilift.capture.symbolic import arithmetic
@@ -29,6 +31,14 @@ _RESERVE = 0.35
 
 def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
     recorder = Recorder(callee, points)
+    regimes = _covering(callee, recorder, points, deadline)
+    if stale := recorder.stale_state():
+        # The regimes still say what a first call does, so a fault in one of them is a real one.
+        regimes.append(Regime([], "unknown", {}, stale))
+    return regimes
+
+
+def _covering(callee: Callee, recorder: Recorder, points: Points, deadline: Deadline) -> list[Regime]:
     regimes: list[Regime] = []
     covered: list[list[Expr]] = []
     nearby: collections.deque[Point] = collections.deque()
@@ -38,6 +48,9 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
         """The regimes, and one more for all that they leave, which lowers the verdict."""
         outside = [arithmetic.negation(arithmetic.conjunction(guard)) for guard in covered]
         return [*_joined(regimes, points), Regime(outside, status, {}, reason)]
+
+    def is_late() -> bool:
+        return deadline.remaining() < _RESERVE * deadline.seconds
 
     while True:
         try:
@@ -51,13 +64,14 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
             return with_rest(failures[0].status, str(failures[0].reason))
         if len(regimes) >= MAX_REGIMES:
             return with_rest("unknown", f"the wrapper has more than {MAX_REGIMES} regimes; {_ADVICE}")
-        if regimes and deadline.remaining() < _RESERVE * deadline.seconds:
+        if regimes and is_late():
             return with_rest("unknown", f"time ran out after {len(regimes)} regimes; {_ADVICE}")
         if any(holds(guard, point) for guard in covered):
             return with_rest("unknown", "a branch of the wrapper depends on how floats are rounded")
 
         regime = recorder.regime_at(point)
         regimes.append(regime)
+        points.visited.append(regime.sample)
         absorb(covered, regime.guard)
         nearby.extend(points.neighbours(regime.sample, regime.guard))
         callee.hush()
@@ -71,7 +85,19 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
             ):
                 advice = f"bound it, as in --assume '{show(pin.expr)} <= 64', or give it a fixed value"
                 reason = f"each value of {show(pin.expr)} needs its own proof, as {pin.cause}{pin.where.suffix()}"
+                for point in _at_landmarks(pin, regime.sample, callee, points):
+                    if not any(holds(guard, point) for guard in covered) and not is_late():
+                        regimes.append(recorder.regime_at(point))
+                        absorb(covered, regimes[-1].guard)
                 return with_rest("unknown", f"{reason}; {advice}")
+
+
+def _at_landmarks(pin: Pin, sample: Point, callee: Callee, points: Points) -> Iterator[Point]:
+    """Where there can be no proof for all values, a fault may still be found at one that the code names."""
+    sizes = list(filter(points.is_size, symbols_of(pin.expr)))
+    for value, name in itertools.product(landmarks(callee.state, callee.operator.where.file), sizes):
+        if points.admits(point := points.moved(sample, dict.fromkeys(sizes, 1) | {name: value})):
+            yield point
 
 
 def _uncovered(candidates: collections.deque[Point], covered: list[list[Expr]]) -> Point | None:

@@ -7,6 +7,7 @@ import os
 import sys
 import sysconfig
 import traceback
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import FrameType
 from typing import Any, TypeVar
@@ -21,6 +22,7 @@ _OUTERMOST = "_call_operator"
 _INTERACTIVE = ("<ipython-input-", "<python-input-", "<stdin>", "<doctest ")
 _STANDARD_LIBRARY = sysconfig.get_paths()["stdlib"] + os.sep
 _SITE_PACKAGES = os.path.dirname(os.path.dirname(torch.__file__))
+_TRILIFT = os.path.join(os.path.dirname(trilift.__file__), "")
 _FRAMEWORKS = (
     *(os.path.dirname(str(module.__file__)) + os.sep for module in (torch, triton, trilift)),
     *(os.path.join(_SITE_PACKAGES, name, "") for name in ("torchgen", "sympy", "mpmath", "numpy", "_pytest")),
@@ -76,14 +78,21 @@ def users_scopes() -> list[dict[str, Any]]:
     ]
 
 
-def users_frame() -> FrameType | None:
-    """The innermost frame of the user's code within the current run."""
+def is_ours(file: str) -> bool:
+    return file.startswith(_TRILIFT)
+
+
+def users_frames() -> Iterator[FrameType]:
+    """The frames of the user's code within the current run, from the innermost."""
     frame: FrameType | None = sys._getframe(1)
-    while frame and frame.f_code.co_name != _OUTERMOST:
+    while frame and not (frame.f_code.co_name == _OUTERMOST and is_ours(frame.f_code.co_filename)):
         if is_users(frame.f_code.co_filename):
-            return frame
+            yield frame
         frame = frame.f_back
-    return None
+
+
+def users_frame() -> FrameType | None:
+    return next(users_frames(), None)
 
 
 def here() -> Location:

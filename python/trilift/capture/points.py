@@ -21,6 +21,8 @@ class Points:
     def __init__(self, domain: Domain, engine: Engine) -> None:
         self._domain = domain
         self._engine = engine
+        self.visited: list[Point] = []
+        """The points at which regimes were recorded."""
         self._seen: list[Point] = []
         self._has_extremes = False
         self._implied: dict[tuple[Expr, ...], bool] = {}

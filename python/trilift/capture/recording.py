@@ -56,6 +56,8 @@ class Recording:
     def add_buffer(self, tensor: torch.Tensor, size: Any, argument: str | None = None) -> None:
         # The tensor is kept so that no later storage gets the same address.
         self._storages[storage_of(tensor)] = len(self.buffers), tensor
+        if argument is None:
+            self._trail.allocations.append((self.expr(size), len(self._trail.guards)))
         self.buffers.append(
             {"dtype": dtype_name(tensor.dtype), "size": self.expr(size), "argument": argument, **self._place()}
         )

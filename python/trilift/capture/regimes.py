@@ -1,28 +1,30 @@
-"""One regime: a symbolic run at a point, audited against concrete runs."""
+"""One regime: a symbolic run at a point, compared with runs on plain integers."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import triton.language as tl
 
 from trilift.capture.blame import Blame, blame
+from trilift.capture.caches import Use, stale_table
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.kernel.trials import unsettled_trials
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
-from trilift.capture.state import LastingState, first_change
+from trilift.capture.state import Memory
 from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.guards import tightened, without_consequences
 from trilift.capture.symbolic.trail import Pin
 from trilift.domain import Json
-from trilift.expressions import Expr, Point, holds, symbols_of
+from trilift.expressions import Expr, Point, describe_point, holds, symbols_of
 
 # A bound this large comes from an integer's type, and the limit on the target's allocations may imply it.
 _LARGE = 2**24
+_MOST_LATER_CALLS = 1024
 
 
 @dataclass
@@ -39,10 +41,6 @@ class Regime:
     may_be_our_error: bool = False
 
 
-def describe_point(point: Point) -> str:
-    return ", ".join(f"{name}={value}" for name, value in point.items())
-
-
 class Recorder:
     """Records the regimes of one operator."""
 
@@ -51,8 +49,7 @@ class Recorder:
         self._points = points
         # A plain PyTorch reference means the same in any layout, until it is seen to look at one.
         self._keep_layout = callee.side == "target"
-        self._state = LastingState(callee.operator.function)
-        self._settled: dict[str, Hashable] = {}
+        self._firsts: list[tuple[Regime, Ending]] = []
 
     def regime_at(self, point: Point) -> Regime:
         ending, objection = self._attempt(point, exact=False)
@@ -65,8 +62,8 @@ class Recorder:
             regime.status, regime.reason = "unsupported", ending.unsupported
         elif objection:
             regime.status, regime.reason = objection
-        elif changing := self._changing_state(ending):
-            regime.status, regime.reason = "unknown", f"each call changes {changing}, so a later one may differ"
+        elif ending.changing:
+            regime.status, regime.reason = "unknown", f"each call changes {ending.changing}, so a later one may differ"
         elif not ending.error and (doubt := unsettled_trials(run, ending.outputs)):
             regime.status, regime.reason = "unknown", doubt
         elif ending.error:
@@ -75,10 +72,12 @@ class Recorder:
             regime.may_be_our_error = concrete.error is None or blame(concrete.error) is not Blame.REAL
             regime.guard = self._unbounded(ending) + self._exceptions(ending)
         else:
-            regime.guard += self._exceptions(ending)
+            implied = self._beyond_the_limit(run)
+            regime.guard = [guard for guard in regime.guard if guard not in implied] + self._exceptions(ending)
             regime.run = ending.work()
             regime.configs, regime.tuning = run.configs, run.tuning
         regime.guard = self._pruned(regime.guard, run)
+        self._firsts += [(regime, ending)] if regime.status in ("ok", "raises") else []
         return regime
 
     def _attempt(self, point: Point, exact: bool) -> tuple[Ending, tuple[str, str] | None]:
@@ -108,17 +107,40 @@ class Recorder:
         where = f"{event.name}{event.where.suffix()}"
         return "unknown", f"at {describe_point(point)}, symbolic and concrete sizes behave differently in {where}"
 
-    def _changing_state(self, ending: Ending) -> str | None:
-        """Something that one more call at the same point still changes, as a counter does and a cache does not."""
-        self._state.watch([self._callee.operator.where.file, *(e.where.file for e in ending.run.outline.events)])
-        before = self._state.snapshot()
-        if before == self._settled:
-            return None
-        self._concrete(ending, _symbolic(ending).trail.point)
-        after = self._state.snapshot()
-        change = first_change(before, after)
-        self._settled = {} if change else after
-        return change
+    def stale_state(self) -> str | None:
+        """Why a call may go wrong after one with other sizes. Each regime so far was recorded as a first call.
+
+        So each is run again after each other one that leaves something behind, and must do just the same.
+        """
+        uses = [
+            Use(regime.guard, ending.left.entries, _symbolic(ending).trail.lookups) for regime, ending in self._firsts
+        ]
+        if table := stale_table(uses, self._points):
+            return f"{table} may give one call what another has stored: its key does not determine its value"
+        memories = {repr(ending.left.prints): ending.left for _, ending in self._firsts if ending.left.prints}
+        pairs = [
+            (regime, ending, memory)
+            for (regime, ending), memory in itertools.product(self._firsts, memories.values())
+            if memory.prints != ending.left.prints
+        ]
+        for count, (regime, ending, memory) in enumerate(pairs):
+            name = next(iter(memory.prints))[0]
+            if count == _MOST_LATER_CALLS:
+                return f"calls leave too many different things in {name} to try each"
+            if not self._is_unmoved(regime, ending, memory):
+                return f"a call at {describe_point(regime.sample)} depends on what another has left in {name}"
+        return None
+
+    def _is_unmoved(self, regime: Regime, first: Ending, memory: Memory) -> bool:
+        trail = _symbolic(first).trail
+        later = self._callee.call_symbolic(trail.point, trail.exact, trail.keep_layout, after=memory)
+        known = (*memory.prints.items(), *first.left.prints.items())
+        new_guards = (guard for guard in _symbolic(later).trail.guards if guard not in trail.guards)
+        return (
+            later.does_as(first)
+            and all(change in known for change in later.left.prints.items())
+            and all(self._points.is_implied(guard, regime.guard) for guard in new_guards)
+        )
 
     def _exceptions(self, ending: Ending) -> list[Expr]:
         """Conditions that cut out of the regime the corners in which a concrete run does something else."""
@@ -191,20 +213,27 @@ class Recorder:
                 return wider if self._objection(ending, far) is None else list(trail.guards)
         return list(trail.guards)
 
+    def _beyond_the_limit(self, run: SymbolicRun) -> set[Expr]:
+        """The guards that fail only where an allocation has already passed the limit on elements.
+
+        An allocation that comes after the guard does not count: the other branch need not make it.
+        """
+        if self._callee.side != "target" or not run.launches:
+            return set()
+        limit = self._callee.domain.max_elements
+        implied: set[Expr] = set()
+        for position, condition in enumerate(run.trail.guards):
+            match condition:
+                case ("<=", _, int() as bound) if bound >= _LARGE:
+                    sizes = dict.fromkeys(size for size, guards in run.trail.allocations if guards <= position)
+                    within = [("<=", size, limit) for size in sizes if not isinstance(size, int)]
+                    implied |= {condition} if self._points.is_implied(condition, within) else set()
+        return implied
+
     def _pruned(self, guard: list[Expr], run: SymbolicRun) -> list[Expr]:
         """Without the conditions that hold on the whole domain."""
-        limit = self._callee.domain.max_elements
-        own = [buffer["size"] for buffer in run.recording.buffers if buffer["argument"] is None]
-        sizes = dict.fromkeys(own if self._callee.side == "target" else [])
-        within = [("<=", size, limit) for size in sizes if not isinstance(size, int)]
-
-        def is_needed(condition: Expr) -> bool:
-            match condition:
-                case ("<=", _, int() as bound) if bound >= _LARGE and run.launches:
-                    return not self._points.is_implied(condition, within)
-            return not self._points.is_implied(condition, [])
-
-        return list(filter(is_needed, without_consequences(tightened(guard), run.trail.ranges)))
+        rest = without_consequences(tightened(guard), run.trail.ranges)
+        return [condition for condition in rest if not self._points.is_implied(condition, [])]
 
 
 def _symbolic(ending: Ending) -> SymbolicRun:

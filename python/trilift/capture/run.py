@@ -14,6 +14,7 @@ from trilift.capture.outline import Outline
 from trilift.capture.pytorch.devices import Place, require_reachable
 from trilift.capture.pytorch.doubts import LayoutDoubts
 from trilift.capture.recording import Recording
+from trilift.capture.state import LastingState
 from trilift.capture.symbolic.trail import Trail
 from trilift.domain import Json
 
@@ -94,6 +95,7 @@ class Run:
 class SymbolicRun(Run):
     trail: Trail
     recording: Recording
+    state: LastingState
     configs: dict[str, Any] = field(default_factory=dict)
     tuning: bool = False
     repeated: list[tuple[str, Json, set[int]]] = field(default_factory=list)

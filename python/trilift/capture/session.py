@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import importlib
 import linecache
 import os
@@ -9,22 +11,27 @@ import re
 import time
 from collections.abc import Callable, Sequence
 
+from trilift.capture.audit.auditor import Leads, audited
+from trilift.capture.audit.real_call import Side
 from trilift.capture.calls import Callee
 from trilift.capture.cover import paired, walk
 from trilift.capture.kernel.compile import Kernel
+from trilift.capture.landmarks import landmarks
+from trilift.capture.outputs import Outputs, UnpairedError
 from trilift.capture.patches import device, early_launches, installing
 from trilift.capture.patches.preparing import prepare
 from trilift.capture.points import Points, UndecidedError
-from trilift.capture.regimes import Regime, describe_point
+from trilift.capture.regimes import Regime
 from trilift.capture.run import SymbolicRun
 from trilift.capture.subject.examples import generalised
 from trilift.capture.subject.loading import Operator, load
 from trilift.capture.subject.plan import Plan, declare_cotangents, plan_for
 from trilift.capture.upstream import version_warnings
 from trilift.deadline import Deadline
-from trilift.domain import Domain, Json
+from trilift.domain import Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
+from trilift.expressions import describe_point
 from trilift.isolation import isolated
 from trilift.job import Subject
 from trilift.memory import cap_memory
@@ -48,11 +55,19 @@ def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple
     cap_memory(os.getpid())
     start = time.monotonic()
     # This process stays as the import left it, with none of the stand-ins that a symbolic run needs.
-    capture = isolated(lambda own: _symbolic(plan, subject, deadline, own), deadline, f"running {subject.target}")
+    capture, leads = isolated(
+        functools.partial(_symbolic, plan, subject, deadline), deadline, f"running {subject.target}"
+    )
+    if subject.audit:
+        sides = [Side("target", plan.target.function, plan.specs)]
+        if plan.reference:
+            sides.append(Side("reference", plan.reference.function, plan.specs, plan.pristine.restored))
+        capture = audited(capture, sides, Leads(**leads), deadline, scratch)
     return capture, time.monotonic() - start
 
 
-def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> Json:
+def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, Json]:
+    """The capture, and the leads for its audit."""
     stand_in = installing.install(scratch)
     plan = generalised(plan, subject)
     target, reference, callees = plan.target, plan.reference, plan.callees()
@@ -66,7 +81,7 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
         raise UsageError(f"wherever {target.name} runs, the reference raises: {pairs[0][0].reason}")
 
     kernels: dict[Kernel, int] = {}
-    names = _OutputNames(target, domain)
+    outputs = Outputs(target, domain)
     notes = plan.state.notes + [note for pair in pairs for regime in pair if regime for note in regime.notes]
     notes += [
         f"the kernel launched at import{where.suffix()} changes no later call" for where in early_launches.skipped[:1]
@@ -80,10 +95,13 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
         **domain.to_json(),
         "notes": list(dict.fromkeys([device.NOTE, *notes] if stand_in.consulted else notes)),
         "warnings": version_warnings(),
-        "regimes": [_regime_json(*pair, points, kernels, names) for pair in pairs],
+        "regimes": [_regime_json(*pair, points, kernels, outputs) for pair in pairs],
         "kernels": [{"name": kernel.name, "ir": kernel.text} for kernel in kernels],
     }
-    return capture | {"sources": _unsaved_sources(capture)}
+    found = (number for callee in callees[::-1] for number in landmarks(callee.state, callee.operator.where.file))
+    visited = list(map(points.completed, points.visited))
+    leads = Leads(list(dict.fromkeys(found)), visited, any(callee.state.has_changed for callee in callees))
+    return capture | {"sources": _unsaved_sources(capture)}, dataclasses.asdict(leads)
 
 
 def _complete_domain(subject: Subject, callees: Sequence[Callee], points: Points) -> None:
@@ -154,48 +172,32 @@ def _unsaved_sources(capture: Json) -> dict[str, str]:
     return {file: "".join(lines) for file, lines in unsaved.items() if file in mentions}
 
 
-class _OutputNames:
-    """The same names in every regime, and for the reference: never that of an argument or a symbol."""
-
-    def __init__(self, target: Operator, domain: Domain) -> None:
-        self._returned = target.returned_names()
-        self._taken = {*domain.symbols, *(argument["name"] for argument in domain.arguments)}
-
-    def applied(self, outputs: list[Json]) -> list[Json]:
-        count = sum("gradient_of" not in output for output in outputs)
-        taken, named = set(self._taken), []
-        for position, output in enumerate(outputs):
-            if "gradient_of" in output:
-                name = f"grad_{output['gradient_of']}"
-            else:
-                own = self._returned[position] if len(self._returned) == count else None
-                suffix = "" if count == 1 else str(position)
-                name = next((name for name in (own, f"y{suffix}") if name and name not in taken), f"out{suffix}")
-            while name in taken:
-                name += "_"
-            taken.add(name)
-            named.append({"name": name, **output})
-        return named
-
-
 def _regime_json(
-    regime: Regime, reference: Regime | None, points: Points, kernels: dict[Kernel, int], names: _OutputNames
+    regime: Regime, reference: Regime | None, points: Points, kernels: dict[Kernel, int], outputs: Outputs
 ) -> Json:
-    def run_json(run: Json) -> Json:
+    def run_json(run: Json | None, named: list[Json] | None) -> Json | None:
+        if run is None or named is None:
+            return None
         steps = [
             step | {"kernel": kernels.setdefault(step["kernel"], len(kernels))} if "kernel" in step else step
             for step in run["steps"]
         ]
-        return {"buffers": run["buffers"], "steps": steps, "outputs": names.applied(run["outputs"])}
+        return {"buffers": run["buffers"], "steps": steps, "outputs": named}
 
+    status, reason, theirs = regime.status, regime.reason, reference.run if reference else None
+    named: tuple[list[Json] | None, list[Json] | None] = None, None
+    try:
+        named = outputs.paired(regime.run["outputs"], theirs["outputs"] if theirs else None) if regime.run else named
+    except UnpairedError as error:
+        status, reason = "unsupported", str(error)
     configs = regime.configs | {f"reference {k}": v for k, v in (reference.configs if reference else {}).items()}
     return {
         "guard": regime.guard,
-        "status": regime.status,
-        "reason": regime.reason,
+        "status": status,
+        "reason": reason,
         "sample": points.completed(regime.sample) if regime.sample else {},
         "config": (next(iter(configs.values())) if len(configs) == 1 else configs) or None,
         "tuning": regime.tuning or bool(reference and reference.tuning),
-        "target": run_json(regime.run) if regime.run else None,
-        "reference": run_json(reference.run) if regime.run and reference and reference.run else None,
+        "target": run_json(regime.run, named[0]),
+        "reference": run_json(theirs, named[1]),
     }

@@ -92,6 +92,7 @@ TABLE = [
     *_rows(
         Use.PRIVATE,
         ("torch.fx.experimental.sym_node", "SymNode", "the base of our symbolic numbers"),
+        ("torch", "_check_with", "a message that it asks for is only raised"),
         ("torch.utils._sympy.value_ranges", "ValueRanges", "PyTorch's shape functions ask for a number's range"),
     ),
     # PyTorch's operators.
@@ -167,6 +168,14 @@ TABLE = [
             "the types of a launch's arguments",
         ),
     ),
+    # The audit's real runs.
+    *_rows(
+        Use.REPLACED,
+        ("triton", "compile", "compiling stops at Triton IR"),
+        ("triton.compiler", "compile", "compiling stops at Triton IR"),
+        ("triton.runtime.autotuner.Autotuner", "_bench", "there is nothing to time"),
+    ),
+    *_rows(Use.PRIVATE, ("torch.utils._device", "CURRENT_DEVICE _device_constructors", "where a new tensor would be")),
     # Kernel libraries.
     *_rows(Use.REPLACED, ("flag_gems.utils.libentry:LibEntry", "run", "its cache of kernels hashes every size")),
 ]

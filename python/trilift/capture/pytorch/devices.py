@@ -40,6 +40,11 @@ def place_of(tensor: torch.Tensor) -> Place:
         return place or (Place.GPU if tensor.is_meta else _unseen)
 
 
+def made_for_the_host() -> list[tuple[torch.UntypedStorage, bool]]:
+    """The storages that were seen to be made for the host, each with whether it is pinned."""
+    return [(storage, place is Place.PINNED) for storage, place in _places.items() if place is not Place.GPU]
+
+
 def is_on_gpu(tensor: torch.Tensor) -> bool:
     return place_of(tensor) is Place.GPU
 

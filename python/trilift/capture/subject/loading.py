@@ -88,14 +88,14 @@ class Bindings:
     """The functions that some modules and classes hold now."""
 
     def __init__(self, *owners: Any) -> None:
-        self._functions: list[tuple[Any, str, Any]] = []
+        self._functions: list[tuple[Any, dict[str, Any]]] = []
         for owner in owners:
             self.add(owner)
 
     def add(self, owner: Any) -> None:
         scopes = reversed(owner.__mro__[:-1]) if inspect.isclass(owner) else [owner]
         held = {name: value for scope in scopes for name, value in vars(scope).items() if inspect.isroutine(value)}
-        self._functions += [(owner, name, value) for name, value in held.items()]
+        self._functions.append((owner, held))
 
     @contextlib.contextmanager
     def restored(self) -> Iterator[None]:
@@ -103,8 +103,10 @@ class Bindings:
         ours = stand_ins()
         replaced = [
             (owner, name, original, held)
-            for owner, name, original in self._functions
-            if (held := vars(owner).get(name, original)) is not original and held is not ours.get(id(original))
+            for owner, functions in self._functions
+            for current in [vars(owner)]
+            for name, original in functions.items()
+            if (held := current.get(name, original)) is not original and held is not ours.get(id(original))
         ]
         for owner, name, original, _ in replaced:
             setattr(owner, name, original)

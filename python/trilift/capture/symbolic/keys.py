@@ -1,192 +1,134 @@
-"""Symbolic numbers as keys and as text. Either use can hide a branch, so either leaves a guard."""
+"""Symbolic numbers as keys. A lookup that misses is a branch that nobody sees, so a hash must leave its guard.
+
+Where the table is known, the number is compared with each of its keys. Anywhere else it is pinned.
+"""
 
 from __future__ import annotations
 
 import ast
-import dis
+import collections
+import enum
 import functools
-import itertools
-import linecache
-import re
+import numbers
 import sys
-from collections.abc import Iterator, Mapping
-from types import CodeType, FrameType
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from types import FrameType
 from typing import Any
 
-from trilift.capture.frames import here, is_users
+from trilift.capture.frames import is_ours
+from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.symbolic.bits import settled
-from trilift.capture.symbolic.node import SYMBOLIC, expr_of, node_of
-from trilift.capture.symbolic.trail import Pin
-from trilift.expressions import symbols_of
+from trilift.capture.symbolic.node import SYMBOLIC, node_of
+from trilift.capture.symbolic.source import UNKNOWN, Scope, expression_in, is_plain_key
+from trilift.capture.symbolic.text import symbolic_text
 
-_REPORTING = re.compile(
-    r"(.*\.)?(p?print|debug|info|warn(ing)?(_once)?|error|log|std(out|err)\.write|record_function|nvtx\.\w+"
-    r"|_?(check|assert|require|ensure|expect|validate|verify)\w*)"
+__all__ = ["restore_tables", "symbolic_hash", "symbolic_text", "tables_changed"]
+
+_TABLES = (dict, set, frozenset, collections.OrderedDict, collections.defaultdict)
+_READS = (dict.get, dict.__contains__, set.__contains__, frozenset.__contains__)
+_UPDATES = (
+    *(dict.setdefault, dict.pop, set.add, set.discard, set.remove),
+    *(getattr(collections.OrderedDict, name) for name in ("setdefault", "pop", "move_to_end")),
 )
+_MEMOISED = type(functools.cache(int))
+# All symbolic keys collide, so the table itself compares them, and that leaves the guards that tell them apart.
+_SYMBOLIC_KEY = hash("a symbolic key")
 
-_snapshots: dict[int, tuple[Any, Any]] = {}
+_memoised: set[Any] = set()
+
+
+@dataclass(frozen=True)
+class _Access:
+    table: Any
+    updates: bool
 
 
 def symbolic_hash(number: Any) -> int:
-    """Equal to the plain number's hash only if the table in use has that number in a key; then that is guarded."""
+    """The plain number's hash where the table has that number in a key, which is then guarded."""
     if isinstance(plain := settled(number), int):
         return hash(plain)
-    node, frame = node_of(number), sys._getframe(1)
-    if not is_users(frame.f_code.co_filename):
+    node, frame, run = node_of(number), sys._getframe(1), Run.current
+    call = expression_in(frame) if not is_ours(frame.f_code.co_filename) else None
+    scope = Scope.of_frame(frame) if call else None
+    function = scope.value(call.func) if scope and isinstance(call, ast.Call) else None
+    if isinstance(memo := getattr(function, "__func__", function), _MEMOISED):
+        # A miss computes what a hit would have found.
+        _memoised.add(memo)
+    if is_ours(frame.f_code.co_filename) or isinstance(memo, _MEMOISED):
         return hash((id(node.trail), node.tree))
-    tables = list(_tables(frame))
-    if not tables:
-        node.pin("it is hashed")
+
+    access = _access(call, scope) if call and scope else None
+    keys = None if access is None else _numbers_in(access.table)
+    if access is None or keys is None or not isinstance(run, SymbolicRun) or not _may_hold(run, access, frame):
+        node.pin("it is a key of a table that trilift cannot see into")
         return hash(node.hint)
-    for key in {key for table in tables for key in _numbers_in(_original_keys(table))}:
-        if number == key:
-            return hash(key)
-    return hash((id(node.trail), node.tree))
+    run.trail.lookups.append((id(access.table), node.tree))
+    return next((hash(key) for key in keys if number == key), _SYMBOLIC_KEY)
 
 
-def tables_changed() -> bool:
-    return any(
-        table.cache_info().currsize > 0 if original is None else len(table) != len(original)
-        for table, original in _snapshots.values()
-    )
+def _may_hold(run: SymbolicRun, access: _Access, frame: FrameType) -> bool:
+    """A lookup with a plain number cannot be seen, so `64 in {n: ...}` would miss with no guard. A symbolic key is
+    therefore stored only in a table that outlives the call, and that is later shown to be no more than a cache."""
+    run.state.watch([frame.f_code.co_filename])
+    return not access.updates or run.state.holds(access.table)
 
 
-def restore_tables() -> None:
-    """Undo what a run cached under a size, so that every run is a first call."""
-    for table, original in _snapshots.values():
-        if original is None:
-            table.cache_clear()
-        else:
-            table.clear()
-            table.update(original)
+def _access(node: ast.expr, scope: Scope) -> _Access | None:
+    """The one table whose operation hashes a key, if that is what the expression is."""
+    match node:
+        case ast.Compare(_, [ast.In() | ast.NotIn()], [owner]):
+            table, updates = _table(owner, scope), False
+        case ast.Subscript(owner, _, context):
+            table = _table(owner, scope)
+            updates = not isinstance(context, ast.Load) or type(table) is collections.defaultdict
+        case ast.Call(ast.Attribute(owner, name)):
+            table = _table(owner, scope)
+            method = getattr(type(table), name, None)
+            if method not in (*_READS, *_UPDATES):
+                return None
+            updates = method in _UPDATES
+        case _:
+            return None
+    return _Access(table, updates) if type(table) in _TABLES else None
 
 
-def _original_keys(table: Any) -> list[Any]:
-    if hasattr(table, "cache_info"):
-        _snapshots.setdefault(id(table), (table, None))
-        return []
-    return [key for key in table if not _is_symbolic(key)]
+def _table(node: ast.expr, scope: Scope) -> Any:
+    """Of a table that is spelled out, only the keys matter."""
+    if not isinstance(node, ast.Set | ast.Dict):
+        return scope.value(node)
+    keys = [scope.value(key) for key in (node.elts if isinstance(node, ast.Set) else node.keys)]
+    if not all(map(is_plain_key, keys)):
+        return UNKNOWN
+    return set(keys) if isinstance(node, ast.Set) else dict.fromkeys(keys)
 
 
-def _is_symbolic(key: Any) -> bool:
-    return any(map(_is_symbolic, key)) if isinstance(key, tuple) else isinstance(key, SYMBOLIC)
+def _numbers_in(table: Iterable[Any]) -> list[int | float] | None:
+    """The plain numbers in the keys, or None if some key has an equality of its own, which might hold of a number."""
+    found: dict[int | float, None] = {}
+    for part in _parts(table):
+        if isinstance(part, SYMBOLIC):
+            continue
+        if isinstance(part, numbers.Real):
+            found[int(part) if isinstance(part, numbers.Integral) else float(part)] = None
+        elif isinstance(part, numbers.Number) or not (is_plain_key(part) or isinstance(part, enum.Enum)):
+            return None
+    return list(found)
 
 
-def _numbers_in(keys: Any) -> Iterator[int | float]:
+def _parts(keys: Iterable[Any]) -> Iterator[Any]:
     for key in keys:
         if isinstance(key, tuple | frozenset):
-            yield from _numbers_in(key)
-        elif isinstance(key, int | float):
+            yield from _parts(key)
+        else:
             yield key
 
 
-def _tables(frame: FrameType) -> Iterator[Any]:
-    """The sets, dictionaries and cached functions that the current statement names or spells out."""
-    for node in _statement_nodes(frame):
-        if isinstance(node, ast.Set | ast.Dict):
-            keys = node.elts if isinstance(node, ast.Set) else node.keys
-            yield [_value(part, frame) for key in keys if key for part in ast.walk(key)]
-        elif isinstance(node, ast.Name | ast.Attribute):
-            value = _value(node, frame)
-            if isinstance(value, dict | set) and not _is_local(node, frame):
-                _snapshots.setdefault(id(value), (value, value.copy()))
-            if isinstance(value, Mapping | set | frozenset) or hasattr(value, "cache_info"):
-                yield value
+def tables_changed() -> bool:
+    """Whether a memoised function holds results for symbolic numbers."""
+    return any(function.cache_info().currsize > 0 for function in _memoised)
 
 
-def _is_local(node: ast.AST, frame: FrameType) -> bool:
-    return isinstance(node, ast.Name) and node.id in frame.f_code.co_varnames
-
-
-def _value(node: ast.AST, frame: FrameType) -> Any:
-    match node:
-        case ast.Constant(value):
-            return value
-        case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as value)):
-            return -value
-        case ast.Name(name):
-            return frame.f_locals.get(name, frame.f_globals.get(name))
-        case ast.Attribute(owner, name):
-            holder = _value(owner, frame)
-            for scope in (holder, *type(holder).__mro__):
-                if name in getattr(scope, "__dict__", ()):
-                    return vars(scope)[name]
-    return None
-
-
-def symbolic_text(number: Any, specification: str = "") -> str:
-    """The plain number's text. Unless it goes straight into a message, it may select something, and so pins."""
-    node, frame = node_of(number), sys._getframe(1)
-    if is_users(frame.f_code.co_filename) and not _is_reporting(frame):
-        _note_printed(number)
-    return format(node.hint, specification)
-
-
-def _note_printed(number: Any) -> None:
-    trail = node_of(number).trail
-    for name in symbols_of(expr_of(number)):
-        value = trail.point[name]
-        guard = ("==", name, ("float", value) if trail.domain.symbols[name]["sort"] == "real" else value)
-        trail.printed.append((Pin(name, "it is turned into text", here()), guard))
-
-
-def _is_reporting(frame: FrameType) -> bool:
-    """Whether the current statement only makes a message, or keeps one in a variable that serves for nothing else."""
-    statement = _statement(frame)
-    if isinstance(statement, ast.Assign) and isinstance(target := statement.targets[0], ast.Name):
-        is_text = isinstance(statement.value, ast.JoinedStr) and len(statement.targets) == 1
-        return is_text and target.id in frame.f_code.co_varnames and _is_only_reported(frame.f_code, target.id)
-    return _reports(statement)
-
-
-def _reports(statement: ast.stmt | None) -> bool:
-    match statement:
-        case ast.Raise() | ast.Assert():
-            return True
-        case ast.Expr(ast.Call(function)):
-            return bool(_REPORTING.fullmatch(ast.unparse(function)))
-        case ast.With(items):
-            calls = (item.context_expr for item in items)
-            return all(isinstance(call, ast.Call) and _REPORTING.fullmatch(ast.unparse(call.func)) for call in calls)
-    return False
-
-
-@functools.cache
-def _is_only_reported(code: CodeType, name: str) -> bool:
-    reads = (step for step in dis.get_instructions(code) if "LOAD" in step.opname and name in _operands(step))
-    return all(_reports(_statement_at(code, step.offset)) for step in reads)
-
-
-def _operands(step: dis.Instruction) -> tuple[Any, ...]:
-    return step.argval if isinstance(step.argval, tuple) else (step.argval,)
-
-
-def _statement_nodes(frame: FrameType) -> Iterator[ast.AST]:
-    statement = _statement(frame)
-    for part in ast.iter_child_nodes(statement) if statement else ():
-        if not isinstance(part, ast.stmt):
-            yield from ast.walk(part)
-
-
-@functools.cache
-def _statements(file: str) -> list[ast.stmt]:
-    try:
-        return [node for node in ast.walk(ast.parse("".join(linecache.getlines(file)))) if isinstance(node, ast.stmt)]
-    except SyntaxError:
-        return []
-
-
-def _statement(frame: FrameType) -> ast.stmt | None:
-    return _statement_at(frame.f_code, frame.f_lasti)
-
-
-@functools.cache
-def _statement_at(code: CodeType, offset: int) -> ast.stmt | None:
-    """The innermost statement that holds an instruction: `ast.walk` gives outer ones first."""
-    line, _, column, _ = next(itertools.islice(code.co_positions(), offset // 2, None))
-    covering = [
-        node
-        for node in _statements(code.co_filename)
-        if (node.lineno, node.col_offset) <= (line or 0, column or 0) < (node.end_lineno, node.end_col_offset)
-    ]
-    return covering[-1] if covering else None
+def restore_tables() -> None:
+    for function in _memoised:
+        function.cache_clear()

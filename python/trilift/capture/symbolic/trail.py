@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from trilift.capture.frames import Location, here
+from trilift.capture.frames import Location, Unsupported, here
 from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.arithmetic import EVERYTHING, Interval
 from trilift.domain import Domain
@@ -40,8 +40,11 @@ class Trail:
         self.guards: dict[Expr, None] = {}
         self.skipped: dict[Expr, None] = {}
         self.pins: list[Pin] = []
-        self.printed: list[tuple[Pin, Expr]] = []
-        """Numbers turned into text, each with its guard. They matter only if the run does not raise."""
+        self.lookups: list[tuple[int, Expr]] = []
+        """Each symbolic number that was part of a key, with the identity of the table."""
+        self.allocations: list[tuple[Expr, int]] = []
+        """The size of each tensor that the run has made, with the number of guards that it had by then."""
+        self.is_over = False
         self.ceilings: list[tuple[Expr, int]] = []
         """The upper bounds that rounding to a power of two put on expressions."""
         self.counts: set[Expr] = set()
@@ -50,6 +53,8 @@ class Trail:
         """The autotuner's choices and the values read from tensors, in order, for a concrete run to repeat."""
 
     def guard(self, condition: Expr) -> None:
+        if self.is_over and condition is not True:
+            raise Unsupported("a size kept from an earlier call")
         if isinstance(condition, tuple) and condition[0] == "and":
             self.guards.update(dict.fromkeys(condition[1:]))
         elif condition is not True:
@@ -70,7 +75,7 @@ class Trail:
 
     def short_cut(self, condition: Expr, taken: bool, default: bool) -> bool:
         """A branch on which PyTorch accepts `default` as an answer at any size. A test for a size of 1 that comes
-        out so leaves no guard, since each would double the regimes. The audit then visits the sizes that it missed."""
+        out so leaves no guard, since each would double the regimes. Plain runs visit the sizes that it missed."""
         other = arithmetic.negation(condition) if default else condition
         tests_for_one = isinstance(other, tuple) and other[0] in ("==", "<=") and other[2] == 1
         if taken != default or self.exact or (self.keep_layout and not tests_for_one):
@@ -101,9 +106,9 @@ class Trail:
     @contextlib.contextmanager
     def tentative(self) -> Iterator[None]:
         """Forget the decisions taken inside, unless they lead to an exception."""
-        kept = dict(self.guards), dict(self.skipped), self.pins[:], self.printed[:], self.ceilings[:], self.decisions[:]
+        kept = dict(self.guards), dict(self.skipped), self.pins[:], self.ceilings[:], self.decisions[:]
         yield
-        self.guards, self.skipped, self.pins, self.printed, self.ceilings, self.decisions = kept
+        self.guards, self.skipped, self.pins, self.ceilings, self.decisions = kept
 
     def ceiling_free(self, least: int) -> tuple[list[Expr], Sequence[Expr]]:
         """The guards without the upper bounds on powers of two of at least `least`, and the expressions so freed."""
