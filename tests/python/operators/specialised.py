@@ -140,13 +140,14 @@ def reads_a_constant_unnamed(x):
 # What a kernel reads from outside.
 
 FACTOR = tl.constexpr(2)
+NAME = tl.constexpr("double")
 settings = types.ModuleType("settings")
 settings.FACTOR = tl.constexpr(2)
 
 
 @triton.jit
 def factor():
-    return FACTOR * settings.FACTOR // 2
+    return FACTOR * settings.FACTOR // 2 if NAME.startswith("d") else 0
 
 
 @triton.jit

@@ -245,8 +245,8 @@ def _choose(run: SymbolicRun, call: _Call) -> _Choice:
     own, reset = _effects(run, call.trial, choice.config), _effects(run, call.reset, choice.config)
     if own and reset and (own.changed or reset.steps) and _one_of(run, f"{label}_tuning", [False, True]):
         run.tuning = True
-        apart = [[c] if _tells_apart(run, call, g) else g for g in groups for c in g]
-        tried = [(g, effects) for g in _distinct(apart) if (effects := _effects(run, call.trial, g[0]))]
+        apart = [part for g in groups for part in ([[c] for c in g] if _tells_apart(run, call, g) else [g])]
+        tried = [(group, effects) for group in apart if (effects := _effects(run, call.trial, group[0]))]
         marking = [group for group, effects in tried if effects.changed]
         others = [group for group, effects in tried if not effects.changed]
         if marking and _is_among(choice.config, marking[0]):
@@ -257,10 +257,6 @@ def _choose(run: SymbolicRun, call: _Call) -> _Choice:
             call.reset(choice.config)
     choice.show()
     return choice
-
-
-def _distinct(groups: list[list[Any]]) -> list[list[Any]]:
-    return list({id(group[0]): group for group in groups}.values())
 
 
 def _run_trials(run: SymbolicRun, call: _Call, label: str, choice: _Choice, tried: list[tuple[Any, Effects]]) -> None:

@@ -36,8 +36,11 @@ def fingerprint(value: Any) -> Hashable:
     if isinstance(value, tuple | list | dict):
         items = value.items() if isinstance(value, dict) else value
         return getattr(value, "_fields", None), *map(fingerprint, items)
+    if callable(value) and hasattr(value, "__self__"):
+        # Each lookup of a method makes a new object.
+        return id(value.__self__), getattr(getattr(value, "__func__", value), "__name__", None)
     if isinstance(value, JITCallable):
-        return id(getattr(value, "fn", value)), getattr(value, "src", None)
+        return id(value.fn), value.src
     return id(value) if callable(value) or isinstance(value, ModuleType) else f"{type(value)} {value!r}"
 
 
@@ -50,7 +53,7 @@ class Reads:
             self._note(self._seen(function, True), name, (scope or _scope(function)).get(name, _ABSENT))
 
     def note_attribute(self, owner: Any, name: str) -> None:
-        if not is_tritons(owner) and not isinstance(owner, int | float):
+        if not is_tritons(owner) and not isinstance(owner, int | float | tl.core.base_value):
             self._note(self._seen(owner, is_function=False), name, getattr(owner, name, _ABSENT))
 
     def _seen(self, owner: Any, is_function: bool) -> dict[str, tuple[Hashable, Any]]:
