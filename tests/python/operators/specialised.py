@@ -140,19 +140,18 @@ def reads_a_constant_unnamed(x):
 # What a kernel reads from outside.
 
 FACTOR = tl.constexpr(2)
-NAME = tl.constexpr("double")
 settings = types.ModuleType("settings")
 settings.FACTOR = tl.constexpr(2)
 
 
 @triton.jit
-def factor():
+def factor(NAME: tl.constexpr):
     return FACTOR * settings.FACTOR // 2 if NAME.startswith("d") else 0
 
 
 @triton.jit
 def scale_by_global(y, x, n):
-    scale(y, x, n, factor())
+    scale(y, x, n, factor("double"))
 
 
 def changer(module):

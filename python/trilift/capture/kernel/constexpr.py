@@ -43,7 +43,7 @@ class Log:
     printed: list[Formula] = field(default_factory=list)
     """Turned into text. That is harmless in the message of an error, and only there."""
     naming: bool = False
-    """Whether Triton is naming a function after its constants. Equal names must then mean equal formulas."""
+    """Whether Triton is naming a function or a type after its constants. Equal names must then mean equal formulas."""
     postponing: bool = False
     """Whether a comparison is the kernel's own. Its result may go straight into the IR, and then needs no answer."""
     _serials: dict[Formula, int] = field(default_factory=dict)

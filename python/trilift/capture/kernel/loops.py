@@ -9,8 +9,8 @@ from typing import Any
 
 import triton.language as tl
 
-from trilift.capture.kernel.constexpr import COMPARISONS, Formula, NeedsValues, Number
-from trilift.capture.kernel.values import bare
+from trilift.capture.kernel.constexpr import COMPARISONS, Formula, NeedsValues, Number, Place
+from trilift.capture.kernel.values import bare, leaves
 
 
 class Given(ast.expr):
@@ -98,6 +98,10 @@ def _interval(name: str, low: Any, high: Any, least: Any, most: Any) -> tuple[An
     return None
 
 
+def _constants_in(value: Any) -> list[tuple[Place, int]]:
+    return [(place, id(leaf)) for place, leaf in leaves(value) if not isinstance(leaf, tl.tensor)]
+
+
 def roll(generator: Any, loop: ast.For, steps: Any, visit_for: Callable[[Any, ast.For], None]) -> None:
     """Compile the loop over `steps`, a `tl.static_range`, as one over `range`.
 
@@ -137,7 +141,7 @@ def roll(generator: Any, loop: ast.For, steps: Any, visit_for: Callable[[Any, as
                 # The next step, and the code after the loop, would read this in place of a global.
                 differs = variable in generator.gscope or variable in generator.builtin_namespace
             else:
-                differs = value is not before[variable] and not isinstance(value, tl.tensor)
+                differs = _constants_in(value) != _constants_in(before[variable])
             if differs:
                 spent.give_up()
 

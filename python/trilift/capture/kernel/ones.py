@@ -54,22 +54,30 @@ def is_tried(function: Any) -> bool:
 class Ones:
     def __init__(self) -> None:
         self.telling: dict[frozenset[Place], None] = {}
-        # The tensor is kept so that no later one gets its address.
+        # By the identity of a tensor's handle, which Triton keeps when it copies a tensor. Holding it keeps it unique.
         self._tags: dict[int, tuple[Tag, Any]] = {}
 
     def tag(self, tensor: Any, tag: Tag) -> None:
-        self._tags[id(tensor)] = tag, tensor
+        self._tags[id(tensor.handle)] = tag, tensor.handle
 
     def tags_in(self, value: Any) -> dict[Place, Tag]:
         found = leaves(value) if self._tags else ()
-        return {place: self._tags[id(leaf)][0] for place, leaf in found if id(leaf) in self._tags}
+        handles = ((place, id(leaf.handle)) for place, leaf in found if isinstance(leaf, tl.tensor))
+        return {place: self._tags[handle][0] for place, handle in handles if handle in self._tags}
 
     def tell(self, value: Any) -> None:
         """Note a use that is not known to mean the same for a constant."""
         self.telling.update(dict.fromkeys(tag.places for tag in self.tags_in(value).values()))
 
-    def untagged(self, value: Any) -> Any:
-        return mapped(value, lambda _, leaf: tl.tensor(leaf.handle, leaf.type) if id(leaf) in self._tags else leaf)
+    def untagged(self, builder: Any, value: Any) -> Any:
+        """The same value under new handles. Triton's passes fold the selection away."""
+
+        def copy(_place: Place, leaf: Any) -> Any:
+            if not self.tags_in(leaf):
+                return leaf
+            return tl.tensor(builder.create_select(builder.get_int1(True), leaf.handle, leaf.handle), leaf.type)
+
+        return mapped(value, copy)
 
     def unary(self, node: ast.UnaryOp, operand: Any, result: Any) -> None:
         tag, name = self.tags_in(operand).get(()), _UNARY.get(type(node.op), "")
@@ -83,7 +91,7 @@ class Ones:
         tags = self.tags_in(operands)
         if not tags:
             return apply(operands)
-        plain = self.untagged(operands)
+        plain = self.untagged(builder, operands)
         result = apply(plain)
         for chosen in _selections(list(tags)):
             constants = {place: tl.constexpr(tags[place].value) for place in chosen}

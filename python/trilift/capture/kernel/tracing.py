@@ -100,6 +100,7 @@ class Tracer:
             (_SEMANTIC, "binary_op_type_checking_impl", self._promote),
             (_SEMANTIC, "_convert_elem_to_ir_value", self._extent),
             ("triton.language.core.constexpr", "__index__", self._index),
+            ("triton.language.core.constexpr_type", "__repr__", self._naming),
         ]
         with contextlib.ExitStack() as stack:
             for owner, name, hook in hooks:
@@ -208,17 +209,17 @@ class Tracer:
             case ast.Call() if isinstance(callee, JITFunction | BoundJITMethod) or is_tried(callee) or callee is len:
                 return value
             case ast.Return():
-                return self.ones.untagged(value)
+                return self.ones.untagged(parent.generator.builder, value)
             case ast.Assign() if not getattr(parent.generator, "pending_annotations", None):
                 # Assigning a constant makes a tensor of it.
-                return self.ones.untagged(value)
+                return self.ones.untagged(parent.generator.builder, value)
             case ast.For(iter=ast.Call(args=bounds)) if _is_tensor(value):
                 # Only a constant step may be negative.
                 step = self.ones.tags_in(value)[()].value
                 if node in bounds[:2] or (node in bounds[2:3] and not isinstance(step, Counter) and step > 0):
                     return value
         self.ones.tell(value)
-        return self.ones.untagged(value)
+        return self.ones.untagged(parent.generator.builder, value)
 
     def _visit_for(self, visit_for: Any, generator: Any, loop: ast.For) -> None:
         frame, call = self._frames[-1], loop.iter
@@ -293,13 +294,16 @@ class Tracer:
                 self.ones.telling[tag.places] = None
         return result
 
+    def _naming(self, name: Callable[..., str], *args: Any, **kwargs: Any) -> str:
+        before, self.log.naming = self.log.naming, True
+        try:
+            return name(*args, **kwargs)
+        finally:
+            self.log.naming = before
+
     def _name(self, name: Any, *args: Any, **kwargs: Any) -> str:
         """Triton compiles a function once for each name. One with tags or counters must be watched each time."""
-        self.log.naming = True
-        try:
-            text: str = name(*args, **kwargs)
-        finally:
-            self.log.naming = False
+        text = self._naming(name, *args, **kwargs)
         self._copies += 1
         return f"{text}_{self._copies}" if self._calls[-1].tags or self._calls[-1].counters else text
 
