@@ -59,6 +59,7 @@ TABLE = [
         ),
         ("torch.cuda.nvtx", "range_push range_pop mark", "there is no profiler"),
         ("torch", "compile", "a compiled function is run eagerly"),
+        ("triton.knobs.runtime", "interpret", "kernels must compile, even under TRITON_INTERPRET=1"),
         ("threading.Thread", "start", "another thread's operations would go unrecorded"),
     ),
     *_rows(Use.ADDED, ("torch", "_dynamo", "importing Dynamo takes a second, so it waits until it is needed")),
@@ -124,7 +125,7 @@ TABLE = [
         ("torch.Tensor", "_base", "whether a tensor is a view"),
         (
             "torch.ops.aten",
-            "_local_scalar_dense _assert_tensor_metadata _safe_softmax",
+            "_local_scalar_dense _assert_tensor_metadata _softmax _log_softmax _safe_softmax",
             "they have no public name",
         ),
         ("torch.UntypedStorage", "_cdata", "the identity of a storage"),
@@ -176,7 +177,18 @@ TABLE = [
         ("triton.compiler", "compile", "compiling stops at Triton IR"),
         ("triton.runtime.autotuner.Autotuner", "_bench", "there is nothing to time"),
     ),
-    *_rows(Use.PRIVATE, ("torch.utils._device", "CURRENT_DEVICE _device_constructors", "where a new tensor would be")),
+    # A reproducer runs without trilift, so it has a `wrap` of its own, which insists on the name too.
+    *_rows(
+        Use.REPLACED,
+        ("triton.runtime.interpreter.GridExecutor", "__call__ _init_args_hst", "a reproducer watches each launch"),
+        (
+            "triton.runtime.interpreter.InterpreterBuilder",
+            "set_grid_dim set_grid_idx create_masked_load create_masked_store create_atomic_rmw create_barrier "
+            "binary_op",
+            "a reproducer watches each access and each wrap",
+        ),
+        ("triton.language.semantic.TritonSemantic", "load", "a reproducer sees a load without `other`"),
+    ),
     # Kernel libraries.
     *_rows(Use.REPLACED, ("flag_gems.utils.libentry:LibEntry", "run", "its cache of kernels hashes every size")),
 ]

@@ -8,11 +8,11 @@ from types import BuiltinFunctionType
 from typing import Any
 
 import torch
-import triton
 import triton.language as tl
 from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import users_scopes
+from trilift.capture.upstream import patch
 from trilift.isolation import all_objects
 
 _INTERPRETER = "triton.runtime.interpreter"
@@ -36,7 +36,7 @@ def rebind_math() -> None:
 
 def _leave_interpreter(interpreted: type) -> None:
     """Under TRITON_INTERPRET=1, `triton.jit` made objects that cannot be compiled. Each becomes one that can."""
-    triton.knobs.runtime.interpret = False
+    patch("triton.knobs.runtime", "interpret", False)
     # Python lets an object take only a class of the same layout, so this one is JITFunction by descent and override.
     overrides = {name: getattr(JITFunction, name) for name in ("__init__", "__call__", "run", "add_pre_run_hook")}
     compilable = type("JITFunction", (interpreted, JITFunction), overrides | {"__name__": None})
