@@ -6,4 +6,4 @@ from trilift.errors import TriliftError, UsageError
 from trilift.result import Finding, Output, Result
 
 __all__ = ["Finding", "Output", "Result", "TriliftError", "UsageError", "check", "lift", "testing"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from trilift import __version__
+from trilift.build import whole_build
 from trilift.domain import Json
 from trilift.errors import UsageError
 from trilift.files import read_bytes, read_text
@@ -64,8 +64,8 @@ class Job:
         return Job(name, command, subject, options, folder, sorted(filter(os.path.isfile, files)), table)
 
     def digest(self) -> str:
-        """Changes with the job's settings, its files or trilift's version, and not when the folder is moved."""
-        digest = hashlib.sha256(json.dumps([__version__, self.table], sort_keys=True).encode())
+        """Changes with the job's settings, its files or trilift's build, and not when the folder is moved."""
+        digest = hashlib.sha256(json.dumps([whole_build(), self.table], sort_keys=True).encode())
         for file in self.files:
             digest.update(hashlib.sha256(read_bytes(file) if os.access(file, os.R_OK) else b"").digest())
         return digest.hexdigest()[:32]

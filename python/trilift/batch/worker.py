@@ -17,10 +17,10 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 
-from trilift import __version__
 from trilift.batch.local import run_locally
 from trilift.batch.manifest import Job
 from trilift.batch.results import error_row
+from trilift.build import python_build
 from trilift.domain import Json
 from trilift.errors import InternalError, TriliftError, UsageError
 from trilift.files import read_bytes
@@ -44,13 +44,13 @@ class Parcel:
         for key in ("target", "against"):
             if os.path.isabs(table.get(key, "")):
                 table[key] = os.path.relpath(table[key], job.folder)
-        return Parcel(__version__, table, str(job.folder), {str(file): read_bytes(file) for file in job.files})
+        return Parcel(python_build(), table, str(job.folder), {str(file): read_bytes(file) for file in job.files})
 
 
 def run_parcel(parcel: Parcel) -> Json:
     """The job's row, with the client's paths in it."""
-    if parcel.version != __version__:
-        raise UsageError(f"a worker has trilift {__version__}, and this is {parcel.version}")
+    if parcel.version != python_build():
+        raise UsageError(f"a worker has trilift {python_build()}, and this is {parcel.version}")
     with tempfile.TemporaryDirectory(prefix="trilift-", ignore_cleanup_errors=True) as scratch:
         root = os.path.realpath(scratch)
         os.makedirs(root + parcel.folder, exist_ok=True)
