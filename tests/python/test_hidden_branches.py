@@ -59,6 +59,11 @@ def test_dictionaries_are_compared_by_key(reference, verdict):
     assert check("by_name", reference)["verdict"] == verdict
 
 
+@pytest.mark.parametrize(("name", "is_listed"), [("calls_a_compiled_function", True), ("memoised", False)])
+def test_running_a_compiled_function_eagerly_is_listed(name, is_listed):
+    assert any("torch.compile" in each for each in check(name)["assumptions"]) == is_listed
+
+
 def test_outputs_are_named_after_their_keys():
     assert [output["name"] for output in check("by_name", "by_name", "lift")["outputs"]] == ["double", "rest_triple"]
 

@@ -18,7 +18,7 @@ from trilift.capture.cover import paired, walk
 from trilift.capture.kernel.compile import Kernel
 from trilift.capture.landmarks import landmarks
 from trilift.capture.outputs import Outputs, UnpairedError
-from trilift.capture.patches import device, early_launches, installing
+from trilift.capture.patches import device, eager, early_launches, installing
 from trilift.capture.patches.preparing import prepare
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Regime
@@ -82,7 +82,8 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
 
     kernels: dict[Kernel, int] = {}
     outputs = Outputs(target, domain)
-    notes = plan.state.notes + [note for pair in pairs for regime in pair if regime for note in regime.notes]
+    notes = [*plan.state.notes, *eager.notes]
+    notes += [note for pair in pairs for regime in pair if regime for note in regime.notes]
     notes += [
         f"the kernel launched at import{where.suffix()} changes no later call" for where in early_launches.skipped[:1]
     ]

@@ -59,6 +59,7 @@ TABLE = [
         ),
         ("torch.cuda.nvtx", "range_push range_pop mark", "there is no profiler"),
         ("torch", "compile", "a compiled function is run eagerly"),
+        ("torch._dynamo.eval_frame", "_callback_from_stance", "to see that a compiled function is called"),
         ("triton.knobs.runtime", "interpret", "kernels must compile, even under TRITON_INTERPRET=1"),
         ("threading.Thread", "start", "another thread's operations would go unrecorded"),
     ),

@@ -322,6 +322,15 @@ def only_one_branch_allocates(x):
     return scale(x, 3.0)
 
 
+@torch.compile
+def compiled(x):
+    return x + 0
+
+
+def calls_a_compiled_function(x):
+    return scale(compiled(x))
+
+
 # Dictionaries.
 
 

@@ -7,7 +7,6 @@ import sys
 from types import BuiltinFunctionType
 from typing import Any
 
-import torch
 import triton.language as tl
 from triton.runtime.jit import JITFunction
 
@@ -22,8 +21,6 @@ def adapt_resident_code() -> None:
     """Make it behave as if it had been imported afterwards."""
     if _INTERPRETER in sys.modules:
         _leave_interpreter(sys.modules[_INTERPRETER].InterpretedFunction)
-    if "torch._dynamo.eval_frame" in sys.modules:
-        torch.compiler.set_stance("force_eager")
 
 
 def rebind_math() -> None:

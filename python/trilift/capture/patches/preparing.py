@@ -14,6 +14,7 @@ import torch
 
 from trilift.capture.patches.already_imported import adapt_resident_code
 from trilift.capture.patches.device import Device
+from trilift.capture.patches.eager import run_compiled_eagerly
 from trilift.capture.patches.early_launches import postpone_launches
 from trilift.capture.upstream import patch
 
@@ -32,7 +33,7 @@ def _prepare_once() -> Device:
     device = Device()
     device.install()
     postpone_launches()
-    patch("torch", "compile", _not_compiled)
+    run_compiled_eagerly()
     adapt_resident_code()
     _postpone_dynamo()
     return device
@@ -51,8 +52,8 @@ def _set_environment(scratch: str) -> None:
     )
 
 
-def _not_compiled(function: Any = None, **_options: Any) -> Any:
-    return _not_compiled if function is None else function
+def _unchanged(fn: Any = None, *_: Any, **__: Any) -> Any:
+    return _unchanged if fn is None else fn
 
 
 def _postpone_dynamo() -> None:
@@ -70,4 +71,4 @@ def _postpone_dynamo() -> None:
 
     placeholder = sys.modules[name] = ModuleType(name)
     patch("torch", "_dynamo", placeholder)
-    vars(placeholder).update(disable=lambda fn=None, *_, **__: _not_compiled(fn), __getattr__=import_for)
+    vars(placeholder).update(disable=_unchanged, __getattr__=import_for)
