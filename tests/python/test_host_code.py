@@ -21,6 +21,7 @@ def check(name, reference="doubled"):
         *("makes_unknown_contiguous", "reshapes_unknown", "adds_halves", "adds_interleaved", "adds_itself"),
         *("calls_its_own_matmul", "calls_its_own_composite", "passes_out_to_its_operator", "goes_by_the_host"),
         *("writes_to_pinned_memory", "uses_the_default_device", "uses_globals", "indexes_from_the_host"),
+        *("allocates_beside_a_global", "compares_storages"),
     ],
 )
 def test_right_operators_are_proved_at_every_size(name):

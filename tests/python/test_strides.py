@@ -88,6 +88,16 @@ def with_gradients(function, arguments):
     return outputs + list(torch.autograd.grad(roots, leaves, incoming) if roots else [])
 
 
+def decomposed(x):
+    """Operators with a rule that no reference has."""
+    rows, cells = torch.tensor([0, 1, 1]), torch.tensor([[0, 1], [1, 1]])
+    return (
+        *(F.adaptive_avg_pool2d(x, 2), F.adaptive_avg_pool3d(x[None], 2), F.adaptive_max_pool2d(x, 2), x.diagonal()),
+        *(F.pixel_shuffle(x, 2), F.pixel_unshuffle(x, 2), x[0].diag_embed(), x.count_nonzero(1)),
+        *(x[rows], x[:, rows], x[..., rows], x[rows, :, rows], x[:, rows, rows], x[:, cells], x[cells, :, cells[0]]),
+    )
+
+
 @functools.cache
 def sample_calls():
     """Every call of an operator with a rule that the references make, at sizes of 1 too, and in ranks up to 5."""
@@ -97,6 +107,7 @@ def sample_calls():
             for point in POINTS:
                 if all(eval(condition, {}, point) for condition in assume if condition[0].isupper()):
                     with_gradients(function, arguments_of(function, specs, point))
+        with_gradients(decomposed, [torch.rand(2, 4, 4, 6, requires_grad=True)])
     return list(calls.seen.values())
 
 

@@ -14,7 +14,8 @@ HEADER = "import functools\nimport math\n\nimport torch.nn.functional as F\n\nfr
 LARGEST_SIZE = 4
 CALLS = 4
 _SHAPES = {("M", "N"): 10, ("N",): 1, (2, "M", "N"): 4, ("M", 3, "N"): 2, (2, "M", "N", 2): 2, (2, 3, "M", "N"): 2}
-_EXAMPLES = ({"M": 3, "N": 4}, {"M": 4, "N": 2})
+_SHAPES |= {("B", "M", "N"): 3, ("B", "M", "N", 2): 1}
+_EXAMPLES = ({"B": 2, "M": 3, "N": 4}, {"B": 3, "M": 4, "N": 2})
 _MOST_ELEMENTS = 200
 
 
@@ -59,7 +60,8 @@ def generate(seed, kinds):
     body = "".join(f"    {line}\n" for statement in builder.lines for line in statement.splitlines())
     source = f"{HEADER}{''.join(builder.globals)}\n\ndef op(x, w):\n{body}    return {', '.join(returned)},\n"
     symbols = [size for size in shape if isinstance(size, str)]
-    points = list(itertools.product(range(1, LARGEST_SIZE + 1), repeat=len(symbols)))
+    # Capture takes short cuts at sizes of 1, so those come often.
+    points = list(itertools.product([1, *range(1, LARGEST_SIZE + 1)], repeat=len(symbols)))
     calls = [_call(rng, shape, dict(zip(symbols, p, strict=True)), modifier) for p in rng.sample(points, CALLS)]
     assume = [f"{symbol} <= {LARGEST_SIZE}" for symbol in symbols]
     assume += [f"x.stride({axis}) <= 8" for axis in range(len(shape)) if modifier == ":strided"]

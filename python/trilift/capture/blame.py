@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dis
 import enum
+import itertools
 import os
 import traceback
 from types import ModuleType, SimpleNamespace, TracebackType
@@ -45,7 +46,8 @@ def blame(error: Exception) -> Blame:
         return Blame.REAL
     owner = getattr(error, "obj", None)
     files = [frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__)]
-    if isinstance(owner, StandIn) or owner is torch._C or any(file.startswith(_NEEDS_A_GPU) for file in files):
+    callees = itertools.takewhile(lambda file: not is_users(file), reversed(files))
+    if isinstance(owner, StandIn) or owner is torch._C or any(file.startswith(_NEEDS_A_GPU) for file in callees):
         return Blame.STAND_IN
     if isinstance(error, MemoryError | ImportError | OSError) and not _is_deliberate(error.__traceback__):
         return Blame.STAND_IN

@@ -98,11 +98,12 @@ TABLE = [
         ("torch.utils._sympy.value_ranges", "ValueRanges", "PyTorch's shape functions ask for a number's range"),
     ),
     # PyTorch's operators.
+    *_rows(Use.REPLACED, ("torch.UntypedStorage", "data_ptr", "every storage on the meta device has the address 0")),
     *_rows(
         Use.PRIVATE,
         (
             "torch._C",
-            "DisableTorchFunction _EnableTorchFunction DispatchKey DispatchKeySet _dispatch_has_kernel "
+            "StorageBase DisableTorchFunction _EnableTorchFunction DispatchKey DispatchKeySet _dispatch_has_kernel "
             "_dispatch_has_kernel_for_dispatch_key _dispatch_call_boxed _jit_resolve_packet",
             "to step in and out of the modes, and to find an operator's body",
         ),

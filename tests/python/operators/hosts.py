@@ -220,6 +220,15 @@ def uses_globals(x):
     return scale(x, 0.125) * ON_GPU * BY_DEFAULT * ON_HOST.to(x.device) * ON_HOST[0]
 
 
+def allocates_beside_a_global(x):
+    return scale(x, y=ON_GPU.new_empty(x.shape))
+
+
+def compares_storages(x):
+    y = scale(x)
+    return y * 3 if y.untyped_storage().data_ptr() == x.untyped_storage().data_ptr() else y
+
+
 def indexes_from_the_host(x):
     return scale(x)[torch.arange(len(x))]
 

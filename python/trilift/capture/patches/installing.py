@@ -23,6 +23,7 @@ from trilift.capture.kernel.launch import launch
 from trilift.capture.patches.already_imported import rebind_math
 from trilift.capture.patches.device import Device
 from trilift.capture.patches.preparing import prepare
+from trilift.capture.pytorch.stand_ins import address_of
 from trilift.capture.run import Run
 from trilift.capture.symbolic import bits
 from trilift.capture.symbolic.keys import symbolic_hash, symbolic_text
@@ -49,6 +50,7 @@ def _install_once() -> None:
     _patch_numbers()
     _patch_math()
     _patch_size()
+    patch("torch.UntypedStorage", "data_ptr", address_of)
     _refuse_threads()
     rebind_math()
     adapt_libraries()

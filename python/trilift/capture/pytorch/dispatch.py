@@ -80,7 +80,8 @@ class _Dispatch(TorchDispatchMode):
             if is_composite(func):
                 with self:
                     return func.decompose(*args, **kwargs)
-            if func.overloadpacket in _BY_ADDRESS:
+            # A decomposition goes by the strides that it is given, so it is right whatever they are.
+            if func.overloadpacket in _BY_ADDRESS and not self._decomposing:
                 self._run.doubts.look(args[0], str(func))
             return self._view(func, args, kwargs) if views.is_view(func) else self._operate(func, args, kwargs)
 
@@ -115,7 +116,7 @@ class _Dispatch(TorchDispatchMode):
     def _operate(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         run, named = self._run, named_arguments(func, args, kwargs)
         operands, written = tensors_in(named), written_by(func, named)
-        place = self._place(func, named, operands)
+        place = self._place(named, operands)
         if not self._decomposing:
             self._require_as_captured(func, named, written)
         if not results.is_allocation(func):
@@ -132,13 +133,12 @@ class _Dispatch(TorchDispatchMode):
                     run.doubts.forget(tensor, func)  # No rule is for an operator that also writes its operands.
         return result
 
-    def _place(self, func: Any, named: dict[str, Any], operands: list[torch.Tensor]) -> devices.Place:
+    def _place(self, named: dict[str, Any], operands: list[torch.Tensor]) -> devices.Place:
         device, call = named.get("device"), self._run.call
         if device is None and operands:
             return devices.common_place(operands)
-        if device is None or device.type == "cpu":
-            return devices.Place.HOST
-        return call.place if call else devices.Place.GPU
+        # Within a call, PyTorch's own code names the device that a tensor is really on, which says nothing.
+        return call.place if call else devices.Place.GPU if device == META else devices.Place.HOST
 
     def _require_as_captured(self, func: Any, named: dict[str, Any], written: list[torch.Tensor]) -> None:
         """That PyTorch accepts the operands' devices, and reads each operand before it writes any."""

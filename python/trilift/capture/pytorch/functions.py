@@ -37,6 +37,7 @@ _PASSES_FLOATS = (
     | members(F, "layer_norm rms_norm batch_norm instance_norm smooth_l1_loss huber_loss")
     | {torch.Tensor.logit, torch.special.logit}
 )
+_NEED_THEIR_GRAPH = members(torch.autograd, "grad backward") | {torch.Tensor.backward}
 # These are a view, or a copy, whatever the layout. Any other function may choose between the two, as `reshape` does.
 _NO_CHOICE = members(torch.Tensor, "view view_as clone") | {torch.clone, aten.view, aten.view.default}
 # The questions whose answers tell nothing of the layout. Any other question is taken to tell.
@@ -119,9 +120,10 @@ class Functions(TorchFunctionMode):
         """With plain sizes, an error stands only if PyTorch raises one too, with nothing of ours in its way."""
         if isinstance(self.run, SymbolicRun) or is_genuine(error):
             return error
-        if isinstance(real := rehearse(func, args, kwargs), Exception):
+        can_rehearse = func not in _NEED_THEIR_GRAPH and func not in devices.METHODS
+        if can_rehearse and isinstance(real := rehearse(func, args, kwargs), Exception):
             return genuine(real)
-        return Unsupported(f"{_name(func)} fails here, but not in PyTorch itself: {describe(error)}")
+        return Unsupported(f"{_name(func)} fails here, and PyTorch itself may not: {describe(error)}")
 
     def _placed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         place = None if func in devices.METHODS else devices.requested_place(func, kwargs)
@@ -153,6 +155,8 @@ class Functions(TorchFunctionMode):
             if kwargs.get("memory_format") not in (None, torch.preserve_format):
                 self.run.doubts.look(args[0], "whether `to` copies")
             return _applied(devices.METHODS[func], func, args, kwargs)
+        if any(isinstance(arg, torch.device) for arg in args):
+            raise Unsupported(f"{_name(func)} with a device that is not a keyword")
         if func in STAND_INS:
             return _applied(STAND_INS[func], func, (func, *args), kwargs)
         if func in _PASSES_FLOATS and isinstance(self.run, SymbolicRun):

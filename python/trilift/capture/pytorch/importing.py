@@ -22,8 +22,12 @@ def property_of(func: Any) -> Any:
 
 
 def is_asked_by_user() -> bool:
-    """Called by a mode. PyTorch's own code must see the device that a tensor is really on."""
-    return is_users(sys._getframe(2).f_code.co_filename)
+    """Called by a mode. PyTorch's own code must see the device that a tensor is really on.
+
+    The exception is `torch.get_default_device`, which makes a tensor to see where it goes.
+    """
+    file = sys._getframe(2).f_code.co_filename
+    return is_users(file) or file == torch.__file__
 
 
 class Importing(TorchFunctionMode):

@@ -143,11 +143,16 @@ def _fastest_first(shape: Sizes, operands: Sequence[Sizes]) -> list[int]:
     return axes
 
 
+def _ordered_as(shape: Sizes, operands: Sequence[Sizes]) -> list[Any]:
+    """Dense strides, in the order of the operands' strides."""
+    return strides_in_order(shape, _fastest_first(shape, operands))
+
+
 def preserved_strides(shape: Sizes, strides: Sizes) -> list[Any]:
     """The strides of `empty_like` and `clone`."""
     if decide(is_dense(shape, strides)):
         return list(strides)
-    return strides_in_order(shape, _fastest_first(shape, [strides]))
+    return _ordered_as(shape, [strides])
 
 
 def elementwise_strides(shape: Sizes, operands: Sequence[tuple[Sizes, Sizes]]) -> list[Any]:
@@ -162,7 +167,7 @@ def elementwise_strides(shape: Sizes, operands: Sequence[tuple[Sizes, Sizes]]) -
     first = operands[0][1]
     if whole and all(same(strides, first) for _, strides in operands) and decide(is_dense(shape, first)):
         return list(first)
-    return strides_in_order(shape, _fastest_first(shape, [expanded_strides(*operand, shape) for operand in operands]))
+    return _ordered_as(shape, [expanded_strides(*operand, shape) for operand in operands])
 
 
 def expanded_strides(shape: Sizes, strides: Sizes, target: Sizes) -> list[Any]:

@@ -156,6 +156,10 @@ def _tolist(func: Any, tensor: torch.Tensor) -> Any:
 
 def address_of(storage: torch.UntypedStorage) -> int:
     """Storages lie far apart, and each is aligned as CUDA's allocator aligns it."""
+    if Run.current is None:
+        return int(torch._C.StorageBase.data_ptr(storage))
+    if storage.nbytes() == 0:
+        return 0
     choices = _run().choices
     number: int = choices.setdefault(("storage", storage._cdata), (len(choices) + 1, storage))[0]
     return number * _ALIGNMENT

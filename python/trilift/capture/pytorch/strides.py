@@ -40,10 +40,20 @@ def _unless_channels_last(named: Named, shape: Sizes) -> Sizes | None:
 
 
 def _convolution(named: Named, shape: Sizes) -> Sizes | None:
-    # One spatial axis is made into two, and then a permuted weight may look channels-last.
-    if named["weight"].dim() == 3:
-        return like_row_major_operands({"weight": named["weight"]}, shape)
-    return _unless_channels_last(named, shape)
+    """One spatial axis is first made into two, of a contiguous input. The result may then look channels-last."""
+    if named["weight"].dim() > 3:
+        return _unless_channels_last(named, shape)
+    looks: Any = False
+    for tensor in (tensor for tensor in tensors_in(named) if tensor.dim() == 3 and not is_row_major(tensor)):
+        (batch, channels, length), (first, second, last) = tensor.shape, tensor.stride()
+        lifted = layout.suggests_channels_last([batch, channels, 1, length], [first, second, length * last, last])
+        looks |= lifted & (tensor is not named["input"] or layout.is_contiguous(tensor.shape, tensor.stride()))
+    # With one channel, the two layouts are the same.
+    return None if layout.decide(looks & (len(shape) > 1 and shape[1] != 1)) else layout.contiguous_strides(shape)
+
+
+def _convolution_backward(named: Named, shape: Sizes) -> Sizes | None:
+    return like_row_major_operands(named, shape) and _convolution(named, shape)
 
 
 def _roll(named: Named, shape: Sizes) -> Sizes | None:
@@ -67,6 +77,16 @@ def _pad(named: Named, shape: Sizes) -> Sizes:
 
 def _stack(named: Named, shape: Sizes) -> Sizes | None:
     return layout.contiguous_strides(shape) if len(shape) < 4 else like_row_major_operands(named, shape)
+
+
+def _index(named: Named, shape: Sizes) -> Sizes | None:
+    """Row-major for a row-major operand or a slice of one. CUDA reorders indices of several axes."""
+    source, indices = named["self"], tensors_in(named["indices"])
+    if any(index.dtype != torch.int64 or (index.dim() > 1 and not is_row_major(index)) for index in indices):
+        return like_row_major_operands(named, shape)
+    spans = [size * stride for size, stride in zip(source.shape, source.stride(), strict=True)]
+    descends = layout.every([stride >= span for stride, span in zip(source.stride(), spans[1:], strict=False)])
+    return layout.contiguous_strides(shape) if layout.decide(descends & (source.stride(-1) > 0)) else None
 
 
 def _preserved(name: str) -> Rule:
@@ -118,12 +138,14 @@ _ROW_MAJOR = packets("""
     gather index_select embedding embedding_dense_backward scatter scatter_add scatter_reduce index_copy index_add
     masked_fill _softmax _log_softmax _softmax_backward_data _log_softmax_backward_data native_layer_norm
     native_layer_norm_backward nll_loss_forward nll_loss2d_forward nll_loss_backward slice_backward select_backward
+    diag_embed diagonal_backward count_nonzero
 """)
 _LIKE_ROW_MAJOR_OPERANDS = packets("""
-    index avg_pool2d avg_pool3d max_pool2d_with_indices max_pool3d_with_indices avg_pool2d_backward
-    convolution_backward reflection_pad1d reflection_pad2d replication_pad1d replication_pad2d native_batch_norm
+    avg_pool2d avg_pool3d max_pool2d_with_indices max_pool3d_with_indices avg_pool2d_backward
+    reflection_pad1d reflection_pad2d replication_pad1d replication_pad2d native_batch_norm
     native_batch_norm_backward nll_loss2d_backward log_sigmoid_forward log_sigmoid_backward glu mse_loss
     mse_loss_backward smooth_l1_loss huber_loss binary_cross_entropy_with_logits _prelu_kernel
+    _adaptive_avg_pool2d _adaptive_avg_pool3d adaptive_max_pool2d pixel_shuffle pixel_unshuffle
 """)
 _PRESERVING = packets("""
     empty_like zeros_like ones_like full_like clone _to_copy flip hardtanh nan_to_num index_put index_fill
@@ -139,6 +161,8 @@ RULES: dict[Any, Rule] = {
     aten.rsub: functools.partial(_elementwise, backwards=True, wraps_numbers=True),
     aten.pow.Scalar: row_major,
     aten.convolution: _convolution,
+    aten.convolution_backward: _convolution_backward,
+    aten.index: _index,
     aten.roll: _roll,
     aten.cat: lambda named, shape: _suggested(named["tensors"], shape),
     aten.stack: _stack,
