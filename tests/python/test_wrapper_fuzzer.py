@@ -3,11 +3,10 @@
 import collections
 
 from wrapper_fuzzer.__main__ import disagreement, fuzz
-from wrapper_fuzzer.statements import KINDS
 
 
 def test_captures_agree_with_pytorch():
-    results = list(fuzz(range(100), [kind for kind in KINDS if kind not in ("tables", "stale-caches")]))
+    results = list(fuzz(range(100)))
     assert list(filter(None, (disagreement(*result) for result in results))) == []
     calls = collections.Counter(verdict for _, verdicts in results for verdict, _ in verdicts)
     assert calls["agreed"] > 0.8 * calls.total()

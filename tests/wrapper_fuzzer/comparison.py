@@ -34,7 +34,7 @@ def judge(observed, scratch):
             path.write_text(program.source)
             subject = Subject(f"{path}:op", tuple(program.specs), assume=tuple(program.assume))
             try:
-                capture = session._symbolic(plan.plan_for(subject), subject, Deadline(SECONDS), scratch)
+                capture, _leads = session._symbolic(plan.plan_for(subject), subject, Deadline(SECONDS), scratch)
             except UsageError as error:
                 status = "raises" if " raises at every size" in str(error) else "unsupported"
                 yield [_verdict([{"status": status, "reason": str(error)}], outcome) for outcome in outcomes]
