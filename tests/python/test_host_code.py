@@ -12,7 +12,9 @@ FILE = Path(__file__).parent / "operators" / "hosts.py"
 
 
 def check(name, reference="doubled"):
-    return analyse("check", Subject(f"{FILE}:{name}", ("f32[M,N]",), f"{FILE}:{reference}"), Options()).report
+    """Without the audit, which would hide a fault of capture."""
+    subject = Subject(f"{FILE}:{name}", ("f32[M,N]",), f"{FILE}:{reference}", audit=False)
+    return analyse("check", subject, Options()).report
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,7 @@ def test_wrong_operators_are_refuted(name, reference):
     ],
 )
 def test_what_capture_cannot_know_lowers_the_verdict(name, reason):
-    report = analyse("lift", Subject(f"{FILE}:{name}", ("f32[M,N]",)), Options()).report
+    report = analyse("lift", Subject(f"{FILE}:{name}", ("f32[M,N]",), audit=False), Options()).report
     assert report["verdict"] in ("unsupported", "unknown")
     assert reason in report["reason"]
 
