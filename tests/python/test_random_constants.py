@@ -93,6 +93,9 @@ CHOSEN = [
         "for i in tl.static_range(a):|    C: tl.constexpr = i|total += is_plain(b)",
     ),
     (CONSTANT, CONSTANT, "total += ((a > 0) is True) + tl.where(b == 1, 2, 5) + (word + (b > 1)) + min(b, 2)"),
+    (CONSTANT, "", "for i in tl.static_range(a):|    if i == 1:|        total += b|    else:|        total *= 2"),
+    (CONSTANT, "", "for i in tl.static_range(a):|    if i % 3 == 2:|        tl.static_assert(False)"),
+    (CONSTANT, "", "t = tl.int8|for i in tl.static_range(a):|    if i == 1:|        t = tl.int32|total += word.to(t)"),
     (CONSTANT, CONSTANT, "tl.static_assert(b != 1, f'{b}')|total += tl.sum(tl.arange(0, a)) + len(f'{b}')"),
 ]
 

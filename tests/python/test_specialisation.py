@@ -35,6 +35,7 @@ def as_expr(value):
         ("tiny_float", "doubled"),
         ("unbounded_product", "doubled"),
         ("tile_rounded_in_the_kernel", "doubled"),
+        ("branches_in_a_static_loop", "doubled"),
         ("reads_globals", "doubled"),
         ("two_warps", "doubled"),
         ("relaunches_alike", "doubled"),

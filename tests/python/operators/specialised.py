@@ -127,6 +127,21 @@ def peeks(y, x, n, HIDDEN: tl.constexpr):
     scale(y, x, n, tl.where(peek() == 5, 3, 2))
 
 
+@triton.jit
+def peels(y, x, N: tl.constexpr):
+    for at in tl.static_range(N):
+        if at == 0:
+            tl.store(y, 2 * tl.load(x))
+        else:
+            tl.store(y + at, 2 * tl.load(x + at))
+
+
+def branches_in_a_static_loop(x):
+    y = torch.empty_like(x)
+    peels[(1,)](y, x, len(x))
+    return y
+
+
 unbounded_product = launcher(squares)
 tile_rounded_in_the_kernel = launcher(rounds_up)
 refuses_some = launcher(asserts)

@@ -98,6 +98,18 @@ def _interval(name: str, low: Any, high: Any, least: Any, most: Any) -> tuple[An
     return None
 
 
+def require_only_tensors_changed(generator: Any, before: dict[str, Any], causes: tuple[Formula, ...]) -> None:
+    """Nothing else outlasts a loop or a branch of the IR, although it would outlast the unrolled code."""
+    for variable, value in generator.lscope.items():
+        if variable not in before:
+            # Later code would read a global in its place. Without one, that is an error, which is safe.
+            differs = variable in generator.gscope or variable in generator.builtin_namespace
+        else:
+            differs = _constants_in(value) != _constants_in(before[variable])
+        if differs:
+            raise NeedsValues(*causes)
+
+
 def _constants_in(value: Any) -> list[tuple[Place, int]]:
     return [(place, id(leaf)) for place, leaf in leaves(value) if not isinstance(leaf, tl.tensor)]
 
@@ -136,14 +148,7 @@ def roll(generator: Any, loop: ast.For, steps: Any, visit_for: Callable[[Any, as
         if name in generator.local_defs:
             spent.give_up()
         del generator.lscope[name]
-        for variable, value in generator.lscope.items():
-            if variable not in before:
-                # The next step, and the code after the loop, would read this in place of a global.
-                differs = variable in generator.gscope or variable in generator.builtin_namespace
-            else:
-                differs = _constants_in(value) != _constants_in(before[variable])
-            if differs:
-                spent.give_up()
+        require_only_tensors_changed(generator, before, causes)
 
     generator.lscope.pop(name, None)
     body = [Given(enter), *loop.body, Given(leave)]

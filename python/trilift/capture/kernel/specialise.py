@@ -182,8 +182,8 @@ def _trace(launch: Launch, signature: Signature, constants: dict[Place, Any], lo
     except NeedsValues as stop:
         trace.needed = list(dict.fromkeys(stop.formulas))
     except Exception as error:
-        trace.error = KernelError(error, function)
-        trace.needed = list(dict.fromkeys(tracer.suspects or tracer.rolled))
+        trace.error = None if tracer.guessed else KernelError(error, function)
+        trace.needed = list(dict.fromkeys(tracer.guessed or tracer.suspects or tracer.rolled))
     trace.telling = list(tracer.ones.telling)
     return trace
 

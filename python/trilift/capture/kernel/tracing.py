@@ -31,7 +31,7 @@ from trilift.capture.kernel.constexpr import (
     extremum,
     sample_of,
 )
-from trilift.capture.kernel.loops import Counter, Given, roll, with_arguments
+from trilift.capture.kernel.loops import Counter, Given, require_only_tensors_changed, roll, with_arguments
 from trilift.capture.kernel.ones import EXTREMA, Ones, Tag, is_tried
 from trilift.capture.kernel.reads import Reads, is_tritons
 from trilift.capture.kernel.values import bare, leaf_at, mapped, numbers_in
@@ -57,7 +57,7 @@ class _Frame:
     is_dynamic: bool = False
     """Whether it is a branch or a loop of the IR."""
     rolled: tuple[Formula, ...] = ()
-    """The bounds, if it is a rolled loop."""
+    """The bounds, if it is a rolled loop or a branch on such a loop's counter."""
 
     def callee(self) -> Any:
         return bare(self.operands[0]) if isinstance(self.node, ast.Call) and self.operands else None
@@ -79,6 +79,8 @@ class Tracer:
         self.parameters: dict[tuple[Formula, Any], int] = {}
         """The constants that reach the IR, each with its type there."""
         self.rolled: list[Formula] = []
+        self.guessed: list[Formula] = []
+        """The bounds of loops in which both sides of a branch were compiled. Unrolled, one side may never be."""
         self.suspects: list[Formula] = []
         """The constants at the place where compiling failed."""
         self._reads = reads
@@ -123,6 +125,7 @@ class Tracer:
         if isinstance(parent.node, ast.FunctionDef) and node is parent.node.body[0]:
             self._enter(generator)
         frame = _Frame(generator, node, is_dynamic=isinstance(node, ast.While))
+        before = dict(generator.lscope) if parent.rolled and isinstance(parent.node, ast.If) else None
         self._frames.append(frame)
         try:
             value = visit(generator, node)
@@ -132,6 +135,8 @@ class Tracer:
             raise
         finally:
             self._frames.pop()
+        if before is not None:
+            require_only_tensors_changed(generator, before, parent.rolled)
         self._check(frame, value)
         if numbers_in(value):
             value = self._constants_for(parent, node, value)
@@ -183,6 +188,12 @@ class Tracer:
         """Where Triton would take a stand-in for a number of another type, or hide its use."""
         if self._is_message():
             return mapped(value, lambda _, leaf: 0 if isinstance(leaf, Counter) else sample_of(leaf))
+        is_in_loop = any(frame.rolled and frame.generator is parent.generator for frame in self._frames)
+        match parent.node, bare(value):
+            case ast.If(test=test), Counter(kind=kind) as truth if node is test and kind is bool and is_in_loop:
+                parent.rolled = truth.causes
+                self.guessed += truth.causes
+                return truth.tensor
         match parent.node:
             case ast.If(test=test) | ast.IfExp(test=test) if node is test and isinstance(bare(value), int):
                 return tl.constexpr(bool(value))
