@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/constants.h"
+#include "driver/exclusions.h"
 #include "driver/outputs.h"
 
 namespace trilift::driver {
@@ -58,7 +59,9 @@ void Attempt::accept(std::size_t regime) {
 }
 
 Attempt::Footprint Attempt::footprint() const {
-  Footprint footprint{.warnings = warnings_.size(), .constants = algebra::recovered_constants().size()};
+  Footprint footprint{.warnings = warnings_.size(),
+                      .constants = algebra::recovered_constants().size(),
+                      .excuses_cells = excuses_cells_};
   for (const std::optional<Candidates>& candidates : candidates_) {
     if (!candidates) continue;
     const report::Output output = candidates->output();
@@ -73,6 +76,7 @@ Attempt::Footprint Attempt::footprint() const {
 bool Attempt::is_explained(std::size_t regime) const { return std::ranges::count(representatives_, regime) > 0; }
 
 void Attempt::note(std::size_t regime, const verify::Proof& proof) {
+  excuses_cells_ = excuses_cells_ || proof.excuses_cells;
   if (is_explained(regime)) append(remarks_, proof.remarks);
   for (const std::string& warning : proof.warnings) {
     if (std::ranges::count(warnings_, warning) == 0) warnings_.push_back(warning);
@@ -135,6 +139,7 @@ execute::CrossCheck Attempt::cross_check() const {
 void Attempt::explain(report::Report& report) const {
   append(report.remarks, remarks_);
   append(report.warnings, warnings_);
+  if (excuses_cells_) report.assumptions.emplace_back(kExcusedCells);
   for (const std::optional<Candidates>& candidates : candidates_) {
     if (!candidates) continue;
     const verify::Proof proof = candidates->proof();

@@ -30,6 +30,7 @@ class Attempt {
     std::size_t value_conditions = 0;
     std::size_t warnings = 0;
     std::size_t constants = 0;
+    bool excuses_cells = false;
     friend bool operator==(const Footprint&, const Footprint&) = default;
   };
 
@@ -54,7 +55,7 @@ class Attempt {
   [[nodiscard]] std::vector<report::Output> outputs() const;
   /// Runs each distinct kernel on numbers, against those formulas or the reference.
   [[nodiscard]] execute::CrossCheck cross_check() const;
-  /// Adds the proofs' remarks and warnings.
+  /// Adds the proofs' remarks and warnings, and that they passed over cells if they did.
   void explain(report::Report& report) const;
 
  private:
@@ -70,6 +71,7 @@ class Attempt {
   std::vector<verify::Remark> remarks_;
   std::vector<std::string> warnings_;
   bool kernel_contributes_ = false;
+  bool excuses_cells_ = false;
 };
 
 }  // namespace trilift::driver

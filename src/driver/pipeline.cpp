@@ -10,6 +10,7 @@
 #include "algebra/effort.h"
 #include "driver/attempt.h"
 #include "driver/display.h"
+#include "driver/exclusions.h"
 #include "driver/outputs.h"
 #include "driver/parallel_proof.h"
 #include "driver/partial_proof.h"
@@ -84,6 +85,9 @@ class Pipeline {
     report_.domain = domain.conditions;
     report_.assumptions = domain.assumptions;
     report_.assumptions.insert(report_.assumptions.end(), capture_.notes.begin(), capture_.notes.end());
+    const Exclusions left_out = exclusions_of(capture_, cover_.live, options_.semantics);
+    report_.assumptions.insert(report_.assumptions.end(), left_out.bearing.begin(), left_out.bearing.end());
+    report_.standing_assumptions = left_out.standing;
     report_.regimes = cover_.live.size();
     if (!cover_.gap.empty()) outside_limit_ = {Verdict::Unknown, cover_.gap};
     for (const Regime::Status status : {Regime::Status::Unknown, Regime::Status::Unsupported}) {

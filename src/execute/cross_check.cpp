@@ -7,6 +7,7 @@
 
 #include "execute/inputs.h"
 #include "execute/machine.h"
+#include "execute/rounding.h"
 #include "execute/survey.h"
 
 namespace trilift::execute {
@@ -20,8 +21,26 @@ constexpr std::uint64_t kBudget = 3'000'000;
 constexpr std::uint64_t kLazyBudget = 30'000'000;
 /// A run past a larger tile would not fit the budget.
 constexpr std::int64_t kLongestStretch = 1 << 16;
+/// Of each output: its ends and a spread between them.
 constexpr std::int64_t kCells = 48;
+/// Far above what doubles lose in a well-conditioned run, and far below what a wrong cell or term changes.
 constexpr double kTolerance = 1e-6;
+/// A point of a formula's big operator costs about this many operations on lanes.
+constexpr std::uint64_t kCostOfAPoint = 20;
+
+/// A cell's value in the target, and what it should be.
+struct Reading {
+  double got = 0;
+  double expected = 0;
+};
+/// By the cell's name.
+using Readings = std::map<std::string, Reading>;
+
+bool agrees(const Reading& reading) {
+  const auto [got, expected] = reading;
+  return got == expected || (std::isfinite(got) && std::isfinite(expected) &&
+                             std::abs(got - expected) <= kTolerance * (1 + std::abs(expected)));
+}
 
 /// Small sizes that all differ, and then each size in turn a little past a tile.
 std::vector<Point> awkward_points(const program::Capture& capture, const program::Regime& regime,
@@ -57,13 +76,14 @@ class Trial {
     target_.run();
   }
 
-  [[nodiscard]] bool compared() const { return compared_; }
+  [[nodiscard]] const Readings& readings() const { return readings_; }
+  /// A fault that no rounding explains: an unsafe access, or another shape.
   [[nodiscard]] const std::optional<std::string>& mismatch() const { return mismatch_; }
 
   void compare(const Formulas& formulas) {
     if (!in_regime(target_.point())) return;
     check_incidents();
-    Evaluator evaluator(inputs_.reader(), target_.run_log().mode().budget / 20);
+    Evaluator evaluator(inputs_.reader(), target_.run_log().mode().budget / kCostOfAPoint);
     bind_point(evaluator, target_.point());
     for (std::size_t output = 0; output < std::min(formulas.size(), regime_.target.outputs.size()); ++output) {
       const std::optional<program::Formula>& formula = formulas[output];
@@ -134,15 +154,8 @@ class Trial {
         continue;
       }
       if (allows_nan && (std::isnan(got.real) || reason_of(got.mark) == Reason::DividedByZero)) continue;
-      const double a = is_float(dtype) ? got.real : static_cast<double>(got.integer);
-      const double b = expected.real + static_cast<double>(expected.integer);
-      const bool finite = std::isfinite(a) && std::isfinite(b);
-      if (a == b || (finite && std::abs(a - b) <= kTolerance * (1 + std::abs(b)))) {
-        compared_ = true;
-      } else if (finite || std::fetestexcept(FE_OVERFLOW | FE_UNDERFLOW) == 0) {
-        fail(std::isnan(a) ? Fault::NaN : Fault::WrongValue,
-             name + " is " + std::to_string(a) + " in a concrete run, and should be " + std::to_string(b));
-      }
+      readings_[name] = {is_float(dtype) ? got.real : static_cast<double>(got.integer),
+                         expected.real + static_cast<double>(expected.integer)};
     }
   }
 
@@ -150,19 +163,54 @@ class Trial {
   const program::Semantics& semantics_;
   Inputs inputs_;
   Machine target_;
-  bool compared_ = false;
+  Readings readings_;
   std::optional<std::string> mismatch_;
 };
+
+/// The first cell that differs, and still does when `run_again` rounds its doubles up and when it rounds them down.
+std::optional<std::string> steady_difference(const Readings& readings, const std::function<Readings()>& run_again,
+                                             const program::Semantics& semantics) {
+  Readings differing = readings;
+  const bool out_of_range = left_the_range_of_doubles();
+  const bool underflowed = std::fetestexcept(FE_UNDERFLOW) != 0;
+  std::erase_if(differing, [&](const auto& cell) {
+    const auto [got, expected] = cell.second;
+    const Fault fault = std::isnan(got) ? Fault::NaN : Fault::WrongValue;
+    return agrees(cell.second) || out_of_range || (underflowed && !std::isfinite(got - expected)) ||
+           std::ranges::count(semantics.allowed, fault) > 0;
+  });
+  const bool remains = !differing.empty() && holds_in_both_directions([&] {
+    const Readings again = run_again();
+    std::erase_if(differing, [&again](const auto& cell) {
+      const auto [got, expected] = cell.second;
+      const auto other = again.find(cell.first);
+      return other == again.end() || !is_steady(got, other->second.got, got - expected) ||
+             !is_steady(expected, other->second.expected, got - expected);
+    });
+    return !differing.empty();
+  });
+  if (!remains) return std::nullopt;
+  const auto& [name, reading] = *differing.begin();
+  return name + " is " + std::to_string(reading.got) + " in a concrete run, and should be " +
+         std::to_string(reading.expected);
+}
 
 template <typename Expected>
 CrossCheck check(const program::Capture& capture, const program::Regime& regime, const Expected& expected,
                  const program::Semantics& semantics, const Terms& restrictions) {
   CrossCheck result;
-  const auto agrees = [&](const Point& point, Style style, bool lazy) {
+  const auto passes = [&](const Point& point, Style style, bool lazy) {
     Trial trial(capture, regime, semantics, point, style, lazy);
     trial.compare(expected);
-    if (trial.mismatch()) result.mismatch = "at " + describe(capture, point) + ", " + *trial.mismatch();
-    return trial.compared() && !result.mismatch;
+    const auto run_again = [&] {
+      Trial again(capture, regime, semantics, point, style, lazy);
+      again.compare(expected);
+      return again.readings();
+    };
+    const std::optional<std::string> mismatch =
+        trial.mismatch() ? trial.mismatch() : steady_difference(trial.readings(), run_again, semantics);
+    if (mismatch) result.mismatch = "at " + describe(capture, point) + ", " + *mismatch;
+    return !mismatch && std::ranges::any_of(trial.readings(), [](const auto& cell) { return agrees(cell.second); });
   };
   const std::vector<Point> points = awkward_points(capture, regime, restrictions);
   for (const bool lazy : {false, true}) {
@@ -171,7 +219,7 @@ CrossCheck check(const program::Capture& capture, const program::Regime& regime,
       try {
         // The later styles are for operators that are NaN, or in another regime, on values of both signs.
         for (const Style style : {Style::Fine, Style::Fraction, Style::Ones, Style::Zeros}) {
-          if (agrees(point, style, lazy)) result.agreed.push_back(point);
+          if (passes(point, style, lazy)) result.agreed.push_back(point);
           if (result.mismatch || (!result.agreed.empty() && result.agreed.back() == point)) break;
         }
       } catch (const Exhausted&) {

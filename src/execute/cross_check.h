@@ -15,7 +15,7 @@ namespace trilift::execute {
 std::vector<std::size_t> representative_regimes(const program::Capture& capture);
 
 struct CrossCheck {
-  /// The sizes at which at least one cell was compared, and all that were compared agree.
+  /// The sizes at which at least one cell agrees, and none differs by more than the doubles' own rounding explains.
   std::vector<Point> agreed;
   /// A disagreement or an unsafe access, in words. After a proof, this is a fault in trilift.
   std::optional<std::string> mismatch;

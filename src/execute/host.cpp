@@ -51,6 +51,8 @@ class Expander {
     if (is_big(term.op())) return written_out(term);
     Terms args;
     for (const Term arg : term.args()) args.push_back(expand(arg));
+    // Elements are finite here.
+    if (term.is(Op::Equal) && args[1].is(Op::Infinity)) return boolean(args[0].is(Op::Infinity));
     const bool arithmetic = is_real_operator(term.op()) && term.sort() == Sort::Real;
     return arithmetic ? apply_finite(term.op(), args[0], args.size() > 1 ? args[1] : Term()) : rebuild(term, args);
   }
@@ -118,7 +120,8 @@ class Machine::Assignment {
                   assign.where) {
     if (machine.setup_.mode.on_terms) return;
     bind_point(evaluator_, machine.point_);
-    if (machine.setup_.mode.rounded && dtype_ != DType::F64) evaluator_.round_to_single();
+    if (rounds() && dtype_ != DType::F64) evaluator_.round_to_single();
+    if (machine.setup_.mode.rounded) evaluator_.keep_signs_of_zeros();
   }
 
   /// With `frozen`, later steps do not change what it reads.
@@ -140,6 +143,8 @@ class Machine::Assignment {
   Cell cell(const Indices& indices) { return machine_.setup_.mode.on_terms ? on_terms(indices) : on_numbers(indices); }
 
  private:
+  [[nodiscard]] bool rounds() const { return machine_.setup_.mode.rounded || assign_.steers; }
+
   Cell source(const std::string& name, std::int64_t address) {
     const auto found = sources_.find(name);
     if (found == sources_.end()) throw InternalError("a host operation reads " + name + ", which is no buffer");
@@ -163,10 +168,11 @@ class Machine::Assignment {
       run_log.report_use(allowed.mark, "an index", assign_.where);
       if (allowed.integer == 0 && reason_of(allowed.mark) < Reason::Undefined) machine_.raised_ = true;
     }
-    Number number = evaluator_(evaluable(assign_.value));
+    const bool has_two_zeros = run_log.mode().rounded && !assign_.with_signed_zeros.is_null();
+    Number number = evaluator_(evaluable(has_two_zeros ? assign_.with_signed_zeros : assign_.value));
     run_log.charge(cost_ * (1 + evaluator_.work() - before));
     if (!is_float(dtype_)) return {{0, wrap_to(dtype_, number.integer), number.mark}, {}, &assign_.where};
-    if (run_log.mode().rounded) number.real = round_to(dtype_, number.real);
+    if (rounds()) number.real = round_to(dtype_, number.real);
     if (number.mark == 0 && std::isnan(number.real)) {
       number.mark = run_log.mark(Reason::MadeNaN, assign_.where, "an operation that makes a NaN");
     }

@@ -55,7 +55,8 @@ class Inputs::Tensor {
 
   Number at(int64_t address) {
     const double value = !occupied_.empty() && !occupied_.contains(address) ? fitted(kGap) : element(address);
-    return is_float(argument_.dtype) ? Number{value} : Number{0, static_cast<int64_t>(value)};
+    // A finding lists its inputs, and would lose the sign of a zero.
+    return is_float(argument_.dtype) ? Number{value == 0 ? 0 : value} : Number{0, static_cast<int64_t>(value)};
   }
 
  private:

@@ -103,6 +103,10 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
     const program::LaunchArgument& argument = launch.arguments[index];
     arguments.push_back(
         argument_tile(argument, launch.kernel->types[launch.kernel->body.arguments[index]], launch.where));
+    if (!setup_.mode.on_terms && std::ranges::count(launch.steering, index) > 0) {
+      const DType dtype = launch.kernel->types[launch.kernel->body.arguments[index]].dtype;
+      arguments.back().reals = Plane<double>(round_to(dtype, arguments.back().reals[0]));
+    }
     if (!argument.buffer || !uses[index].writes || writable[*argument.buffer]) continue;
     writable[*argument.buffer] = memory_.buffers[*argument.buffer].written = true;
     if (chosen) memory_.freeze(*argument.buffer, log_);

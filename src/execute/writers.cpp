@@ -2,23 +2,26 @@
 
 #include <algorithm>
 
+#include "algebra/integers/intervals.h"
 #include "ttir/typing.h"
 
 namespace trilift::execute {
 namespace {
 
+using algebra::Interval;
+using algebra::Wide;
 using ttir::Code;
 using ttir::Comparison;
-__extension__ using Wide = __int128;
 
 constexpr std::size_t kMostWriters = 8;
 constexpr int kMostBoxes = 2000;
 constexpr std::uint64_t kOperationCost = 8;
 
 /// Holds for every lane of an integer or a pointer. A float's means nothing.
-struct Bounds {
-  Wide low = 0;
-  Wide high = 0;
+struct Bounds : Interval {
+  Bounds(Wide low = 0, Wide high = 0) : Interval{low, high} {}
+  Bounds(Interval range, std::optional<std::size_t> into = {}) : Interval(range), buffer(into) {}
+
   std::optional<std::size_t> buffer;  ///< Of a pointer, if it is known.
 };
 
@@ -28,27 +31,17 @@ Bounds anything(const ttir::Type& type) {
   return {-half, half - 1};
 }
 
-Bounds hull(const Bounds& a, const Bounds& b) {
-  return {std::min(a.low, b.low), std::max(a.high, b.high), a.buffer == b.buffer ? a.buffer : std::nullopt};
-}
-
-/// For a function that is monotone in each operand while the other is fixed.
-template <typename Function>
-Bounds at_corners(const Bounds& a, const Bounds& b, const Function& function) {
-  const auto [low, high] = std::minmax<Wide>(
-      {function(a.low, b.low), function(a.low, b.high), function(a.high, b.low), function(a.high, b.high)});
-  return {low, high, a.buffer};
-}
+Bounds either(const Bounds& a, const Bounds& b) { return {hull(a, b), a.buffer == b.buffer ? a.buffer : std::nullopt}; }
 
 Bounds compared(Comparison comparison, const Bounds& a, const Bounds& b) {
   const auto truth = [](bool surely, bool possibly) { return Bounds{surely ? 1 : 0, possibly ? 1 : 0}; };
-  const bool same = a.low == b.high && a.high == b.low;
-  const bool meet = a.low <= b.high && b.low <= a.high;
+  const bool same = a.lower == b.upper && a.upper == b.lower;
+  const bool meet = a.lower <= b.upper && b.lower <= a.upper;
   switch (comparison) {
     case Comparison::Less:
-      return truth(a.high < b.low, a.low < b.high);
+      return truth(a.upper < b.lower, a.lower < b.upper);
     case Comparison::LessEqual:
-      return truth(a.high <= b.low, a.low <= b.high);
+      return truth(a.upper <= b.lower, a.lower <= b.upper);
     case Comparison::Greater:
       return compared(Comparison::Less, b, a);
     case Comparison::GreaterEqual:
@@ -59,28 +52,29 @@ Bounds compared(Comparison comparison, const Bounds& a, const Bounds& b) {
 }
 
 std::optional<Bounds> remainder(const Bounds& a, const Bounds& b) {
-  if (a.low < 0 || b.low < 1) return std::nullopt;
-  if (b.low == b.high && a.low / b.low == a.high / b.low) return Bounds{a.low % b.low, a.high % b.low};
-  return Bounds{0, b.high - 1};
+  if (a.lower < 0 || b.lower < 1) return std::nullopt;
+  if (b.lower == b.upper && a.lower / b.lower == a.upper / b.lower) return Bounds{a.lower % b.lower, a.upper % b.lower};
+  return Bounds{0, b.upper - 1};
 }
 
 std::optional<Bounds> on_integers(const ttir::Operation& operation, const Bounds& a, const Bounds& b) {
   switch (operation.code) {
     case Code::AddI:
     case Code::AddPtr:
-      return at_corners(a, b, std::plus<>());
+      return Bounds(a + b, a.buffer);
     case Code::SubI:
-      return at_corners(a, b, std::minus<>());
+      return a - b;
     case Code::MulI:
-      return at_corners(a, b, std::multiplies<>());
+      return a * b;
     case Code::DivSI:
-      return b.low > 0 ? std::optional(at_corners(a, b, std::divides<>())) : std::nullopt;
+      // Towards zero is down only for a dividend that is not negative.
+      return a.lower >= 0 ? quotient(a, b) : quotient(a, b) + Interval{0, 1};
     case Code::RemSI:
       return remainder(a, b);
     case Code::MinSI:
-      return at_corners(a, b, std::ranges::min);
+      return lesser(a, b);
     case Code::MaxSI:
-      return at_corners(a, b, std::ranges::max);
+      return greater(a, b);
     case Code::CmpI:
       return operation.is_unsigned ? std::nullopt : std::optional(compared(operation.comparison, a, b));
     case Code::ExtSI:
@@ -130,22 +124,22 @@ class Estimator {
     switch (operation.code) {
       case Code::Store:
       case Code::Atomic:
-        return (operation.operands.size() < 3 || operand(2).high != 0) &&
-               operand(0).buffer.value_or(place_.buffer) == place_.buffer && operand(0).low <= place_.address &&
-               place_.address <= operand(0).high;
+        return (operation.operands.size() < 3 || operand(2).upper != 0) &&
+               operand(0).buffer.value_or(place_.buffer) == place_.buffer && operand(0).lower <= place_.address &&
+               place_.address <= operand(0).upper;
       case Code::If:
-        return (operand(0).high != 0 && may_write(operation.regions[0])) ||
-               (operand(0).low == 0 && may_write(operation.regions[1]));
+        return (operand(0).upper != 0 && may_write(operation.regions[0])) ||
+               (operand(0).lower == 0 && may_write(operation.regions[1]));
       case Code::For:
-        values_[operation.regions[0].arguments[0]] = {operand(0).low, operand(1).high - 1};
-        return operand(0).low < operand(1).high && may_write(operation.regions[0]);
+        values_[operation.regions[0].arguments[0]] = {operand(0).lower, operand(1).upper - 1};
+        return operand(0).lower < operand(1).upper && may_write(operation.regions[0]);
       default:
         break;
     }
     if (const std::optional<Bounds> bounds = ttir::is_pure(operation.code) ? result(operation) : std::nullopt) {
       // A result that may wrap stays unknown.
       Bounds& known = values_[operation.results[0]];
-      if (known.low <= bounds->low && bounds->high <= known.high) known = *bounds;
+      if (known.lower <= bounds->lower && bounds->upper <= known.upper) known = *bounds;
     }
     return std::ranges::any_of(operation.regions, [&](const ttir::Region& region) { return may_write(region); });
   }
@@ -162,7 +156,8 @@ class Estimator {
       case Code::MakeRange:
         return Bounds{operation.integer, operation.integer + ttir::lane_count(kernel_.types[operation.results[0]]) - 1};
       case Code::Select:
-        return operand(0).low == operand(0).high ? operand(operand(0).low != 0 ? 1 : 2) : hull(operand(1), operand(2));
+        return operand(0).lower == operand(0).upper ? operand(operand(0).lower != 0 ? 1 : 2)
+                                                    : either(operand(1), operand(2));
       default:
         break;
     }
@@ -170,8 +165,8 @@ class Estimator {
     if (!ttir::is_elementwise(operation.code)) return std::nullopt;
     const Bounds last = values_[operation.operands.back()];
     if (kernel_.types[operation.operands.back()].dtype != DType::Bool) return on_integers(operation, operand(0), last);
-    if (operation.code == Code::AndI) return at_corners(operand(0), last, std::ranges::min);
-    return operation.code == Code::OrI ? std::optional(at_corners(operand(0), last, std::ranges::max)) : std::nullopt;
+    if (operation.code == Code::AndI) return lesser(operand(0), last);
+    return operation.code == Code::OrI ? std::optional<Bounds>(greater(operand(0), last)) : std::nullopt;
   }
 
   const ttir::Kernel& kernel_;

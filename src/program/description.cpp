@@ -5,12 +5,17 @@
 #include <unordered_map>
 #include <unordered_set>
 
+#include "algebra/integers/index_rules.h"
+#include "algebra/simplify.h"
 #include "program/domain.h"
 #include "term/polynomial.h"
 #include "term/traverse.h"
 
 namespace trilift::program {
 namespace {
+
+/// Each one may double the size of a condition.
+constexpr int kMostEliminatedTests = 12;
 
 bool follows(Terms premises, Term conclusion) {
   if (std::ranges::find(premises, conclusion) != premises.end()) return true;
@@ -21,15 +26,9 @@ bool follows(Terms premises, Term conclusion) {
 /// Turns `(N + 63) // 64 <= 10` into `N <= 640`.
 Term without_quotient(Term condition) {
   if (!condition.is(Op::NonNegative) || condition[0].sort() != Sort::Int) return condition;
-  const Polynomial& bound = polynomial_of(condition[0]);
-  const Terms atoms = bound.atoms();
-  if (atoms.size() != 1 || !atoms[0].is(Op::FloorDiv) || !atoms[0][1].is_number() || atoms[0][1].value().sign() <= 0) {
-    return condition;
-  }
-  const Term quotient = atoms[0];
-  const Term constant = integer(bound.constant());
-  if (condition[0] == constant - quotient) return quotient[0] < (constant + 1) * quotient[1];
-  return condition[0] == constant + quotient ? quotient[0] >= -constant * quotient[1] : condition;
+  const Terms atoms = polynomial_of(condition[0]).atoms();
+  if (atoms.size() != 1 || !atoms[0].is(Op::FloorDiv) || !atoms[0][1].is_number()) return condition;
+  return algebra::unwrap_quotient(condition[0], algebra::Facts()).value_or(condition);
 }
 
 class Describer {
@@ -43,8 +42,9 @@ class Describer {
     state_assumptions();
     const std::size_t given = known_.size();
     for (const Term limit : argument_limits(capture_)) add(limit);
-    exclude_raising_regimes();
+    exclude_dead_regimes();
     state_limits();
+    project_onto_sizes(given);
     drop_redundant(given);
     for (std::size_t index = given; index < known_.size(); ++index) write(known_[index]);
     return result_;
@@ -100,15 +100,17 @@ class Describer {
     return all_of(kept);
   }
 
-  void exclude_raising_regimes() {
+  /// Those that raise, and those that are beyond the limits on their allocations or grids throughout.
+  void exclude_dead_regimes() {
     Terms guards;
     for (const Regime* regime : live_) guards.push_back(all_of(regime->guard));
     Terms inside = known_;
     inside.push_back(any_of(guards));
     for (const Regime& regime : capture_.regimes) {
-      if (regime.status != Regime::Status::Raises || follows(known_, !all_of(regime.guard))) continue;
+      if (std::ranges::count(live_, &regime) > 0 || follows(known_, !all_of(regime.guard))) continue;
       const std::size_t before = known_.size();
       add(!weakened(regime.guard, [&](Term guard) { return follows(inside, !guard); }));
+      if (regime.status != Regime::Status::Raises) continue;
       for (std::size_t index = before; index < known_.size(); ++index) errors_.emplace(known_[index], regime.reason);
     }
   }
@@ -135,6 +137,37 @@ class Describer {
         }
       }
     }
+  }
+
+  /// Adds the sizes at which no choice of a tuner, no stride and no value is left. If one configuration fails beyond
+  /// `N = 100` and the other beyond 200, each says so for itself, and together they leave `N <= 200`.
+  void project_onto_sizes(std::size_t given) {
+    Terms mixed(known_.begin() + static_cast<std::ptrdiff_t>(given), known_.end());
+    const Terms limits = argument_limits(capture_);
+    std::erase_if(mixed,
+                  [&](Term condition) { return is_on_sizes(condition) || std::ranges::count(limits, condition) > 0; });
+    Term possible = all_of(mixed);
+    for (const Symbol& symbol : capture_.symbols) {
+      if (symbol.kind != Symbol::Kind::Choice || !possible.mentions(symbol.variable)) continue;
+      Terms cases;
+      for (std::int64_t choice = 0; choice < symbol.count; ++choice)
+        cases.push_back(substitute(possible, symbol.variable, choice));
+      possible = any_of(cases);
+    }
+    // Any other test may come out either way, which can only leave more sizes possible than there are.
+    for (int tests = 0; !is_on_sizes(possible); ++tests) {
+      if (tests == kMostEliminatedTests) return;
+      Term test;
+      visit(possible, [&](Term part) {
+        if (test.is_null() && is_comparison(part.op()) && !is_on_sizes(part)) test = part;
+        return test.is_null();
+      });
+      const auto given_that = [&](bool holds) {
+        return replace(replace(possible, !test, boolean(!holds)), test, boolean(holds));
+      };
+      possible = given_that(true) || given_that(false);
+    }
+    if (!possible.is_true()) add(algebra::simplify(possible, algebra::Facts().assume(all_of(symbol_ranges(capture_)))));
   }
 
   void drop_redundant(std::size_t given) {

@@ -8,6 +8,7 @@
 #include "program/domain.h"
 #include "program/launch.h"
 #include "program/signature.h"
+#include "program/steering.h"
 
 namespace trilift::program {
 namespace {
@@ -229,6 +230,8 @@ Regime read_regime(const Field& field, const Capture& capture, Kernels& kernels)
   const Terms conditions = conditions_of(capture, regime);
   try {
     regime.target = RunReader(capture, kernels, conditions, "").read(field["target"]);
+    // A reference says what is meant, so its floats are read as exact wherever they go.
+    mark_steering(regime.target);
     if (capture.has_reference) {
       regime.reference = RunReader(capture, kernels, conditions, "reference.").read(field["reference"]);
     }

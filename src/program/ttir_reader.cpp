@@ -5,6 +5,7 @@
 #include "program/launch.h"
 #include "program/reader.h"
 #include "program/signature.h"
+#include "program/steering.h"
 #include "ttir/flow.h"
 
 namespace trilift::program {
@@ -80,6 +81,7 @@ Capture read_ttir(const nlohmann::json& ttir) {
   }
   if (regime.target.outputs.empty()) throw InputError(kernel->name + " stores to none of its parameters");
   regime.target.steps.emplace_back(std::move(launch));
+  mark_steering(regime.target);
   capture.arguments = std::move(inputs);
   capture.regimes = {regime,
                      {.guard = {!all_of(regime.guard)},

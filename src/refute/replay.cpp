@@ -4,6 +4,7 @@
 #include <cfenv>
 #include <cmath>
 
+#include "execute/rounding.h"
 #include "refute/inspection.h"
 #include "refute/runs.h"
 #include "refute/tolerance.h"
@@ -21,20 +22,6 @@ constexpr std::int64_t kScannedCells = 1 << 16;
 /// Causes come before their effects.
 constexpr std::array kGravestFirst{Fault::Overflow,      Fault::OutOfBounds, Fault::Race, Fault::Uninitialised,
                                    Fault::InputModified, Fault::WrongShape,  Fault::NaN,  Fault::WrongValue};
-
-class DirectedRounding {
- public:
-  explicit DirectedRounding(int direction) { std::fesetround(direction); }
-  DirectedRounding(const DirectedRounding&) = delete;
-  DirectedRounding& operator=(const DirectedRounding&) = delete;
-  ~DirectedRounding() { std::fesetround(FE_TONEAREST); }
-};
-
-/// Whether a double may have become infinite or NaN where a real number would not.
-bool left_the_range_of_doubles() {
-  return std::fetestexcept(FE_OVERFLOW) != 0 ||
-         (std::fetestexcept(FE_UNDERFLOW) != 0 && std::fetestexcept(FE_INVALID | FE_DIVBYZERO) != 0);
-}
 
 class Judge {
  public:
@@ -64,7 +51,7 @@ class Judge {
       if (const auto* found = runs_.target().run_log().incident(fault)) note({fault, found->message, found->where});
     }
     for (const auto& [kind, symptom] : inspection.symptoms) note(symptom);
-    if (!left_the_range_of_doubles()) {
+    if (!execute::left_the_range_of_doubles()) {
       for (const auto& [kind, discrepancy] : inspection.discrepancies) {
         if (is_confirmed(discrepancy)) note(discrepancy.symptom);
       }
@@ -93,8 +80,8 @@ class Judge {
  private:
   void note(const Symptom& symptom) { symptoms_.try_emplace(symptom.kind, symptom); }
 
-  /// Both values must stay put in the types' own precision, where a test will run, and in doubles that round up or
-  /// down, which exposes precision that even a double loses.
+  /// Both values must stay put in the types' own precision and with their two zeros, as a test will run them, and in
+  /// doubles that round up or down.
   bool is_confirmed(const Discrepancy& found) {
     const double difference = found.got - found.expected;
     const auto holds = [&](bool rounded) {
@@ -105,13 +92,11 @@ class Judge {
       const double got = value_of(again.got(found.probe));
       const std::optional<Number> other = again.expected(found.probe);
       const double expected = other ? value_of(*other) : found.expected;
-      return is_steady(found.got, got, difference) && is_steady(found.expected, expected, difference) &&
+      return execute::is_steady(found.got, got, difference) &&
+             execute::is_steady(found.expected, expected, difference) &&
              margin_of(got, expected, found.dtype) >= kLeastMargin;
     };
-    return holds(true) && std::ranges::all_of(std::array{FE_UPWARD, FE_DOWNWARD}, [&](int direction) {
-             const DirectedRounding rounding(direction);
-             return holds(false);
-           });
+    return holds(true) && execute::holds_in_both_directions([&] { return holds(false); });
   }
 
   /// Where programs synchronise, a race shows only as a result that changes with their order.

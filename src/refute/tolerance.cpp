@@ -6,6 +6,12 @@
 namespace trilift::refute {
 namespace {
 
+/// What tests usually allow, relative to the expected value, for types of 16 bits and for wider ones.
+constexpr double kShortTolerance = 3e-2;
+constexpr double kTolerance = 1e-4;
+/// Below this size the tolerance stops shrinking, as a test's absolute one does.
+constexpr double kSmallValue = 0.1;
+
 bool identical(double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); }
 
 }  // namespace
@@ -13,13 +19,8 @@ bool identical(double a, double b) { return a == b || (std::isnan(a) && std::isn
 double margin_of(double got, double expected, DType dtype) {
   if (identical(got, expected)) return 0;
   if (!is_float(dtype) || !std::isfinite(got) || !std::isfinite(expected)) return HUGE_VAL;
-  const double relative = bit_width(dtype) == 16 ? 3e-2 : 1e-4;
-  return std::abs(got - expected) / (relative * (0.1 + std::abs(expected)));
-}
-
-bool is_steady(double value, double other, double difference) {
-  if (!std::isfinite(value) || !std::isfinite(other)) return identical(value, other);
-  return !std::isfinite(difference) || std::abs(value - other) <= std::abs(difference) / 8;
+  const double relative = bit_width(dtype) == 16 ? kShortTolerance : kTolerance;
+  return std::abs(got - expected) / (relative * (kSmallValue + std::abs(expected)));
 }
 
 std::string number_text(double value) {

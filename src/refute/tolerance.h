@@ -14,9 +14,6 @@ inline constexpr double kAmpleMargin = 20;
 /// How far `got` is from `expected`, in units of the tolerance that a test of this type would allow for rounding.
 double margin_of(double got, double expected, DType dtype);
 
-/// Whether `other`, the same result under another rounding, is close to `value` compared with `difference`.
-bool is_steady(double value, double other, double difference);
-
 /// With six digits, or all those of an integer.
 std::string number_text(double value);
 

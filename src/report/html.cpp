@@ -206,8 +206,8 @@ std::string render_html(const program::Capture& capture, const Report& report, c
   if (!report.reason.empty()) html += tagged("p", report.reason);
   html += findings_html(capture, report, semantics);
   html += list_html("Proved if", report.proved_if) + formulas_html(capture, report);
-  html +=
-      list_html("Holds at", report.checked_sizes) + list_html("Assumptions", assumptions_of(capture, report, false));
+  html += list_html("Holds at", report.checked_sizes) +
+          list_html("Assumptions", all_assumptions_of(capture, report, false));
   html += list_html("Notes", report.notes) + list_html("Warnings", report.warnings) + source_html(capture, report);
   for (const Section& section : explanation_of(capture, report, false)) html += section_html(section);
   return html + "</body></html>\n";

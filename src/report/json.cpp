@@ -141,10 +141,7 @@ std::string render_json(const program::Capture& capture, const Report& report, c
   }
   json["domain"]["conditions"] = without_repeats(report.domain);
   json["domain"]["regimes"] = report.regimes;
-  json["assumptions"] = assumptions_of(capture, report, style.ascii);
-  json["assumptions"].push_back("floats are real numbers: rounding is not modelled");
-  if (std::ranges::any_of(capture.regimes, [](const program::Regime& regime) { return regime.reference.has_value(); }))
-    json["assumptions"].push_back("no 64-bit integer wraps in a PyTorch operation of the reference");
+  json["assumptions"] = all_assumptions_of(capture, report, style.ascii);
   json["findings"] = Json::array();
   for (const refute::Finding& finding : report.findings) json["findings"].push_back(finding_json(report, finding));
   json["warnings"] = warnings;

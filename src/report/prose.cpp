@@ -169,6 +169,12 @@ std::vector<std::string> assumptions_of(const program::Capture& capture, const R
   return without_repeats(sentences);
 }
 
+std::vector<std::string> all_assumptions_of(const program::Capture& capture, const Report& report, bool ascii) {
+  std::vector<std::string> sentences = assumptions_of(capture, report, ascii);
+  sentences.insert(sentences.end(), report.standing_assumptions.begin(), report.standing_assumptions.end());
+  return without_repeats(sentences);
+}
+
 std::vector<std::string> source_lines(const Report& report, const std::string& file) {
   if (const auto given = report.sources.find(file); given != report.sources.end()) {
     return printable_lines(std::istringstream(given->second));

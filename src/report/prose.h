@@ -22,6 +22,8 @@ std::vector<std::string> inputs_of(const refute::Finding& finding);
 std::string domain_text(const program::Capture& capture, const Report& report, bool ascii);
 /// The report's sentences, then its outputs' conditions on values.
 std::vector<std::string> assumptions_of(const program::Capture& capture, const Report& report, bool ascii);
+/// Those, and then the standing ones.
+std::vector<std::string> all_assumptions_of(const program::Capture& capture, const Report& report, bool ascii);
 
 /// The lines of a source file; none if it cannot be read.
 std::vector<std::string> source_lines(const Report& report, const std::string& file);

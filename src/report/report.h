@@ -42,6 +42,8 @@ struct Report {
   std::size_t regimes = 0;
   /// Sentences. The renderers add none from the capture: pass its notes and its assumptions on values here.
   std::vector<std::string> assumptions;
+  /// What every such claim leaves out, where the operator is not seen to depend on it. A terminal omits these.
+  std::vector<std::string> standing_assumptions;
   std::vector<std::string> notes;  ///< Such as "32-bit offsets wrap beyond 2^31 elements (softmax.py:16)".
   std::vector<std::string> warnings;
   std::vector<refute::Finding> findings;

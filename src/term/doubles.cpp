@@ -60,6 +60,14 @@ double floor_real(double a) {
 
 double round_to(DType dtype, double value) {
   if (dtype == DType::F64 || !std::isfinite(value) || value == 0) return value;
+  if (const int direction = std::fegetround(); direction != FE_TONEAREST) {
+    // Directed rounding is a test of the doubles, and leaves the user's types as they are.
+    std::fesetround(FE_TONEAREST);
+    const volatile double operand = value;
+    const volatile double nearest = round_to(dtype, operand);
+    std::fesetround(direction);
+    return nearest;
+  }
   if (dtype == DType::F32) return static_cast<float>(value);
   const bool half = dtype == DType::F16;
   const int last_place = std::max(std::ilogb(value), half ? -14 : -126) - (half ? 10 : 7);

@@ -146,6 +146,11 @@ inline bool is_comparison(Op op) { return is_real_comparison(op) || info(op).kin
 inline bool is_real_operator(Op op) {
   return is_extremum(op) || is_function(op) || info(op).kind == OpKind::Arithmetic;
 }
+/// Whether its result on floats may be no float.
+inline bool can_round(Op op) {
+  const bool computes = info(op).kind == OpKind::Arithmetic || is_function(op) || op == Op::Sum || op == Op::Product;
+  return computes && op != Op::Neg && op != Op::Abs;
+}
 /// Whether `apply` builds it from its arguments alone. The others have constructors of their own.
 inline bool is_applicable(Op op) {
   const OpKind kind = info(op).kind;

@@ -108,9 +108,9 @@ class Stabiliser {
     }
   }
 
-  /// Subtracting -inf from itself would turn a sum of zeros into NaN.
+  /// Subtracting an infinity from itself would turn a sum of zeros, or an infinite one, into NaN.
   [[nodiscard]] Term finite(Term peak) const {
-    return infinities_ ? ite(eq(peak, negative_infinity()), real(0), peak) : peak;
+    return infinities_ ? ite(eq(apply(Op::Abs, {peak}), infinity()), real(0), peak) : peak;
   }
 
   static Term relative_to(Term peak, const Scaled& value) {

@@ -32,7 +32,14 @@ E log(E a) { return call(Op::Log, a); }
 E sqrt(E a) { return call(Op::Sqrt, a); }
 E floor(E a) { return call(Code::FloorF, a); }
 E trunc(E a) { return where(is_negative(a), call(Code::CeilF, a), floor(a)); }
-E with_sign(E a, E sign) { return where(is_negative(sign), call(Op::Neg, a), a); }
+E sign_bit(E a) {
+  const Type truths{DType::Bool, false, a.builder->type_of(a.id).shape};
+  const Operation test{
+      .code = Code::CmpF, .operands = {a.id, a.number(0).id}, .comparison = Comparison::Less, .reads_sign = true};
+  return a.with(a.builder->emit(test, {truths})[0]);
+}
+
+E negated_if(E condition, E a) { return where(condition, call(Op::Neg, a), a); }
 
 E round_to_even(E a) {
   const E shifted = a + a.number(0.5);
@@ -78,12 +85,13 @@ constexpr Definition kDefinitions[] = {
     {"fmin", 2, [](const E* x) { return call(Op::MinNum, x[0], x[1]); }},
     {"fabs", 1, [](const E* x) { return call(Op::Abs, x[0]); }},
     {"abs", 1, [](const E* x) { return call(Code::AbsI, x[0]); }},
-    {"copysign", 2, [](const E* x) { return with_sign(call(Op::Abs, x[0]), x[1]); }},
+    {"copysign", 2, [](const E* x) { return negated_if(sign_bit(x[1]), call(Op::Abs, x[0])); }},
     {"saturate", 1, [](const E* x) { return call(Op::MinNum, call(Op::MaxNum, x[0], x[0].number(0)), one(x[0])); }},
     {"floor", 1, [](const E* x) { return floor(x[0]); }},
     {"ceil", 1, [](const E* x) { return call(Code::CeilF, x[0]); }},
     {"trunc", 1, [](const E* x) { return trunc(x[0]); }},
-    {"round", 1, [](const E* x) { return with_sign(floor(call(Op::Abs, x[0]) + x[0].number(0.5)), x[0]); }},
+    {"round", 1,
+     [](const E* x) { return negated_if(is_negative(x[0]), floor(call(Op::Abs, x[0]) + x[0].number(0.5))); }},
     {"rint", 1, [](const E* x) { return round_to_even(x[0]); }},
     {"pow", 2, [](const E* x) { return call(Op::Pow, x[0], x[1]); }},
     {"fast_pow", 2, [](const E* x) { return call(Op::Exp, x[1] * log(x[0])); }},
@@ -102,7 +110,7 @@ constexpr Definition kDefinitions[] = {
     {"isnan", 1, [](const E* x) { return is_nan(x[0]); }},
     {"isinf", 1, [](const E* x) { return against_infinity(Comparison::Equal, x[0]); }},
     {"isfinite", 1, [](const E* x) { return against_infinity(Comparison::Less, x[0]); }},
-    {"signbit", 1, [](const E* x) { return is_negative(x[0]); }},
+    {"signbit", 1, [](const E* x) { return sign_bit(x[0]); }},
 };
 
 constexpr std::pair<std::string_view, std::string_view> kSynonyms[] = {

@@ -108,6 +108,9 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   const Term excused = excuse == Excuse::ExpectedNaN ? want.nan || want.pole : boolean(false);
   algebra::Facts known = valid.assume(algebra::simplify(!excused, valid)).assume(comparer.canonical(!excused, valid));
   const auto canonical = [&](Term condition) { return comparer.canonical(condition, known); };
+  if (!excused.is_false() && !ledger.proof().excuses_cells &&
+      !algebra::holds_quickly(comparer.canonical(!excused, valid), valid))
+    ledger.note_excused_cells();
 
   algebra::Parts got = algebra::split(actual, known);
   const Term undefined = got.undefined;

@@ -10,7 +10,7 @@ namespace trilift::verify {
 /// Where a value is not required to match.
 enum class Excuse : std::uint8_t {
   None,
-  ExpectedNaN,  ///< Where the expected value is NaN, or divides by zero.
+  ExpectedNaN,  ///< Where the expected value is NaN, or the infinity of a division by zero.
 };
 
 /// Requires that two terms have the same value, infinities included, wherever the facts and `assumed` hold, and that

@@ -196,6 +196,12 @@ Term over_memory(Term formula, const program::Capture& capture) {
 }
 
 std::optional<Term> as_formula(Term term, const program::Capture& capture, const Facts& facts) {
+  // A softmax is NaN along a line that holds +inf, where its formula has no meaning anyway.
+  if (term.contains(Op::NaN)) {
+    term = transform(term, [](Term part) {
+      return part.is(Op::Ite) && part[1].is(Op::NaN) && part[0].contains(Op::Infinity) ? part[2] : part;
+    });
+  }
   term = algebra::simplify(term, facts);
   // Padding and the prover's own marks have no place in a formula: they go when the finite part is taken.
   bool masked = false;

@@ -33,6 +33,7 @@ class Ledger {
   void doubt(Doubt doubt, const algebra::Facts& facts, Term when = boolean(true));
   void remark(Remark::Kind kind, std::string text, Terms terms, const Location& where);
   void warn(const std::string& message);
+  void note_excused_cells() { proof_.excuses_cells = true; }
 
   [[nodiscard]] const Proof& proof() const { return proof_; }
   /// Returns what has been recorded, and starts again.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/simplify.h"
+#include "term/assertion.h"
 #include "verify/grid_template.h"
 
 namespace trilift::verify {
@@ -64,6 +65,13 @@ Term Memory::contents(std::size_t buffer) {
   return state.contents;
 }
 
+bool Memory::has_written_argument() const {
+  for (std::size_t index = 0; index < states_.size(); ++index) {
+    if (buffer(index).is_argument && is_written(index)) return true;
+  }
+  return false;
+}
+
 std::size_t Memory::index_of(const std::string& name) const {
   const auto found = std::ranges::find(*buffers_, name, &program::Buffer::name);
   if (found == buffers_->end()) throw InternalError("no buffer is named " + name);
@@ -74,6 +82,9 @@ Term Memory::resolve(Term term) {
   return transform(term, [this](Term part) { return part.is(Op::Load) ? read(index_of(part.name()), part[0]) : part; });
 }
 
-void Memory::write(const std::shared_ptr<Write>& write) { states_[write->access().buffer].writes.push_back(write); }
+void Memory::write(const std::shared_ptr<Write>& write) {
+  TRILIFT_ASSERT(write->access().value.sort() == sort_of(buffer(write->access().buffer).dtype));
+  states_[write->access().buffer].writes.push_back(write);
+}
 
 }  // namespace trilift::verify

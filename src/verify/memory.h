@@ -46,6 +46,7 @@ class Memory {
   void write(const std::shared_ptr<Write>& write);
 
   [[nodiscard]] bool is_written(std::size_t buffer) const { return !states_[buffer].writes.empty(); }
+  [[nodiscard]] bool has_written_argument() const;
   [[nodiscard]] const std::vector<std::shared_ptr<Write>>& writes(std::size_t buffer) const {
     return states_[buffer].writes;
   }

@@ -5,6 +5,7 @@
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "verify/exactness.h"
 #include "verify/kernel/integers.h"
 #include "verify/kernel/summariser.h"
 
@@ -65,13 +66,37 @@ Term Summary::value_at(const program::View& view, const Terms& indices) {
   return algebra::simplify(memory_.read(view.buffer, host(view.address(indices))), facts_at(view, indices));
 }
 
+Term Summary::resolved(Term term) {
+  // In this order: what the wrapper has read is already over the arguments as they were.
+  return substitute(memory_.resolve(term), data_);
+}
+
+void Summary::require_exact_steps(const program::Assign& assign, const algebra::Facts& facts, std::size_t step) {
+  // PyTorch computes in the type of a float result, else in that of a float operand, and else in f32.
+  std::optional<DType> dtype;
+  if (const DType result = memory_.buffer(assign.target.buffer).dtype; is_float(result)) dtype = result;
+  Terms steps;
+  visit(assign.value, [&](Term part) {
+    if (part.sort() != Sort::Real) return part.involves_reals();
+    if (part.is(Op::Load) && !dtype) dtype = memory_.buffer(memory_.index_of(part.name())).dtype;
+    if (is_closed(part) && !part.args().empty() &&
+        (part == assign.value || part.is(Op::ToReal) || can_round(part.op())))
+      steps.push_back(part);
+    return true;
+  });
+  for (const Term part : steps)
+    require_exact(resolved(part), dtype.value_or(DType::F32), facts, ledger_, {.where = assign.where, .step = step});
+}
+
 void Summary::run_step(const program::Assign& assign, std::size_t step) {
   const algebra::Facts facts = facts_at(assign.target, assign.axes);
   const Doubt raises{std::nullopt, "an index, a divisor or a scalar may be out of range", assign.where, {}, step};
   if (!assign.required.is_true()) {
-    ledger_.require(ledger_.require_defined(memory_.resolve(substitute(assign.required, data_)), facts, raises), facts,
-                    raises);
+    const Term allowed = ledger_.require_defined(resolved(assign.required), facts, raises);
+    if (ledger_.require(allowed, facts, raises) && role_ == Role::Target)
+      require_despite_rounding(allowed, boolean(true), facts, ledger_, raises);
   }
+  if (assign.steers) require_exact_steps(assign, facts, step);
   if (role_ == Role::Target) {
     for (const Term scalar : assign.scalars) {
       ledger_.require(
@@ -82,8 +107,9 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
   Terms ranges;
   for (std::size_t axis = 0; axis < assign.axes.size(); ++axis)
     ranges.push_back(in_range(assign.axes[axis], host(assign.target.shape[axis])));
-  // Simplifying addresses first lets the cells that they name be found cheaply.
-  Term value = substitute(memory_.resolve(algebra::simplify(assign.value, facts)), data_);
+  // Simplifying first lets the cells that addresses name be found cheaply. But a load in the step is of a buffer as it
+  // is now, and a load in the facts is of an argument as it was at the call, so the two must not meet once they differ.
+  Term value = resolved(memory_.has_written_argument() ? assign.value : algebra::simplify(assign.value, facts));
   // Narrower integers are wrapped by the operation's own term.
   if (role_ == Role::Target && memory_.buffer(assign.target.buffer).dtype == DType::I64 && can_grow(assign.value))
     value = Integers(facts, ledger_, assign.where).checked(algebra::simplify(value, facts), DType::I64);
@@ -99,10 +125,15 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
 }
 
 void Summary::run_step(const program::Launch& launch, std::size_t step) {
-  program::Launch resolved = launch;
-  for (Term& extent : resolved.grid) extent = host(extent);
-  for (program::LaunchArgument& argument : resolved.arguments) argument.value = host(argument.value);
-  Summariser(resolved, step, options_, setting_.facts, memory_, ledger_).run();
+  program::Launch known = launch;
+  for (Term& extent : known.grid) extent = host(extent);
+  for (program::LaunchArgument& argument : known.arguments) argument.value = host(argument.value);
+  for (const std::size_t position : launch.steering) {
+    const DType dtype = launch.kernel->types[launch.kernel->body.arguments[position]].dtype;
+    require_exact(known.arguments[position].value, dtype, setting_.facts, ledger_,
+                  {.where = launch.where, .step = step});
+  }
+  Summariser(known, step, options_, setting_.facts, memory_, ledger_).run();
 }
 
 void Summary::run_step(const program::Item& item, std::size_t step) {

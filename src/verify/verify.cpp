@@ -11,6 +11,7 @@
 #include "verify/comparison.h"
 #include "verify/formulas.h"
 #include "verify/run_summary.h"
+#include "verify/vacuity.h"
 
 namespace trilift::verify {
 
@@ -210,17 +211,26 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
       return algebra::simplify(over_memory(substitute(term, formula.axes, axes), state_->capture), facts);
     };
     Terms assumed;
+    Terms stated;  // The same conditions, over elements.
     for (const Term demand : demands) {
       const algebra::Facts so_far = facts.assume(all_of(assumed));
       const Term condition = algebra::simplify(algebra::split(lowered(demand), so_far).value, so_far);
       if (algebra::holds_quickly(condition, so_far)) continue;
-      // A demand that no input meets would make the proof vacuous.
+      // A demand that no input meets cannot be assumed. The proof may yet go through without it.
       if (algebra::holds_quickly(algebra::Comparer().canonical(!condition, so_far), so_far)) continue;
       assumed.push_back(condition);
+      stated.push_back(substitute(demand, formula.axes, axes));
       if (std::ranges::count(needed, demand) == 0) needed.push_back(demand);
     }
     require_equal(one.values[output], lowered(formula.value), all_of(assumed), Excuse::None, facts, state_->ledger,
                   state_->about_output(one, output));
+    if (!state_->ledger.proof().holds()) return;
+    if (const Term unmet = where_unmet(stated, state_->capture, facts); !unmet.is_false()) {
+      Doubt doubt = state_->about_output(one, output);
+      doubt.fault = Fault::NaN;
+      doubt.message += " may have a cell in which no input keeps each function inside its domain";
+      state_->ledger.doubt(std::move(doubt), facts, unmet);
+    }
   });
   proof.value_conditions = needed;
   if (proof.holds())

@@ -68,7 +68,8 @@ class Verifier {
   [[nodiscard]] const Proof& safety();
   /// That no argument changes, unless the regime's reference changes it in the same way.
   [[nodiscard]] Proof inputs_unchanged();
-  /// That the output equals the formula, and is not NaN, wherever the value conditions hold.
+  /// That the output equals the formula, and is not NaN, wherever the value conditions hold, and that some
+  /// input meets those in every cell.
   [[nodiscard]] Proof equals(std::size_t output, const program::Formula& formula);
   /// That all outputs equal the reference's in count, shape, dtype and value, and that the reference is itself safe.
   [[nodiscard]] Proof equals_reference();

@@ -56,22 +56,6 @@ Term common_factor(Term radix, Term divisor) {
   return common;
 }
 
-/// From `factor * (x // d) + rest >= 0`, a bound on `x`.
-std::optional<Term> unwrap_quotient(Term operand, const Facts& facts) {
-  if (operand.variables().empty()) return std::nullopt;
-  const Term newest = operand.variables().back();
-  for (const Term atom : polynomial_of(operand).atoms()) {
-    if (!atom.is(Op::FloorDiv) || atom[1].mentions(newest) || !atom[0].mentions(newest)) continue;
-    const auto [factor, others] = polynomial_of(operand).separate(atom);
-    const Term rest = others.term();
-    const Term scale = factor.term();
-    if (rest.mentions(newest) || scale.mentions(newest) || !facts.evident(atom[1] >= 1)) continue;
-    if (facts.evident(scale >= 1)) return atom[0] >= -reduce_quotient(rest, scale, facts) * atom[1];
-    if (facts.evident(scale <= -1)) return atom[0] < (reduce_quotient(rest, -scale, facts) + 1) * atom[1];
-  }
-  return std::nullopt;
-}
-
 /// `x < min(a, b)` is `x < a && x < b`.
 std::optional<Term> unwrap_extremum(Term operand, const Facts& facts) {
   for (const Term atom : polynomial_of(operand).atoms()) {
@@ -116,6 +100,21 @@ Term reduce_quotient(Term dividend, Term divisor, const Facts& facts) {
   }
   if (rest.is(Op::FloorDiv) && facts.evident(rest[1] >= 1)) return high.term() + floor_div(rest[0], rest[1] * divisor);
   return high.term() + floor_div(rest, divisor);
+}
+
+std::optional<Term> unwrap_quotient(Term operand, const Facts& facts) {
+  if (operand.variables().empty()) return std::nullopt;
+  const Term newest = operand.variables().back();
+  for (const Term atom : polynomial_of(operand).atoms()) {
+    if (!atom.is(Op::FloorDiv) || atom[1].mentions(newest) || !atom[0].mentions(newest)) continue;
+    const auto [factor, others] = polynomial_of(operand).separate(atom);
+    const Term rest = others.term();
+    const Term scale = factor.term();
+    if (rest.mentions(newest) || scale.mentions(newest) || !facts.evident(atom[1] >= 1)) continue;
+    if (facts.evident(scale >= 1)) return atom[0] >= -reduce_quotient(rest, scale, facts) * atom[1];
+    if (facts.evident(scale <= -1)) return atom[0] < (reduce_quotient(rest, -scale, facts) + 1) * atom[1];
+  }
+  return std::nullopt;
 }
 
 Term reduce_comparison(Term comparison, const Facts& facts) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "algebra/integers/facts.h"
 #include "term/term.h"
 
@@ -7,6 +9,9 @@ namespace trilift::algebra {
 
 /// `dividend // divisor`, with whatever the facts settle taken out of the quotient.
 Term reduce_quotient(Term dividend, Term divisor, const Facts& facts);
+
+/// `operand >= 0` as a bound on `x`, if the operand is `factor * (x // d) + rest`: `N // 4 <= 2` is `N < 12`.
+std::optional<Term> unwrap_quotient(Term operand, const Facts& facts);
 
 /// An equivalent of the integer comparison, without the quotient, extremum or lower digits that hide its variable.
 /// The comparison itself when no rule applies.

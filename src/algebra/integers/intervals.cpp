@@ -23,17 +23,6 @@ Wide times(Wide a, Wide b) {
   return std::clamp(product, -kUnbounded, kUnbounded);
 }
 
-Interval operator+(Interval a, Interval b) {
-  return saturated(is_bound(a.lower) && is_bound(b.lower) ? a.lower + b.lower : -kUnbounded,
-                   is_bound(a.upper) && is_bound(b.upper) ? a.upper + b.upper : kUnbounded);
-}
-
-Interval operator*(Interval a, Interval b) {
-  const auto [lower, upper] =
-      std::minmax({times(a.lower, b.lower), times(a.lower, b.upper), times(a.upper, b.lower), times(a.upper, b.upper)});
-  return saturated(lower, upper);
-}
-
 /// For a positive divisor.
 Wide floor_quotient(Wide a, Wide b) { return (a / b) - (a % b < 0 ? 1 : 0); }
 
@@ -48,6 +37,21 @@ Interval around(const Rational& value) {
   return saturated(whole, whole);
 }
 
+}  // namespace
+
+Interval operator+(Interval a, Interval b) {
+  return saturated(is_bound(a.lower) && is_bound(b.lower) ? a.lower + b.lower : -kUnbounded,
+                   is_bound(a.upper) && is_bound(b.upper) ? a.upper + b.upper : kUnbounded);
+}
+
+Interval operator*(Interval a, Interval b) {
+  const auto [lower, upper] =
+      std::minmax({times(a.lower, b.lower), times(a.lower, b.upper), times(a.upper, b.lower), times(a.upper, b.upper)});
+  return saturated(lower, upper);
+}
+
+Interval operator-(Interval a, Interval b) { return a + Interval{-b.upper, -b.lower}; }
+
 Interval quotient(Interval a, Interval b) {
   if (b.lower < 1) return {};
   const Wide lower = is_bound(a.lower) ? floor_quotient(a.lower, a.lower < 0 ? b.lower : b.upper) : -kUnbounded;
@@ -55,15 +59,13 @@ Interval quotient(Interval a, Interval b) {
   return {lower, upper};
 }
 
-}  // namespace
+Interval lesser(Interval a, Interval b) { return {std::min(a.lower, b.lower), std::min(a.upper, b.upper)}; }
+Interval greater(Interval a, Interval b) { return {std::max(a.lower, b.lower), std::max(a.upper, b.upper)}; }
+Interval hull(Interval a, Interval b) { return {std::min(a.lower, b.lower), std::max(a.upper, b.upper)}; }
 
 Interval Intervals::by_operator(Term atom) const {
   const Op op = atom.op();
-  if (op == Op::Ite) {
-    const Interval a = of(atom[1]);
-    const Interval b = of(atom[2]);
-    return {std::min(a.lower, b.lower), std::max(a.upper, b.upper)};
-  }
+  if (op == Op::Ite) return hull(of(atom[1]), of(atom[2]));
   if (op == Op::Sum && atom[1].is_number() && atom[1].value().sign() >= 0) return {.lower = 0};
   if (op != Op::FloorDiv && op != Op::Min && op != Op::Max && op != Op::BitAnd && op != Op::BitOr && op != Op::BitXor) {
     return {};
@@ -71,8 +73,8 @@ Interval Intervals::by_operator(Term atom) const {
   const Interval a = of(atom[0]);
   const Interval b = of(atom[1]);
   if (op == Op::FloorDiv) return quotient(a, b);
-  if (op == Op::Min) return {std::min(a.lower, b.lower), std::min(a.upper, b.upper)};
-  if (op == Op::Max) return {std::max(a.lower, b.lower), std::max(a.upper, b.upper)};
+  if (op == Op::Min) return lesser(a, b);
+  if (op == Op::Max) return greater(a, b);
   if (op == Op::BitAnd && (a.lower >= 0 || b.lower >= 0)) {
     return {0, std::min(a.lower >= 0 ? a.upper : kUnbounded, b.lower >= 0 ? b.upper : kUnbounded)};
   }

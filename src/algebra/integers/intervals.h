@@ -17,6 +17,17 @@ struct Interval {
   Wide upper = kUnbounded;
 };
 
+/// Each holds every result of the operation on members of the two.
+Interval operator+(Interval a, Interval b);
+Interval operator-(Interval a, Interval b);
+Interval operator*(Interval a, Interval b);
+/// Rounded down. Nothing is known unless the divisor is positive.
+Interval quotient(Interval a, Interval b);
+Interval lesser(Interval a, Interval b);
+Interval greater(Interval a, Interval b);
+/// Holds the members of both.
+Interval hull(Interval a, Interval b);
+
 /// Constant bounds on atoms, propagated from inequalities.
 class Intervals {
  public:

@@ -43,10 +43,31 @@ void shift(Call& call, Term (*rule)(Term, Term)) {
   call.map({"self"}, [&](const Terms& x) { return rule(x[0], integer(Rational(2).pow(places))); });
 }
 
-Term rounded_quotient(Call& call, Term a, Term b, bool floors) {
-  if (a.sort() == Sort::Real || b.sort() == Sort::Real) return to_real(floors ? floor_of(a / b) : truncated(a / b));
+Term is_finite(Term x) { return function(Op::Abs, x) < infinity(); }
+
+/// Rounding leaves infinities and NaN as they are.
+Term whole(Term x, Term (*rule)(Term)) { return ite(is_finite(x), rule(x), x); }
+
+/// That a finite dividend, by an infinite divisor, has the floor -1 and not 0.
+Term is_just_below_zero(Term a, Term b) { return (a > 0 && b < 0) || (a < 0 && b > 0); }
+
+/// False where the form of the term rules it out, which keeps the terms for constant divisors small.
+Term is_infinite(Term x) {
+  if (x.sort() == Sort::Int || x.is_number()) return boolean(false);
+  return eq(function(Op::Abs, x), infinity());
+}
+
+Term integer_quotient(Call& call, Term a, Term b, bool floors) {
   call.require(!eq(b, 0));
   return ite(floors ? boolean(true) : call.unless_known(a * b >= 0), floor_div(a, b), -floor_div(-a, b));
+}
+
+Term rounded_quotient(Call& call, Term a, Term b, bool floors) {
+  if (a.sort() == Sort::Int && b.sort() == Sort::Int) return integer_quotient(call, a, b, floors);
+  if (!floors) return whole(a / b, truncated);
+  // PyTorch goes through the remainder, as Python does, and an infinity has none.
+  return ite(is_infinite(a) && !eq(b, 0), not_a_number(),
+             ite(is_infinite(b) && is_just_below_zero(a, b), -1, whole(a / b, floor_of)));
 }
 
 void divide(Call& call) {
@@ -57,7 +78,13 @@ void divide(Call& call) {
 }
 
 void remainder(Call& call, bool floors) {
-  promoted(call, [&](Term a, Term b) { return a - b * rounded_quotient(call, a, b, floors); });
+  promoted(call, [&](Term a, Term b) {
+    if (a.sort() == Sort::Int && b.sort() == Sort::Int) return a - b * integer_quotient(call, a, b, floors);
+    // An infinite divisor goes into a finite dividend no times, and the product would be NaN.
+    const Term by_infinity = floors ? ite(is_just_below_zero(a, b), b, a) : a;
+    return ite(is_infinite(b) && is_finite(to_real(a)), by_infinity,
+               a - b * whole(a / b, floors ? floor_of : truncated));
+  });
 }
 
 void raise(Call& call) {
@@ -88,11 +115,16 @@ Term nearest_even(Term x) {
   return ite(eq(to_real(up) - x, real(Rational(1, 2))), up - floor_mod(up, 2), up);
 }
 
-/// Rounding leaves integers, infinities and NaN as they are.
 void round_with(Call& call, Term (*rule)(Term)) {
-  call.map({"self"}, [&](const Terms& x) {
-    return x[0].sort() == Sort::Int ? x[0] : ite(function(Op::Abs, x[0]) < infinity(), rule(x[0]), x[0]);
-  });
+  call.map({"self"}, [&](const Terms& x) { return x[0].sort() == Sort::Int ? x[0] : whole(x[0], rule); });
+}
+
+void sign_bit(Call& call) {
+  unary(call, [](Term x) { return x < 0; });
+  const Tensor self = call.tensor("self");
+  // The reciprocal of -0 is -inf.
+  if (is_float(self.dtype))
+    call.define_with_signed_zeros([&](const Terms& i) { return self.at(i) < 0 || real(1) / self.at(i) < 0; });
 }
 
 }  // namespace
@@ -113,6 +145,7 @@ Table arithmetic() {
       {"reciprocal", [](Call& c) { unary(c, [](Term x) { return real(1) / x; }); }},
       {"sign", [](Call& c) { unary(c, sign); }},
       {"sgn", [](Call& c) { unary(c, sign); }},
+      {"signbit", sign_bit},
       {"floor", [](Call& c) { round_with(c, floor_of); }},
       {"ceil", [](Call& c) { round_with(c, ceiling_of); }},
       {"trunc", [](Call& c) { round_with(c, truncated); }},

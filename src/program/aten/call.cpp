@@ -167,6 +167,11 @@ void Call::define(std::size_t result, const Cells& cells) {
   assigns_.push_back(std::move(assign));
 }
 
+void Call::define_with_signed_zeros(const Cells& cells) {
+  Assign& assign = assigns_.back();
+  assign.with_signed_zeros = converted(cells(assign.axes), run_.buffers[assign.target.buffer].dtype);
+}
+
 void Call::define_wanted(const std::vector<Cells>& gradients) {
   const Terms wanted = scalars("output_mask");
   // Some shape functions return a tensor for a gradient that nobody asked for.

@@ -15,11 +15,19 @@ void along_dim(Call& call, const std::function<Term(const Terms&, const Line&)>&
   });
 }
 
+/// PyTorch subtracts the line's maximum, so one element of +inf makes the whole line NaN. The textbook form would
+/// give NaN for that element alone.
+Term unless_infinite_peak(const Tensor& x, const Line& line, Term value) {
+  if (!x.may_be_nan) return value;
+  return ite(line(Op::Exists, [&](const Terms& k) { return eq(x.at(k), infinity()); }), not_a_number(), value);
+}
+
 // An element of -inf gives exp(-inf) = 0, and a line of nothing else gives 0/0, which is PyTorch's NaN.
 void softmax(Call& call, bool zero_for_empty_line) {
   const Tensor x = call.tensor("self");
   along_dim(call, [&](const Terms& i, const Line& line) {
-    const Term value = exp(x.at(i)) / line(Op::Sum, [&](const Terms& k) { return exp(x.at(k)); });
+    const Term value =
+        unless_infinite_peak(x, line, exp(x.at(i)) / line(Op::Sum, [&](const Terms& k) { return exp(x.at(k)); }));
     if (!zero_for_empty_line) return value;
     return ite(line(Op::Exists, [&](const Terms& k) { return !eq(x.at(k), negative_infinity()); }), value, 0);
   });
@@ -28,7 +36,8 @@ void softmax(Call& call, bool zero_for_empty_line) {
 void log_softmax(Call& call) {
   const Tensor x = call.tensor("self");
   along_dim(call, [&](const Terms& i, const Line& line) {
-    return x.at(i) - function(Op::Log, line(Op::Sum, [&](const Terms& k) { return exp(x.at(k)); }));
+    return unless_infinite_peak(
+        x, line, x.at(i) - function(Op::Log, line(Op::Sum, [&](const Terms& k) { return exp(x.at(k)); })));
   });
 }
 

@@ -13,13 +13,14 @@ Cells product(Call& call, const char* left, const char* right) {
   };
 }
 
-// With beta = 0, PyTorch does not read the addend, so NaN there does not spread.
+// With beta = 0, PyTorch does not read the addend, so NaN there does not spread. With alpha = 0 it skips the product.
 void add_product(Call& call, const char* left, const char* right) {
   const Cells cells = product(call, left, right);
+  const Term alpha = call.element("alpha");
   const Term beta = call.element("beta");
   const Tensor addend = call.tensor("self");
   call.define([&](const Terms& i) {
-    return ite(eq(beta, 0), 0, beta * call.broadcast(addend, call.shape(), i)) + call.element("alpha") * cells(i);
+    return ite(eq(beta, 0), 0, beta * call.broadcast(addend, call.shape(), i)) + ite(eq(alpha, 0), 0, alpha * cells(i));
   });
 }
 

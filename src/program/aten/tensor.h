@@ -18,7 +18,7 @@ struct Tensor {
   Terms shape;
   DType dtype = DType::F32;
   Cells at;
-  bool may_be_nan = true;
+  bool may_be_nan = true;  ///< Or +inf. An argument that nothing has written is neither.
 
   [[nodiscard]] std::size_t rank() const { return shape.size(); }
   /// That the cell is where an extremum came from. A NaN wins every comparison.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/simplify.h"
+#include "verify/exactness.h"
 #include "verify/kernel/summariser.h"
 
 namespace trilift::verify {
@@ -70,6 +71,8 @@ std::vector<std::pair<Access, Term>> Summariser::accesses(const ttir::Operation&
                         doubt(Fault::OutOfBounds, what + " may be out of bounds", operation.where))) {
       ledger_.remark(Remark::Kind::Obligation, what + " is in bounds, and no integer in it wraps: 0 <= {} < {}",
                      {access.address, buffer.size}, operation.where);
+      require_despite_rounding(in_range(access.address, buffer.size), access.guard, host_facts_, ledger_,
+                               doubt({}, what + " may be out of bounds", operation.where));
     }
     result.emplace_back(std::move(access), live);
   }

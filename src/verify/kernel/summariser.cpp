@@ -2,6 +2,7 @@
 
 #include "algebra/constants.h"
 #include "algebra/simplify.h"
+#include "verify/exactness.h"
 #include "verify/kernel/promotion.h"
 
 namespace trilift::verify {
@@ -89,6 +90,10 @@ void Summariser::execute_rest(const ttir::Region& region, const std::vector<bool
     ++position_;
     const Tiles results = execute(operation, values_of(operation.operands));
     for (std::size_t i = 0; i < operation.results.size(); ++i) values_[operation.results[i]] = results.at(i);
+    for (std::size_t i = 0; operation.steers && i < operation.results.size(); ++i) {
+      if (const ttir::Type& result = type(operation.results[i]); is_float(result.dtype))
+        require_exact(results[i].term, result.dtype, facts_in(result.shape), ledger_, doubt({}, "", operation.where));
+    }
   }
 }
 

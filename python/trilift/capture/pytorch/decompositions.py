@@ -20,7 +20,7 @@ _LOWERED = """
     add sub rsub mul div floor_divide remainder fmod pow neg abs reciprocal sign sgn floor ceil trunc round maximum
     minimum fmax fmin clamp clamp_min clamp_max eq ne lt le gt ge isnan isinf isposinf isneginf logical_not
     logical_and logical_or logical_xor bitwise_not bitwise_and bitwise_or bitwise_xor bitwise_left_shift
-    bitwise_right_shift where masked_fill
+    bitwise_right_shift where masked_fill signbit
 
     exp exp2 log log2 sqrt rsqrt sin cos tan asin acos atan sinh cosh tanh sigmoid erf erfc expm1 log1p log10 atanh
     acosh logaddexp xlogy special_xlog1py relu threshold threshold_backward leaky_relu leaky_relu_backward hardtanh
@@ -68,8 +68,10 @@ def _shrink_backward(gradient: torch.Tensor, x: torch.Tensor, width: Any) -> tor
 
 
 def _angle(y: torch.Tensor, x: torch.Tensor) -> torch.Tensor:
-    side = torch.where(y < 0, -math.pi, math.pi).to(torch.result_type(y, 1.0))
-    return torch.where(x == 0, y.sign() * (math.pi / 2), (y / x).atan() + side * (x < 0))
+    side = torch.where(y.signbit(), -math.pi, math.pi).to(torch.result_type(y, 1.0))
+    # The quotient would be NaN for two infinities, and for two zeros.
+    is_diagonal_or_origin = (y.isinf() & x.isinf()) | ((y == 0) & (x == 0))
+    return torch.where(is_diagonal_or_origin, y.sign() * x.sign(), y / x).atan() + side * x.signbit()
 
 
 def _sum_of_products(x: torch.Tensor, a: torch.Tensor, b: torch.Tensor, beta: Any = 1, alpha: Any = 1) -> Any:
@@ -93,7 +95,6 @@ _OWN: dict[Any, Callable[..., Any]] = {
     aten.asinh.default: lambda x: x.sign() * (x.abs() + (x * x + 1).sqrt()).log(),
     aten.atan2.default: _angle,
     aten.addbmm.default: _sum_of_products,
-    aten.signbit.default: lambda x: x < 0,
     aten.round.decimals: lambda x, decimals: (x * 10**decimals).round() / 10**decimals,
     aten.hypot.default: lambda x, y: (x * x + y * y).sqrt(),
 }

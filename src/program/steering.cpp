@@ -1,0 +1,257 @@
+#include "program/steering.h"
+
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "term/traverse.h"
+#include "ttir/codes.h"
+#include "ttir/flow.h"
+
+namespace trilift::program {
+namespace {
+
+using ttir::Code;
+using ttir::Operation;
+using ttir::ValueId;
+/// By their indices in the run.
+using Buffers = std::set<std::size_t>;
+
+bool has_real_variable(Term term) { return std::ranges::count(term.variables(), Sort::Real, &Term::sort) > 0; }
+
+bool has_access(const ttir::Region& region) {
+  return std::ranges::any_of(region.operations, [](const Operation& operation) {
+    return ttir::is_access(operation.code) || std::ranges::any_of(operation.regions, has_access);
+  });
+}
+
+class LaunchSteering {
+ public:
+  explicit LaunchSteering(Launch& launch)
+      : launch_(launch), kernel_(launch.kernel), flow_(*kernel_), is_data_(kernel_->types.size()) {}
+
+  /// Follows the inputs' floats forward, into the kernel's values and the buffers that it stores to.
+  void follow_data(Buffers& data) {
+    for (std::size_t position = 0; position < launch_.arguments.size(); ++position) {
+      const ValueId parameter = kernel_->body.arguments[position];
+      is_data_[parameter] = is_real(parameter) && has_real_variable(launch_.arguments[position].value);
+    }
+    const auto is_data = [this](ValueId value) -> bool { return is_data_[value]; };
+    for (bool changed = true; changed;) {
+      const std::size_t buffers = data.size();
+      changed = false;
+      for (ValueId value = 0; value < is_data_.size(); ++value) {
+        if (is_data_[value] || !is_real(value)) continue;
+        is_data_[value] = std::ranges::any_of(flow_.sources(value), is_data) || meets(buffers_read(value), data);
+        changed = changed || is_data_[value];
+      }
+      for (const Operation* operation : flow_.operations()) {
+        if (ttir::writes_memory(operation->code) && is_data_[operation->operands[1]])
+          data.merge(buffers_of(*operation));
+      }
+      changed = changed || data.size() != buffers;
+    }
+  }
+
+  /// Follows addresses, masks and bounds backward, with what is stored to the `steering` buffers, and adds the buffers
+  /// that those are loaded from. Returns whether it met arithmetic on the inputs' floats.
+  bool follow_steering(Buffers& steering) {
+    bool by_data = false;
+    std::set<const Operation*> flagged;
+    std::vector<bool> reached(is_data_.size());
+    std::vector<ValueId> roots = own_roots();
+    const auto enter = [&](ValueId value) {
+      if (reached[value]) return false;
+      reached[value] = true;
+      const Operation* operation = flow_.definition(value);
+      if (operation == nullptr) return true;
+      steering.merge(buffers_read(value));
+      if (operation->code == Code::If) roots.push_back(operation->operands[0]);
+      if (operation->code == Code::CmpF && (is_data_[operation->operands[0]] || is_data_[operation->operands[1]])) {
+        // In `x > 1.0 / n` the threshold is a value like any other, and no index.
+        by_data = by_data || is_computed(operation->operands);
+        return false;
+      }
+      if (!may_round(*operation, value)) return true;
+      by_data = by_data || is_data_[value];
+      if (!is_data_[value]) flagged.insert(operation);
+      return !is_data_[value];
+    };
+    do {
+      flow_.trace_back(std::exchange(roots, {}), enter);
+      for (const Operation* operation : flow_.operations()) {
+        if (ttir::writes_memory(operation->code) && !reached[operation->operands[1]] &&
+            meets(buffers_of(*operation), steering))
+          roots.push_back(operation->operands[1]);
+      }
+    } while (!roots.empty());
+
+    for (std::size_t position = 0; position < launch_.arguments.size(); ++position) {
+      const ValueId parameter = kernel_->body.arguments[position];
+      if (reached[parameter] && is_real(parameter) && !is_data_[parameter] &&
+          !launch_.arguments[position].value.variables().empty())
+        launch_.steering.push_back(position);
+    }
+    if (!flagged.empty()) {
+      // Other launches share the kernel, and may use its results in other ways.
+      auto copy = std::make_shared<ttir::Kernel>(*kernel_);
+      set_flags(kernel_->body, copy->body, flagged);
+      launch_.kernel = std::move(copy);
+    }
+    return by_data;
+  }
+
+ private:
+  static bool meets(const Buffers& some, const Buffers& others) {
+    return std::ranges::any_of(some, [&](std::size_t buffer) { return others.contains(buffer); });
+  }
+
+  [[nodiscard]] bool is_real(ValueId value) const {
+    return !kernel_->types[value].pointer && is_float(kernel_->types[value].dtype);
+  }
+
+  [[nodiscard]] Buffers buffers_of(const Operation& access) const {
+    Buffers buffers;
+    for (const std::size_t position : flow_.parameters_behind(access.operands[0]))
+      buffers.insert(launch_.arguments.at(position).buffer.value());
+    return buffers;
+  }
+
+  /// Those that the value is loaded from, if a load defines it.
+  [[nodiscard]] Buffers buffers_read(ValueId value) const {
+    const Operation* operation = flow_.definition(value);
+    return operation != nullptr && ttir::reads_memory(operation->code) ? buffers_of(*operation) : Buffers();
+  }
+
+  [[nodiscard]] bool may_round(const Operation& operation, ValueId result) const {
+    if (!is_real(result)) return false;
+    switch (operation.code) {
+      case Code::Real:
+        return can_round(operation.op);
+      case Code::Copy:
+        return precision_of(kernel_->types[result].dtype) < precision_of(kernel_->types[operation.operands[0]].dtype);
+      case Code::Reduce:
+      case Code::Scan:
+        // On data the combiner's own operations tell a maximum from a sum. On indices only the whole can be checked.
+        return !is_data_[result];
+      default:
+        return operation.code == Code::SIToFP || operation.code == Code::UIToFP || operation.code == Code::Dot;
+    }
+  }
+
+  /// Whether a step that may round went into one of the floats.
+  [[nodiscard]] bool is_computed(const std::vector<ValueId>& values) const {
+    bool found = false;
+    flow_.trace_back(values, [&](ValueId value) {
+      const Operation* operation = flow_.definition(value);
+      found = found || (operation != nullptr && may_round(*operation, value));
+      return !found && is_real(value);
+    });
+    return found;
+  }
+
+  [[nodiscard]] std::vector<ValueId> own_roots() const {
+    std::vector<ValueId> roots;
+    for (const Operation* operation : flow_.operations()) {
+      const std::vector<ValueId>& in = operation->operands;
+      if (ttir::is_access(operation->code)) {
+        const std::size_t mask = operation->code == Code::Load ? 1 : 2;
+        roots.push_back(in[0]);
+        if (mask < in.size()) roots.push_back(in[mask]);
+      }
+      if (operation->code == Code::Gather) roots.push_back(in[1]);
+      if (operation->code == Code::For) roots.insert(roots.end(), {in[0], in[1], in[2]});
+      if (operation->code == Code::While) roots.push_back(operation->regions[0].yields[0]);
+      if (operation->code == Code::If && std::ranges::any_of(operation->regions, has_access)) roots.push_back(in[0]);
+    }
+    return roots;
+  }
+
+  static void set_flags(const ttir::Region& original, ttir::Region& copy, const std::set<const Operation*>& flagged) {
+    for (std::size_t index = 0; index < original.operations.size(); ++index) {
+      const Operation& operation = original.operations[index];
+      copy.operations[index].steers = flagged.contains(&operation);
+      // A combiner runs on stand-ins for lanes, of which nothing can be shown. Its result is checked instead.
+      if (ttir::info(operation.code).family == ttir::Family::Fold) continue;
+      for (std::size_t inner = 0; inner < operation.regions.size(); ++inner)
+        set_flags(operation.regions[inner], copy.operations[index].regions[inner], flagged);
+    }
+  }
+
+  Launch& launch_;
+  std::shared_ptr<const ttir::Kernel> kernel_;  ///< As it was before any flag was set.
+  ttir::Flow flow_;
+  std::vector<bool> is_data_;  ///< By value: a float that depends on the inputs' floats.
+};
+
+class RunSteering {
+ public:
+  explicit RunSteering(Run& run) : run_(run) {
+    for (std::size_t buffer = 0; buffer < run.buffers.size(); ++buffer) {
+      if (run.buffers[buffer].is_argument && is_float(run.buffers[buffer].dtype)) data_.insert(buffer);
+    }
+  }
+
+  void mark() {
+    std::vector<std::optional<LaunchSteering>> launches(run_.steps.size());
+    std::vector<bool> on_data(run_.steps.size());
+    for (std::size_t step = 0; step < run_.steps.size(); ++step) {
+      if (auto* launch = std::get_if<Launch>(&run_.steps[step])) launches[step].emplace(*launch).follow_data(data_);
+      if (const auto* assign = std::get_if<Assign>(&run_.steps[step])) on_data[step] = follow_data(*assign);
+    }
+    for (std::size_t step = run_.steps.size(); step-- > 0;) {
+      if (auto& launch = launches[step]; launch && launch->follow_steering(steering_)) run_.steered_by_data = true;
+      if (auto* assign = std::get_if<Assign>(&run_.steps[step])) follow_steering(*assign, on_data[step]);
+      // An integer that the wrapper reads may become a size or an offset.
+      const auto* item = std::get_if<Item>(&run_.steps[step]);
+      if (item != nullptr && item->symbol.sort() == Sort::Int) steering_.insert(item->view.buffer);
+    }
+  }
+
+ private:
+  [[nodiscard]] Buffers buffers_read(Term term) const {
+    Buffers buffers;
+    visit(term, [&](Term part) {
+      if (part.is(Op::Load)) {
+        const auto buffer = std::ranges::find(run_.buffers, part.name(), &Buffer::name);
+        buffers.insert(static_cast<std::size_t>(buffer - run_.buffers.begin()));
+      }
+      return part.contains(Op::Load);
+    });
+    return buffers;
+  }
+
+  /// Returns whether the step reads the inputs' floats.
+  bool follow_data(const Assign& assign) {
+    const bool on_data =
+        has_real_variable(assign.value) ||
+        std::ranges::any_of(buffers_read(assign.value), [this](std::size_t buffer) { return data_.contains(buffer); });
+    if (on_data && is_float(run_.buffers[assign.target.buffer].dtype)) data_.insert(assign.target.buffer);
+    return on_data;
+  }
+
+  void follow_steering(Assign& assign, bool on_data) {
+    const bool steers = steering_.contains(assign.target.buffer);
+    // Each index that a step takes from a tensor is among what it requires to be in range.
+    steering_.merge(buffers_read(assign.required));
+    if (!steers) return;
+    bool rounds = false;
+    visit(assign.value, [&rounds](Term part) {
+      rounds = rounds || (part.sort() == Sort::Real && can_round(part.op()));
+      return part.involves_reals();
+    });
+    run_.steered_by_data = run_.steered_by_data || (on_data && rounds);
+    assign.steers = !on_data && assign.value.involves_reals();
+    if (!on_data || !rounds) steering_.merge(buffers_read(assign.value));
+  }
+
+  Run& run_;
+  Buffers data_;      ///< Those that may hold floats which depend on the inputs' floats.
+  Buffers steering_;  ///< Those whose contents reach an address, a mask or a bound in a later step.
+};
+
+}  // namespace
+
+void mark_steering(Run& run) { RunSteering(run).mark(); }
+
+}  // namespace trilift::program
