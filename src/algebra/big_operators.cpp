@@ -5,6 +5,7 @@
 
 #include "algebra/integers/reindex.h"
 #include "algebra/prove.h"
+#include "algebra/rules.h"
 #include "term/polynomial.h"
 
 namespace trilift::algebra {
@@ -32,10 +33,10 @@ bool absorb(Op op, Binder& binder) {
       const Binder inner = open(body);
       binder.variables.insert(binder.variables.end(), inner.variables.begin(), inner.variables.end());
       binder.guard = binder.guard && inner.guard;
-      binder.body = inner.body;
+      binder.body = by_rule(Rule::FlattenNest, inner.body);
     } else if (body.is(Op::Ite) && !body[0].involves_reals() && (body[1] == identity || body[2] == identity)) {
       binder.guard = binder.guard && (body[2] == identity ? body[0] : !body[0]);
-      binder.body = body[body[2] == identity ? 1 : 2];
+      binder.body = by_rule(Rule::MaskIntoDomain, body[body[2] == identity ? 1 : 2]);
     } else {
       return changed;
     }
@@ -56,7 +57,7 @@ std::optional<Term> project(Term guard, Term variable, const Facts& facts) {
       for (const Term end : ends) projected.push_back(substitute(part, variable, end));
       return facts.assume(known).evident(*factor * sign <= (ends.empty() ? -1 : 0));
     });
-    if (exact) return all_of(projected);
+    if (exact) return by_rule(Rule::ProjectVariable, all_of(projected));
   }
   return std::nullopt;
 }
@@ -90,7 +91,7 @@ std::optional<Term> drop_unused(Op op, Binder binder, const Facts& facts) {
       binder.guard = outside && first <= last;
       Term count = upper[0] - first + 1;
       for (const Term bound : upper) count = minimum(count, bound - first + 1);
-      binder.body = count * binder.body;
+      binder.body = by_rule(Rule::CountUnused, count * binder.body);
     } else if (const auto projected = project(binder.guard, variable, facts)) {
       binder.guard = *projected;
     } else {
@@ -112,7 +113,7 @@ bool drop_default(Op op, Binder& binder, const Facts& facts) {
     if (fallback.mentions_any(binder.variables) || body.contains(Op::Undefined)) continue;
     if (!facts.assume(guard).evident(op == Op::BigMin ? value <= fallback : value >= fallback)) continue;
     if (!holds_quickly(exists(binder.variables, guard), facts)) continue;
-    binder = {binder.variables, guard, value};
+    binder = {binder.variables, guard, by_rule(Rule::DropDefault, value)};
     return true;
   }
   return false;
@@ -151,7 +152,7 @@ Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals) {
     const bool may_partition = reals == Reals::Finite && (op == Op::Sum || binder.body.sort() == Sort::Real);
     if (may_partition && op != Op::Sum && binder.body.is(iterated(op))) {
       const auto over = [&](Term side) { return simplify_big(op, {binder.variables, guard, side}, facts, reals); };
-      return apply(iterated(op), {over(binder.body[0]), over(binder.body[1])});
+      return by_rule(Rule::SplitExtremum, apply(iterated(op), {over(binder.body[0]), over(binder.body[1])}));
     }
     const Term choice = may_partition ? integer_choice(binder.body, &binder.variables) : Term();
     if (!choice.is_null()) {
@@ -163,7 +164,7 @@ Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals) {
         const Term filled = op == Op::Sum ? boolean(true) : simplify(exists(binder.variables, part), facts);
         return filled.contains(Op::Exists) ? piece : ite(filled, piece, identity);
       };
-      return apply(iterated(op), {where(true), where(false)});
+      return by_rule(Rule::SplitByCases, apply(iterated(op), {where(true), where(false)}));
     }
     if (!first) break;
     const Domain domain = reindex({.variables = binder.variables, .guard = guard, .subjects = {binder.body}}, facts);

@@ -6,6 +6,7 @@
 #include "algebra/effort.h"
 #include "algebra/integers/index_rules.h"
 #include "algebra/reals/signs.h"
+#include "algebra/rules.h"
 #include "term/errors.h"
 #include "term/polynomial.h"
 
@@ -14,8 +15,8 @@ namespace trilift::algebra {
 namespace {
 
 Term decide(Term condition, const Facts& facts) {
-  if (facts.evident(condition)) return boolean(true);
-  return facts.evident(!condition) ? boolean(false) : condition;
+  if (facts.evident(condition)) return by_rule(Rule::DecideByFacts, boolean(true));
+  return facts.evident(!condition) ? by_rule(Rule::DecideByFacts, boolean(false)) : condition;
 }
 
 /// A real that is made of integers alone, such as a count that a kernel keeps in a float, as an integer. Else null.
@@ -40,12 +41,15 @@ Term as_integer(Term value) {
 Term simplify_test(Term test, const Facts& facts) {
   const Term operand = simplify(test[0], facts, Reals::Finite);
   if (const Term whole = operand.sort() == Sort::Real ? as_integer(operand) : Term(); !whole.is_null())
-    return simplify(apply(test.op(), {whole}), facts);
+    return simplify(by_rule(Rule::RealsAsIntegers, apply(test.op(), {whole})), facts);
   const Term rebuilt = rebuild(test, {operand});
   if (!rebuilt.is(test.op())) return simplify(rebuilt, facts);
   const Term decided = decide(rebuilt, facts);
   if (decided != rebuilt) return decided;
-  if (rebuilt[0].sort() == Sort::Real) return decide_by_signs(rebuilt, facts);
+  if (rebuilt[0].sort() == Sort::Real) {
+    const Term outcome = decide_by_signs(rebuilt, facts);
+    return outcome == rebuilt ? rebuilt : by_rule(Rule::DecideBySigns, outcome);
+  }
   const Term reduced = reduce_comparison(rebuilt, facts);
   return reduced == rebuilt ? rebuilt : simplify(reduced, facts);
 }
@@ -54,8 +58,8 @@ Term simplify_test(Term test, const Facts& facts) {
 Term simplify_negation(Term denied, const Facts& facts) {
   if (denied.is(Op::Zero) && denied[0].sort() == Sort::Int && !denied.contains(Op::FloorDiv) &&
       !denied.contains(Op::Load)) {
-    if (facts.evident(denied[0] >= 0)) return denied[0] > 0;
-    if (facts.evident(denied[0] <= 0)) return denied[0] < 0;
+    if (facts.evident(denied[0] >= 0)) return by_rule(Rule::EndOfRange, denied[0] > 0);
+    if (facts.evident(denied[0] <= 0)) return by_rule(Rule::EndOfRange, denied[0] < 0);
   }
   return !denied;
 }
@@ -63,7 +67,9 @@ Term simplify_negation(Term denied, const Facts& facts) {
 /// Rough cost of keeping a conjunct. Costly ones are simplified under the cheap ones, and are the first to be dropped.
 std::size_t weight(Term condition) {
   const bool plain = condition.is(Op::NonNegative) && !condition.involves_reals();
-  if (!plain) return 1000 + condition.variables().size();
+  // Above what any inequality in a kernel comes to, so that the other conditions come after them all.
+  constexpr std::size_t kNotAnInequality = 1000;
+  if (!plain) return kNotAnInequality + condition.variables().size();
   std::size_t total = 0;
   for (const auto& monomial : polynomial_of(condition[0]).monomials()) {
     total += monomial.atoms.size() * monomial.atoms.size();
@@ -95,9 +101,10 @@ Term simplify_ite(Term term, const Facts& facts, Reals reals) {
   const Term then = simplify(term[1], facts.assume(condition), reals);
   const Term otherwise = simplify(term[2], facts.assume(!condition), reals);
   if (otherwise.is(Op::Ite) && otherwise[1] == then) {
-    return ite(simplify(condition || otherwise[0], facts), then, otherwise[2]);
+    return by_rule(Rule::MergeChoices, ite(simplify(condition || otherwise[0], facts), then, otherwise[2]));
   }
-  if (then.is(Op::Ite) && then[2] == otherwise) return ite(simplify(condition && then[0], facts), then[1], otherwise);
+  if (then.is(Op::Ite) && then[2] == otherwise)
+    return by_rule(Rule::MergeChoices, ite(simplify(condition && then[0], facts), then[1], otherwise));
   return ite(condition, then, otherwise);
 }
 
@@ -109,12 +116,12 @@ Term simplify_operation(Term term, const Facts& facts, Reals reals) {
   if (term.sort() == Sort::Int) {
     if (term.is(Op::FloorDiv)) return reduce_quotient(args[0], args[1], facts);
     if (term.is(Op::Min) || term.is(Op::Max)) {
-      if (facts.evident(args[0] <= args[1])) return args[term.is(Op::Min) ? 0 : 1];
-      if (facts.evident(args[1] <= args[0])) return args[term.is(Op::Min) ? 1 : 0];
+      if (facts.evident(args[0] <= args[1])) return by_rule(Rule::OrderedExtremum, args[term.is(Op::Min) ? 0 : 1]);
+      if (facts.evident(args[1] <= args[0])) return by_rule(Rule::OrderedExtremum, args[term.is(Op::Min) ? 1 : 0]);
     }
   } else if (reals == Reals::Finite && term.sort() == Sort::Real) {
-    if ((term.is(Op::Mul) || term.is(Op::Div)) && args[0].is_number(0)) return real(0);
-    if (term.is(Op::Mul) && args[1].is_number(0)) return real(0);
+    if ((term.is(Op::Mul) || term.is(Op::Div)) && args[0].is_number(0)) return by_rule(Rule::ZeroFactor, real(0));
+    if (term.is(Op::Mul) && args[1].is_number(0)) return by_rule(Rule::ZeroFactor, real(0));
   }
   const Term result = rebuild(term, std::move(args));
   if (result.sort() != Sort::Bool) return result;

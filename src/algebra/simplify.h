@@ -13,6 +13,7 @@ enum class Reals : std::uint8_t {
 };
 
 /// A term that is equal wherever the facts hold: conditions decided, quotients reduced, big operators re-indexed.
+/// `rules.cpp` lists the rewrites.
 Term simplify(Term term, const Facts& facts, Reals reals = Reals::Extended);
 
 }  // namespace trilift::algebra

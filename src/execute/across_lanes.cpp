@@ -185,7 +185,10 @@ Tiles Interpreter::scan(const Operation& operation) {
   ++access_.waits;
   const Around around(type(operation.operands[0]).shape, operation.axis);
   const int64_t slice = around.outer * around.inner;
-  log_->charge(3 * slice * around.extent + 100 * around.extent);
+  // Each step copies its lanes in and out, and starts the combiner once.
+  constexpr std::uint64_t kCopies = 3;
+  constexpr std::uint64_t kCostOfAStart = 100;
+  log_->charge((kCopies * slice + kCostOfAStart) * around.extent);
   const Tiles tiles = values(operation.operands);
   std::vector<Tiles> prefixes(tiles.size(), Tiles(around.extent));
   Tiles total;

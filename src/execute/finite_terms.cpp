@@ -22,7 +22,9 @@ double stand_in(Term term) {
 std::optional<Term> plain_constant(double value) {
   if (std::isnan(value)) return not_a_number();
   if (std::isinf(value)) return value > 0 ? infinity() : negative_infinity();
-  if (value != std::round(value) || std::abs(value) > 1e6) return std::nullopt;
+  // A larger double may be whole only because it was rounded.
+  constexpr double kLargestSmall = 1e6;
+  if (value != std::round(value) || std::abs(value) > kLargestSmall) return std::nullopt;
   return real(static_cast<std::int64_t>(value));
 }
 

@@ -15,6 +15,9 @@ using program::Fault;
 
 /// The cells that are compared in a run that is not whole.
 constexpr std::int64_t kSampledCells = 64;
+/// Of reading both sides and comparing them, in operations on lanes.
+constexpr std::uint64_t kCostOfACell = 20;
+/// An argument up to this size is compared in every cell.
 constexpr std::int64_t kScannedArgument = 1 << 16;
 
 std::string shape_text(const Indices& shape, DType dtype) {
@@ -130,7 +133,7 @@ class Inspector {
   }
 
   void inspect_cell(std::size_t output, const Indices& cell, const Probe& probe) {
-    cost_ += 20;
+    cost_ += kCostOfACell;
     const Number got = runs_.got(probe);
     if (says_nothing(got)) return;
     const std::optional<Number> expected = runs_.expected(probe);

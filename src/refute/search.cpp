@@ -1,6 +1,7 @@
 #include "refute/search.h"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 #include <random>
 #include <ranges>
@@ -21,11 +22,21 @@ using program::Fault;
 using Kind = program::Symbol::Kind;
 using Recipes = std::vector<Recipe>;
 
+// Budgets and costs are in operations on lanes, which take some nanoseconds each.
 constexpr std::uint64_t kMillion = 1'000'000;
 constexpr std::uint64_t kFirstStage = 12 * kMillion;
-constexpr std::int64_t kLargestNearEdge = 8192;
+/// Of finding a point's regime, and of one query to the solver.
 constexpr std::uint64_t kLocatingCost = 10'000;
 constexpr std::uint64_t kQueryCost = 600'000;
+/// Up to this size, a boundary is cheap enough to try from every side.
+constexpr std::int64_t kLargestNearEdge = 8192;
+/// The elements that one run may have if it is to be one among many, or to be repeated with many recipes.
+constexpr double kMostElementsAtAnEdge = 3e5;
+constexpr double kMostElementsToVary = 1e4;
+/// Just past the usual largest tile, so that an axis has a second one.
+constexpr std::int64_t kPastATile = 1025;
+/// Beyond any `--max-elements`.
+constexpr std::int64_t kBeyondAnySize = std::int64_t{1} << 41;
 /// Of the autotuner's configurations at one point; the next point gets the next ones.
 constexpr std::size_t kSitesAtOnce = 8;
 
@@ -40,15 +51,28 @@ class Search {
   std::map<Fault, Evidence> run() {
     struct Stage {
       void (Search::*explore)();
-      std::uint64_t millions;
+      std::uint64_t budget;
     };
-    for (const auto& [explore, millions] :
-         {Stage{&Search::small_sizes, kFirstStage / kMillion}, Stage{&Search::unusual_values, 12},
-          Stage{&Search::second_tiles, 30}, Stage{&Search::tile_edges, 25}, Stage{&Search::witnesses, 80},
-          Stage{&Search::leads, 60}, Stage{&Search::extremes, 40}, Stage{&Search::far_edges, 120},
-          Stage{&Search::pairs_of_edges, 40}, Stage{&Search::each_regime, 30}, Stage{&Search::random_calls, 40},
-          Stage{&Search::long_axes, 60}}) {
-      experiments_.allow(millions * kMillion);
+    // The stages that give the most readable findings come first, and the search ends with the first that finds one.
+    // A budget is larger where single runs are: at a witness or a far edge, one may have millions of elements.
+    // clang-format off
+    constexpr std::array kStages{
+        Stage{&Search::small_sizes,    kFirstStage},     // masks, signs and most other slips
+        Stage{&Search::unusual_values, 12 * kMillion},   // ties, zeros, thresholds and -inf
+        Stage{&Search::second_tiles,   30 * kMillion},   // what a loop carries, and what programs share
+        Stage{&Search::tile_edges,     25 * kMillion},   // off by one at a tile or at a guard
+        Stage{&Search::witnesses,      80 * kMillion},   // where the solver says that an obligation fails
+        Stage{&Search::leads,          60 * kMillion},   // each branch of the two sides that were not shown equal
+        Stage{&Search::extremes,       40 * kMillion},   // integers that wrap, and floats that round
+        Stage{&Search::far_edges,      120 * kMillion},  // guards at large sizes
+        Stage{&Search::pairs_of_edges, 40 * kMillion},   // orders of tiles
+        Stage{&Search::each_regime,    30 * kMillion},   // branches that no size so far has taken
+        Stage{&Search::random_calls,   40 * kMillion},   // whatever the others did not think of
+        Stage{&Search::long_axes,      60 * kMillion},   // loops that stop early
+    };
+    // clang-format on
+    for (const auto& [explore, budget] : kStages) {
+      experiments_.allow(budget);
       try {
         (this->*explore)();
       } catch (const Exhausted&) {
@@ -189,7 +213,7 @@ class Search {
       Point point;
       for (std::size_t index = 0; index < mix.size(); ++index) point[sizes_[index]] = Term(mix[index]);
       attempt(point, plain_);
-      for (int count = 0; count < 6 && has_more_than_sizes(); ++count) attempt(varied(point), {plain_[0]});
+      for (int count = 0; count < 6 && has_more_than_sizes(); ++count) attempt(varied(point), {plain_.front()});
     }
   }
 
@@ -212,7 +236,7 @@ class Search {
   void second_tiles() {
     for (const std::int64_t extent : extents_ | std::views::reverse) {
       for (const Term symbol : sizes_ | std::views::reverse) {
-        if (keeps_going()) attempt(with_sizes(1, symbol, extent + 1), {plain_[1], plain_.back()});
+        if (keeps_going()) attempt(with_sizes(1, symbol, extent + 1), {random_values_, plain_.back()});
       }
     }
   }
@@ -221,8 +245,9 @@ class Search {
     for (const std::int64_t boundary : space_.boundaries()) {
       for (const std::int64_t size : {boundary + 1, boundary, boundary - 1, 2 * boundary + 1}) {
         if (boundary > kLargestNearEdge || !keeps_going()) return;
-        for (const Term symbol : sizes_) attempt(with_sizes(2, symbol, size), {plain_[1], plain_.back()});
-        if (size == boundary + 1 && std::pow(size, sizes_.size()) < 3e5) attempt(with_sizes(size), {plain_[1]});
+        for (const Term symbol : sizes_) attempt(with_sizes(2, symbol, size), {random_values_, plain_.back()});
+        if (size == boundary + 1 && std::pow(size, sizes_.size()) < kMostElementsAtAnEdge)
+          attempt(with_sizes(size), {random_values_});
       }
     }
   }
@@ -232,7 +257,7 @@ class Search {
     for (const Term symbol : sizes_ | std::views::reverse) {
       for (const std::int64_t boundary : space_.boundaries()) {
         if (boundary <= kLargestNearEdge) continue;
-        if (keeps_going()) attempt(with_sizes(1, symbol, boundary + widest_ + 1), far_);
+        if (keeps_going()) attempt(with_sizes(1, symbol, boundary + widest_ + 1), {spike_, rising_});
       }
     }
   }
@@ -247,7 +272,7 @@ class Search {
         for (const Term second : sizes_) {
           Point point = with_sizes(1, first, boundary + 1);
           point[second] = Term(across);
-          if (first != second && keeps_going()) attempt(point, {plain_[1]});
+          if (first != second && keeps_going()) attempt(point, {random_values_});
         }
       }
     }
@@ -281,8 +306,8 @@ class Search {
   void follow(std::size_t regime, const verify::Doubt& doubt, Term lead, std::uint64_t variety) {
     const auto experiment = with_solver([&] { return experiment_for(capture_, space_, regime, doubt, lead); });
     if (!experiment) return;
-    const bool large = space_.elements({regime, experiment->point}) > 1e4;
-    attempt(*experiment, large ? Recipes{far_[0], far_[1], plain_.back()} : plain_);
+    const bool large = space_.elements({regime, experiment->point}) > kMostElementsToVary;
+    attempt(*experiment, large ? Recipes{spike_, rising_, plain_.back()} : plain_);
     for (std::uint64_t number = 0; !large && number < variety && keeps_going(); ++number) {
       attempt(*experiment, {varied_recipe(capture_, space_, number)});
     }
@@ -313,7 +338,7 @@ class Search {
     // Steps of the starting value keep a size the multiple that it has to be.
     const std::int64_t unit = start > 3 ? start : 1;
     std::int64_t best = start / unit;
-    for (std::int64_t factor = 2; factor * unit < std::int64_t{1} << 41; factor *= 2) {
+    for (std::int64_t factor = 2; factor * unit < kBeyondAnySize; factor *= 2) {
       if (factor > best && fits(factor * unit)) best = factor;
     }
     for (std::int64_t step = best / 2; step > 0; step /= 2) {
@@ -330,25 +355,27 @@ class Search {
       std::ranges::copy_if(space_.symbols(kind), std::back_inserter(symbols),
                            [](Term term) { return term.sort() == Sort::Int; });
     }
-    for (const std::int64_t others : {3, 1025}) {
+    for (const std::int64_t others : {std::int64_t{3}, kPastATile}) {
       const std::optional<Point> start = searched(with_sizes(others));
       for (std::size_t index = 0; start && index < symbols.size() && keeps_going(); ++index) {
         for (const Site& site : space_.locate(stretched(*start, symbols[index]))) {
-          if (keeps_going()) attempt({site.regime, site.point, {}, Extent::Outline}, {plain_[1]});
+          if (keeps_going()) attempt({site.regime, site.point, {}, Extent::Outline}, {random_values_});
         }
       }
     }
   }
 
   void each_regime() {
+    // Every size may get this value, so a run past a wider tile would not fit the budget.
+    constexpr std::int64_t kWidestToPass = 128;
     for (const std::size_t regime : space_.regimes()) {
       if (!keeps_going()) return;
       const Indices extents = execute::tile_extents(capture_.regimes[regime].target);
-      const std::int64_t past = extents.empty() || extents.back() > 128 ? 3 : extents.back() + 1;
+      const std::int64_t past = extents.empty() || extents.back() > kWidestToPass ? 3 : extents.back() + 1;
       for (const Indices& wishes : {Indices{2, 3}, Indices{past, 3}}) {
         const auto point = with_solver([&] { return space_.finder(regime).near_sizes(wishes); });
         if (point && visited_.insert(std::to_string(regime) + execute::describe(capture_, *point)).second) {
-          attempt({regime, *point}, {plain_[1]});
+          attempt({regime, *point}, {random_values_});
         }
       }
     }
@@ -375,14 +402,16 @@ class Search {
         product *= static_cast<double>(value);
       }
       if (product > kLargestProduct) continue;
-      attempt(varied(point), {number % 2 == 0 ? plain_[1] : varied_recipe(capture_, space_, number / 2)}, true);
+      attempt(varied(point), {number % 2 == 0 ? random_values_ : varied_recipe(capture_, space_, number / 2)}, true);
     }
   }
 
   void long_axes() {
+    // Two of the largest tiles that Triton allows.
+    constexpr std::int64_t kLongest = 1 << 21;
     for (const Term symbol : sizes_ | std::views::reverse) {
-      for (std::int64_t size = 1025; size < 1 << 21 && keeps_going(); size = 4 * size - 3) {
-        attempt(with_sizes(1, symbol, size), {{.styles = {execute::Style::Rising}}});
+      for (std::int64_t size = kPastATile; size < kLongest && keeps_going(); size = 4 * size - 3) {
+        attempt(with_sizes(1, symbol, size), {rising_});
       }
     }
   }
@@ -394,9 +423,13 @@ class Search {
   const Terms& sizes_ = space_.symbols(Kind::Size);
   Indices extents_ = execute::tile_extents(capture_.regimes[space_.regimes()[0]].target);
   std::int64_t widest_ = extents_.empty() ? 2 : extents_.back();
+  /// From the easiest to read to the one that is likeliest to show a fault in padding.
   Recipes plain_ = plain_recipes(capture_);
+  /// For a single run at some sizes: no two cells are alike by design.
+  Recipe random_values_{.styles = {execute::Style::Random}};
   /// Both make the last element count, however many come before it.
-  Recipes far_{{.styles = {execute::Style::Spike}}, {.styles = {execute::Style::Rising}}};
+  Recipe spike_{.styles = {execute::Style::Spike}};
+  Recipe rising_{.styles = {execute::Style::Rising}};
   std::map<Fault, Evidence> found_;
   std::set<std::string> visited_;
   std::optional<Point> least_;

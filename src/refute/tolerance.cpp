@@ -25,7 +25,10 @@ double margin_of(double got, double expected, DType dtype) {
 
 std::string number_text(double value) {
   if (std::isnan(value)) return "NaN";
-  if (value == std::round(value) && std::abs(value) < 1e15) return std::to_string(static_cast<long long>(value));
+  // Below this, a double holds every integer.
+  constexpr double kLargestWhole = 1e15;
+  if (value == std::round(value) && std::abs(value) < kLargestWhole)
+    return std::to_string(static_cast<long long>(value));
   std::ostringstream text;
   text << value;
   return text.str();

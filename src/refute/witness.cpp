@@ -1,6 +1,7 @@
 #include "refute/witness.h"
 
 #include <algorithm>
+#include <array>
 #include <map>
 
 #include "refute/descent.h"
@@ -45,7 +46,9 @@ smt::Result solve(Terms conditions, const Terms& sizes, const Terms& wanted, boo
   smt::Result first = smt::check(conditions, kBudget, wanted);
   if (first.answer == smt::Answer::Unsatisfiable || (!small && first.answer == smt::Answer::Satisfiable)) return first;
   const std::size_t unboxed = conditions.size();
-  for (const int bound : {4, 40, 600, 70'000}) {
+  // A size to read at a glance, one within a tile, one of a few tiles, and one past the limit on a grid's later axes.
+  constexpr std::array kBoxes{4, 40, 600, 70'000};
+  for (const int bound : kBoxes) {
     const auto fits = [&](Term size) { return first.model.at(size).value() <= Rational(bound); };
     if (first.answer == smt::Answer::Satisfiable && std::ranges::all_of(sizes, fits)) break;
     conditions.resize(unboxed);

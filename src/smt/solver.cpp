@@ -3,6 +3,7 @@
 #include <z3++.h>
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <string>
 
@@ -12,12 +13,20 @@
 namespace trilift::smt {
 namespace {
 
-/// Several times what a query takes when Z3 counts its work.
-double seconds_for(Budget budget) { return 0.15 + 2e-6 * budget; }
+/// Z3 does not count all of its work, so a query also has a limit in processor time. These are several times what one
+/// takes when the count is right: to start, and for each unit of its budget.
+constexpr double kSecondsToStart = 0.15;
+constexpr double kSecondsForAUnit = 2e-6;
+/// Of an irrational in a model: more digits than a double keeps.
+constexpr unsigned kAlgebraicDigits = 20;
+/// Bounds on the objectives: the sizes of a test by hand, and a few tiles.
+constexpr std::array kBoxes{8, 512};
+
+double seconds_for(Budget budget) { return kSecondsToStart + kSecondsForAUnit * budget; }
 
 std::optional<Term> constant_of(const z3::expr& value, Sort sort) {
   if (sort == Sort::Bool) return boolean(value.is_true());
-  const z3::expr rational = value.is_algebraic() ? value.algebraic_lower(20) : value;
+  const z3::expr rational = value.is_algebraic() ? value.algebraic_lower(kAlgebraicDigits) : value;
   std::string text;
   if (!rational.is_numeral(text)) return std::nullopt;
   const auto number = Rational::parse(text);
@@ -147,7 +156,7 @@ Result smallest(const Terms& conditions, const Terms& objectives, Budget budget,
   observed.insert(observed.end(), objectives.begin(), objectives.end());
   Result best = check(conditions, std::min(budget, kQuick), observed);
   // A nonlinear search that loses its way among large numbers often succeeds within a box.
-  for (const int bound : {8, 512}) {
+  for (const int bound : kBoxes) {
     if (best.answer != Answer::Unknown) break;
     Terms boxed = conditions;
     for (const Term objective : objectives) boxed.push_back(objective <= bound);

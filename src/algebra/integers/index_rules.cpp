@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "algebra/heuristics/points.h"
+#include "algebra/rules.h"
 #include "term/polynomial.h"
 
 namespace trilift::algebra {
@@ -87,7 +88,7 @@ std::optional<Term> unwrap_count(Term comparison) {
 Term reduce_quotient(Term dividend, Term divisor, const Facts& facts) {
   if (divisor.is_number(1)) return dividend;
   if (!facts.evident(divisor >= 1)) return floor_div(dividend, divisor);
-  if (const auto exact = without_low_digits(dividend, divisor, facts)) return *exact;
+  if (const auto exact = without_low_digits(dividend, divisor, facts)) return by_rule(Rule::DropLowDigits, *exact);
   const auto [high, low] = polynomial_of(dividend).divide(polynomial_of(divisor));
   const Term rest = low.term();
   for (const Term radix : radices(rest)) {
@@ -95,10 +96,11 @@ Term reduce_quotient(Term dividend, Term divisor, const Facts& facts) {
     if (factor.is_number(1) || factor == divisor || !facts.evident(factor >= 1)) continue;
     if (const auto upper = without_low_digits(rest, factor, facts)) {
       const Term smaller = polynomial_of(divisor).divide(polynomial_of(factor)).first.term();
-      return high.term() + reduce_quotient(*upper, smaller, facts);
+      return by_rule(Rule::CancelRadix, high.term() + reduce_quotient(*upper, smaller, facts));
     }
   }
-  if (rest.is(Op::FloorDiv) && facts.evident(rest[1] >= 1)) return high.term() + floor_div(rest[0], rest[1] * divisor);
+  if (rest.is(Op::FloorDiv) && facts.evident(rest[1] >= 1))
+    return by_rule(Rule::NestQuotients, high.term() + floor_div(rest[0], rest[1] * divisor));
   return high.term() + floor_div(rest, divisor);
 }
 
@@ -118,21 +120,24 @@ std::optional<Term> unwrap_quotient(Term operand, const Facts& facts) {
 }
 
 Term reduce_comparison(Term comparison, const Facts& facts) {
-  if (const auto filled = unwrap_count(comparison)) return *filled;
+  if (const auto filled = unwrap_count(comparison)) return by_rule(Rule::CountIsZero, *filled);
   const Term operand = comparison[0];
   for (const Term atom : polynomial_of(operand).atoms()) {
     const auto [factor, rest] = polynomial_of(operand).separate(atom);
-    if (rest.is_zero() && facts.evident(atom >= 1)) return apply(comparison.op(), {factor.term()});
+    if (rest.is_zero() && facts.evident(atom >= 1))
+      return by_rule(Rule::DropPositiveFactor, apply(comparison.op(), {factor.term()}));
   }
   for (const Term radix : radices(operand)) {
     if (!facts.evident(radix >= 1)) continue;
     if (const auto high = without_low_digits(operand, radix, facts)) {
-      return comparison.is(Op::Zero) ? eq(*high, 0) && eq(operand, *high * radix) : *high >= 0;
+      return by_rule(Rule::CompareHighDigits,
+                     comparison.is(Op::Zero) ? eq(*high, 0) && eq(operand, *high * radix) : *high >= 0);
     }
   }
   if (comparison.is(Op::Zero)) return comparison;
-  if (const auto parts = unwrap_extremum(operand, facts)) return *parts;
-  return unwrap_quotient(operand, facts).value_or(comparison);
+  if (const auto parts = unwrap_extremum(operand, facts)) return by_rule(Rule::UnwrapExtremum, *parts);
+  if (const auto bound = unwrap_quotient(operand, facts)) return by_rule(Rule::UnwrapQuotient, *bound);
+  return comparison;
 }
 
 }  // namespace trilift::algebra

@@ -1,0 +1,75 @@
+#include "algebra/rules.h"
+
+#include <array>
+
+namespace trilift::algebra {
+namespace {
+
+constexpr auto kRuleCount = static_cast<std::size_t>(Rule::Count);
+
+// clang-format off
+constexpr auto kRules = std::to_array<RuleInfo>({
+    // simplify.cpp
+    {Rule::DecideByFacts, "decide-by-facts", "i < M", "true", "i < N"},
+    {Rule::DecideBySigns, "decide-by-signs", "nonnegative(exp(x@(i)))", "true", "nonnegative(tanh(x@(i)))"},
+    {Rule::RealsAsIntegers, "reals-as-integers", "nonnegative(real(i) - real(j))", "i >= j",
+     "nonnegative(real(i) - 0.5 * real(j))"},
+    {Rule::EndOfRange, "end-of-range", "i != 0", "i > 0", "c != 0"},
+    {Rule::MergeChoices, "merge-choices", "ite(c > 0, x@(i), ite(j > 0, x@(i), y@(i)))",
+     "ite(c > 0 || j > 0, x@(i), y@(i))", "ite(c > 0, x@(i), ite(j > 0, x@(j), y@(i)))"},
+    {Rule::OrderedExtremum, "ordered-extremum", "min(i, M)", "i", "min(i, N)"},
+    {Rule::ZeroFactor, "zero-factor", "0.0 * x@(i)", "0.0", "0.0 * log(x@(i))", Reals::Finite},
+
+    // integers/index_rules.cpp
+    {Rule::DropLowDigits, "drop-low-digits", "(i*N + j) // N", "i", "(i*N + c) // N"},
+    {Rule::CancelRadix, "cancel-radix", "(i*N + j) // (2*N)", "i // 2", "(i*N + c) // (2*N)"},
+    {Rule::NestQuotients, "nest-quotients", "(c // N) // M", "c // (M*N)", "(N // c) // M"},
+    {Rule::CountIsZero, "count-is-zero", "sum(k < N | #t@(k) > 0, 1) == 0", "!exists(k < N, #t@(k) > 0)",
+     "sum(k < N | #t@(k) > 0, 1) == 1"},
+    {Rule::DropPositiveFactor, "drop-positive-factor", "N*c >= 0", "c >= 0", "j*c >= 0"},
+    {Rule::CompareHighDigits, "compare-high-digits", "c*N + j >= 0", "c >= 0", "c*N + i >= 0"},
+    {Rule::UnwrapExtremum, "unwrap-extremum", "c < min(M, N)", "c < M && c < N", "c > min(M, N)"},
+    {Rule::UnwrapQuotient, "unwrap-quotient", "c // 3 <= 0", "c < 3", "c // 3 == 0"},
+
+    // big_operators.cpp
+    {Rule::FlattenNest, "flatten-nest", "sum(k < M, sum(l < N, x@(k) * y@(l)))", "sum(k < M, l < N, x@(k) * y@(l))",
+     "sum(k < M, bigmax(l < N, x@(k) * y@(l)))"},
+    {Rule::MaskIntoDomain, "mask-into-domain", "sum(k < N, ite(k < c, x@(k), 0.0))", "sum(k < N | k < c, x@(k))",
+     "sum(k < N, ite(k < c, x@(k), 1.0))"},
+    {Rule::ProjectVariable, "project-variable", "exists(k < N, k > c)", "N - 1 > c", "exists(k < N, #t@(k) > c)"},
+    {Rule::CountUnused, "count-unused", "sum(k < N, x@(i))", "N * x@(i)", "product(k < N, x@(i))"},
+    {Rule::DropDefault, "drop-default", "bigmin(k < N, ite(k >= j, k, N))", "j", "bigmin(k < N, ite(k >= j, k, c))"},
+    {Rule::SplitExtremum, "split-extremum", "bigmax(k < N, max(x@(k), y@(k)))",
+     "max(bigmax(k < N, x@(k)), bigmax(k < N, y@(k)))", "bigmax(k < N, min(x@(k), y@(k)))", Reals::Finite},
+    {Rule::SplitByCases, "split-by-cases", "sum(k < N, ite(k < c, x@(k), y@(k)))",
+     "sum(k < N | k < c, x@(k)) + sum(k < N | k >= c, y@(k))", "product(k < N, ite(k < c, x@(k), y@(k)))",
+     Reals::Finite},
+});
+// clang-format on
+
+constexpr bool is_indexed_by_rule() {
+  for (std::size_t index = 0; index < kRules.size(); ++index) {
+    if (static_cast<std::size_t>(kRules.at(index).rule) != index) return false;
+  }
+  return kRules.size() == kRuleCount;
+}
+
+static_assert(is_indexed_by_rule(), "each rule needs one row, at its place in `Rule`");
+
+std::uint64_t& counter_of(Rule rule) {
+  static std::array<std::uint64_t, kRuleCount> uses{};
+  return uses.at(static_cast<std::size_t>(rule));
+}
+
+}  // namespace
+
+std::span<const RuleInfo> rules() { return kRules; }
+
+Term by_rule(Rule rule, Term result) {
+  ++counter_of(rule);
+  return result;
+}
+
+std::uint64_t uses_of(Rule rule) { return counter_of(rule); }
+
+}  // namespace trilift::algebra
