@@ -16,8 +16,8 @@ void append(std::vector<T>& to, const std::vector<T>& more) {
 
 }  // namespace
 
-Attempt::Attempt(const program::Capture& capture, const Options& options, const std::vector<std::size_t>& live,
-                 const std::vector<report::Output>& outputs, const Terms& restrictions)
+Attempt::Attempt(const program::Capture& capture, const AnalysisOptions& options, const std::vector<std::size_t>& live,
+                 const std::vector<report::OutputFormula>& outputs, const Terms& restrictions)
     : options_(options),
       regimes_(capture, live, {options.semantics, options.patterns, restrictions}),
       outputs_(outputs),
@@ -64,7 +64,7 @@ Attempt::Footprint Attempt::footprint() const {
                       .excuses_cells = excuses_cells_};
   for (const std::optional<Candidates>& candidates : candidates_) {
     if (!candidates) continue;
-    const report::Output output = candidates->output();
+    const report::OutputFormula output = candidates->output();
     footprint.formulas.push_back(output.formula ? output.formula->value : Term());
     const verify::Proof proof = candidates->proof();
     footprint.value_conditions += proof.value_conditions.size();
@@ -107,8 +107,8 @@ void Attempt::prove_formulas(std::size_t regime, Outcome& outcome) {
   }
 }
 
-std::vector<report::Output> Attempt::outputs() const {
-  std::vector<report::Output> outputs = outputs_;
+std::vector<report::OutputFormula> Attempt::outputs() const {
+  std::vector<report::OutputFormula> outputs = outputs_;
   for (std::size_t index = 0; index < outputs.size(); ++index) {
     if (const auto& candidates = candidates_[index]) outputs[index] = candidates->output();
   }
@@ -117,7 +117,7 @@ std::vector<report::Output> Attempt::outputs() const {
 
 execute::CrossCheck Attempt::cross_check() const {
   std::vector<std::optional<program::Formula>> formulas;
-  for (const report::Output& output : outputs()) formulas.push_back(output.formula);
+  for (const report::OutputFormula& output : outputs()) formulas.push_back(output.formula);
   const program::Capture& capture = regimes_.capture();
   const Terms& restrictions = regimes_.options().restrictions;
   execute::CrossCheck total;

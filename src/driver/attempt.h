@@ -35,8 +35,8 @@ class Attempt {
   };
 
   /// For `lift`, `outputs` holds the synthesised formulas.
-  Attempt(const program::Capture& capture, const Options& options, const std::vector<std::size_t>& live,
-          const std::vector<report::Output>& outputs, const Terms& restrictions = {});
+  Attempt(const program::Capture& capture, const AnalysisOptions& options, const std::vector<std::size_t>& live,
+          const std::vector<report::OutputFormula>& outputs, const Terms& restrictions = {});
   Attempt(const Attempt&) = delete;
   Attempt& operator=(const Attempt&) = delete;
   ~Attempt() = default;
@@ -52,7 +52,7 @@ class Attempt {
   [[nodiscard]] bool kernel_contributes() const { return kernel_contributes_; }
 
   /// For `lift`, with the formulas that were proved so far.
-  [[nodiscard]] std::vector<report::Output> outputs() const;
+  [[nodiscard]] std::vector<report::OutputFormula> outputs() const;
   /// Runs each distinct kernel on numbers, against those formulas or the reference.
   [[nodiscard]] execute::CrossCheck cross_check() const;
   /// Adds the proofs' remarks and warnings, and that they passed over cells if they did.
@@ -63,9 +63,9 @@ class Attempt {
   void prove_safety(std::size_t regime, const verify::Proof& proof, Outcome& outcome);
   void prove_formulas(std::size_t regime, Outcome& outcome);
 
-  const Options& options_;
+  const AnalysisOptions& options_;
   Regimes regimes_;
-  std::vector<report::Output> outputs_;
+  std::vector<report::OutputFormula> outputs_;
   std::vector<std::optional<Candidates>> candidates_;
   std::vector<std::size_t> representatives_;
   std::vector<verify::Remark> remarks_;

@@ -40,7 +40,7 @@ Terms merged(Terms conditions) {
 
 }  // namespace
 
-Candidates::Candidates(Regimes& regimes, std::size_t index, const report::Output& output, bool simplify)
+Candidates::Candidates(Regimes& regimes, std::size_t index, const report::OutputFormula& output, bool simplify)
     : regimes_(&regimes), index_(index), output_(output), simplify_(simplify), axes_(output.shape.size()) {
   for (Term& axis : axes_) axis = fresh("i");
   if (output.formula) add(*output.formula, report::Source::Synthesis);
@@ -136,8 +136,8 @@ void Candidates::propose(std::size_t regime) {
   if (candidates_.empty()) add_summary(regime);
 }
 
-report::Output Candidates::output() const {
-  report::Output output = output_;
+report::OutputFormula Candidates::output() const {
+  report::OutputFormula output = output_;
   output.formula.reset();
   if (candidates_.empty()) return output;
   const Candidate& chosen = candidates_[current_];

@@ -16,7 +16,7 @@ namespace trilift::driver {
 class Candidates {
  public:
   /// `output` describes the output numbered `index`; its formula, if any, is the synthesised one.
-  Candidates(Regimes& regimes, std::size_t index, const report::Output& output, bool simplify);
+  Candidates(Regimes& regimes, std::size_t index, const report::OutputFormula& output, bool simplify);
 
   /// Extends the proof to one more regime, changing the formula if need be. Any doubts are about the
   /// preferred formula, which then stays.
@@ -26,7 +26,7 @@ class Candidates {
   void accept(std::size_t regime);
 
   /// The output with the formula that is proved in each regime to which the proof was extended.
-  [[nodiscard]] report::Output output() const;
+  [[nodiscard]] report::OutputFormula output() const;
   /// The warnings and value conditions of that formula's proofs, and the remarks of one.
   [[nodiscard]] verify::Proof proof() const;
   /// Gives the output a formula to show when the regime is unsafe, and no proof is attempted.
@@ -52,7 +52,7 @@ class Candidates {
 
   Regimes* regimes_;
   std::size_t index_;
-  report::Output output_;
+  report::OutputFormula output_;
   bool simplify_;
   Terms axes_;
   Terms offered_;  ///< The formulas that gave the candidates, as they came.

@@ -98,7 +98,7 @@ std::optional<program::Formula> if_it_gives(std::optional<double> value, const s
   });
 }
 
-void simplify_output(const program::Capture& capture, report::Output& output) {
+void simplify_output(const program::Capture& capture, report::OutputFormula& output) {
   if (!output.formula) return;
   present::Simplified simpler = present::simplify(capture, *output.formula, output.shape);
   if (simpler.formula.value != output.formula->value) output.original = output.formula;
@@ -108,7 +108,7 @@ void simplify_output(const program::Capture& capture, report::Output& output) {
 
 }  // namespace
 
-void show_reference(Regimes& regimes, bool simplify, std::vector<report::Output>& outputs) {
+void show_reference(Regimes& regimes, bool simplify, std::vector<report::OutputFormula>& outputs) {
   const std::vector<std::size_t>& order = regimes.order();
   const bool uniform = std::ranges::none_of(
       order, [&](std::size_t regime) { return doubt_shapes(regimes, regime, outputs).has_value(); });
@@ -116,7 +116,7 @@ void show_reference(Regimes& regimes, bool simplify, std::vector<report::Output>
   verify::Verifier widened(regimes.capture(), shared.regime, regimes.options());
   const bool is_shared = shared.others.size() + 1 < order.size();
   for (std::size_t index = 0; index < outputs.size(); ++index) {
-    report::Output& output = outputs[index];
+    report::OutputFormula& output = outputs[index];
     output.source = report::Source::Reference;
     if (output.is_none || !uniform) continue;
     output.formula = if_possible([&]() -> std::optional<program::Formula> {
@@ -131,13 +131,14 @@ void show_reference(Regimes& regimes, bool simplify, std::vector<report::Output>
   }
 }
 
-void show_both(Regimes& regimes, const refute::Finding& finding, bool simplify, std::vector<report::Output>& outputs) {
+void show_both(Regimes& regimes, const refute::Finding& finding, bool simplify,
+               std::vector<report::OutputFormula>& outputs) {
   const std::size_t regime = finding.regime;
   outputs = describe_outputs(regimes[regime]);
   const std::optional<program::Run>& reference = regimes[regime].reference;
   if (!reference || reference->outputs.size() != outputs.size()) return;
   for (std::size_t index = 0; index < outputs.size(); ++index) {
-    report::Output& output = outputs[index];
+    report::OutputFormula& output = outputs[index];
     const std::optional<program::View>& expected = reference->outputs[index].view;
     if (output.is_none || !expected || expected->shape.size() != output.shape.size()) continue;
     output.source = report::Source::Summary;

@@ -33,10 +33,10 @@ std::size_t principal_regime(const Regimes& regimes) {
   return std::ranges::max(regimes.order(), {}, [&](std::size_t index) { return generality(regimes[index].target); });
 }
 
-std::vector<report::Output> describe_outputs(const program::Regime& regime) {
-  std::vector<report::Output> outputs;
+std::vector<report::OutputFormula> describe_outputs(const program::Regime& regime) {
+  std::vector<report::OutputFormula> outputs;
   for (const program::Output& output : regime.target.outputs) {
-    report::Output& described = outputs.emplace_back();
+    report::OutputFormula& described = outputs.emplace_back();
     described.name = output.name;
     described.gradient_of = output.gradient_of;
     described.is_none = !output.view;
@@ -48,8 +48,8 @@ std::vector<report::Output> describe_outputs(const program::Regime& regime) {
 }
 
 std::optional<verify::Doubt> doubt_shapes(const Regimes& regimes, std::size_t index,
-                                          const std::vector<report::Output>& outputs) {
-  const auto same = [&](const report::Output& a, const report::Output& b) {
+                                          const std::vector<report::OutputFormula>& outputs) {
+  const auto same = [&](const report::OutputFormula& a, const report::OutputFormula& b) {
     return a.is_none == b.is_none && a.dtype == b.dtype && same_shape(a.shape, b.shape, regimes, index);
   };
   if (std::ranges::equal(describe_outputs(regimes[index]), outputs, same)) return std::nullopt;

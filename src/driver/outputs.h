@@ -14,11 +14,11 @@ namespace trilift::driver {
 std::size_t principal_regime(const Regimes& regimes);
 
 /// The target's outputs in that regime, without formulas.
-std::vector<report::Output> describe_outputs(const program::Regime& regime);
+std::vector<report::OutputFormula> describe_outputs(const program::Regime& regime);
 
 /// A doubt unless the target's outputs have this count and these shapes and types throughout the regime.
 std::optional<verify::Doubt> doubt_shapes(const Regimes& regimes, std::size_t index,
-                                          const std::vector<report::Output>& outputs);
+                                          const std::vector<report::OutputFormula>& outputs);
 
 /// The formula's value, with the given variables for its axes.
 Term over_axes(const program::Formula& formula, const Terms& axes);

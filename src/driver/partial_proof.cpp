@@ -51,8 +51,9 @@ bool proves(Attempt& attempt, Command command) {
 
 }  // namespace
 
-std::optional<std::string> proved_if(const program::Capture& capture, const Options& options,
-                                     const std::vector<std::size_t>& live, const std::vector<report::Output>& outputs,
+std::optional<std::string> proved_if(const program::Capture& capture, const AnalysisOptions& options,
+                                     const std::vector<std::size_t>& live,
+                                     const std::vector<report::OutputFormula>& outputs,
                                      const std::vector<refute::Finding>& findings) {
   if (!std::ranges::all_of(findings, can_depend_on_sizes)) return std::nullopt;
   const std::vector<Restriction> restrictions = propose_restrictions(capture, findings);

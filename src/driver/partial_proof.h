@@ -11,8 +11,9 @@ namespace trilift::driver {
 
 /// A condition under which a refuted operator is proved after all, if a short search finds one.
 /// The arguments are those of the `Attempt` that failed.
-std::optional<std::string> proved_if(const program::Capture& capture, const Options& options,
-                                     const std::vector<std::size_t>& live, const std::vector<report::Output>& outputs,
+std::optional<std::string> proved_if(const program::Capture& capture, const AnalysisOptions& options,
+                                     const std::vector<std::size_t>& live,
+                                     const std::vector<report::OutputFormula>& outputs,
                                      const std::vector<refute::Finding>& findings);
 
 }  // namespace trilift::driver

@@ -39,7 +39,7 @@ struct Obstacle {
 
 class Pipeline {
  public:
-  Pipeline(const program::Capture& capture, const Options& options, const Progress& progress)
+  Pipeline(const program::Capture& capture, const AnalysisOptions& options, const Announcer& progress)
       : capture_(capture), options_(options), progress_(progress) {}
 
   report::Report run() {
@@ -228,7 +228,7 @@ class Pipeline {
   }
 
   void conclude_unproved(const Attempt& attempt, const Obstacle& obstacle) {
-    const auto stated = [](const report::Output& output) { return output.is_none || output.formula; };
+    const auto stated = [](const report::OutputFormula& output) { return output.is_none || output.formula; };
     if (options_.command == Command::Lift && !std::ranges::all_of(report_.outputs, stated)) return settle(obstacle);
     const execute::CrossCheck& runs = run_on_numbers(attempt);
     if (runs.mismatch || runs.agreed.empty()) return settle(obstacle);
@@ -268,7 +268,7 @@ class Pipeline {
   }
 
   void forget_formulas() {
-    for (report::Output& output : report_.outputs) {
+    for (report::OutputFormula& output : report_.outputs) {
       output.formula.reset();
       output.known_as.reset();
       output.original.reset();
@@ -278,14 +278,14 @@ class Pipeline {
   }
 
   const program::Capture& capture_;
-  const Options& options_;
-  const Progress& progress_;
+  const AnalysisOptions& options_;
+  const Announcer& progress_;
   program::Cover cover_;
-  std::vector<report::Output> outputs_;    ///< With the formulas as synthesised.
-  std::optional<Obstacle> outside_limit_;  ///< A part of the domain has no run to prove.
-  std::optional<Obstacle> proof_limit_;    ///< The first step of a proof that failed.
-  std::vector<verify::Doubt> waived_;      ///< One of each kind.
-  std::vector<Fault> allowed_;             ///< The kinds of those that a run confirmed.
+  std::vector<report::OutputFormula> outputs_;  ///< With the formulas as synthesised.
+  std::optional<Obstacle> outside_limit_;       ///< A part of the domain has no run to prove.
+  std::optional<Obstacle> proof_limit_;         ///< The first step of a proof that failed.
+  std::vector<verify::Doubt> waived_;           ///< One of each kind.
+  std::vector<Fault> allowed_;                  ///< The kinds of those that a run confirmed.
   std::optional<execute::CrossCheck> runs_;
   bool searched_without_doubts_ = false;
   report::Report report_;
@@ -297,7 +297,7 @@ report::Report stopped_while(const std::string& activity) {
   return {.reason = "the time limit ran out while " + activity};
 }
 
-report::Report analyse(const program::Capture& capture, const Options& options, const Progress& progress) {
+report::Report analyse(const program::Capture& capture, const AnalysisOptions& options, const Announcer& progress) {
   if (options.command == Command::Check && !capture.has_reference) {
     throw InputError("this capture has no reference: capture it again with --against");
   }

@@ -12,7 +12,7 @@ namespace trilift::driver {
 
 enum class Command : std::uint8_t { Lift, Check };
 
-struct Options {
+struct AnalysisOptions {
   Command command = Command::Lift;
   program::Semantics semantics;
   synth::Techniques techniques;
@@ -26,13 +26,13 @@ struct Options {
 };
 
 /// Told, before each stage, what to report should time run out during it.
-using Progress = std::function<void(const report::Report& if_stopped)>;
+using Announcer = std::function<void(const report::Report& if_stopped)>;
 
 /// The report of a run that was stopped before it had a verdict. The words follow "while": "synthesising a formula".
 report::Report stopped_while(const std::string& activity);
 
 /// Lifts or checks a capture. Throws `InputError` on an empty domain, and `InternalError` when a run on numbers
 /// contradicts a proof.
-report::Report analyse(const program::Capture& capture, const Options& options, const Progress& progress);
+report::Report analyse(const program::Capture& capture, const AnalysisOptions& options, const Announcer& progress);
 
 }  // namespace trilift::driver

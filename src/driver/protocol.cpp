@@ -22,8 +22,8 @@ constexpr double kDefaultSeconds = 120;
 constexpr double kSecondsAfterVerdict = 8;
 
 struct Request {
-  Options options;
-  report::Style style;
+  AnalysisOptions options;
+  report::Rendering style;
   double seconds = kDefaultSeconds;
   bool html = false;
   std::vector<std::string> notes;
@@ -43,7 +43,7 @@ program::Fault fault_named(const std::string& name) {
   throw InputError("--allow takes a kind of finding, such as race, not '" + name + "'");
 }
 
-bool& technique_named(const std::string& name, Options& options) {
+bool& technique_named(const std::string& name, AnalysisOptions& options) {
   if (name == "top-down") return options.techniques.top_down;
   if (name == "pruning") return options.techniques.pruning;
   if (name == "patterns") return options.patterns;
@@ -104,7 +104,7 @@ std::string answer_analysis(const json& message, Command command, Supervisor& su
   program::Capture capture;
   Request brief = request;
   brief.html = false;
-  const Progress progress = [&](report::Report report) {
+  const Announcer progress = [&](report::Report report) {
     report.engine_seconds = request.seconds;
     supervisor.set_last_words(render(capture, report, brief));
     const bool settled = report.verdict != report::Verdict::Unknown && report.verdict != report::Verdict::Unsupported;

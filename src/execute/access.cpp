@@ -70,8 +70,8 @@ bool is_plain_write(const ttir::Operation& operation) {
 /// The lanes of one access. `reaches` fills in the second half for one lane after another.
 struct Interpreter::Target {
   const Operation& operation;
-  const Tile& pointers;
-  Tile mask;
+  const Register& pointers;
+  Register mask;
   DType dtype;
   std::size_t lanes;   ///< Any later ones are dead, and like the last of these.
   Plane<Term> values;  ///< What a store on terms writes.
@@ -88,7 +88,7 @@ Interpreter::Target Interpreter::target_of(const Operation& operation, std::size
   const ttir::Type& pointer = type(operation.operands[0]);
   access_.lanes = ttir::lane_count(pointer);
   const bool masked = operation.operands.size() > mask_position;
-  const Tile mask = masked ? operand(operation, mask_position) : Tile{.integers = Plane<int64_t>(1)};
+  const Register mask = masked ? operand(operation, mask_position) : Register{.integers = Plane<int64_t>(1)};
   std::size_t lanes = access_.lanes;
   if (!mask.symbolic() && mask.integers[lanes - 1] == 0 && mask.marks[lanes - 1] == 0) {
     const bool has_other = operation.operands.size() > mask_position + 1;
@@ -122,7 +122,7 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
     return false;
   }
   target.address = target.pointers.integers[lane];
-  const Memory::Buffer& buffer = memory_->buffers[target.buffer];
+  const Heap::Buffer& buffer = memory_->buffers[target.buffer];
   if (storage_class(buffer.declared->dtype) != storage_class(target.dtype)) {
     throw Unsupported("an access to " + buffer.label + " as another type", where);
   }
@@ -144,23 +144,23 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
   return false;
 }
 
-Tile Interpreter::load(const Operation& operation) {
+Register Interpreter::load(const Operation& operation) {
   Target target = target_of(operation, 1);
   if (log_->mode().on_terms) return load_terms(operation, target);
   const bool has_other = operation.operands.size() == 3;
-  Tile other = has_other ? operand(operation, 2) : Tile{};
+  Register other = has_other ? operand(operation, 2) : Register{};
   if (operation.operands.size() == 2 && !log_->mode().masked_zero) {
     other.marks = Plane<Mark>(log_->mark(Reason::Undefined, operation.where, "a masked load without `other`"));
   }
   const bool real = is_float(target.dtype);
-  Tile result{.integers = Plane<int64_t>::blank(real ? 1 : target.lanes),
-              .reals = Plane<double>::blank(real ? target.lanes : 1),
-              .marks = Plane<Mark>::blank(target.lanes)};
+  Register result{.integers = Plane<int64_t>::blank(real ? 1 : target.lanes),
+                  .reals = Plane<double>::blank(real ? target.lanes : 1),
+                  .marks = Plane<Mark>::blank(target.lanes)};
   Mark heaviest = 0;
   for (std::size_t lane = 0; lane < target.lanes; ++lane) {
     Number number{other.reals[lane], other.integers[lane], other.marks[lane]};
     if (reaches(target, lane)) {
-      const Memory::Buffer& buffer = memory_->buffers[target.buffer];
+      const Heap::Buffer& buffer = memory_->buffers[target.buffer];
       number = buffer.storage->read(target.address).number;
       if (buffer.declared->dtype == DType::U8) number.integer = wrap_to(DType::I8, number.integer);
       if (setup_.races != nullptr && setup_.writable[target.buffer]) {
@@ -179,7 +179,7 @@ Tile Interpreter::load(const Operation& operation) {
   return result;
 }
 
-Tile Interpreter::load_terms(const Operation& operation, Target& target) {
+Register Interpreter::load_terms(const Operation& operation, Target& target) {
   const Sort sort = sort_of(target.dtype);
   const Term missing = undefined(sort);
   Plane<Term> other(log_->mode().masked_zero ? (sort == Sort::Real ? real(0) : Term(0)) : missing);
@@ -204,7 +204,7 @@ Tile Interpreter::load_terms(const Operation& operation, Target& target) {
 }
 
 Cell Interpreter::stored_cell(const Operation& operation, const Target& target, std::size_t lane, const Cell& old) {
-  const Tile& tile = operand(operation, 1);
+  const Register& tile = operand(operation, 1);
   const bool plain = is_plain_write(operation);
   const Mode& mode = log_->mode();
   if (mode.on_terms) {
@@ -238,7 +238,7 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
 }
 
 /// A store or an atomic. Gives the old values for an atomic.
-Tile Interpreter::store(const Operation& operation) {
+Register Interpreter::store(const Operation& operation) {
   Target target = target_of(operation, 2);
   const bool on_terms = log_->mode().on_terms;
   if (on_terms) target.values = terms_of(operand(operation, 1), target.dtype);

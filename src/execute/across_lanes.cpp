@@ -29,9 +29,9 @@ struct Around {
   }
 };
 
-Tiles pick_all(const Tiles& tiles, const Lanes& lanes) {
-  Tiles result;
-  for (const Tile& tile : tiles) result.push_back(pick(tile, lanes));
+Registers pick_all(const Registers& tiles, const Lanes& lanes) {
+  Registers result;
+  for (const Register& tile : tiles) result.push_back(pick(tile, lanes));
   return result;
 }
 
@@ -43,7 +43,7 @@ std::optional<Op> plain_operator(const ttir::Region& region) {
   return plain ? std::optional(only.op) : std::nullopt;
 }
 
-Tile chain(Op op, const Plane<Term>& terms, const Around& around) {
+Register chain(Op op, const Plane<Term>& terms, const Around& around) {
   const Lanes starts = around.lanes(0);
   return {.terms = Plane<Term>::generate(starts.size(), [&](std::size_t lane) {
             Term total = terms[starts[lane]];
@@ -55,7 +55,7 @@ Tile chain(Op op, const Plane<Term>& terms, const Around& around) {
 }
 
 /// The extents of a product of matrices, in batches.
-struct Product {
+struct MatrixProduct {
   std::size_t batches = 1;
   std::size_t rows = 1;
   std::size_t depth = 1;
@@ -81,7 +81,7 @@ struct Product {
   }
 };
 
-Plane<double> dot_reals(const Product& product, const Plane<double>& a, const Plane<double>& b,
+Plane<double> dot_reals(const MatrixProduct& product, const Plane<double>& a, const Plane<double>& b,
                         const Plane<double>& c) {
   std::vector<bool> finite(product.batches * product.depth, true);
   for (std::size_t lane = 0; lane < finite.size() * product.columns; ++lane) {
@@ -92,7 +92,7 @@ Plane<double> dot_reals(const Product& product, const Plane<double>& a, const Pl
       [&](double x, std::size_t row) { return x == 0 && finite[row]; });
 }
 
-Plane<Term> dot_terms(const Product& product, const Plane<Term>& a, const Plane<Term>& b, const Plane<Term>& c) {
+Plane<Term> dot_terms(const MatrixProduct& product, const Plane<Term>& a, const Plane<Term>& b, const Plane<Term>& c) {
   const Term zero = c[0].sort() == Sort::Real ? real(0) : Term(0);
   return product.fold(
       a, b, c,
@@ -105,13 +105,13 @@ Plane<Term> dot_terms(const Product& product, const Plane<Term>& a, const Plane<
 
 }  // namespace
 
-Tile Interpreter::rearrange(const Operation& operation) {
+Register Interpreter::rearrange(const Operation& operation) {
   const ttir::Type& from = type(operation.operands[0]);
   const Extents& shape = type(operation.results[0]).shape;
-  const Tile& source = operand(operation, 0);
+  const Register& source = operand(operation, 0);
   if (operation.code == Code::Join) {
     const int64_t count = ttir::lane_count(from);
-    const Tile both = stack(values(operation.operands), count, from.dtype);
+    const Register both = stack(values(operation.operands), count, from.dtype);
     return pick(both, strided_lanes(std::array{count, int64_t{2}}, std::array{int64_t{1}, count}));
   }
   if (source.size() == 1 || (operation.code != Code::Broadcast && operation.code != Code::Transpose)) return source;
@@ -124,22 +124,22 @@ Tile Interpreter::rearrange(const Operation& operation) {
   return pick(source, strided_lanes(shape, strides));
 }
 
-Tile Interpreter::stack(Tiles parts, std::size_t size, DType dtype) {
-  if (log_->mode().on_terms && std::ranges::any_of(parts, &Tile::symbolic)) {
-    for (Tile& part : parts) part = {.terms = terms_of(part, dtype)};
+Register Interpreter::stack(Registers parts, std::size_t size, DType dtype) {
+  if (log_->mode().on_terms && std::ranges::any_of(parts, &Register::symbolic)) {
+    for (Register& part : parts) part = {.terms = terms_of(part, dtype)};
   }
   return concatenate(parts, size);
 }
 
-Tiles Interpreter::split(const Operation& operation) {
+Registers Interpreter::split(const Operation& operation) {
   const Extents& shape = type(operation.operands[0]).shape;
   const Around around(shape, static_cast<int>(shape.size()) - 1);
   log_->charge(2 * around.outer);
   return {pick(operand(operation, 0), around.lanes(0)), pick(operand(operation, 0), around.lanes(1))};
 }
 
-Tile Interpreter::gather(const Operation& operation) {
-  const Tile& indices = operand(operation, 1);
+Register Interpreter::gather(const Operation& operation) {
+  const Register& indices = operand(operation, 1);
   if (indices.symbolic()) throw Unsupported("a gather that depends on data", operation.where);
   const Around from(type(operation.operands[0]).shape, operation.axis);
   const Around to(type(operation.results[0]).shape, operation.axis);
@@ -151,24 +151,24 @@ Tile Interpreter::gather(const Operation& operation) {
     lanes[lane] = (lane / (to.extent * to.inner) * from.extent + (inside ? index : 0)) * from.inner + lane % to.inner;
     return std::max(indices.marks[lane], inside ? 0 : stray);
   });
-  Tile result = pick(operand(operation, 0), lanes);
+  Register result = pick(operand(operation, 0), lanes);
   result.marks = either_mark(result.marks, marks);
   return result;
 }
 
-Tiles Interpreter::combine(const Operation& operation, Tiles left, const Tiles& right) {
+Registers Interpreter::combine(const Operation& operation, Registers left, const Registers& right) {
   left.insert(left.end(), right.begin(), right.end());
   ++combining_;
-  Tiles result = enter(operation.regions[0], std::move(left));
+  Registers result = enter(operation.regions[0], std::move(left));
   --combining_;
   return result;
 }
 
-Tiles Interpreter::reduce(const Operation& operation) {
+Registers Interpreter::reduce(const Operation& operation) {
   ++access_.waits;
   Around around(type(operation.operands[0]).shape, operation.axis);
   log_->charge(2 * around.outer * around.extent * around.inner);
-  Tiles tiles = values(operation.operands);
+  Registers tiles = values(operation.operands);
   const std::optional<Op> op = plain_operator(operation.regions[0]);
   if (op && tiles[0].symbolic()) return {chain(*op, tiles[0].terms, around)};
   // Neighbours are combined, all pairs at once.
@@ -176,12 +176,12 @@ Tiles Interpreter::reduce(const Operation& operation) {
     tiles = combine(operation, pick_all(tiles, around.lanes(0, around.extent / 2, 2)),
                     pick_all(tiles, around.lanes(1, around.extent / 2, 2)));
   }
-  Tiles total = pick_all(tiles, around.lanes(0));
+  Registers total = pick_all(tiles, around.lanes(0));
   for (int64_t at = 1; at < around.extent; ++at) total = combine(operation, total, pick_all(tiles, around.lanes(at)));
   return total;
 }
 
-Tiles Interpreter::scan(const Operation& operation) {
+Registers Interpreter::scan(const Operation& operation) {
   ++access_.waits;
   const Around around(type(operation.operands[0]).shape, operation.axis);
   const int64_t slice = around.outer * around.inner;
@@ -189,43 +189,44 @@ Tiles Interpreter::scan(const Operation& operation) {
   constexpr std::uint64_t kCopies = 3;
   constexpr std::uint64_t kCostOfAStart = 100;
   log_->charge((kCopies * slice + kCostOfAStart) * around.extent);
-  const Tiles tiles = values(operation.operands);
-  std::vector<Tiles> prefixes(tiles.size(), Tiles(around.extent));
-  Tiles total;
+  const Registers tiles = values(operation.operands);
+  std::vector<Registers> prefixes(tiles.size(), Registers(around.extent));
+  Registers total;
   for (int64_t done = 0; done < around.extent; ++done) {
     const int64_t at = operation.reverse ? around.extent - 1 - done : done;
-    Tiles next = pick_all(tiles, around.lanes(at));
+    Registers next = pick_all(tiles, around.lanes(at));
     total = done == 0 ? std::move(next) : combine(operation, std::move(total), next);
     for (std::size_t index = 0; index < tiles.size(); ++index) prefixes[index][at] = total[index];
   }
   const Lanes lanes =
       strided_lanes(std::array{around.outer, around.extent, around.inner}, std::array{around.inner, slice, int64_t{1}});
-  Tiles results;
+  Registers results;
   for (std::size_t index = 0; index < tiles.size(); ++index) {
     results.push_back(pick(stack(std::move(prefixes[index]), slice, type(operation.results[index]).dtype), lanes));
   }
   return results;
 }
 
-Tile Interpreter::dot(const Operation& operation) {
+Register Interpreter::dot(const Operation& operation) {
   ++access_.waits;
   const ttir::Type& result_type = type(operation.results[0]);
   const Extents& shape = result_type.shape;
-  const Product product{
+  const MatrixProduct product{
       static_cast<std::size_t>(shape.size() == 3 ? shape[0] : 1), static_cast<std::size_t>(shape[shape.size() - 2]),
       static_cast<std::size_t>(type(operation.operands[0]).shape.back()), static_cast<std::size_t>(shape.back())};
   log_->charge(ttir::lane_count(result_type) * product.depth / 4);
-  const Tile& a = operand(operation, 0);
-  const Tile& b = operand(operation, 1);
-  const Tile& c = operand(operation, 2);
+  const Register& a = operand(operation, 0);
+  const Register& b = operand(operation, 1);
+  const Register& c = operand(operation, 2);
   const DType dtype = result_type.dtype;
   if (a.symbolic() || b.symbolic() || c.symbolic()) {
     return {.terms = dot_terms(product, terms_of(a, dtype), terms_of(b, dtype), terms_of(c, dtype))};
   }
   const auto never = [](auto, std::size_t) { return false; };
-  const auto is_clean = [](const Tile& tile) { return tile.marks.uniform() && tile.marks[0] == 0; };
+  const auto is_clean = [](const Register& tile) { return tile.marks.uniform() && tile.marks[0] == 0; };
   const auto heaviest = [](Mark total, Mark x, Mark y) { return std::max(total, std::max(x, y)); };
-  Tile result{.marks = is_clean(a) && is_clean(b) ? c.marks : product.fold(a.marks, b.marks, c.marks, heaviest, never)};
+  Register result{.marks =
+                      is_clean(a) && is_clean(b) ? c.marks : product.fold(a.marks, b.marks, c.marks, heaviest, never)};
   if (is_float(dtype)) {
     result.reals = dot_reals(product, a.reals, b.reals, c.reals);
     if (log_->mode().rounded) result.reals = map_lanes([&](double x) { return round_to(dtype, x); }, result.reals);

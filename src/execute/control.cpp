@@ -40,7 +40,7 @@ const ttir::Operation* advance_of(const ttir::Region& body, std::size_t carried)
 
 }  // namespace
 
-std::optional<std::int64_t> Interpreter::steering(const Tile& value, std::string_view use, const Location& where) {
+std::optional<std::int64_t> Interpreter::steering(const Register& value, std::string_view use, const Location& where) {
   if (value.symbolic() || value.size() > 1) throw Unsupported(std::string(use) + " that depends on data", where);
   const Reason reason = reason_of(value.marks[0]);
   log_->report_use(value.marks[0], use, where);
@@ -49,29 +49,29 @@ std::optional<std::int64_t> Interpreter::steering(const Tile& value, std::string
   return std::nullopt;
 }
 
-Tiles Interpreter::abandon(const Operation& operation) {
+Registers Interpreter::abandon(const Operation& operation) {
   if (std::ranges::any_of(operation.regions, ttir::has_write)) forget_writable();
-  return Tiles(operation.results.size(), Tile{.marks = Plane<Mark>(mark_of(Reason::NotComputed))});
+  return Registers(operation.results.size(), Register{.marks = Plane<Mark>(mark_of(Reason::NotComputed))});
 }
 
-Tiles Interpreter::branch(const Operation& operation) {
-  const Tile& condition = operand(operation, 0);
+Registers Interpreter::branch(const Operation& operation) {
+  const Register& condition = operand(operation, 0);
   if (condition.symbolic() || combining_ > 0) return both_arms(operation);
   const std::optional<std::int64_t> taken = steering(condition, "a branch", operation.where);
   return taken ? enter(operation.regions[*taken != 0 ? 0 : 1], {}) : abandon(operation);
 }
 
-Tiles Interpreter::both_arms(const Operation& operation) {
-  const Tile condition = operand(operation, 0);
+Registers Interpreter::both_arms(const Operation& operation) {
+  const Register condition = operand(operation, 0);
   const Term outer = path_;
-  std::array<Tiles, 2> arms;
+  std::array<Registers, 2> arms;
   for (std::size_t arm = 0; arm < 2; ++arm) {
     if (combining_ == 0) path_ = outer && (arm == 0 ? condition.terms[0] : !condition.terms[0]);
     arms[arm] = enter(operation.regions[arm], {});
   }
   path_ = outer;
   const Operation select{.code = Code::Select, .where = operation.where};
-  Tiles results;
+  Registers results;
   for (std::size_t index = 0; index < operation.results.size(); ++index) {
     const ttir::Type& result = type(operation.results[index]);
     results.push_back(elementwise(select, {&condition, &arms[0][index], &arms[1][index]}, result, result));
@@ -79,12 +79,12 @@ Tiles Interpreter::both_arms(const Operation& operation) {
   return results;
 }
 
-Tiles Interpreter::counted_loop(const Operation& operation) {
+Registers Interpreter::counted_loop(const Operation& operation) {
   const auto lower = steering(operand(operation, 0), "a loop's bound", operation.where);
   const auto upper = steering(operand(operation, 1), "a loop's bound", operation.where);
   const auto stride = steering(operand(operation, 2), "a loop's step", operation.where);
   if (!lower || !upper || !stride) return abandon(operation);
-  Tiles carried = values(operation.operands, 3);
+  Registers carried = values(operation.operands, 3);
   if (*lower >= *upper) return carried;
   if (*stride <= 0) throw Unsupported("a loop whose step is not positive", operation.where);
   std::int64_t span = 0;
@@ -102,14 +102,14 @@ Tiles Interpreter::counted_loop(const Operation& operation) {
       pass_over(operation, count - 2 * kKeptIterations, carried);
       iteration = count - kKeptIterations;
     }
-    carried.insert(carried.begin(), Tile{.integers = Plane<std::int64_t>(*lower + iteration * *stride)});
+    carried.insert(carried.begin(), Register{.integers = Plane<std::int64_t>(*lower + iteration * *stride)});
     carried = enter(operation.regions[0], std::move(carried));
   }
   return carried;
 }
 
-void Interpreter::pass_over(const Operation& loop, std::int64_t iterations, Tiles& carried) {
-  const Tiles unknown = abandon(loop);
+void Interpreter::pass_over(const Operation& loop, std::int64_t iterations, Registers& carried) {
+  const Registers unknown = abandon(loop);
   for (std::size_t index = 0; index < carried.size(); ++index) {
     const Operation* advance = advance_of(loop.regions[0], index);
     if (advance == nullptr) {
@@ -118,16 +118,16 @@ void Interpreter::pass_over(const Operation& loop, std::int64_t iterations, Tile
     }
     // All the steps at once, in 64 bits, wrap to the same value as they do one by one.
     const ttir::Type wide{DType::I64, false, {}};
-    const Tile count{.integers = Plane<std::int64_t>(iterations)};
+    const Register count{.integers = Plane<std::int64_t>(iterations)};
     static const Operation multiply{.code = Code::MulI};
-    const Tile distance = elementwise(multiply, {&operand(*advance, 1), &count}, wide, wide);
+    const Register distance = elementwise(multiply, {&operand(*advance, 1), &count}, wide, wide);
     carried[index] = elementwise(*advance, {&carried[index], &distance}, wide, type(loop.results[index]));
   }
 }
 
-Tiles Interpreter::while_loop(const Operation& operation) {
-  for (Tiles carried = values(operation.operands);;) {
-    Tiles passed = enter(operation.regions[0], std::move(carried));
+Registers Interpreter::while_loop(const Operation& operation) {
+  for (Registers carried = values(operation.operands);;) {
+    Registers passed = enter(operation.regions[0], std::move(carried));
     const std::optional<std::int64_t> again = steering(passed[0], "a loop's condition", operation.where);
     if (!again) return abandon(operation);
     passed.erase(passed.begin());

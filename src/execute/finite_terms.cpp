@@ -167,7 +167,7 @@ Term apply_finite(Op op, Term a, Term b) {
   return b.is_null() ? apply(op, {a}) : apply(op, {a, b});
 }
 
-Plane<Term> terms_of(const Tile& tile, DType dtype) {
+Plane<Term> terms_of(const Register& tile, DType dtype) {
   if (tile.symbolic()) return tile.terms;
   return map_lanes(
       [&](std::int64_t value, Mark mark) {
@@ -177,7 +177,7 @@ Plane<Term> terms_of(const Tile& tile, DType dtype) {
       tile.integers, tile.marks);
 }
 
-Tile apply_on_terms(const Application& application) {
+Register apply_on_terms(const Application& application) {
   const Code code = application.operation.code;
   if (code == Code::Copy) return *application.operands[0];
   std::array<Plane<Term>, 3> planes;
@@ -188,7 +188,7 @@ Tile apply_on_terms(const Application& application) {
   // Dead lanes come in runs of equal operands.
   std::array<Term, 3> previous;
   Term value;
-  Tile result;
+  Register result;
   result.terms = map_lanes(
       [&](Term a, Term b, Term c) {
         if (previous != std::array{a, b, c}) value = on_lane(application, a, b, c);

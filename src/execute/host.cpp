@@ -128,7 +128,7 @@ class Machine::Assignment {
   void take_sources(bool frozen) {
     const auto take = [&](Term term) {
       if (!term.is(Op::Load) || sources_.contains(term.name())) return true;
-      Memory& memory = machine_.memory_;
+      Heap& memory = machine_.memory_;
       for (std::size_t index = 0; index < memory.buffers.size(); ++index) {
         if (memory.buffers[index].declared->name != term.name()) continue;
         sources_[term.name()] = memory.buffers[index];
@@ -148,7 +148,7 @@ class Machine::Assignment {
   Cell source(const std::string& name, std::int64_t address) {
     const auto found = sources_.find(name);
     if (found == sources_.end()) throw InternalError("a host operation reads " + name + ", which is no buffer");
-    const Memory::Buffer& buffer = found->second;
+    const Heap::Buffer& buffer = found->second;
     if (address >= 0 && address < buffer.size) return buffer.storage->read(address);
     return {{0, 0, mark_of(Reason::Undefined)}, undefined(sort_of(buffer.declared->dtype))};
   }
@@ -183,7 +183,7 @@ class Machine::Assignment {
   const program::Assign& assign_;
   DType dtype_;
   std::uint64_t cost_;  ///< Of one evaluation of the value, or of a point of one of its big operators.
-  std::map<std::string, Memory::Buffer> sources_;
+  std::map<std::string, Heap::Buffer> sources_;
   Evaluator evaluator_;
   Expander expander_;
 };
@@ -194,7 +194,7 @@ void Machine::assign(const program::Assign& assign) {
   const bool deferred = setup_.mode.lazy && count > kEagerCells && target.is_nested();
   const auto assignment = std::make_shared<Assignment>(*this, assign);
   assignment->take_sources(deferred);
-  Memory::Buffer& buffer = memory_.buffers[assign.target.buffer];
+  Heap::Buffer& buffer = memory_.buffers[assign.target.buffer];
   buffer.written = true;
   if (deferred) {
     const auto computed = std::make_shared<Paged<Cell>>(log_);

@@ -31,9 +31,9 @@ double sign(uint64_t random) { return (random & 1U) != 0 ? -1 : 1; }
 
 }  // namespace
 
-class Inputs::Tensor {
+class Inputs::Filler {
  public:
-  Tensor(const program::Capture& capture, std::size_t index, const Point& point, const Recipe& recipe)
+  Filler(const program::Capture& capture, std::size_t index, const Point& point, const Recipe& recipe)
       : argument_(capture.arguments[index]),
         recipe_(recipe),
         style_(recipe.styles[index % recipe.styles.size()]),
@@ -235,13 +235,13 @@ class Inputs::Tensor {
 Inputs::Inputs(const program::Capture& capture, const Point& point, Recipe recipe) : recipe_(std::move(recipe)) {
   for (std::size_t index = 0; index < capture.arguments.size(); ++index) {
     if (capture.arguments[index].kind != program::Argument::Kind::Tensor) continue;
-    tensors_[capture.arguments[index].name] = std::make_unique<Tensor>(capture, index, point, recipe_);
+    tensors_[capture.arguments[index].name] = std::make_unique<Filler>(capture, index, point, recipe_);
   }
 }
 
 Inputs::~Inputs() = default;
 
-Inputs::Tensor& Inputs::tensor(const std::string& argument) const {
+Inputs::Filler& Inputs::tensor(const std::string& argument) const {
   const auto found = tensors_.find(argument);
   if (found == tensors_.end()) throw InternalError("there is no tensor argument " + argument);
   return *found->second;
@@ -259,7 +259,7 @@ std::function<Storage::Contents(const std::string&)> Inputs::contents() const {
 
 Evaluator::Reader Inputs::reader() const {
   return [this](Term read, std::span<const int64_t> indices) {
-    Tensor& found = tensor(read.name());
+    Filler& found = tensor(read.name());
     if (read.is(Op::Load)) return found.at(indices[0]);
     const Indices& shape = found.layout().shape;
     const bool inside =

@@ -64,11 +64,11 @@ class Inputs {
   [[nodiscard]] Evaluator::Reader reader() const;
 
  private:
-  class Tensor;
-  [[nodiscard]] Tensor& tensor(const std::string& argument) const;
+  class Filler;
+  [[nodiscard]] Filler& tensor(const std::string& argument) const;
 
   Recipe recipe_;
-  std::map<std::string, std::unique_ptr<Tensor>> tensors_;
+  std::map<std::string, std::unique_ptr<Filler>> tensors_;
 };
 
 }  // namespace trilift::execute

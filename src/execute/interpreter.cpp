@@ -34,7 +34,7 @@ const Literal& literal_of(double value, DType dtype) {
 
 }  // namespace
 
-Interpreter::Interpreter(Setup setup, Memory& memory, RunLog& run_log)
+Interpreter::Interpreter(Setup setup, Heap& memory, RunLog& run_log)
     : setup_(std::move(setup)),
       memory_(&memory),
       log_(&run_log),
@@ -48,13 +48,13 @@ void Interpreter::run(const Triple& program) {
   enter(setup_.kernel->body, setup_.arguments);
 }
 
-Tiles Interpreter::values(const std::vector<ttir::ValueId>& ids, std::size_t from) const {
-  Tiles result;
+Registers Interpreter::values(const std::vector<ttir::ValueId>& ids, std::size_t from) const {
+  Registers result;
   for (; from < ids.size(); ++from) result.push_back(values_[ids[from]]);
   return result;
 }
 
-Tiles Interpreter::enter(const ttir::Region& region, Tiles arguments) {
+Registers Interpreter::enter(const ttir::Region& region, Registers arguments) {
   log_->charge(kOverhead);
   for (std::size_t index = 0; index < arguments.size(); ++index) {
     values_[region.arguments[index]] = std::move(arguments[index]);
@@ -64,7 +64,7 @@ Tiles Interpreter::enter(const ttir::Region& region, Tiles arguments) {
 }
 
 void Interpreter::step(const Operation& operation) {
-  Tiles results;
+  Registers results;
   switch (operation.code) {
     case Code::Assume:
     case Code::Hint:
@@ -96,7 +96,7 @@ void Interpreter::step(const Operation& operation) {
       results = branch(operation);
       break;
     default: {
-      Tile& result = values_[operation.results[0]] = single_result(operation);
+      Register& result = values_[operation.results[0]] = single_result(operation);
       log_->charge(kOverhead + (result.is_ramp() ? 1 : result.size()));
       return;
     }
@@ -106,10 +106,10 @@ void Interpreter::step(const Operation& operation) {
   }
 }
 
-Tile Interpreter::single_result(const Operation& operation) {
+Register Interpreter::single_result(const Operation& operation) {
   if (operation.operands.empty()) return source(operation);
   if (ttir::is_elementwise(operation.code)) {
-    std::array<const Tile*, 3> operands{};
+    std::array<const Register*, 3> operands{};
     for (std::size_t index = 0; index < operation.operands.size(); ++index)
       operands[index] = &operand(operation, index);
     return elementwise(operation, operands, type(operation.operands.back()), type(operation.results[0]));
@@ -128,7 +128,7 @@ Tile Interpreter::single_result(const Operation& operation) {
   }
 }
 
-Tile Interpreter::source(const Operation& operation) {
+Register Interpreter::source(const Operation& operation) {
   const ttir::Type& result = type(operation.results[0]);
   using Integers = Plane<std::int64_t>;
   switch (operation.code) {
@@ -146,23 +146,23 @@ Tile Interpreter::source(const Operation& operation) {
   if (!is_float(result.dtype)) return {.integers = Integers(operation.integer)};
   const Literal& literal = literal_of(operation.real, result.dtype);
   if (log_->mode().on_terms) return {.terms = Plane<Term>(literal.term)};
-  Tile tile{.reals = Plane<double>(log_->mode().rounded ? operation.real : literal.value)};
+  Register tile{.reals = Plane<double>(log_->mode().rounded ? operation.real : literal.value)};
   mark_new_nans(tile, operation.where, *log_);
   return tile;
 }
 
-Tile Interpreter::elementwise(const Operation& operation, std::array<const Tile*, 3> operands, const ttir::Type& from,
-                              const ttir::Type& to) {
+Register Interpreter::elementwise(const Operation& operation, std::array<const Register*, 3> operands,
+                                  const ttir::Type& from, const ttir::Type& to) {
   const Application application{operation, operands, from.dtype, to.dtype};
   if (!log_->mode().on_terms) return apply_on_numbers(application, *log_);
   const bool symbolic =
-      std::ranges::any_of(operands, [](const Tile* tile) { return tile != nullptr && tile->symbolic(); });
+      std::ranges::any_of(operands, [](const Register* tile) { return tile != nullptr && tile->symbolic(); });
   if (symbolic && to.pointer) throw Unsupported("an address that depends on data", operation.where);
   return symbolic || (is_float(to.dtype) && !to.pointer) ? apply_on_terms(application)
                                                          : apply_on_numbers(application, *log_);
 }
 
-Tile Interpreter::unknown(Mark mark, const ttir::Type& like) const {
+Register Interpreter::unknown(Mark mark, const ttir::Type& like) const {
   if (log_->mode().on_terms && is_float(like.dtype) && !like.pointer) {
     return {.terms = Plane<Term>(undefined(Sort::Real))};
   }

@@ -41,7 +41,7 @@ Storage::Contents Machine::initial_contents(const program::Buffer& buffer) {
 
 /// A size that depends on data is known only after its `Item`.
 void Machine::allocate() {
-  for (Memory::Buffer& buffer : memory_.buffers) {
+  for (Heap::Buffer& buffer : memory_.buffers) {
     const Term size = substitute(buffer.declared->size, point_);
     if (size.variables().empty()) buffer.size = value_at(size, {});
   }
@@ -52,12 +52,13 @@ Layout Machine::layout(const program::View& view) const {
 }
 
 Cell Machine::read(std::size_t buffer, std::int64_t address) {
-  const Memory::Buffer& found = memory_.buffers[buffer];
+  const Heap::Buffer& found = memory_.buffers[buffer];
   if (address >= 0 && address < found.size) return found.storage->read(address);
   return {{0, 0, mark_of(Reason::Undefined)}, undefined(sort_of(found.declared->dtype))};
 }
 
-Tile Machine::argument_tile(const program::LaunchArgument& argument, const ttir::Type& type, const Location& where) {
+Register Machine::argument_tile(const program::LaunchArgument& argument, const ttir::Type& type,
+                                const Location& where) {
   using Integers = Plane<std::int64_t>;
   if (argument.buffer) {
     return {.integers = Integers(value_at(argument.value, point_)), .buffers = Plane<std::uint32_t>(*argument.buffer)};
@@ -76,7 +77,7 @@ Tile Machine::argument_tile(const program::LaunchArgument& argument, const ttir:
 }
 
 /// Returns whether all the writers of the watched place are now among the programs.
-bool Machine::add_writers(const program::Launch& launch, const Tiles& arguments, const Triple& grid,
+bool Machine::add_writers(const program::Launch& launch, const Registers& arguments, const Triple& grid,
                           std::vector<Triple>& programs) {
   const auto writers = possible_writers(*launch.kernel, arguments, grid, setup_.watched.value_or(Place()), log_);
   for (const Triple& writer : writers.value_or(std::vector<Triple>())) {
@@ -98,7 +99,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
   const auto known = setup_.hazards.find(step);
   RaceDetector races(log_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second);
   std::vector<bool> writable(memory_.buffers.size());
-  Tiles arguments;
+  Registers arguments;
   for (std::size_t index = 0; index < launch.arguments.size(); ++index) {
     const program::LaunchArgument& argument = launch.arguments[index];
     arguments.push_back(

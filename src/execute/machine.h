@@ -40,7 +40,7 @@ class Machine {
 
   [[nodiscard]] RunLog& run_log() { return log_; }
   [[nodiscard]] const RunLog& run_log() const { return log_; }
-  [[nodiscard]] const Memory& memory() const { return memory_; }
+  [[nodiscard]] const Heap& memory() const { return memory_; }
   /// The point, with the data symbols that have been read.
   [[nodiscard]] const Point& point() const { return point_; }
   /// By step: what a second run needs to mark the reads that come before the writes they race with.
@@ -59,8 +59,8 @@ class Machine {
 
   Storage::Contents initial_contents(const program::Buffer& buffer);
   void allocate();
-  Tile argument_tile(const program::LaunchArgument& argument, const ttir::Type& type, const Location& where);
-  bool add_writers(const program::Launch& launch, const Tiles& arguments, const Triple& grid,
+  Register argument_tile(const program::LaunchArgument& argument, const ttir::Type& type, const Location& where);
+  bool add_writers(const program::Launch& launch, const Registers& arguments, const Triple& grid,
                    std::vector<Triple>& programs);
   void launch(const program::Launch& launch, std::size_t step);
   void read_item(const program::Item& item);
@@ -71,7 +71,7 @@ class Machine {
   Point point_;
   Setup setup_;
   RunLog log_;
-  Memory memory_;
+  Heap memory_;
   std::map<std::size_t, Hazards> hazards_;
   bool raised_ = false;
   bool synchronises_ = false;

@@ -119,7 +119,7 @@ class Numbers {
     result_.marks = &a_ == &b_ ? a_.marks : either_mark(a_.marks, b_.marks);
   }
 
-  Tile apply() {
+  Register apply() {
     const Code code = operation_.code;
     if (gives_ramp()) return result_;
     switch (code) {
@@ -213,20 +213,20 @@ class Numbers {
   }
 
   template <typename Function>
-  Tile integers(const Function& function) {
+  Register integers(const Function& function) {
     result_.integers = map_lanes(function, a_.integers, b_.integers);
     return result_;
   }
 
   template <typename Function>
-  Tile arithmetic(const Function& function) {
+  Register arithmetic(const Function& function) {
     return cut(std::max(a_.integers.size(), b_.integers.size()),
                [&](std::size_t lane) { return function(a_.integers[lane], b_.integers[lane]); });
   }
 
   /// Cuts each lane to the result's width, and marks those that lose bits or have no value.
   template <typename Function>
-  Tile cut(std::size_t size, const Function& exact_of) {
+  Register cut(std::size_t size, const Function& exact_of) {
     const DType dtype = log_.mode().wide_integers && to_ != DType::Bool ? DType::I64 : to_;
     bool troubled = false;
     result_.integers = Plane<int64_t>::generate(size, [&](std::size_t lane) {
@@ -261,7 +261,7 @@ class Numbers {
         a_.integers, a_.marks, b_.integers, b_.marks);
   }
 
-  Tile compare_integers() {
+  Register compare_integers() {
     const Comparison comparison = operation_.comparison;
     const auto at = [&](std::size_t lane) -> int64_t {
       const int64_t a = a_.integers[lane];
@@ -282,7 +282,7 @@ class Numbers {
     return result_;
   }
 
-  Tile compare_floats() {
+  Register compare_floats() {
     result_.integers = map_lanes(
         [&](double a, double b) -> int64_t {
           if (std::isnan(a) || std::isnan(b)) return operation_.unordered ? 1 : 0;
@@ -295,12 +295,12 @@ class Numbers {
   }
 
   template <typename Function>
-  Tile reals(const Function& function) {
+  Register reals(const Function& function) {
     result_.reals = map_lanes(function, a_.reals, b_.reals);
     return rounded();
   }
 
-  Tile real_operator() {
+  Register real_operator() {
     const Op op = operation_.op;
     const bool overflowed = std::fetestexcept(FE_OVERFLOW) != 0;
     reals(
@@ -347,14 +347,14 @@ class Numbers {
         result_.marks, result_.reals, a_.reals, b_.reals);
   }
 
-  Tile rounded() {
+  Register rounded() {
     if ((log_.mode().rounded || operation_.steers) && is_float(to_)) {
       result_.reals = map_lanes([&](double value) { return round_to(to_, value); }, result_.reals);
     }
     return result_;
   }
 
-  Tile to_float() {
+  Register to_float() {
     const bool is_signed = operation_.code == Code::SIToFP;
     result_.reals = map_lanes(
         [&](int64_t a) {
@@ -364,7 +364,7 @@ class Numbers {
     return rounded();
   }
 
-  Tile to_integer() {
+  Register to_integer() {
     return cut(a_.reals.size(), [&](std::size_t lane) {
       const double value = std::copysign(floor_real(std::abs(a_.reals[lane])), a_.reals[lane]);
       if (!std::isfinite(value)) return kUndefined;
@@ -376,13 +376,13 @@ class Numbers {
   }
 
   const ttir::Operation& operation_;
-  const Tile& a_;
-  const Tile& b_;
+  const Register& a_;
+  const Register& b_;
   DType from_;
   DType to_;
   int width_;
   RunLog& log_;
-  Tile result_;
+  Register result_;
 };
 
 template <typename T>
@@ -392,7 +392,7 @@ Plane<T> choose(const Plane<int64_t>& condition, const Plane<T>& then, const Pla
   return map_lanes([](int64_t holds, T a, T b) { return holds != 0 ? a : b; }, condition, then, otherwise);
 }
 
-Tile select(const Tile& condition, const Tile& then, const Tile& otherwise) {
+Register select(const Register& condition, const Register& then, const Register& otherwise) {
   const Plane<int64_t>& holds = condition.integers;
   return {choose(holds, then.integers, otherwise.integers),
           choose(holds, then.reals, otherwise.reals),
@@ -403,7 +403,7 @@ Tile select(const Tile& condition, const Tile& then, const Tile& otherwise) {
 
 }  // namespace
 
-void mark_new_nans(Tile& result, const Location& where, RunLog& run_log) {
+void mark_new_nans(Register& result, const Location& where, RunLog& run_log) {
   const auto is_new = [](double value, Mark mark) { return mark == 0 && std::isnan(value); };
   std::size_t lane = 0;
   const std::size_t lanes = std::max(result.reals.size(), result.marks.size());
@@ -414,7 +414,7 @@ void mark_new_nans(Tile& result, const Location& where, RunLog& run_log) {
       map_lanes([&](double value, Mark mark) { return is_new(value, mark) ? made : mark; }, result.reals, result.marks);
 }
 
-Tile apply_on_numbers(const Application& application, RunLog& run_log) {
+Register apply_on_numbers(const Application& application, RunLog& run_log) {
   const auto& [first, second, third] = application.operands;
   if (application.operation.code == Code::Select) return select(*first, *second, *third);
   return Numbers(application, run_log).apply();

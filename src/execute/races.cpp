@@ -21,22 +21,22 @@ bool same(const Number& a, const Number& b) {
 RaceDetector::RaceDetector(RunLog& run_log, std::size_t buffers, const Hazards* known)
     : log_(&run_log), known_(known), histories_(buffers, Paged<History>(run_log)) {}
 
-bool RaceDetector::other_lane(const Access& a, const Access& b) const {
+bool RaceDetector::other_lane(const Touch& a, const Touch& b) const {
   return log_->mode().lane_races && (a.lane != b.lane || a.lanes != b.lanes);
 }
 
-bool RaceDetector::races_with_write(const Access& writer, const Access& access) const {
+bool RaceDetector::races_with_write(const Touch& writer, const Touch& access) const {
   if (writer.program != access.program) return writer.program != 0;
   return writer.barriers == access.barriers && other_lane(writer, access);
 }
 
-bool RaceDetector::races_with_read(const Access& reader, const Access& writer) const {
+bool RaceDetector::races_with_read(const Touch& reader, const Touch& writer) const {
   if (reader.program != writer.program) return reader.program != 0;
   return reader.waits == writer.waits && other_lane(reader, writer);
 }
 
 void RaceDetector::note_hazard(std::uint32_t buffer, std::int64_t address, const History& history,
-                               const Access& writer) {
+                               const Touch& writer) {
   if (hazards_.size() < kMostHazards && races_with_read(history.reader, writer)) {
     hazards_.try_emplace({buffer, address}, writer);
   }
@@ -47,10 +47,10 @@ Mark RaceDetector::mark(const Location& where, std::string_view what, bool betwe
   return log_->mark(Reason::Raced, where, std::string(what) + who);
 }
 
-Mark RaceDetector::read(std::uint32_t buffer, std::int64_t address, const Access& access, const Location& where) {
+Mark RaceDetector::read(std::uint32_t buffer, std::int64_t address, const Touch& access, const Location& where) {
   constexpr std::string_view kWhat = "a load from a cell that is written by ";
   History& history = histories_[buffer][address];
-  Access& reader = history.reader;
+  Touch& reader = history.reader;
   if (reader.program == 0 || (reader.program == access.program && reader.waits != access.waits)) {
     reader = access;
   } else if (other_lane(reader, access)) {
@@ -66,11 +66,11 @@ Mark RaceDetector::read(std::uint32_t buffer, std::int64_t address, const Access
   return races_with_read(access, later->second) ? mark(where, kWhat, later->second.program != access.program) : 0;
 }
 
-Mark RaceDetector::write(std::uint32_t buffer, std::int64_t address, const Access& access, const Number& old,
+Mark RaceDetector::write(std::uint32_t buffer, std::int64_t address, const Touch& access, const Number& old,
                          const Number& value, const Location& where) {
   constexpr std::string_view kWhat = "a store to a cell that gets a different value from ";
   History& history = histories_[buffer][address];
-  const Access previous = std::exchange(history.writer, access);
+  const Touch previous = std::exchange(history.writer, access);
   const bool changes = !same(old, value);
   history.changed = history.changed || changes;
   if (changes) note_hazard(buffer, address, history, access);
@@ -86,7 +86,7 @@ Mark RaceDetector::write(std::uint32_t buffer, std::int64_t address, const Acces
   return changes && same_phase && other_lane(previous, access) ? mark(where, kWhat, false) : 0;
 }
 
-Mark RaceDetector::update(std::uint32_t buffer, std::int64_t address, const Access& access, ttir::Atomic kind,
+Mark RaceDetector::update(std::uint32_t buffer, std::int64_t address, const Touch& access, ttir::Atomic kind,
                           const Location& where) {
   History& history = histories_[buffer][address];
   note_hazard(buffer, address, history, access);

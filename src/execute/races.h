@@ -11,7 +11,7 @@
 namespace trilift::execute {
 
 /// One lane's access to memory.
-struct Access {
+struct Touch {
   std::uint32_t program = 0;  ///< From 1, in the order of running; 0 for no access.
   std::uint32_t lane = 0;
   std::uint32_t lanes = 0;     ///< Of its tile. Lanes of tiles of different sizes are different lanes.
@@ -21,7 +21,7 @@ struct Access {
 };
 
 /// The writes of one launch that changed a cell after an unordered read of it, by buffer and address.
-using Hazards = std::map<std::pair<std::uint32_t, std::int64_t>, Access>;
+using Hazards = std::map<std::pair<std::uint32_t, std::int64_t>, Touch>;
 
 /// Marks the values of one launch that would differ in another order of its programs or lanes.
 ///
@@ -31,28 +31,28 @@ class RaceDetector {
   RaceDetector(RunLog& run_log, std::size_t buffers, const Hazards* known);
 
   /// Each gives the mark, if any, for the value that is read or left in the cell.
-  Mark read(std::uint32_t buffer, std::int64_t address, const Access& access, const Location& where);
-  Mark write(std::uint32_t buffer, std::int64_t address, const Access& access, const Number& old, const Number& value,
+  Mark read(std::uint32_t buffer, std::int64_t address, const Touch& access, const Location& where);
+  Mark write(std::uint32_t buffer, std::int64_t address, const Touch& access, const Number& old, const Number& value,
              const Location& where);
-  Mark update(std::uint32_t buffer, std::int64_t address, const Access& access, ttir::Atomic kind,
+  Mark update(std::uint32_t buffer, std::int64_t address, const Touch& access, ttir::Atomic kind,
               const Location& where);
 
   [[nodiscard]] const Hazards& hazards() const { return hazards_; }
 
  private:
   struct History {
-    Access writer;
-    Access reader;                     ///< The first program to read; `lanes` is 0 if several of its lanes did.
+    Touch writer;
+    Touch reader;                      ///< The first program to read; `lanes` is 0 if several of its lanes did.
     std::uint32_t updater = 0;         ///< The first program to use an atomic.
     std::optional<ttir::Atomic> kind;  ///< Of that atomic.
     bool changed = false;
     std::optional<double> rival;  ///< What the programs before the writer left; NaN if they disagree.
   };
 
-  [[nodiscard]] bool other_lane(const Access& a, const Access& b) const;
-  [[nodiscard]] bool races_with_write(const Access& writer, const Access& access) const;
-  [[nodiscard]] bool races_with_read(const Access& reader, const Access& writer) const;
-  void note_hazard(std::uint32_t buffer, std::int64_t address, const History& history, const Access& writer);
+  [[nodiscard]] bool other_lane(const Touch& a, const Touch& b) const;
+  [[nodiscard]] bool races_with_write(const Touch& writer, const Touch& access) const;
+  [[nodiscard]] bool races_with_read(const Touch& reader, const Touch& writer) const;
+  void note_hazard(std::uint32_t buffer, std::int64_t address, const History& history, const Touch& writer);
   Mark mark(const Location& where, std::string_view what, bool between_programs);
 
   RunLog* log_;

@@ -25,7 +25,7 @@ void RunLog::report(const Incident& incident) {
 void RunLog::report_use(Mark mark, std::string_view use, const Location& where) {
   const std::optional<Fault> fault = fault_of(mark);
   if (!fault || incident(*fault) != nullptr) return;
-  const Origin& cause = origin(mark);
+  const Cause& cause = origin(mark);
   const bool elsewhere = cause.where.line != 0 && cause.where.text() != where.text();
   const std::string subject = elsewhere ? where.cite(std::string(use)) : std::string(use);
   report({*fault, subject + " depends on " + cause.what, elsewhere ? cause.where : where});

@@ -35,7 +35,7 @@ struct Mode {
 };
 
 /// Where a mark was made. `what` is a noun phrase, such as "a masked load without `other`".
-struct Origin {
+struct Cause {
   Location where;
   std::string what;
 };
@@ -68,7 +68,7 @@ class RunLog {
 
   /// One place, by its address, has one origin for each reason. It must outlive the run_log.
   Mark mark(Reason reason, const Location& where, std::string_view what);
-  [[nodiscard]] const Origin& origin(Mark mark) const { return origins_[mark - mark_of(reason_of(mark))]; }
+  [[nodiscard]] const Cause& origin(Mark mark) const { return origins_[mark - mark_of(reason_of(mark))]; }
 
   [[nodiscard]] const Incident* incident(program::Fault fault) const;
   /// Only the first of each kind is kept.
@@ -87,7 +87,7 @@ class RunLog {
   std::uint64_t spent_ = 0;
   std::uint64_t accesses_ = 0;
   std::uint64_t values_ = 0;
-  std::vector<Origin> origins_{{{}, "a value that nobody wrote"}};
+  std::vector<Cause> origins_{{{}, "a value that nobody wrote"}};
   std::map<std::pair<const Location*, Reason>, Mark> marks_;
   std::vector<Incident> incidents_;
 };

@@ -93,7 +93,7 @@ class Storage {
   Paged<Cell> written_;
 };
 
-struct Memory {
+struct Heap {
   struct Buffer {
     const program::Buffer* declared = nullptr;
     std::int64_t size = 0;

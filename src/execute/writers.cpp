@@ -93,7 +93,8 @@ struct Box {
 
 class Estimator {
  public:
-  Estimator(const ttir::Kernel& kernel, const Tiles& arguments, const Triple& grid, const Place& place, RunLog& run_log)
+  Estimator(const ttir::Kernel& kernel, const Registers& arguments, const Triple& grid, const Place& place,
+            RunLog& run_log)
       : kernel_(kernel), grid_(grid), place_(place), log_(run_log), values_(kernel.types.size()) {
     for (std::size_t index = 0; index < arguments.size(); ++index) {
       const ttir::ValueId parameter = kernel.body.arguments[index];
@@ -179,7 +180,7 @@ class Estimator {
 
 }  // namespace
 
-std::optional<std::vector<Triple>> possible_writers(const ttir::Kernel& kernel, const Tiles& arguments,
+std::optional<std::vector<Triple>> possible_writers(const ttir::Kernel& kernel, const Registers& arguments,
                                                     const Triple& grid, const Place& place, RunLog& run_log) {
   Estimator estimator(kernel, arguments, grid, place, run_log);
   std::vector<Triple> writers;

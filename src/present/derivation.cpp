@@ -69,7 +69,7 @@ class Tracer {
       }
     } else if (link.cause >= 0) {
       causes_.insert(link.cause);
-      const Application& application = saturation_.applications[link.cause];
+      const Firing& application = saturation_.applications[link.cause];
       for (const auto& [a, b] : application.pattern->premises(graph_, application.match)) trace(a, b);
     }
   }

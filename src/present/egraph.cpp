@@ -77,12 +77,12 @@ Id EGraph::add_leaf(Term term) {
   const std::optional<Constant> constant = Constant::of(term);
   const ENode node{.leaf = constant ? constant->term() : term};
   if (const auto known = index_.find(node); known != index_.end()) return known->second;
-  return insert(node, constant ? of_constant(*constant) : Properties{evidence_.traits_of(term), bound_in(term), {}});
+  return insert(node, constant ? of_constant(*constant) : Properties{background_.traits_of(term), bound_in(term), {}});
 }
 
 /// Each operator takes the first variables that are not free in it, so that equal bodies become one class.
 Id EGraph::add_big(Term term) {
-  Domain domain;
+  IndexSet domain;
   for (std::size_t index = 0; domain.variables.size() < bound_count(term); ++index) {
     if (index == kMostBoundVariables) throw Exhausted("too many nested sums");
     if (index == bound_variables_.size()) bound_variables_.push_back(fresh("k"));
@@ -91,12 +91,12 @@ Id EGraph::add_big(Term term) {
     domain.binds |= std::uint64_t{1} << index;
   }
   const Binder binder = open(term, domain.variables);
-  const auto same = [&](const Domain& other) { return other.binds == domain.binds && other.guard == binder.guard; };
+  const auto same = [&](const IndexSet& other) { return other.binds == domain.binds && other.guard == binder.guard; };
   const auto number = static_cast<std::uint32_t>(std::ranges::find_if(domains_, same) - domains_.begin());
   if (number == domains_.size()) {
     domain.guard = binder.guard;
     domain.needs = bound_in(binder.guard) & ~domain.binds;
-    domain.inhabited = evidence_.is_inhabited(binder);
+    domain.inhabited = background_.is_inhabited(binder);
     domains_.push_back(domain);
   }
   return add(ENode{.op = term.op(), .arity = 1, .domain = number, .operands = {add(binder.body)}});

@@ -5,7 +5,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "present/evidence.h"
+#include "present/background.h"
 #include "present/properties.h"
 
 namespace trilift::present {
@@ -24,7 +24,7 @@ struct ENode {
   friend bool operator==(const ENode&, const ENode&) = default;
 };
 
-struct Domain {
+struct IndexSet {
   Terms variables;
   Term guard;
   std::uint64_t binds = 0;  ///< Its variables, as in `Properties::bound`.
@@ -45,7 +45,7 @@ struct Link {
 /// all values of their variables, the bound ones included.
 class EGraph {
  public:
-  explicit EGraph(Evidence& evidence) : evidence_(evidence) {}
+  explicit EGraph(Background& background) : background_(background) {}
 
   Id add(Term term);
   /// Folds constants, and drops a factor 1 or a summand 0.
@@ -63,7 +63,7 @@ class EGraph {
   /// The members of all classes.
   [[nodiscard]] const std::vector<Id>& live() const { return live_; }
   [[nodiscard]] const Properties& properties(Id id) const { return properties_[find(id)]; }
-  [[nodiscard]] const Domain& domain(const ENode& node) const { return domains_[node.domain]; }
+  [[nodiscard]] const IndexSet& domain(const ENode& node) const { return domains_[node.domain]; }
   /// They form a forest, so one path joins any two equal nodes.
   [[nodiscard]] const std::vector<Link>& links() const { return links_; }
   [[nodiscard]] std::size_t size() const { return nodes_.size(); }
@@ -83,7 +83,7 @@ class EGraph {
   [[nodiscard]] std::uint64_t bound_in(Term term) const;
   bool repair();
 
-  Evidence& evidence_;
+  Background& background_;
   std::vector<ENode> nodes_;
   mutable std::vector<Id> parents_;
   std::vector<Properties> properties_;
@@ -92,7 +92,7 @@ class EGraph {
   std::vector<Link> links_;
   std::unordered_map<ENode, Id, Hash> index_;
   std::unordered_map<Term, Id> added_;
-  std::vector<Domain> domains_;
+  std::vector<IndexSet> domains_;
   Terms bound_variables_;
 };
 

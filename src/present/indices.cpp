@@ -94,55 +94,55 @@ bool is_intricate(Term condition) {
 }
 
 /// A loop that starts at a tile's edge leaves a bound that the mask makes needless.
-void drop_needless_bounds(Binder& binder, Evidence& evidence) {
+void drop_needless_bounds(Binder& binder, Background& background) {
   for (const Term bound : conjuncts(binder.guard)) {
     if (!is_intricate(bound)) continue;
     Terms others = conjuncts(binder.guard);
     std::erase(others, bound);
     for (const Term variable : binder.variables) {
-      if (bound.mentions(variable) && evidence.proves(variable >= 0, binder.guard)) others.push_back(variable >= 0);
+      if (bound.mentions(variable) && background.proves(variable >= 0, binder.guard)) others.push_back(variable >= 0);
     }
-    if (evidence.proves(bound, all_of(others))) binder.guard = all_of(others);
+    if (background.proves(bound, all_of(others))) binder.guard = all_of(others);
   }
 }
 
 /// Whether one of the product's factors is an integer that is 0 under the condition.
-bool has_zero_factor(Term product, Term condition, Evidence& evidence) {
-  if (product.is(Op::ToReal)) return product[0].sort() == Sort::Int && evidence.proves(eq(product[0], 0), condition);
+bool has_zero_factor(Term product, Term condition, Background& background) {
+  if (product.is(Op::ToReal)) return product[0].sort() == Sort::Int && background.proves(eq(product[0], 0), condition);
   return product.is(Op::Mul) &&
-         (has_zero_factor(product[0], condition, evidence) || has_zero_factor(product[1], condition, evidence));
+         (has_zero_factor(product[0], condition, background) || has_zero_factor(product[1], condition, background));
 }
 
 /// Padding gives `(128*cdiv(N, 128) - N) * c if N % 128 != 0 else 0`, which needs no choice.
-Term plain_choice(Term choice, Evidence& evidence) {
+Term plain_choice(Term choice, Background& background) {
   const Term condition = choice[0];
   if (!condition.involves_reals()) {
-    if (choice[2].is_number(0) && has_zero_factor(choice[1], !condition, evidence)) return choice[1];
-    if (choice[1].is_number(0) && has_zero_factor(choice[2], condition, evidence)) return choice[2];
+    if (choice[2].is_number(0) && has_zero_factor(choice[1], !condition, background)) return choice[1];
+    if (choice[1].is_number(0) && has_zero_factor(choice[2], condition, background)) return choice[2];
   }
   return ite(condition, under(condition, choice[1]), under(!condition, choice[2]));
 }
 
-Term plain_big_operator(Term term, Evidence& evidence) {
+Term plain_big_operator(Term term, Background& background) {
   Binder binder = open(term);
   binder.body = under(binder.guard, binder.body);
-  drop_needless_bounds(binder, evidence);
+  drop_needless_bounds(binder, background);
   Binder shifted = binder;
   for (const Term variable : binder.variables) shift(shifted, variable);
-  drop_needless_bounds(shifted, evidence);
+  drop_needless_bounds(shifted, background);
   const auto intricacy = [](const Binder& each) { return std::ranges::count_if(conjuncts(each.guard), is_intricate); };
   return big(term.op(), intricacy(shifted) <= intricacy(binder) ? shifted : binder);
 }
 
 }  // namespace
 
-Term with_plain_indices(Term term, Evidence& evidence) {
+Term with_plain_indices(Term term, Background& background) {
   return transform(term, [&](Term part) {
     if (divides_by_number(part)) return with_positive_dividend(part);
     if (is_integer_test(part, Op::NonNegative) && !modulus_of(part[0], -1).is_null()) return eq(part[0], 0);
     if (part.is(Op::And)) return with_equations(part);
-    if (part.is(Op::Ite)) return plain_choice(part, evidence);
-    return is_big(part.op()) ? plain_big_operator(part, evidence) : part;
+    if (part.is(Op::Ite)) return plain_choice(part, background);
+    return is_big(part.op()) ? plain_big_operator(part, background) : part;
   });
 }
 

@@ -5,7 +5,7 @@
 #include <deque>
 
 #include "algebra/reals/equality.h"
-#include "present/evidence.h"
+#include "present/background.h"
 #include "present/factor_order.h"
 #include "present/instances.h"
 #include "present/simplify.h"
@@ -136,7 +136,7 @@ std::optional<Known> known_as(const program::Capture& capture, const program::Fo
   const std::vector<const program::Argument*> tensors = operands_of(capture, value, shape);
   if (tensors.empty() || tensors.size() > kMostOperands || value.contains(Op::Load)) return std::nullopt;
   const std::vector<Scalar> scalars = scalars_of(capture, value);
-  const Evidence evidence(capture, formula.axes, shape);
+  const Background background(capture, formula.axes, shape);
   try {
     Fingerprint fingerprint(capture, {formula.axes, value}, shape);
     for (const Function& function : functions()) {
@@ -144,7 +144,7 @@ std::optional<Known> known_as(const program::Capture& capture, const program::Fo
         for (const Instance& instance : with_scalars(open, scalars)) {
           if (!fingerprint.matches(instance.value)) continue;
           const Term candidate = order_factors(instance.value, capture);
-          if (candidate != value && !algebra::equal_where_defined(value, candidate, evidence.conditions())) continue;
+          if (candidate != value && !algebra::equal_where_defined(value, candidate, background.conditions())) continue;
           const bool functional = function.call.starts_with("F.");
           return Known{functional ? "torch.nn.functional" + instance.call.substr(1) : instance.call, candidate};
         }

@@ -78,9 +78,9 @@ bool Pattern::accepts(const EGraph& graph, const Part& part, const Match& match,
   if (part.kind == Part::Kind::RepeatedHole) return graph.find(match.holes[part.hole]) == graph.find(id);
   const Hole& hole = holes_[part.hole];
   if (!properties.has(hole.traits)) return false;
-  if (hole.form == Form::Any) return true;
-  if (properties.constant.is_null()) return hole.form == Form::Varying;
-  return hole.form == Form::Constant || (hole.form == Form::Irrational && !properties.constant.is_number());
+  if (hole.form == Constancy::Any) return true;
+  if (properties.constant.is_null()) return hole.form == Constancy::Varying;
+  return hole.form == Constancy::Constant || (hole.form == Constancy::Irrational && !properties.constant.is_number());
 }
 
 void Pattern::extend(const EGraph& graph, std::size_t index, Match& match, std::vector<Match>& matches) const {

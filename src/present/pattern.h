@@ -53,7 +53,7 @@ class Pattern {
   struct Hole {
     std::string name;
     Traits traits = 0;
-    Form form = Form::Any;
+    Constancy form = Constancy::Any;
   };
 
   std::size_t compile(Term term, std::vector<Part>& side, bool under_big);

@@ -8,9 +8,9 @@ Requirement finite(std::string_view variables) { return {variables, kFinite}; }
 Requirement nonnegative(std::string_view variables) { return {variables, kNonNegative}; }
 Requirement nonzero(std::string_view variables) { return {variables, kFinite | kNonZero}; }
 Requirement positive(std::string_view variables) { return {variables, kFinite | kPositive}; }
-Requirement constant(std::string_view variables) { return {variables, kFinite | kNonZero, Form::Constant}; }
-Requirement irrational(std::string_view variables) { return {variables, kFinite | kNonZero, Form::Irrational}; }
-Requirement varying(std::string_view variables) { return {variables, 0, Form::Varying}; }
+Requirement constant(std::string_view variables) { return {variables, kFinite | kNonZero, Constancy::Constant}; }
+Requirement irrational(std::string_view variables) { return {variables, kFinite | kNonZero, Constancy::Irrational}; }
+Requirement varying(std::string_view variables) { return {variables, 0, Constancy::Varying}; }
 
 // clang-format off
 

@@ -9,13 +9,13 @@
 namespace trilift::present {
 
 /// Limits that only keep the search small. No rule's truth depends on them.
-enum class Form : std::uint8_t { Any, Constant, Irrational, Varying };
+enum class Constancy : std::uint8_t { Any, Constant, Irrational, Varying };
 
 /// What must be known of some pattern variables, such as "?a ?b", before a rule applies.
 struct Requirement {
   std::string_view variables;
   Traits traits = 0;
-  Form form = Form::Any;
+  Constancy form = Constancy::Any;
 };
 
 /// `left` and `right` are equal wherever the requirements hold, for reals, infinities and NaN alike.

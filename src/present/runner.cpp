@@ -15,7 +15,7 @@ Saturation saturate(EGraph& graph, const std::vector<Pattern>& patterns, const L
 
     // All searching precedes all merging, so no rule sees a graph that needs a rebuild.
     bool pending = false;
-    std::vector<Application> found;
+    std::vector<Firing> found;
     std::vector<Match> matches;
     for (std::size_t index = 0; index < patterns.size(); ++index) {
       matches.clear();
@@ -30,7 +30,7 @@ Saturation saturate(EGraph& graph, const std::vector<Pattern>& patterns, const L
       for (const Match& match : matches) found.push_back({&patterns[index], match});
     }
 
-    for (const Application& application : found) {
+    for (const Firing& application : found) {
       if (graph.size() >= most_nodes) break;
       const Id right = application.pattern->instantiate(graph, application.match);
       if (graph.merge(application.match.parts[0], right, static_cast<std::int32_t>(result.applications.size()))) {

@@ -16,7 +16,7 @@ struct Limits {
   std::size_t matches = 300;
 };
 
-struct Application {
+struct Firing {
   const Pattern* pattern = nullptr;
   Match match;
 };
@@ -24,7 +24,7 @@ struct Application {
 struct Saturation {
   Stop stop = Stop::Saturated;
   /// Those that merged two classes, by `Link::cause`.
-  std::vector<Application> applications;
+  std::vector<Firing> applications;
 };
 
 /// Applies all patterns until nothing changes or a limit is reached. The graph is left rebuilt.

@@ -33,11 +33,11 @@ Term order_operands(Term term, const program::Capture& capture) {
 }  // namespace
 
 Simplified simplify(const program::Capture& capture, const program::Formula& formula, const Terms& shape) {
-  Evidence evidence(capture, formula.axes, shape);
+  Background background(capture, formula.axes, shape);
   Simplified result;
-  Term value = order_factors(with_plain_indices(formula.value, evidence), capture);
+  Term value = order_factors(with_plain_indices(formula.value, background), capture);
   for (int round = 0; round < kRounds; ++round) {
-    EGraph graph(evidence);
+    EGraph graph(background);
     const Id root = graph.add(value);
     const Saturation saturation = saturate(graph, patterns());
     result.stop = saturation.stop;

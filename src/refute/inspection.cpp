@@ -119,37 +119,37 @@ class Inspector {
   }
 
   /// Notes the fault that the mark stands for, if any. Returns whether the value means nothing.
-  bool inspect_mark(Mark mark, const Probe& probe, const std::function<Difference()>& describe) {
+  bool inspect_mark(Mark mark, const CellPair& cells, const std::function<Difference()>& describe) {
     if (reason_of(mark) < Reason::Undefined || reason_of(mark) == Reason::Wrapped) return false;
     const std::optional<Fault> fault = execute::fault_of(mark);
     if (!fault || symptoms_.contains(*fault)) return true;
-    const execute::Origin& origin = runs_.target().run_log().origin(mark);
+    const execute::Cause& origin = runs_.target().run_log().origin(mark);
     const Difference difference = describe();
     const std::string name = execute::cell_name(difference.name, difference.cell);
-    const bool untouched = runs_.target().read(probe.buffer, probe.address).site == nullptr;
+    const bool untouched = runs_.target().read(cells.buffer, cells.address).site == nullptr;
     note({*fault, untouched ? name + " is never written" : name + " depends on " + origin.what,
-          origin.where.line != 0 ? origin.where : runs_.place_of(probe), difference});
+          origin.where.line != 0 ? origin.where : runs_.place_of(cells), difference});
     return true;
   }
 
-  void inspect_cell(std::size_t output, const Indices& cell, const Probe& probe) {
+  void inspect_cell(std::size_t output, const Indices& cell, const CellPair& cells) {
     cost_ += kCostOfACell;
-    const Number got = runs_.got(probe);
+    const Number got = runs_.got(cells);
     if (says_nothing(got)) return;
-    const std::optional<Number> expected = runs_.expected(probe);
+    const std::optional<Number> expected = runs_.expected(cells);
     if (expected && is_outside_domain(*expected)) return;
     const auto describe = [&] {
       return Difference{output, regime_.target.outputs[output].name, cell, std::nullopt,
                         expected && is_known(*expected) ? std::optional(value_of(*expected)) : std::nullopt};
     };
-    if (inspect_mark(got.mark, probe, describe)) return;
-    const DType dtype = regime_.target.buffers[probe.buffer].dtype;
+    if (inspect_mark(got.mark, cells, describe)) return;
+    const DType dtype = regime_.target.buffers[cells.buffer].dtype;
     const Fault kind = std::isnan(got.real) ? Fault::NaN : Fault::WrongValue;
     if (expected ? !is_known(*expected) : regime_.reference || kind != Fault::NaN) return;
     const double margin = expected ? margin_of(value_of(got), value_of(*expected), dtype) : HUGE_VAL;
     if (!improves(kind, margin) || (!expected && !is_nan_whatever_the_inputs(output, cell))) return;
 
-    Symptom symptom{kind, "", runs_.place_of(probe), describe(), margin};
+    Symptom symptom{kind, "", runs_.place_of(cells), describe(), margin};
     symptom.difference->kernel = value_of(got);
     symptom.message =
         execute::cell_name(symptom.difference->name, cell) + " is " + number_text(value_of(got)) +
@@ -157,7 +157,7 @@ class Inspector {
     const Location& made = runs_.target().run_log().origin(got.mark).where;
     if (kind == Fault::NaN && made.line != 0) symptom.where = made;
     discrepancies_[kind] = {
-        symptom, probe, dtype, value_of(got), expected ? value_of(*expected) : 0, expected.has_value()};
+        symptom, cells, dtype, value_of(got), expected ? value_of(*expected) : 0, expected.has_value()};
   }
 
   static bool is_known(const Number& number) {
@@ -191,13 +191,13 @@ class Inspector {
     if (!buffer.is_argument || (regime_.reference && runs_.reference() == nullptr)) return;
     const auto argument = std::ranges::find(inquiry_.capture->arguments, buffer.name, &program::Argument::name);
     if (argument->incoming_gradient && !inquiry_.modified_gradients) return;
-    Probe probe{index};
+    CellPair cells{index};
     for (std::size_t other = 0; regime_.reference && other < regime_.reference->buffers.size(); ++other) {
-      const execute::Memory::Buffer& counterpart = runs_.reference()->memory().buffers[other];
-      if (counterpart.declared->name == buffer.name && counterpart.written) probe.reference_buffer = other;
+      const execute::Heap::Buffer& counterpart = runs_.reference()->memory().buffers[other];
+      if (counterpart.declared->name == buffer.name && counterpart.written) cells.reference_buffer = other;
     }
-    const execute::Memory::Buffer& memory = runs_.target().memory().buffers[index];
-    if (!memory.written && !probe.reference_buffer) return;
+    const execute::Heap::Buffer& memory = runs_.target().memory().buffers[index];
+    if (!memory.written && !cells.reference_buffer) return;
     Indices addresses =
         Layout{0, {memory.size}, {1}}.sample(experiment_.extent == Extent::Whole ? kScannedArgument : kSampledCells);
     if (std::ssize(addresses) < memory.size) {
@@ -205,23 +205,23 @@ class Inspector {
           [&](std::int64_t address, const execute::Cell&) { addresses.push_back(address); });
     }
     for (const std::int64_t address : addresses) {
-      probe.address = probe.reference_address = address;
-      inspect_argument_cell(buffer, probe);
+      cells.address = cells.reference_address = address;
+      inspect_argument_cell(buffer, cells);
     }
   }
 
-  void inspect_argument_cell(const program::Buffer& buffer, const Probe& probe) {
-    const Number got = runs_.got(probe);
+  void inspect_argument_cell(const program::Buffer& buffer, const CellPair& cells) {
+    const Number got = runs_.got(cells);
     if (says_nothing(got)) return;
-    const Number expected = runs_.expected(probe).value_or(inputs_.at(buffer.name, probe.address));
+    const Number expected = runs_.expected(cells).value_or(inputs_.at(buffer.name, cells.address));
     if (!is_known(expected) || is_outside_domain(expected)) return;
     const auto describe = [&] {
       const Layout& layout = inputs_.layout(buffer.name);
-      const std::optional<Indices> cell = layout.is_nested() ? layout.cell_at(probe.address) : std::nullopt;
-      return Difference{0, cell ? buffer.name : "the storage of " + buffer.name, cell.value_or(Indices{probe.address})};
+      const std::optional<Indices> cell = layout.is_nested() ? layout.cell_at(cells.address) : std::nullopt;
+      return Difference{0, cell ? buffer.name : "the storage of " + buffer.name, cell.value_or(Indices{cells.address})};
     };
-    if (inspect_mark(got.mark, probe, describe)) return;
-    const bool in_place = probe.reference_buffer.has_value();
+    if (inspect_mark(got.mark, cells, describe)) return;
+    const bool in_place = cells.reference_buffer.has_value();
     const Fault kind = !in_place ? Fault::InputModified : std::isnan(got.real) ? Fault::NaN : Fault::WrongValue;
     const double margin = margin_of(value_of(got), value_of(expected), buffer.dtype);
     if (!improves(kind, margin)) return;
@@ -231,8 +231,8 @@ class Inspector {
     const std::string wanted = number_text(value_of(expected));
     const std::string message = in_place ? name + " is " + now + " after the call, and the reference leaves " + wanted
                                          : name + " is overwritten: it was " + wanted + " and is now " + now;
-    discrepancies_[kind] = {{kind, message, runs_.place_of(probe), std::nullopt, margin},
-                            probe,
+    discrepancies_[kind] = {{kind, message, runs_.place_of(cells), std::nullopt, margin},
+                            cells,
                             buffer.dtype,
                             value_of(got),
                             value_of(expected),

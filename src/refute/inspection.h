@@ -10,7 +10,7 @@ namespace trilift::refute {
 /// A difference in value, which counts only once it is known not to come from rounding.
 struct Discrepancy {
   Symptom symptom;
-  Probe probe;
+  CellPair cells;
   DType dtype = DType::F32;
   double got = 0;
   double expected = 0;

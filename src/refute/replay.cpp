@@ -89,8 +89,8 @@ class Judge {
       mode.rounded = rounded;
       Runs again(experiment_, regime_, inputs_, mode, cost_);
       if (!again.run_target() || (found.against_reference && !again.run_reference())) return false;
-      const double got = value_of(again.got(found.probe));
-      const std::optional<Number> other = again.expected(found.probe);
+      const double got = value_of(again.got(found.cells));
+      const std::optional<Number> other = again.expected(found.cells);
       const double expected = other ? value_of(*other) : found.expected;
       return execute::is_steady(found.got, got, difference) &&
              execute::is_steady(found.expected, expected, difference) &&
@@ -109,16 +109,16 @@ class Judge {
       if (!output.view) continue;
       const Layout layout = runs_.target().layout(*output.view);
       for (std::int64_t position = 0; position < layout.count(); ++position) {
-        const Probe probe{output.view->buffer, layout.address(layout.cell(position))};
-        const Number first = runs_.got(probe);
-        const Number second = reversed.got(probe);
-        const DType dtype = regime_.target.buffers[probe.buffer].dtype;
+        const CellPair cells{output.view->buffer, layout.address(layout.cell(position))};
+        const Number first = runs_.got(cells);
+        const Number second = reversed.got(cells);
+        const DType dtype = regime_.target.buffers[cells.buffer].dtype;
         if (first.mark != 0 || second.mark != 0 || margin_of(value_of(first), value_of(second), dtype) < kAmpleMargin)
           continue;
         note({Fault::Race,
               execute::cell_name(output.name, layout.cell(position)) + " is " + number_text(value_of(first)) + " or " +
                   number_text(value_of(second)) + ", depending on the order of the programs",
-              runs_.place_of(probe)});
+              runs_.place_of(cells)});
         return;
       }
     }

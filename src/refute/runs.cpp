@@ -89,14 +89,14 @@ bool Runs::in_domain() const {
   return point.size() == experiment_->point.size() || execute::holds_at(regime_->guard, point);
 }
 
-Location Runs::place_of(const Probe& probe) {
-  const Location* site = target_->read(probe.buffer, probe.address).site;
-  return site != nullptr && site->line != 0 ? *site : regime_->target.buffers[probe.buffer].where;
+Location Runs::place_of(const CellPair& cells) {
+  const Location* site = target_->read(cells.buffer, cells.address).site;
+  return site != nullptr && site->line != 0 ? *site : regime_->target.buffers[cells.buffer].where;
 }
 
-std::optional<Number> Runs::expected(const Probe& probe) {
-  if (!probe.reference_buffer || reference() == nullptr) return std::nullopt;
-  return reference_->read(*probe.reference_buffer, probe.reference_address).number;
+std::optional<Number> Runs::expected(const CellPair& cells) {
+  if (!cells.reference_buffer || reference() == nullptr) return std::nullopt;
+  return reference_->read(*cells.reference_buffer, cells.reference_address).number;
 }
 
 }  // namespace trilift::refute

@@ -9,7 +9,7 @@
 namespace trilift::refute {
 
 /// A cell of an output, or of an argument after the call, with its address on each side.
-struct Probe {
+struct CellPair {
   std::size_t buffer = 0;
   std::int64_t address = 0;
   std::optional<std::size_t> reference_buffer;
@@ -43,10 +43,10 @@ class Runs {
   /// The cell that a run which is not whole takes care to compute: the nearest to the experiment's, else the last.
   [[nodiscard]] std::optional<OutputCell> watched_cell() const;
 
-  Number got(const Probe& probe) { return target_->read(probe.buffer, probe.address).number; }
-  std::optional<Number> expected(const Probe& probe);
+  Number got(const CellPair& cells) { return target_->read(cells.buffer, cells.address).number; }
+  std::optional<Number> expected(const CellPair& cells);
   /// The line that last wrote the cell, else the one that allocated it.
-  Location place_of(const Probe& probe);
+  Location place_of(const CellPair& cells);
 
  private:
   [[nodiscard]] execute::Machine::Setup setup(bool of_target) const;

@@ -16,7 +16,7 @@ std::string letter_for(const Terms& shape, std::size_t axis) {
   return letter == 'e' || letter == 'o' ? std::string() : std::string(1, letter);
 }
 
-std::vector<std::string> name_axes(Printer& printer, const Output& output, const Terms& axes) {
+std::vector<std::string> name_axes(Printer& printer, const OutputFormula& output, const Terms& axes) {
   std::vector<std::string> letters;
   for (std::size_t axis = 0; axis < axes.size(); ++axis) {
     letters.push_back(printer.name_index(axes[axis], letter_for(output.shape, axis)));
@@ -31,24 +31,25 @@ std::string related(Printer& printer, Term left, std::string_view sign, Term rig
 
 }  // namespace
 
-Typesetter::Typesetter(const program::Capture& capture, const std::vector<Output>& outputs, const Notation& notation)
+Typesetter::Typesetter(const program::Capture& capture, const std::vector<OutputFormula>& outputs,
+                       const Notation& notation)
     : capture_(capture), notation_(notation), vocabulary_(capture), abbreviator_(vocabulary_) {
-  for (const Output& output : outputs) vocabulary_.taken.insert(name_of(output));
+  for (const OutputFormula& output : outputs) vocabulary_.taken.insert(name_of(output));
 }
 
-std::string Typesetter::name_of(const Output& output) const {
+std::string Typesetter::name_of(const OutputFormula& output) const {
   std::string name = output.name;
   while (std::ranges::count(capture_.arguments, name, &program::Argument::name) != 0) name += "_out";
   return name;
 }
 
-Printer Typesetter::printer_for(const Output& output, const program::Formula& formula) const {
+Printer Typesetter::printer_for(const OutputFormula& output, const program::Formula& formula) const {
   Printer printer(notation_, vocabulary_);
   name_axes(printer, output, formula.axes);
   return printer;
 }
 
-std::vector<std::string> Typesetter::lines_of(const std::vector<Definition>& definitions, const Output& output,
+std::vector<std::string> Typesetter::lines_of(const std::vector<Definition>& definitions, const OutputFormula& output,
                                               const Terms& axes) {
   Printer whole(notation_, vocabulary_);
   const std::vector<std::string> letters = name_axes(whole, output, axes);
@@ -65,14 +66,14 @@ std::vector<std::string> Typesetter::lines_of(const std::vector<Definition>& def
   return lines;
 }
 
-Equation Typesetter::equation(const Output& output, const program::Formula& formula) {
+Equation Typesetter::equation(const OutputFormula& output, const program::Formula& formula) {
   const auto [values, definitions] = abbreviator_.abbreviate({formula.value});
   Printer printer = printer_for(output, formula);
   const Term head = element(name_of(output), Sort::Real, formula.axes);
   return {related(printer, head, notation_.definition, values[0]), lines_of(definitions, output, formula.axes)};
 }
 
-Equation Typesetter::rewrite(const Output& output, Term before, std::string_view arrow, Term after) {
+Equation Typesetter::rewrite(const OutputFormula& output, Term before, std::string_view arrow, Term after) {
   const program::Formula formula = output.formula.value_or(program::Formula());
   const auto [values, definitions] = abbreviator_.abbreviate({before, after});
   Printer printer = printer_for(output, formula);

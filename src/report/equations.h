@@ -19,21 +19,21 @@ struct Equation {
 /// Writes the formulas of one report, with the same names for the same things throughout.
 class Typesetter {
  public:
-  Typesetter(const program::Capture& capture, const std::vector<Output>& outputs, const Notation& notation);
+  Typesetter(const program::Capture& capture, const std::vector<OutputFormula>& outputs, const Notation& notation);
   Typesetter(const Typesetter&) = delete;
   Typesetter& operator=(const Typesetter&) = delete;
   ~Typesetter() = default;
 
-  Equation equation(const Output& output, const program::Formula& formula);
+  Equation equation(const OutputFormula& output, const program::Formula& formula);
   /// "before → after", with names for the large parts that the two share.
-  Equation rewrite(const Output& output, Term before, std::string_view arrow, Term after);
+  Equation rewrite(const OutputFormula& output, Term before, std::string_view arrow, Term after);
   /// A printer that knows the letters of the formula's axes.
-  [[nodiscard]] Printer printer_for(const Output& output, const program::Formula& formula) const;
+  [[nodiscard]] Printer printer_for(const OutputFormula& output, const program::Formula& formula) const;
   /// The output's name, changed if an argument has it too.
-  [[nodiscard]] std::string name_of(const Output& output) const;
+  [[nodiscard]] std::string name_of(const OutputFormula& output) const;
 
  private:
-  std::vector<std::string> lines_of(const std::vector<Definition>& definitions, const Output& output,
+  std::vector<std::string> lines_of(const std::vector<Definition>& definitions, const OutputFormula& output,
                                     const Terms& axes);
 
   const program::Capture& capture_;

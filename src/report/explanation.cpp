@@ -90,20 +90,20 @@ std::string sentence_of(verify::Remark remark, Printer printer, bool ascii) {
   return text + remark.text.substr(start);
 }
 
-std::vector<Step> rewrites_of(const program::Capture& capture, const std::vector<Output>& outputs,
-                              const Notation& notation, std::string_view arrow) {
+std::vector<ExplanationLine> rewrites_of(const program::Capture& capture, const std::vector<OutputFormula>& outputs,
+                                         const Notation& notation, std::string_view arrow) {
   Typesetter typesetter(capture, outputs, notation);
   // The formulas take their names first, so that these mean the same here as above.
-  for (const Output& output : outputs) {
+  for (const OutputFormula& output : outputs) {
     if (output.formula) typesetter.equation(output, *output.formula);
   }
-  std::vector<Step> steps;
+  std::vector<ExplanationLine> steps;
   std::vector<std::string> definitions;
   const auto add = [&](const std::string& label, const Equation& equation) {
     steps.push_back({label + equation.main, {}});
     std::ranges::copy(equation.definitions, std::back_inserter(definitions));
   };
-  for (const Output& output : outputs) {
+  for (const OutputFormula& output : outputs) {
     if (output.original && !output.rewrites.empty()) add("from ", typesetter.equation(output, *output.original));
     for (const auto& [rule, before, after] : output.rewrites)
       add(rule + ": ", typesetter.rewrite(output, before, arrow, after));
@@ -113,11 +113,11 @@ std::vector<Step> rewrites_of(const program::Capture& capture, const std::vector
 }
 
 /// Unrolled loops and a tuner's configurations repeat a step, at most with other numbers.
-std::vector<Step> merged(const std::vector<Step>& steps) {
-  std::vector<Step> result;
+std::vector<ExplanationLine> merged(const std::vector<ExplanationLine>& steps) {
+  std::vector<ExplanationLine> result;
   std::set<std::string> seen;
   std::map<std::string, std::size_t> by_outline;
-  for (const Step& step : steps) {
+  for (const ExplanationLine& step : steps) {
     if (!seen.insert(step.where.cite(step.text)).second) continue;
     std::string outline = step.text;
     std::erase_if(outline, [](char c) { return std::isdigit(static_cast<unsigned char>(c)) != 0; });

@@ -7,7 +7,7 @@
 
 namespace trilift::report {
 
-struct Step {
+struct ExplanationLine {
   std::string text;
   Location where;
   std::size_t variants = 0;  ///< How many further steps differ from this one only in their numbers.
@@ -16,7 +16,7 @@ struct Step {
 struct Section {
   std::string kind;  ///< "invariant", "reindexing", "obligation", "equality" or "rewrite".
   std::string title;
-  std::vector<Step> steps;
+  std::vector<ExplanationLine> steps;
 };
 
 /// What `--explain` shows. No section is empty.

@@ -65,7 +65,7 @@ std::string equation_html(const Equation& equation) {
 std::string formulas_html(const program::Capture& capture, const Report& report) {
   Typesetter typesetter(capture, report.outputs, mathml_notation());
   std::string html;
-  for (const Output& output : report.outputs) {
+  for (const OutputFormula& output : report.outputs) {
     if (output.formula && output.reference) html += tagged("h3", "Kernel");
     if (output.formula) html += equation_html(typesetter.equation(output, *output.formula));
     if (output.known_as) html += "<p>This is " + tagged("code", *output.known_as) + "</p>\n";
@@ -189,7 +189,7 @@ std::string source_html(const program::Capture& capture, const Report& report) {
 std::string section_html(const Section& section) {
   std::string html = section.kind == "invariant" ? "<details open>" : "<details>";
   html += tagged("summary", section.title) + "<ul>\n";
-  for (const Step& step : section.steps) html += tagged("li", step.where.cite(step.text));
+  for (const ExplanationLine& step : section.steps) html += tagged("li", step.where.cite(step.text));
   return html + "</ul></details>\n";
 }
 

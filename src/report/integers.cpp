@@ -10,17 +10,18 @@ namespace {
 
 std::size_t length(const Polynomial& polynomial) { return polynomial.monomials().size(); }
 
-Factor factor_of(Term atom) {
+PrintedFactor factor_of(Term atom) {
   if (atom.is(Op::FloorDiv)) {
     const Term dividend = atom[0] - atom[1] + 1;
     if (length(polynomial_of(dividend)) < length(polynomial_of(atom[0])) && !dividend.is_number()) {
-      return {Factor::Kind::Ceiling, dividend, atom[1]};
+      return {PrintedFactor::Kind::Ceiling, dividend, atom[1]};
     }
   }
-  return {Factor::Kind::Atom, atom, {}};
+  return {PrintedFactor::Kind::Atom, atom, {}};
 }
 
-void append(std::vector<Summand>& summands, const Polynomial& polynomial, const std::vector<Factor>& common = {}) {
+void append(std::vector<Summand>& summands, const Polynomial& polynomial,
+            const std::vector<PrintedFactor>& common = {}) {
   for (const Polynomial::Monomial& monomial : polynomial.monomials()) {
     Summand summand{monomial.coefficient, common};
     for (const Term atom : monomial.atoms) summand.factors.push_back(factor_of(atom));
@@ -37,7 +38,7 @@ void extract_remainder(Term quotient, Polynomial& rest, std::vector<Summand>& su
   if (multiple.is_zero()) return;
   const Polynomial shorter = rest - multiple * (polynomial_of(quotient[0]) - divisor * polynomial_of(quotient));
   if (length(shorter) + length(multiple) >= length(rest)) return;
-  append(summands, multiple, {{Factor::Kind::Remainder, quotient[0], quotient[1]}});
+  append(summands, multiple, {{PrintedFactor::Kind::Remainder, quotient[0], quotient[1]}});
   rest = shorter;
 }
 
@@ -47,7 +48,7 @@ void extract_ceiling(Term quotient, Polynomial& rest, std::vector<Summand>& summ
   const Polynomial multiple = rest.separate(quotient).first;
   const Polynomial shorter = rest - multiple * polynomial_of(quotient + 1);
   if (length(shorter) + length(multiple) >= length(rest)) return;
-  append(summands, multiple, {{Factor::Kind::Ceiling, quotient[0] + 1, quotient[1]}});
+  append(summands, multiple, {{PrintedFactor::Kind::Ceiling, quotient[0] + 1, quotient[1]}});
   rest = shorter;
 }
 
@@ -68,18 +69,19 @@ Relation mirrored(Relation relation) {
 
 Term term_of(const Summand& summand) {
   Term result = integer(summand.coefficient);
-  for (const Factor& factor : summand.factors) {
-    if (factor.kind == Factor::Kind::Remainder) {
+  for (const PrintedFactor& factor : summand.factors) {
+    if (factor.kind == PrintedFactor::Kind::Remainder) {
       result = result * floor_mod(factor.operand, factor.divisor);
     } else {
-      result = result * (factor.kind == Factor::Kind::Atom ? factor.operand : ceil_div(factor.operand, factor.divisor));
+      result = result *
+               (factor.kind == PrintedFactor::Kind::Atom ? factor.operand : ceil_div(factor.operand, factor.divisor));
     }
   }
   return result;
 }
 
 /// `difference >= 0` or `difference == 0`, with the negative summands on the left.
-Comparison balanced(Term difference, Relation relation, Term subject) {
+PrintedComparison balanced(Term difference, Relation relation, Term subject) {
   Term left = 0;
   Term right = 0;
   Rational constant;
@@ -107,7 +109,7 @@ Comparison balanced(Term difference, Relation relation, Term subject) {
   return {left, relation, right + integer(constant)};
 }
 
-Comparison unoriented(Term condition, Term subject) {
+PrintedComparison unoriented(Term condition, Term subject) {
   if (condition.is(Op::Not)) {
     const auto [left, relation, right] = unoriented(condition[0], subject);
     return {left, relation == Relation::Equal ? Relation::NotEqual : Relation::Greater, right};
@@ -119,8 +121,8 @@ Comparison unoriented(Term condition, Term subject) {
   const Term difference = condition[0];
   if (difference.sort() == Sort::Int) return balanced(difference, relation, subject);
   if (difference.is(Op::Sub)) return {difference[1], relation, difference[0]};
-  return difference.is(Op::Neg) ? Comparison{difference[0], relation, real(0)}
-                                : Comparison{real(0), relation, difference};
+  return difference.is(Op::Neg) ? PrintedComparison{difference[0], relation, real(0)}
+                                : PrintedComparison{real(0), relation, difference};
 }
 
 }  // namespace
@@ -150,7 +152,7 @@ bool is_comparison(Term condition) {
   return trilift::is_comparison(condition.op());
 }
 
-Comparison comparison_of(Term condition, Term subject) {
+PrintedComparison comparison_of(Term condition, Term subject) {
   const auto [left, relation, right] = unoriented(condition, subject);
   const bool subject_on_right = !subject.is_null() && right.mentions(subject) && !left.mentions(subject);
   if (left.is_number() || subject_on_right) return {right, mirrored(relation), left};

@@ -91,7 +91,7 @@ Json outputs_json(const program::Capture& capture, const Report& report, bool as
   Typesetter text(capture, report.outputs, ascii ? ascii_notation() : unicode_notation());
   Typesetter latex(capture, report.outputs, latex_notation());
   Json outputs = Json::array();
-  for (const Output& output : report.outputs) {
+  for (const OutputFormula& output : report.outputs) {
     Json json;
     json["name"] = output.name;
     json["shape"] = output.is_none ? Json() : Json::array();
@@ -111,7 +111,7 @@ Json outputs_json(const program::Capture& capture, const Report& report, bool as
 Json explanation_json(const program::Capture& capture, const Report& report, bool ascii) {
   Json steps = Json::array();
   for (const Section& section : explanation_of(capture, report, ascii)) {
-    for (const Step& step : section.steps) {
+    for (const ExplanationLine& step : section.steps) {
       Json json;
       json["kind"] = section.kind;
       json["text"] = step.text;
@@ -126,7 +126,7 @@ Json explanation_json(const program::Capture& capture, const Report& report, boo
 
 }  // namespace
 
-std::string render_json(const program::Capture& capture, const Report& report, const Style& style) {
+std::string render_json(const program::Capture& capture, const Report& report, const Rendering& style) {
   std::vector<std::string> warnings = without_repeats(report.warnings);
   Json json;
   json["schema"] = 1;

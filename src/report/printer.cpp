@@ -192,7 +192,7 @@ Printer::Piece Printer::polynomial(Term term) {
 
 Printer::Piece Printer::monomial(const Summand& summand) {
   std::vector<Piece> pieces;
-  for (const Factor& each : summand.factors) pieces.push_back(factor(each));
+  for (const PrintedFactor& each : summand.factors) pieces.push_back(factor(each));
   std::ranges::sort(pieces, {}, &Piece::text);
   const Rational magnitude = summand.coefficient.abs();
   if (magnitude != Rational(1) || pieces.empty()) pieces.insert(pieces.begin(), number(magnitude));
@@ -201,15 +201,15 @@ Printer::Piece Printer::monomial(const Summand& summand) {
   return result;
 }
 
-Printer::Piece Printer::factor(const Factor& factor) {
-  if (factor.kind == Factor::Kind::Atom) {
+Printer::Piece Printer::factor(const PrintedFactor& factor) {
+  if (factor.kind == PrintedFactor::Kind::Atom) {
     if (!factor.operand.is(Op::FloorDiv)) return piece(factor.operand);
     const Piece dividend = piece(factor.operand[0]);
     return floor_divided(dividend, piece(factor.operand[1]));
   }
   const Piece dividend = piece(factor.operand);
   const Piece divisor = piece(factor.divisor);
-  if (factor.kind == Factor::Kind::Remainder) {
+  if (factor.kind == PrintedFactor::Kind::Remainder) {
     return {fill(notation_.remainder, {operand(dividend, Level::Atom).text, operand(divisor, Level::Atom).text}),
             Level::Quotient};
   }

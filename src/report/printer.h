@@ -40,7 +40,7 @@ class Printer {
   Piece condition(Term term, Term subject = {});
   Piece polynomial(Term term);
   Piece monomial(const Summand& summand);
-  Piece factor(const Factor& factor);
+  Piece factor(const PrintedFactor& factor);
   Piece product(Term term);
   Piece big_operator(Term term);
   std::string domain(std::string_view symbol, const Binder& binder, Term scope);

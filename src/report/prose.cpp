@@ -159,7 +159,7 @@ std::string domain_text(const program::Capture& capture, const Report& report, b
 std::vector<std::string> assumptions_of(const program::Capture& capture, const Report& report, bool ascii) {
   std::vector<std::string> sentences = report.assumptions;
   const Typesetter typesetter(capture, report.outputs, ascii ? ascii_notation() : unicode_notation());
-  for (const Output& output : report.outputs) {
+  for (const OutputFormula& output : report.outputs) {
     if (!output.formula) continue;
     for (const Term condition : output.value_conditions) {
       if (!condition.is_true())

@@ -16,7 +16,7 @@ namespace trilift::report {
 enum class Verdict : std::uint8_t { Proved, Refuted, Bounded, Unknown, Unsupported };
 enum class Source : std::uint8_t { Synthesis, Summary, Reference };
 
-struct Output {
+struct OutputFormula {
   std::string name;
   bool is_none = false;  ///< Python's `None`.
   std::string gradient_of;
@@ -37,7 +37,7 @@ struct Output {
 struct Report {
   Verdict verdict = Verdict::Unknown;
   std::string reason;
-  std::vector<Output> outputs;
+  std::vector<OutputFormula> outputs;
   std::vector<std::string> domain;  ///< Python expressions over the size symbols: see `program::describe_domain`.
   std::size_t regimes = 0;
   /// Sentences. The renderers add none from the capture: pass its notes and its assumptions on values here.
@@ -61,7 +61,7 @@ struct Report {
 
 enum class Format : std::uint8_t { Text, Latex, Torch };
 
-struct Style {
+struct Rendering {
   Format format = Format::Text;
   bool ascii = false;
   bool colour = false;
@@ -69,9 +69,9 @@ struct Style {
 };
 
 /// The report as one line of JSON. With `style.explain` it has the key "explanation".
-std::string render_json(const program::Capture& capture, const Report& report, const Style& style);
+std::string render_json(const program::Capture& capture, const Report& report, const Rendering& style);
 /// What a terminal shows, ending in a newline.
-std::string render_terminal(const program::Capture& capture, const Report& report, const Style& style);
+std::string render_terminal(const program::Capture& capture, const Report& report, const Rendering& style);
 /// One self-contained page. Findings are run again, with these semantics, to draw their cells.
 std::string render_html(const program::Capture& capture, const Report& report, const program::Semantics& semantics);
 

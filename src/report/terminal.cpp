@@ -36,7 +36,7 @@ std::vector<std::string> packed(const std::vector<std::string>& items, const std
 
 class Terminal {
  public:
-  Terminal(const program::Capture& capture, const Report& report, const Style& style)
+  Terminal(const program::Capture& capture, const Report& report, const Rendering& style)
       : capture_(capture),
         report_(report),
         style_(style),
@@ -88,7 +88,7 @@ class Terminal {
       }
     }
     std::vector<std::string> definitions;
-    for (const Output& output : report_.outputs) {
+    for (const OutputFormula& output : report_.outputs) {
       if (output.is_none) line(typesetter_.name_of(output) + " = None");
       if (!output.formula) continue;
       const Equation equation = typesetter_.equation(output, *output.formula);
@@ -115,7 +115,7 @@ class Terminal {
   void verdict() {
     const std::string name(verdict_name(report_.verdict));
     if (report_.verdict == Verdict::Proved) {
-      const std::string claim = std::ranges::count(report_.outputs, Source::Reference, &Output::source) != 0
+      const std::string claim = std::ranges::count(report_.outputs, Source::Reference, &OutputFormula::source) != 0
                                     ? " equal to the reference "
                                     : " ";
       line(painted(name, kGreen) + claim + domain_text(capture_, report_, style_.ascii));
@@ -151,7 +151,7 @@ class Terminal {
     }
   }
 
-  void both_formulas(const Output& output) {
+  void both_formulas(const OutputFormula& output) {
     std::vector<std::string> definitions;
     const auto show = [&](const std::string& label, const std::optional<program::Formula>& formula) {
       if (!formula) return;
@@ -168,7 +168,7 @@ class Terminal {
     for (const Section& section : explanation_of(capture_, report_, style_.ascii)) {
       line("");
       line(painted(section.title, kBold));
-      for (const Step& step : section.steps) {
+      for (const ExplanationLine& step : section.steps) {
         std::string text = "  " + (step.where.line == 0 ? "" : painted(step.where.text(), kCyan) + "  ") + step.text;
         if (step.variants != 0)
           text += painted("  (and " + std::to_string(step.variants) + " with other numbers)", kDim);
@@ -182,7 +182,7 @@ class Terminal {
 
   const program::Capture& capture_;
   const Report& report_;
-  const Style& style_;
+  const Rendering& style_;
   Typesetter typesetter_;
   std::string text_;
   bool commenting_ = false;
@@ -190,7 +190,7 @@ class Terminal {
 
 }  // namespace
 
-std::string render_terminal(const program::Capture& capture, const Report& report, const Style& style) {
+std::string render_terminal(const program::Capture& capture, const Report& report, const Rendering& style) {
   return Terminal(capture, report, style).render();
 }
 

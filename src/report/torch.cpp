@@ -9,9 +9,9 @@
 namespace trilift::report {
 namespace {
 
-std::string torch_function(const program::Capture& capture, const std::vector<Output>& outputs, bool gradients,
+std::string torch_function(const program::Capture& capture, const std::vector<OutputFormula>& outputs, bool gradients,
                            std::set<std::string>& imports) {
-  const bool wide = std::ranges::count(outputs, DType::F64, &Output::dtype) != 0 ||
+  const bool wide = std::ranges::count(outputs, DType::F64, &OutputFormula::dtype) != 0 ||
                     std::ranges::any_of(capture.arguments, [](const program::Argument& argument) {
                       return argument.kind == program::Argument::Kind::Tensor && argument.dtype == DType::F64;
                     });
@@ -19,7 +19,7 @@ std::string torch_function(const program::Capture& capture, const std::vector<Ou
   PythonScope scope(capture, gradients, wide);
   Vectoriser vectoriser(scope);
   std::string results;
-  for (const Output& output : outputs) {
+  for (const OutputFormula& output : outputs) {
     if (output.gradient_of.empty() == gradients) continue;
     if (!results.empty()) results += ", ";
     if (output.is_none) {
@@ -35,15 +35,15 @@ std::string torch_function(const program::Capture& capture, const std::vector<Ou
 
 }  // namespace
 
-bool has_formulas(const std::vector<Output>& outputs) {
+bool has_formulas(const std::vector<OutputFormula>& outputs) {
   return !outputs.empty() &&
-         std::ranges::all_of(outputs, [](const Output& output) { return output.is_none || output.formula; });
+         std::ranges::all_of(outputs, [](const OutputFormula& output) { return output.is_none || output.formula; });
 }
 
-std::string torch_module(const program::Capture& capture, const std::vector<Output>& outputs) {
+std::string torch_module(const program::Capture& capture, const std::vector<OutputFormula>& outputs) {
   std::set<std::string> imports;
   std::string functions = "\n\n" + torch_function(capture, outputs, false, imports);
-  if (std::ranges::any_of(outputs, [](const Output& output) { return !output.gradient_of.empty(); })) {
+  if (std::ranges::any_of(outputs, [](const OutputFormula& output) { return !output.gradient_of.empty(); })) {
     functions += "\n\n" + torch_function(capture, outputs, true, imports);
   }
   std::string text;

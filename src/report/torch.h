@@ -8,10 +8,10 @@
 namespace trilift::report {
 
 /// Whether there are outputs, and each has a formula or is `None`.
-bool has_formulas(const std::vector<Output>& outputs);
+bool has_formulas(const std::vector<OutputFormula>& outputs);
 
 /// A Python module that defines `formula` and, if there are gradients among the outputs, `gradients`.
 /// The outputs must have formulas. Throws `Unsupported` for one that the arguments do not determine.
-std::string torch_module(const program::Capture& capture, const std::vector<Output>& outputs);
+std::string torch_module(const program::Capture& capture, const std::vector<OutputFormula>& outputs);
 
 }  // namespace trilift::report

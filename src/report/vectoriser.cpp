@@ -166,9 +166,9 @@ Vectoriser::Value Vectoriser::polynomial(Term term) {
     Value product = coefficient == Rational(1) && !summand.factors.empty() ? Value() : leaf(integer(coefficient));
     for (const auto& [kind, operand, divisor] : summand.factors) {
       Value factor;
-      if (kind == Factor::Kind::Remainder) {
+      if (kind == PrintedFactor::Kind::Remainder) {
         factor = division(operand, "%", divisor);
-      } else if (kind == Factor::Kind::Ceiling) {
+      } else if (kind == PrintedFactor::Kind::Ceiling) {
         factor = division(operand + divisor - 1, "//", divisor);
       } else {
         factor = operand.is(Op::FloorDiv) ? division(operand[0], "//", operand[1]) : value(operand);

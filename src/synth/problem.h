@@ -31,7 +31,7 @@ struct Problem {
   std::vector<Example> examples;
 };
 
-struct Tensor {
+struct SizedTensor {
   std::string name;
   Sort sort = Sort::Real;
   Terms shape;
@@ -39,7 +39,7 @@ struct Tensor {
 
 /// The terminals of the grammar, and the sets of sizes at which the operator was run.
 struct Grammar {
-  std::vector<Tensor> tensors;
+  std::vector<SizedTensor> tensors;
   Terms parameters;  ///< Reals, which stay symbolic in the examples.
   Terms sizes;       ///< Integer symbols, which do not.
   /// What a reduction may run over: each dimension other than 1, and each size. Constants come last.

@@ -29,7 +29,7 @@ std::size_t count_mentioned(const Terms& terms, const std::vector<Axis>& axes) {
   });
 }
 
-std::vector<Terms> arrangements(const Tensor& tensor, const Problem& problem, const std::vector<Axis>& reduced,
+std::vector<Terms> arrangements(const SizedTensor& tensor, const Problem& problem, const std::vector<Axis>& reduced,
                                 bool by_type) {
   std::vector<Axis> axes = problem.axes;
   axes.insert(axes.end(), reduced.begin(), reduced.end());
@@ -135,7 +135,7 @@ std::optional<Terminals> terminals_for(const Grammar& grammar, const Problem& pr
   Terminals terminals;
   for (const Term extent : grammar.extents) terminals.reduced.push_back({fresh("k"), extent});
   ValuePruning values(grammar, problem);
-  for (const Tensor& tensor : grammar.tensors) {
+  for (const SizedTensor& tensor : grammar.tensors) {
     for (const Terms& indices : arrangements(tensor, problem, terminals.reduced, pruning)) {
       const Term read = element(tensor.name, tensor.sort, indices);
       if (!pruning || values.admit(read, terminals.reduced)) terminals.terms.push_back(to_real(read));

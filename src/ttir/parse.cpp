@@ -71,9 +71,9 @@ class Flow {
   std::vector<std::optional<std::size_t>> joins_;
 };
 
-class Translator {
+class KernelReader {
  public:
-  explicit Translator(Text text) : file_(syntax::read(text)) {}
+  explicit KernelReader(Text text) : file_(syntax::read(text)) {}
 
   Kernel translate() {
     const Statement& entry = entry_function();
@@ -95,7 +95,7 @@ class Translator {
   /// The names defined while it lives are forgotten after it.
   class Scope {
    public:
-    Scope(Translator& owner, const Builder& builder) : scopes_(owner.scopes_) {
+    Scope(KernelReader& owner, const Builder& builder) : scopes_(owner.scopes_) {
       if (scopes_.size() >= kDeepestNesting) builder.unsupported("regions, returns or calls nested this deeply");
       scopes_.emplace_back();
     }
@@ -360,6 +360,6 @@ class Translator {
 
 }  // namespace
 
-Kernel parse(std::string_view text) { return Translator(text).translate(); }
+Kernel parse(std::string_view text) { return KernelReader(text).translate(); }
 
 }  // namespace trilift::ttir

@@ -46,12 +46,12 @@ bool outranks(Term a, Term b) {
   return rank(a) > rank(b);
 }
 
-std::uint64_t Point::random(std::uint64_t below) {
+std::uint64_t Sample::random(std::uint64_t below) {
   state_ = (state_ * 6364136223846793005ULL) + 1442695040888963407ULL;
   return (state_ >> 33U) % below;
 }
 
-double& Point::slot(Term atom, const Intervals& intervals) {
+double& Sample::slot(Term atom, const Intervals& intervals) {
   for (auto& [known, value] : values_) {
     if (known == atom) return value;
   }
@@ -61,7 +61,7 @@ double& Point::slot(Term atom, const Intervals& intervals) {
   return values_.emplace_back(atom, clipped(clipped(-2, bounds) + spread, bounds)).second;
 }
 
-bool Point::holds(Term condition, const Intervals& intervals) {
+bool Sample::holds(Term condition, const Intervals& intervals) {
   const auto each = [&](Term part) { return holds(part, intervals); };
   switch (condition.op()) {
     case Op::NonNegative:
@@ -79,7 +79,7 @@ bool Point::holds(Term condition, const Intervals& intervals) {
   }
 }
 
-double Point::value(Term term, const Intervals& intervals) {
+double Sample::value(Term term, const Intervals& intervals) {
   if (!is_computed(term)) return slot(term, intervals);
   if (term.is_number()) return term.value().to_double();
   if (term.is(Op::Ite)) return value(term[holds(term[0], intervals) ? 1 : 2], intervals);
@@ -98,7 +98,7 @@ double Point::value(Term term, const Intervals& intervals) {
   return term.is(Op::Min) ? std::min(a, b) : std::max(a, b);
 }
 
-void Point::move_towards(Term row, Term atom, const Intervals& intervals) {
+void Sample::move_towards(Term row, Term atom, const Intervals& intervals) {
   const Interval bounds = intervals.of(atom);
   const double start = slot(atom, intervals);
   const double before = value(row, intervals);
@@ -116,7 +116,7 @@ void Point::move_towards(Term row, Term atom, const Intervals& intervals) {
   at(start);
 }
 
-bool Point::satisfy(const Terms& rows, const Intervals& intervals) {
+bool Sample::satisfy(const Terms& rows, const Intervals& intervals) {
   for (auto& [atom, value] : values_) value = clipped(value, intervals.of(atom));
   for (int move = 0; move < kMostMoves; ++move) {
     const auto broken = std::find_if(rows.rbegin(), rows.rend(), [&](Term row) { return value(row, intervals) < 0; });

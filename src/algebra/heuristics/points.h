@@ -10,12 +10,12 @@
 namespace trilift::algebra {
 
 /// Values for integer atoms, found by local search. Points only steer the search for a proof: no proof rests on one.
-class Point {
+class Sample {
  public:
   static constexpr std::uint64_t kSmall = 6;
 
   /// New values lie within `spread` of the smallest allowed.
-  explicit Point(std::uint64_t seed, std::uint64_t spread = 1500) : state_(seed), spread_(spread) {}
+  explicit Sample(std::uint64_t seed, std::uint64_t spread = 1500) : state_(seed), spread_(spread) {}
 
   /// An atom without a value gets one within its interval.
   double value(Term term, const Intervals& intervals);

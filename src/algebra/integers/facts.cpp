@@ -297,7 +297,7 @@ Interval Facts::range(Term integer) const { return scope_->inequalities().interv
 std::optional<std::vector<std::int64_t>> Facts::sample(const Terms& variables, std::uint64_t seed) const {
   constexpr double kLargest = 0x1p40;
   const Inequalities& known = scope_->inequalities();
-  Point point(seed, Point::kSmall);
+  Sample point(seed, Sample::kSmall);
   if (known.intervals().is_empty() || !point.satisfy(known.rows(), known.intervals())) return std::nullopt;
   std::vector<std::int64_t> values;
   for (const Term variable : variables) {

@@ -185,13 +185,13 @@ bool Inequalities::fails_at_a_point(Term goal) {
   if (!points_checked_) {
     points_checked_ = true;
     while (points_.size() < kFirstPoints) points_.emplace_back((rows_.size() * kMostPoints) + points_.size());
-    std::vector<Point> kept;
-    for (Point& point : points_) {
+    std::vector<Sample> kept;
+    for (Sample& point : points_) {
       if (point.satisfy(rows_, intervals_)) kept.push_back(std::move(point));
     }
     points_ = std::move(kept);
   }
-  return std::ranges::any_of(points_, [&](Point& point) { return point.value(goal, intervals_) < 0; });
+  return std::ranges::any_of(points_, [&](Sample& point) { return point.value(goal, intervals_) < 0; });
 }
 
 bool Inequalities::refute(Term goal) {
@@ -200,7 +200,7 @@ bool Inequalities::refute(Term goal) {
   Terms rows = rows_;
   rows.push_back(-goal - 1);
   for (std::size_t attempt = 0; attempt < 2; ++attempt) {
-    Point point = attempt == 0 && !points_.empty() ? points_.back() : Point(rows_.size() + attempt);
+    Sample point = attempt == 0 && !points_.empty() ? points_.back() : Sample(rows_.size() + attempt);
     if (!point.satisfy(rows, intervals_)) continue;
     if (points_.size() >= kMostPoints) points_.erase(points_.begin() + kFirstPoints);
     points_.push_back(std::move(point));

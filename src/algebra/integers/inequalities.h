@@ -34,7 +34,7 @@ class Inequalities {
 
   Terms rows_;
   Intervals intervals_;
-  std::vector<Point> points_;
+  std::vector<Sample> points_;
   bool points_checked_ = false;
   std::unordered_map<Term, bool> answers_;
 };

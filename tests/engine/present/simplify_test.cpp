@@ -117,8 +117,8 @@ TEST(Simplify, SaysWhyItStopped) {
   const program::Capture arguments = capture();
   const std::vector<Pattern> patterns(rules().begin(), rules().end());
   const auto stop = [&](const Limits& limits) {
-    Evidence evidence(arguments, {}, {});
-    EGraph graph(evidence);
+    Background background(arguments, {}, {});
+    EGraph graph(background);
     graph.add(parse_term("w[0] + w[1] + w[2] + w[3] + w[4]"));
     return saturate(graph, patterns, limits).stop;
   };

@@ -9,14 +9,14 @@ namespace {
 
 program::Capture capture() { return testing::capture_of({"x[M,N]", "w[N]", "a_b[N,N]", "#t[M]", "$eps"}); }
 
-Output output_of(const std::string& text, const std::string& result = "y[M,N]") {
+OutputFormula output_of(const std::string& text, const std::string& result = "y[M,N]") {
   const Term head = parse_term(result);
   return {.name = head.name(), .shape = head.args(), .formula = testing::formula_of(text, head.args().size())};
 }
 
 std::string written(const std::string& text, const Notation& notation = unicode_notation()) {
   const program::Capture arguments = capture();
-  const Output output = output_of(text);
+  const OutputFormula output = output_of(text);
   const Equation equation = Typesetter(arguments, {output}, notation).equation(output, *output.formula);
   return &notation == &latex_notation() ? latex_text(equation) : plain_text(equation);
 }

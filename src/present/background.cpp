@@ -1,4 +1,4 @@
-#include "present/evidence.h"
+#include "present/background.h"
 
 #include <algorithm>
 
@@ -7,7 +7,7 @@
 
 namespace trilift::present {
 
-Evidence::Evidence(const program::Capture& capture, const Terms& axes, const Terms& shape) : capture_(capture) {
+Background::Background(const program::Capture& capture, const Terms& axes, const Terms& shape) : capture_(capture) {
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind == program::Symbol::Kind::Size) conditions_.push_back(symbol.variable >= 1);
   }
@@ -17,7 +17,7 @@ Evidence::Evidence(const program::Capture& capture, const Terms& axes, const Ter
   for (std::size_t axis = 0; axis < axes.size(); ++axis) conditions_.push_back(in_range(axes[axis], shape.at(axis)));
 }
 
-bool Evidence::proves(Term claim, Term hypothesis) {
+bool Background::proves(Term claim, Term hypothesis) {
   const Term known = all_of(conditions_) && hypothesis;
   const Terms parts = conjuncts(known);
   if (std::ranges::all_of(conjuncts(claim), [&](Term part) { return std::ranges::count(parts, part) != 0; }))
@@ -28,13 +28,13 @@ bool Evidence::proves(Term claim, Term hypothesis) {
   return answer->second;
 }
 
-Traits Evidence::sign_of(Term value, Term hypothesis) {
+Traits Background::sign_of(Term value, Term hypothesis) {
   if (value.sort() == Sort::Real && !(all_of(conditions_) && hypothesis).mentions(value)) return kFinite;
   if (proves(!apply(Op::NonNegative, {-value}), hypothesis)) return kFinite | kPositive;
   return proves(apply(Op::NonNegative, {value}), hypothesis) ? kFinite | kNonNegative : kFinite;
 }
 
-Traits Evidence::traits_of(Term leaf) {
+Traits Background::traits_of(Term leaf) {
   switch (leaf.op()) {
     case Op::Infinity:
       return kPositive;
@@ -59,7 +59,7 @@ Traits Evidence::traits_of(Term leaf) {
   }
 }
 
-bool Evidence::is_inhabited(const Binder& binder) {
+bool Background::is_inhabited(const Binder& binder) {
   const Terms origin(binder.variables.size(), 0);
   return proves(substitute(binder.guard, binder.variables, origin)) || proves(exists(binder.variables, binder.guard));
 }

@@ -8,9 +8,9 @@
 namespace trilift::present {
 
 /// What the capture proves about the parts of a formula that the e-graph does not look into.
-class Evidence {
+class Background {
  public:
-  Evidence(const program::Capture& capture, const Terms& axes, const Terms& shape);
+  Background(const program::Capture& capture, const Terms& axes, const Terms& shape);
 
   Traits traits_of(Term leaf);
   /// Whether the domain has a point, for every size and every cell.

@@ -83,7 +83,7 @@ auto map_lanes(const Function& function, const Plane<T>&... planes) {
 }
 
 /// A value in a kernel, row-major. Its type says which planes count. Integers are sign-extended, and an `i1` is 0 or 1.
-struct Tile {
+struct Register {
   Plane<std::int64_t> integers;  ///< Also a pointer's offset.
   Plane<double> reals;
   Plane<Term> terms;  ///< When present, these replace the numbers. An `i1` is then a condition.
@@ -98,13 +98,13 @@ struct Tile {
   }
 };
 
-using Tiles = std::vector<Tile>;
+using Registers = std::vector<Register>;
 using Lanes = std::vector<std::uint32_t>;
 
 /// The tile whose lane `i` is lane `lanes[i]` of `source`.
-Tile pick(const Tile& source, const Lanes& lanes);
+Register pick(const Register& source, const Lanes& lanes);
 /// The lanes of all parts, `size` each, one part after another. All or none of the parts are symbolic.
-Tile concatenate(const Tiles& parts, std::size_t size);
+Register concatenate(const Registers& parts, std::size_t size);
 /// For each point of `shape` in row-major order, `start` plus its indices times `strides`.
 Lanes strided_lanes(std::span<const std::int64_t> shape, std::span<const std::int64_t> strides, std::int64_t start = 0);
 std::vector<std::int64_t> row_major_strides(std::span<const std::int64_t> shape);

@@ -1,4 +1,4 @@
-#include "execute/tile.h"
+#include "execute/register.h"
 
 namespace trilift::execute {
 namespace {
@@ -10,9 +10,11 @@ Plane<T> pick_plane(const Plane<T>& source, const Lanes& lanes) {
 }
 
 template <typename T>
-Plane<T> concatenate_planes(const Tiles& parts, std::size_t size, Plane<T> Tile::* plane) {
+Plane<T> concatenate_planes(const Registers& parts, std::size_t size, Plane<T> Register::* plane) {
   const Plane<T>& first = parts[0].*plane;
-  const auto is_like_first = [&](const Tile& part) { return (part.*plane).uniform() && (part.*plane)[0] == first[0]; };
+  const auto is_like_first = [&](const Register& part) {
+    return (part.*plane).uniform() && (part.*plane)[0] == first[0];
+  };
   if (std::ranges::all_of(parts, is_like_first)) return first;
   return Plane<T>::generate(parts.size() * size,
                             [&](std::size_t lane) { return (parts[lane / size].*plane)[lane % size]; });
@@ -20,15 +22,15 @@ Plane<T> concatenate_planes(const Tiles& parts, std::size_t size, Plane<T> Tile:
 
 }  // namespace
 
-Tile pick(const Tile& source, const Lanes& lanes) {
+Register pick(const Register& source, const Lanes& lanes) {
   return {pick_plane(source.integers, lanes), pick_plane(source.reals, lanes), pick_plane(source.terms, lanes),
           pick_plane(source.buffers, lanes), pick_plane(source.marks, lanes)};
 }
 
-Tile concatenate(const Tiles& parts, std::size_t size) {
-  return {concatenate_planes(parts, size, &Tile::integers), concatenate_planes(parts, size, &Tile::reals),
-          concatenate_planes(parts, size, &Tile::terms), concatenate_planes(parts, size, &Tile::buffers),
-          concatenate_planes(parts, size, &Tile::marks)};
+Register concatenate(const Registers& parts, std::size_t size) {
+  return {concatenate_planes(parts, size, &Register::integers), concatenate_planes(parts, size, &Register::reals),
+          concatenate_planes(parts, size, &Register::terms), concatenate_planes(parts, size, &Register::buffers),
+          concatenate_planes(parts, size, &Register::marks)};
 }
 
 Lanes strided_lanes(std::span<const std::int64_t> shape, std::span<const std::int64_t> strides, std::int64_t start) {
