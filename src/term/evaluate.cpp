@@ -178,6 +178,9 @@ class Evaluator::State {
       case Op::Variable:
       case Op::Bound:
         throw InternalError(to_string(slot.term) + " has no value");
+      case Op::Finite:
+      case Op::Rounded:
+        return value(*slot.operands[0]);
       case Op::Polynomial:
         return polynomial(slot);
       case Op::And:

@@ -34,7 +34,7 @@ class RandomTerms {
   Term index(int depth) {
     if (depth <= 0) return below(4) == 0 ? Term(below(7) - 2) : scope_[below(static_cast<int>(scope_.size()))];
     const Term a = index(depth - 1);
-    switch (below(10)) {
+    switch (below(11)) {
       case 0:
         return floor_div(a, radix());
       case 1:
@@ -47,6 +47,8 @@ class RandomTerms {
         return apply(Op::Ite, {comparison(depth - 1), a, index(0)});
       case 5:
         return a;
+      case 6:
+        return apply(std::array{Op::BitAnd, Op::BitOr, Op::BitXor}[below(3)], {a, index(0)});
       default: {
         const Term scaled = a * radix();
         return scaled + index(0);
@@ -92,25 +94,33 @@ class RandomTerms {
     if (depth <= 0) return leaf();
     const int kind = below(14);
     if (kind < 3) {
-      const Op op = std::array{Op::Sum, Op::Sum, Op::Sum, Op::BigMax, Op::BigMin, Op::BigMaxNum}[below(6)];
+      const Op op = below(2) == 0 ? Op::Sum : any_operator([](Op each) { return is_big(each) && each != Op::Exists; });
       return big(op, binder(1 + below(4) / 3, [&] { return value(depth - 1); }));
     }
     const Term a = value(depth - 1);
     if (kind < 6) {
-      constexpr std::array kFunctions{Op::Exp,  Op::Exp,   Op::Log, Op::Sqrt, Op::Abs, Op::Neg,
-                                      Op::Exp2, Op::Rsqrt, Op::Sin, Op::Tanh, Op::Cos, Op::Sigmoid};
-      return apply(kFunctions[below(kFunctions.size())], {a});
+      // Most rules are about these few.
+      constexpr std::array kCommon{Op::Exp, Op::Log, Op::Sqrt, Op::Abs, Op::Neg};
+      if (below(6) == 0) return apply(Op::Pow, {a, real(Rational(below(9) - 3, 2))});
+      return apply(below(2) == 0 ? kCommon[below(kCommon.size())] : any_operator(is_function), {a});
     }
     // An operand that occurs twice is what makes terms cancel.
     const Term b = below(3) == 0 && !made_.is_null() && in_scope(made_) ? made_ : value(below(depth));
     made_ = below(2) == 0 ? a : b;
     if (kind == 6) return ite(condition(depth - 1), a, b);
     if (kind == 7) return ite(eq(b, 0), leaf(), a / b);
-    constexpr std::array kOperators{Op::Add, Op::Sub, Op::Mul, Op::Mul, Op::Div, Op::Max, Op::Min, Op::MaxNum};
-    return apply(kOperators[below(kOperators.size())], {a, b});
+    constexpr std::array kBinary{Op::Add, Op::Sub, Op::Mul, Op::Mul, Op::Div, Op::Max, Op::Min, Op::MaxNum, Op::MinNum};
+    return apply(kBinary[below(kBinary.size())], {a, b});
   }
 
  private:
+  /// From the table, so that a new operator is tested without a change here.
+  Op any_operator(bool (*is_wanted)(Op)) {
+    for (;;) {
+      if (const Op op = kOperators.at(below(kOpCount)).op; is_wanted(op)) return op;
+    }
+  }
+
   Term radix() { return below(2) == 0 ? Term(2 + below(3)) : variable(below(2) == 0 ? "M" : "N"); }
 
   [[nodiscard]] bool in_scope(Term term) const {
@@ -162,6 +172,7 @@ class RandomPoint {
     const Number number = evaluate_(term);
     return term.sort() == Sort::Real ? number.real : static_cast<double>(number.integer);
   }
+  bool excuses(Term term) { return is_excused(evaluate_(term)); }
   [[nodiscard]] const std::string& text() const { return text_; }
 
  private:

@@ -28,13 +28,15 @@ POINTS = [
 
 
 def captured(function, specs, assume=()):
-    return capture(Subject(f"{references.__file__}:{function.__name__}", specs, assume=tuple(assume)), Deadline(300))[0]
+    return capture(
+        Subject(f"{inspect.getfile(function)}:{function.__name__}", specs, assume=tuple(assume)), Deadline(300)
+    )[0]
 
 
 def run(recorded, point, inputs):
     def numbers(tensor):
         values = (tensor if tensor.is_floating_point() else tensor.long()).flatten().tolist()
-        return ["-inf" if value == -math.inf else value for value in values]
+        return [value if math.isfinite(value) else str(value) for value in values]
 
     request = {"capture": recorded, "point": point, "inputs": {name: numbers(x) for name, x in inputs.items()}}
     with Engine(Deadline(300)) as engine:

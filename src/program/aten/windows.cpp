@@ -210,12 +210,17 @@ void max_pool(Call& call) {
   call.define(1, [&](const Terms& i) {
     const Term beyond = count_along(window.input(), axes_between(0, rank));
     const Term best = largest(i);
-    return over(Op::BigMin, window.size(), [&](const Terms& k) {
-      const Terms at = window.place(i, k);
-      Term flat = 0;
-      for (std::size_t axis = 0; axis < rank; ++axis) flat = flat * window.input()[axis] + at[i.size() - rank + axis];
-      return ite(window.inside(i, k), ite(self.attains(at, best), flat, beyond), beyond);
-    });
+    const auto place = [&](Op op, Term otherwise) {
+      return over(op, window.size(), [&](const Terms& k) {
+        const Terms at = window.place(i, k);
+        Term flat = 0;
+        for (std::size_t axis = 0; axis < rank; ++axis) flat = flat * window.input()[axis] + at[i.size() - rank + axis];
+        return ite(window.inside(i, k), ite(self.attains(at, best), flat, otherwise), otherwise);
+      });
+    };
+    // The first of a tie wins, but each NaN replaces the one before it.
+    return self.may_be_nan ? ite(is_nan(best), place(Op::BigMax, 0), place(Op::BigMin, beyond))
+                           : place(Op::BigMin, beyond);
   });
 }
 

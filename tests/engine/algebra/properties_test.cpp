@@ -101,8 +101,23 @@ TEST(Properties, SplittingKeepsSpecialValues) {
     const Term term = RandomTerms(seed, Values::Special).value(2);
     const Parts parts = split(term, premises());
     const Term finite_or_infinite = ite(parts.above, infinity(), ite(parts.below, negative_infinity(), parts.value));
-    expect_same(term, ite(parts.nan, not_a_number(), finite_or_infinite));
+    expect_same(term, ite(parts.undefined, term, ite(parts.nan, not_a_number(), finite_or_infinite)));
     return !parts.finite().is_true();
+  });
+}
+
+TEST(Properties, TheProverAndTheEvaluatorExcuseTheSameCells) {
+  for_seeds(300, 0.15, [](unsigned seed) {
+    RandomTerms random(seed, Values::Special);
+    const Term dividend = random.value(0);
+    const Term quotient = dividend / load("y", Sort::Real, random.index(0));
+    const Term term = transform(random.value(2),
+                                [&](Term part) { return part.is(Op::Load) && part.name() == "x" ? quotient : part; });
+    const Parts parts = split(term, premises());
+    expect_everywhere(to_string(term), [&](RandomPoint& at) {
+      return at(parts.undefined) != 0 || at.excuses(term) == (at(parts.nan || parts.pole) != 0);
+    });
+    return !parts.pole.is_false();
   });
 }
 

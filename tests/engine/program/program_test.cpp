@@ -169,6 +169,40 @@ TEST(Domain, IsDescribedInFewConditions) {
   EXPECT_EQ(branching.conditions, (Texts{"M*N <= 1073741824", "N >= 9 or M <= 65535"}));
 }
 
+TEST(Domain, ListsARegimeThatIsBeyondTheLimitsThroughout) {
+  const json document =
+      capture({regime(R"([["<", "N", 70000]])"), regime(R"([[">=", "N", 70000]])", R"([1, "N", 1])")});
+  EXPECT_EQ(described(document).conditions, (Texts{"M*N <= 1073741824", "N <= 69999"}));
+}
+
+Description described_with(const char* symbol, const std::vector<json>& regimes) {
+  json document = capture(regimes);
+  document["symbols"].push_back(parsed(symbol));
+  return described(document);
+}
+
+TEST(Domain, ListsTheSizesAtWhichEveryChoiceFails) {
+  const char* choice = R"({"name": "c", "kind": "choice", "sort": "int", "count": 2})";
+  const Description grids =
+      described_with(choice, {regime(R"([["==", "c", 0]])", R"([1, "N", 1])"),
+                              regime(R"([["==", "c", 1]])", R"([1, ["ceil", ["/", "N", 2]], 1])")});
+  EXPECT_EQ(grids.conditions, (Texts{"M*N <= 1073741824", "N <= 131070"}));
+  const Description one =
+      described_with(choice, {regime(R"([["==", "c", 0]])"), regime(R"([["==", "c", 1], ["<", "N", 9]])"),
+                              raising(R"([["==", "c", 1], [">=", "N", 9]])")});
+  EXPECT_EQ(one.conditions, Texts{"M*N <= 1073741824"});
+  EXPECT_EQ(one.assumptions, Texts{"the autotuner picks no configuration that raises too wide"});
+}
+
+TEST(Domain, ListsTheSizesAtWhichEveryStrideFails) {
+  const Description found =
+      described_with(R"({"name": "s", "kind": "stride", "sort": "int"})",
+                     {regime(R"([["==", "s", 1], ["<", "N", 9]])"), raising(R"([["==", "s", 1], [">=", "N", 9]])"),
+                      regime(R"([["!=", "s", 1], ["<", "M", 5]])"), raising(R"([["!=", "s", 1], [">=", "M", 5]])")});
+  EXPECT_EQ(found.conditions, (Texts{"M*N <= 1073741824", "N <= 8 or M <= 4"}));
+  EXPECT_EQ(found.assumptions.size(), 2);
+}
+
 TEST(Domain, ChoosesSmallDistinctSizes) {
   json request = signature();
   request["guards"] = json::array();

@@ -68,6 +68,11 @@ TEST(Refute, ANaNFromPaddingIsAFindingWithoutAReference) {
   EXPECT_TRUE(refuted(small_program(logs, "", "1.0")).findings.empty());
 }
 
+TEST(Refute, CountsACellAgainOnceAGuardReplacesItsDivisionByZero) {
+  const std::string body = "%one = arith.constant dense<1.0> : F\n%r = arith.addf %v, %one : F" + kStore;
+  expect_only(refuted(small_program(body, "ite(1.0 / x@(i) < inf, x@(i) + 1.0, 5.0)")), Fault::WrongValue, 1);
+}
+
 TEST(Refute, LeavesAloneWhatIsRightOverTheReals) {
   const std::string one = "%one = arith.constant dense<1.0> : F\n";
   const std::pair<std::string, std::string> cases[] = {
@@ -76,7 +81,7 @@ TEST(Refute, LeavesAloneWhatIsRightOverTheReals) {
        "%c = arith.subf %one, %q : F\n%r = math.log %c : F",
        "-log(1.0 + exp(x@(i)))"},
       // The reference divides by zero, or is NaN.
-      {"%r = arith.addf %v, %one : F", "ite(1.0 / x@(i) < inf, x@(i) + 1.0, 5.0)"},
+      {"%r = arith.addf %v, %one : F", "ite(x@(i) == 0, 1.0 / x@(i), x@(i) + 1.0)"},
       {"%r = arith.mulf %v, %one : F", "exp(log(x@(i)))"},
   };
   for (const auto& [body, reference] : cases) {

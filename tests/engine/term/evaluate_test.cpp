@@ -34,7 +34,7 @@ TEST(Evaluate, ComputesAnInnerSumOnceForEachValueOfItsVariables) {
 }
 
 TEST(Evaluate, MarksSpreadOnlyThroughWhatDecidesTheResult) {
-  EXPECT_EQ(reason_of(at_five("1.0 / (1.0 / (x[0] - 1.0))").mark), Reason::DividedByZero);
+  EXPECT_EQ(reason_of(at_five("1.0 + (1.0 / (x[0] - 1.0))").mark), Reason::DividedByZero);
   EXPECT_EQ(reason_of(at_five("ite(N < 3, x[0], undefined)").mark), Reason::Undefined);
   EXPECT_EQ(at_five("ite(N > 3, x[0], undefined)").mark, 0);
 }

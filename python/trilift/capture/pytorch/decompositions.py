@@ -96,7 +96,7 @@ _OWN: dict[Any, Callable[..., Any]] = {
     aten.atan2.default: _angle,
     aten.addbmm.default: _sum_of_products,
     aten.round.decimals: lambda x, decimals: (x * 10**decimals).round() / 10**decimals,
-    aten.hypot.default: lambda x, y: (x * x + y * y).sqrt(),
+    aten.hypot.default: lambda x, y: (x * x + y * y).sqrt().masked_fill(x.isinf() | y.isinf(), math.inf),
 }
 
 
