@@ -245,6 +245,11 @@ def attention(q, k, v, mask):
     )
 
 
+@case("f32[M,2,1]:neginf", "f32[M,2,K]")
+def attention_with_no_key_left(k, v):
+    return (F.scaled_dot_product_attention(k.new_ones(k.shape[0], 1, 1), k, v),)
+
+
 @case("f32[B,M,N]:grad", "i64[B,M]", "real", assume=["0 <= index < N", "N >= 2"])
 def composites(x, index, a):
     return (

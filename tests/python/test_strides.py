@@ -12,6 +12,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_map_only
 
 import references
+import trilift.capture.pytorch.functions
 from trilift.capture.frames import Location
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import installing
@@ -22,6 +23,7 @@ from trilift.capture.pytorch.dispatch import SymbolicDispatch
 from trilift.capture.pytorch.functions import Functions
 from trilift.capture.pytorch.operators import named_arguments, tensors_in
 from trilift.capture.pytorch.results import allocate
+from trilift.capture.pytorch.substitution import substituted
 from trilift.capture.recording import DTYPES, Recording
 from trilift.capture.run import SymbolicRun
 from trilift.capture.symbolic.node import number_for, value_of
@@ -226,8 +228,7 @@ def whole_calls():
 def compare_whole_calls(scratch):
     installing.install(scratch)
     wrong, known, lowerings, composites = [], 0, set(), set()
-    composite = Functions._composite
-    Functions._composite = lambda *args: composites.add(args[3]) or composite(*args)
+    trilift.capture.pytorch.functions.substituted = lambda *args: composites.add(args[3]) or substituted(*args)
     for function, arguments in whole_calls():
         claims = symbolic_claims(function, arguments, lowerings)
         for place, (claim, real) in enumerate(zip(claims, with_gradients(function, arguments), strict=True)):

@@ -103,7 +103,7 @@ TABLE = [
         Use.PRIVATE,
         (
             "torch._C",
-            "StorageBase DisableTorchFunction _EnableTorchFunction DispatchKey DispatchKeySet _dispatch_has_kernel "
+            "DisableTorchFunction _EnableTorchFunction DispatchKey DispatchKeySet _dispatch_has_kernel "
             "_dispatch_has_kernel_for_dispatch_key _dispatch_call_boxed _jit_resolve_packet",
             "to step in and out of the modes, and to find an operator's body",
         ),

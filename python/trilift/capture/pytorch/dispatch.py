@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch._C import DispatchKey
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_map, tree_map_only
+from torch.utils._pytree import tree_map
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.outline import storage_of
@@ -17,7 +17,15 @@ from trilift.capture.pytorch import devices, layout, overlap, results, strides, 
 from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite
 from trilift.capture.pytorch.functions import NeedsPlainSizesError
 from trilift.capture.pytorch.known import known_elements
-from trilift.capture.pytorch.operators import named_arguments, packets, tensors_in, written_by, written_parameters
+from trilift.capture.pytorch.operators import (
+    map_tensors,
+    named_arguments,
+    packets,
+    takes_device,
+    tensors_in,
+    written_by,
+    written_parameters,
+)
 from trilift.capture.pytorch.overrides import is_overridden
 from trilift.capture.pytorch.results import META
 from trilift.capture.run import Choice, ConcreteRun, Run, SymbolicRun
@@ -74,7 +82,7 @@ class _Dispatch(TorchDispatchMode):
                     call.operators.append(func)
                 return func(*args)
             if any(not tensor.is_meta for tensor in tensors_in((args, kwargs))):
-                args, kwargs = tree_map_only(torch.Tensor, self.on_meta, (args, kwargs))
+                args, kwargs = map_tensors(self.on_meta, (args, kwargs))
             if func is aten.equal.default:
                 return self._equal(*args)
             if is_composite(func):
@@ -123,7 +131,7 @@ class _Dispatch(TorchDispatchMode):
             run.doubts.access(operands, written)
         if func is aten._local_scalar_dense.default:
             return self.item(args[0])
-        if any(parameter.name == "device" and parameter.kwarg_only for parameter in func._schema.arguments):
+        if takes_device(func):
             kwargs = {**kwargs, "device": META, "pin_memory": None}
         result = self.call(func, args, kwargs)
         for tensor in tensors_in(result):
@@ -252,7 +260,7 @@ class ConcreteDispatch(_Dispatch):  # type: ignore[no-untyped-call]
                 self.forget(func, named, tensor)
             return tensor
 
-        return result if func._schema.is_mutable else tree_map_only(torch.Tensor, laid_out, result)
+        return result if func._schema.is_mutable else map_tensors(laid_out, result)
 
 
 class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
@@ -310,7 +318,7 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
 
         result = results.symbolic_result(func, args, kwargs, keep_layout=False)
         if not func._schema.is_mutable:
-            result = tree_map_only(torch.Tensor, laid_out, result)
+            result = map_tensors(laid_out, result)
         if not results.is_allocation(func):
             self._recording.add_call(func, named, written_by(func, named) or tensors_in(result))
         return result
@@ -341,7 +349,7 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
             taken.add(storage_of(tensor))
             return tensor
 
-        return tree_map_only(torch.Tensor, own, result)
+        return map_tensors(own, result)
 
     def _copy(self, tensor: torch.Tensor, wanted: layout.Sizes) -> torch.Tensor:
         copy = results.allocate(tensor.shape, wanted, tensor.dtype)

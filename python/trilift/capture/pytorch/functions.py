@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch._ops import OpOverload, OpOverloadPacket
 from torch.overrides import TorchFunctionMode, _get_current_function_mode_stack
-from torch.utils._pytree import tree_map, tree_map_only
+from torch.utils._pytree import tree_map
 
 from trilift.capture.frames import Unsupported, describe, genuine, is_genuine, is_users
 from trilift.capture.outline import storage_of
-from trilift.capture.pytorch import devices, overlap, strides
-from trilift.capture.pytorch.composites import COMPOSITES, Composite, in_python
+from trilift.capture.pytorch import devices
+from trilift.capture.pytorch.composites import COMPOSITES, in_python
 from trilift.capture.pytorch.devices import CUDA
 from trilift.capture.pytorch.importing import Importing, is_asked_by_user, property_of
 from trilift.capture.pytorch.operators import aten, members, tensors_in
 from trilift.capture.pytorch.overrides import has_overrides
 from trilift.capture.pytorch.rehearsal import rehearse
-from trilift.capture.pytorch.results import META, set_apart_if_empty
-from trilift.capture.pytorch.stand_ins import STAND_INS, resize
+from trilift.capture.pytorch.results import META
+from trilift.capture.pytorch.stand_ins import STAND_INS
+from trilift.capture.pytorch.substitution import applied, into, name_of, rehearsed, substituted
 from trilift.capture.run import Call, Choice, Run, SymbolicRun
 from trilift.capture.symbolic.shadows import plain_type
 
@@ -96,7 +96,7 @@ class Functions(TorchFunctionMode):
         args, kwargs = tuple(map(plain_type, args)), {key: plain_type(value) for key, value in kwargs.items()}
         result = self._foreign(func, args, kwargs) if _is_foreign(func) else self._placed(func, args, kwargs)
         if func is torch.Tensor.__setitem__ or tensors_in(result):
-            self.run.outline.note(_name(func), (args, kwargs, result))
+            self.run.outline.note(name_of(func), (args, kwargs, result))
         return result
 
     def _property(self, attribute: Any, tensor: torch.Tensor) -> Any:
@@ -104,7 +104,7 @@ class Functions(TorchFunctionMode):
             return tensor.numel() * tensor.element_size()
         value = attribute.__get__(tensor)
         if attribute not in _BLIND_QUESTIONS and (attribute is torch.Tensor._base or not tensors_in(value)):
-            self.run.doubts.look(tensor, _name(attribute))
+            self.run.doubts.look(tensor, name_of(attribute))
         return value
 
     def _foreign(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
@@ -112,7 +112,7 @@ class Functions(TorchFunctionMode):
         if isinstance(func, OpOverloadPacket):
             func = getattr(func, torch._C._jit_resolve_packet(func._qualified_op_name, *args, **kwargs))
         if not isinstance(func, OpOverload):
-            raise Unsupported(f"{_name(func)}, which overrides itself through __torch_function__")
+            raise Unsupported(f"{name_of(func)}, which overrides itself through __torch_function__")
         with self.in_users_code():
             return torch._C._dispatch_call_boxed(func._handle, *args, **kwargs)
 
@@ -123,7 +123,7 @@ class Functions(TorchFunctionMode):
         can_rehearse = func not in _NEED_THEIR_GRAPH and func not in devices.METHODS
         if can_rehearse and isinstance(real := rehearse(func, args, kwargs), Exception):
             return genuine(real)
-        return Unsupported(f"{_name(func)} fails here, and PyTorch itself may not: {describe(error)}")
+        return Unsupported(f"{name_of(func)} fails here, and PyTorch itself may not: {describe(error)}")
 
     def _placed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         place = None if func in devices.METHODS else devices.requested_place(func, kwargs)
@@ -138,7 +138,7 @@ class Functions(TorchFunctionMode):
                 raise
             raise self._confirmed(error, func, args, kwargs) from None
         if place and any(devices.is_on_gpu(each) != (place is devices.Place.GPU) for each in tensors_in(result)):
-            raise Unsupported(f"a change of device by {_name(func)}")
+            raise Unsupported(f"a change of device by {name_of(func)}")
         return result
 
     def _call(self, call: Call, func: Any, args: Any, kwargs: dict[str, Any], operands: list[torch.Tensor]) -> Any:
@@ -146,28 +146,28 @@ class Functions(TorchFunctionMode):
             rest = {key: value for key, value in kwargs.items() if key != "out"}
             if kwargs["out"] is None:
                 return self._call(call, func, args, rest, operands)
-            self._rehearsed(func, args, kwargs)
+            rehearsed(self.run, func, args, kwargs)
             operands = tensors_in((args, rest))
             result = self._call(call, func, args, rest, operands)
             is_elementwise = len(call.operators) == 1 and torch.Tag.pointwise in call.operators[0].tags
-            return self._into(kwargs["out"], result, operands, is_elementwise)
+            return into(self.run, kwargs["out"], result, operands, is_elementwise)
         if func in devices.METHODS:
             if kwargs.get("memory_format") not in (None, torch.preserve_format):
                 self.run.doubts.look(args[0], "whether `to` copies")
-            return _applied(devices.METHODS[func], func, args, kwargs)
+            return applied(devices.METHODS[func], func, args, kwargs)
         if any(isinstance(arg, torch.device) for arg in args):
-            raise Unsupported(f"{_name(func)} with a device that is not a keyword")
+            raise Unsupported(f"{name_of(func)} with a device that is not a keyword")
         if func in STAND_INS:
-            return _applied(STAND_INS[func], func, (func, *args), kwargs)
+            return applied(STAND_INS[func], func, (func, *args), kwargs)
         if func in _PASSES_FLOATS and isinstance(self.run, SymbolicRun):
             args, kwargs = tree_map(self._token, (args, kwargs))
         composite = COMPOSITES.get(func)
         if composite and composite.applies(self.run, args) and not (self.run.side == "target" and has_overrides()):
-            return self._composite(call, composite, func, args, kwargs)
+            return substituted(self.run, call, composite, func, args, kwargs)
         try:
             result = func(*args, **kwargs)
         except NeedsPlainSizesError:
-            return self._composite(call, in_python(func), func, args, kwargs)
+            return substituted(self.run, call, in_python(func), func, args, kwargs)
         self._note_choices(call, func, operands, result)
         return result
 
@@ -176,81 +176,12 @@ class Functions(TorchFunctionMode):
         doubts, made = self.run.doubts, tensors_in(result)
         if not (made or call.operators or result is None or result is NotImplemented):
             for operand in operands:
-                doubts.look(operand, f"{_name(func)}()")
+                doubts.look(operand, f"{name_of(func)}()")
         if len(call.operators) > 1 and not all(map(doubts.is_known, operands)):
             given = set(map(storage_of, operands))
             for tensor in made:
                 if tensor.dim() > 1 and storage_of(tensor) not in given:
-                    doubts.forget(tensor, _name(func), operands)
-
-    def _rehearsed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-        """A stand-in may accept what PyTorch refuses, so with plain sizes PyTorch sees each call first."""
-        real = None if isinstance(self.run, SymbolicRun) else rehearse(func, args, kwargs)
-        if isinstance(real, Exception):
-            raise genuine(real)
-        return real
-
-    def _composite(self, call: Call, composite: Composite, func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
-        doubts, name = self.run.doubts, _name(func)
-        real = self._rehearsed(func, args, kwargs) if composite.replaces else None
-        named = {"operands": tensors_in((args, kwargs))}
-        is_known = all(map(doubts.is_known, named["operands"]))
-        call.choice = Choice.NONE
-        set_apart_if_empty(named["operands"])
-        if not doubts.is_blind and torch.is_grad_enabled() and composite.replaces:
-            sure = int(bool(args) and is_known and composite.has_first_gradient(named["operands"]))
-            rest, kwargs = tree_map_only(torch.Tensor, functools.partial(self._in_doubt, name), (args[sure:], kwargs))
-            args = (*args[:sure], *rest)
-        with self.run.in_stand_in(composite.replaces):
-            result = _applied(composite.function, func, (func, *args), kwargs)
-        given = set(map(storage_of, named["operands"]))
-
-        def laid_out(tensor: torch.Tensor) -> torch.Tensor:
-            if storage_of(tensor) in given:
-                raise Unsupported(f"{name} on symbolic sizes, where it may or may not return a view")
-            if strides.by_rule(composite.layout, named, tensor.shape, is_known, not doubts.is_blind) is None:
-                doubts.forget(tensor, name, named["operands"])
-            elif not (doubts.cause(tensor) is None and strides.is_row_major(tensor)):
-                return tensor.clone(memory_format=torch.contiguous_format)
-            return tensor
-
-        result = tree_map_only(torch.Tensor, laid_out, result)
-        if real is not None and _signature(real) != _signature(result):
-            raise Unsupported(f"{name} on operands for which its stand-in differs from PyTorch")
-        return result
-
-    def _in_doubt(self, name: str, operand: torch.Tensor) -> torch.Tensor:
-        """A stand-in's gradients are right, but need not be laid out as PyTorch's are."""
-        if not operand.requires_grad:
-            return operand
-
-        def forget(gradient: torch.Tensor | None) -> None:
-            with torch._C.DisableTorchFunction():
-                if gradient is not None and not (gradient.dim() <= 1 and strides.is_row_major(gradient)):
-                    self.run.doubts.forget(gradient, f"the gradient of {name}")
-
-        alias: torch.Tensor = aten.alias.default(operand)
-        alias.register_hook(forget)  # type: ignore[no-untyped-call]
-        return alias
-
-    def _into(self, out: Any, result: Any, operands: list[torch.Tensor], is_elementwise: bool) -> Any:
-        if not isinstance(out, torch.Tensor):
-            pairs = enumerate(zip(out, result, strict=True))
-            return type(result)([self._into(o, part, [*operands, *out[:k]], False) for k, (o, part) in pairs])
-        if self.run.side == "target" and devices.is_on_gpu(out) != devices.is_on_gpu(result):
-            if any(operand.dim() for operand in operands):
-                raise devices.mixed_devices()
-            raise Unsupported("an `out` on another device than its operands")
-        overlap.require_harmless("`out=`", out, operands, is_elementwise)
-        before = storage_of(out)
-        resize(None, out, result.shape)
-        if storage_of(out) != before and not (self.run.doubts.is_known(result) and strides.is_row_major(result)):
-            self.run.doubts.forget(out, "`out=` that is resized")
-        if not torch.can_cast(result.dtype, out.dtype):
-            # Some operators raise here, and others, such as `sum`, compute in the type of `out`.
-            raise Unsupported(f"a result of {result.dtype} with an `out` of {out.dtype}")
-        self.run.doubts.access(operands, [out])
-        return out.copy_(result)
+                    doubts.forget(tensor, name_of(func), operands)
 
     def _token(self, value: Any) -> Any:
         """A float of the same sign as a symbolic one, which no program would write."""
@@ -265,11 +196,6 @@ class Functions(TorchFunctionMode):
         return token
 
 
-def _name(func: Any) -> str:
-    """For messages only."""
-    return str(getattr(func, "__name__", func))
-
-
 def _is_foreign(func: Any) -> bool:
     if isinstance(func, OpOverload | OpOverloadPacket):
         packet = func.overloadpacket if isinstance(func, OpOverload) else func
@@ -280,19 +206,3 @@ def _is_foreign(func: Any) -> bool:
 def _is_patch(func: Any) -> bool:
     """PyTorch reports a method of tensors as whatever the class now holds under that name."""
     return any(func is held for held in vars(torch.Tensor).values())
-
-
-_signature_of = functools.cache(inspect.signature)
-
-
-def _applied(stand_in: Callable[..., Any], func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-    try:
-        if kwargs:
-            _signature_of(stand_in).bind(*args, **kwargs)
-    except TypeError as error:
-        raise Unsupported(f"{_name(func)} with these arguments: {error}") from None
-    return stand_in(*args, **kwargs)
-
-
-def _signature(result: Any) -> list[Any]:
-    return [(tensor.dtype, *tensor.shape) for tensor in tensors_in(result)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -57,3 +57,17 @@ def tensors_in(values: Any) -> list[torch.Tensor]:
     if isinstance(values, list | tuple | dict):
         return [leaf for part in (values.values() if isinstance(values, dict) else values) for leaf in tensors_in(part)]
     return []
+
+
+def map_tensors(change: Callable[[torch.Tensor], Any], values: Any) -> Any:
+    """For an operator's arguments and results, which are nested no further than this, and come by the thousand."""
+    if isinstance(values, torch.Tensor):
+        return change(values)
+    if isinstance(values, dict):
+        return {key: map_tensors(change, part) for key, part in values.items()}
+    return type(values)([map_tensors(change, part) for part in values]) if type(values) in (list, tuple) else values
+
+
+@functools.cache
+def takes_device(func: Any) -> bool:
+    return any(parameter.name == "device" and parameter.kwarg_only for parameter in func._schema.arguments)

@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 from torch._dispatch.python import enable_python_dispatcher
-from torch.utils._pytree import tree_map, tree_map_only
+from torch.utils._pytree import tree_map_only
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.pytorch import layout, strides
@@ -16,6 +16,7 @@ from trilift.capture.pytorch.layout import Sizes
 from trilift.capture.pytorch.operators import (
     aten,
     aten_name,
+    map_tensors,
     named_arguments,
     packets,
     tensors_in,
@@ -67,7 +68,7 @@ def symbolic_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any], keep
         found = found or strides.by_rule(strides.rule_for(func), named, tensor.shape, is_known=True)
         return tensor if found is None else allocate(tensor.shape, found, tensor.dtype)
 
-    return tree_map_only(torch.Tensor, laid_out, result)
+    return map_tensors(laid_out, result)
 
 
 def _plain_result(func: Any, named: dict[str, Any], args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
@@ -170,7 +171,7 @@ def _from_shape_function(func: Any, args: Sequence[Any], kwargs: dict[str, Any])
         originals[id(copy)] = tensor
         return copy
 
-    args, kwargs = tree_map_only(torch.Tensor, row_major, (args, kwargs))
+    args, kwargs = map_tensors(row_major, (args, kwargs))
     args, kwargs = tree_map_only(torch.SymFloat, value_of, (args, kwargs))
     try:
         with enable_python_dispatcher():
@@ -186,7 +187,7 @@ def _from_shape_function(func: Any, args: Sequence[Any], kwargs: dict[str, Any])
             raise Unsupported(f"{func} resizing the tensor that it writes")
         return original
 
-    return tree_map_only(torch.Tensor, fresh, result)
+    return map_tensors(fresh, result)
 
 
 def set_apart_if_empty(operands: list[torch.Tensor]) -> None:
@@ -208,9 +209,10 @@ def concrete_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> A
     is_small = tensors and max(sizes) <= limit and not _takes_sizes(func)
     if is_small and not func._schema.is_mutable:
         try:
-            real_args, real_kwargs = tree_map(functools.partial(_on_cpu, filled=limit == _SMALL), (args, kwargs))
+            real_args, real_kwargs = map_tensors(functools.partial(_on_cpu, filled=limit == _SMALL), (args, kwargs))
+            real_kwargs |= {"device": torch.device("cpu")} if "device" in kwargs else {}
             result = func(*real_args, **real_kwargs)
-            return tree_map_only(torch.Tensor, lambda real: allocate(real.shape, real.stride(), real.dtype), result)
+            return map_tensors(lambda real: allocate(real.shape, real.stride(), real.dtype), result)
         except (RuntimeError, IndexError):
             pass  # The zeros may be at fault, or the CPU may lack the dtype.
     is_our_product = func is aten.bmm.default and args[0].dim() > 3
@@ -219,14 +221,12 @@ def concrete_result(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> A
     return symbolic_result(func, args, kwargs, keep_layout=True)
 
 
+@functools.cache
 def _takes_sizes(func: Any) -> bool:
     return any(parameter.name in ("size", "input_sizes", "repeats") for parameter in func._schema.arguments)
 
 
-def _on_cpu(value: Any, filled: bool) -> Any:
-    assert not isinstance(value, SYMBOLIC)
-    if not isinstance(value, torch.Tensor):
-        return torch.device("cpu") if isinstance(value, torch.device) else value
+def _on_cpu(value: torch.Tensor, filled: bool) -> torch.Tensor:
     size = layout.storage_size(value.shape, value.stride())
     storage = (torch.zeros if filled else torch.empty)(size, dtype=value.dtype, device="cpu")
     return storage.as_strided(value.shape, value.stride())

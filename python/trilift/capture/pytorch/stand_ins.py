@@ -21,6 +21,7 @@ from trilift.capture.run import Choice, Run
 from trilift.capture.symbolic.node import SYMBOLIC, value_of
 
 _ALIGNMENT = 1 << 40
+_DATA_PTR: Any = torch.UntypedStorage.data_ptr
 _SEQUENCES = (list, tuple, range, np.ndarray)
 # PyTorch reads a shorter list of sequences, slices or tensors as a tuple of subscripts.
 _LONGEST_SUBSCRIPTS = 32
@@ -157,7 +158,7 @@ def _tolist(func: Any, tensor: torch.Tensor) -> Any:
 def address_of(storage: torch.UntypedStorage) -> int:
     """Storages lie far apart, and each is aligned as CUDA's allocator aligns it."""
     if Run.current is None:
-        return int(torch._C.StorageBase.data_ptr(storage))
+        return int(_DATA_PTR(storage))
     if storage.nbytes() == 0:
         return 0
     choices = _run().choices
