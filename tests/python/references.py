@@ -253,7 +253,11 @@ def attention_with_no_key_left(k, v):
 @case("f32[B,M,N]:grad", "i64[B,M]", "real", assume=["0 <= index < N", "N >= 2"])
 def composites(x, index, a):
     return (
-        *(F.group_norm(x, x.shape[1]), x.take_along_dim(index[:1, :, None] - 1, -1), torch.kron(x[0], x[0, 0])),
+        *(
+            F.group_norm(x, x.shape[1]),
+            x.take_along_dim(index[:1, :, None] - 1, -1),
+            torch.kron(x[0].contiguous(), x[0, 0]),
+        ),
         *(x * torch.linspace(-1, 2, x.shape[0], device=x.device)[:, None, None], F.max_pool1d(x, 3, 2, 1)),
         *(F.interpolate(x[None], scale_factor=(2, 3)), x.exp() ** a, x.lerp(x * x, a)),
     )

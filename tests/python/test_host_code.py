@@ -23,7 +23,7 @@ def check(name, reference="doubled"):
         *("makes_unknown_contiguous", "reshapes_unknown", "adds_halves", "adds_interleaved", "adds_itself"),
         *("calls_its_own_matmul", "calls_its_own_composite", "passes_out_to_its_operator", "goes_by_the_host"),
         *("writes_to_pinned_memory", "uses_the_default_device", "uses_globals", "indexes_from_the_host"),
-        *("allocates_beside_a_global", "compares_storages"),
+        *("allocates_beside_a_global", "compares_storages", "passes_a_size_to_its_operator"),
     ],
 )
 def test_right_operators_are_proved_at_every_size(name):
@@ -79,6 +79,11 @@ def test_real_errors_narrow_the_domain(name):
     report = check(name)
     assert report["verdict"] == "proved"
     assert "M <= 9" in report["domain"]["conditions"]
+
+
+def test_a_reference_takes_no_branch_on_layouts():
+    report = check("adds_itself", "doubled_through_unknown_layouts")
+    assert (report["verdict"], report["domain"]["regimes"]) == ("proved", check("adds_itself")["domain"]["regimes"])
 
 
 def test_a_reference_may_mix_devices():

@@ -26,6 +26,7 @@ from trilift.capture.pytorch.results import allocate
 from trilift.capture.pytorch.substitution import substituted
 from trilift.capture.recording import DTYPES, Recording
 from trilift.capture.run import SymbolicRun
+from trilift.capture.state import LastingState
 from trilift.capture.symbolic.node import number_for, value_of
 from trilift.capture.symbolic.trail import Trail
 from trilift.deadline import Deadline
@@ -182,7 +183,7 @@ def symbolic_claims(function, arguments, reached):
     """For each result, its strides and the arguments that it shares memory with; None where the layout is unknown."""
     domain, sizes = Domain(2**30), {size for tensor in tensors_in(arguments) for size in tensor.shape}
     trail = Trail(domain, {domain.declare(f"S{size}", "size"): size for size in sizes}, exact=False, keep_layout=True)
-    run = SymbolicRun("target", trail=trail, recording=Recording(trail, Location()))
+    run = SymbolicRun("target", trail=trail, recording=Recording(trail, Location()), state=LastingState(None))
     functions = Functions(run)
 
     def symbolic(real):

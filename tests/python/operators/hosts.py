@@ -98,6 +98,15 @@ def writes_through_reshape_of_transpose(x):
     return y.t()
 
 
+def doubled_through_unknown_layouts(x):
+    """As a reference, which may view what a target may not."""
+    y = unplaced(unplaced(x).view(-1).view(x.shape)).reshape(-1).view(x.shape).t().contiguous().t()
+    halves = torch.empty(len(x), 2 * x.shape[1])
+    halves[:, ::2], halves[:, 1::2] = y, x
+    halves[:, ::2] += halves[:, 1::2]
+    return halves[:, ::2]
+
+
 # Overlaps.
 
 
@@ -171,6 +180,14 @@ library.define("twice(Tensor x, *, Tensor(a!) out) -> ()")
 @torch.library.impl(library, "twice", "CUDA")
 def twice(x, *, out):
     scale(x, y=out)
+
+
+library.define("scaled(Tensor x, SymInt rows, float factor=2.0) -> Tensor")
+library.impl("scaled", lambda x, rows, factor=2.0: scale(x[:rows], factor), "CUDA")
+
+
+def passes_a_size_to_its_operator(x):
+    return torch.ops.hosts.scaled(x, rows=len(x))
 
 
 def calls_its_own_matmul(x):

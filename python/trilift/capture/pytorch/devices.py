@@ -88,7 +88,7 @@ def _is_device(value: Any) -> bool:
     return value is None or isinstance(value, torch.device | str) or type(value) is int
 
 
-def _to(tensor: torch.Tensor, *args: Any, **kwargs: Any) -> torch.Tensor:
+def _to(tensor: torch.Tensor, /, *args: Any, **kwargs: Any) -> torch.Tensor:
     if "tensor" in kwargs:
         args = (kwargs.pop("tensor"), *args)
     if args and isinstance(args[0], torch.Tensor):
