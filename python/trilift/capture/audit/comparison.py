@@ -84,6 +84,9 @@ class Launches:
         grid = [_number(extent, self._point) for extent in step["grid"]]
         if not all(map(_agrees, grid, real.grid)):
             yield f"the grid of {name} is {tuple(real.grid)}, and not {tuple(grid)}"
+        for option, value in step["options"].items():
+            if value is not None and value != real.options.get(option):
+                yield f"{option} of {name} is {real.options.get(option)}, and not {value}"
         for parameter, recorded in step["passed"].items():
             for what in self._argument_differences(recorded, real.passed.get(parameter)):
                 yield f"{parameter} of {name} {what}"

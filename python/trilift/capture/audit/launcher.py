@@ -134,7 +134,7 @@ class Launcher:
                 return
             passed = {name: _passed(value, trace, devices) for name, value in kernel.by_name(args).items()}
             extents = [operator.index(extent) for extent in grid]
-            trace.launches.append(Launch(kernel.name, extents, passed, here()))
+            trace.launches.append(Launch(kernel.name, extents, passed, here(), vars(kernel.metadata)))
             if text is None:
                 trace.has_values = False
             elif trace.has_values:

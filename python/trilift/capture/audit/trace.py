@@ -22,6 +22,7 @@ class Launch:
     passed: dict[str, Any]
     """By parameter: a `Pointer`, a number, a list of those, or anything else."""
     where: Location
+    options: dict[str, Any]
 
 
 @dataclass

@@ -15,7 +15,7 @@ from triton.tools.tensor_descriptor import TensorDescriptor
 
 from trilift.capture.frames import Unsupported, describe
 from trilift.capture.kernel.binding import described, pointer_type, relaunched
-from trilift.capture.kernel.compile import Kernel, check_options, default_options
+from trilift.capture.kernel.compile import Kernel, check_options
 from trilift.capture.kernel.constexpr import Place as Place  # noqa: PLC0414  Release 0.1 had the name here.
 from trilift.capture.kernel.constexpr import unread_constants
 from trilift.capture.kernel.specialise import Launch, check_compiles, specialised
@@ -195,7 +195,7 @@ def _launch(run: Run, call: Launch, given: list[Any], grid: list[Any]) -> None:
             grid=list(map(recording.expr, grid)),
             arguments=[_passed(recording, value) for value in arguments],
             passed={name: _passed(recording, value) for name, value in named.items()},
-            options={name: value for name, value in options.items() if value != getattr(default_options(), name)},
+            options={name: value for name, value in options.items() if type(value) is int},
         )
     run.outline.note(function.__name__, (shown, grid), with_memory=True)
 
