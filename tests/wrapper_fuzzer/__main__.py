@@ -72,6 +72,8 @@ def main():
         if text := disagreement(program, verdicts):
             failed.append(program.seed)
             print(text, flush=True)
+        if (done := program.seed - options.seed + 1) % BATCH == 0:
+            print(f"{done} programs, {len(failed)} disagree", file=sys.stderr, flush=True)
     for reason, count in refusals.most_common(12):
         print(f"{count:7} refused: {reason}")
     seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
