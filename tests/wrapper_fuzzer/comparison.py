@@ -45,6 +45,8 @@ def judge(observed, scratch):
 
 def _answers(engine, capture, call):
     """One for each way in which the tuners may choose."""
+    # A doubt about later calls lies over the whole domain, beside the regimes that say what a first call does.
+    yield from (regime for regime in capture["regimes"] if regime["status"] in _REFUSALS and not regime["guard"])
     inputs = {name: call[name]["storage"] for name in "xw"}
     for argument in capture["arguments"][2:]:
         inputs[argument["name"]] = incoming_gradient(
