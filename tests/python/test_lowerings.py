@@ -29,7 +29,8 @@ POINTS = [
 
 def captured(function, specs, assume=()):
     return capture(
-        Subject(f"{inspect.getfile(function)}:{function.__name__}", specs, assume=tuple(assume)), Deadline(300)
+        Subject(f"{inspect.getfile(function)}:{function.__name__}", specs, assume=tuple(assume), audit=False),
+        Deadline(300),
     )[0]
 
 
