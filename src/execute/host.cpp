@@ -52,7 +52,8 @@ class Expander {
     Terms args;
     for (const Term arg : term.args()) args.push_back(expand(arg));
     // Elements are finite here.
-    if (term.is(Op::Equal) && args[1].is(Op::Infinity)) return boolean(args[0].is(Op::Infinity));
+    if (term.is(Op::Less) && args[1].is(Op::Infinity))
+      return boolean(!args[0].is(Op::Infinity) && !args[0].is(Op::NaN));
     const bool arithmetic = is_real_operator(term.op()) && term.sort() == Sort::Real;
     return arithmetic ? apply_finite(term.op(), args[0], args.size() > 1 ? args[1] : Term()) : rebuild(term, args);
   }

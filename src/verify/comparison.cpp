@@ -86,6 +86,33 @@ Term with_radicands_of(Term model, Term value, algebra::Comparer& comparer, cons
   return value;
 }
 
+/// The divisors that all terms of a reduction share, such as the temperature in `softmax(x / t)`.
+Terms shared_divisors(Term value) {
+  Terms found;
+  visit(value, [&found](Term part) {
+    if (part.is(Op::Div) && !is_closed(part) && is_closed(part[1]) && std::ranges::count(found, part[1]) == 0)
+      found.push_back(part[1]);
+    return part.contains(Op::Div);
+  });
+  return found;
+}
+
+/// That none of those divisors is zero, for each whose zero is shown to excuse the cell. A cell that is not excused
+/// implies this anyway, but as a case analysis over every term, which is far harder to use.
+Term without_excusing_zeros(Term expected, algebra::Comparer& comparer, const algebra::Facts& facts) {
+  Terms nonzero;
+  for (const Term divisor : shared_divisors(expected)) {
+    const algebra::Parts parts = algebra::split(divisor, facts);
+    const Term zero = algebra::simplify(parts.finite() && apply(Op::Zero, {parts.value}), facts);
+    if (zero.is_false()) continue;
+    const algebra::Facts there = facts.assume(zero);
+    const algebra::Parts value = algebra::split(expected, there);
+    if (algebra::holds_quickly(comparer.canonical(!value.undefined && (value.nan || value.pole), there), there))
+      nonzero.push_back(!zero);
+  }
+  return all_of(nonzero);
+}
+
 }  // namespace
 
 void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, const algebra::Facts& facts, Ledger& ledger,
@@ -99,9 +126,15 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
     return result;
   };
   algebra::Comparer comparer;
+  const Term plain = algebra::simplify(expected, facts);
+  if (excuse == Excuse::ExpectedNaN) {
+    const Term nonzero = without_excusing_zeros(plain, comparer, facts);
+    if (!algebra::holds_quickly(nonzero, facts)) ledger.note_excused_cells();
+    assumed = assumed && nonzero;
+  }
   const algebra::Facts valid =
       facts.assume(algebra::simplify(assumed, facts)).assume(comparer.canonical(assumed, facts));
-  const algebra::Parts want = algebra::split(algebra::simplify(expected, facts), valid);
+  const algebra::Parts want = algebra::split(plain, valid);
   if (!ledger.require(!want.undefined, valid,
                       saying(std::nullopt, " is compared with something that may be undefined")))
     return;

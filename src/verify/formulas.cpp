@@ -196,10 +196,11 @@ Term over_memory(Term formula, const program::Capture& capture) {
 }
 
 std::optional<Term> as_formula(Term term, const program::Capture& capture, const Facts& facts) {
-  // A softmax is NaN along a line that holds +inf, where its formula has no meaning anyway.
+  // A softmax is NaN along a line whose maximum is not finite, where its formula has no meaning anyway.
   if (term.contains(Op::NaN)) {
     term = transform(term, [](Term part) {
-      return part.is(Op::Ite) && part[1].is(Op::NaN) && part[0].contains(Op::Infinity) ? part[2] : part;
+      return part.is(Op::Ite) && part[2].is(Op::NaN) && part[0].is(Op::Less) && part[0][1].is(Op::Infinity) ? part[1]
+                                                                                                            : part;
     });
   }
   term = algebra::simplify(term, facts);

@@ -48,6 +48,11 @@ def test_only_the_last_value_of_the_reference_excuses_a_cell(name, specs, expect
     assert verdict(name, specs) == expected
 
 
+def test_a_temperature_of_zero_is_excused_unless_the_reference_provides_for_it():
+    assert verdict("tempered", ("f32[N]", "real"), "N <= 64") == "proved"
+    assert verdict("frozen", ("f32[N]", "real"), "N <= 64") == "nan"
+
+
 def test_excused_cells_are_listed_where_there_can_be_some():
     assert EXCUSED in checked("quotient", TWO)["text"]
     assert EXCUSED not in checked("quotient", TWO, "w > 0")["report"]["assumptions"]
@@ -60,7 +65,7 @@ def test_the_sign_of_a_zero_refutes_nothing():
 
 
 def test_rounding_in_doubles_contradicts_no_proof():
-    assert checked("moments", ("f64[N]",), "x >= 1e6")["report"]["verdict"] == "proved"
+    assert checked("moments", ("f64[N]",), "N <= 64", "x >= 1e6")["report"]["verdict"] == "proved"
 
 
 @pytest.mark.parametrize("name", ["float_index", "float_mask", "float_table", "float_gather", "float_bound"])

@@ -15,11 +15,11 @@ void along_dim(Call& call, const std::function<Term(const Terms&, const Line&)>&
   });
 }
 
-/// PyTorch subtracts the line's maximum, so one element of +inf makes the whole line NaN. The textbook form would
-/// give NaN for that element alone.
+/// PyTorch subtracts the line's maximum, so the whole line is NaN unless that is finite. With one element of +inf,
+/// the textbook form would give NaN for that element alone.
 Term unless_infinite_peak(const Tensor& x, const Line& line, Term value) {
   if (!x.may_be_nan) return value;
-  return ite(line(Op::Exists, [&](const Terms& k) { return eq(x.at(k), infinity()); }), not_a_number(), value);
+  return ite(function(Op::Abs, line(Op::BigMax, x.at)) < infinity(), value, not_a_number());
 }
 
 // An element of -inf gives exp(-inf) = 0, and a line of nothing else gives 0/0, which is PyTorch's NaN.

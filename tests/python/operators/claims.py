@@ -117,6 +117,31 @@ def masked_row_reference(x):
     return x.softmax(0).nan_to_num(0.0)
 
 
+@triton.jit
+def _tempered_kernel(x_ptr, y_ptr, n, temperature):
+    at = tl.arange(0, 64)
+    scores = tl.where(at < n, tl.load(x_ptr + at, mask=at < n, other=0.0) / temperature, float("-inf"))
+    weights = tl.exp(scores - tl.max(scores))
+    tl.store(y_ptr + at, weights / tl.sum(weights), mask=at < n)
+
+
+def tempered(x, temperature):
+    y = torch.empty_like(x)
+    _tempered_kernel[(1,)](x, y, x.numel(), temperature)
+    return y
+
+
+def tempered_reference(x, temperature):
+    return (x / temperature).softmax(0)
+
+
+frozen = tempered
+
+
+def frozen_reference(x, temperature):
+    return tempered_reference(x, temperature).nan_to_num(0.0)
+
+
 def truncated(x):
     return torch.div(_mapped("add", x), 4, rounding_mode="trunc")
 
@@ -155,9 +180,17 @@ def misplaced_zero_reference(x, w):
 # Doubles lose digits too.
 
 
+@triton.jit
+def _moments_kernel(x_ptr, y_ptr, n):
+    x = tl.load(x_ptr + tl.arange(0, 64), mask=tl.arange(0, 64) < n, other=0.0)
+    mean = tl.sum(x) / n
+    tl.store(y_ptr, tl.sum(x * x) / n - mean * mean)
+
+
 def moments(x):
-    copy = _mapped("copy", x)
-    return (copy * copy).mean() - copy.mean() ** 2
+    y = x.new_empty(())
+    _moments_kernel[(1,)](x, y, x.numel())
+    return y
 
 
 def moments_reference(x):
