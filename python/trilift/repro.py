@@ -67,6 +67,7 @@ def replayable(finding: Json, capture: Json) -> Json:
             "shape": [evaluate(extent, finding["sizes"]) for extent in argument["shape"]],
             "strides": strides.get(name) or [evaluate(stride, finding["sizes"]) for stride in argument["strides"]],
             "grad": argument["grad"],
+            "output": argument.get("output"),
             "values": _flattened(values[name]),
         }
 

@@ -296,9 +296,13 @@ class Session:
             returned = [leaf for part in parts for leaf in (part if isinstance(part, tuple | list) else [part])]
         found = {f"output {k}": y.detach().clone() if torch.is_tensor(y) else y for k, y in enumerate(returned)}
         leaves = {name: x for name, x in values.items() if torch.is_tensor(x) and x.requires_grad}
-        roots = [y for y in returned if torch.is_tensor(y) and y.requires_grad]
-        if leaves and roots:
-            incoming = [self.tensor(spec) for spec in self.finding["grad_outputs"]]
+        attached = [k for k, y in enumerate(returned) if torch.is_tensor(y) and y.requires_grad]
+        specs = self.finding["grad_outputs"]
+        # A capture of release 0.1 does not say whose each incoming gradient is.
+        owners = [spec["output"] for spec in specs] if specs and specs[0].get("output") is not None else attached
+        seeds = {k: spec for k, spec in zip(owners, specs, strict=False) if k in attached}
+        if leaves and seeds:
+            roots, incoming = [returned[k] for k in seeds], list(map(self.tensor, seeds.values()))
             gradients = torch.autograd.grad(roots, list(leaves.values()), incoming, materialize_grads=True)
             found |= {f"the gradient of {name}": g for name, g in zip(leaves, gradients, strict=True)}
         return found | {f"the argument {name}": x.detach() for name, x in values.items() if torch.is_tensor(x)}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from trilift.capture import session
-from trilift.capture.state import LastingState
+from trilift.capture.lasting.state import LastingState
 from trilift.job import Options, Subject
 from trilift.pipeline import analyse
 
@@ -119,7 +119,7 @@ def test_a_size_from_a_table_is_tried(forge):
 
 @pytest.mark.parametrize("name", ["cached_by_parity", "first_call_decides", "long_call_spoils_short_ones"])
 def test_a_sequence_of_calls_shows_a_stale_cache(monkeypatch, name):
-    monkeypatch.setattr("trilift.capture.regimes.Recorder.stale_state", lambda _: None)
+    monkeypatch.setattr("trilift.capture.later_calls.LaterCalls.doubt", lambda _: None)
     monkeypatch.setattr(LastingState, "holds", lambda *_: True)
     reason = check(name, file="hidden.py").report["reason"]
     assert "the audit failed" in reason

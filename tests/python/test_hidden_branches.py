@@ -23,15 +23,15 @@ def marked(mark):
     return [node.name for node in functions if mark in map(ast.unparse, node.decorator_list)]
 
 
-def check(name, reference="doubled", command="check"):
-    subject = Subject(f"{FILE}:{name}", ("f32[N]",), f"{FILE}:{reference}", audit=False)
+def check(name, reference="doubled", command="check", spec="f32[N]"):
+    subject = Subject(f"{FILE}:{name}", (spec,), f"{FILE}:{reference}", audit=False)
     return analyse(command, subject, Options()).report
 
 
 @pytest.mark.parametrize("name", [*marked("wrong"), "class_attribute", "closure"])
 def test_a_wrong_wrapper_is_not_proved(name):
     report = check(name)
-    assert report["verdict"] in ("refuted", "unknown")
+    assert report["verdict"] in ("refuted", "unknown", "unsupported")
     assert "time" not in (report["reason"] or "")
 
 
@@ -62,6 +62,14 @@ def test_dictionaries_are_compared_by_key(reference, verdict):
 @pytest.mark.parametrize(("name", "is_listed"), [("calls_a_compiled_function", True), ("memoised", False)])
 def test_running_a_compiled_function_eagerly_is_listed(name, is_listed):
     assert any("torch.compile" in each for each in check(name)["assumptions"]) == is_listed
+
+
+def test_another_call_may_come_before_the_backward_pass():
+    assert "another has left" in check("ThroughAGlobal", spec="f32[N]:grad")["reason"]
+
+
+def test_an_output_that_the_reference_detaches_adds_no_gradient():
+    assert check("with_a_statistic", "with_a_detached_statistic", spec="f32[N]:grad")["verdict"] == "refuted"
 
 
 def test_outputs_are_named_after_their_keys():

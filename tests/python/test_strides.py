@@ -14,6 +14,7 @@ from torch.utils._pytree import tree_map_only
 import references
 import trilift.capture.pytorch.functions
 from trilift.capture.frames import Location
+from trilift.capture.lasting.state import LastingState
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import installing
 from trilift.capture.pytorch import layout, strides
@@ -26,7 +27,6 @@ from trilift.capture.pytorch.results import allocate
 from trilift.capture.pytorch.substitution import substituted
 from trilift.capture.recording import DTYPES, Recording
 from trilift.capture.run import SymbolicRun
-from trilift.capture.state import LastingState
 from trilift.capture.symbolic.node import number_for, value_of
 from trilift.capture.symbolic.trail import Trail
 from trilift.deadline import Deadline

@@ -11,6 +11,7 @@ from typing import Any
 import torch
 
 from trilift.capture.frames import Unsupported, describe, origin
+from trilift.capture.lasting.state import LastingState, Memory, first_change
 from trilift.capture.outline import storage_of
 from trilift.capture.patches.device import is_stand_in_at_fault
 from trilift.capture.patches.installing import adapt_libraries
@@ -20,7 +21,6 @@ from trilift.capture.pytorch.functions import Functions
 from trilift.capture.pytorch.results import allocate, tensors_in
 from trilift.capture.recording import DTYPES, Recording
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
-from trilift.capture.state import LastingState, Memory, first_change
 from trilift.capture.subject.loading import Operator
 from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.keys import restore_tables, tables_changed
@@ -62,6 +62,10 @@ class Ending:
         if not (self.is_ok and isinstance(self.run, SymbolicRun)):
             return None
         return {"buffers": self.run.recording.buffers, "steps": self.run.recording.steps, "outputs": self.outputs}
+
+    def trail(self) -> Trail:
+        assert isinstance(self.run, SymbolicRun)
+        return self.run.trail
 
     def does_as(self, other: Ending) -> bool:
         return self.raises_as(other) or (self.is_ok and other.is_ok and self.work() == other.work())
@@ -113,24 +117,25 @@ class Callee:
 
         def call() -> Ending:
             recording = Recording(trail, self.operator.where)
-            run = SymbolicRun(self.side, trail=trail, recording=recording, state=self.state)
+            run = SymbolicRun(self.side, trail=trail, recording=recording, state=self.state, found=after)
             with symbolic_builtins():
                 return self._call_operator(run, SymbolicDispatch, number)
 
-        if after:
+        if after is not None:
             self.state.load(after)
         ticks = self.state.snapshot()
         ending = call()
         left = ending.left = self.state.changes()
         ticked = {name: tick for name, tick in self.state.snapshot().items() if ticks.get(name, tick) != tick}
+        ending.changing = self.state.spoiled(ticks)
         self.state.has_changed |= bool(ticked) and not tables_changed()
         self.state.watch(event.where.file for event in ending.run.outline.events)
-        if not after and not ending.unsupported and (left or ticked or tables_changed()):
+        if after is None and not ending.unsupported and (left or ticked or tables_changed()):
             # A wrapper that remembers something must do the same work when it finds it, and remember no more.
             decisions, ticks = list(trail.decisions), self.state.snapshot()
             again = call()
             trail.decisions, left = decisions, self.state.changes()
-            ending.changing = first_change(ending.left.fingerprints(), left.fingerprints())
+            ending.changing = ending.changing or first_change(ending.left.fingerprints(), left.fingerprints())
             ending.changing = ending.changing or first_change(ticks, self.state.snapshot())
             if not again.does_as(ending):
                 ending.unsupported = again.unsupported or "a wrapper whose second call at a size differs from its first"
@@ -214,6 +219,8 @@ class Callee:
             start = _step_count(run)
             copies = [value if value is None else value.detach().clone() for value in returned]
             end = _step_count(run)
+            if isinstance(run, SymbolicRun) and run.found is not None:
+                run.state.load(run.found)  # Another call may come between a forward pass and its backward pass.
             with functions:
                 gradients = _backward(roots, list(leaves.values()))
             gradients = [
@@ -236,12 +243,12 @@ class Callee:
             return None
         roots = []
         for position, output in enumerate(ending.differentiable):
-            if output is None or not (position in self.cotangents or self.declares_cotangents):
+            if output is None:
                 continue
             argument = self.cotangents.get(position)
             cotangent: Any = argument and tensors[argument["name"]]
             if argument is None or (output.dtype, *output.shape) != (cotangent.dtype, *cotangent.shape):
-                if self.declares_cotangents:
+                if argument is None or self.declares_cotangents:
                     what = "the gradient of an output whose shape or type takes another form at other sizes"
                     raise Unsupported(what, self.operator.where)
                 return None  # The output differs from the reference's, which the engine reports.

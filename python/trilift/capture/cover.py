@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 from trilift.capture.calls import Callee
 from trilift.capture.landmarks import landmarks
+from trilift.capture.later_calls import LaterCalls
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Recorder, Regime
 from trilift.capture.symbolic import arithmetic
@@ -32,9 +33,11 @@ _RESERVE = 0.35
 def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
     recorder = Recorder(callee, points)
     regimes = _covering(callee, recorder, points, deadline)
-    if stale := recorder.stale_state():
+    later = LaterCalls(callee, recorder.firsts, points)
+    if stale := later.doubt():
         # The regimes still say what a first call does, so a fault in one of them is a real one.
         regimes.append(Regime([], "unknown", {}, stale))
+    regimes[0].notes = [*regimes[0].notes, *later.notes]
     return regimes
 
 

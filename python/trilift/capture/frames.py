@@ -78,6 +78,12 @@ def users_scopes() -> list[dict[str, Any]]:
     ]
 
 
+@functools.cache
+def is_framework(file: str) -> bool:
+    """Whether a source file is PyTorch's, Triton's or ours, all of which know symbolic numbers."""
+    return file.startswith(_FRAMEWORKS[:3])
+
+
 def is_ours(file: str) -> bool:
     return file.startswith(_TRILIFT)
 

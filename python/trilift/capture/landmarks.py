@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from types import CodeType
 from typing import Any
 
-from trilift.capture.state import LastingState
+from trilift.capture.lasting.state import LastingState
 
 MAX_LANDMARKS = 48
 _LONGEST_KEY = 64

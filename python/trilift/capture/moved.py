@@ -21,6 +21,7 @@ _HOMES = {
     "kernels": "kernel.compile",
     "launches": "kernel.launch",
     "resident": "patches.already_imported",
+    "state": "lasting.state",
     "symbols": "symbolic.node",
     "tuning": "kernel.autotune",
     "walk": "cover",

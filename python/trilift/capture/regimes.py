@@ -10,12 +10,11 @@ from typing import Any
 import triton.language as tl
 
 from trilift.capture.blame import Blame, blame
-from trilift.capture.caches import Use, stale_table
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.kernel.trials import unsettled_trials
+from trilift.capture.later_calls import FirstCall
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.run import SymbolicRun
-from trilift.capture.state import Memory
 from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.guards import tightened, without_consequences
 from trilift.capture.symbolic.trail import Pin
@@ -24,7 +23,6 @@ from trilift.expressions import Expr, Point, describe_point, holds, symbols_of
 
 # A bound this large comes from an integer's type, and the limit on the target's allocations may imply it.
 _LARGE = 2**24
-_MOST_LATER_CALLS = 1024
 
 
 @dataclass
@@ -49,7 +47,7 @@ class Recorder:
         self._points = points
         # A plain PyTorch reference means the same in any layout, until it is seen to look at one.
         self._keep_layout = callee.side == "target"
-        self._firsts: list[tuple[Regime, Ending]] = []
+        self.firsts: list[FirstCall] = []
 
     def regime_at(self, point: Point) -> Regime:
         ending, objection = self._attempt(point, exact=False)
@@ -77,7 +75,7 @@ class Recorder:
             regime.run = ending.work()
             regime.configs, regime.tuning = run.configs, run.tuning
         regime.guard = self._pruned(regime.guard, run)
-        self._firsts += [(regime, ending)] if regime.status in ("ok", "raises") else []
+        self.firsts += [FirstCall(regime.guard, trail, ending)] if regime.status in ("ok", "raises") else []
         return regime
 
     def _attempt(self, point: Point, exact: bool) -> tuple[Ending, tuple[str, str] | None]:
@@ -106,41 +104,6 @@ class Recorder:
             return None
         where = f"{event.name}{event.where.suffix()}"
         return "unknown", f"at {describe_point(point)}, symbolic and concrete sizes behave differently in {where}"
-
-    def stale_state(self) -> str | None:
-        """Why a call may go wrong after one with other sizes. Each regime so far was recorded as a first call.
-
-        So each is run again after each other one that leaves something behind, and must do just the same.
-        """
-        uses = [
-            Use(regime.guard, ending.left.entries, _symbolic(ending).trail.lookups) for regime, ending in self._firsts
-        ]
-        if table := stale_table(uses, self._points):
-            return f"{table} may give one call what another has stored: its key does not determine its value"
-        memories = {repr(ending.left.prints): ending.left for _, ending in self._firsts if ending.left.prints}
-        pairs = [
-            (regime, ending, memory)
-            for (regime, ending), memory in itertools.product(self._firsts, memories.values())
-            if memory.prints != ending.left.prints
-        ]
-        for count, (regime, ending, memory) in enumerate(pairs):
-            name = next(iter(memory.prints))[0]
-            if count == _MOST_LATER_CALLS:
-                return f"calls leave too many different things in {name} to try each"
-            if not self._is_unmoved(regime, ending, memory):
-                return f"a call at {describe_point(regime.sample)} depends on what another has left in {name}"
-        return None
-
-    def _is_unmoved(self, regime: Regime, first: Ending, memory: Memory) -> bool:
-        trail = _symbolic(first).trail
-        later = self._callee.call_symbolic(trail.point, trail.exact, trail.keep_layout, after=memory)
-        known = (*memory.prints.items(), *first.left.prints.items())
-        new_guards = (guard for guard in _symbolic(later).trail.guards if guard not in trail.guards)
-        return (
-            later.does_as(first)
-            and all(change in known for change in later.left.prints.items())
-            and all(self._points.is_implied(guard, regime.guard) for guard in new_guards)
-        )
 
     def _exceptions(self, ending: Ending) -> list[Expr]:
         """Conditions that cut out of the regime the corners in which a concrete run does something else."""

@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 
 import torch
 
+from trilift.capture.lasting.state import LastingState, Memory
 from trilift.capture.outline import Outline
 from trilift.capture.pytorch.devices import Place, require_reachable
 from trilift.capture.pytorch.doubts import LayoutDoubts
 from trilift.capture.recording import Recording
-from trilift.capture.state import LastingState
 from trilift.capture.symbolic.trail import Trail
 from trilift.domain import Json
 
@@ -96,6 +96,8 @@ class SymbolicRun(Run):
     trail: Trail
     recording: Recording
     state: LastingState
+    found: Memory | None = None
+    """What an earlier call has left, unless this is a first call."""
     configs: dict[str, Any] = field(default_factory=dict)
     tuning: bool = False
     repeated: list[tuple[str, Json, set[int]]] = field(default_factory=list)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import importlib
@@ -13,7 +14,7 @@ from collections.abc import Callable, Sequence
 
 from trilift.capture.audit.auditor import Leads, audited
 from trilift.capture.audit.real_call import Side
-from trilift.capture.calls import Callee
+from trilift.capture.calls import Callee, Ending
 from trilift.capture.cover import paired, walk
 from trilift.capture.kernel.compile import Kernel
 from trilift.capture.landmarks import landmarks
@@ -22,7 +23,6 @@ from trilift.capture.patches import device, eager, early_launches, installing
 from trilift.capture.patches.preparing import prepare
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Regime
-from trilift.capture.run import SymbolicRun
 from trilift.capture.subject.examples import generalised
 from trilift.capture.subject.loading import Operator, load
 from trilift.capture.subject.plan import Plan, declare_cotangents, plan_for
@@ -31,7 +31,7 @@ from trilift.deadline import Deadline
 from trilift.domain import Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
-from trilift.expressions import describe_point
+from trilift.expressions import Expr, describe_point
 from trilift.isolation import isolated
 from trilift.job import Subject
 from trilift.memory import cap_memory
@@ -127,30 +127,31 @@ def _complete_domain(subject: Subject, callees: Sequence[Callee], points: Points
 
 
 def _declare_cotangents(callees: Sequence[Callee], points: Points, strided: bool) -> None:
+    """For each output that has a gradient in either operator: one that the reference detaches must add nothing."""
     first = callees[0]
     first.declares_cotangents = True
-    failed: list[list[object]] = []
-    while len(failed) < _DISCOVERY_RUNS:
-        try:
-            point = points.find(outside=failed)  # type: ignore[arg-type]
-        except UndecidedError:
-            point = None
-        if point is None:
-            return
-        ending = first.call_symbolic(point, exact=True)
-        first.hush()
-        assert isinstance(ending.run, SymbolicRun)
-        if ending.is_ok:
-            break
-        failed.append(list(ending.run.trail.guards))
-    else:
+    endings = [_first_success(callee, points) for callee in callees]
+    if endings[0] is None:
         return
-    if all(output is None for output in ending.differentiable):
+    if all(output is None for output in endings[0].differentiable):
         raise UsageError(
             f"no output of {first.operator.name} has a gradient: with :grad, the kernels must be called "
             "from a torch.autograd.Function"
         )
-    declare_cotangents(callees, ending, strided)
+    for ending in filter(None, endings):
+        declare_cotangents(callees, ending, strided)
+
+
+def _first_success(callee: Callee, points: Points) -> Ending | None:
+    failed: list[list[Expr]] = []
+    with contextlib.suppress(UndecidedError):
+        while len(failed) < _DISCOVERY_RUNS and (point := points.find(outside=failed)) is not None:
+            ending = callee.call_symbolic(point, exact=True)
+            callee.hush()
+            if ending.is_ok:
+                return ending
+            failed.append(list(ending.trail().guards))
+    return None
 
 
 def _regimes(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:

@@ -76,6 +76,7 @@ TABLE = [
         ),
         ("torch.SymInt", "__hash__ __repr__ __format__", "a key or a text can hide a branch"),
         ("torch.SymFloat", "__hash__ __repr__ __format__", "a key or a text can hide a branch"),
+        ("torch.SymFloat", "__eq__ __ne__ __lt__ __le__ __gt__ __ge__ is_integer", "users get plain truth values"),
         ("torch.SymFloat", "__pow__ __rpow__", "PyTorch's own insist on a positive base"),
         ("torch.SymBool", "__hash__", "a key can hide a branch"),
     ),
@@ -94,6 +95,7 @@ TABLE = [
     *_rows(
         Use.PRIVATE,
         ("torch.fx.experimental.sym_node", "SymNode", "the base of our symbolic numbers"),
+        ("os.environ", "_data", "to watch the environment without decoding it"),
         ("torch", "_check_with", "a message that it asks for is only raised"),
         ("torch.utils._sympy.value_ranges", "ValueRanges", "PyTorch's shape functions ask for a number's range"),
     ),

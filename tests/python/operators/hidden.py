@@ -3,20 +3,24 @@
 Those marked `wrong` fail at some size or after some other call. Those marked `right` never do.
 """
 
+import argparse
 import collections
+import contextlib
 import dataclasses
 import functools
 import io
 import json
 import logging
 import math
+import os
 import string
 import types
 import warnings
 
+import numpy as np
 import torch
+from wrappers import Double, scale
 from wrappers import doubled as doubled
-from wrappers import scale
 
 
 def right(function):
@@ -153,6 +157,18 @@ def text_as_json(x):
     return scale(x, 3.0 if json.dumps(str(x.shape[0])) == '"777"' else 2.0)
 
 
+@wrong
+def text_of_a_tensor(x):
+    return scale(x, 3.0 if "777" in f"{torch.tensor(len(x))}" else 2.0)
+
+
+@wrong
+def text_that_is_redirected(x):
+    with contextlib.redirect_stdout(io.StringIO()) as buffer:
+        print(len(x))
+    return scale(x, 3.0 if "777" in buffer.getvalue() else 2.0)
+
+
 @right
 def messages(x):
     require(x.dim() == 1, f"{x.shape} is no vector")
@@ -275,6 +291,137 @@ def notes_what_it_did(x):
     return scale(x, block=history.block)
 
 
+bounded, counted, flags = {}, {}, set()
+options = argparse.Namespace(was_long=False)
+
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    was_long: bool = False
+
+
+slotted = Slotted()
+
+
+def spoiled_by_long_calls(x, holder):
+    if len(x) > 1000:
+        holder.was_long = True
+        return scale(x)
+    return scale(x, 3.0 if holder.was_long else 2.0)
+
+
+@wrong
+def kept_in_a_slot(x):
+    return spoiled_by_long_calls(x, slotted)
+
+
+@wrong
+def kept_in_a_namespace(x):
+    return spoiled_by_long_calls(x, options)
+
+
+@functools.lru_cache
+def singleton(dtype):
+    return Slotted()
+
+
+@wrong
+def kept_in_a_memoised_result(x):
+    return spoiled_by_long_calls(x, singleton(x.dtype))
+
+
+@wrong
+def kept_in_the_environment(x):
+    if len(x) > 1000:
+        os.environ["WAS_LONG"] = "1"
+        return scale(x)
+    return scale(x, 3.0 if "WAS_LONG" in os.environ else 2.0)
+
+
+@wrong
+def fails_once_its_cache_is_full(x):
+    bounded[len(x)] = 2.0
+    return scale(x, bounded[len(x)] if len(bounded) < 128 else 3.0)
+
+
+@wrong
+def fails_after_two_other_calls(x):
+    was_both = len(flags) == 2
+    if len(x) > 1000:
+        flags.add(len(x) > 2000)
+        return scale(x)
+    return scale(x, 3.0 if was_both else 2.0)
+
+
+@wrong
+def keeps_its_first_size(x):
+    return scale(x, 2.0 * len(x) / counted.setdefault("size", len(x)))
+
+
+@functools.lru_cache
+def settings_for(size):
+    return {"block": 32 if size < 100 else 64}
+
+
+@right
+def memoises_a_dictionary(x):
+    return scale(x, **settings_for(len(x)))
+
+
+# Truth values.
+
+
+@wrong
+def tests_identity(x):
+    return scale(x, 3.0 if (len(x) > 5000) is True else 2.0)
+
+
+@wrong
+def matches_a_truth_value(x):
+    match len(x) / 2 > 2500:
+        case True:
+            return scale(x, 3.0)
+    return scale(x)
+
+
+# Memory that is not PyTorch's own.
+
+
+@wrong
+def changes_an_array_behind_a_tensor(x):
+    array = np.ones(1, dtype=np.float32)
+    tensor = torch.from_numpy(array)
+    array[0] = 3
+    return scale(x) * tensor.to(x.device)
+
+
+@right
+def reads_an_array(x):
+    return scale(x) * torch.from_numpy(np.ones(1, dtype=np.float32)).to(x.device)
+
+
+# Gradients.
+
+
+class ThroughAGlobal(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx, x):
+        history.size = len(x)
+        return scale(x)
+
+    @staticmethod
+    def backward(ctx, gradient):
+        return scale(gradient, 2.0 * history.size / len(gradient))
+
+
+def with_a_statistic(x):
+    return Double.apply(x), 3 * x
+
+
+def with_a_detached_statistic(x):
+    return 2 * x, 3 * x.detach()
+
+
 # Floats.
 
 
@@ -300,6 +447,11 @@ def logarithm_by_division(x):
 @wrong
 def divides_by_a_reciprocal(x):
     return unless(x, math.floor(49 * len(x) * (1 / 49)) == len(x))
+
+
+@wrong
+def underflows(x):
+    return unless(x, math.exp(-len(x)) > 0)
 
 
 @right

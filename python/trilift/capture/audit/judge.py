@@ -115,6 +115,8 @@ class Judge:
                 point |= replay.data
                 if not holds(self._recorded.on(index, point), point):
                     continue
+                if trace.error and replay.status != "ok":  # Then nothing tells whether the inputs are in the domain.
+                    return None
                 replay = replay if replay.status == "ok" else None
             if trace.error:
                 return Difference(f"it raises {describe(trace.error)}", origin(trace.error))

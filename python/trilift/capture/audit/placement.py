@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import sys
@@ -10,7 +11,8 @@ from typing import Any
 
 import torch
 from torch._C import DispatchKey
-from torch.overrides import TorchFunctionMode
+from torch._ops import OpOverload, OpOverloadPacket
+from torch.overrides import TorchFunctionMode, _get_current_function_mode_stack
 from torch.utils import _device
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -40,6 +42,7 @@ _AS_ALLOCATION = {
     **dict.fromkeys((aten.zeros_like.default, aten.ones_like.default, aten.clone.default), aten.empty_like.default),
     aten.new_zeros.default: aten.new_empty.default,
 }
+_PYTORCHS_OWN = ("aten::", "prims::", "profiler::")
 _PYTORCH = os.path.join(os.path.dirname(torch.__file__), "")
 
 
@@ -82,6 +85,11 @@ class Devices(TorchFunctionMode):
             return func(*args, **kwargs)
         if func is torch.Tensor.pin_memory:
             return self._placed(args[0].clone(), on_host=True, pinned=True)
+        if isinstance(func, OpOverloadPacket) and not func._qualified_op_name.startswith(_PYTORCHS_OWN):
+            func = getattr(func, torch._C._jit_resolve_packet(func._qualified_op_name, *args, **kwargs))
+        if isinstance(func, OpOverload) and not func._schema.name.startswith(_PYTORCHS_OWN):
+            with self:  # Its body is more of the user's code, and PyTorch has switched this mode off.
+                return torch._C._dispatch_call_boxed(func._handle, *args, **kwargs)
         operands = _tensors((args, kwargs))
         pinned = bool(kwargs.pop("pin_memory", False))
         func, args, wish = self._wish(func, args, kwargs)
@@ -146,7 +154,8 @@ class Operators(TorchDispatchMode):  # type: ignore[no-untyped-call]
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
         if backend := self._users_backend(func):
-            with self, self._devices:
+            is_on = self._devices in _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
+            with self, contextlib.nullcontext() if is_on else self._devices:
                 body = torch.library.get_kernel(func, backend)
                 return body.call_boxed(torch._C.DispatchKeySet(backend), *args, **kwargs)
         with torch._C.DisableTorchFunction():

@@ -19,6 +19,7 @@ from trilift.capture.kernel.launch import Compiled
 from trilift.capture.kernel.reads import fingerprint
 from trilift.capture.kernel.trials import Effects, effects_since
 from trilift.capture.kernel.values import leaves
+from trilift.capture.lasting import contents
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbolic.node import SYMBOLIC, node_of, number_for, value_of
 from trilift.capture.upstream import patch
@@ -100,7 +101,13 @@ class _Call:
         return {name: value for name, value in config.all_kwargs().items() if name not in self.tuner.arg_names}
 
     def launch(self, config: Any) -> Any:
-        return self.tuner.fn.run(*self._args, **self._kwargs, **config.all_kwargs())
+        """The tuner calls the grid's function for each trial too, so it must leave no trace of how often it ran."""
+        grid = self._kwargs.get("grid")
+        before = contents.fingerprint(grid) if callable(grid) and len(self.tuner.configs) > 1 else None
+        compiled = self.tuner.fn.run(*self._args, **self._kwargs, **config.all_kwargs())
+        if before is not None and contents.fingerprint(grid) != before:
+            raise Unsupported(f"a grid function that changes a variable, which each trial of {self.name} does again")
+        return compiled
 
     def launch_with_hook(self, config: Any) -> Any:
         if config.pre_hook is not None:
@@ -128,7 +135,11 @@ class _Call:
         """The configurations that survive early pruning. A performance model only guesses at timings."""
         configs = self.tuner.configs
         if len(configs) > 1 and self.tuner.early_config_prune:
+            before = contents.fingerprint(configs)
             configs = self.tuner.early_config_prune(configs, self.tuner.nargs, **self._kwargs)
+            if contents.fingerprint(self.tuner.configs) != before:
+                # The tuner keeps the object that it has chosen for a key, and another call's pruning would change it.
+                raise Unsupported(f"pruning that changes the configurations of {self.name}")
             if not configs:
                 raise AutotunerError("no configuration is left after pruning")
         return list(configs)

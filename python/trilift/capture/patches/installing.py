@@ -17,7 +17,7 @@ import torch
 from triton.runtime.autotuner import Autotuner
 from triton.runtime.jit import JITFunction
 
-from trilift.capture.frames import Unsupported
+from trilift.capture.frames import Unsupported, is_framework
 from trilift.capture.kernel.autotune import tune, watch_tuners
 from trilift.capture.kernel.launch import launch
 from trilift.capture.patches.already_imported import rebind_math
@@ -25,13 +25,14 @@ from trilift.capture.patches.device import Device
 from trilift.capture.patches.preparing import prepare
 from trilift.capture.pytorch.stand_ins import address_of
 from trilift.capture.run import Run
-from trilift.capture.symbolic import bits
+from trilift.capture.symbolic import bits, rounding
 from trilift.capture.symbolic.keys import symbolic_hash, symbolic_text
 from trilift.capture.symbolic.node import SYMBOLIC, Node, node_of
 from trilift.capture.symbolic.shadows import without_shadows
 from trilift.capture.upstream import patch, require
 
-_FREQUENT = ("add", "sub", "mul", "eq", "ne", "lt", "le", "gt", "ge")
+_COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge")
+_FREQUENT = ("add", "sub", "mul", *_COMPARISONS)
 
 
 def install(scratch: str) -> Device:
@@ -104,6 +105,10 @@ def _patch_numbers() -> None:
         # NumPy applies its functions to an object by calling the method of that name.
         methods[number] |= {name: _through_math(name) for name in ("sqrt", "exp", "log", "log2")}
         methods[number] |= {"__hash__": symbolic_hash, "__repr__": symbolic_text, "__format__": symbolic_text}
+        # The user's code gets plain truth values, since `flag is True` and `case True:` would leave no guard.
+        for name in (f"__{comparison}__" for comparison in _COMPARISONS):
+            methods[number][name] = _deciding(methods[number].get(name) or getattr(number, name))
+    methods[torch.SymFloat]["is_integer"] = _deciding(torch.SymFloat.is_integer)
     numbers.Integral.register(torch.SymInt)
     for kind, replacements in methods.items():
         for name, method in replacements.items():
@@ -133,6 +138,15 @@ def _direct(name: str, rule: str) -> Callable[[Any, Any], Any]:
         if isinstance(a.node, Node) and type(b) in (int, torch.SymInt):
             return getattr(a.node, rule)(a.node.wrap_int(b) if type(b) is int else b.node).wrapped()
         return general(a, b)
+
+    return method
+
+
+def _deciding(test: Callable[..., Any]) -> Callable[..., Any]:
+    def method(*operands: Any) -> Any:
+        truth = test(*operands)
+        is_wanted = type(truth) is torch.SymBool and not is_framework(sys._getframe(1).f_code.co_filename)
+        return bool(truth) if is_wanted else truth
 
     return method
 
@@ -169,9 +183,9 @@ def _patch_math() -> None:
         "gcd": bits.common_divisor,
         "fabs": lambda x: x.abs().sym_float(),
         "isqrt": lambda x: x.sym_sqrt().floor(),
-        "isfinite": lambda x: x.wrap_bool(True),
-        "isinf": lambda x: x.wrap_bool(False),
-        "isnan": lambda x: x.wrap_bool(False),
+        **{
+            name: functools.partial(rounding.classified, getattr(math, name)) for name in ("isfinite", "isinf", "isnan")
+        },
     }
     for name, rule in rules.items():
         if inspect.isbuiltin(getattr(math, name)):  # A function that the user has put there keeps its meaning.

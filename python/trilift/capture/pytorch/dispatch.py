@@ -55,6 +55,8 @@ class _Dispatch(TorchDispatchMode):
         self._run = run
         self._functions = functions
         self._decomposing = 0
+        self._borrowed: list[tuple[torch.Tensor, list[Any]]] = []
+        """The constants whose memory is an array's, as after `from_numpy`, with the values that were copied."""
         self._constants: dict[int, tuple[torch.Tensor, torch.Tensor]] = {}
 
     @classmethod
@@ -74,6 +76,8 @@ class _Dispatch(TorchDispatchMode):
             if func in _SILENT:
                 return None
             call = self._run.call
+            if any(repr(values.tolist()) != repr(copied) for values, copied in self._borrowed):
+                raise Unsupported("a change to an array that shares its memory with a tensor")
             if func is aten.lift_fresh.default and not args[0].is_meta:
                 devices.put(args[0], call.place if call else devices.Place.HOST)
                 return self.constant(args[0], outlives=False)
@@ -209,6 +213,8 @@ class _Dispatch(TorchDispatchMode):
         """A copy of a real tensor, such as a literal or a global, made element by element."""
         if outlives and early_launches.skipped:
             raise Unsupported(f"a tensor that the launch at import{early_launches.skipped[0].suffix()} may have filled")
+        if self._constants.get(storage_of(tensor), (tensor,))[0].dtype != tensor.dtype:
+            raise Unsupported("a tensor that is not an argument, read as two dtypes")
         if storage_of(tensor) not in self._constants:
             count = tensor.untyped_storage().nbytes() // tensor.element_size()
             values = tensor.detach().as_strided([count], [1], 0)
@@ -222,7 +228,9 @@ class _Dispatch(TorchDispatchMode):
                     aten.fill_.Scalar(copy if uniform else aten.select.int(copy, 0, index), number)
             devices.put(copy, devices.place_of(tensor))
             self._constants[storage_of(tensor)] = copy, tensor
-            if outlives:
+            is_borrowed = not tensor.untyped_storage().resizable()
+            self._borrowed += [(values, values.tolist())] if is_borrowed else []
+            if outlives or is_borrowed:
                 self.protect(copy)
         return views.with_geometry(self._constants[storage_of(tensor)][0], views.Geometry.of(tensor))
 
@@ -292,7 +300,7 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
             run.trail.counts.add(symbol)
         self._recording.add_step("item", [], symbol=symbol, view=view)
         number = number_for(run.trail, symbol, float if real else int)
-        return number != 0 if tensor.dtype == torch.bool else number
+        return bool(number != 0) if tensor.dtype == torch.bool else number
 
     def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         if self._run.tokens:

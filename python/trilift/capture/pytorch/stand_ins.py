@@ -19,6 +19,7 @@ from trilift.capture.pytorch.operators import aten, members
 from trilift.capture.pytorch.results import META
 from trilift.capture.run import Choice, Run
 from trilift.capture.symbolic.node import SYMBOLIC, value_of
+from trilift.capture.symbolic.text import ends_in_a_message
 
 _ALIGNMENT = 1 << 40
 _DATA_PTR: Any = torch.UntypedStorage.data_ptr
@@ -194,6 +195,8 @@ def _truth(_: Any, tensor: torch.Tensor) -> bool:
 
 
 def _text(_: Any, tensor: torch.Tensor, *_format: Any, tensor_contents: Any = None) -> str:
+    if not ends_in_a_message():
+        raise Unsupported("a tensor's text, which needs its values, anywhere but in a message")
     return f"tensor(..., size={tuple(map(value_of, tensor.shape))}, dtype={tensor.dtype})"
 
 

@@ -101,7 +101,7 @@ def declare_cotangents(callees: Sequence[Callee], ending: Ending, strided: bool)
     """Add an incoming gradient for each output of a call that has one."""
     domain = callees[0].domain
     for position, output in enumerate(ending.differentiable):
-        if output is not None:
+        if output is not None and position not in callees[0].cotangents:
             name = domain.fresh("grad_y" if len(ending.differentiable) == 1 else f"grad_y{position}")
             spec = TensorSpec(dtype_name(output.dtype), tuple(map(expr_of, output.shape)), strided)
             argument = domain.add_tensor(name, spec, incoming_gradient=True)

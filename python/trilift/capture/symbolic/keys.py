@@ -17,6 +17,7 @@ from types import FrameType
 from typing import Any
 
 from trilift.capture.frames import is_ours
+from trilift.capture.lasting.spies import kind_of
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.symbolic.bits import settled
 from trilift.capture.symbolic.node import SYMBOLIC, node_of
@@ -59,7 +60,7 @@ def symbolic_hash(number: Any) -> int:
         return hash((id(node.trail), node.tree))
 
     access = _access(call, scope) if call and scope else None
-    keys = None if access is None else _numbers_in(access.table)
+    keys = None if access is None else _numbers_in(kind_of(access.table).__iter__(access.table))
     if access is None or keys is None or not isinstance(run, SymbolicRun) or not _may_hold(run, access, frame):
         node.pin("it is a key of a table that trilift cannot see into")
         return hash(node.hint)
@@ -81,7 +82,7 @@ def _access(node: ast.expr, scope: Scope) -> _Access | None:
             table, updates = _table(owner, scope), False
         case ast.Subscript(owner, _, context):
             table = _table(owner, scope)
-            updates = not isinstance(context, ast.Load) or type(table) is collections.defaultdict
+            updates = not isinstance(context, ast.Load) or kind_of(table) is collections.defaultdict
         case ast.Call(ast.Attribute(owner, name)):
             table = _table(owner, scope)
             method = getattr(type(table), name, None)
@@ -90,7 +91,7 @@ def _access(node: ast.expr, scope: Scope) -> _Access | None:
             updates = method in _UPDATES
         case _:
             return None
-    return _Access(table, updates) if type(table) in _TABLES else None
+    return _Access(table, updates) if kind_of(table) in _TABLES else None
 
 
 def _table(node: ast.expr, scope: Scope) -> Any:

@@ -73,7 +73,7 @@ def _comparison(op: str, compute: Callable[[Any, Any], bool]) -> _Binary:
         a, b = self._operand(), other._operand()
         for node, bound in ((self, other), (other, self)):
             is_floor = bound.constant is not None and bound.hint <= 0
-            if is_floor and node.is_float() and arithmetic.is_positive(node.tree, self.trail.ranges):
+            if is_floor and node.is_float() and rounding.is_positive(node):
                 return self.wrap_bool(value)
         if a.is_float() or b.is_float():
             return rounding.compared(op, self, other, value)
@@ -343,7 +343,7 @@ class Node(_SymNode):  # type: ignore[misc]
         match tree:
             case ("real", inner):
                 return Node(self.trail, inner, evaluate(inner, self.trail.point))
-            case ("float", _) if value.is_integer():
+            case ("float", _) if value.is_integer() and abs(value) < 2**53:
                 return self.wrap_int(int(value))
         return Node(self.trail, tree, float(value))
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from trilift.capture.symbolic.arithmetic import add, multiply
-from trilift.expressions import Expr
+from trilift.expressions import Expr, subexpressions
 
 LARGEST = 2**48
 """Below this, integers are exact in doubles, and a few roundings move a ratio by less than its gap to another."""
@@ -52,6 +52,19 @@ def ratio_of(tree: Expr) -> Ratio | None:
         case ("+" | "*" | "/" as op, left, right) if (a := ratio_of(left)) and (b := ratio_of(right)):
             return _combined(op, a, b)
     return None
+
+
+def stays_in_range(tree: Expr) -> bool:
+    """Whether it has nothing that takes a size out of the range of doubles, as `exp(-n)` and `0.5 ** n` do."""
+    for part in subexpressions(tree):
+        match part:
+            case ("exp", _):
+                return False
+            case ("**", _, exponent) if exponent[0] != "float" or abs(exponent[1]) > 4:
+                return False
+            case ("float", value) | (int() as value) if not (value == 0 or 1e-40 < abs(float(value)) < 1e40):
+                return False
+    return True
 
 
 def _literal(value: float) -> Ratio | None:

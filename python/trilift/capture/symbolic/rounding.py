@@ -4,10 +4,11 @@ it is restated in integers where that is exact, and the sizes are pinned where i
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from trilift.capture.symbolic import arithmetic
-from trilift.capture.symbolic.ratios import LARGEST, MISSED_POWERS, Accuracy, Ratio, ratio_of
+from trilift.capture.symbolic.ratios import LARGEST, MISSED_POWERS, Accuracy, Ratio, ratio_of, stays_in_range
 from trilift.expressions import Expr, symbols_of
 
 if TYPE_CHECKING:
@@ -51,6 +52,22 @@ def compared(op: str, a: Node, b: Node, value: bool) -> Node:
     for side in (a, b):
         side.sym_float().pin(_INEXACT)
     return a.wrap_bool(value)
+
+
+def classified(test: Callable[[float], bool], number: Node) -> Node:
+    """`isinf` and its kin. A real argument is finite, but a double that is computed from sizes may overflow."""
+    if _may_leave_the_range(number):
+        number.pin(_INEXACT)
+    return number.wrap_bool(test(number.hint))
+
+
+def is_positive(number: Node) -> bool:
+    return arithmetic.is_positive(number.tree, number.trail.ranges) and not _may_leave_the_range(number)
+
+
+def _may_leave_the_range(number: Node) -> bool:
+    sorts = {number.trail.domain.symbols[name]["sort"] for name in symbols_of(number.tree)}
+    return "real" not in sorts and not stays_in_range(number.tree)
 
 
 def _in_integers(op: str, a: Node, b: Node) -> Expr | None:

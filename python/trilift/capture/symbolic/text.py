@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import inspect
+import io
 import logging
 import pprint
 import sys
@@ -43,6 +44,11 @@ def symbolic_text(number: Any, specification: str = "") -> str:
     return format(node.hint, specification)
 
 
+def ends_in_a_message() -> bool:
+    """Whether the text that the user's code is asking for reaches nothing else."""
+    return _is_message(next(users_frames(), None), depth=0)
+
+
 def _is_message(frame: FrameType | None, depth: int) -> bool:
     """Whether the text that this frame's current expression makes, or is given back, ends in a message."""
     node = frame and source.expression_in(frame)
@@ -60,7 +66,7 @@ def _shows(function: Any, call: ast.Call, scope: Scope) -> bool:
     """Whether all that a function does with its arguments is to show them to a person."""
     if function is print or function is pprint.pprint:
         files = [scope.value(keyword.value) for keyword in call.keywords if keyword.arg in ("file", "stream", None)]
-        return all(map(_is_terminal, files)) and (function is print or len(call.args) == 1)
+        return all(map(_is_terminal, files or [sys.stdout])) and (function is print or len(call.args) == 1)
     if inspect.isbuiltin(function) and function.__name__ == "write":
         return _is_terminal(function.__self__)
     owners = (logging, logging.Logger, logging.LoggerAdapter)
@@ -74,7 +80,8 @@ def _shows(function: Any, call: ast.Call, scope: Scope) -> bool:
 
 
 def _is_terminal(file: Any) -> bool:
-    return file is sys.stdout or file is sys.stderr
+    """Under `redirect_stdout`, even `sys.stdout` may be a buffer that is read back."""
+    return type(file) is io.TextIOWrapper and file.name in (1, 2, "<stdout>", "<stderr>")
 
 
 class _Flow:

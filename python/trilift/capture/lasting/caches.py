@@ -10,8 +10,9 @@ import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
+from trilift.capture.lasting.contents import Symbolic
+from trilift.capture.lasting.state import Entry
 from trilift.capture.points import Points
-from trilift.capture.state import Entry, Symbolic
 from trilift.expressions import Expr
 
 
