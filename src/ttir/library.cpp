@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numbers>
 
 #include "ttir/builder.h"
 
@@ -66,6 +67,24 @@ E integer_power(E a, E exponent) {
   return call(Op::Pow, a, a.with(a.builder->emit(Code::SIToFP, {exponent.id}, a.builder->type_of(a.id))));
 }
 
+E pi(E like) { return like.number(std::numbers::pi); }
+
+E power_of_two(E like, E exponent) {
+  return call(Op::Exp2, like.with(like.builder->emit(Code::SIToFP, {exponent.id}, like.builder->type_of(like.id))));
+}
+
+/// Two infinities make the angle of two ones, where their quotient would be NaN.
+E angle(E y, E x) {
+  const auto unit_beside = [](E a, E other) {
+    const E unit = where(against_infinity(Comparison::Equal, other), negated_if(is_negative(a), one(a)), a);
+    return where(against_infinity(Comparison::Equal, a), unit, a);
+  };
+  const E turn = where(is_negative(x), negated_if(sign_bit(y), pi(y)), y.number(0));
+  const E upright = where(test(Comparison::Equal, y, y.number(0)), y, negated_if(is_negative(y), pi(y) / y.number(2)));
+  const E slope = unit_beside(y, x) / unit_beside(x, y);
+  return where(test(Comparison::Equal, x, x.number(0)), where(is_nan(y), y, upright), call(Op::Atan, slope) + turn);
+}
+
 struct Definition {
   std::string_view name;
   std::size_t arity;
@@ -97,6 +116,12 @@ constexpr Definition kDefinitions[] = {
     {"fast_pow", 2, [](const E* x) { return call(Op::Exp, x[1] * log(x[0])); }},
     {"powi", 2, [](const E* x) { return integer_power(x[0], x[1]); }},
     {"hypot", 2, [](const E* x) { return sqrt(x[0] * x[0] + x[1] * x[1]); }},
+    {"rhypot", 2, [](const E* x) { return one(x[0]) / sqrt(x[0] * x[0] + x[1] * x[1]); }},
+    {"fdim", 2, [](const E* x) { return where(test(Comparison::LessEqual, x[0], x[1]), x[0].number(0), x[0] - x[1]); }},
+    {"ldexp", 2, [](const E* x) { return x[0] * power_of_two(x[0], x[1]); }},
+    {"atan2", 2, [](const E* x) { return angle(x[0], x[1]); }},
+    {"sinpi", 1, [](const E* x) { return call(Op::Sin, pi(x[0]) * x[0]); }},
+    {"cospi", 1, [](const E* x) { return call(Op::Cos, pi(x[0]) * x[0]); }},
     {"exp10", 1, [](const E* x) { return call(Op::Pow, x[0].number(10), x[0]); }},
     {"expm1", 1, [](const E* x) { return call(Op::Exp, x[0]) - one(x[0]); }},
     {"log10", 1, [](const E* x) { return log(x[0]) / log(x[0].number(10)); }},
@@ -114,7 +139,12 @@ constexpr Definition kDefinitions[] = {
 };
 
 constexpr std::pair<std::string_view, std::string_view> kSynonyms[] = {
-    {"fdividef", "div"}, {"finitef", "isfinite"}, {"llabs", "abs"}, {"nearbyint", "rint"}, {"nearbyintf", "rint"}};
+    {"fdividef", "div"},    {"finitef", "isfinite"}, {"llabs", "abs"},   {"nearbyint", "rint"},
+    {"nearbyintf", "rint"}, {"scalbn", "ldexp"},     {"llrint", "rint"}, {"llround", "round"}};
+
+/// How `float2int_rn` and its kin round, by the end of their names.
+constexpr std::pair<std::string_view, std::string_view> kRoundings[] = {
+    {"_rn", "rint"}, {"_rz", "trunc"}, {"_rd", "floor"}, {"_ru", "ceil"}};
 
 const Definition* definition_of(std::string_view name) {
   static const std::vector<Definition> all = [] {
@@ -139,6 +169,11 @@ std::string_view libdevice_function(std::string_view symbol) {
   // Unlike `pow`, this has no value for a negative base.
   if (symbol == "__nv_fast_powf") return "fast_pow";
   symbol.remove_prefix(symbol.starts_with("__nv_fast_") ? 10 : 5);
+  for (const auto& [ending, function] : kRoundings) {
+    for (const std::string_view conversion : {"float2int", "float2ll", "double2int", "double2ll"}) {
+      if (symbol == std::string(conversion) + std::string(ending)) return function;
+    }
+  }
   const bool rounds =
       symbol.ends_with("_rn") || symbol.ends_with("_rz") || symbol.ends_with("_rd") || symbol.ends_with("_ru");
   if (rounds) symbol.remove_suffix(3);
@@ -163,8 +198,9 @@ ValueId lower_function(Builder& builder, std::string_view name, const Values& op
   for (const ValueId operand : operands) arguments.push_back({&builder, operand});
   const ValueId value =
       (definition->function ? call(*definition->function, arguments[0]) : definition->body(arguments.data())).id;
-  // C's predicates give an int.
-  return builder.type_of(value) == result ? value : builder.emit(Code::ExtUI, {value}, result);
+  if (builder.type_of(value) == result) return value;
+  // C's predicates give an int, and so does a rounding such as `llrint`.
+  return builder.emit(is_float(builder.type_of(value).dtype) ? Code::FPToSI : Code::ExtUI, {value}, result);
 }
 
 }  // namespace trilift::ttir

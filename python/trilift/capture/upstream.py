@@ -49,7 +49,7 @@ TABLE = [
             "torch.cuda",
             "is_available device_count current_device is_bf16_supported is_current_stream_capturing get_device_name "
             "get_device_capability get_device_properties mem_get_info set_device synchronize empty_cache init device "
-            "device_of stream current_stream default_stream Stream Event",
+            "device_of stream current_stream default_stream Stream Event _DeviceGuard",
             "there is no GPU to ask",
         ),
         (

@@ -99,7 +99,7 @@ class Device:
             "mem_get_info": answer((_CARD.total_memory, _CARD.total_memory), varies=True),
             **dict.fromkeys(("set_device", "synchronize", "empty_cache", "init"), answer(None)),
             **dict.fromkeys(("device", "device_of", "stream", "current_stream", "default_stream"), _Inert),
-            **dict.fromkeys(("Stream", "Event"), _Inert),
+            **dict.fromkeys(("Stream", "Event", "_DeviceGuard"), _Inert),
         }
         for name, stand_in in cuda.items():
             # Dynamo, if anything imports it, insists on a function of its own for each name.
