@@ -6,7 +6,7 @@ import dataclasses
 import itertools
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, Unpack
 
 from trilift import pipeline
@@ -15,7 +15,7 @@ from trilift.expressions import symbols_of
 from trilift.job import Objects
 from trilift.result import Result
 from trilift.settings import Settings, configured
-from trilift.specs import Spec, TensorSpec, example_of, literal_of, parse_spec
+from trilift.specs import Form, SequenceSpec, Spec, TensorSpec, example_of, literal_of, parse_spec
 
 Operator: TypeAlias = Callable[..., object] | str
 """A function, an `nn.Module` or an `autograd.Function`; or a name, as on the command line."""
@@ -65,7 +65,9 @@ def _analyse(
     else:
         subject = dataclasses.replace(subject, objects=Objects(target, against, _specs(arguments)))
     pipeline.preload(subject)
-    options = dataclasses.replace(options, html=True, notes=_shared_memory([value for _, value in arguments]))
+    options = dataclasses.replace(
+        options, html=True, notes=_shared_memory(list(_leaves(value for _, value in arguments)))
+    )
     outcome = pipeline.analyse(command, subject, options)
     return Result(outcome.report, outcome.text.rstrip("\n"), outcome.html)
 
@@ -85,18 +87,35 @@ def _is_tensor(value: object) -> bool:
     return torch is not None and isinstance(value, torch.Tensor)
 
 
+def _leaves(values: Iterable[Any]) -> Iterator[Any]:
+    for value in values:
+        yield from _leaves(value) if _is_sequence(value) else [value]
+
+
+def _is_sequence(value: object) -> bool:
+    """A named tuple is not one: it could not be put together again from its items alone."""
+    return isinstance(value, tuple | list) and not hasattr(value, "_fields")
+
+
 def _specs(arguments: Sequence[tuple[str | None, Any]]) -> tuple[Spec, ...]:
     """Beside a tensor, a bare word that names no size is a string to pass on, as in `reduction="none"`."""
+    leaves = list(_leaves(value for _, value in arguments))
     written = [parse_spec(value).form for _, value in arguments if isinstance(value, str) and "[" in value]
     tensors = [form for form in written if isinstance(form, TensorSpec)]
     words = {"real", "int", *(name for tensor in tensors for size in tensor.shape for name in symbols_of(size))}
-    has_tensors = bool(tensors) or any(_is_tensor(value) for _, value in arguments)
+    has_tensors = bool(written) or any(map(_is_tensor, leaves))
+    sizes = {size for leaf in filter(_is_tensor, leaves) for size in leaf.shape if size > 1}
+
+    def form_of(value: Any) -> Form:
+        if _is_tensor(value):
+            return _example(value)
+        if _is_sequence(value) and any(_is_tensor(x) or (type(x) is int and x in sizes) for x in _leaves(value)):
+            return SequenceSpec(tuple(map(form_of, value)), isinstance(value, list))
+        return literal_of(value)
 
     def spec_of(keyword: str | None, value: Any) -> Spec:
-        if _is_tensor(value):
-            return Spec(keyword, _example(value))
         if not isinstance(value, str) or (has_tensors and value.isidentifier() and value not in words):
-            return Spec(keyword, literal_of(value))
+            return Spec(keyword, form_of(value))
         spec = parse_spec(value)
         return Spec(keyword or spec.keyword, spec.form)
 

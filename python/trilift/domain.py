@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -50,6 +51,8 @@ class Domain:
             if name in self.symbols and spec.form not in (SizeSpec(name), ParameterSpec("int")):
                 raise UsageError(f"{name} names both a size and a parameter with another value: rename the size")
             self._add_argument(name, spec)
+            if spec.within:
+                self.arguments[-1]["within"] = dataclasses.asdict(spec.within)
 
     def _add_argument(self, name: str, spec: Spec) -> None:
         match spec.form:
@@ -78,6 +81,7 @@ class Domain:
             "strided": spec.strided,
             "grad": spec.grad,
             "neginf": spec.neginf,
+            "out": spec.out,
             "incoming_gradient": incoming_gradient,
         }
         self.arguments.append(argument)

@@ -53,7 +53,8 @@ class Engine:
         with contextlib.suppress(BrokenPipeError), self._errors, self._process:
             pass
 
-    def ask(self, request: dict[str, Any], activity: str) -> dict[str, Any]:
+    def ask(self, request: dict[str, Any], activity: str, is_from_a_file: bool = False) -> dict[str, Any]:
+        """A malformed request is the user's mistake only if it is from a file of theirs."""
         assert self._process.stdin and self._process.stdout
         with contextlib.suppress(BrokenPipeError):
             self._deadline.write(self._process.stdin.fileno(), json.dumps(request).encode() + b"\n", activity)
@@ -65,5 +66,6 @@ class Engine:
             raise InternalError(f"the engine {ending} while {activity}" + (f": {last_words}" if last_words else ""))
         answer: dict[str, Any] = json.loads(line.decode(errors="replace"))
         if "error" in answer:
-            raise (UsageError if answer.get("exit") == UsageError.exit_code else InternalError)(answer["error"])
+            is_usage = answer.get("exit") == UsageError.exit_code and (is_from_a_file or not answer.get("malformed"))
+            raise (UsageError if is_usage else InternalError)(answer["error"])
         return answer

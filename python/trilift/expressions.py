@@ -68,6 +68,20 @@ def real_constant(value: float) -> Expr:
     return ("float", value if math.isfinite(value) else str(value))
 
 
+def as_expr(value: Any) -> Any:
+    """JSON has lists where expressions have tuples."""
+    return tuple(map(as_expr, value)) if isinstance(value, list) else value
+
+
+def spelled_out(value: Any) -> Any:
+    """An expression, or lists of them, with arithmetic in place of each integer that a JSON reader would round."""
+    if isinstance(value, tuple | list):
+        return type(value)(map(spelled_out, value))
+    if isinstance(value, int) and abs(value) >= 2**63:
+        return ("+", ("*", spelled_out(value >> 32), 2**32), value % 2**32)
+    return value
+
+
 def evaluate(expr: Expr, point: Mapping[str, int | float]) -> Any:
     if isinstance(expr, str):
         return point[expr]

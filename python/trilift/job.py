@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,10 +66,16 @@ class Subject:
         """Whether the target and the reference are whole files: a solution and a problem."""
         return all(name and name.lower().endswith(".py") for name in (self.target, self.reference))
 
+    @property
+    def names_no_function(self) -> bool:
+        return self.target.lower().endswith(".py") and not self.is_kernelbench
+
     def addresses(self) -> list[Address]:
         """Where the operators are that must be imported."""
         if self.is_kernelbench:
             return [Address(self.target, "ModelNew"), Address(str(self.reference), "Model")]
+        if self.names_no_function:
+            return [Address(self.target, "")]
         given = (self.objects.target, self.objects.reference) if self.objects else (None, None)
         names = zip((self.target, self.reference), given, strict=True)
         return [Address.parse(name) for name, operator in names if name and operator is None]
@@ -99,14 +106,19 @@ class Options:
 
 @dataclass(frozen=True)
 class Address:
-    """Where a Python callable is: `file.py:name` or `package.module:name`."""
+    """Where a Python callable is: `file.py:name`, `package.module:name` or `package.name`. A lambda has no source."""
 
     source: str
     name: str
 
     @staticmethod
     def parse(text: str) -> Address:
+        if re.match(r"\s*lambda\b.*:", text, re.DOTALL) and not re.match(r"[^:]*\.py:", text):
+            return Address("", text.strip())
         source, _, name = text.rpartition(":")
+        if not source and not text.lower().endswith((".py", ".ipynb")):
+            source, _, name = text.partition(".")
+            source = "torch.nn.functional" if source == "F" else source
         if not source or not all(part.isidentifier() for part in name.split(".")):
             example = f"{text.rstrip(':')}:name" if text.rstrip(":").endswith(".py") else "file.py:name"
             raise UsageError(f"{text!r} names no function: write {example} or package.module:name")
@@ -114,4 +126,5 @@ class Address:
 
     @property
     def is_file(self) -> bool:
-        return self.source.lower().endswith(".py") or not all(part.isidentifier() for part in self.source.split("."))
+        is_module = all(part.isidentifier() for part in self.source.split("."))
+        return bool(self.source) and (self.source.lower().endswith(".py") or not is_module)

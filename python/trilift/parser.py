@@ -41,6 +41,8 @@ a SPEC describes one argument, in order or as name=SPEC:
   f32[M,N]:strided                         with any strides
   f32[M,N]:grad                            with its gradient
   f32[M,N]:neginf                          whose elements may be -inf
+  f32[M,N]:out                             which the operator writes, as an output
+  (N,)  [f32[N],f32[M]]                    a tuple or a list of specs
   real  int                                any float, any integer
   1e-5  True  None  'mean'  (0,1)          that Python literal
   2*N                                      an expression over sizes
@@ -124,7 +126,11 @@ def _add_subject(parser: argparse.ArgumentParser, command: str) -> None:
     if command == "lift":
         add("--grid", metavar="X[,Y[,Z]]", help="the grid of a .ttir file, such as 'cdiv(N, 1024)'")
     else:
-        add("--against", metavar="REFERENCE", help="plain PyTorch or another Triton operator, named as TARGET is")
+        add(
+            "--against",
+            metavar="REFERENCE",
+            help="plain PyTorch or another operator: named as TARGET is, torch.neg, or a lambda",
+        )
     if command == "capture":
         add("-o", "--output", metavar="FILE.json", type=Path, required=True, help="where to save the capture")
     add("--assume", metavar="COND", action="append", default=[], help="such as 'K %% 16 == 0' or 'x > 0'; repeatable")

@@ -148,7 +148,11 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
             "notes": [*(example["notes"] if example else []), *options.notes],
         }
         with Engine(deadline) as engine:
-            answer = engine.ask({"command": command, **source, "options": settings}, "looking for a proof")
+            answer = engine.ask(
+                {"command": command, **source, "options": settings},
+                "looking for a proof",
+                subject.is_saved or subject.is_ir,
+            )
     except TimeLimitError as limit:
         answer = {"report": _unknown(str(limit)), "text": f"unknown: {limit}\n"}
     report = answer["report"]

@@ -31,7 +31,7 @@ def reproducer(report: Json, capture: Json, subject: Subject, options: Options, 
     call = {
         "target": _address(None if subject.is_saved else subject.target, capture["target"], folder),
         "reference": _address(subject.reference, capture["reference"], folder) if capture.get("reference") else None,
-        "positional": len(arguments) - keywords,
+        "positional": len({(each.get("within") or {}).get("parameter", each["name"]) for each in arguments}) - keywords,
         "folder": os.path.relpath(Path.cwd(), folder),
         "masked_zero": options.masked_zero,
         "allow": list(options.allow),
@@ -43,7 +43,7 @@ def reproducer(report: Json, capture: Json, subject: Subject, options: Options, 
 
 def _address(typed: str | None, captured: Json, folder: Path) -> tuple[str, str]:
     address = Address.parse(typed) if typed else Address(captured["file"] or "", captured["name"])
-    if not address.source:
+    if not (address.source or typed):
         raise UsageError(f"cannot write a reproducer: the capture does not say which file holds {address.name}")
     return os.path.relpath(address.source, folder) if address.is_file else address.source, address.name
 
@@ -60,9 +60,12 @@ def replayable(finding: Json, capture: Json) -> Json:
     def described(argument: Json) -> Json:
         name = argument["name"]
         if argument["kind"] != "tensor":
-            return {"name": name, "value": values[name] if argument["kind"] == "scalar" else _value(argument["python"])}
+            value = values[name] if argument["kind"] == "scalar" else _value(argument["python"])
+            return {"name": name, "within": argument.get("within"), "value": value}
         return {
             "name": name,
+            "within": argument.get("within"),
+            "out": argument.get("out", False),
             "dtype": argument["dtype"],
             "shape": [evaluate(extent, finding["sizes"]) for extent in argument["shape"]],
             "strides": strides.get(name) or [evaluate(stride, finding["sizes"]) for stride in argument["strides"]],

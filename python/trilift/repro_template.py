@@ -10,6 +10,7 @@ import functools
 import importlib
 import importlib.util
 import inspect
+import itertools
 import math
 import os
 import subprocess
@@ -53,6 +54,9 @@ def wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
 
 
 def load(source: str, name: str) -> Any:
+    if not source:  # The name is the text of a lambda.
+        torch = importlib.import_module("torch")
+        return eval(name, {"torch": torch, "F": torch.nn.functional, "math": math})
     sys.path.append(str(Path(__file__).parent / CALL["folder"]))
     if source.endswith(".py"):
         path = (Path(__file__).parent / source).resolve()
@@ -65,6 +69,16 @@ def load(source: str, name: str) -> Any:
             spec.loader.exec_module(sys.modules[source])
     function = functools.reduce(getattr, name.split("."), importlib.import_module(source))
     return getattr(function, "apply", function) if inspect.isclass(function) else function
+
+
+def packed(items: list[tuple[dict[str, Any], Any]], depth: int = 0) -> Any:
+    """A parameter's value, from its items and where each lies in it."""
+    within = items[0][0]
+    if depth == len(within["path"]):
+        return items[0][1]
+    groups = itertools.groupby(items, key=lambda item: item[0]["path"][depth])
+    parts = [packed(list(group), depth + 1) for _, group in groups]
+    return parts if within["lists"][depth] else tuple(parts)
 
 
 class Guards:
@@ -268,7 +282,8 @@ class Session:
         cuda.get_device_capability = lambda *_: (8, 0)
         cuda.current_device = lambda: -1
         cuda.synchronize = lambda *_: None
-        wrap(cuda, "device", lambda original, _: original(-1))
+        for name in ("device", "_DeviceGuard"):
+            wrap(cuda, name, lambda original, _: original(-1))
 
     def tensor(self, spec: dict[str, Any]) -> Any:
         torch, shape, strides = self.torch, spec["shape"], spec["strides"]
@@ -285,15 +300,26 @@ class Session:
             storage[-1] = values[-1]
         return storage.as_strided(shape, strides).requires_grad_(spec["grad"])
 
-    def results(self, function: Any) -> dict[str, Any]:
+    def results(self, function: Any, is_target: bool = True) -> dict[str, Any]:
         """The outputs, the gradients and the arguments after the call."""
         torch = self.torch
         values = {a["name"]: self.tensor(a) if "shape" in a else a["value"] for a in self.finding["arguments"]}
-        names, count = list(values), CALL["positional"]
-        returned = [function(*(values[n] for n in names[:count]), **{n: values[n] for n in names[count:]})]
+        items: dict[str, list[tuple[dict[str, Any], Any]]] = {}
+        for argument in self.finding["arguments"]:
+            within = argument.get("within") or {"parameter": argument["name"], "path": []}
+            items.setdefault(within["parameter"], []).append((within, values[argument["name"]]))
+        names, count = list(items), CALL["positional"]
+        returned = [
+            function(*(packed(items[n]) for n in names[:count]), **{n: packed(items[n]) for n in names[count:]})
+        ]
         while any(isinstance(value, tuple | list | dict) for value in returned):
-            parts = [list(value.values()) if isinstance(value, dict) else value for value in returned]
+            parts = [[v[key] for key in sorted(v, key=repr)] if isinstance(v, dict) else v for v in returned]
             returned = [leaf for part in parts for leaf in (part if isinstance(part, tuple | list) else [part])]
+        # An argument that only the target writes is its output, and not an input that must stay as it was.
+        outs = [values.pop(each["name"]) for each in self.finding["arguments"] if each.get("out")]
+        if outs and is_target:
+            returned = [] if len(returned) == 1 and returned[0] is None else returned
+            returned += [out for out in outs if not any(out is each for each in returned)]
         found = {f"output {k}": y.detach().clone() if torch.is_tensor(y) else y for k, y in enumerate(returned)}
         leaves = {name: x for name, x in values.items() if torch.is_tensor(x) and x.requires_grad}
         attached = [k for k, y in enumerate(returned) if torch.is_tensor(y) and y.requires_grad]
@@ -336,11 +362,11 @@ class Session:
             return None if self.difference(self.results(target), got) else "the results are the same without any kernel"
         if CALL["reference"]:
             try:
-                expected = self.results(load(*CALL["reference"]))
+                expected = self.results(load(*CALL["reference"]), is_target=False)
             except IndexError:
                 return None  # There is nothing to compare with, and the guards have seen no stray access.
         else:
-            specs = [spec for spec in self.finding["arguments"] if "shape" in spec]
+            specs = [spec for spec in self.finding["arguments"] if "shape" in spec and not spec.get("out")]
             expected = got | {f"the argument {spec['name']}": self.tensor(spec).detach() for spec in specs}
             if kind == "nan" and any(self.torch.is_tensor(y) and y.isnan().any() for y in got.values()):
                 return "a result is NaN"

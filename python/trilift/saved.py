@@ -12,7 +12,7 @@ from trilift.errors import UsageError
 from trilift.expressions import symbols_of
 from trilift.files import read_text
 from trilift.job import DEFAULT_MAX_ELEMENTS, Subject
-from trilift.specs import LiteralSpec, SizeSpec, Spec, TensorSpec, number_of, parse_spec, read_sizes
+from trilift.specs import LiteralSpec, SequenceSpec, SizeSpec, Spec, TensorSpec, number_of, parse_spec, read_sizes
 
 FORMAT = "trilift-capture"
 VERSION = 1
@@ -111,6 +111,8 @@ def _bind(names: list[str], specs: list[Spec]) -> dict[str, Spec]:
             raise UsageError("two specs name the same parameter")
         if isinstance(spec.form, TensorSpec) and spec.form.grad:
             raise UsageError("a file of Triton IR has no gradients: :grad needs a Python wrapper")
+        if isinstance(spec.form, SequenceSpec):
+            raise UsageError(f"the kernel's parameter {name} needs a tensor or a number, not a tuple or a list")
         if isinstance(spec.form, LiteralSpec):
             number = number_of(spec.form)
             if number is None:

@@ -36,7 +36,7 @@ def local_sources(subject: Subject, folder: Path, roots: Sequence[Path] = ()) ->
         searched += [file.parent, *(package.parent for package in packages[-1:])]
         pending += [package / "__init__.py" for package in packages]
     for address in subject.addresses():
-        pending += [] if address.is_file else _files_of(address.source, searched)
+        pending += [] if address.is_file or not address.source else _files_of(address.source, searched)
     found: set[Path] = set()
     while pending:
         if (file := pending.pop()) not in found:

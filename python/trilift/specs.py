@@ -7,10 +7,10 @@ import keyword
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from trilift.errors import UsageError
-from trilift.expressions import Expr, Reader, is_integral, real_constant, symbols_of, syntax_tree
+from trilift.expressions import MAX_TEXT, Expr, Reader, is_integral, real_constant, symbols_of, syntax_tree
 
 MAX_RANK = 16
 
@@ -27,7 +27,7 @@ _DTYPE_NAMES = {
     "bool": ("i1", "int1"),
 }
 _DTYPES = {alias: name for name, aliases in _DTYPE_NAMES.items() for alias in (name, *aliases)}
-_MODIFIERS = ("strided", "grad", "neginf")
+_MODIFIERS = ("strided", "grad", "neginf", "out")
 _KEYWORD = re.compile(r"\s*([^\W\d]\w*)\s*=(?!=)(.*)", re.DOTALL)
 _TENSOR = re.compile(r"([\w.]+)\s*\[(.*)\]\s*((?::[^:\]]*)*)", re.DOTALL)
 _EXAMPLE = "a tensor is written as 'f32[M,N]' or 'f16[N]:strided', a number as real, int or 1e-5"
@@ -40,6 +40,7 @@ class TensorSpec:
     strided: bool = False
     grad: bool = False
     neginf: bool = False
+    out: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +73,30 @@ class LiteralSpec:
 
 
 @dataclass(frozen=True)
+class SequenceSpec:
+    """A tuple or a list in which something is not a literal."""
+
+    items: tuple[Form, ...]
+    is_list: bool
+
+
+Form: TypeAlias = TensorSpec | ParameterSpec | SizeSpec | LiteralSpec | SequenceSpec
+
+
+@dataclass(frozen=True)
+class Within:
+    """Where an item lies in a parameter: the subscripts, and whether each is one of a list or of a tuple."""
+
+    parameter: str
+    path: tuple[int, ...] = ()
+    lists: tuple[bool, ...] = ()
+
+
+@dataclass(frozen=True)
 class Spec:
     keyword: str | None
-    form: TensorSpec | ParameterSpec | SizeSpec | LiteralSpec
+    form: Form
+    within: Within | None = None
 
 
 def parse_spec(text: str) -> Spec:
@@ -103,13 +125,13 @@ def literal_of(value: Any) -> LiteralSpec:
     parts = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else []
     for part in parts:
         if hasattr(part, "data_ptr"):
-            raise UsageError(f"a {type(value).__name__} of tensors has no spec: write a function that takes each alone")
+            raise UsageError(f"a {type(value).__name__} of tensors has no spec: pass them alone, or in a tuple or list")
         literal_of(part)
     is_special = isinstance(value, float) and not math.isfinite(value)
     return LiteralSpec(value, f"float('{value}')" if is_special else repr(value))
 
 
-def _form(text: str) -> TensorSpec | ParameterSpec | SizeSpec | LiteralSpec:
+def _form(text: str) -> Form:
     if tensor := _TENSOR.fullmatch(text):
         return _tensor(*tensor.groups())
     word = text.lower()
@@ -125,10 +147,30 @@ def _form(text: str) -> TensorSpec | ParameterSpec | SizeSpec | LiteralSpec:
         raise UsageError("its brackets do not match (quote a spec that holds spaces)")
     try:
         value = ast.literal_eval(syntax_tree(text))
-    except (ValueError, TypeError, RecursionError):
+    except (UsageError, ValueError, TypeError, RecursionError):
+        if (items := _items(text)) is not None:
+            return SequenceSpec(tuple(map(_form, items)), is_list=text.startswith("["))
         expr = Reader().read(text)
         return LiteralSpec(expr, repr(expr)) if isinstance(expr, int) else SizeSpec(expr)
     return LiteralSpec(value, repr(value))
+
+
+def _items(text: str) -> list[str] | None:
+    """The items of `[a, b]` or `(a, b)`. Python cannot read them, since a tensor's spec is no expression."""
+    if text[:1] + text[-1:] not in ("[]", "()") or len(text) > MAX_TEXT:
+        return None
+    items, depth, start = [], 0, 1
+    for token in re.finditer(r"""'[^']*'|"[^"]*"|[][(),]""", text):
+        depth += (token[0] in ("[", "(")) - (token[0] in ("]", ")"))
+        if depth > MAX_RANK:
+            raise UsageError("it is nested too deeply")
+        if depth == 0 and token.end() < len(text):
+            return None
+        if (token[0], depth) == (",", 1):
+            items.append(text[start : token.start()].strip())
+            start = token.end()
+    last = text[start:-1].strip()
+    return [*items, *([last] if last else [])] if items or text.startswith("[") else None
 
 
 def _dtype(name: str) -> str | None:

@@ -6,6 +6,7 @@
 #include "driver/pipeline.h"
 #include "driver/run.h"
 #include "driver/worker.h"
+#include "program/field.h"
 #include "program/reader.h"
 #include "report/prose.h"
 #include "smt/solver.h"
@@ -35,6 +36,10 @@ struct Request {
 std::string line_of(const json& value) { return value.dump(-1, ' ', false, json::error_handler_t::replace); }
 
 std::string failure(const std::string& message, int exit) { return line_of({{"error", message}, {"exit", exit}}); }
+
+std::string malformed(const std::string& message) {
+  return line_of({{"error", message}, {"exit", kExitUsage}, {"malformed", true}});
+}
 
 program::Fault fault_named(const std::string& name) {
   for (int code = 0; code <= static_cast<int>(program::Fault::NoKernel); ++code) {
@@ -165,10 +170,12 @@ std::string respond(const std::string& request, Supervisor& supervisor) {
   try {
     refuse_excess(request);
     return answer(json::parse(request), supervisor);
+  } catch (const program::Malformed& error) {
+    return malformed(error.what());
   } catch (const InputError& error) {
     return failure(error.what(), kExitUsage);
   } catch (const json::exception& error) {
-    return failure(std::string("the request is malformed: ") + error.what(), kExitUsage);
+    return malformed(std::string("the request is malformed: ") + error.what());
   } catch (const std::exception& error) {
     return failure(error.what(), kExitFault);
   }

@@ -94,6 +94,6 @@ Location Field::location() const {
 
 std::string Field::dump() const { return value_->dump(); }
 
-void Field::reject(const std::string& problem) const { throw InputError("malformed input: " + path_ + " " + problem); }
+void Field::reject(const std::string& problem) const { throw Malformed("malformed input: " + path_ + " " + problem); }
 
 }  // namespace trilift::program

@@ -13,7 +13,12 @@
 
 namespace trilift::program {
 
-/// A part of a JSON document and the way to it. An accessor that meets something else throws `InputError`, naming it.
+/// A document that is not in its format. That is the user's mistake only if the document is a file of theirs.
+struct Malformed : InputError {
+  using InputError::InputError;
+};
+
+/// A part of a JSON document and the way to it. An accessor that meets something else throws `Malformed`, naming it.
 class Field {
  public:
   Field(const nlohmann::json& value, std::string path) : value_(&value), path_(std::move(path)) {}

@@ -32,9 +32,13 @@ struct Argument {
   bool strided = false;
   bool grad = false;
   bool neginf = false;
+  bool out = false;  ///< The target may overwrite it, and has its new contents among the outputs.
   bool incoming_gradient = false;
   Term value;          ///< Of a scalar.
   std::string python;  ///< Of a literal.
+  /// Of an item of a tuple or a list: the parameter that holds it, and its place there, as in "[1][0]".
+  std::string parameter;
+  std::string subscripts;
 };
 
 struct Assumption {

@@ -49,9 +49,14 @@ Argument read_argument(const Field& field, const ExpressionReader& expressions) 
     argument.strided = field.flag("strided");
     argument.grad = field.flag("grad");
     argument.neginf = field.flag("neginf");
+    argument.out = field.flag("out");
     argument.incoming_gradient = field.flag("incoming_gradient");
   } else {
     field["kind"].reject("must be tensor, scalar or literal");
+  }
+  if (const auto within = field.find("within")) {
+    argument.parameter = (*within)["parameter"].text();
+    for (const Field& index : (*within)["path"].items()) argument.subscripts += "[" + index.integer().text() + "]";
   }
   return argument;
 }

@@ -43,7 +43,9 @@ void grant(Terms& conditions, const Terms& wishes) {
 
 nlohmann::json json_of(Term number) {
   if (number.sort() == Sort::Real) return number.value().to_double();
-  return nlohmann::json::parse(number.value().text());
+  // As a number, an integer beyond 64 bits would be rounded.
+  const auto small = number.value().to_int();
+  return small ? nlohmann::json(*small) : nlohmann::json(number.value().text());
 }
 
 }  // namespace

@@ -190,7 +190,7 @@ class Inspector {
     const program::Buffer& buffer = regime_.target.buffers[index];
     if (!buffer.is_argument || (regime_.reference && runs_.reference() == nullptr)) return;
     const auto argument = std::ranges::find(inquiry_.capture->arguments, buffer.name, &program::Argument::name);
-    if (argument->incoming_gradient && !inquiry_.modified_gradients) return;
+    if (argument->out || (argument->incoming_gradient && !inquiry_.modified_gradients)) return;
     CellPair cells{index};
     for (std::size_t other = 0; regime_.reference && other < regime_.reference->buffers.size(); ++other) {
       const execute::Heap::Buffer& counterpart = runs_.reference()->memory().buffers[other];
@@ -229,8 +229,9 @@ class Inspector {
     const std::string name = execute::cell_name(place.name, place.cell);
     const std::string now = number_text(value_of(got));
     const std::string wanted = number_text(value_of(expected));
+    const std::string advice = regime_.reference ? "" : "; if that is meant, add :out to the spec of " + buffer.name;
     const std::string message = in_place ? name + " is " + now + " after the call, and the reference leaves " + wanted
-                                         : name + " is overwritten: it was " + wanted + " and is now " + now;
+                                         : name + " is overwritten: it was " + wanted + " and is now " + now + advice;
     discrepancies_[kind] = {{kind, message, runs_.place_of(cells), std::nullopt, margin},
                             cells,
                             buffer.dtype,

@@ -4,6 +4,8 @@
 #include <cctype>
 #include <set>
 
+#include "term/traverse.h"
+
 namespace trilift::report {
 namespace {
 
@@ -34,11 +36,20 @@ std::string related(Printer& printer, Term left, std::string_view sign, Term rig
 Typesetter::Typesetter(const program::Capture& capture, const std::vector<OutputFormula>& outputs,
                        const Notation& notation)
     : capture_(capture), notation_(notation), vocabulary_(capture), abbreviator_(vocabulary_) {
+  for (const OutputFormula& output : outputs) {
+    if (!output.formula) continue;
+    visit(output.formula->value, [&](Term part) {
+      if (part.is(Op::Element) || part.is(Op::Load)) read_.insert(part.name());
+      return true;
+    });
+  }
   for (const OutputFormula& output : outputs) vocabulary_.taken.insert(name_of(output));
 }
 
 std::string Typesetter::name_of(const OutputFormula& output) const {
   std::string name = output.name;
+  const auto argument = std::ranges::find(capture_.arguments, name, &program::Argument::name);
+  if (argument != capture_.arguments.end() && argument->out && output.formula && !read_.contains(name)) return name;
   while (std::ranges::count(capture_.arguments, name, &program::Argument::name) != 0) name += "_out";
   return name;
 }

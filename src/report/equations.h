@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <string>
 #include <vector>
 
@@ -29,10 +30,11 @@ class Typesetter {
   Equation rewrite(const OutputFormula& output, Term before, std::string_view arrow, Term after);
   /// A printer that knows the letters of the formula's axes.
   [[nodiscard]] Printer printer_for(const OutputFormula& output, const program::Formula& formula) const;
-  /// The output's name, changed if an argument has it too.
+  /// The output's name, changed if an argument has it too, unless that is written and no formula reads it.
   [[nodiscard]] std::string name_of(const OutputFormula& output) const;
 
  private:
+  std::set<std::string> read_;  ///< The arguments that some formula reads.
   std::vector<std::string> lines_of(const std::vector<Definition>& definitions, const OutputFormula& output,
                                     const Terms& axes);
 

@@ -42,7 +42,9 @@ PythonScope::PythonScope(const program::Capture& capture, bool with_incoming_gra
   for (const Argument& argument : capture.arguments) {
     if (argument.incoming_gradient && !with_incoming_gradients) continue;
     parameters_.push_back(&argument);
-    const std::string name = parameter_names_[argument.name] = fresh_name(argument.name);
+    std::string& holder = holders_[argument.parameter.empty() ? argument.name : argument.parameter];
+    if (holder.empty()) holder = fresh_name(argument.parameter.empty() ? argument.name : argument.parameter);
+    const std::string name = parameter_names_[argument.name] = holder + argument.subscripts;
     if (argument.kind == Argument::Kind::Scalar) {
       if (argument.value.is(Op::Variable)) symbols_.emplace(argument.value, name);
       if (argument.value.sort() == Sort::Int) measurements.push_back({argument.value, name});
@@ -177,12 +179,18 @@ bool PythonScope::is_size(Term variable) const {
 std::string PythonScope::function(const std::string& name, const std::string& result) const {
   std::string text = "def " + name + "(";
   bool defaults = false;
+  std::set<std::string> declared;
   for (const Argument* parameter : parameters_) {
+    const std::string& holder = holders_.at(parameter->parameter.empty() ? parameter->name : parameter->parameter);
+    if (!declared.insert(holder).second) continue;
     // A constant may have been a default of the target's, which callers then leave out.
     const bool number = parameter->kind == Argument::Kind::Scalar && parameter->value.is_number();
     defaults = defaults || number || parameter->kind == Argument::Kind::Literal;
-    text += (parameter == parameters_.front() ? "" : ", ") + parameter_names_.at(parameter->name);
-    if (defaults) text += "=" + default_value(number ? python_condition(parameter->value) : parameter->python);
+    text += (parameter == parameters_.front() ? "" : ", ") + holder;
+    if (defaults && !parameter->parameter.empty())
+      text += "=None";
+    else if (defaults)
+      text += "=" + default_value(number ? python_condition(parameter->value) : parameter->python);
   }
   text += "):\n" + sizes_;
   for (const std::string& line : lines_) {

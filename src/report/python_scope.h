@@ -62,7 +62,8 @@ class PythonScope {
   const program::Capture& capture_;
   bool wide_;
   std::vector<const program::Argument*> parameters_;
-  std::map<std::string, std::string> parameter_names_;
+  std::map<std::string, std::string> holders_;          ///< The name in Python of each of the target's parameters.
+  std::map<std::string, std::string> parameter_names_;  ///< For each argument: its holder, with any subscripts.
   std::map<std::string, std::string> modules_;
   std::unordered_map<Term, Solution> solutions_;
   std::unordered_map<Term, std::string> symbols_;

@@ -195,7 +195,8 @@ const Proof& Verifier::safety() {
 Proof Verifier::inputs_unchanged() {
   return state_->in_each_case([this](State::Case& one) {
     for (const program::Argument& argument : state_->capture.arguments) {
-      if (argument.kind == program::Argument::Kind::Tensor) state_->compare_argument(one, argument.name);
+      if (argument.kind == program::Argument::Kind::Tensor && !argument.out)
+        state_->compare_argument(one, argument.name);
     }
   });
 }

@@ -61,7 +61,9 @@ class Ending:
         """The run in the capture format, but with kernels in place of their numbers."""
         if not (self.is_ok and isinstance(self.run, SymbolicRun)):
             return None
-        return {"buffers": self.run.recording.buffers, "steps": self.run.recording.steps, "outputs": self.outputs}
+        buffers, written = self.run.recording.buffers, set().union(*self.run.recording.written)
+        writes = [each["argument"] for index, each in enumerate(buffers) if index in written and each["argument"]]
+        return {"buffers": buffers, "steps": self.run.recording.steps, "outputs": self.outputs, "writes": writes}
 
     def trail(self) -> Trail:
         assert isinstance(self.run, SymbolicRun)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from trilift.capture.symbolic import arithmetic
 from trilift.domain import Domain, dense_strides, tensors_of
 from trilift.engine import Engine
-from trilift.expressions import Expr, Point, evaluate, holds, symbols_of
+from trilift.expressions import Expr, Point, evaluate, holds, spelled_out, symbols_of
 
 
 class UndecidedError(Exception):
@@ -34,8 +34,8 @@ class Points:
         request = {
             "command": "uncovered",
             **self._domain.to_json(),
-            "guards": outside,
-            "require": require,
+            "guards": spelled_out(outside),
+            "require": spelled_out(require),
             "any": not small,
         }
         answer = self._engine.ask(request, "looking for sizes that are not covered yet")
@@ -83,6 +83,8 @@ class Points:
             return not holds([condition], sample | {name: value})
 
         own = int(sample[name])
+        if own > self._domain.max_elements:  # A size that is in no shape has no limit.
+            return []
         match condition:
             case ("<=" | ">=", _, _) | ("==", str(), int()):
                 pass

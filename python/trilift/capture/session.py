@@ -19,19 +19,21 @@ from trilift.capture.cover import paired, walk
 from trilift.capture.kernel.compile import Kernel
 from trilift.capture.landmarks import landmarks
 from trilift.capture.outputs import Outputs, UnpairedError
-from trilift.capture.patches import device, eager, early_launches, installing
+from trilift.capture.patches import device, eager, installing
 from trilift.capture.patches.preparing import prepare
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Regime
+from trilift.capture.subject import scripts
 from trilift.capture.subject.examples import generalised
 from trilift.capture.subject.loading import Operator, load
 from trilift.capture.subject.plan import Plan, declare_cotangents, plan_for
 from trilift.capture.upstream import version_warnings
+from trilift.capture.written import with_written_outputs
 from trilift.deadline import Deadline
 from trilift.domain import Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
-from trilift.expressions import Expr, describe_point
+from trilift.expressions import Expr, describe_point, spelled_out
 from trilift.isolation import isolated
 from trilift.job import Subject
 from trilift.memory import cap_memory
@@ -63,7 +65,7 @@ def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple
         if plan.reference:
             sides.append(Side("reference", plan.reference.function, plan.specs, plan.pristine.restored))
         capture = audited(capture, sides, Leads(**leads), deadline, scratch)
-    return capture, time.monotonic() - start
+    return with_written_outputs(capture), time.monotonic() - start
 
 
 def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, Json]:
@@ -84,9 +86,7 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
     outputs = Outputs(target, domain)
     notes = [*plan.state.notes, *eager.notes]
     notes += [note for pair in pairs for regime in pair if regime for note in regime.notes]
-    notes += [
-        f"the kernel launched at import{where.suffix()} changes no later call" for where in early_launches.skipped[:1]
-    ]
+    notes += scripts.notes()
     capture = {
         "format": FORMAT,
         "version": VERSION,
@@ -184,7 +184,7 @@ def _regime_json(
             step | {"kernel": kernels.setdefault(step["kernel"], len(kernels))} if "kernel" in step else step
             for step in run["steps"]
         ]
-        return {"buffers": run["buffers"], "steps": steps, "outputs": named}
+        return {"buffers": run["buffers"], "steps": steps, "outputs": named, "writes": run["writes"]}
 
     status, reason, theirs = regime.status, regime.reason, reference.run if reference else None
     named: tuple[list[Json] | None, list[Json] | None] = None, None
@@ -192,12 +192,13 @@ def _regime_json(
         named = outputs.paired(regime.run["outputs"], theirs["outputs"] if theirs else None) if regime.run else named
     except UnpairedError as error:
         status, reason = "unsupported", str(error)
+    sample = points.completed(regime.sample) if regime.sample else {}
     configs = regime.configs | {f"reference {k}": v for k, v in (reference.configs if reference else {}).items()}
     return {
-        "guard": regime.guard,
+        "guard": spelled_out(regime.guard),
         "status": status,
         "reason": reason,
-        "sample": points.completed(regime.sample) if regime.sample else {},
+        "sample": {name: value for name, value in sample.items() if abs(value) < 2**63},
         "config": (next(iter(configs.values())) if len(configs) == 1 else configs) or None,
         "tuning": regime.tuning or bool(reference and reference.tuning),
         "target": run_json(regime.run, named[0]),

@@ -14,14 +14,14 @@ from trilift.capture.audit.executor import Executor
 from trilift.capture.audit.judge import Depth, Judge
 from trilift.capture.audit.launcher import Launcher
 from trilift.capture.audit.real_call import Side
-from trilift.capture.audit.recorded import Recorded, as_expr
+from trilift.capture.audit.recorded import Recorded
 from trilift.capture.audit.sizes import Call, calls_for
 from trilift.capture.points import Points
 from trilift.deadline import Deadline
 from trilift.domain import Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
-from trilift.expressions import Point, describe_point, evaluate
+from trilift.expressions import Point, as_expr, describe_point, evaluate
 from trilift.isolation import isolated, silence
 
 # The budgets count work and not seconds, so that the verdict does not depend on the machine.

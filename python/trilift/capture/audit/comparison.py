@@ -10,12 +10,11 @@ from typing import Any
 import torch
 
 from trilift.capture.audit.executor import Pointer, Replay, Values
-from trilift.capture.audit.recorded import as_expr
 from trilift.capture.audit.trace import Launch, Trace
 from trilift.capture.frames import Location
 from trilift.capture.recording import DTYPES
 from trilift.domain import Json
-from trilift.expressions import Point, evaluate
+from trilift.expressions import Point, as_expr, evaluate
 
 # A value may be off by this many roundings of the largest value in its tensor. What the audit is after, such as a
 # wrong layout or a wrong factor, is off by far more.

@@ -3,15 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterator
-from typing import Any
 
 from trilift.domain import Domain, Json
-from trilift.expressions import Expr, Point, holds, symbols_of
-
-
-def as_expr(value: Any) -> Any:
-    """JSON has lists where expressions have tuples."""
-    return tuple(map(as_expr, value)) if isinstance(value, list) else value
+from trilift.expressions import Expr, Point, as_expr, holds, symbols_of
 
 
 class Recorded:

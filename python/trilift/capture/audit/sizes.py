@@ -64,7 +64,13 @@ def calls_for(recorded: Recorded, points: Points, landmarks: Sequence[int], visi
     ]
     chosen: dict[str, Call] = {}
     for call in itertools.chain.from_iterable(itertools.zip_longest(*kinds)):
-        if call and all(call.point[name] >= 1 for name in sizes) and points.admits(call.point):
+        # The engine runs on integers of 64 bits.
+        if (
+            call
+            and max(map(abs, call.point.values()), default=0) < 2**63
+            and all(call.point[name] >= 1 for name in sizes)
+            and points.admits(call.point)
+        ):
             chosen.setdefault(repr((sorted(call.point.items()), recorded.regimes[call.regime]["config"])), call)
         if len(chosen) == MAX_CALLS:
             break
@@ -83,7 +89,11 @@ def _edges(recorded: Recorded, points: Points, call: Call) -> Iterator[Point]:
             return not recorded.may_apply(call.regime, points.moved(call.point, {name: value}))
 
         own = int(call.point[name])
-        for side in (range(own, 0, -1), range(own, recorded.domain.max_elements + 1)):
+        for side in (
+            ()
+            if own > recorded.domain.max_elements
+            else (range(own, 0, -1), range(own, recorded.domain.max_elements + 1))
+        ):
             if side and is_outside(side[-1]):
                 yield {name: side[max(bisect.bisect_left(side, True, key=is_outside) - 1, 0)]}
 

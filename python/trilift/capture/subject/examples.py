@@ -97,10 +97,10 @@ def _with_symbols(plan: Plan, symbols: Symbols) -> Plan:
             assume += _layout(name, form, shapes[name])
             if form.bounds:
                 assume.append(f"{form.bounds[0]} <= {name} < {symbols.get(form.bounds[1], form.bounds[1])}")
-            form = TensorSpec(form.dtype, shapes[name], form.strided, form.grad, form.neginf)
+            form = TensorSpec(form.dtype, shapes[name], form.strided, form.grad, form.neginf, form.out)
         elif isinstance(form, LiteralSpec) and type(form.value) is int and form.value in numbers:
             form = SizeSpec(numbers[form.value])
-        specs[name] = Spec(spec.keyword, form)
+        specs[name] = dataclasses.replace(spec, form=form)
     return dataclasses.replace(plan, specs=specs, assume=tuple(assume))
 
 
@@ -121,7 +121,7 @@ def _layout(name: str, example: ExampleSpec, shape: tuple[Expr, ...]) -> Iterato
 
 def _without_gradients(plan: Plan) -> Plan:
     plain = {
-        name: Spec(spec.keyword, dataclasses.replace(spec.form, grad=False))
+        name: dataclasses.replace(spec, form=dataclasses.replace(spec.form, grad=False))
         for name, spec in plan.specs.items()
         if isinstance(spec.form, TensorSpec)
     }
@@ -131,7 +131,7 @@ def _without_gradients(plan: Plan) -> Plan:
 def _spec_text(spec: Spec) -> str | None:
     match spec.form:
         case TensorSpec(dtype, shape) as tensor:
-            modifiers = "".join(f":{name}" for name in ("strided", "grad", "neginf") if getattr(tensor, name))
+            modifiers = "".join(f":{name}" for name in ("strided", "grad", "neginf", "out") if getattr(tensor, name))
             return f"{dtype}[{','.join(map(show, shape))}]{modifiers}"
         case SizeSpec(value):
             return show(value).replace(" ", "")

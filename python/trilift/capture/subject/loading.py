@@ -10,6 +10,7 @@ import importlib
 import importlib.util
 import inspect
 import linecache
+import math
 import os
 import sys
 import textwrap
@@ -24,6 +25,7 @@ from triton.runtime.jit import KernelInterface
 
 from trilift.capture.frames import Location, Unsupported, describe, origin
 from trilift.capture.pytorch.importing import Importing
+from trilift.capture.subject.scripts import run_script
 from trilift.capture.upstream import stand_ins
 from trilift.errors import UsageError
 from trilift.files import read_bytes, read_text, wide_encoding
@@ -119,12 +121,33 @@ class Bindings:
 
 def load(text: str) -> Operator:
     address = Address.parse(text)
+    if not address.source:
+        return operator_of(_lambda(address.name), "lambda")
     holder: Any = import_source(address)
     for part in address.name.split("."):
+        if (
+            not hasattr(holder, part)
+            and hasattr(holder, "__path__")
+            and importlib.util.find_spec(f"{holder.__name__}.{part}")
+        ):
+            import_source(Address(f"{holder.__name__}.{part}", ""))
         if not hasattr(holder, part):
             raise UsageError(f"{address.source} has no {address.name}{_suggestion(holder, part)}")
         holder = getattr(holder, part)
     return operator_of(holder, address.name)
+
+
+def _lambda(text: str) -> Any:
+    """It gets a module and a source of its own, so that it is treated as any function of the user's is."""
+    module = sys.modules[f"_lambda{len(sys.modules)}"] = ModuleType("lambda")
+    file = module.__file__ = f"lambda{len(linecache.cache)}.py"
+    linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
+    vars(module).update(torch=torch, F=torch.nn.functional, math=math)
+    try:
+        with Importing():
+            return eval(compile(text, file, "eval", dont_inherit=True), vars(module))
+    except Exception as error:
+        raise UsageError(f"cannot read {text!r}: {describe(error)}") from None
 
 
 def operator_of(holder: Any, name: str) -> Operator:
@@ -222,7 +245,7 @@ def _import_file(path: Path) -> ModuleType:
 
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
-    exec(compile(_source(path), str(path), "exec", dont_inherit=True), vars(module))
+    run_script(_source(path), str(path), module)
     return module
 
 

@@ -88,6 +88,9 @@ class State:
             pairs = (path if path == other else f"{path} (the reference's {other})" for path, other in partners.items())
             self.notes.append(f"both modules hold the same {', '.join(pairs)}")
 
+    def has(self, name: str) -> bool:
+        return name in self._tensors
+
     def bind(self, operator: Operator) -> dict[str, Spec]:
         """The specs by name: the operator's own, then the state. A spec may name a parameter, to describe it."""
         grad = any(isinstance(spec.form, TensorSpec) and spec.form.grad for spec in self._given)

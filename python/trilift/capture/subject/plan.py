@@ -13,8 +13,10 @@ from trilift.capture.calls import Callee, Ending
 from trilift.capture.pytorch import devices
 from trilift.capture.recording import dtype_name
 from trilift.capture.subject import kernelbench
+from trilift.capture.subject.listing import operators_in
 from trilift.capture.subject.loading import Bindings, Operator, load, operator_of
 from trilift.capture.subject.modules import State, module_of
+from trilift.capture.subject.sequences import Sequences
 from trilift.capture.subject.suggestion import suggested_command
 from trilift.capture.symbolic.node import expr_of
 from trilift.domain import Domain, Json
@@ -51,6 +53,8 @@ class Plan:
 
 
 def plan_for(subject: Subject) -> Plan:
+    if subject.names_no_function:
+        raise UsageError(operators_in(subject))
     target, reference, specs, pristine = _loaded(subject)
     if not (specs or subject.objects or subject.is_kernelbench) and (advice := suggested_command(subject, target)):
         raise UsageError(advice)
@@ -58,14 +62,17 @@ def plan_for(subject: Subject) -> Plan:
     named = state.bind(target)
     if reference:
         state.bind(reference)
+    sequences = Sequences(named)
     return Plan(
-        state.installed(target, named),
-        reference and state.installed(reference, named),
-        named,
+        sequences.packing(state.installed(target, named)),
+        reference and sequences.packing(state.installed(reference, named)),
+        sequences.items,
         pristine,
         state,
         subject.max_elements or DEFAULT_MAX_ELEMENTS,
-        has_examples=any(isinstance(spec.form, ExampleSpec) for spec in specs),
+        has_examples=any(
+            isinstance(spec.form, ExampleSpec) for name, spec in sequences.items.items() if not state.has(name)
+        ),
     )
 
 

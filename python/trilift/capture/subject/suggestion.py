@@ -25,22 +25,29 @@ _USUAL = {
 
 def suggested_command(subject: Subject, operator: Operator) -> str | None:
     """None if the operator can be called with no arguments."""
-    parameters = list(operator.signature.parameters.values()) if operator.signature else []
-    required = [p for p in parameters if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-    if not required:
+    if not _required(operator):
         return None
+    advice = f"{operator.heading()} needs a spec for each argument. These are a guess, to start from:"
+    return f"{advice}\n  {first_command(subject, operator)}"
+
+
+def _required(operator: Operator) -> list[inspect.Parameter]:
+    parameters = list(operator.signature.parameters.values()) if operator.signature else []
+    return [p for p in parameters if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+
+
+def first_command(subject: Subject, operator: Operator) -> str:
     nodes = _nodes(operator)
     specs: list[str] = []
     tensor = "f32[N]"
-    for parameter in required:
+    for parameter in _required(operator):
         shape = _shape(parameter.name, nodes)
         spec = None if shape else _usual(parameter)
         # A tensor about which the source says nothing is most often shaped like the one before.
         tensor = f"f32[{shape}]" if shape else tensor
         specs.append((f"{parameter.name}=" if parameter.kind is parameter.KEYWORD_ONLY else "") + (spec or tensor))
     against = ["--against", subject.reference] if subject.reference else []
-    command = shlex.join(["trilift", "check" if against else "lift", subject.target, *specs, *against])
-    return f"{operator.heading()} needs a spec for each argument. These are a guess, to start from:\n  {command}"
+    return shlex.join(["trilift", "check" if against else "lift", subject.target, *specs, *against])
 
 
 def _nodes(operator: Operator) -> list[ast.AST]:
