@@ -22,12 +22,12 @@ constexpr auto kRules = std::to_array<RuleInfo>({
 
     // integers/index_rules.cpp
     {Rule::DropLowDigits, "drop-low-digits", "(i*N + j) // N", "i", "(i*N + c) // N"},
-    {Rule::CancelRadix, "cancel-radix", "(i*N + j) // (2*N)", "i // 2", "(i*N + c) // (2*N)"},
+    {Rule::CancelRadix, "cancel-radix", "(2*c + min(j, 1)) // 4", "c // 2", "(2*c + min(j, 2)) // 4"},
     {Rule::NestQuotients, "nest-quotients", "(c // N) // M", "c // (M*N)", "(N // c) // M"},
     {Rule::CountIsZero, "count-is-zero", "sum(k < N | #t@(k) > 0, 1) == 0", "!exists(k < N, #t@(k) > 0)",
      "sum(k < N | #t@(k) > 0, 1) == 1"},
     {Rule::DropPositiveFactor, "drop-positive-factor", "N*c >= 0", "c >= 0", "j*c >= 0"},
-    {Rule::CompareHighDigits, "compare-high-digits", "c*N + j >= 0", "c >= 0", "c*N + i >= 0"},
+    {Rule::CompareHighDigits, "compare-high-digits", "2*c + min(j, 1) >= 0", "c >= 0", "2*c + min(j, 2) >= 0"},
     {Rule::UnwrapExtremum, "unwrap-extremum", "c < min(M, N)", "c < M && c < N", "c > min(M, N)"},
     {Rule::UnwrapQuotient, "unwrap-quotient", "c // 3 <= 0", "c < 3", "c // 3 == 0"},
 

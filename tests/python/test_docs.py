@@ -92,7 +92,7 @@ def test_examples(page, clone, capfd):
 
 def test_the_code_that_extending_quotes_exists():
     page = (ROOT / "docs/extending.md").read_text()
-    code = "".join(path.read_text() for path in [*(ROOT / "src").rglob("*.cpp"), *(ROOT / "python").rglob("*.py")])
+    code = "".join(path.read_text() for path in [*(ROOT / "src").rglob("*.[ch]*"), *(ROOT / "python").rglob("*.py")])
     quoted = [block.strip() for language, block in blocks("docs/extending.md") if language != "console"]
     assert [line for line in quoted if line not in code] == []
     paths = re.findall(r"`((?:src|python|tests|examples)/[^`]*)`", page)
