@@ -17,7 +17,7 @@ REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); 
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: survey mutants fuzz fuzz-wrappers evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
+.PHONY: trusted survey mutants fuzz fuzz-wrappers evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
 .NOTPARALLEL:
 
 demo: install
@@ -70,6 +70,9 @@ format: .venv/.tools
 	@$(BIN)/clang-format -i $(CXX_FILES)
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
+
+trusted:
+	@$(PYTHON) benchmarks/trusted.py
 
 evaluation: install
 	$(BIN)/python benchmarks/paper.py $(ARGS)

@@ -32,6 +32,16 @@ Interlude::Interlude(std::uint64_t steps, std::function<void()> task) {
 
 Interlude::~Interlude() { interlude_at = kUnlimited; }
 
+bool within(std::uint64_t steps, const std::function<bool()>& attempt) {
+  try {
+    const Allowance allowance(steps);
+    return attempt();
+  } catch (const Exhausted&) {
+    spend();
+    return false;
+  }
+}
+
 void spend(std::uint64_t steps) {
   spent += steps;
   if (spent > interlude_at) {

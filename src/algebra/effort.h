@@ -31,6 +31,9 @@ class Interlude {
   ~Interlude();
 };
 
+/// The attempt's answer, or false if it takes more than `steps`. An enclosing allowance that runs out still throws.
+bool within(std::uint64_t steps, const std::function<bool()>& attempt);
+
 /// Throws `Exhausted` beyond an allowance.
 void spend(std::uint64_t steps = 1);
 std::uint64_t steps_spent();

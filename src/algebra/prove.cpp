@@ -3,8 +3,10 @@
 #include <algorithm>
 
 #include "algebra/effort.h"
+#include "algebra/extrema.h"
 #include "algebra/integers/reindex.h"
 #include "algebra/lemmas.h"
+#include "algebra/positions.h"
 #include "algebra/simplify.h"
 #include "smt/solver.h"
 #include "term/traverse.h"
@@ -15,6 +17,8 @@ namespace {
 
 constexpr smt::Budget kUnitsInAStep = 5;
 constexpr std::uint64_t kStepsInAQuery = 400;
+/// A query about extrema is long but linear, so it gets this many times the usual budget.
+constexpr smt::Budget kBudgetForExtrema = 30;
 
 bool impossible(const Terms& conditions, smt::Budget budget) {
   const smt::Answer answer = smt::check(conditions, budget).answer;
@@ -23,6 +27,12 @@ bool impossible(const Terms& conditions, smt::Budget budget) {
 }
 
 bool ask_solver(Term condition, const Facts& facts, smt::Budget budget) {
+  // Whether an extremum is reached is the question that gives a position its range.
+  const bool reaches = condition.is(Op::Exists) && (condition.contains(Op::BigMax) || condition.contains(Op::BigMin));
+  // Comparisons that may involve NaN say nothing of order until they are split.
+  if ((reaches || has_position(condition)) && !condition.contains(Op::Equal) &&
+      follows_from_extrema(condition, facts, std::min(kBudgetForExtrema * budget, 4 * smt::kThorough)))
+    return true;
   Terms query = facts.conditions();
   if (!condition.involves_reals() && budget == smt::kQuick)
     std::erase_if(query, [](Term fact) { return fact.involves_reals(); });
@@ -65,6 +75,13 @@ bool evident_in_digits(Term condition, const Facts& facts) {
   return !domain.steps.empty() && holds_quickly(domain.subjects[0], facts.assume(domain.guard));
 }
 
+/// An address made of a row and an argmax is in bounds because the argmax is below the row's length.
+bool holds_of_any_index(Term condition, const Facts& facts) {
+  if (!condition.is(Op::NonNegative) || condition[0].sort() != Sort::Int || !has_position(condition)) return false;
+  const Named named = with_positions_named(condition, facts);
+  return !has_position(named.term) && holds_quickly(named.term, named.facts);
+}
+
 }  // namespace
 
 bool holds_quickly(Term condition, const Facts& facts) {
@@ -80,7 +97,7 @@ bool prove(Term condition, const Facts& facts) {
   const Term simplified = simplify(condition, facts);
   return std::ranges::all_of(conjuncts(simplified), [&facts](Term part) {
     return facts.evident(part) || (!facts.doubtful(part) && evident_in_digits(part, facts)) ||
-           ask_solver(part, facts, smt::kThorough);
+           holds_of_any_index(part, facts) || ask_solver(part, facts, smt::kThorough);
   });
 }
 

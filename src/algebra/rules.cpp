@@ -18,6 +18,7 @@ constexpr auto kRules = std::to_array<RuleInfo>({
     {Rule::MergeChoices, "merge-choices", "ite(c > 0, x@(i), ite(j > 0, x@(i), y@(i)))",
      "ite(c > 0 || j > 0, x@(i), y@(i))", "ite(c > 0, x@(i), ite(j > 0, x@(j), y@(i)))"},
     {Rule::OrderedExtremum, "ordered-extremum", "min(i, M)", "i", "min(i, N)"},
+    {Rule::BitsAsExtremum, "bits-as-extremum", "bitor(i % 2, j % 2)", "max(i % 2, j % 2)", "bitor(i % 3, j % 2)"},
     {Rule::ZeroFactor, "zero-factor", "0.0 * x@(i)", "0.0", "0.0 * log(x@(i))", Reals::Finite},
 
     // integers/index_rules.cpp
@@ -29,6 +30,8 @@ constexpr auto kRules = std::to_array<RuleInfo>({
     {Rule::DropPositiveFactor, "drop-positive-factor", "N*c >= 0", "c >= 0", "j*c >= 0"},
     {Rule::CompareHighDigits, "compare-high-digits", "2*c + min(j, 1) >= 0", "c >= 0", "2*c + min(j, 2) >= 0"},
     {Rule::UnwrapExtremum, "unwrap-extremum", "c < min(M, N)", "c < M && c < N", "c > min(M, N)"},
+    {Rule::UnwrapTileCount, "unwrap-tile-count", "c < cdiv(min(M, N), 4)", "4*c < M && 4*c < N",
+     "c == cdiv(min(M, N), 4)"},
     {Rule::UnwrapQuotient, "unwrap-quotient", "c // 3 <= 0", "c < 3", "c // 3 == 0"},
 
     // big_operators.cpp

@@ -4,6 +4,7 @@
 
 #include "algebra/big_operators.h"
 #include "algebra/effort.h"
+#include "algebra/extrema.h"
 #include "algebra/integers/index_rules.h"
 #include "algebra/reals/signs.h"
 #include "algebra/rules.h"
@@ -115,6 +116,8 @@ Term simplify_operation(Term term, const Facts& facts, Reals reals) {
   for (const Term arg : term.args()) args.push_back(simplify(arg, facts, opaque ? Reals::Extended : reals));
   if (term.sort() == Sort::Int) {
     if (term.is(Op::FloorDiv)) return reduce_quotient(args[0], args[1], facts);
+    if ((term.is(Op::BitOr) || term.is(Op::BitAnd)) && facts.evident(in_range(args[0], 2) && in_range(args[1], 2)))
+      return by_rule(Rule::BitsAsExtremum, term.is(Op::BitOr) ? maximum(args[0], args[1]) : minimum(args[0], args[1]));
     if (term.is(Op::Min) || term.is(Op::Max)) {
       if (facts.evident(args[0] <= args[1])) return by_rule(Rule::OrderedExtremum, args[term.is(Op::Min) ? 0 : 1]);
       if (facts.evident(args[1] <= args[0])) return by_rule(Rule::OrderedExtremum, args[term.is(Op::Min) ? 1 : 0]);
@@ -128,9 +131,36 @@ Term simplify_operation(Term term, const Facts& facts, Reals reals) {
   return result.is(term.op()) ? decide(result, facts) : simplify(result, facts);
 }
 
+/// A position (see `extrema.h`) that is made of other positions, or of a long key. A nest of one extremum, as over two
+/// axes, is flattened first.
+bool is_costly_position(Term term) {
+  // The argmax of a masked tile has about 40 subterms, and is printed better for being simplified.
+  constexpr std::size_t kLargestPlainPosition = 120;
+  if ((!term.is(Op::BigMin) && !term.is(Op::BigMax)) || term.sort() != Sort::Int || !term.involves_reals() ||
+      term[1].is(term.op()))
+    return false;
+  return has_position(term[0]) || has_position(term[1]) || size_of(term) > kLargestPlainPosition;
+}
+
+/// Simplifies only the integers and conditions in a big operator that use none of its variables. A costly position
+/// would otherwise be simplified again under each condition around it, and `extrema.h` can do without.
+Term simplify_parameters(Term term, const Facts& facts, Substitution& done) {
+  if (const auto known = done.find(term); known != done.end()) return known->second;
+  Terms args;
+  for (const Term arg : term.args()) {
+    const bool is_parameter = is_closed(arg) && (arg.sort() != Sort::Real || arg.is(Op::Variable));
+    args.push_back(is_parameter ? simplify(arg, facts) : simplify_parameters(arg, facts, done));
+  }
+  return done[term] = rebuild(term, args);
+}
+
 Term simplify_once(Term term, const Facts& facts, Reals reals) {
   if (term.sort() == Sort::Bool && !term.is(Op::NonNegative) && !term.is(Op::And) && !term.is(Op::Or)) {
     if (const Term decided = decide(term, facts); decided != term) return decided;
+  }
+  if (is_costly_position(term)) {
+    Substitution done;
+    return simplify_parameters(term, facts, done);
   }
   switch (term.op()) {
     case Op::Variable:

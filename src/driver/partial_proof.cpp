@@ -56,24 +56,34 @@ std::optional<std::string> proved_if(const program::Capture& capture, const Anal
                                      const std::vector<report::OutputFormula>& outputs,
                                      const std::vector<refute::Finding>& findings) {
   if (!std::ranges::all_of(findings, can_depend_on_sizes)) return std::nullopt;
-  const std::vector<Restriction> restrictions = propose_restrictions(capture, findings);
+  // The first list with a restriction that is proved gives the answer, which is the last that is proved in it.
+  std::vector<std::vector<Restriction>> lists;
+  if (findings.empty() && !live.empty()) lists = propose_bounds(capture, live[0]);
+  for (const Restriction& restriction : propose_restrictions(capture, findings)) lists.push_back({restriction});
   std::array<int, 2> ends{};
-  if (restrictions.empty() || pipe(ends.data()) != 0) return std::nullopt;
+  if (lists.empty() || pipe(ends.data()) != 0) return std::nullopt;
+  using Place = std::array<std::size_t, 2>;
   // A process of its own can be stopped in the middle of a proof.
   const Worker worker([&] {
     setitimer(ITIMER_PROF, &kOneSecond, nullptr);
-    for (std::size_t index = 0; index < restrictions.size(); ++index) {
-      const std::vector<std::size_t> left = regimes_left(capture, live, restrictions[index].conditions);
-      if (left.empty()) continue;
-      Attempt attempt(capture, options, left, outputs, restrictions[index].conditions);
-      if (proves(attempt, options.command) && write(ends[1], &index, sizeof index) > 0) return;
+    bool found = false;
+    for (Place place{}; place[0] < lists.size() && !found; place = {place[0] + 1, 0}) {
+      for (; place[1] < lists[place[0]].size(); ++place[1]) {
+        const Terms& conditions = lists[place[0]][place[1]].conditions;
+        const std::vector<std::size_t> left = regimes_left(capture, live, conditions);
+        if (left.empty()) continue;
+        Attempt attempt(capture, options, left, outputs, conditions);
+        if (!proves(attempt, options.command) || write(ends[1], &place, sizeof place) < 0) break;
+        found = true;
+      }
     }
   });
   close(ends[1]);
-  std::size_t proved = 0;
-  const bool answered = read(ends[0], &proved, sizeof proved) == sizeof proved;
+  std::optional<std::string> weakest;
+  for (Place place{}; read(ends[0], &place, sizeof place) == sizeof place;)
+    weakest = lists.at(place[0]).at(place[1]).text;
   close(ends[0]);
-  return answered ? std::optional(restrictions.at(proved).text) : std::nullopt;
+  return weakest;
 }
 
 }  // namespace trilift::driver

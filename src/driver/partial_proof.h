@@ -9,8 +9,8 @@
 
 namespace trilift::driver {
 
-/// A condition under which a refuted operator is proved after all, if a short search finds one.
-/// The arguments are those of the `Attempt` that failed.
+/// A condition under which an operator is proved after all, if a short search finds one.
+/// The arguments are those of the `Attempt` that failed. Without findings, it is a bound on a size.
 std::optional<std::string> proved_if(const program::Capture& capture, const AnalysisOptions& options,
                                      const std::vector<std::size_t>& live,
                                      const std::vector<report::OutputFormula>& outputs,

@@ -121,6 +121,7 @@ class Pipeline {
       settle(*outside_limit_);
     } else if (proof_limit_) {
       conclude_unproved(attempt, *proof_limit_);
+      if (report_.verdict == Verdict::Bounded) offer_restriction();
     } else {
       conclude_proved(attempt);
     }
@@ -221,6 +222,10 @@ class Pipeline {
     if (options_.command == Command::Check && wrong != report_.findings.end()) {
       show_both(attempt.regimes(), *wrong, options_.simplify, report_.outputs);
     }
+    offer_restriction();
+  }
+
+  void offer_restriction() {
     if (!cover_.gap.empty() || !options_.hints) return;
     if (const auto condition = proved_if(capture_, options_, cover_.live, outputs_, report_.findings)) {
       report_.proved_if.push_back(*condition);

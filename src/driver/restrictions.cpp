@@ -1,8 +1,10 @@
 #include "driver/restrictions.h"
 
 #include <algorithm>
+#include <ranges>
 #include <set>
 
+#include "execute/survey.h"
 #include "program/domain.h"
 #include "term/traverse.h"
 
@@ -193,6 +195,23 @@ class Proposer {
 };
 
 }  // namespace
+
+std::vector<Family> propose_bounds(const program::Capture& capture, std::size_t regime) {
+  // A loop takes a tile at a time, or else a row, and the verifier unrolls at most 16 iterations.
+  std::vector<std::int64_t> strides = execute::tile_extents(capture.regimes[regime].target);
+  strides = strides.empty() ? std::vector<std::int64_t>{1} : std::vector<std::int64_t>{strides.back(), 1};
+  std::vector<Family> families;
+  for (const std::int64_t stride : strides) {
+    for (const program::Symbol& symbol : capture.symbols | std::views::reverse) {
+      if (symbol.kind != program::Symbol::Kind::Size) continue;
+      Family& family = families.emplace_back();
+      for (const std::int64_t iterations : {1, 2, 4, 16}) {
+        if (iterations * stride >= kLeastUsefulBound) family.push_back(at_most(symbol.variable, iterations * stride));
+      }
+    }
+  }
+  return families;
+}
 
 Family propose_restrictions(const program::Capture& capture, const std::vector<refute::Finding>& findings) {
   return findings.empty() ? Family() : Proposer(capture, findings).propose();

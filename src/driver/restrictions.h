@@ -18,4 +18,8 @@ struct Restriction {
 std::vector<Restriction> propose_restrictions(const program::Capture& capture,
                                               const std::vector<refute::Finding>& findings);
 
+/// For an operator that was neither proved nor refuted: bounds on one size, under which a loop along it is short enough
+/// to need no invariant. Each list goes from the tightest bound to the weakest.
+std::vector<std::vector<Restriction>> propose_bounds(const program::Capture& capture, std::size_t regime);
+
 }  // namespace trilift::driver

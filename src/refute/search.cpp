@@ -307,7 +307,9 @@ class Search {
     const auto experiment = with_solver([&] { return experiment_for(capture_, space_, regime, doubt, lead); });
     if (!experiment) return;
     const bool large = space_.elements({regime, experiment->point}) > kMostElementsToVary;
-    attempt(*experiment, large ? Recipes{spike_, rising_, plain_.back()} : plain_);
+    // Rising values move a running maximum in every iteration, and falling ones in none after the first.
+    const Recipe falling{.styles = {execute::Style::Falling}};
+    attempt(*experiment, large ? Recipes{spike_, rising_, falling, plain_.back()} : plain_);
     for (std::uint64_t number = 0; !large && number < variety && keeps_going(); ++number) {
       attempt(*experiment, {varied_recipe(capture_, space_, number)});
     }

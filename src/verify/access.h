@@ -49,4 +49,12 @@ Term cell();
 /// Re-indexes the access's domain, and reads its variables off the address as the digits of a mixed-radix number.
 Inverse invert(const Access& access, const algebra::Facts& facts);
 
+/// The paper's fallback for the grid. The invariant is: after the programs below `p`, the store has been made at cells
+/// below `a*p + b` alone. Its step is that program `p` writes only within `[a*p + b, a*(p + 1) + b)`, and no cell
+/// twice. It needs no re-indexing, but only covers a one-dimensional grid outside loops.
+std::optional<Inverse> invert_by_template(const Access& access, const algebra::Facts& facts);
+
+/// The inverse that solves for nothing.
+Inverse unsolved(const Access& access);
+
 }  // namespace trilift::verify

@@ -45,6 +45,14 @@ bool Ledger::is_fault(const std::string& origin) const {
          (reason->second.fault == program::Fault::Uninitialised || reason->second.fault == program::Fault::Overflow);
 }
 
+std::optional<Doubt> Ledger::stuck_loop_in(Term term) const {
+  for (const std::string& origin : origins_in(term)) {
+    const auto reason = reasons_.find(origin);
+    if (reason != reasons_.end() && !reason->second.witness.empty()) return reason->second;
+  }
+  return std::nullopt;
+}
+
 bool Ledger::require(Term claim, const algebra::Facts& facts, Doubt doubt) {
   if (rehearsing()) return true;
   if (proof_.doubts.size() < kPatience ? algebra::prove(claim, facts) : algebra::holds_quickly(claim, facts))
@@ -61,7 +69,12 @@ Term Ledger::require_defined(Term term, const algebra::Facts& facts, const Doubt
 
 void Ledger::blame(Term term, const algebra::Facts& facts, const Doubt& doubt) {
   const std::size_t before = proof_.doubts.size();
-  for (const std::string& suspect : origins_in(term)) {
+  // What follows a loop with no invariant is in doubt only because of it, so that loop is named first.
+  std::vector<std::string> suspects = origins_in(term);
+  std::ranges::stable_partition(suspects, [this](const std::string& origin) {
+    return reasons_.contains(origin) && !reasons_.at(origin).witness.empty();
+  });
+  for (const std::string& suspect : suspects) {
     const Term alone = keeping_undefined(term, [&suspect](const std::string& origin) { return origin == suspect; });
     const Term when = algebra::split(alone, facts).undefined;
     const auto reason = reasons_.find(suspect);
@@ -71,7 +84,8 @@ void Ledger::blame(Term term, const algebra::Facts& facts, const Doubt& doubt) {
     cause.message = doubt.message + " may depend on " + reason->second.message;
     if (reason->second.where.line != 0) cause.where = reason->second.where;
     if (!cause.step) cause.step = reason->second.step;
-    this->doubt(std::move(cause), facts, when);
+    const Terms& leads = reason->second.witness;
+    for (const Term lead : leads.empty() ? Terms{boolean(true)} : leads) this->doubt(cause, facts, when && lead);
   }
   if (proof_.doubts.size() > before) return;
   Doubt vague = doubt;

@@ -18,10 +18,14 @@ class Ledger {
 
   /// A value of which nothing is known, for the reason given. It becomes a doubt only if something depends on it.
   /// Equal terms cancel, so `identity` must determine the value. Without one, each call gives another value.
+  /// A reason has a `witness` only if it is a loop with no invariant: each term is then a place to look for a fault.
   Term unknown(Sort sort, const Doubt& reason, Terms identity = {});
   /// Whether the origin of an `Op::Undefined` is memory that nobody wrote or an integer that wrapped, rather than a gap
   /// in the prover's knowledge.
   [[nodiscard]] bool is_fault(const std::string& origin) const;
+
+  /// The reason for an undefined value in the term that is that of a loop with no invariant, if there is one.
+  [[nodiscard]] std::optional<Doubt> stuck_loop_in(Term term) const;
 
   /// Records `doubt`, with a witness, unless the claim follows from the facts.
   bool require(Term claim, const algebra::Facts& facts, Doubt doubt);

@@ -4,7 +4,6 @@
 
 #include "algebra/simplify.h"
 #include "term/assertion.h"
-#include "verify/grid_template.h"
 
 namespace trilift::verify {
 

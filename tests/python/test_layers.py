@@ -24,6 +24,18 @@ def test_a_layer_includes_only_itself_and_earlier_layers() -> None:
     assert [(path, name) for path, name in includes() if name.startswith('"') and not may_include(path, name)] == []
 
 
+def test_only_heuristics_include_a_heuristic() -> None:
+    """Trusted code declares what it asks of them, in `advice.h` and `proposals.h`, and sees nothing else."""
+    users = {path for path, name in includes() if "/heuristics/" in name}
+    assert users
+    assert [path for path in users if "heuristics" not in path.parts] == []
+
+
+def test_no_heuristic_can_record_a_proof_step() -> None:
+    recorders = ('"verify/ledger.h"', '"verify/memory.h"', '"verify/kernel/summariser.h"')
+    assert [(path, name) for path, name in includes() if "heuristics" in path.parts and name in recorders] == []
+
+
 def test_only_the_solver_includes_z3() -> None:
     assert {path.parts[0] for path, name in includes() if name.startswith("<z3")} == {"smt"}
 

@@ -1,4 +1,4 @@
-#include "algebra/heuristics/points.h"
+#include "algebra/advice.h"
 
 #include <algorithm>
 #include <array>

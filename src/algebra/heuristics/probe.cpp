@@ -1,4 +1,4 @@
-#include "algebra/heuristics/probe.h"
+#include "algebra/advice.h"
 
 #include <algorithm>
 #include <array>

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <optional>
 
-#include "algebra/heuristics/points.h"
+#include "algebra/advice.h"
 #include "algebra/rules.h"
 #include "term/polynomial.h"
 
@@ -55,6 +55,19 @@ Term common_factor(Term radix, Term divisor) {
     if (a.separate(atom).second.is_zero() && b.separate(atom).second.is_zero()) common = common * atom;
   }
   return common;
+}
+
+/// `k < cdiv(min(a, b), d)`, the number of tiles in the last and shorter of several splits, is `k*d < min(a, b)`.
+std::optional<Term> unwrap_tile_count(Term operand, const Facts& facts) {
+  for (const Term atom : polynomial_of(operand).atoms()) {
+    const auto is_choice = [](Term part) { return part.is(Op::Min) || part.is(Op::Max); };
+    if (!atom.is(Op::FloorDiv) || !atom[1].is_number() ||
+        std::ranges::none_of(polynomial_of(atom[0]).atoms(), is_choice))
+      continue;
+    const Term rest = operand - atom;
+    if (replace(rest, atom, 0) == rest && facts.evident(atom[1] >= 1)) return atom[0] + rest * atom[1] >= 0;
+  }
+  return std::nullopt;
 }
 
 /// `x < min(a, b)` is `x < a && x < b`.
@@ -136,6 +149,7 @@ Term reduce_comparison(Term comparison, const Facts& facts) {
   }
   if (comparison.is(Op::Zero)) return comparison;
   if (const auto parts = unwrap_extremum(operand, facts)) return by_rule(Rule::UnwrapExtremum, *parts);
+  if (const auto bound = unwrap_tile_count(operand, facts)) return by_rule(Rule::UnwrapTileCount, *bound);
   if (const auto bound = unwrap_quotient(operand, facts)) return by_rule(Rule::UnwrapQuotient, *bound);
   return comparison;
 }

@@ -3,7 +3,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "algebra/heuristics/points.h"
+#include "algebra/advice.h"
 #include "algebra/integers/intervals.h"
 #include "term/term.h"
 

@@ -1,8 +1,10 @@
+// The one place in which a change of variables becomes a fact. Sums, stores and grids all go through it.
+
 #include "algebra/integers/reindex.h"
 
 #include <algorithm>
-#include <tuple>
 
+#include "algebra/advice.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
@@ -11,363 +13,180 @@ namespace trilift::algebra {
 
 namespace {
 
+/// Moves can undo each other. The longest useful chain, for a persistent matmul in grouped order, has about ten.
 constexpr int kMostSteps = 32;
 
 bool is_inequality(Term condition) { return condition.is(Op::NonNegative) && condition[0].sort() == Sort::Int; }
 
-class Reindexer {
- public:
-  Reindexer(Domain domain, const Facts& facts) : domain_(std::move(domain)), outer_(facts), inner_(facts) {}
+bool follows(Term condition, const Facts& facts) { return holds_quickly(condition, facts) || prove(condition, facts); }
 
-  Domain run() {
-    tidy();
-    for (int step = 0; step < kMostSteps && !domain_.guard.is_false(); ++step) {
-      if (!(eliminate() || rotate() || merge() || split() || shear() || join() || reflect() || shift())) break;
-      tidy();
-    }
-    return std::move(domain_);
+/// A quotient in the difference, and the value that makes the difference zero, if the quotient evidently has it:
+/// `a // d` is `q` when `0 <= a - q*d < d`.
+std::optional<std::pair<Term, Term>> cancelling_quotient(Term difference, const Facts& facts) {
+  for (const Term atom : polynomial_of(difference).atoms()) {
+    if (!atom.is(Op::FloorDiv)) continue;
+    const auto [factor, others] = polynomial_of(difference).separate(atom);
+    const auto [quotient, rest] = others.divide(factor);
+    const Term value = -quotient.term();
+    if (rest.is_zero() && facts.evident(in_range(atom[0] - value * atom[1], atom[1]))) return std::pair(atom, value);
   }
+  return std::nullopt;
+}
 
- private:
-  /// Simplifies the guard, then drops the conjuncts with quotients or products that only the solver sees to be implied.
-  [[nodiscard]] Term tidied(Term guard, const Terms& variables) const {
-    guard = simplify(guard, outer_);
-    if (const Term again = simplify(guard, outer_); again != guard) guard = simplify(again, outer_);
-    Terms parts = conjuncts(guard);
-    for (Term& part : parts) {
-      const Term candidate = part;
-      if (!is_inequality(candidate) || !candidate.mentions_any(variables) || is_plain(candidate[0], variables))
-        continue;
-      part = boolean(true);
-      if (!holds_quickly(candidate, outer_.assume(all_of(parts)))) part = candidate;
-    }
-    return all_of(parts);
-  }
-
-  static bool is_plain(Term operand, const Terms& variables) {
-    return std::ranges::all_of(polynomial_of(operand).monomials(), [&](const Polynomial::Monomial& monomial) {
-      const auto bound = [&](Term atom) { return atom.mentions_any(variables); };
-      return std::ranges::none_of(monomial.atoms, bound) ||
-             (monomial.atoms.size() == 1 && monomial.atoms[0].is(Op::Variable));
-    });
-  }
-
-  void tidy() {
-    domain_.guard = tidied(domain_.guard, domain_.variables);
-    inner_ = outer_.assume(domain_.guard);
-    for (Term& subject : domain_.subjects) subject = simplify(subject, inner_);
-  }
-
-  template <typename Change>
-  static void change_all(Domain& domain, const Change& change) {
-    domain.guard = change(domain.guard);
-    for (Term& term : domain.subjects) term = change(term);
-    for (Term& term : domain.passengers) term = change(term);
-  }
-
-  /// The new variables take the place of the first old one.
-  static void rename(Domain& domain, const char* step, const Terms& before, const Terms& values, const Terms& after) {
-    change_all(domain, [&](Term term) { return substitute(term, before, values); });
-    domain.variables.insert(std::ranges::find(domain.variables, before[0]), after.begin(), after.end());
-    for (const Term variable : before) std::erase(domain.variables, variable);
-    domain.steps.emplace_back(step);
-  }
-
-  /// The integer subterms of the subjects, then of the guard, that have this operator and depend on the domain.
-  [[nodiscard]] Terms occurrences(Op op) const {
-    Terms found;
-    const auto collect = [&](Term part) {
-      if (!part.mentions_any(domain_.variables)) return false;
-      if (part.is(op) && std::ranges::find(found, part) == found.end()) found.push_back(part);
-      return true;
-    };
-    for (const Term subject : domain_.subjects) visit(subject, collect);
-    visit(domain_.guard, collect);
-    return found;
-  }
-
-  [[nodiscard]] bool subjects_mention(Term variable, const Domain& domain) const {
-    return std::ranges::any_of(domain.subjects, [variable](Term subject) { return subject.mentions(variable); });
-  }
-
-  [[nodiscard]] Term fixed_value(Term variable) const {
-    for (const Term part : conjuncts(domain_.guard)) {
-      if (!part.is(Op::Zero) || part[0].sort() != Sort::Int) continue;
-      const auto factor = linear_coefficient(part[0], variable);
-      if (!factor || factor->is_number(0) || !inner_.evident(!eq(*factor, 0))) continue;
-      // The equation stays in the guard, where it says that the division is exact.
-      const Term rest = part[0] - *factor * variable;
-      return inner_.evident(*factor < 0) ? floor_div(rest, -*factor) : floor_div(-rest, *factor);
-    }
-    for (const Term part : conjuncts(domain_.guard)) {
-      // `c*v <= a < c*v + c`
-      const auto factor = is_inequality(part) ? linear_coefficient(part[0], variable) : std::nullopt;
-      if (!factor || !factor->is_number() || factor->value() >= Rational(-1) || domain_.variables.size() > 1) continue;
-      if (inner_.evident(part[0] < -*factor)) return floor_div(part[0] - *factor * variable, -*factor);
-    }
-    for (const Term part : subjects_mention(variable, domain_) ? Terms() : conjuncts(domain_.guard)) {
-      // `0 <= h*v + a < h`, as when `v` counts the turns of a rotation by `h`.
-      const auto period = is_inequality(part) ? linear_coefficient(part[0], variable) : std::nullopt;
-      if (!period || period->is_number() || period->mentions_any(domain_.variables)) continue;
-      if (inner_.evident(part[0] < *period)) return -floor_div(part[0] - *period * variable, *period);
-    }
-    for (const Term lower : unit_bounds(domain_.guard, variable, 1)) {
-      if (inner_.evident(variable <= lower)) return lower;
-    }
-    for (const Term upper : unit_bounds(domain_.guard, variable, -1)) {
-      if (inner_.evident(variable >= upper)) return upper;
-    }
-    return {};
-  }
-
-  bool eliminate() {
-    for (const Term variable : domain_.variables) {
-      if (const Term value = fixed_value(variable); !value.is_null()) {
-        rename(domain_, "eliminate", {variable}, {value}, {});
-        return true;
-      }
-    }
-    return false;
-  }
-
-  /// `r` in `[0, h)`, used only as `(r + c) % h`, takes each value in `[0, h)` once.
-  bool rotate() {
-    for (const Term quotient : occurrences(Op::FloorDiv)) {
-      for (const Term variable : domain_.variables) {
-        if (is_closed(quotient) && try_rotation(quotient, variable)) return true;
-      }
-    }
-    return false;
-  }
-
-  bool try_rotation(Term quotient, Term variable) {
-    const Term period = quotient[1];
-    if (linear_coefficient(quotient[0], variable) != Term(1) || period.mentions(variable)) return false;
-    const Term range = in_range(variable, period);
-    if (!inner_.evident(range)) return false;
-    Domain rotated = domain_;
-    Terms kept = conjuncts(domain_.guard);
-    const Facts in_period = outer_.assume(range && without(kept, variable));
-    std::erase_if(kept, [&](Term part) { return part.mentions(variable) && holds_quickly(part, in_period); });
-    rotated.guard = all_of(kept);
-    const Term turns = fresh("turns");
-    const Term position = fresh(variable.name());
-    change_all(rotated, [&](Term term) { return replace(term, quotient, turns); });
-    rename(rotated, "permute", {variable}, {position - (quotient[0] - variable) + period * turns}, {position});
-    if (rotated.guard.mentions(turns) || subjects_mention(turns, rotated)) return false;
-    const Term back = -floor_div(position - (quotient[0] - variable), period);
-    change_all(rotated, [&](Term term) { return substitute(term, turns, back); });
-    rotated.guard = rotated.guard && in_range(position, period);
-    domain_ = std::move(rotated);
-    return true;
-  }
-
-  static Term without(Terms parts, Term variable) {
-    std::erase_if(parts, [variable](Term part) { return part.mentions(variable); });
-    return all_of(parts);
-  }
-
-  /// `high * radix + low`, with `low` spanning at most `radix` values, becomes one variable.
-  bool merge() {
-    if (domain_.variables.size() < 2) return false;
-    std::vector<std::tuple<Term, Term, Term>> candidates;
-    for (const Term sum : occurrences(Op::Polynomial)) {
-      for (const Term high : domain_.variables) {
-        const Polynomial large = polynomial_of(sum).separate(high).first;
-        for (const Term low : domain_.variables) {
-          const Polynomial small = polynomial_of(sum).separate(low).first;
-          if (high == low || large.is_zero() || small.is_zero()) continue;
-          const auto [ratio, rest] = large.divide(small);
-          const std::tuple candidate(high, low, ratio.term());
-          if (rest.is_zero() && std::ranges::find(candidates, candidate) == candidates.end())
-            candidates.push_back(candidate);
-        }
-      }
-    }
-    std::ranges::stable_sort(candidates, {}, [](const auto& candidate) {
-      const Term radix = std::get<2>(candidate);
-      return std::pair(radix.variables().size(), radix.is_number() ? radix.value().abs() : Rational());
-    });
-    return std::ranges::any_of(candidates, [this](const auto& candidate) {
-      return try_merge(std::get<0>(candidate), std::get<1>(candidate), std::get<2>(candidate));
-    });
-  }
-
-  bool try_merge(Term high, Term low, Term ratio) {
-    if (!is_closed(ratio) || ratio.mentions(high) || ratio.mentions(low)) return false;
-    const int sign = inner_.evident(ratio < 0) ? -1 : 1;
-    const Term radix = ratio * sign;
-    Terms starts = unit_bounds(domain_.guard, low, 1);
-    starts.insert(starts.begin(), 0);
-    const auto start = std::ranges::find_if(
-        starts, [&](Term from) { return !from.mentions(high) && inner_.evident(in_range(low - from, radix)); });
-    if (start == starts.end()) return false;
-
-    Domain merged = domain_;
-    const Term whole = fresh(low.name());
-    const Term digit = fresh("digit");
-    rename(merged, "merge", {high, low}, {digit * sign, whole + *start - radix * digit}, {whole});
-    if (subjects_mention(digit, merged)) return false;
-    const Term quotient = floor_div(whole, radix);
-    change_all(merged, [&](Term term) { return substitute(term, digit, quotient); });
-    merged.guard = tidied(merged.guard && radix >= 1, merged.variables);
-    bool leaves_quotient = false;
-    visit(merged.guard, [&](Term part) {
-      leaves_quotient = leaves_quotient || (part.is(Op::FloorDiv) && part[1] == radix && part[0].mentions(whole));
-      return part.mentions(whole);
-    });
-    if (leaves_quotient || (quotient.is(Op::FloorDiv) && replace(merged.guard, quotient, digit).mentions(digit)))
-      return false;
-    domain_ = std::move(merged);
-    return true;
-  }
-
-  /// `start(p) + k` becomes a variable in place of `k`, if the subjects then have no other use for `p`.
-  bool shear() {
-    for (const Term sum : domain_.variables.size() < 2 ? Terms() : occurrences(Op::Polynomial)) {
-      for (const Term owner : domain_.variables) {
-        const auto is_curved = [owner](Term atom) { return atom != owner && atom.mentions(owner); };
-        if (!is_closed(sum) || !subjects_mention(owner, domain_) || std::ranges::none_of(sum.args(), is_curved))
-          continue;
-        for (const Term offset : domain_.variables) {
-          const auto stride = offset == owner ? std::nullopt : linear_coefficient(sum, offset);
-          if (!stride || stride->is_number(0)) continue;
-          std::vector<Polynomial::Monomial> owned = polynomial_of(sum).monomials();
-          std::erase_if(owned,
-                        [owner](const auto& monomial) { return !Polynomial({monomial}).term().mentions(owner); });
-          const auto [start, rest] = Polynomial(owned).divide(polynomial_of(*stride));
-          if (!rest.is_zero() || start.term().mentions(offset)) continue;
-          Domain sheared = domain_;
-          const Term position = fresh(offset.name());
-          rename(sheared, "shear", {offset}, {position - start.term()}, {position});
-          if (subjects_mention(owner, sheared)) continue;
-          domain_ = std::move(sheared);
-          return true;
-        }
-      }
-    }
-    return false;
-  }
-
-  /// Shares `start(p) <= i < start(p + 1)`, for consecutive `p`, make one range, in which `i` determines `p`.
-  bool join() {
-    for (const Term owner : domain_.variables) {
-      if (subjects_mention(owner, domain_)) continue;
-      for (const Term position : domain_.variables) {
-        if (position != owner && try_join(owner, position)) return true;
-      }
-    }
-    return false;
-  }
-
-  bool try_join(Term owner, Term position) {
-    Terms own;
-    Terms shared;
-    Terms others;
-    for (const Term part : conjuncts(domain_.guard))
-      (!part.mentions(owner) ? others : part.mentions(position) ? shared : own).push_back(part);
-    const Terms firsts = unit_bounds(all_of(own), owner, 1);
-    const Terms lasts = unit_bounds(all_of(own), owner, -1);
-    if (own.size() != 2 || firsts.size() != 1 || lasts.size() != 1 || shared.size() < 2) return false;
-    if (std::ranges::all_of(shared, [&](Term part) { return is_inequality(part) && is_plain(part[0], {owner}); }))
-      return false;
-    const Facts owned = outer_.assume(all_of(own) && without(others, position));
-    // The share is where `started(p)` holds and `started(p + 1)` does not, and `started` never turns true as p grows.
-    Terms from;
-    Terms until;
-    for (const Term part : shared) {
-      const Term higher = substitute(part, position, position + 1);
-      (holds_quickly(higher, owned.assume(part)) ? from : until).push_back(part);
-    }
-    if (from.empty() || until.empty()) return false;
-    const auto started = [&](Term share) { return substitute(all_of(from), owner, share); };
-    const Facts inside = owned.assume(all_of(others));
-    if (!holds_quickly(started(owner) && all_of(until), inside.assume(started(owner) && !started(owner + 1))) ||
-        !holds_quickly(!started(owner + 1), inside.assume(all_of(shared))) ||
-        !holds_quickly(started(owner), inside.assume(started(owner + 1)))) {
+/// Whether `there` and then `back` leave each of the variables as it was. Later digits are made from earlier ones, so
+/// a quotient whose value is known is replaced in all of them.
+bool returns(const Terms& variables, const Terms& back, const Terms& via, const Terms& there, const Facts& facts) {
+  Terms differences;
+  for (std::size_t i = 0; i < variables.size(); ++i)
+    differences.push_back(substitute(back[i], via, there) - variables[i]);
+  for (const Term& difference : differences) {
+    if (difference.is_number(0)) continue;
+    if (const auto known = cancelling_quotient(difference, facts)) {
+      for (Term& other : differences) other = replace(other, known->first, known->second);
+    } else if (!facts.evident(eq(difference, 0)) && !follows(eq(simplify(difference, facts), 0), facts)) {
       return false;
     }
-    const Term holder = big(Op::BigMin, {{owner}, all_of(own) && all_of(shared), owner});
-    domain_.guard = all_of(others) && firsts[0] <= lasts[0] && started(firsts[0]) && !started(lasts[0] + 1);
-    rename(domain_, "join", {owner}, {holder}, {});
-    return true;
   }
+  return true;
+}
 
-  /// A variable that is used through `// d` becomes its quotient and its remainder.
-  bool split() {
-    Terms quotients = occurrences(Op::FloorDiv);
-    // A divisor that depends on the domain comes after the splits that it depends on.
-    std::ranges::stable_sort(quotients, {}, [this](Term quotient) {
-      const auto used =
-          std::ranges::count_if(domain_.variables, [&](Term variable) { return quotient[0].mentions(variable); });
-      return std::pair(used, quotient[1].mentions_any(domain_.variables));
-    });
-    for (const Term quotient : quotients) {
-      const Term divisor = quotient[1];
-      for (const Term variable : domain_.variables) {
-        if (!is_closed(quotient) || linear_coefficient(quotient[0], variable) != Term(1)) continue;
-        if (divisor.mentions(variable) || (quotient[0] - variable).mentions_any(domain_.variables)) continue;
-        if (!holds_quickly(divisor >= 1, inner_)) continue;
-        const Terms ends = unit_bounds(domain_.guard, variable, -1);
-        const Term high = fresh(variable.name());
-        const Term low = fresh(variable.name());
-        change_all(domain_, [&](Term term) { return replace(term, quotient, high); });
-        rename(domain_, "split", {variable}, {high * divisor + low - (quotient[0] - variable)}, {high, low});
-        domain_.guard = domain_.guard && in_range(low, divisor);
-        add_implied_bounds(high, ends);
-        return true;
-      }
-    }
-    return false;
-  }
+bool is_well_formed(const Domain& domain, const Change& change, const Facts& facts) {
+  const auto are_free_of = [](const Terms& terms, const Terms& variables) {
+    return std::ranges::none_of(terms, [&](Term term) { return term.mentions_any(variables); });
+  };
+  const auto is_old = [&](Term variable) {
+    return std::ranges::count(domain.variables, variable) == 1 && std::ranges::count(change.before, variable) == 1;
+  };
+  const auto is_new = [&](Term variable) {
+    return variable.is(Op::Variable) && std::ranges::count(change.after, variable) == 1;
+  };
+  return !change.before.empty() && change.before.size() == change.backward.size() &&
+         change.after.size() == change.forward.size() && std::ranges::all_of(change.before, is_old) &&
+         std::ranges::all_of(change.after, is_new) && are_free_of(change.backward, change.before) &&
+         are_free_of(change.bounds, change.before) && !change.side.mentions_any(change.before) &&
+         std::ranges::all_of(std::initializer_list<Terms>{change.forward,
+                                                          domain.variables,
+                                                          {domain.guard},
+                                                          domain.subjects,
+                                                          domain.passengers,
+                                                          facts.conditions()},
+                             [&](const Terms& old) { return are_free_of(old, change.after); });
+}
 
-  /// Plain bounds on a new quotient let the products that came from the old bounds be dropped.
-  void add_implied_bounds(Term variable, const Terms& ends) {
-    Terms guesses{variable >= 0};
-    for (const Term end : ends) {
-      for (const auto& monomial : polynomial_of(end).monomials()) {
-        for (const Term atom : monomial.atoms) guesses.push_back(variable < atom);
-      }
-    }
-    for (const Term guess : conjuncts(all_of(guesses))) {
-      if (holds_quickly(guess, outer_.assume(domain_.guard))) domain_.guard = domain_.guard && guess;
-    }
-  }
-
-  /// A variable that only ever walks down addresses walks up instead.
-  bool reflect() {
-    for (const Term variable : domain_.variables) {
-      bool down = false;
-      bool up = false;
-      for (const Term read : occurrences(Op::Load)) {
-        const Polynomial factor = polynomial_of(read[0]).separate(variable).first;
-        if (!factor.is_zero()) (factor.monomials()[0].coefficient.sign() < 0 ? down : up) = true;
-      }
-      if (!down || up) continue;
-      const Term mirrored = fresh(variable.name());
-      rename(domain_, "reflect", {variable}, {-mirrored}, {mirrored});
-      return true;
-    }
-    return false;
-  }
-
-  bool shift() {
-    for (const Term variable : domain_.variables) {
-      const Terms starts = unit_bounds(domain_.guard, variable, 1);
-      if (starts.size() != 1 || starts[0].is_number(0) || starts[0].mentions_any(domain_.variables)) continue;
-      const Term moved = fresh(variable.name());
-      rename(domain_, "shift", {variable}, {moved + starts[0]}, {moved});
-      return true;
-    }
-    return false;
-  }
-
-  Domain domain_;
-  Facts outer_;
-  Facts inner_;
-};
+void rewrite(Domain& domain, const std::function<Term(Term)>& rule) {
+  domain.guard = rule(domain.guard);
+  for (Term& term : domain.subjects) term = rule(term);
+  for (Term& term : domain.passengers) term = rule(term);
+}
 
 }  // namespace
+
+// The new domain is by definition the points that meet `side` and that `backward` takes into the old one. So the two
+// maps are a bijection if `forward` takes each old point to one that meets `side`, and both round trips end where
+// they began.
+std::optional<Domain> changed(const Domain& domain, const Change& change, const Facts& facts) {
+  if (!is_well_formed(domain, change, facts)) return std::nullopt;
+  Facts old = facts.assume(domain.guard);
+  for (const Term lemma : change.lemmas) {
+    if (old.evident(lemma)) continue;
+    if (!follows(lemma, old)) return std::nullopt;
+    old = old.assume(lemma);
+  }
+  if (!returns(change.before, change.backward, change.after, change.forward, old) ||
+      !returns(change.after, change.forward, change.before, change.backward, facts.assume(change.side)))
+    return std::nullopt;
+  // On old points the round trip changes nothing, so this conjunct of `side` needs no proof: `address == cell`.
+  Term side = change.side;
+  for (std::size_t i = 0; i < change.after.size(); ++i)
+    side = replace(side, eq(substitute(change.forward[i], change.before, change.backward), change.after[i]),
+                   boolean(true));
+  if (!follows(substitute(side, change.after, change.forward), old)) return std::nullopt;
+
+  Domain result = domain;
+  rewrite(result, [&](Term term) {
+    // The second round trip needed only `side`, so a quotient that became a variable is that variable throughout.
+    for (std::size_t i = 0; i < change.after.size(); ++i) {
+      if (change.forward[i].is(Op::FloorDiv)) term = replace(term, change.forward[i], change.after[i]);
+    }
+    return substitute(term, change.before, change.backward);
+  });
+  result.guard = result.guard && change.side;
+  for (const Term bound : change.bounds) {
+    if (holds_quickly(bound, facts.assume(result.guard))) result.guard = result.guard && bound;
+  }
+  result.variables.insert(std::ranges::find(result.variables, change.before[0]), change.after.begin(),
+                          change.after.end());
+  for (const Term variable : change.before) std::erase(result.variables, variable);
+  result.steps.push_back(change.name);
+  return result;
+}
+
+// If `started` never turns true as the owner grows, it turns false at most once, and does so within the range exactly
+// when it is true at the start and false past the end. The inverse names that owner as the least one.
+std::optional<Domain> joined(const Domain& domain, const Join& join, const Facts& facts) {
+  const Term owner = join.owner;
+  const Terms range{owner >= join.first, owner <= join.last};
+  Terms shared;
+  Terms others;
+  for (const Term part : conjuncts(domain.guard)) {
+    if (std::ranges::count(range, part) == 0) (part.mentions(owner) ? shared : others).push_back(part);
+  }
+  if (std::ranges::count(domain.variables, owner) != 1 || join.first.mentions(owner) || join.last.mentions(owner) ||
+      !facts.assume(domain.guard).evident(all_of(range)))
+    return std::nullopt;
+  const auto started = [&](Term share) { return substitute(join.started, owner, share); };
+  const Term in_share = started(owner) && !started(owner + 1);
+  const Facts inside = facts.assume(all_of(range) && all_of(others));
+  const auto implied = [&](Term given, Term goal) {
+    return std::ranges::all_of(conjuncts(goal), [&](Term part) { return holds_quickly(part, inside.assume(given)); });
+  };
+  if (!implied(in_share, all_of(shared)) || !implied(all_of(shared), in_share) ||
+      !implied(started(owner + 1), started(owner)))
+    return std::nullopt;
+
+  Domain result = domain;
+  const Term holder = big(Op::BigMin, {{owner}, all_of(range) && all_of(shared), owner});
+  result.guard = all_of(others) && join.first <= join.last && started(join.first) && !started(join.last + 1);
+  rewrite(result, [&](Term term) { return substitute(term, owner, holder); });
+  std::erase(result.variables, owner);
+  result.steps.emplace_back("join");
+  return result;
+}
+
+Domain reindex(Domain domain, const Facts& facts) {
+  std::optional<Domain> next;
+  const Moves offer{[&](const Change& change) { return (next = changed(domain, change, facts)).has_value(); },
+                    [&](const Join& join) { return (next = joined(domain, join, facts)).has_value(); }};
+  for (int step = 0;; ++step) {
+    domain.guard = tidied(domain.guard, domain.variables, facts);
+    for (Term& subject : domain.subjects) subject = simplify(subject, facts.assume(domain.guard));
+    if (step == kMostSteps || domain.guard.is_false() || !propose_move(domain, facts, offer) || !next) return domain;
+    domain = *std::exchange(next, std::nullopt);
+  }
+}
+
+Term tidied(Term guard, const Terms& variables, const Facts& facts) {
+  guard = simplify(guard, facts);
+  if (const Term again = simplify(guard, facts); again != guard) guard = simplify(again, facts);
+  // The simplifier has dropped the plain conjuncts that are implied. Quotients and products need the solver.
+  Terms parts = conjuncts(guard);
+  for (Term& part : parts) {
+    const Term candidate = part;
+    if (!is_inequality(candidate) || is_plain(candidate, variables)) continue;
+    part = boolean(true);
+    if (!holds_quickly(candidate, facts.assume(all_of(parts)))) part = candidate;
+  }
+  return all_of(parts);
+}
+
+bool is_plain(Term condition, const Terms& variables) {
+  const auto is_simple = [&](const Polynomial::Monomial& monomial) {
+    const auto varies = [&](Term atom) { return atom.mentions_any(variables); };
+    return std::ranges::none_of(monomial.atoms, varies) ||
+           (monomial.atoms.size() == 1 && monomial.atoms[0].is(Op::Variable));
+  };
+  return is_inequality(condition) && std::ranges::all_of(polynomial_of(condition[0]).monomials(), is_simple);
+}
 
 Terms unit_bounds(Term guard, Term variable, int sign) {
   Terms bounds;
@@ -378,7 +197,5 @@ Terms unit_bounds(Term guard, Term variable, int sign) {
   }
   return bounds;
 }
-
-Domain reindex(Domain domain, const Facts& facts) { return Reindexer(std::move(domain), facts).run(); }
 
 }  // namespace trilift::algebra

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 
+#include "algebra/advice.h"
 #include "algebra/big_operators.h"
 #include "algebra/effort.h"
-#include "algebra/heuristics/probe.h"
+#include "algebra/extrema.h"
 #include "algebra/integers/reindex.h"
+#include "algebra/positions.h"
 #include "algebra/prove.h"
 #include "algebra/reals/alignment.h"
 #include "algebra/reals/special_values.h"
@@ -20,6 +22,8 @@ constexpr int kMostCases = 3000;
 constexpr int kDeepestCase = 24;
 constexpr int kDeepestMatch = 5;
 constexpr std::uint64_t kStepsForAFormula = 100'000;
+/// No other method follows if two positions are not shown equal by their extrema, so that query gets more than most.
+constexpr smt::Budget kBudgetForPositions = 4 * smt::kThorough;
 constexpr int kMostWrittenOut = 9;
 /// Cutting sums can go round in circles, so each cut counts as several cases of depth.
 constexpr int kDepthOfCut = 2;
@@ -378,6 +382,13 @@ bool Comparer::equal(Term a, Term b, const Facts& facts) {
   matching_ = 0;
   if (a.sort() == Sort::Int && b.sort() == Sort::Int && !a.involves_reals() && holds_quickly(eq(a, b), facts))
     return true;
+  if (a != b && a.sort() == Sort::Int && b.sort() == Sort::Int && has_position(a - b) &&
+      follows_from_extrema(simplify(eq(a, b), facts), facts, kBudgetForPositions))
+    return true;
+  if (a != b && a.sort() == Sort::Real && has_position(a - b)) {
+    const Named named = with_positions_named(simplify(a - b, facts, Reals::Finite), facts);
+    if (is_zero(named.term, named.facts, 0)) return true;
+  }
   return a == b || is_zero(to_real(a) - to_real(b), facts, 0);
 }
 

@@ -33,6 +33,12 @@ void collect_uses(const ttir::Operation& operation, std::set<ttir::ValueId>& use
   }
 }
 
+bool has_effects(const ttir::Operation& operation) {
+  return ttir::is_access(operation.code) || std::ranges::any_of(operation.regions, [](const ttir::Region& region) {
+           return std::ranges::any_of(region.operations, has_effects);
+         });
+}
+
 std::size_t quotients_of(const Terms& variables, const Terms& terms) {
   std::set<Term, TermOrder> found;
   for (const Term term : terms) {
@@ -44,7 +50,10 @@ std::size_t quotients_of(const Terms& variables, const Terms& terms) {
   return found.size();
 }
 
-/// A choice that is a minimum in disguise, such as the height of the last group of tiles, as that minimum.
+/// A choice that is a minimum in disguise, as that minimum. If the test is `t >= 0`, then `large - t` and `large - 1 -
+/// t` are at most `large` where it holds and at least `large` where it does not, so it is enough that `small` is one of
+/// them.
+///   height = rows % GROUP if first + GROUP > rows else GROUP
 Term as_minimum(Term value, const algebra::Facts& facts) {
   const algebra::Parts parts = algebra::split(value, facts);
   const Term choice = parts.value;
@@ -119,6 +128,13 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
     const auto is_ready = [&](ttir::ValueId id) {
       return !later.contains(id) && type(id).shape.empty() && !type(id).pointer && !is_float(type(id).dtype);
     };
+    const auto is_foreseen = [this](ttir::ValueId id) { return foreseen_.contains(id); };
+    if (!operation.results.empty() && std::ranges::all_of(operation.results, is_foreseen) && !has_effects(operation)) {
+      // It is still executed for its obligations, but its operands need no variables that suit them.
+      executed.push_back(false);
+      indices.insert(indices.end(), operation.results.begin(), operation.results.end());
+      continue;
+    }
     executed.push_back(computes_indices(operation.code) && std::ranges::all_of(operation.operands, is_ready) &&
                        is_ready(operation.results.at(0)));
     if (executed.back()) {
@@ -127,6 +143,9 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
       const bool may_be_minimum =
           operation.code == Code::Select && result.sort() == Sort::Int && !result.involves_reals();
       if (may_be_minimum && result.mentions_any(path_.variables)) result = as_minimum(result, path_.facts);
+      // A choice of index is worth executing the rest twice for, once for each outcome, in two cases:
+      //   width = tl.where(tl.program_id(1) == 0, A, B)               a grid's axis picks one of a few tensors
+      //   col = tl.where(row % 2 == 0, pid % n, n - 1 - pid % n)      each arm decodes the ids in its own way
       const auto moves = [this](Term arm) { return arm.contains(Op::FloorDiv) && arm.mentions_any(path_.variables); };
       if (may_be_minimum && result.is(Op::Ite) &&
           (picks_among_few(result[0], path_.variables, path_.facts) ||
@@ -153,7 +172,9 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
     const Term open = algebra::simplify(algebra::split(choice, path_.facts).value, path_.facts);
     if (open.mentions_any(path_.variables) && !open.contains(Op::Load)) return {executed, indices, open};
   }
-  // A branch within a branch tests the same few programs further.
+  // No choice is left that is a plain condition. One may still turn on which of a few programs this is, through
+  // another:
+  //   src = tl.where(pid == 0, A, tl.where(pid == 1, B, C));  n = tl.where(src == A, ...)
   for (const Term variable : choices.empty() ? Terms() : path_.variables) {
     const algebra::Interval range = path_.facts.range(variable);
     const auto first = algebra::bound_term(range.lower);

@@ -1,16 +1,15 @@
 // Loops: the body is rehearsed on placeholders to find invariants, and then executed once with their closed forms.
 
 #include <algorithm>
-#include <array>
+#include <set>
 
 #include "algebra/big_operators.h"
-#include "algebra/effort.h"
 #include "algebra/prove.h"
-#include "algebra/reals/equality.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
 #include "ttir/codes.h"
+#include "verify/induction/solver.h"
 #include "verify/kernel/summariser.h"
 
 namespace trilift::verify {
@@ -19,83 +18,14 @@ namespace {
 
 /// A loop that has no invariant is unrolled if it is known to be no longer than this.
 constexpr int kLongestUnrolled = 16;
-constexpr std::uint64_t kStepsForAnInvariant = 120'000;
 
-bool is_real(const Carried& value) { return value.initial.sort() == Sort::Real; }
-
-std::optional<Invariant> find_invariant(const Loop& loop, const Carried& value, Ledger& ledger) {
-  // A fold over a running mean is right, but leaves a sum of quotients that nothing else could be shown to equal.
-  const bool uses_mean =
-      value.next.contains(Op::Div) && std::ranges::any_of(loop.carried, [&](const Carried& other) {
-        return other.invariant && !other.invariant->weight.is_number() && value.next.mentions(other.tag());
-      });
-  const auto finders = uses_mean ? std::array{find_conserved_sum, find_fold, find_winner, find_rescaled_fold}
-                                 : std::array{find_fold, find_winner, find_rescaled_fold, find_conserved_sum};
-  for (const auto find : finders) {
-    try {
-      const algebra::Allowance allowance(kStepsForAnInvariant);
-      if (auto invariant = find(loop, value, ledger)) return invariant;
-    } catch (const Exhausted&) {
-      // If the whole proof's allowance is what ran out, this throws again.
-      algebra::spend();
-    }
-  }
-  return std::nullopt;
-}
-
-/// Finds invariants until no more follow, and says whether it found any.
-bool solve(Loop& loop, Ledger& ledger, bool reals) {
-  bool found = false;
-  for (bool progress = true; progress;) {
-    progress = false;
-    for (Carried& value : loop.carried) {
-      if (value.invariant || is_real(value) != reals) continue;
-      // An integer's update is only trusted as executed, since its checks depend on what is known of the others.
-      const auto pending = [&](const Carried& other) {
-        return &other != &value && !(is_real(other) && other.invariant) && value.next.mentions(other.tag());
-      };
-      if (!reals && std::ranges::any_of(loop.carried, pending)) continue;
-      value.invariant = find_invariant(loop, value, ledger);
-      progress = progress || value.invariant.has_value();
-    }
-    found = found || progress;
-  }
-  return found;
-}
-
-bool all_solved(const Loop& loop) {
-  return std::ranges::all_of(loop.carried, [](const Carried& value) { return value.invariant.has_value(); });
-}
-
-/// Supposes that a value never changes, as the error term of a compensated sum does not over the reals, solves the
-/// others, and then proves the supposition's step. The induction is over all of them at once.
-bool solve_with_a_constant(Loop& loop, Ledger& ledger) {
-  for (std::size_t i = 0; i < loop.carried.size(); ++i) {
-    const Carried& value = loop.carried[i];
-    if (value.invariant || !is_real(value) || !value.initial.is_number()) continue;
-    const algebra::Facts facts = loop.facts.assume(lanes_in_range(value.shape));
-    const Term guess = algebra::split(value.next, facts, algebra::Steps::Regular).value;
-    if (!algebra::Comparer().equal(guess, value.initial, facts)) continue;
-    Loop supposed = loop;
-    supposed.carried[i].invariant = {"constant", [initial = value.initial](const Progress&) { return initial; }};
-    solve(supposed, ledger, true);
-    const Term next = supposed.with_invariants(value.next);
-    if (has_real_placeholder(next) || supposed.depends_on_carried(next)) continue;
-    const algebra::Parts parts = algebra::split(next, facts);
-    if (!algebra::prove(parts.finite(), facts) || !algebra::Comparer().equal(parts.value, value.initial, facts))
-      continue;
-    loop = std::move(supposed);
-    return true;
-  }
-  return false;
-}
-
-/// Whether the update of a value that has no invariant tests for the first iteration.
+/// Whether the update of a value that has no invariant tests for the first iteration:
+///   top = tl.max(x) if k == 0 else tl.maximum(top, tl.max(x))
 bool starts_differently(const Loop& loop) {
-  const algebra::Facts later = loop.facts.assume(loop.counter >= 1);
+  const algebra::Facts later = loop.outside.assume(loop.runs).assume(loop.counter >= 1);
   return std::ranges::any_of(loop.carried, [&](const Carried& value) {
     const Terms counter{loop.counter};
-    const Term choice = value.invariant ? Term() : algebra::integer_choice(value.next, &counter);
+    const Term choice = value.form ? Term() : algebra::integer_choice(value.next, &counter);
     return !choice.is_null() && (later.evident(choice) || later.evident(!choice));
   });
 }
@@ -110,14 +40,36 @@ bool does_more_than_arithmetic(const ttir::Region& region) {
 }  // namespace
 
 Loop Summariser::begin_loop(const ttir::Operation& operation, const std::vector<ttir::ValueId>& values,
-                            const Tiles& initial, Term runs) const {
-  Loop loop{loop_counter(path_.loops), path_.facts.assume(runs), {}, operation.where};
+                            const Tiles& initial, Term runs, Term trips) const {
+  Loop loop{loop_counter(path_.loops), runs, trips, path_.facts, {}, operation.where};
   for (std::size_t i = 0; i < values.size(); ++i) {
     const std::string& name = kernel_.names[values[i]];
-    loop.carried.push_back(carry(name.empty() ? "a carried value" : name, type(values[i]).shape, initial[i].term,
-                                 loop.counter, path_.loops > 0 ? path_.variables : Terms()));
+    loop.carried.push_back(carry(name.empty() ? "a carried value" : name, type(values[i]).shape, type(values[i]).dtype,
+                                 initial[i].term, loop.counter, path_.loops > 0 ? path_.variables : Terms()));
   }
   return loop;
+}
+
+// A flat loop often moves its counters first, and then indexes with them:
+//   step = tl.where(step == steps - 1, 0, step + 1);  k = step * BLOCK + lanes
+// The checker has shown that the new value is the closed form one iteration later. That is `counter % steps`, which can
+// be re-indexed, while the choice as it is written cannot.
+std::set<ttir::ValueId> Summariser::foresee(const Loop& loop, const Body& body) {
+  std::set<ttir::ValueId> outside = foreseen_;
+  for (std::size_t i = 0; i < loop.carried.size(); ++i) {
+    const Carried& value = loop.carried[i];
+    const ttir::ValueId next = body.region->yields[i];
+    const auto defines = [next](const ttir::Operation& operation) {
+      return std::ranges::count(operation.results, next) > 0;
+    };
+    if (!value.form || !value.form->invariant().period || type(next).pointer ||
+        std::ranges::none_of(body.region->operations, defines))
+      continue;
+    values_[next] = {
+        algebra::simplify(substitute(value.form->during(), loop.counter, loop.counter + 1), loop.inside(value))};
+    foreseen_.insert(next);
+  }
+  return outside;
 }
 
 void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bool solved_reals) {
@@ -127,10 +79,12 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bo
   Tiles values = initial;
   for (std::size_t i = 0; i < values.size(); ++i) {
     const Carried& value = loop.carried[i];
-    const bool known = value.invariant && (solved_reals || !is_real(value));
-    values[i].term = known ? value.invariant->at(Progress::before(loop.counter)) : value.placeholder;
+    const bool known = value.form && (solved_reals || value.initial.sort() != Sort::Real);
+    values[i].term = known ? value.form->during() : value.placeholder;
   }
-  const Tiles next = execute_if(body.runs, *body.region, body.arguments(loop.counter, values), loop.counter);
+  const std::set<ttir::ValueId> foreseen = foresee(loop, body);
+  const Tiles next = execute_if(loop.runs, *body.region, body.arguments(loop.counter, values), loop.counter);
+  foreseen_ = foreseen;
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (next[i].buffer != initial[i].buffer)
       throw Unsupported("a pointer that moves between tensors in a loop", loop.where);
@@ -142,7 +96,7 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bo
 
 Summariser::Tiles Summariser::unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most) {
   for (std::int64_t number = 0; number < most; ++number) {
-    const Term runs = algebra::simplify(substitute(body.runs, loop.counter, number), path_.facts);
+    const Term runs = algebra::simplify(substitute(loop.runs, loop.counter, number), path_.facts);
     if (values.empty()) {
       perform_if(runs, *body.region, body.arguments(number, values));
       continue;
@@ -153,51 +107,62 @@ Summariser::Tiles Summariser::unroll(const Loop& loop, Tiles values, const Body&
   return values;
 }
 
-Summariser::Tiles Summariser::peel(const Loop& loop, const Tiles& initial, const Body& body, Term trips) {
+Summariser::Tiles Summariser::peel(const Loop& loop, const Tiles& initial, const Body& body) {
   const Tiles second = unroll(loop, initial, body, 1);
-  const Term runs = loop.counter >= 0 && substitute(body.runs, loop.counter, loop.counter + 1);
-  Loop rest{loop.counter, path_.facts.assume(runs), loop.carried, loop.where};
+  Loop rest = loop;
+  rest.runs = loop.counter >= 0 && substitute(loop.runs, loop.counter, loop.counter + 1);
+  rest.trips = algebra::simplify(maximum(loop.trips - 1, 0), path_.facts);
   for (std::size_t i = 0; i < second.size(); ++i) {
     rest.carried[i].initial = second[i].term;
-    rest.carried[i].invariant.reset();
+    rest.carried[i].form.reset();
   }
   const auto arguments = [&body](Term iteration, const Tiles& values) { return body.arguments(iteration + 1, values); };
-  return finish_loop(rest, second, {body.region, arguments, runs, true},
-                     algebra::simplify(maximum(trips - 1, 0), path_.facts));
+  return finish_loop(rest, second, {body.region, arguments, true});
 }
 
-Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, const Body& body, Term trips) {
-  const algebra::Wide most = path_.facts.range(trips).upper;
+// The centre of the verifier. It returns the values after the loop, having applied the loop's stores to memory and
+// discharged its obligations. The body is executed for that just once, with each carried value at its closed form.
+//
+// To find those, the body is first rehearsed on placeholders. Each round solves what it can and rehearses again with
+// what it learned. Integers go first, because they make the addresses and masks that the reals' updates use. Reals
+// stay placeholders while they are solved, because `s * exp(m)` is a relation between two of them. A round that
+// solves nothing ends the search, so there are at most as many rounds as values.
+Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, const Body& body) {
+  const algebra::Wide most = path_.facts.range(loop.trips).upper;
   if (most <= 1) return unroll(loop, initial, body, 1);
-  for (bool solved_reals = false; !all_solved(loop);) {
+  LoopSolver solver(loop, ledger_);
+  for (bool solved_reals = false; !solver.is_done();) {
     rehearse(loop, initial, body, solved_reals);
-    if (solve(loop, ledger_, false)) continue;
-    if (!solve(loop, ledger_, true) && !solve_with_a_constant(loop, ledger_)) break;
-    solve(loop, ledger_, false);
+    if (solver.solve_integers()) continue;
+    if (!solver.solve_reals() && !solver.solve_a_pair()) break;
+    // The place in an argmax is an integer that follows a real, and needs that real's placeholder.
+    solver.solve_integers();
     solved_reals = true;
   }
-  if (!body.peeled && starts_differently(loop)) return peel(loop, initial, body, trips);
-  if (!all_solved(loop) && most <= kLongestUnrolled)
+  if (!body.peeled && starts_differently(loop)) return peel(loop, initial, body);
+  if (!solver.is_done() && most <= kLongestUnrolled)
     return unroll(loop, initial, body, static_cast<std::int64_t>(most));
 
-  const Progress during = Progress::before(loop.counter);
-  const Progress after{trips, [&](Term earlier) { return substitute(body.runs, loop.counter, earlier); }};
   Tiles values = initial;
   Tiles results = initial;
   for (std::size_t i = 0; i < values.size(); ++i) {
     const Carried& value = loop.carried[i];
-    if (!value.invariant) {
-      const Doubt stuck = doubt(std::nullopt, "a loop with no known invariant for " + value.name, loop.where);
+    if (!value.form) {
+      // This is a doubt only if something that matters depends on the value.
+      Doubt stuck = solver.obstacle(value);
+      stuck.step = step_;
       results[i].term = arbitrary(value.initial.sort(), value.shape, stuck);
       values[i].term = ledger_.unknown(value.initial.sort(), stuck, {results[i].term, loop.counter});
       continue;
     }
-    values[i].term = value.invariant->at(during);
-    results[i].term = value.invariant->at(after);
-    ledger_.remark(Remark::Kind::Invariant, value.invariant->pattern + ": after {} iterations, {} = {}",
+    values[i].term = value.form->during();
+    results[i].term = with_known_order(value.form->after(), value.shape);
+    ledger_.remark(Remark::Kind::Invariant, value.form->invariant().pattern + ": after {} iterations, {} = {}",
                    {loop.counter, variable(value.name, value.initial.sort()), values[i].term}, loop.where);
   }
-  perform_if(body.runs, *body.region, body.arguments(loop.counter, values), loop.counter);
+  const std::set<ttir::ValueId> foreseen = foresee(loop, body);
+  perform_if(loop.runs, *body.region, body.arguments(loop.counter, values), loop.counter);
+  foreseen_ = foreseen;
   return results;
 }
 
@@ -222,13 +187,13 @@ Summariser::Tiles Summariser::for_loop(const ttir::Operation& operation, const T
   const Tiles initial(operands.begin() + 3, operands.end());
   // With the first test included, the loop is empty whatever its step, and otherwise the step is positive.
   const Term guarded = algebra::holds_quickly(stride >= 1, path_.facts) ? runs : runs && stride >= 1 && lower < upper;
-  Loop loop = begin_loop(operation, {body.arguments.begin() + 1, body.arguments.end()}, initial, guarded);
   const auto arguments = [lower, stride](Term iteration, Tiles values) {
     values.insert(values.begin(), {lower + iteration * stride});
     return values;
   };
   const Term trips = algebra::simplify(ite(lower < upper, ceil_div(upper - lower, stride), 0), path_.facts);
-  return finish_loop(loop, initial, {&body, arguments, guarded}, trips);
+  Loop loop = begin_loop(operation, {body.arguments.begin() + 1, body.arguments.end()}, initial, guarded, trips);
+  return finish_loop(loop, initial, {&body, arguments});
 }
 
 Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const Tiles& operands) {
@@ -244,23 +209,24 @@ Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const
     return Tiles(passed.begin() + 1, passed.end());
   };
   // The counters' closed forms give the number of iterations, under which everything is then solved afresh.
-  Loop loop = begin_loop(operation, test.arguments, operands, runs);
-  rehearse(loop, operands, {&operation.regions[1], arguments, runs}, false);
-  solve(loop, ledger_, false);
+  Loop loop = begin_loop(operation, test.arguments, operands, runs, counter);
+  rehearse(loop, operands, {&operation.regions[1], arguments}, false);
+  LoopSolver(loop, ledger_).solve_integers();
+  const algebra::Facts inside = path_.facts.assume(runs);
   Tiles values = operands;
-  for (std::size_t i = 0; i < values.size(); ++i) values[i].term = loop.with_invariants(loop.carried[i].placeholder);
+  for (std::size_t i = 0; i < values.size(); ++i) values[i].term = loop.with_closed_forms(loop.carried[i].placeholder);
   const Term tested = execute_if(runs, test, values, counter)[0].term;
   if (loop.depends_on_carried(tested) || tested.involves_reals()) throw not_counting();
-  const Term condition = algebra::simplify(algebra::split(tested, loop.facts).value, loop.facts);
+  const Term condition = algebra::simplify(algebra::split(tested, inside).value, inside);
   const auto slope = condition.is(Op::NonNegative) ? linear_coefficient(condition[0], counter) : std::nullopt;
   if (!slope || !algebra::holds_quickly(*slope <= -1, path_.facts)) throw not_counting();
   const Term slack = substitute(condition[0], counter, 0);
   const Term trips = algebra::simplify(ite(slack >= 0, floor_div(slack, -*slope) + 1, 0), path_.facts);
-  settled(tested, loop.facts.assume(counter <= trips), "a loop's condition", operation.where);
+  settled(tested, inside.assume(counter <= trips), "a loop's condition", operation.where);
 
   runs = runs && condition;
-  loop = begin_loop(operation, test.arguments, operands, runs);
-  const Tiles passed = execute(test, finish_loop(loop, operands, {&operation.regions[1], arguments, runs}, trips));
+  loop = begin_loop(operation, test.arguments, operands, runs, trips);
+  const Tiles passed = execute(test, finish_loop(loop, operands, {&operation.regions[1], arguments}));
   return {passed.begin() + 1, passed.end()};
 }
 

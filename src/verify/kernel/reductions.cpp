@@ -2,27 +2,11 @@
 
 #include <algorithm>
 
-#include "algebra/reals/special_values.h"
 #include "ttir/codes.h"
-#include "verify/combiners.h"
+#include "verify/induction/solver.h"
 #include "verify/kernel/summariser.h"
 
 namespace trilift::verify {
-
-namespace {
-
-/// Whether the combiner of (value, index) pairs keeps the pair with the better value, and of equal ones the earlier.
-bool picks_first_best(const Terms& results, const Terms& left, const Terms& right, std::size_t key, Op extremum) {
-  const std::size_t index = 1 - key;
-  if (left[key].sort() != Sort::Real || left[index].sort() != Sort::Int) return false;
-  const Term better = extremum == Op::BigMax ? left[key] > right[key] : left[key] < right[key];
-  const Term keeps_left = better || (eq(left[key], right[key]) && left[index] < right[index]);
-  return std::ranges::all_of(std::vector{key, index}, [&](std::size_t i) {
-    return agree(results[i], ite(keeps_left, left[i], right[i]), {left[key], right[key]});
-  });
-}
-
-}  // namespace
 
 Term Summariser::dot(const ttir::Operation& operation, const Tiles& operands) {
   const Term inner = fresh("k");
@@ -44,81 +28,40 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
   if (std::ranges::any_of(region.operations, has_effects))
     throw Unsupported("a combiner that does more than arithmetic", operation.where);
 
-  // The combiner is run on unknown operands, to see which function it is.
-  Terms left;
-  Terms right;
-  for (const Tile& operand : operands) {
-    if (!operand.buffer.is_null()) throw Unsupported("a reduction of pointers", operation.where);
-    left.push_back(fresh("left", operand.term.sort()));
-    right.push_back(fresh("right", operand.term.sort()));
-  }
-  Tiles arguments;
-  Terms in_type;
-  for (const Terms* side : {&left, &right}) {
-    for (std::size_t i = 0; i < operands.size(); ++i) {
-      arguments.push_back({(*side)[i]});
-      if ((*side)[i].sort() == Sort::Int) in_type.push_back(fits((*side)[i], type(operation.operands[i]).dtype));
-    }
-  }
-  Terms results;
-  for (const Tile& result : execute_if(all_of(in_type), region, arguments)) results.push_back(result.term);
-
-  const Term position = fresh("k");
+  // One result combines the operands along the axis: all of them in a reduction, and those up to its lane in a scan.
+  const Shape& result_shape = type(operation.results[0]).shape;
   const auto axis = static_cast<std::size_t>(operation.axis);
-  Terms indices = lane_indices(type(operation.results[0]).shape);
-  Term domain = in_range(position, shape[axis]);
+  Reduction reduction{.position = fresh("k"),
+                      .extent = shape[axis],
+                      .counter = fresh("size"),
+                      .facts = facts_in(result_shape),
+                      .where = operation.where};
+  reduction.domain = in_range(reduction.position, shape[axis]);
+  Terms indices = lane_indices(result_shape);
   if (operation.code == ttir::Code::Scan) {
-    domain = domain && (operation.reverse ? position >= indices[axis] : position <= indices[axis]);
-    indices[axis] = position;
+    const Term own = std::exchange(indices[axis], reduction.position);
+    reduction.domain = reduction.domain && (operation.reverse ? reduction.position >= own : reduction.position <= own);
   } else {
-    indices.insert(indices.begin() + operation.axis, position);
-  }
-  const auto over = [&](std::size_t i, bool compared) {
-    Term value = operands[i].term;
-    if (compared && value.sort() == Sort::Int)
-      value = integers(shape, operation.where).as_signed(value, type(operation.operands[i]).dtype);
-    return Binder{{position}, domain, at(value, indices)};
-  };
-  const Term unknown =
-      ledger_.unknown(Sort::Real, doubt(program::Fault::NaN, "a NaN in a comparison", operation.where));
-
-  Tiles tiles(operands.size());
-  for (std::size_t key = 0; operands.size() == 2 && key < 2; ++key) {
-    for (const Op extremum : {Op::BigMax, Op::BigMin}) {
-      if (!results[1 - key].mentions(left[key]) || !picks_first_best(results, left, right, key, extremum)) continue;
-      tiles[key].term = Combiner{.big = extremum, .shuns_nan = true}.over(over(key, true), unknown);
-      Binder best = over(1 - key, true);
-      best.guard = best.guard && eq(over(key, true).body, tiles[key].term);
-      tiles[1 - key].term = big(Op::BigMin, best);
-      return tiles;
-    }
+    indices.insert(indices.begin() + operation.axis, reduction.position);
   }
   for (std::size_t i = 0; i < operands.size(); ++i) {
-    const auto combiner = identify(results[i], left[i], right[i]);
-    if (!combiner) {
-      std::vector<Binder> all;
-      for (std::size_t each = 0; each < operands.size(); ++each) all.push_back(over(each, true));
-      const auto totals = TupleCombiner{left, right, results}.over(all, unknown);
-      if (!totals) throw Unsupported("a reduction whose combiner has no known closed form", operation.where);
-      // The combiner was read with operands that fit their types, so every partial sum of a count has to.
-      Terms may_wrap;
-      for (std::size_t each = 0; each < operands.size(); ++each) {
-        if (left[each].sort() != Sort::Int) continue;
-        const Term most = all[each].body * shape[axis];
-        may_wrap.push_back(exists({position}, domain && !fits(most, type(operation.operands[each]).dtype)));
-      }
-      const Term wrapped = arbitrary(Sort::Real, type(operation.results[0]).shape,
-                                     doubt(program::Fault::Overflow, "a count that wraps", operation.where));
-      for (std::size_t each = 0; each < operands.size(); ++each) {
-        const Term total = (*totals)[each];
-        tiles[each].term = total.sort() == Sort::Real ? ite(any_of(may_wrap), wrapped, total) : total;
-      }
-      break;
-    }
-    // Only a plain sum or product is right modulo the integer's width.
-    const bool modular =
-        left[i].sort() == Sort::Int && (results[i] == left[i] + right[i] || results[i] == left[i] * right[i]);
-    tiles[i].term = combiner->over(over(i, !modular), unknown);
+    if (!operands[i].buffer.is_null()) throw Unsupported("a reduction of pointers", operation.where);
+    reduction.left.push_back(fresh("left", operands[i].term.sort()));
+    reduction.right.push_back(fresh("right", operands[i].term.sort()));
+    reduction.operands.push_back(at(operands[i].term, indices));
+    reduction.dtypes.push_back(type(operation.operands[i]).dtype);
+  }
+
+  // The combiner is run on unknown tuples, to see which function it is.
+  Tiles arguments;
+  for (const Terms& side : {reduction.left, reduction.right}) {
+    for (const Term value : side) arguments.push_back({value});
+  }
+  for (const Tile& result : execute_if(boolean(true), region, arguments)) reduction.results.push_back(result.term);
+  Tiles tiles;
+  for (const Term value : solve(reduction, ledger_)) {
+    if (value.is_null()) throw Unsupported("a reduction whose combiner has no known closed form", operation.where);
+    tiles.push_back({with_known_order(value, result_shape)});
   }
   return tiles;
 }

@@ -1,6 +1,9 @@
 #include "verify/kernel/summariser.h"
 
 #include "algebra/constants.h"
+#include "algebra/extrema.h"
+#include "algebra/prove.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "verify/exactness.h"
 #include "verify/kernel/promotion.h"
@@ -77,6 +80,15 @@ Term Summariser::settled(Term term, const algebra::Facts& facts, const char* rol
   return ledger_.require_defined(term, facts, doubt(std::nullopt, role, where));
 }
 
+Term Summariser::with_known_order(Term value, const Shape& shape) const {
+  // A rehearsal's terms go into closed forms, which put other positions inside them that would then never be split.
+  if (ledger_.rehearsing()) return value;
+  if (value.sort() != Sort::Int || !algebra::has_position(value) || has_real_placeholder(value)) return value;
+  const algebra::Facts facts = facts_in(shape);
+  const algebra::Parts parts = algebra::split(value, facts);
+  return algebra::holds_quickly(!parts.undefined, facts) ? parts.value : value;
+}
+
 Summariser::Tiles Summariser::values_of(const std::vector<ttir::ValueId>& ids) const {
   Tiles tiles;
   for (const ttir::ValueId id : ids) tiles.push_back(values_[id]);
@@ -89,7 +101,9 @@ void Summariser::execute_rest(const ttir::Region& region, const std::vector<bool
     const ttir::Operation& operation = region.operations[index];
     ++position_;
     const Tiles results = execute(operation, values_of(operation.operands));
-    for (std::size_t i = 0; i < operation.results.size(); ++i) values_[operation.results[i]] = results.at(i);
+    for (std::size_t i = 0; i < operation.results.size(); ++i) {
+      if (!foreseen_.contains(operation.results[i])) values_[operation.results[i]] = results.at(i);
+    }
     for (std::size_t i = 0; operation.steers && i < operation.results.size(); ++i) {
       if (const ttir::Type& result = type(operation.results[i]); is_float(result.dtype))
         require_exact(results[i].term, result.dtype, facts_in(result.shape), ledger_, doubt({}, "", operation.where));
@@ -142,7 +156,9 @@ void Summariser::perform_if(Term condition, const ttir::Region& region, const Ti
 }
 
 Summariser::Tiles Summariser::branch(const ttir::Operation& operation, Term condition) {
-  const Term taken = algebra::simplify(settled(condition, path_.facts, "a branch", operation.where), path_.facts);
+  // In `if top > best: best = top`, the test has to keep the very term that the branch uses.
+  Term taken = settled(condition, path_.facts, "a branch", operation.where);
+  if (!has_real_placeholder(taken)) taken = algebra::simplify(taken, path_.facts);
   if (taken.is_true() || taken.is_false()) {
     const ttir::Region& region = operation.regions[taken.is_true() ? 0 : 1];
     if (!operation.results.empty()) return execute(region, {});

@@ -1,12 +1,14 @@
 #pragma once
 
+#include <functional>
 #include <optional>
+#include <set>
 #include <utility>
 #include <vector>
 
 #include "algebra/integers/facts.h"
 #include "program/program.h"
-#include "verify/invariants.h"
+#include "verify/induction/loop.h"
 #include "verify/kernel/integers.h"
 #include "verify/kernel/tile.h"
 #include "verify/ledger.h"
@@ -60,10 +62,13 @@ class Summariser {
   }
   [[nodiscard]] Doubt doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const;
 
+  /// An integer that reals choose, such as an argmax, with its comparisons split if that shows it to be defined. Only
+  /// then can its range be known, which spares every later use of it a check against wrapping.
+  [[nodiscard]] Term with_known_order(Term value, const Shape& shape) const;
   /// A value of which nothing is known, and which may differ in each lane, program and iteration.
   Term arbitrary(Sort sort, const Shape& shape, const Doubt& reason);
 
-  // summarise_grid.cpp
+  // grid.cpp
   /// A region's arithmetic on scalar integers, which can be executed before the rest.
   struct Prelude {
     std::vector<bool> executed;          ///< By operation.
@@ -78,35 +83,37 @@ class Summariser {
   void decode(const ttir::Region& region, int splits);
   void reindex_path(std::vector<ttir::ValueId> indices);
 
-  // summarise_accesses.cpp
+  // accesses.cpp
   /// One access for each buffer that the pointers may point into, with its bounds checked.
   std::vector<std::pair<Access, Term>> accesses(const ttir::Operation& operation, const Tile& pointer, Term mask);
   Term load(const ttir::Operation& operation, const Tiles& operands);
   void store(const ttir::Operation& operation, const Tiles& operands);
 
-  // summarise_hints.cpp
+  // hints.cpp
   void check_hint(const ttir::Operation& operation, Term operand);
 
-  // summarise_reductions.cpp
+  // reductions.cpp
   Term dot(const ttir::Operation& operation, const Tiles& operands);
   Tiles reduce(const ttir::Operation& operation, const Tiles& operands);
 
-  // summarise_loops.cpp
+  // loops.cpp
   /// A loop's body, and its arguments as a function of the carried values.
   struct Body {
     const ttir::Region* region;
     std::function<Tiles(Term iteration, const Tiles&)> arguments;
-    Term runs;  ///< Whether the iteration numbered by the loop's counter takes place.
     bool peeled = false;
   };
   Tiles for_loop(const ttir::Operation& operation, const Tiles& operands);
   Tiles while_loop(const ttir::Operation& operation, const Tiles& operands);
   [[nodiscard]] Loop begin_loop(const ttir::Operation& operation, const std::vector<ttir::ValueId>& values,
-                                const Tiles& initial, Term runs) const;
+                                const Tiles& initial, Term runs, Term trips) const;
+  /// Gives the counters of a flat loop their next values before the body computes them. Returns the old `foreseen_`.
+  std::set<ttir::ValueId> foresee(const Loop& loop, const Body& body);
+  /// Executes the body on placeholders, with no obligations, to learn each value's update.
   void rehearse(Loop& loop, const Tiles& initial, const Body& body, bool solved_reals);
-  Tiles finish_loop(Loop& loop, const Tiles& initial, const Body& body, Term trips);
+  Tiles finish_loop(Loop& loop, const Tiles& initial, const Body& body);
   /// Executes the first iteration on its own, and the others as a loop.
-  Tiles peel(const Loop& loop, const Tiles& initial, const Body& body, Term trips);
+  Tiles peel(const Loop& loop, const Tiles& initial, const Body& body);
   /// Executes each iteration in turn, of at most `most`.
   Tiles unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most);
 
@@ -120,6 +127,7 @@ class Summariser {
 
   Path path_;
   Tiles values_;
+  std::set<ttir::ValueId> foreseen_;  ///< Results that keep the value that `foresee` gave them.
   Trace trace_;
   int position_ = 0;
   int arbitraries_ = 0;

@@ -1,10 +1,11 @@
-#include "verify/grid_template.h"
+// The paper's template for a grid: program `p` writes within `[a*p + b, a*(p + 1) + b)`. The solver finds `a` and `b`
+// as linear forms in the sizes.
 
 #include <algorithm>
 
-#include "algebra/simplify.h"
 #include "smt/solver.h"
 #include "term/polynomial.h"
+#include "verify/proposals.h"
 
 namespace trilift::verify {
 
@@ -41,20 +42,11 @@ std::optional<Substitution> solve_for_all(Term claim, const Terms& coefficients,
 
 }  // namespace
 
-Inverse unsolved(const Access& access) {
-  Inverse inverse{.solved = false};
-  for (const Term variable : access.variables) inverse.open.push_back(fresh(variable.name()));
-  inverse.solution = inverse.open;
-  inverse.hit = substitute(access.guard && eq(access.address, cell()), access.variables, inverse.open);
-  return inverse;
-}
-
-std::optional<Inverse> invert_by_template(const Access& access, const algebra::Facts& facts) {
-  const algebra::Facts inside = facts.assume(access.guard);
-  const Term id = access.program[0];
-  const Term address = algebra::simplify(access.address, inside);
+std::optional<algebra::Change> propose_template(const algebra::Domain& points, Term address, Term id,
+                                                const algebra::Facts& facts) {
+  const algebra::Facts inside = facts.assume(points.guard);
   if (address.contains(Op::Load) || !id.is(Op::Variable)) return std::nullopt;
-  Terms within = access.variables;
+  Terms within = points.variables;
   std::erase(within, id);
   Substitution solution;
   std::erase_if(within,
@@ -64,7 +56,7 @@ std::optional<Inverse> invert_by_template(const Access& access, const algebra::F
   Terms basis;
   for (const auto& monomial : polynomial_of(address).monomials()) {
     Term product = 1;
-    for (const Term atom : monomial.atoms) product = atom.mentions_any(access.variables) ? product : product * atom;
+    for (const Term atom : monomial.atoms) product = atom.mentions_any(points.variables) ? product : product * atom;
     if (product != Term(1) && std::ranges::find(basis, product) == basis.end()) basis.push_back(product);
   }
   basis.emplace_back(1);
@@ -79,7 +71,7 @@ std::optional<Inverse> invert_by_template(const Access& access, const algebra::F
   // The address's own stride is the first guess at `a`, which spares the solver a long walk up from 0.
   const Term step = in_range(address - a * id - b, a);
   const Term stride = polynomial_of(address).separate(id).first.term();
-  const Term hint = stride.mentions_any(access.variables) ? boolean(true) : a >= stride;
+  const Term hint = stride.mentions_any(points.variables) ? boolean(true) : a >= stride;
   const Terms domain = inside.conditions();
   auto found = solve_for_all(step && hint, coefficients, domain);
   if (!found) found = solve_for_all(step, coefficients, domain);
@@ -97,10 +89,14 @@ std::optional<Inverse> invert_by_template(const Access& access, const algebra::F
     if (right == guesses.end()) return std::nullopt;
     solution[within[0]] = *right;
   }
-  Inverse inverse{.hit = substitute(access.guard && eq(address, cell()), solution),
-                  .steps = {"template invariant with a = " + to_string(a) + ", b = " + to_string(b)}};
-  for (const Term variable : access.variables) inverse.solution.push_back(solution.at(variable));
-  return inverse;
+  algebra::Change change{.name = "template invariant with a = " + to_string(a) + ", b = " + to_string(b),
+                         .before = {id},
+                         .lemmas = {substitute(step, *found)}};
+  for (const Term variable : points.variables) {
+    if (variable != id) change.before.push_back(variable);
+  }
+  for (const Term variable : change.before) change.backward.push_back(solution.at(variable));
+  return change;
 }
 
 }  // namespace trilift::verify

@@ -1,0 +1,81 @@
+// Reads an access's variables off its address, as the digits of a mixed-radix number: from `cell = row*N + col` and
+// `0 <= col < N`, the row is `cell // N`.
+
+#include <algorithm>
+
+#include "algebra/extrema.h"
+#include "algebra/prove.h"
+#include "term/polynomial.h"
+#include "verify/proposals.h"
+
+namespace trilift::verify {
+
+namespace {
+
+/// What is left of an address to solve: `rest == known`, where `known` is over the cell and the solved variables.
+struct Equation {
+  Term rest;
+  Term known;
+};
+
+struct Digit {
+  Term value;
+  Term reason;  ///< That everything else in the address stays below the variable's stride.
+};
+
+Term steady_part(Term term, const Terms& variables) {
+  std::vector<Polynomial::Monomial> kept;
+  for (const auto& monomial : polynomial_of(term).monomials()) {
+    if (std::ranges::none_of(monomial.atoms, [&](Term atom) { return atom.mentions_any(variables); }))
+      kept.push_back(monomial);
+  }
+  return Polynomial(kept).term();
+}
+
+std::optional<Digit> leading_digit(const Equation& equation, Term variable, const Terms& unsolved,
+                                   const std::function<bool(Term)>& holds) {
+  const auto [factor, others] = polynomial_of(equation.rest).separate(variable);
+  if (factor.is_zero() || factor.term().mentions_any(unsolved)) return std::nullopt;
+  const int sign = factor.monomials()[0].coefficient.sign();
+  const Term stride = factor.term() * sign;
+  const Term lower = others.term();
+  // The lower digits may start at an offset, as those of the right half of a row do.
+  const Term steady = steady_part(lower, unsolved);
+  const Term aligned = polynomial_of(steady).divide(polynomial_of(stride)).first.term() * stride;
+  for (const Term offset : {aligned, Term(0), steady}) {
+    if (const Term reason = in_range(lower - offset, stride); holds(reason))
+      return Digit{floor_div(equation.known - offset, stride) * sign, reason};
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+algebra::Change propose_digits(const algebra::Domain& domain, Term address, const algebra::Facts& facts) {
+  const algebra::Facts inside = facts.assume(domain.guard);
+  algebra::Change change;
+  Terms unsolved = domain.variables;
+  Equation equation{address, cell()};
+  const auto solve_one = [&](const std::function<bool(Term)>& holds) {
+    for (const Term variable : unsolved) {
+      const auto digit = leading_digit(equation, variable, unsolved, holds);
+      if (!digit) continue;
+      change.backward.push_back(substitute(digit->value, change.before, change.backward));
+      change.before.push_back(variable);
+      change.lemmas.push_back(digit->reason);
+      const Term lower = polynomial_of(equation.rest).separate(variable).second.term();
+      equation = {lower, equation.known - (equation.rest - lower)};
+      std::erase(unsolved, Term(variable));
+      return true;
+    }
+    return false;
+  };
+  while (solve_one([&](Term claim) { return inside.evident(claim); }) ||
+         solve_one([&](Term claim) { return algebra::holds_quickly(claim, inside); }) ||
+         // A store at an argmax:  tl.store(Out + row * N + place, value)
+         solve_one([&](Term claim) { return algebra::has_position(claim) && algebra::prove(claim, inside); })) {
+  }
+  return change;
+}
+
+}  // namespace trilift::verify

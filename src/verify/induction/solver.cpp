@@ -1,0 +1,85 @@
+#include "verify/induction/solver.h"
+
+#include <algorithm>
+
+#include "algebra/effort.h"
+#include "verify/induction/checker.h"
+#include "verify/proposals.h"
+
+namespace trilift::verify {
+namespace {
+
+/// Attention whose tiles are padded along three axes, the costliest of the examples, takes about half of this.
+constexpr std::uint64_t kStepsForACheck = 400'000;
+
+bool is_real(const Carried& value) { return value.initial.sort() == Sort::Real; }
+
+}  // namespace
+
+bool LoopSolver::offer(const Invariant& invariant) {
+  return algebra::within(kStepsForACheck, [&] {
+    const Outcome outcome = check(invariant, loop_, ledger_);
+    if (outcome == Outcome::StepFails) near_misses_[invariant.claims.back().subject] = invariant.pattern;
+    return outcome == Outcome::Accepted;
+  });
+}
+
+bool LoopSolver::solve(bool reals) {
+  bool found = false;
+  for (bool progress = true; progress; found = found || progress) {
+    progress = false;
+    for (const Carried& value : loop_.carried) {
+      // An integer that uses another waits for the body to be rehearsed with that one's closed form. Its checks
+      // against wrapping are then decided, and its quotients have known signs.
+      const auto must_wait_for = [&](const Carried& other) {
+        return &other != &value && !(is_real(other) && other.form) && value.next.mentions(other.tag());
+      };
+      if (value.form || is_real(value) != reals || (!reals && std::ranges::any_of(loop_.carried, must_wait_for)))
+        continue;
+      progress = propose_for_value(loop_, value, std::bind_front(&LoopSolver::offer, this)) || progress;
+    }
+  }
+  return found;
+}
+
+bool LoopSolver::solve_a_pair() { return propose_for_pair(loop_, std::bind_front(&LoopSolver::offer, this)); }
+
+bool LoopSolver::is_done() const {
+  return std::ranges::all_of(loop_.carried, [](const Carried& value) { return value.form.has_value(); });
+}
+
+Doubt LoopSolver::obstacle(const Carried& value) const {
+  // Follows the chain of unsolved values that each needs the next, to its end or until it closes.
+  std::vector<const Carried*> chain{&value};
+  for (;;) {
+    const auto needed = std::ranges::find_if(loop_.carried, [&](const Carried& other) {
+      return !other.form && chain.back()->next.mentions(other.tag()) && std::ranges::count(chain, &other) == 0;
+    });
+    if (needed == loop_.carried.end()) break;
+    chain.push_back(&*needed);
+  }
+  const Carried& root = *chain.back();
+  for (const Term input : {root.initial, root.next}) {
+    if (const auto earlier = ledger_.stuck_loop_in(input)) return *earlier;
+  }
+  std::string text = "a loop with no known invariant for " + root.name;
+  for (const Carried* other : chain) {
+    if (other != &root && root.next.mentions(other->tag())) text += " and " + other->name;
+  }
+  const auto miss = near_misses_.find(root.placeholder);
+  if (miss != near_misses_.end()) text += ", whose step is not that of a " + miss->second;
+  // The first iteration starts from a special state, and the second from one that has not been through a step yet. So
+  // a wrong step may show only in the third, or, if it passes through another value, later still.
+  return {.message = text, .where = loop_.where, .witness = {loop_.trips >= 3, loop_.trips >= 5, boolean(true)}};
+}
+
+Terms solve(const Reduction& reduction, Ledger& ledger) {
+  Reduced reduced(reduction.left.size());
+  propose_for_reduction(reduction, [&](const Invariant& invariant) {
+    return algebra::within(kStepsForACheck,
+                           [&] { return check(invariant, reduction, reduced, ledger) == Outcome::Accepted; });
+  });
+  return reduced.values();
+}
+
+}  // namespace trilift::verify
