@@ -75,10 +75,19 @@ Doubt LoopSolver::obstacle(const Carried& value) const {
 
 Terms solve(const Reduction& reduction, Ledger& ledger) {
   Reduced reduced(reduction.left.size());
+  std::string unfit;
   propose_for_reduction(reduction, [&](const Invariant& invariant) {
-    return algebra::within(kStepsForACheck,
-                           [&] { return check(invariant, reduction, reduced, ledger) == Outcome::Accepted; });
+    return algebra::within(kStepsForACheck, [&] {
+      const Outcome outcome = check(invariant, reduction, reduced, ledger);
+      if (outcome == Outcome::EntryFails) unfit = invariant.caveat;
+      return outcome == Outcome::Accepted;
+    });
   });
+  if (std::ranges::any_of(reduced.values(), &Term::is_null)) {
+    throw Unsupported(
+        unfit.empty() ? "a reduction whose combiner has no known closed form" : "a reduction that may meet " + unfit,
+        reduction.where);
+  }
   return reduced.values();
 }
 

@@ -33,7 +33,7 @@ class LoopSolver {
   std::map<Term, std::string, TermOrder> near_misses_;
 };
 
-/// The reduction's values. Those for which no invariant was accepted are null.
+/// The reduction's values. Throws `Unsupported` if one of them has no invariant.
 Terms solve(const Reduction& reduction, Ledger& ledger);
 
 }  // namespace trilift::verify

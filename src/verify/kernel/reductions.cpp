@@ -59,10 +59,7 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
   }
   for (const Tile& result : execute_if(boolean(true), region, arguments)) reduction.results.push_back(result.term);
   Tiles tiles;
-  for (const Term value : solve(reduction, ledger_)) {
-    if (value.is_null()) throw Unsupported("a reduction whose combiner has no known closed form", operation.where);
-    tiles.push_back({with_known_order(value, result_shape)});
-  }
+  for (const Term value : solve(reduction, ledger_)) tiles.push_back({with_known_order(value, result_shape)});
   return tiles;
 }
 
