@@ -4,6 +4,7 @@ PYTHON ?= python3
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 BIN := $(CURDIR)/.venv/bin
 BUILD := build/develop
+SANITIZED := build/sanitized
 export PATH := $(BIN):$(PATH)
 export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 
@@ -30,11 +31,14 @@ install: .venv/.runtime
 	$(INSTALL)
 
 install-tests: .venv/.tools googletest
-	@echo "Building the engine and its tests. The first time, this takes a few minutes."
-	$(INSTALL) --config-settings cmake.define.TRILIFT_TESTS=ON
+	@echo "Building the engine, with assertions. The first time, this takes a few minutes."
+	$(INSTALL) --config-settings cmake.define.TRILIFT_TESTS=ON --config-settings build.targets=trilift-engine
 
-test-engine: install-tests
-	$(BIN)/ctest --test-dir $(BUILD) --parallel $(JOBS) --output-on-failure --no-tests=error
+# Mostly not optimised: with the sanitizers, optimising would take far longer than the tests do.
+test-engine: .venv/.tools googletest
+	cmake -S . -B $(SANITIZED) -G Ninja -DTRILIFT_TESTS=ON -DTRILIFT_SANITIZE=ON -DPython_EXECUTABLE=$(BIN)/python
+	cmake --build $(SANITIZED)
+	ASAN_OPTIONS=malloc_context_size=2 $(BIN)/ctest --test-dir $(SANITIZED) --parallel $(JOBS) --output-on-failure --no-tests=error
 
 test-python: install-tests .venv/.libraries
 	env -u TRILIFT_ENGINE OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)

@@ -33,9 +33,6 @@ WITH_TWINS = {
     "gradient_sign": (["f32[N]:grad:strided", "real", "--strided-grad"], "wrong-value", {"N": 1}),
     "wrapping_mean": (["i32[N]"], "overflow", {"N": 1}),
 }
-# One for each way in which the search reaches a fault.
-QUICK = """capped_grid_over_zeros late_step_at_one_residue late_reset finite_padding thin_band_of_exponentials
-    gradient_at_the_bound short_index last_program_finishes even_for_most_configurations"""
 
 
 @pytest.fixture
@@ -101,9 +98,7 @@ def test_lift_needs_no_reference(folder, report, reproduce, name):
     assert_fails_until_fixed(folder, reproduce)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[] if name in QUICK.split() else [pytest.mark.thorough]) for name in SUBTLE]
-)
+@pytest.mark.parametrize("name", SUBTLE)
 def test_a_subtle_fault_is_found_at_its_smallest(report, reproduce, name):
     arguments, kind, sizes = SUBTLE[name]
     finding = first_finding(report(name, *arguments, file=FAULTY / "subtle.py"))
