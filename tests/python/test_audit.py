@@ -136,6 +136,13 @@ def test_values_are_compared_before_a_proof(name, spec):
     assert not any("audit" in note for note in report["notes"])
 
 
+def test_rounding_is_no_mismatch():
+    reference = "lambda x: 2 * x + (x * x).mean() - x.mean() ** 2 - x.var(correction=0)"
+    subject = Subject(f"{OPERATORS / 'wrappers.py'}:scale", ("f64[N]",), reference, ("x >= 1e7",))
+    report = analyse("check", subject, Options()).report
+    assert report["verdict"] == "proved", report["reason"]
+
+
 def test_sizes_that_are_too_large_to_run_are_reported():
     report = check("scale", "f32[16777216]").report
     assert (report["verdict"], report["audit"]) == ("proved", {"calls": 1, "with_values": 0})

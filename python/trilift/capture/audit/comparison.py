@@ -20,6 +20,7 @@ from trilift.expressions import Point, as_expr, evaluate
 # wrong layout or a wrong factor, is off by far more.
 _ROUNDINGS = 8
 _LEAST_TOLERANCE = 1e-4
+_LARGE_INPUT = 1000
 
 
 @dataclass(frozen=True)
@@ -162,24 +163,28 @@ def value_differences(run: Json, replay: Replay, trace: Trace, excuses_nan: bool
     names = [(output["view"] and output["view"]["buffer"], output["name"]) for output in run["outputs"]] + arguments
     reals = [*paired_outputs(run, trace), *(trace.storages[trace.arguments[name]] for _, name in arguments)]
     tolerance = max(_LEAST_TOLERANCE, _ROUNDINGS * trace.roundoff)
+    # A sum of squares of large inputs, as in a variance, rounds by far more than its small result would.
+    inputs = [trace.storages[trace.arguments[name]] for _, name in arguments]
+    scale = max((float(each.nan_to_num(0, 0, 0).abs().max()) for each in inputs if each.is_floating_point()), default=0)
+    noise = _ROUNDINGS * trace.roundoff * scale * scale if scale > _LARGE_INPUT else 0
     differences = {}
     for position, ((buffer, name), values, real) in enumerate(zip(names, replay.outputs, reals, strict=False)):
         if values is not None and real is not None and list(real.shape) == values.shape:
             where = _writer(run, buffer)
-            for cell, number, recorded in _cells_apart(values, real, tolerance, excuses_nan):
+            for cell, number, recorded in _cells_apart(values, real, tolerance, noise, excuses_nan):
                 what = f"element {cell} of {name} is {number:.6g}, and not {recorded:.6g}"
                 differences[position, cell] = Difference(what, where)
     return differences
 
 
 def _cells_apart(
-    values: Values, real: torch.Tensor, tolerance: float, excuses_nan: bool
+    values: Values, real: torch.Tensor, tolerance: float, noise: float, excuses_nan: bool
 ) -> Iterator[tuple[int, Any, Any]]:
     numbers = real.detach().flatten().tolist()
     if numbers == values.cells:
         return
     largest = max((abs(number) for number in numbers if math.isfinite(number)), default=0)
-    margin = tolerance * max(1, largest) if real.is_floating_point() else 0
+    margin = tolerance * max(1, largest) + noise if real.is_floating_point() else 0
     for cell, (number, recorded) in enumerate(zip(numbers, values.cells, strict=True)):
         if recorded is None or number == recorded or abs(number - recorded) <= margin:
             continue
