@@ -110,15 +110,15 @@ def _in_order(
         launcher.compiles = is_refusal or (has_room and (with_values or number == 0))
         # A later sequence tries the configurations that the capture has merged into others, or has left out.
         launcher.steer(_configs(recorded.regimes[call.regime]["config"]) if is_first else named, are_wanted=is_first)
-        verdict = judge.verdict(call.point, with_values, style=number)
-        if verdict.mismatch and launcher.has_guessed:
+        judgement = judge.judged(call.point, with_values, style=number)
+        if judgement.mismatch and launcher.has_guessed:
             # The wrapper or the tuner may have gone another way for want of the compiler's refusal.
             launcher.compiles = True
             launcher.retune()
-            verdict = judge.verdict(call.point, with_values, style=number)
-        cells -= min(size, _CELLS_A_CALL) if verdict.depth == Depth.VALUES else 0
-        mismatch = verdict.mismatch and f"{_occasion(call.point, number)}{verdict.mismatch}"
-        results.append({"point": call.point, "depth": verdict.depth, "mismatch": mismatch, "limit": verdict.limit})
+            judgement = judge.judged(call.point, with_values, style=number)
+        cells -= min(size, _CELLS_A_CALL) if judgement.depth == Depth.VALUES else 0
+        mismatch = judgement.mismatch and f"{_occasion(call.point, number)}{judgement.mismatch}"
+        results.append({"point": call.point, "depth": judgement.depth, "mismatch": mismatch, "limit": judgement.limit})
         if mismatch:
             break
     return results

@@ -34,7 +34,7 @@ class Depth(enum.IntEnum):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Judgement:
     depth: Depth
     mismatch: str | None = None
     limit: str | None = None
@@ -52,43 +52,46 @@ class Judge:
     def __init__(self, recorded: Recorded, sides: Sequence[Side], executor: Executor, launcher: Launcher) -> None:
         self._recorded = recorded
         self._sides = sides
+        """The target comes first."""
         self._executor = executor
         self._launcher = launcher
 
-    def verdict(self, point: Point, with_values: bool, style: int) -> Verdict:
+    def judged(self, point: Point, with_values: bool, style: int) -> Judgement:
         regimes = list(self._recorded.candidates(point))
         statuses = {self._recorded.regimes[index]["status"] for index in regimes}
         if not statuses or not statuses <= {"ok", "raises"}:
-            return Verdict(Depth.NOTHING)
+            return Judgement(Depth.NOTHING)
         contents = inputs.drawn(self._recorded, point, style, 0) if with_values else None
         limit = "no input was found that meets the assumptions" if with_values and contents is None else None
         sides = [side for side in self._sides if contents or "raises" in statuses or self._launches(side, regimes)]
         traces = [real_call.call(side, self._recorded, self._launcher, point, contents) for side in sides]
         limit = next((trace.gave_up for trace in traces if trace.gave_up), limit)
-        failed = next(((s, trace) for s, trace in zip(sides, traces, strict=True) if trace.error), None)
-        if "raises" in statuses and (failed or "ok" not in statuses):
-            is_clear = self._launcher.compiles and not limit and not any(trace.mixes_devices for trace in traces)
-            if failed or not is_clear:
-                return Verdict(Depth.LAUNCHES if failed else Depth.NOTHING, limit=limit)
-            return Verdict(Depth.LAUNCHES, f"a real call does not raise {self._recorded.regimes[regimes[0]]['reason']}")
+        has_failed = any(trace.error for trace in traces)
+        # A GPU might have raised where this call did not: in a kernel that was not compiled, or on mixed devices.
+        may_have_raised = not self._launcher.compiles or bool(limit) or any(trace.mixes_devices for trace in traces)
+        if "raises" in statuses and has_failed:
+            return Judgement(Depth.LAUNCHES, limit=limit)
+        if statuses == {"raises"}:
+            if may_have_raised:
+                return Judgement(Depth.NOTHING, limit=limit)
+            return Judgement(
+                Depth.LAUNCHES, f"a real call does not raise {self._recorded.regimes[regimes[0]]['reason']}"
+            )
 
         regimes = [index for index in regimes if self._recorded.regimes[index]["status"] == "ok"]
-        depth = Depth.VALUES
+        depth = Depth.NOTHING if traces[0].gave_up and not traces[0].launches else Depth.VALUES
         for side, trace in zip(sides, traces, strict=True):
             found = self._match(side, trace, regimes, point, contents)
             if isinstance(found, _Match) and found.replay:
                 found = self._confirmed_difference(side, trace, found, point, style) or found
             if isinstance(found, Difference):
                 if "raises" in statuses and (trace.mixes_devices or trace.gave_up):
-                    return Verdict(Depth.NOTHING, limit=limit)
-                return Verdict(Depth.LAUNCHES, f"in a real call of the {side.name}, {found.what}{found.where.suffix()}")
-            if not (found and found.replay):
-                depth = (
-                    Depth.NOTHING
-                    if trace.gave_up and side.name == "target" and not trace.launches
-                    else min(depth, Depth.LAUNCHES)
+                    return Judgement(Depth.NOTHING, limit=limit)
+                return Judgement(
+                    Depth.LAUNCHES, f"in a real call of the {side.name}, {found.what}{found.where.suffix()}"
                 )
-        return Verdict(depth, limit=limit)
+            depth = depth if found and found.replay else min(depth, Depth.LAUNCHES)
+        return Judgement(depth, limit=limit)
 
     def _launches(self, side: Side, regimes: list[int]) -> bool:
         """Without values, a call of a plain reference would cost much and show little."""
