@@ -14,16 +14,19 @@ VARIANTS = Path(__file__).parents[2] / "examples" / "variants"
 _SECONDS = 600
 
 
-def check(subject, engine_seconds=_SECONDS):
+def check(subject):
+    """The report. Running out of time fails, or it would pass for "not proved" and for "not refuted"."""
     deadline = Deadline(_SECONDS)
-    options = {"cross_check": False, "hints": False, "timeout": engine_seconds}
+    options = {"cross_check": False, "hints": False, "timeout": _SECONDS}
     request = {"command": "check", "capture": capture(replace(subject, audit=False), deadline)[0], "options": options}
     with Engine(deadline) as engine:
-        return engine.ask(request, "looking for a proof")["report"]
+        report = engine.ask(request, "looking for a proof")["report"]
+    assert "time limit" not in (report["reason"] or "")
+    return report
 
 
-def check_example(path, engine_seconds=_SECONDS):
+def check_example(path):
     """Checks the `op` of a file against its `reference`, with its `ARGS` and `ASSUME`."""
     names = runpy.run_path(str(path))
     subject = Subject(f"{path}:op", tuple(names["ARGS"]), f"{path}:reference", tuple(names.get("ASSUME", ())))
-    return check(subject, engine_seconds)
+    return check(subject)

@@ -10,6 +10,7 @@ The blocks of a page run in order, in a folder with a copy of `examples`:
 """
 
 import doctest
+import json
 import re
 import runpy
 import shlex
@@ -22,7 +23,9 @@ import pytest
 import trilift
 import trilift.capture.session  # noqa: F401  Each capture forks from here, with PyTorch already imported.
 from trilift.cli import main
+from trilift.errors import UsageError
 from trilift.parser import parse_arguments
+from trilift.pipeline import EXIT_CODES
 from trilift.settings import Settings
 
 ROOT = Path(__file__).parents[2]
@@ -37,6 +40,16 @@ def blocks(page):
     return re.findall(r"^ *```(\w+)\n(.*?)^ *```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
+def promised_status(argv, shown):
+    """The exit status that goes with the lines that a page shows. A batch's verdicts are those of its results."""
+    if argv[0] == "batch":
+        rows = Path(argv[argv.index("-o") + 1]).read_text().splitlines()
+        return int(any(json.loads(row)["verdict"] == "refuted" for row in rows))
+    if any(line.startswith("trilift: ") for line in shown):
+        return UsageError.exit_code
+    return max((code for verdict, code in EXIT_CODES.items() for line in shown if line.startswith(verdict)), default=0)
+
+
 def run_console(block, capfd):
     for session in block.split("$ ")[1:]:
         command, *expected = session.splitlines()
@@ -48,7 +61,7 @@ def run_console(block, capfd):
         assert program == "trilift"
         code = main(argv)
         out, err = capfd.readouterr()
-        assert expected or code == 0, err
+        assert code == promised_status(argv, expected), err + out
         printed = iter((err + out).splitlines())
         assert [line for line in expected if line not in printed] == [], f"{command} prints:\n{err}{out}"
 

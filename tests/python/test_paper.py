@@ -102,26 +102,27 @@ def test_export_survives_large_inputs(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "right", "wrong"),
+    ("name", "right", "wrong", "verdict"),
     [
-        pytest.param("add", "offsets < n", "offsets <= n", id="mask one too long"),
-        pytest.param("softmax1", "cols < n_cols", "cols < n_cols - 1", id="mask one too short"),
-        pytest.param("add", 'triton.cdiv(n, meta["BLOCK"])', 'n // meta["BLOCK"]', id="grid rounds down"),
-        pytest.param("sum", "[(rows,)]", "[(min(rows, 4096),)]", id="grid is capped"),
-        pytest.param("sum", "x.stride(0)", "x.stride(1)", id="wrong stride"),
-        pytest.param("max", 'other=-float("inf")', "other=0.0", id="maximum padded with 0"),
-        pytest.param("sum", "other=0.0", "other=1.0", id="sum padded with 1"),
-        pytest.param("sum", "partial +=", "partial =", id="only the last tile counts"),
+        pytest.param("add", "offsets < n", "offsets <= n", "refuted", id="mask one too long"),
+        pytest.param("softmax1", "cols < n_cols", "cols < n_cols - 1", "refuted", id="mask one too short"),
+        pytest.param("add", 'triton.cdiv(n, meta["BLOCK"])', 'n // meta["BLOCK"]', "refuted", id="grid rounds down"),
+        pytest.param("sum", "[(rows,)]", "[(min(rows, 4096),)]", "refuted", id="grid is capped"),
+        pytest.param("sum", "x.stride(0)", "x.stride(1)", "proved", id="wrong stride"),
+        pytest.param("max", 'other=-float("inf")', "other=0.0", "proved", id="maximum padded with 0"),
+        pytest.param("sum", "other=0.0", "other=1.0", "proved", id="sum padded with 1"),
+        pytest.param("sum", "partial +=", "partial =", "proved", id="only the last tile counts"),
     ],
 )
-def test_a_mutated_twin_does_not_get_the_formula(name, right, wrong, tmp_path):
+def test_a_mutated_twin_does_not_get_the_formula(name, right, wrong, verdict, tmp_path):
     source = (EXAMPLES / "paper" / f"{name}.py").read_text()
     assert source.count(right) == 1
     (tmp_path / "twin.py").write_text(source.replace(right, wrong))
     twin = Subject(f"{tmp_path / 'twin.py'}:op", example(name).subject.specs)
     report = ask(twin, cross_check=False)["report"]
-    assert report["verdict"] != "proved" or report["outputs"][0]["text"] != FORMULAS[name][0]
-    assert report["verdict"] != "proved" or report["outputs"][0]["known_as"] is None
+    assert report["verdict"] == verdict, report["reason"]
+    assert report["outputs"][0]["text"] != FORMULAS[name][0]
+    assert report["outputs"][0]["known_as"] is None
 
 
 def enumerated(report):

@@ -1,4 +1,4 @@
-"""The operators in examples/variants are all right, so each is proved, or at the least not refuted."""
+"""The operators in examples/variants are all right, so each is proved, or at the least bounded."""
 
 import pytest
 
@@ -14,8 +14,9 @@ def test_a_variant_is_proved(name):
 
 
 @pytest.mark.parametrize("name", NOT_YET_PROVED)
-def test_a_variant_beyond_the_prover_is_not_refuted(name):
-    assert check_example(VARIANTS / f"{name}.py", engine_seconds=2)["findings"] == []
+def test_a_variant_beyond_the_prover_is_bounded(name):
+    report = check_example(VARIANTS / f"{name}.py")
+    assert report["verdict"] == "bounded", report["reason"] or report["findings"]
 
 
 def test_a_cast_that_cannot_wrap_is_printed_without_the_wrap():
