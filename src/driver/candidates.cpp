@@ -124,6 +124,12 @@ std::vector<verify::Doubt> Candidates::extend(std::size_t regime) {
   add_choice(regime);
   if (choose(regime)) return {};
   if (!candidates_.empty()) return candidates_[current_].doubts.at(regime);
+  // What kept the verifier from a summary, such as a loop with no invariant, stops a comparison with any formula.
+  // Doubts that have sides are about that formula instead.
+  const program::Formula zero{axes_, is_float(output_.dtype) ? real(0) : integer(0)};
+  std::vector<verify::Doubt> obstacles = regimes_->verifier(regime).equals(index_, zero).doubts;
+  std::erase_if(obstacles, [](const verify::Doubt& doubt) { return !doubt.sides.empty(); });
+  if (!obstacles.empty()) return obstacles;
   return {{.message = "no formula was found for " + output_.name, .where = regimes_->capture().where}};
 }
 

@@ -235,6 +235,8 @@ class Pipeline {
   void conclude_unproved(const Attempt& attempt, const Obstacle& obstacle) {
     const auto stated = [](const report::OutputFormula& output) { return output.is_none || output.formula; };
     if (options_.command == Command::Lift && !std::ranges::all_of(report_.outputs, stated)) return settle(obstacle);
+    // Runs that may differ in any value vouch for nothing.
+    if (std::ranges::count(options_.semantics.allowed, Fault::WrongValue) > 0) return settle(obstacle);
     const execute::CrossCheck& runs = run_on_numbers(attempt);
     if (runs.mismatch || runs.agreed.empty()) return settle(obstacle);
     report_.verdict = Verdict::Bounded;
