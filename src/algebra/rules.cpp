@@ -17,6 +17,8 @@ constexpr auto kRules = std::to_array<RuleInfo>({
     {Rule::EndOfRange, "end-of-range", "i != 0", "i > 0", "c != 0"},
     {Rule::MergeChoices, "merge-choices", "ite(c > 0, x@(i), ite(j > 0, x@(i), y@(i)))",
      "ite(c > 0 || j > 0, x@(i), y@(i))", "ite(c > 0, x@(i), ite(j > 0, x@(j), y@(i)))"},
+    {Rule::ChoiceAsExtremum, "choice-as-extremum", "ite(nonnegative(x@(i) - y@(j)), x@(i), y@(j))", "max(x@(i), y@(j))",
+     "ite(nonnegative(x@(i) - y@(j)), x@(i), y@(i))", Reals::Finite},
     {Rule::OrderedExtremum, "ordered-extremum", "min(i, M)", "i", "min(i, N)"},
     {Rule::BitsAsExtremum, "bits-as-extremum", "bitor(i % 2, j % 2)", "max(i % 2, j % 2)", "bitor(i % 3, j % 2)"},
     {Rule::ZeroFactor, "zero-factor", "0.0 * x@(i)", "0.0", "0.0 * log(x@(i))", Reals::Finite},

@@ -17,6 +17,7 @@ enum class Rule : std::uint8_t {
   RealsAsIntegers,
   EndOfRange,
   MergeChoices,
+  ChoiceAsExtremum,
   OrderedExtremum,
   BitsAsExtremum,
   ZeroFactor,

@@ -101,6 +101,10 @@ Term simplify_ite(Term term, const Facts& facts, Reals reals) {
   if (condition.is_true() || condition.is_false()) return simplify(term[condition.is_true() ? 1 : 2], facts, reals);
   const Term then = simplify(term[1], facts.assume(condition), reals);
   const Term otherwise = simplify(term[2], facts.assume(!condition), reals);
+  if (reals == Reals::Finite && then.sort() == Sort::Real && condition.is(Op::NonNegative)) {
+    if (condition[0] == then - otherwise) return by_rule(Rule::ChoiceAsExtremum, maximum(then, otherwise));
+    if (condition[0] == otherwise - then) return by_rule(Rule::ChoiceAsExtremum, minimum(then, otherwise));
+  }
   if (otherwise.is(Op::Ite) && otherwise[1] == then) {
     return by_rule(Rule::MergeChoices, ite(simplify(condition || otherwise[0], facts), then, otherwise[2]));
   }

@@ -39,6 +39,17 @@ Term signs_within(Term value, algebra::Comparer& comparer, const algebra::Facts&
   return all_of(signs);
 }
 
+/// Whether the value has a maximum, or another choice that turns on a sum. A sum's sign may make it needless.
+bool clamps_a_sum(Term value) {
+  bool found = value.contains(Op::Max);
+  visit(value, [&found](Term part) {
+    const bool is_choice = part.is(Op::Ite) && part[0].is(Op::NonNegative) && part[0].contains(Op::Sum);
+    found = found || is_choice || (part.is(Op::Min) && part.contains(Op::Sum));
+    return !found && part.contains(Op::Sum);
+  });
+  return found;
+}
+
 /// The operands of roots and logarithms that are made of sums.
 Terms radicands_of(Term value) {
   Terms found;
@@ -148,7 +159,7 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   algebra::Parts got = algebra::split(actual, known);
   const Term undefined = got.undefined;
   if (!got.nan.is_false()) got = algebra::split(with_radicands_of(want.value, actual, comparer, known), known);
-  if ((!got.nan.is_false() || got.value.contains(Op::Max)) && want.finite().is_true())
+  if ((!got.nan.is_false() || clamps_a_sum(got.value)) && want.finite().is_true())
     known = known.assume(signs_within(want.value, comparer, known));
   if (!algebra::prove(canonical(!undefined), known)) {
     ledger.blame(actual, known, doubt);

@@ -25,6 +25,13 @@ bool computes_indices(Code code) {
          code == Code::Splat || code == Code::CmpI || code == Code::Select;
 }
 
+/// Whether this is an `if` that could be a `tl.where` of indices.
+bool chooses_indices(const ttir::Operation& operation) {
+  return operation.code == Code::If && std::ranges::all_of(operation.regions, [](const ttir::Region& region) {
+           return std::ranges::all_of(region.operations, computes_indices, &ttir::Operation::code);
+         });
+}
+
 void collect_uses(const ttir::Operation& operation, std::set<ttir::ValueId>& used) {
   used.insert(operation.operands.begin(), operation.operands.end());
   for (const ttir::Region& region : operation.regions) {
@@ -135,26 +142,31 @@ Summariser::Prelude Summariser::execute_prelude(const ttir::Region& region) {
       indices.insert(indices.end(), operation.results.begin(), operation.results.end());
       continue;
     }
-    executed.push_back(computes_indices(operation.code) && std::ranges::all_of(operation.operands, is_ready) &&
+    std::set<ttir::ValueId> inputs;
+    const bool is_index_choice = chooses_indices(operation) && operation.results.size() == 1;
+    if (is_index_choice || computes_indices(operation.code)) collect_uses(operation, inputs);
+    executed.push_back((is_index_choice || computes_indices(operation.code)) && std::ranges::all_of(inputs, is_ready) &&
                        is_ready(operation.results.at(0)));
     if (executed.back()) {
       values_[operation.results[0]] = execute(operation, values_of(operation.operands)).at(0);
       Term& result = values_[operation.results[0]].term;
       const bool may_be_minimum =
-          operation.code == Code::Select && result.sort() == Sort::Int && !result.involves_reals();
+          (operation.code == Code::Select || is_index_choice) && result.sort() == Sort::Int && !result.involves_reals();
       if (may_be_minimum && result.mentions_any(path_.variables)) result = as_minimum(result, path_.facts);
       // A choice of index is worth executing the rest twice for, once for each outcome, in two cases:
       //   width = tl.where(tl.program_id(1) == 0, A, B)               a grid's axis picks one of a few tensors
       //   col = tl.where(row % 2 == 0, pid % n, n - 1 - pid % n)      each arm decodes the ids in its own way
       const auto moves = [this](Term arm) { return arm.contains(Op::FloorDiv) && arm.mentions_any(path_.variables); };
+      // One that the kernel writes as a branch always is.
       if (may_be_minimum && result.is(Op::Ite) &&
-          (picks_among_few(result[0], path_.variables, path_.facts) ||
+          (is_index_choice || picks_among_few(result[0], path_.variables, path_.facts) ||
            (path_.lane.is_null() && moves(result[1]) && moves(result[2]))))
         choices.push_back(result[0]);
       indices.push_back(operation.results[0]);
     } else {
       const auto is_index = [this](ttir::ValueId id) { return type(id).pointer || !is_float(type(id).dtype); };
-      if (operation.code == Code::If && is_ready(operation.operands[0]) &&
+      const bool picks_pointer = operation.code == Code::Select && type(operation.results[0]).pointer;
+      if ((operation.code == Code::If || picks_pointer) && is_ready(operation.operands[0]) &&
           std::ranges::any_of(operation.results, is_index))
         choices.push_back(values_[operation.operands[0]].term);
       later.insert(operation.results.begin(), operation.results.end());

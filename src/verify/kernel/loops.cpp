@@ -30,6 +30,20 @@ bool starts_differently(const Loop& loop) {
   });
 }
 
+/// For how many of `counter` = 0, 1, 2, ... the condition holds. Null unless it is made of bounds that the counter
+/// approaches and of parts without the counter, so that once false it stays false. `k < min(a, b)` has two bounds.
+Term iterations_while(Term condition, Term counter, const algebra::Facts& facts) {
+  Term least;
+  for (const Term part : conjuncts(condition)) {
+    if (!part.mentions(counter)) continue;
+    const auto slope = part.is(Op::NonNegative) ? linear_coefficient(part[0], counter) : std::nullopt;
+    if (!slope || !algebra::holds_quickly(*slope <= -1, facts)) return {};
+    const Term count = floor_div(substitute(part[0], counter, 0), -*slope) + 1;
+    least = least.is_null() ? count : minimum(least, count);
+  }
+  return least.is_null() ? least : algebra::simplify(ite(substitute(condition, counter, 0), least, 0), facts);
+}
+
 bool does_more_than_arithmetic(const ttir::Region& region) {
   return std::ranges::any_of(region.operations, [](const ttir::Operation& operation) {
     return (!ttir::is_pure(operation.code) && operation.code != ttir::Code::If) || operation.code == ttir::Code::Dot ||
@@ -218,10 +232,8 @@ Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const
   const Term tested = execute_if(runs, test, values, counter)[0].term;
   if (loop.depends_on_carried(tested) || tested.involves_reals()) throw not_counting();
   const Term condition = algebra::simplify(algebra::split(tested, inside).value, inside);
-  const auto slope = condition.is(Op::NonNegative) ? linear_coefficient(condition[0], counter) : std::nullopt;
-  if (!slope || !algebra::holds_quickly(*slope <= -1, path_.facts)) throw not_counting();
-  const Term slack = substitute(condition[0], counter, 0);
-  const Term trips = algebra::simplify(ite(slack >= 0, floor_div(slack, -*slope) + 1, 0), path_.facts);
+  const Term trips = iterations_while(condition, counter, path_.facts);
+  if (trips.is_null()) throw not_counting();
   settled(tested, inside.assume(counter <= trips), "a loop's condition", operation.where);
 
   runs = runs && condition;

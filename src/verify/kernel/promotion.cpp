@@ -14,12 +14,23 @@ using ttir::Code;
 using ttir::Operation;
 using ttir::ValueId;
 
+constexpr const char* kStoredValue = "the stored value";
+
 bool is_access(const Operation& operation) { return ttir::is_access(operation.code); }
 
 /// The operand of an access that is its mask, if it has one.
 std::optional<ValueId> mask_of(const Operation& access) {
   const std::size_t place = access.code == Code::Load ? 1 : 2;
   return access.operands.size() > place ? std::optional(access.operands[place]) : std::nullopt;
+}
+
+/// Whether this is a loop whose first test can be made ahead of it.
+bool has_plain_test(const Operation& loop) {
+  const auto is_plain = [](const Operation& step) {
+    return ttir::is_pure(step.code) && step.regions.empty() && step.results.size() == 1;
+  };
+  return loop.code == Code::For ||
+         (loop.code == Code::While && std::ranges::all_of(loop.regions[0].operations, is_plain));
 }
 
 class Promoter {
@@ -46,7 +57,7 @@ class Promoter {
     for (Operation& operation : region.operations) {
       for (ttir::Region& inner : operation.regions) rewrite(inner);
       std::vector<Operation> after;
-      while (operation.code == Code::For && promote_one(operation, done, after)) {
+      while (has_plain_test(operation) && promote_one(operation, done, after)) {
       }
       done.push_back(std::move(operation));
       done.insert(done.end(), after.begin(), after.end());
@@ -76,7 +87,7 @@ class Promoter {
   }
 
   bool promote_one(Operation& loop, std::vector<Operation>& before, std::vector<Operation>& after) {
-    const ttir::Region& body = loop.regions[0];
+    const ttir::Region& body = loop.regions.back();
     const std::set<ValueId> varying = varying_in(body);
     for (const Operation& store : body.operations) {
       if (store.code != Code::Store || varying.contains(store.operands[0]) || !buffers_.contains(store.operands[0]))
@@ -105,13 +116,35 @@ class Promoter {
     return into.emplace_back(std::move(operation)).results[0];
   }
 
+  /// Whether the loop runs at all.
+  ValueId emit_first_test(const Operation& loop, std::vector<Operation>& into) {
+    if (loop.code == Code::For) {
+      const Operation test{.code = Code::CmpI,
+                           .operands = {loop.operands[0], loop.operands[1]},
+                           .where = loop.where,
+                           .comparison = ttir::Comparison::Less};
+      return emit(into, test, {DType::Bool});
+    }
+    const ttir::Region& test = loop.regions[0];
+    std::map<ValueId, ValueId> copies;
+    const auto copy_of = [&copies](ValueId id) { return copies.contains(id) ? copies.at(id) : id; };
+    for (std::size_t i = 0; i < test.arguments.size(); ++i) copies[test.arguments[i]] = loop.operands[i];
+    for (Operation step : test.operations) {
+      const ValueId result = step.results[0];
+      const ttir::Type type = kernel_.types[result];
+      std::ranges::transform(step.operands, step.operands.begin(), copy_of);
+      copies[result] = emit(into, std::move(step), type);
+    }
+    return copy_of(test.yields[0]);
+  }
+
   void promote(Operation& loop, const Operation& store, const std::set<ValueId>& varying,
                std::vector<Operation>& before, std::vector<Operation>& after) {
     const ValueId pointer = store.operands[0];
     const ttir::Type type = kernel_.types[store.operands[1]];
-    ttir::Region& body = loop.regions[0];
+    ttir::Region& body = loop.regions.back();
     ValueId held = body.arguments.emplace_back(new_value(type));
-    kernel_.names[held] = "the stored value";
+    kernel_.names[held] = kStoredValue;
     std::optional<Location> first_load;
     std::vector<Operation> kept;
     for (Operation& operation : body.operations) {
@@ -139,17 +172,18 @@ class Promoter {
 
     // A loop that does not run touches nothing.
     const ttir::Type lanes{DType::Bool, false, type.shape};
-    ValueId live = emit(before,
-                        {.code = Code::CmpI,
-                         .operands = {loop.operands[0], loop.operands[1]},
-                         .where = loop.where,
-                         .comparison = ttir::Comparison::Less},
-                        {DType::Bool});
+    ValueId live = emit_first_test(loop, before);
     live = emit(before, {.code = Code::Splat, .operands = {live}}, lanes);
     if (const auto mask = mask_of(store)) live = emit(before, {.code = Code::AndI, .operands = {live, *mask}}, lanes);
     loop.operands.push_back(
         first_load ? emit(before, {.code = Code::Load, .operands = {pointer, live}, .where = *first_load}, type)
                    : emit(before, {.code = Code::Poison, .where = store.where}, type));
+    if (loop.code == Code::While) {
+      // The test hands the value on, to the body or out of the loop.
+      ttir::Region& test = loop.regions[0];
+      test.yields.push_back(test.arguments.emplace_back(new_value(type)));
+      kernel_.names[test.arguments.back()] = kStoredValue;
+    }
     loop.results.push_back(new_value(type));
     after.push_back({.code = Code::Store, .operands = {pointer, loop.results.back(), live}, .where = store.where});
   }

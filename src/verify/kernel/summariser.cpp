@@ -6,6 +6,7 @@
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "verify/exactness.h"
+#include "verify/kernel/choices.h"
 #include "verify/kernel/promotion.h"
 
 namespace trilift::verify {
@@ -174,7 +175,11 @@ Summariser::Tiles Summariser::branch(const ttir::Operation& operation, Term cond
   }
   Tiles results = execute_if(taken, operation.regions[0], {});
   const Tiles otherwise = execute_if(!taken, operation.regions[1], {});
-  for (std::size_t i = 0; i < results.size(); ++i) results[i] = choose(taken, results[i], otherwise[i]);
+  for (std::size_t i = 0; i < results.size(); ++i) {
+    results[i] = choose(taken, results[i], otherwise[i]);
+    if (const ttir::Type& result = type(operation.results[i]); !result.pointer && has_one_choice(results[i].term))
+      results[i].term = plain_choice(results[i].term, facts_in(result.shape));
+  }
   return results;
 }
 
@@ -273,7 +278,12 @@ Summariser::Tiles Summariser::execute(const ttir::Operation& operation, const Ti
         rearrange(operation, operands, type(operation.operands[0]).shape, type(operation.results.at(0)).shape);
     if (!moved.empty()) return moved;
   }
-  return {elementwise(operation, operands)};
+  Tile result = elementwise(operation, operands);
+  const bool may_spell_a_choice =
+      operation.code == Code::Select || operation.code == Code::AddI || operation.code == Code::SubI;
+  if (may_spell_a_choice && result.buffer.is_null() && has_one_choice(result.term))
+    result.term = plain_choice(result.term, facts_in(type(operation.results[0]).shape));
+  return {result};
 }
 
 }  // namespace trilift::verify

@@ -124,6 +124,41 @@ TEST(Kernels, AFailedStepAsksForThreeIterations) {
   EXPECT_TRUE(algebra::Facts().assume(all_of(doubt.witness)).evident(variable("N") >= 3));
 }
 
+TEST(Kernels, AWhileLoopEndsAtTheFirstOfItsBounds) {
+  const auto doubt = [](const std::string& connective, const std::string& reference) {
+    return first_doubt(fixtures::small_program(
+        "%c0 = arith.constant 0 : i32\n%c1 = arith.constant 1 : i32\n%c99 = arith.constant 99 : i32\n"
+        "%end = scf.while (%k = %c0) : (i32) -> i32 {\n%a = arith.cmpi slt, %k, %n : i32\n"
+        "%b = arith.cmpi slt, %k, %c99 : i32\n%go = " +
+            connective +
+            " %a, %b : i1\nscf.condition(%go) %k : i32\n} do {\n^bb0(%j: i32):\n%j1 = arith.addi %j, %c1 : i32\n"
+            "scf.yield %j1 : i32\n}\n%out = arith.sitofp %end : i32 to f32\n%r = tt.splat %out : f32 -> F" +
+            kStore,
+        reference));
+  };
+  EXPECT_EQ(doubt("arith.andi", "real(min(N, 99))"), "");
+  EXPECT_NE(doubt("arith.andi", "real(N)"), "");
+  EXPECT_NE(doubt("arith.andi", "real(min(N, 100))"), "");
+  EXPECT_THROW(doubt("arith.ori", "real(min(N, 99))"), Unsupported);
+}
+
+TEST(Kernels, AWhileLoopMayAccumulateInMemory) {
+  const auto doubt = [](const std::string& first, const std::string& reference) {
+    return first_doubt(fixtures::small_program(
+        "tt.store %ys, %zero, %live : P\n%first = arith.constant " + first +
+            " : i32\n%c1 = arith.constant 1 : i32\n"
+            "%end = scf.while (%k = %first) : (i32) -> i32 {\n%go = arith.cmpi slt, %k, %n : i32\n"
+            "scf.condition(%go) %k : i32\n} do {\n^bb0(%j: i32):\n%old = tt.load %ys, %live : P\n"
+            "%r = arith.addf %old, %v : F" +
+            kStore + "\n%j1 = arith.addi %j, %c1 : i32\nscf.yield %j1 : i32\n}",
+        reference));
+  };
+  EXPECT_EQ(doubt("0", "real(N) * x@(i)"), "");
+  EXPECT_NE(doubt("1", "real(N) * x@(i)"), "");
+  EXPECT_EQ(doubt("3", "real(max(N - 3, 0)) * x@(i)"), "");
+  EXPECT_NE(doubt("3", "real(N - 3) * x@(i)"), "");
+}
+
 TEST(Kernels, BlamesTheValueThatOthersWaitFor) {
   const std::string doubt = first_doubt(
       looping({{"total", "f32", "0.0"}, {"wild", "f32", "1.0"}},
