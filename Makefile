@@ -18,7 +18,7 @@ REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); 
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: trusted survey mutants fuzz fuzz-wrappers evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
+.PHONY: trusted survey mutants respellings fuzz fuzz-wrappers evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
 .NOTPARALLEL:
 
 demo: install
@@ -48,6 +48,9 @@ survey: install .venv/.libraries
 
 mutants: install
 	PYTHONPATH=tests OMP_NUM_THREADS=1 $(BIN)/python -m mutation --jobs $(JOBS) $(ARGS)
+
+respellings: install
+	PYTHONPATH=tests OMP_NUM_THREADS=1 $(BIN)/python -m respelling --jobs $(JOBS) $(ARGS)
 
 fuzz-wrappers: install
 	PYTHONPATH=tests OMP_NUM_THREADS=1 $(BIN)/python -m wrapper_fuzzer --jobs $(JOBS) $(ARGS)

@@ -56,10 +56,10 @@ def capture(path, header):
         return {"verdict": "error", "reason": str(error)}
 
 
-def report_on(recorded, cross_check):
+def report_on(recorded, cross_check, seconds=ENGINE_SECONDS):
     if "verdict" in recorded:
         return recorded
-    options = {"cross_check": cross_check, "hints": False, "without": ["simplify"], "timeout": ENGINE_SECONDS}
+    options = {"cross_check": cross_check, "hints": False, "without": ["simplify"], "timeout": seconds}
     try:
         with Engine(Deadline(SECONDS)) as engine:
             return engine.ask({"command": "check", "capture": recorded, "options": options}, "checking")["report"]
