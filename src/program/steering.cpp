@@ -1,9 +1,11 @@
 #include "program/steering.h"
 
 #include <algorithm>
+#include <cmath>
 #include <set>
 #include <utility>
 
+#include "term/evaluate.h"
 #include "term/traverse.h"
 #include "ttir/codes.h"
 #include "ttir/flow.h"
@@ -16,6 +18,8 @@ using ttir::Operation;
 using ttir::ValueId;
 /// By their indices in the run.
 using Buffers = std::set<std::size_t>;
+
+constexpr const char* kNarrowed = "an index from a float that is first cast to a narrower float";
 
 bool has_real_variable(Term term) { return std::ranges::count(term.variables(), Sort::Real, &Term::sort) > 0; }
 
@@ -88,7 +92,9 @@ class LaunchSteering {
 
     for (std::size_t position = 0; position < launch_.arguments.size(); ++position) {
       const ValueId parameter = kernel_->body.arguments[position];
-      if (reached[parameter] && is_real(parameter) && !is_data_[parameter] &&
+      // The launcher rounds a Python float to the parameter's type.
+      const bool is_kept = is_data_[parameter] && kernel_->types[parameter].dtype == DType::F64;
+      if (reached[parameter] && is_real(parameter) && !is_kept &&
           !launch_.arguments[position].value.variables().empty())
         launch_.steering.push_back(position);
     }
@@ -99,6 +105,39 @@ class LaunchSteering {
       launch_.kernel = std::move(copy);
     }
     return by_data;
+  }
+
+  /// Follows the floats that become indices as numbers, and not through a comparison, with what is stored to the
+  /// `numeric` buffers, and adds the buffers that those are loaded from. A rounding on the way that leaves no trace in
+  /// a term cannot be allowed for: `x.to(tl.float16)` takes 15.999 to 16.
+  void refuse_hidden_rounding(Buffers& numeric) const {
+    std::vector<bool> reached(is_data_.size());
+    std::vector<ValueId> roots = own_roots();
+    const auto enter = [&](ValueId value) {
+      const Operation* operation = flow_.definition(value);
+      if (reached[value]) return false;
+      reached[value] = true;
+      if (operation == nullptr) return true;
+      numeric.merge(buffers_read(value));
+      if (operation->code == Code::CmpF) return false;
+      if (!may_round(*operation, value)) return true;
+      if (operation->code == Code::Copy && is_data_[value]) throw Unsupported(kNarrowed, operation->where);
+      if (operation->code == Code::Dot && !is_data_[value] &&
+          kernel_->types[operation->operands[0]].dtype == DType::F32)
+        throw Unsupported("an index from a dot of f32 tiles, which may be computed in TF32", operation->where);
+      return !is_data_[value];
+    };
+    do {
+      flow_.trace_back(std::exchange(roots, {}), enter);
+      for (const Operation* operation : flow_.operations()) {
+        if (!ttir::writes_memory(operation->code) || !meets(buffers_of(*operation), numeric)) continue;
+        const ValueId stored = operation->operands[1];
+        if (operation->code == Code::Atomic && operation->atomic == ttir::Atomic::Add && is_real(stored) &&
+            !is_data_[stored])
+          throw Unsupported("an index from an atomic sum of floats", operation->where);
+        if (!reached[stored]) roots.push_back(stored);
+      }
+    } while (!roots.empty());
   }
 
  private:
@@ -200,11 +239,20 @@ class RunSteering {
       if (const auto* assign = std::get_if<Assign>(&run_.steps[step])) on_data[step] = follow_data(*assign);
     }
     for (std::size_t step = run_.steps.size(); step-- > 0;) {
-      if (auto& launch = launches[step]; launch && launch->follow_steering(steering_)) run_.steered_by_data = true;
-      if (auto* assign = std::get_if<Assign>(&run_.steps[step])) follow_steering(*assign, on_data[step]);
+      if (auto& launch = launches[step]) {
+        run_.steered_by_data = launch->follow_steering(steering_) || run_.steered_by_data;
+        launch->refuse_hidden_rounding(numeric_);
+      }
+      if (auto* assign = std::get_if<Assign>(&run_.steps[step])) {
+        follow_steering(*assign, on_data[step]);
+        follow_numbers(*assign, on_data[step]);
+      }
       // An integer that the wrapper reads may become a size or an offset.
       const auto* item = std::get_if<Item>(&run_.steps[step]);
-      if (item != nullptr && item->symbol.sort() == Sort::Int) steering_.insert(item->view.buffer);
+      if (item != nullptr && item->symbol.sort() == Sort::Int) {
+        steering_.insert(item->view.buffer);
+        numeric_.insert(item->view.buffer);
+      }
     }
   }
 
@@ -245,9 +293,37 @@ class RunSteering {
     if (!on_data || !rounds) steering_.merge(buffers_read(assign.value));
   }
 
+  /// As `refuse_hidden_rounding`. PyTorch also rounds a scalar to the tensor's type: in `f16`, `clamp(0, 4095)` can
+  /// give 4096. The verifier must show such a step's scalars exact.
+  void follow_numbers(Assign& assign, bool on_data) {
+    numeric_.merge(buffers_read(assign.required));
+    if (!numeric_.contains(assign.target.buffer)) return;
+    const DType dtype = run_.buffers[assign.target.buffer].dtype;
+    visit(assign.value, [&](Term part) {
+      if (part.sort() == Sort::Bool || (on_data && part.sort() == Sort::Real && can_round(part.op()))) return false;
+      const bool is_rounded = on_data && is_float(dtype) && part.sort() == Sort::Real;
+      if (part.is(Op::Load)) {
+        const auto source = std::ranges::find(run_.buffers, part.name(), &Buffer::name);
+        numeric_.insert(static_cast<std::size_t>(source - run_.buffers.begin()));
+        if (is_rounded && precision_of(dtype) < precision_of(source->dtype)) throw Unsupported(kNarrowed, assign.where);
+      }
+      if (is_rounded && part.is(Op::ToReal) && !part.contains(Op::Load)) assign.steers = true;
+      if (is_rounded && part.is_number()) {
+        // Halves, since the index may be the nearest integer.
+        const double exact = 2 * part.value().to_double();
+        const double held = round_to(dtype, exact);
+        if (std::floor(held) != std::floor(exact) || std::ceil(held) != std::ceil(exact))
+          throw Unsupported("an index from a float that is bounded by a number which its type cannot hold",
+                            assign.where);
+      }
+      return true;
+    });
+  }
+
   Run& run_;
   Buffers data_;      ///< Those that may hold floats which depend on the inputs' floats.
   Buffers steering_;  ///< Those whose contents reach an address, a mask or a bound in a later step.
+  Buffers numeric_;   ///< Those of them that do so as numbers, and not only through a comparison.
 };
 
 }  // namespace

@@ -75,15 +75,21 @@ void Summary::require_exact_steps(const program::Assign& assign, const algebra::
   // PyTorch computes in the type of a float result, else in that of a float operand, and else in f32.
   std::optional<DType> dtype;
   if (const DType result = memory_.buffer(assign.target.buffer).dtype; is_float(result)) dtype = result;
+  // A step that only selects among elements, as a clamp does, rounds nothing but its scalars, unless it narrows them.
+  const auto narrows = [&](Term part) {
+    return part.is(Op::Load) &&
+           precision_of(memory_.buffer(memory_.index_of(part.name())).dtype) > precision_of(*dtype);
+  };
+  bool only_selects = dtype.has_value();
   Terms steps;
   visit(assign.value, [&](Term part) {
     if (part.sort() != Sort::Real) return part.involves_reals();
     if (part.is(Op::Load) && !dtype) dtype = memory_.buffer(memory_.index_of(part.name())).dtype;
-    if (is_closed(part) && !part.args().empty() &&
-        (part == assign.value || part.is(Op::ToReal) || can_round(part.op())))
-      steps.push_back(part);
+    if (is_closed(part) && (part.is(Op::ToReal) || can_round(part.op()))) steps.push_back(part);
+    only_selects = only_selects && !can_round(part.op()) && !is_big(part.op()) && !narrows(part);
     return true;
   });
+  if (!only_selects && assign.value.sort() == Sort::Real && !assign.value.args().empty()) steps.push_back(assign.value);
   for (const Term part : steps)
     require_exact(resolved(part), dtype.value_or(DType::F32), facts, ledger_, {.where = assign.where, .step = step});
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <list>
+#include <map>
 
 #include "algebra/effort.h"
 #include "algebra/prove.h"
@@ -28,6 +29,8 @@ class Verifier::State {
     std::optional<Summary> reference;
     std::vector<Terms> axes;  ///< By output.
     Terms values;
+    /// By output: the value conditions of the formula last proved, and what holds of its axes.
+    std::map<std::size_t, std::pair<Terms, Term>> demanded;
   };
 
   State(const program::Capture& capture, const program::Regime& regime, Options options)
@@ -226,7 +229,20 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
     require_equal(one.values[output], lowered(formula.value), all_of(assumed), Excuse::None, facts, state_->ledger,
                   state_->about_output(one, output));
     if (!state_->ledger.proof().holds()) return;
-    if (const Term unmet = where_unmet(stated, state_->capture, facts); !unmet.is_false()) {
+    Term unmet = where_unmet(stated, state_->capture, facts);
+    // One input must serve every output: `log(x)` and `log(-x)` each have a domain, and together they have none.
+    Terms joint = stated;
+    algebra::Facts joint_facts = facts;
+    for (const auto& [earlier, demanded] : one.demanded) {
+      if (earlier >= output || demanded.first.empty()) continue;
+      joint.insert(joint.end(), demanded.first.begin(), demanded.first.end());
+      joint_facts = joint_facts.assume(demanded.second);
+    }
+    if (unmet.is_false() && !stated.empty() && joint.size() > stated.size())
+      unmet = where_unmet(joint, state_->capture, joint_facts);
+    if (unmet.is_false()) {
+      one.demanded[output] = {stated, all_of(facts.conditions())};
+    } else {
       Doubt doubt = state_->about_output(one, output);
       doubt.fault = Fault::NaN;
       doubt.message += " may have a cell in which no input keeps each function inside its domain";

@@ -115,3 +115,35 @@ def test_the_terminal_shows_what_bears_and_the_report_shows_all():
 def test_masked_zero_is_shown_where_a_load_has_no_other():
     assert "--masked-zero" in checked("float_index", ONE, "N <= 4194304", masked_zero=True)["text"]
     assert "--masked-zero" not in checked("doubled", ONE, masked_zero=True)["text"]
+
+
+ROUNDED = OPERATORS.with_name("rounded_indices.py")
+
+
+@pytest.mark.parametrize(
+    ("name", "specs", "assume", "is_proved"),
+    [
+        ("lookup", ("f32[N]", "f32[16]"), ("0 <= x < 16",), True),
+        ("narrows_in_the_kernel", ("f32[N]", "f32[16]"), ("0 <= x < 16",), False),
+        ("narrows_on_the_host", ("f32[N]", "f32[16]"), ("0 <= x < 16",), False),
+        ("clamps", ("f16[N]", "f32[2048]"), (), True),
+        ("clamps", ("f16[N]", "f32[4096]"), (), False),
+        ("clamps", ("f32[N]", "f32[V]"), ("V <= 65536",), True),
+        ("clamps", ("f32[N]", "f32[V]"), (), False),
+    ],
+)
+def test_a_rounding_that_no_term_shows_keeps_an_index_from_being_proved(name, specs, assume, is_proved):
+    subject = Subject(f"{ROUNDED}:{name}", specs, f"{ROUNDED}:reference", assume, audit=False)
+    report = ask(subject, "check", cross_check=False)["report"]
+    assert (report["verdict"] == "proved") == is_proved, report["reason"]
+
+
+def test_an_index_from_an_atomic_sum_of_floats_is_refused():
+    report = ask(Subject(f"{ROUNDED}:last_by_counting", ("f32[1]", "f32[V]"), audit=False))["report"]
+    assert "atomic sum of floats" in report["reason"]
+
+
+@pytest.mark.parametrize(("shift", "is_proved"), [("0.0", False), ("3.0", True)])
+def test_one_input_must_meet_the_conditions_of_every_output(shift, is_proved):
+    report = ask(Subject(f"{ROUNDED}:logarithms", ("f32[N]", shift), audit=False))["report"]
+    assert (report["verdict"] == "proved") == is_proved

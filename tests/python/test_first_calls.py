@@ -121,6 +121,11 @@ def test_an_integer_of_any_size_may_reach_a_kernel(spec):
     assert result, result.text
 
 
+def test_a_change_to_a_list_itself_is_refused():
+    report = trilift.lift(at("empties_its_list"), "[f32[N],f32[N]]").report
+    assert (report["verdict"], "the list pair itself" in report["reason"]) == ("unsupported", True)
+
+
 def test_a_reference_may_be_a_dotted_name():
     assert trilift.check(at("axpy"), "torch.add", "f32[N]", "f32[N]").report["verdict"] == "refuted"
 

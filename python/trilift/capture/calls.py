@@ -166,6 +166,8 @@ class Callee:
                     values = self._values(run, tensors, number)
                     with functions:
                         returned = _applied(self.operator.function, values, self.specs)
+                    if isinstance(returned, tuple | list) and any(isinstance(part, tuple | list) for part in returned):
+                        run.notes["tuples and lists within the results count as their items, in order"] = None
                     self._finish(ending, list(_flattened(returned)), tensors, functions)
                 run.doubts.access(tensors.values())
                 for name, tensor in tensors.items():

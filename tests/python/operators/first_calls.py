@@ -68,6 +68,10 @@ def of_a_list(pair, shape):
     return axpy(*pair, 1.0 / math.prod(shape))
 
 
+def empties_its_list(pair):
+    return axpy(pair.pop(), pair.pop())
+
+
 @triton.jit
 def keep_kernel(y_ptr, x_ptr, limit):
     at = tl.program_id(0)

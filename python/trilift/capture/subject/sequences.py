@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
+from trilift.capture.frames import Unsupported
 from trilift.capture.subject.loading import Operator
 from trilift.specs import Form, SequenceSpec, Spec, Within
 
@@ -33,8 +34,12 @@ class Sequences:
         def call(*args: Any, **kwargs: Any) -> Any:
             items = dict(zip(positional, args, strict=True)) | kwargs
             values = {name: self._packed(name, (), spec.form, items) for name, spec in self._specs.items()}
-            keywords = {name: values.pop(name) for name, spec in self._specs.items() if spec.keyword}
-            return operator.function(*values.values(), **keywords)
+            before = {name: _contents(value) for name, value in values.items()}
+            keywords = {name: values[name] for name, spec in self._specs.items() if spec.keyword}
+            returned = operator.function(*(values[name] for name in values if name not in keywords), **keywords)
+            for name in (name for name, value in values.items() if _contents(value) != before[name]):
+                raise Unsupported(f"a change to the list {name} itself", operator.where)
+            return returned
 
         vars(call)["__wrapped__"] = operator.function
         return dataclasses.replace(operator, function=call)
@@ -44,6 +49,10 @@ class Sequences:
             return items[self._names[parameter, path]]
         parts = [self._packed(parameter, (*path, position), item, items) for position, item in enumerate(form.items)]
         return parts if form.is_list else tuple(parts)
+
+
+def _contents(value: Any) -> Any:
+    return [_contents(item) for item in value] if type(value) in (list, tuple) else id(value)
 
 
 def _leaves(form: Form, within: Within) -> Iterator[tuple[Within, Form]]:
