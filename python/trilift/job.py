@@ -68,7 +68,8 @@ class Subject:
 
     @property
     def names_no_function(self) -> bool:
-        return self.target.lower().endswith(".py") and not self.is_kernelbench
+        """A file alone asks which operators it holds. With specs, its function was left out by mistake."""
+        return self.target.lower().endswith(".py") and not self.is_kernelbench and not self.specs
 
     def addresses(self) -> list[Address]:
         """Where the operators are that must be imported."""

@@ -21,6 +21,28 @@ using Buffers = std::set<std::size_t>;
 
 constexpr const char* kNarrowed = "an index from a float that is first cast to a narrower float";
 
+constexpr const char* kNotHeld = "an index from a float that is bounded by a number which its type cannot hold";
+
+/// What the steps from some point of a run to its end do with indices that they make from the inputs' floats.
+struct DataIndices {
+  bool exist = false;
+  std::set<DType> rounded_in;
+
+  /// A term does not say in which type it rounds, so a check of `x * 5` in `f32` would pass for one of it in `f16`.
+  void round_in(DType dtype, const Location& where) {
+    rounded_in.insert(dtype);
+    if (rounded_in.size() > 1)
+      throw Unsupported("indices from floats that are computed and checked in different float types", where);
+  }
+};
+
+/// Whether the type keeps the number between the same halves, since an index may be the nearest integer.
+bool holds_as_bound(DType dtype, Term number) {
+  const double exact = 2 * number.value().to_double();
+  const double held = round_to(dtype, exact);
+  return std::floor(held) == std::floor(exact) && std::ceil(held) == std::ceil(exact);
+}
+
 bool has_real_variable(Term term) { return std::ranges::count(term.variables(), Sort::Real, &Term::sort) > 0; }
 
 bool has_access(const ttir::Region& region) {
@@ -59,7 +81,7 @@ class LaunchSteering {
 
   /// Follows addresses, masks and bounds backward, with what is stored to the `steering` buffers, and adds the buffers
   /// that those are loaded from. Returns whether it met arithmetic on the inputs' floats.
-  bool follow_steering(Buffers& steering) {
+  bool follow_steering(Buffers& steering, DataIndices& indices) {
     bool by_data = false;
     std::set<const Operation*> flagged;
     std::vector<bool> reached(is_data_.size());
@@ -72,11 +94,14 @@ class LaunchSteering {
       steering.merge(buffers_read(value));
       if (operation->code == Code::If) roots.push_back(operation->operands[0]);
       if (operation->code == Code::CmpF && (is_data_[operation->operands[0]] || is_data_[operation->operands[1]])) {
-        // In `x > 1.0 / n` the threshold is a value like any other, and no index.
+        // In `x > 1.0 / n` the threshold is a value like any other, unless it may be the range check of an index:
+        // in `x <= n - 1` it can round up to `n`.
         by_data = by_data || is_computed(operation->operands);
-        return false;
+        return indices.exist;
       }
+      if (indices.exist) refuse_inexact_literal(*operation, value);
       if (!may_round(*operation, value)) return true;
+      if (indices.exist && is_data_[value]) indices.round_in(kernel_->types[value].dtype, operation->where);
       by_data = by_data || is_data_[value];
       if (!is_data_[value]) flagged.insert(operation);
       return !is_data_[value];
@@ -110,13 +135,14 @@ class LaunchSteering {
   /// Follows the floats that become indices as numbers, and not through a comparison, with what is stored to the
   /// `numeric` buffers, and adds the buffers that those are loaded from. A rounding on the way that leaves no trace in
   /// a term cannot be allowed for: `x.to(tl.float16)` takes 15.999 to 16.
-  void refuse_hidden_rounding(Buffers& numeric) const {
+  void refuse_hidden_rounding(Buffers& numeric, DataIndices& indices) const {
     std::vector<bool> reached(is_data_.size());
     std::vector<ValueId> roots = own_roots();
     const auto enter = [&](ValueId value) {
       const Operation* operation = flow_.definition(value);
       if (reached[value]) return false;
       reached[value] = true;
+      indices.exist = indices.exist || is_data_[value];
       if (operation == nullptr) return true;
       numeric.merge(buffers_read(value));
       if (operation->code == Code::CmpF) return false;
@@ -176,6 +202,13 @@ class LaunchSteering {
       default:
         return operation.code == Code::SIToFP || operation.code == Code::UIToFP || operation.code == Code::Dot;
     }
+  }
+
+  /// A literal is read as its shortest decimal, which for the `f32` 123456792 is 123456790.
+  void refuse_inexact_literal(const Operation& operation, ValueId result) const {
+    if (operation.code == Code::Constant && is_real(result) && std::isfinite(operation.real) &&
+        std::abs(operation.real) > std::ldexp(1.0, precision_of(kernel_->types[result].dtype)))
+      throw Unsupported(kNotHeld, operation.where);
   }
 
   /// Whether a step that may round went into one of the floats.
@@ -240,12 +273,13 @@ class RunSteering {
     }
     for (std::size_t step = run_.steps.size(); step-- > 0;) {
       if (auto& launch = launches[step]) {
-        run_.steered_by_data = launch->follow_steering(steering_) || run_.steered_by_data;
-        launch->refuse_hidden_rounding(numeric_);
+        launch->refuse_hidden_rounding(numeric_, indices_);
+        run_.steered_by_data = launch->follow_steering(steering_, indices_) || run_.steered_by_data;
       }
       if (auto* assign = std::get_if<Assign>(&run_.steps[step])) {
         follow_steering(*assign, on_data[step]);
         follow_numbers(*assign, on_data[step]);
+        if (on_data[step]) refuse_rounded_checks(*assign);
       }
       // An integer that the wrapper reads may become a size or an offset.
       const auto* item = std::get_if<Item>(&run_.steps[step]);
@@ -299,6 +333,7 @@ class RunSteering {
     numeric_.merge(buffers_read(assign.required));
     if (!numeric_.contains(assign.target.buffer)) return;
     const DType dtype = run_.buffers[assign.target.buffer].dtype;
+    indices_.exist = indices_.exist || (on_data && is_float(dtype));
     visit(assign.value, [&](Term part) {
       if (part.sort() == Sort::Bool || (on_data && part.sort() == Sort::Real && can_round(part.op()))) return false;
       const bool is_rounded = on_data && is_float(dtype) && part.sort() == Sort::Real;
@@ -307,20 +342,42 @@ class RunSteering {
         numeric_.insert(static_cast<std::size_t>(source - run_.buffers.begin()));
         if (is_rounded && precision_of(dtype) < precision_of(source->dtype)) throw Unsupported(kNarrowed, assign.where);
       }
-      if (is_rounded && part.is(Op::ToReal) && !part.contains(Op::Load)) assign.steers = true;
-      if (is_rounded && part.is_number()) {
-        // Halves, since the index may be the nearest integer.
-        const double exact = 2 * part.value().to_double();
-        const double held = round_to(dtype, exact);
-        if (std::floor(held) != std::floor(exact) || std::ceil(held) != std::ceil(exact))
-          throw Unsupported("an index from a float that is bounded by a number which its type cannot hold",
-                            assign.where);
+      if (is_rounded && is_cast_integer(part)) {
+        if (part.contains(Op::Load)) throw Unsupported(kNotHeld, assign.where);
+        assign.steers = true;
       }
+      if (is_rounded && part.is_number() && !holds_as_bound(dtype, part)) throw Unsupported(kNotHeld, assign.where);
+      return true;
+    });
+  }
+
+  /// Unlike `floor(x)`, which is a float before and after.
+  static bool is_cast_integer(Term term) {
+    return term.is(Op::ToReal) && !(term.contains(Op::Load) && term[0].involves_reals());
+  }
+
+  /// A comparison may be the range check of an index, and PyTorch rounds its threshold to the tensor's type.
+  void refuse_rounded_checks(const Assign& assign) {
+    const DType dtype = run_.buffers[assign.target.buffer].dtype;
+    if (!indices_.exist || !steering_.contains(assign.target.buffer)) return;
+    const Buffers sources = buffers_read(assign.value);
+    visit(assign.value, [&](Term part) {
+      if (part.sort() != Sort::Real) return true;
+      if (is_float(dtype)) {
+        if (can_round(part.op())) indices_.round_in(dtype, assign.where);
+        return true;
+      }
+      const auto rounds = [&](std::size_t source) {
+        return is_float(run_.buffers[source].dtype) && !holds_as_bound(run_.buffers[source].dtype, part);
+      };
+      if (is_cast_integer(part) || (part.is_number() && std::ranges::any_of(sources, rounds)))
+        throw Unsupported(kNotHeld, assign.where);
       return true;
     });
   }
 
   Run& run_;
+  DataIndices indices_;
   Buffers data_;      ///< Those that may hold floats which depend on the inputs' floats.
   Buffers steering_;  ///< Those whose contents reach an address, a mask or a bound in a later step.
   Buffers numeric_;   ///< Those of them that do so as numbers, and not only through a comparison.

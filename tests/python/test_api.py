@@ -121,6 +121,14 @@ def test_parameters_are_paired_and_sizes_in_attributes_follow():
     assert "both modules hold the same gain (the reference's inner.weight)" in result.report["assumptions"]
 
 
+def test_an_attribute_that_follows_a_size_is_named():
+    module = Gain(8)
+    module.limit, module.depth = 3, 5
+    stated = trilift.lift(module, torch.ones(3, 8)).report["assumptions"]
+    assert "the attribute Gain.limit, which is 3, changes with M" in stated
+    assert not any("depth" in each for each in stated)
+
+
 def test_parameters_are_symbolic_whatever_they_hold():
     result = trilift.check(Gain(8), lambda x: x.clone(), "f32[M,8]")
     assert result.findings[0].inputs["gain"] != [1] * 8
@@ -157,7 +165,7 @@ def test_buffers_that_differ_are_not_paired():
         (lambda: trilift.lift(scale, "f32[N"), "brackets do not match"),
         (lambda: trilift.lift(scale, torch.ones(0)), "is empty"),
         (lambda: trilift.lift(scale, torch.ones(2, dtype=torch.complex64)), "complex64"),
-        (lambda: trilift.lift(scale, [torch.ones(2)]), "a list of tensors"),
+        (lambda: trilift.lift(scale, {"x": torch.ones(2)}), "a dict of tensors"),
         (lambda: trilift.lift(scale, torch.ones(2), 1.0, "f32[N]"), "every tensor as an example"),
         (lambda: trilift.lift(scale, "f32[N]", timeuot=3), "did you mean timeout?"),
         (lambda: trilift.lift(scale, "f32[N]", timeout="3"), "positive number"),

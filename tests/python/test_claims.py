@@ -138,6 +138,25 @@ def test_a_rounding_that_no_term_shows_keeps_an_index_from_being_proved(name, sp
     assert (report["verdict"] == "proved") == is_proved, report["reason"]
 
 
+@pytest.mark.parametrize(
+    ("name", "specs", "assume", "is_proved"),
+    [
+        ("checks", ("f32[N]", "f32[V]", "'size'"), ("V <= 65536",), True),
+        ("checks", ("f32[N]", "f32[V]", "'size'"), (), False),
+        ("checks", ("f32[N]", "f32[123456791]", "'literal'"), (), False),
+        ("checks", ("f16[N]", "f32[4096]", "'wider'"), (), False),
+        ("checks", ("f32[N]", "f32[4096]", "'wider'"), (), True),
+        ("checks_on_the_host", ("f16[N]", "f32[2048]"), (), True),
+        ("checks_on_the_host", ("f16[N]", "f32[4096]"), (), False),
+        ("checks_on_the_host", ("f32[N]", "f32[V]"), (), False),
+        ("bounded_by_integers", ("f16[N]", "f32[4096]", "i32[N]"), ("0 <= last < 4096",), False),
+    ],
+)
+def test_a_range_check_that_rounds_does_not_bound_an_index(name, specs, assume, is_proved):
+    report = ask(Subject(f"{ROUNDED}:{name}", specs, None, assume, audit=False), cross_check=False)["report"]
+    assert (report["verdict"] == "proved") == is_proved, report["reason"]
+
+
 def test_an_index_from_an_atomic_sum_of_floats_is_refused():
     report = ask(Subject(f"{ROUNDED}:last_by_counting", ("f32[1]", "f32[V]"), audit=False))["report"]
     assert "atomic sum of floats" in report["reason"]

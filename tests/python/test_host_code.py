@@ -22,7 +22,7 @@ def check(name, reference="doubled"):
     [
         *("makes_unknown_contiguous", "reshapes_unknown", "adds_halves", "adds_interleaved", "adds_itself"),
         *("calls_its_own_matmul", "calls_its_own_composite", "passes_out_to_its_operator", "goes_by_the_host"),
-        *("writes_to_pinned_memory", "uses_the_default_device", "uses_globals", "indexes_from_the_host"),
+        *("uses_the_default_device", "uses_globals", "indexes_from_the_host"),
         *("allocates_beside_a_global", "compares_storages", "passes_a_size_to_its_operator"),
     ],
 )
@@ -58,6 +58,7 @@ def test_wrong_operators_are_refuted(name, reference):
         ("writes_through_contiguous", "in some layouts only"),
         *((name, "overlaps its own operand") for name in ("adds_neighbour", "adds_first_row", "shifts_rows")),
         *((name, "overlaps its own operand") for name in ("sums_into_operand", "puts_own_rows", "overlaps_when_long")),
+        ("writes_to_pinned_memory", "pinned memory"),
         ("adds_to_windows", "elements may share memory"),
         ("resizes_with_a_format", "memory_format"),
         ("multiplies_into_another_dtype", "dtype"),

@@ -57,6 +57,8 @@ class Job:
             reference=table.get("against"),
             grid=table.get("grid"),
         )
+        if subject.names_no_function:
+            raise UsageError(f"{subject.target} names no function: write {subject.target}:name")
         for spec in subject.specs:
             parse_spec(spec)
         files = {*local_sources(subject, folder), *_matching(strings(table, "files"), folder)}

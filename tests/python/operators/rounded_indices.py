@@ -36,6 +36,33 @@ def reference(x, table):
 
 
 @triton.jit
+def checking_kernel(y_ptr, table_ptr, x_ptr, size, HOW: tl.constexpr):
+    x = tl.load(x_ptr + tl.program_id(0))
+    if HOW == "size":
+        y = tl.load(table_ptr + x.to(tl.int32), (x >= 0) & (x <= size - 1), 0)
+    elif HOW == "literal":
+        y = tl.load(table_ptr + tl.minimum(tl.maximum(x, 0.0), 123456790.0).to(tl.int32))
+    else:
+        wider = x.to(tl.float32) * 5
+        y = tl.load(table_ptr + (x * 5).to(tl.int32), (wider >= 0) & (wider < 4096), 0)
+    tl.store(y_ptr + tl.program_id(0), y)
+
+
+def checks(x, table, how):
+    y = table.new_empty(x.shape)
+    checking_kernel[(len(x),)](y, table, x, len(table), how)
+    return y
+
+
+def checks_on_the_host(x, table):
+    return lookup(x.masked_fill((x < 0) | (x > len(table) - 1), 0), table)
+
+
+def bounded_by_integers(x, table, last):
+    return lookup(torch.minimum(x.relu(), last), table)
+
+
+@triton.jit
 def counting_kernel(count_ptr):
     tl.atomic_add(count_ptr, 1.0)
 

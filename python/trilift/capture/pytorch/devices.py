@@ -202,5 +202,8 @@ def mixed_devices() -> RuntimeError:
 
 def require_reachable(tensor: torch.Tensor) -> None:
     """As Triton's launcher, which lets the null pointer of an empty tensor through."""
+    if place_of(tensor) is Place.PINNED:
+        # Steps are modelled in order, and the host does not wait for a kernel before it reads or writes this memory.
+        raise Unsupported("a kernel that is given pinned memory of the host")
     if place_of(tensor) is Place.HOST and tensor.numel() != 0:
         raise genuine(ValueError("Pointer argument cannot be accessed from Triton (cpu tensor?)"))

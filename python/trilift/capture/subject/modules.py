@@ -125,6 +125,17 @@ class State:
         vars(call)["__wrapped__"] = getattr(operator.function, "forward", None) if is_module else operator.function
         return dataclasses.replace(operator, function=call)
 
+    def following(self, symbols: dict[int, str]) -> list[str]:
+        """A sentence for each attribute that follows a size. The two may be equal by chance, so the claim says it."""
+        sentences = (
+            f"the attribute {type(part).__name__}.{key}, which is {held}, changes with {name}"
+            for part in self._parts
+            for key, held in vars(part).items()
+            for size, name in symbols.items()
+            if _resized(held, {size: 0}) is not held
+        )
+        return list(dict.fromkeys(sentences))
+
     @contextlib.contextmanager
     def _holding(self, values: dict[str, Any], sizes: dict[Any, Any]) -> Iterator[None]:
         """An attribute that equals a size of the example, as `in_features` does, follows that size."""
