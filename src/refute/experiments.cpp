@@ -44,7 +44,7 @@ std::vector<Evidence> Experiments::run(Experiment experiment) {
     result = attempt(experiment);
   }
   std::vector<Evidence> found;
-  for (const Symptom& symptom : result.symptoms) found.push_back({experiment, symptom});
+  for (const Symptom& symptom : result.symptoms) found.push_back({experiment, symptom, result.cost});
   if (!found.empty() && inquiry_.capture->regimes[experiment.regime].tuning) blame_tuning(found);
   return found;
 }

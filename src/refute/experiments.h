@@ -13,6 +13,7 @@ namespace trilift::refute {
 struct Evidence {
   Experiment experiment;
   Symptom symptom;
+  std::uint64_t cost = 0;  ///< Of the run that showed it.
 };
 
 /// Carries out experiments, and counts their cost in the executor's steps. Nothing here depends on the clock.

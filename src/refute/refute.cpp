@@ -14,6 +14,8 @@ constexpr std::int64_t kMostListed = 65'536;
 /// A prime, so that a reproducer that repeats these values does not line them up with rows or tiles.
 constexpr std::int64_t kPattern = 61;
 constexpr std::uint64_t kShrinking = 60'000'000;
+/// A run with a large fixed tensor is costly at any size, and shrinking still needs this many.
+constexpr std::uint64_t kRunsToShrink = 16;
 
 Input input_of(const program::Argument& argument, const execute::Inputs& inputs, const execute::Point& point) {
   if (argument.kind == program::Argument::Kind::Scalar) {
@@ -30,7 +32,8 @@ Input input_of(const program::Argument& argument, const execute::Inputs& inputs,
 }
 
 Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
-  const auto& [experiment, symptom] = evidence;
+  const Experiment& experiment = evidence.experiment;
+  const Symptom& symptom = evidence.symptom;
   Finding finding{.kind = symptom.kind,
                   .message = symptom.message,
                   .where = symptom.where.line != 0 ? symptom.where : capture.where,
@@ -98,7 +101,7 @@ Refutation refute(const program::Capture& capture, const std::vector<Suspect>& s
   if (all.empty() || std::ranges::count(semantics.allowed, Fault::NoKernel) != 0) {
     const std::map<Fault, Evidence> found = search(experiments, suspects);
     for (const auto& [kind, evidence] : found) {
-      experiments.allow(kShrinking / found.size());
+      experiments.allow(std::clamp(kRunsToShrink * evidence.cost, kShrinking, 3 * kShrinking) / found.size());
       all.push_back(shrink(experiments, evidence));
     }
   }

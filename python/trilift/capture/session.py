@@ -84,7 +84,7 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
 
     kernels: dict[Kernel, int] = {}
     outputs = Outputs(target, domain)
-    notes = [*plan.state.notes, *eager.notes]
+    notes = [*plan.state.notes, *plan.state.following(plan.example["sizes"] if plan.example else {}), *eager.notes]
     notes += [note for pair in pairs for regime in pair if regime for note in regime.notes]
     notes += scripts.notes()
     capture = {

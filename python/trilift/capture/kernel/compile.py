@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from triton._C.libtriton import ir, passes
-from triton.compiler import ASTSource, make_backend
+from triton.compiler import ASTSource, code_generator, make_backend
 from triton.compiler.errors import CompilationError
 
 import trilift
@@ -54,7 +54,9 @@ class KernelError(Exception):
             self.message = " ".join(str(innermost.error_message or type(innermost).__name__).split())
         else:
             self.message = describe(innermost)
-        self.is_refusal = isinstance(cause, CompilationError) and not any(map(_is_our_fault, _chain(cause)))
+        self.is_refusal = _fails_verification(cause) or (
+            isinstance(cause, CompilationError) and not any(map(_is_our_fault, _chain(cause)))
+        )
         """Whether the front end objects to the kernel. Any other failure may come from how we call it."""
         cause.trilift_reason = f"Triton refuses {function.__name__}: {self.message}{self.where.suffix()}"  # type: ignore[attr-defined]
 
@@ -64,6 +66,12 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
     while error:
         yield error
         error = (error.__cause__ or error.__context__) if isinstance(error, CompilationError) else None
+
+
+def _fails_verification(error: BaseException) -> bool:
+    """The front end lets some ill-typed IR through, such as a mask of integers, and then rejects the whole module."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return type(error) is RuntimeError and bool(frames) and frames[-1].f_code is code_generator.ast_to_ttir.__code__
 
 
 def _is_our_fault(error: BaseException) -> bool:

@@ -56,7 +56,6 @@ def generalised(plan: Plan, subject: Subject) -> Plan:
             f"{'generalised to' if symbols else 'at the given sizes:'} {shown}"
             + "".join(f"{', ' if k else ' from '}{name}={size}" for k, (size, name) in enumerate(symbols.items())),
             *(f"the size {size} stays fixed, as {cause}" for size, cause in fixed.items()),
-            *plan.state.following(symbols),
             *notes,
         ],
     }

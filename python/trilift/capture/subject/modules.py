@@ -125,13 +125,13 @@ class State:
         vars(call)["__wrapped__"] = getattr(operator.function, "forward", None) if is_module else operator.function
         return dataclasses.replace(operator, function=call)
 
-    def following(self, symbols: dict[int, str]) -> list[str]:
+    def following(self, sizes: dict[str, int]) -> list[str]:
         """A sentence for each attribute that follows a size. The two may be equal by chance, so the claim says it."""
         sentences = (
             f"the attribute {type(part).__name__}.{key}, which is {held}, changes with {name}"
             for part in self._parts
             for key, held in vars(part).items()
-            for size, name in symbols.items()
+            for name, size in sizes.items()
             if _resized(held, {size: 0}) is not held
         )
         return list(dict.fromkeys(sentences))
