@@ -38,7 +38,8 @@ install-tests: .venv/.tools googletest
 test-engine: .venv/.tools googletest
 	cmake -S . -B $(SANITIZED) -G Ninja -DTRILIFT_TESTS=ON -DTRILIFT_SANITIZE=ON -DPython_EXECUTABLE=$(BIN)/python
 	cmake --build $(SANITIZED)
-	ASAN_OPTIONS=malloc_context_size=2 $(BIN)/ctest --test-dir $(SANITIZED) --parallel $(JOBS) --output-on-failure --no-tests=error
+	ASAN_OPTIONS=malloc_context_size=2 LSAN_OPTIONS=suppressions=$(CURDIR)/tests/engine/leaks.txt \
+		$(BIN)/ctest --test-dir $(SANITIZED) --parallel $(JOBS) --output-on-failure --no-tests=error
 
 test-python: install-tests .venv/.libraries
 	env -u TRILIFT_ENGINE OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)

@@ -4,13 +4,14 @@
 #include <cstdint>
 #include <string_view>
 
-#include "program/launch.h"
+#include "ttir/flow.h"
 #include "ttir/ir.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace trilift;
   try {
-    program::uses_of_parameters(ttir::parse({reinterpret_cast<const char*>(data), size}));
+    const ttir::Kernel kernel = ttir::parse({reinterpret_cast<const char*>(data), size});
+    static_cast<void>(ttir::Flow(kernel).parameter_uses());
   } catch (const InputError&) {
     return 0;
   } catch (const Unsupported&) {
