@@ -25,6 +25,10 @@ def test_flag_gems(survey):
     assert survey("gems.silu", "gems.argmin") == {"gems.silu": "proved", "gems.argmin": "refuted"}
 
 
+def test_a_running_maximum_for_each_lane_of_a_tile_that_is_padded_on_two_axes(survey):
+    assert survey("gems.log_softmax") == {"gems.log_softmax": "proved"}
+
+
 def test_liger_with_gradients_and_again_from_the_saved_capture(survey, tmp_path):
     assert survey("liger.ReLUSquared") == {"liger.ReLUSquared": "proved"}
     path = tmp_path / "liger.ReLUSquared.json"

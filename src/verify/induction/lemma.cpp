@@ -86,8 +86,11 @@ bool holds_as_it_stands(const Lemma& lemma, const Facts& facts) {
     // Choices among a few variables suit the solver, and the comparer would go through them one by one.
     const Term equal = apply(Op::Zero, {a.value - b.value});
     const bool only_chooses = !equal.contains(Op::Load) && !equal.contains(Op::Mul) && !equal.contains(Op::Div);
-    return (only_chooses && algebra::holds_quickly(equal, known.assume(finite))) ||
-           comparer.equal(a.value, b.value, known.assume(finite));
+    if ((only_chooses && algebra::holds_quickly(equal, known.assume(finite))) ||
+        comparer.equal(a.value, b.value, known.assume(finite)))
+      return true;
+    // The comparer cannot use a hypothesis with "or" in it, such as that a lane is past the last row or column.
+    return !only_chooses && b.value.is_number() && algebra::holds_quickly(equal, known.assume(finite));
   };
   return std::ranges::all_of(lemma.same, same) && follows(is_true(parts(lemma.goal)));
 }
