@@ -6,6 +6,19 @@ from pathlib import Path
 import pytest
 
 import trilift.capture.session  # noqa: F401  The survey forks from here, with PyTorch already imported.
+from trilift.job import Options, Subject
+from trilift.pipeline import analyse
+
+CROSS_ENTROPY = """
+import torch
+from liger_kernel.ops.cross_entropy import LigerCrossEntropyFunction
+
+def op(logits, target):
+    return LigerCrossEntropyFunction.apply(logits, target, None, -100, 0.0, 0.0, "none")[0]
+
+def reference(logits, target):
+    return torch.nn.functional.cross_entropy(logits, target, reduction="none")
+"""
 
 
 @pytest.fixture
@@ -34,3 +47,10 @@ def test_liger_with_gradients_and_again_from_the_saved_capture(survey, tmp_path)
     path = tmp_path / "liger.ReLUSquared.json"
     path.write_text(path.read_text().replace("aten.relu.default", "aten.no_such_operator.default"))
     assert survey("--reuse") == {"liger.ReLUSquared": "unsupported"}
+
+
+def test_a_sum_with_a_gap_that_is_tested_for_zero(tmp_path):
+    (tmp_path / "loss.py").write_text(CROSS_ENTROPY)
+    loss = f"{tmp_path}/loss.py"
+    subject = Subject(f"{loss}:op", ("f32[M,V]", "i64[M]"), f"{loss}:reference", ("0 <= target < V",), audit=False)
+    assert analyse("check", subject, Options(timeout=600)).report["verdict"] == "proved"

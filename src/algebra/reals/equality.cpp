@@ -216,6 +216,10 @@ std::optional<Term> convex_union(Term a, Term b, const Facts& facts) {
   return all_of(shared);
 }
 
+bool tests_a_sum_for_zero(Term choice) {
+  return choice.is(Op::Ite) && choice[0].is(Op::Zero) && choice[0].contains(Op::Sum);
+}
+
 }  // namespace
 
 Comparer::Comparer() : forms_([this](Term a, Term b, const Facts& facts) { return same_atom(a, b, facts); }) {}
@@ -367,6 +371,9 @@ bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
     if (const auto cut = recut(rest, facts)) return is_zero(*cut, facts, depth + kDepthOfCut);
     if (same_candidates(form, facts)) return true;
     if (const auto dealt = dealt_out(rest)) return is_zero(*dealt, facts, depth + kDepthOfCut);
+    // Whether a sum with a gap is 0 follows from its sign, which is lost once it is written out as a difference.
+    if (const auto on_zero = std::ranges::find_if(choices, tests_a_sum_for_zero); on_zero != choices.end())
+      return in_both_cases(rest, *on_zero, facts, depth);
     if (const auto longer = written_out(rest, facts)) return is_zero(*longer, facts, depth + 1);
     if (!choices.empty()) return in_both_cases(rest, choices[0], facts, depth);
   }
