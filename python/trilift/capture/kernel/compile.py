@@ -8,6 +8,7 @@ import re
 import traceback
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from types import CodeType
 from typing import Any
 
 from triton._C.libtriton import ir, passes
@@ -68,17 +69,19 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
         error = (error.__cause__ or error.__context__) if isinstance(error, CompilationError) else None
 
 
+def _raised_in(error: BaseException) -> CodeType | None:
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return frames[-1].f_code if frames else None
+
+
 def _fails_verification(error: BaseException) -> bool:
     """The front end lets some ill-typed IR through, such as a mask of integers, and then rejects the whole module."""
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    return type(error) is RuntimeError and bool(frames) and frames[-1].f_code is code_generator.ast_to_ttir.__code__
+    return type(error) is RuntimeError and _raised_in(error) is code_generator.ast_to_ttir.__code__
 
 
 def _is_our_fault(error: BaseException) -> bool:
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    return (
-        isinstance(error, MemoryError | RecursionError) or not frames or frames[-1].f_code.co_filename.startswith(_OURS)
-    )
+    code = _raised_in(error)
+    return isinstance(error, MemoryError | RecursionError) or code is None or code.co_filename.startswith(_OURS)
 
 
 class Options:
