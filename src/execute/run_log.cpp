@@ -6,9 +6,9 @@ namespace trilift::execute {
 
 using program::Fault;
 
-Mark RunLog::mark(Reason reason, const Location& where, std::string_view what) {
+Mark RunLog::mark(Reason reason, const Location& where, std::string_view what, const Location* rival) {
   const auto [entry, added] = marks_.try_emplace({&where, reason}, mark_of(reason, origins_.size()));
-  if (added) origins_.push_back({where, std::string(what)});
+  if (added) origins_.push_back({where, std::string(what), rival != nullptr ? *rival : Location()});
   return entry->second;
 }
 
@@ -28,7 +28,7 @@ void RunLog::report_use(Mark mark, std::string_view use, const Location& where) 
   const Cause& cause = origin(mark);
   const bool elsewhere = cause.where.line != 0 && cause.where.text() != where.text();
   const std::string subject = elsewhere ? where.cite(std::string(use)) : std::string(use);
-  report({*fault, subject + " depends on " + cause.what, elsewhere ? cause.where : where});
+  report({*fault, subject + " depends on " + cause.what, elsewhere ? cause.where : where, cause.rival});
 }
 
 std::optional<Fault> fault_of(Mark mark) {

@@ -12,6 +12,9 @@
 
 namespace trilift::execute {
 
+struct FloatRules;
+class Instrument;
+
 /// How a run computes.
 struct Mode {
   bool on_terms = false;
@@ -32,12 +35,17 @@ struct Mode {
   std::optional<program::Fault> stops_at;
   /// In operations on lanes, which take some nanoseconds each.
   std::uint64_t budget = 100'000'000;
+  /// With `rounded`: what a compiler and a GPU do beyond rounding each result. Null for none of that.
+  const FloatRules* float_rules = nullptr;
+  /// Sees each value that a kernel computes, and may change it.
+  Instrument* instrument = nullptr;
 };
 
 /// Where a mark was made. `what` is a noun phrase, such as "a masked load without `other`".
 struct Cause {
   Location where;
   std::string what;
+  Location rival;  ///< Of a race: the other access.
 };
 
 /// Something that is wrong whatever the outputs are.
@@ -45,6 +53,7 @@ struct Incident {
   program::Fault fault = program::Fault::OutOfBounds;
   std::string message;
   Location where;
+  Location rival;  ///< Of a race: the other access.
 };
 
 /// A digest of a sequence, after one more item.
@@ -67,7 +76,7 @@ class RunLog {
   [[nodiscard]] std::uint64_t spent() const { return spent_; }
 
   /// One place, by its address, has one origin for each reason. It must outlive the run_log.
-  Mark mark(Reason reason, const Location& where, std::string_view what);
+  Mark mark(Reason reason, const Location& where, std::string_view what, const Location* rival = nullptr);
   [[nodiscard]] const Cause& origin(Mark mark) const { return origins_[mark - mark_of(reason_of(mark))]; }
 
   [[nodiscard]] const Incident* incident(program::Fault fault) const;

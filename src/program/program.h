@@ -172,6 +172,9 @@ enum class Fault : std::uint8_t {
   InputModified,
   AutotuneUnsafe,
   NoKernel,
+  // Only a machine's floats have these two, so no proof over the reals speaks of them.
+  FloatRange,
+  FloatPrecision,
 };
 
 /// How the user wants kernels read.

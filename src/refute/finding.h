@@ -23,6 +23,7 @@ struct Input {
   std::vector<std::int64_t> strides;  ///< Empty unless the argument is `strided`.
   /// Row-major; one for a scalar. When the finding is not `listed`, a large tensor has only its first few and its last.
   std::vector<Number> values;
+  std::vector<Number> storage;  ///< Every element of a small storage, if the strides leave gaps in it.
 };
 
 /// An output cell, and what each side gave.
@@ -32,6 +33,13 @@ struct Difference {
   std::vector<std::int64_t> cell;
   std::optional<double> kernel;     ///< None when it is undefined.
   std::optional<double> reference;  ///< None without a reference.
+  std::optional<double> exact;      ///< For a fault of floats: the reference's value in doubles.
+};
+
+/// A line of the user's source, and its part in a fault.
+struct Blame {
+  Location where;
+  std::string what;  ///< One sentence, without the place.
 };
 
 /// A fault that a concrete run reproduced.
@@ -48,6 +56,8 @@ struct Finding {
   /// What it takes to run it again.
   execute::Point point;
   execute::Recipe recipe;
+  std::optional<Blame> cause;  ///< Where things first go wrong, which may be the line at which they show.
+  Location rival;              ///< Of a race: the other access.
 };
 
 }  // namespace trilift::refute

@@ -93,14 +93,14 @@ std::string_view verdict_name(Verdict verdict) {
 }
 
 std::string_view fault_name(program::Fault fault) {
-  static constexpr std::array<std::string_view, 10> kNames{
-      "wrong-value", "wrong-shape",    "out-of-bounds",   "race",     "uninitialised", "overflow",
-      "nan",         "input-modified", "autotune-unsafe", "no-kernel"};
+  static constexpr std::array<std::string_view, 12> kNames{
+      "wrong-value", "wrong-shape",    "out-of-bounds",   "race",      "uninitialised", "overflow",
+      "nan",         "input-modified", "autotune-unsafe", "no-kernel", "float-range",   "float-precision"};
   return kNames.at(static_cast<std::size_t>(fault));
 }
 
 std::string headline_of(const refute::Finding& finding) {
-  static constexpr std::array<std::string_view, 10> kWords{"wrong value",
+  static constexpr std::array<std::string_view, 12> kWords{"wrong value",
                                                            "wrong shape",
                                                            "out-of-bounds access",
                                                            "race",
@@ -109,7 +109,9 @@ std::string headline_of(const refute::Finding& finding) {
                                                            "NaN",
                                                            "input modified",
                                                            "unsafe autotuning",
-                                                           "no Triton kernel contributes"};
+                                                           "no Triton kernel contributes",
+                                                           "floats leave their range",
+                                                           "floats lose precision"};
   std::string text(kWords.at(static_cast<std::size_t>(finding.kind)));
   for (const auto& size : finding.sizes) {
     text += (&size == finding.sizes.data() ? " at " : ", ") + size.first + "=" + std::to_string(size.second);

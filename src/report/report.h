@@ -4,6 +4,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "present/simplify.h"
@@ -31,6 +32,15 @@ struct OutputFormula {
   Terms value_conditions;
   std::vector<present::Rewrite> rewrites;
   std::optional<program::Formula> original;  ///< The formula before it was simplified, if that changed it.
+  /// Beside a wrong value: the conditions on sizes under which the two formulas were derived, less the domain's own.
+  Terms derived_if;
+};
+
+/// What a pass over the machine's floats has proved.
+struct FloatRange {
+  /// By float argument: a magnitude within which no overflow or NaN does harm. Infinite for any finite value.
+  std::vector<std::pair<std::string, double>> bounds;
+  std::string obstacle;  ///< Why there are no bounds; empty if there are.
 };
 
 /// Everything that a run found out. The renderers take the arguments and the symbols from the capture.
@@ -47,6 +57,8 @@ struct Report {
   std::vector<std::string> notes;  ///< Such as "32-bit offsets wrap beyond 2^31 elements (softmax.py:16)".
   std::vector<std::string> warnings;
   std::vector<refute::Finding> findings;
+  std::vector<refute::Finding> float_warnings;  ///< Faults of floats that leave the verdict as it is.
+  std::optional<FloatRange> float_range;        ///< None unless it was asked for.
   /// Alternatives, each a ready `--assume` (see `python_condition`) or words such as "x is contiguous".
   std::vector<std::string> proved_if;
   std::vector<std::string> checked_sizes;  ///< For `Bounded`: points such as "M=3, N=5".

@@ -124,6 +124,16 @@ struct Operation {
   /// Its results are floats that do not depend on the inputs' floats, and that reach an address, a mask or a loop's
   /// bound. They count as reals only where they are shown not to round. Set by `program::mark_steering`.
   bool steers = false;
+
+  // What only a run in the machine's own floats reads. Over the reals, none of it changes a value.
+  /// Of a `Dot`: the significant bits that it keeps of each operand, such as 11 for TF32; 0 for all of them.
+  int operand_bits = 0;
+  bool rounds_toward_zero = false;  ///< Of a `Copy` to a narrower float.
+  /// The parser writes a library function such as `log1p` as several operations, but a machine rounds it once. The
+  /// last of them has the function's name and arguments, and the others are its inner steps.
+  std::string_view function;
+  std::vector<ValueId> function_arguments;
+  bool is_inner_step = false;
 };
 
 /// One entry function, well typed, with calls inlined and early returns turned into `If`.
