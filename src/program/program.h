@@ -20,6 +20,7 @@ struct Symbol {
   Term variable;
   Kind kind = Kind::Size;
   std::int64_t count = 0;  ///< Of a choice.
+  std::int64_t least = 1;  ///< Of a size: 0 if the user asks for empty tensors too.
 };
 
 struct Argument {
