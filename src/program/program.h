@@ -50,6 +50,19 @@ struct Assumption {
   Term element;
 };
 
+/// An assumption that ties elements of tensor arguments to one another, or to their positions. Its terms read
+/// `Op::Element`s, and it speaks of each value of `axes` within `shape` at which `kept` holds.
+struct Relation {
+  std::string text;
+  Terms axes;
+  Terms shape;
+  Term kept = boolean(true);
+  /// Holds at each of those points. It includes that the subscripts are in range.
+  Term condition = boolean(true);
+  /// When not null, no two of those points give it the same value.
+  Term distinct;
+};
+
 struct Buffer {
   /// Unique in its run. An argument's buffer has the argument's name, in the target and in the reference alike.
   std::string name;
@@ -146,6 +159,9 @@ struct Capture {
   std::vector<Symbol> symbols;
   std::vector<Argument> arguments;
   std::vector<Assumption> assumptions;
+  std::vector<Relation> relations;
+  /// Conditions on the symbols without which no tensors satisfy the relations.
+  Terms implied;
   Rational max_elements;
   std::vector<std::string> notes;
   std::vector<Regime> regimes;

@@ -148,7 +148,7 @@ Facts Facts::assume(Term condition) const {
   return assume(all_of(on_indices)).extended(all_of(on_data));
 }
 
-Facts Facts::extended(Term condition) const {
+Facts Facts::extended(Term condition, bool solves) const {
   if (condition.is_true() || scope_->states(condition)) return *this;
   if (const auto known = scope_->children.find(condition); known != scope_->children.end())
     return {root_, known->second};
@@ -159,7 +159,7 @@ Facts Facts::extended(Term condition) const {
   child.solved = scope_->solved;
   for (const Term part : conjuncts(condition)) {
     const bool pinned = is_integer_test(part, Op::NonNegative) && child.states(part[0] <= 0);
-    if (pinned || is_integer_test(part, Op::Zero)) child.solve(part[0]);
+    if (solves && (pinned || is_integer_test(part, Op::Zero))) child.solve(part[0]);
   }
   scope_->children[condition] = &child;
   return {root_, &child};

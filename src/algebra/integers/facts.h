@@ -13,12 +13,16 @@
 
 namespace trilift::algebra {
 
+class Laws;
+
 /// What is known about the cells of buffers.
 struct Contents {
   /// Buffers whose cells may be -inf. All other cells are finite.
   std::set<std::string> may_be_negative_infinity;
   /// A condition that the given `Op::Load` satisfies.
   std::function<Term(Term)> lemma;
+  /// What ties cells to one another, or null: see `laws.h`.
+  std::shared_ptr<Laws> laws;
 };
 
 /// A set of conditions that hold. Immutable and cheap to copy; answers are cached.
@@ -60,7 +64,10 @@ class Facts {
   struct Root;
   struct Scope;
   Facts(std::shared_ptr<Root> root, Scope* scope) : root_(std::move(root)), scope_(scope) {}
-  [[nodiscard]] Facts extended(Term condition) const;
+  /// With `solves`, an equation in the condition makes `resolve` replace its newest variable.
+  [[nodiscard]] Facts extended(Term condition, bool solves = true) const;
+  /// These facts, and the conclusion of each instance of a law at the load whose premise is evident.
+  [[nodiscard]] Facts applying_laws(Term load) const;
   /// These facts, and that an extremum of integers is one of its candidates, if it is seen to have any.
   [[nodiscard]] Facts attaining(Term extremum) const;
   [[nodiscard]] bool evident_inequality(Term operand, int splits) const;
