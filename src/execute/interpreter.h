@@ -71,6 +71,10 @@ class Interpreter {
   Registers scan(const Operation& operation);
   Register dot(const Operation& operation);
 
+  // sorting.cpp
+  Register sort(const Operation& operation);
+  Register histogram(const Operation& operation);
+
   // access.cpp
   struct Target;
   Target target_of(const Operation& operation, std::size_t mask_position);

@@ -85,6 +85,8 @@ struct View {
   }
 };
 
+struct Ranking;
+
 /// A host operation: for all `axes` within the shape, `target[axes] := value`. Each `Op::Load` in `value` and
 /// `required` reads the buffer of that name as it was before this step.
 struct Assign {
@@ -100,6 +102,8 @@ struct Assign {
   Term with_signed_zeros;
   /// As `ttir::Operation::steers`.
   bool steers = false;
+  /// Null, unless the operation sorts or searches. Then, which question about an order `value` answers.
+  std::shared_ptr<const Ranking> ranking;
 };
 
 /// A pointer into `buffer` at the offset `value`, or, without a buffer, the scalar `value`.

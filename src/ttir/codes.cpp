@@ -57,6 +57,8 @@ constexpr auto kRows = std::to_array<CodeInfo>({
     {Code::Dot,         "dot",         Family::Fold,              Lanes::Across, Effect::None},
     {Code::Reduce,      "reduce",      Family::Fold,              Lanes::Across, Effect::OfRegions},
     {Code::Scan,        "scan",        Family::Fold,              Lanes::Across, Effect::OfRegions},
+    {Code::Sort,        "sort",        Family::Shuffle,           Lanes::Across, Effect::None},
+    {Code::Histogram,   "histogram",   Family::Fold,              Lanes::Across, Effect::None},
     {Code::For,         "for",         Family::Control,           Lanes::Own,    Effect::OfRegions},
     {Code::While,       "while",       Family::Control,           Lanes::Own,    Effect::OfRegions},
     {Code::If,          "if",          Family::Control,           Lanes::Own,    Effect::OfRegions},

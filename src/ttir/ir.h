@@ -77,9 +77,13 @@ enum class Code : std::uint8_t {
   Dot,     ///< a, b, accumulator; of rank 2 or 3.
   Reduce,  ///< `axis`; one region, which takes all left values and then all right ones.
   Scan,    ///< As `Reduce`, with `reverse`.
-  For,     ///< lower, upper, step, initial values; one region, which takes the counter and the carried values.
-  While,   ///< Initial values; the first region yields the condition and then the arguments of the second.
-  If,      ///< condition; always two regions.
+  /// Along the last axis; descending with `reverse`. Integers are signed.
+  Sort,
+  /// values[, mask]; of rank 1. A value that names no bin is not counted.
+  Histogram,
+  For,    ///< lower, upper, step, initial values; one region, which takes the counter and the carried values.
+  While,  ///< Initial values; the first region yields the condition and then the arguments of the second.
+  If,     ///< condition; always two regions.
   Barrier,
   Assume,  ///< condition: a hint to the compiler.
   Hint,    ///< value; `hint`, with the amount `integer`, along `axis`, which is -1 for a scalar.

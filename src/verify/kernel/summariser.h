@@ -96,6 +96,10 @@ class Summariser {
   Term dot(const ttir::Operation& operation, const Tiles& operands);
   Tiles reduce(const ttir::Operation& operation, const Tiles& operands);
 
+  // sorting.cpp
+  Term sort(const ttir::Operation& operation, const Tile& operand);
+  Term histogram(const ttir::Operation& operation, const Tiles& operands);
+
   // loops.cpp
   /// A loop's body, and its arguments as a function of the carried values.
   struct Body {
