@@ -33,7 +33,8 @@ struct Argument {
   bool strided = false;
   bool grad = false;
   bool neginf = false;
-  bool out = false;  ///< The target may overwrite it, and has its new contents among the outputs.
+  bool garbage = false;  ///< Any element may be NaN or infinite.
+  bool out = false;      ///< The target may overwrite it, and has its new contents among the outputs.
   bool incoming_gradient = false;
   Term value;          ///< Of a scalar.
   std::string python;  ///< Of a literal.

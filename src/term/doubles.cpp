@@ -5,6 +5,14 @@
 #include "term/functions.h"
 
 namespace trilift {
+namespace {
+
+/// The exponent of the gap between the type's values around a finite number other than 0.
+int last_place_of(DType dtype, double value) {
+  return std::max(std::ilogb(value), least_exponent_of(dtype)) + 1 - precision_of(dtype);
+}
+
+}  // namespace
 
 double apply_real(Op op, double a, double b) { return apply_signed(op, a == 0 ? 0 : a, b == 0 ? 0 : b); }
 
@@ -69,10 +77,18 @@ double round_to(DType dtype, double value) {
     return nearest;
   }
   if (dtype == DType::F32) return static_cast<float>(value);
-  const bool half = dtype == DType::F16;
-  const int last_place = std::max(std::ilogb(value), half ? -14 : -126) - (half ? 10 : 7);
+  const int last_place = last_place_of(dtype, value);
   const double rounded = std::ldexp(std::nearbyint(std::ldexp(value, -last_place)), last_place);
-  return std::abs(rounded) >= std::ldexp(1.0, half ? 16 : 128) ? std::copysign(HUGE_VAL, value) : rounded;
+  return std::abs(rounded) > largest_of(dtype) ? std::copysign(HUGE_VAL, value) : rounded;
+}
+
+double saturate_to(DType dtype, double value) {
+  if (std::isnan(value) || value == 0) return value;
+  value = std::clamp(value, -largest_of(dtype), largest_of(dtype));
+  const int half_place = last_place_of(dtype, value) - 1;
+  const double halves = std::ldexp(value, -half_place);
+  const bool is_whole = add_reals(halves, -std::round(halves)) == 0;
+  return round_to(dtype, is_whole ? std::ldexp(std::round(halves), half_place) : value);
 }
 
 }  // namespace trilift

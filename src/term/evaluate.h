@@ -72,6 +72,9 @@ double floor_real(double a);
 
 /// The nearest value of a float type; infinite beyond its range.
 double round_to(DType dtype, double value);
+/// The nearest finite value of a float type, to a number that is taken to be halfway when it is within rounding of
+/// that.
+double saturate_to(DType dtype, double value);
 /// The value of an integer type that has the same low bits.
 inline std::int64_t wrap_to(DType dtype, std::int64_t value) {
   switch (dtype) {

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 
+#include "term/evaluate.h"
 #include "term/functions.h"
 
 namespace trilift {
@@ -69,6 +70,12 @@ inline constexpr auto kRows = std::to_array<RealFunction>({
      .definition = "1 / (1 + exp(-$x))"},
     {.op = Op::Erf, .name = "erf", .evaluate = [](double x) { return std::erf(x); },
      .domain = kAll, .limits = {"-1", "1"}, .range = between("-1", "1"), .parity = Parity::Odd, .slope = Slope::Rising,
+     .anchor = {"0", "0"}},
+    {.op = Op::F8E4M3, .name = "f8e4m3", .evaluate = [](double x) { return saturate_to(DType::F8E4M3, x); },
+     .domain = kAll, .limits = {"-448", "448"}, .range = from_to("-448", "448"), .parity = Parity::Odd,
+     .anchor = {"0", "0"}},
+    {.op = Op::F8E5M2, .name = "f8e5m2", .evaluate = [](double x) { return saturate_to(DType::F8E5M2, x); },
+     .domain = kAll, .limits = {"-57344", "57344"}, .range = from_to("-57344", "57344"), .parity = Parity::Odd,
      .anchor = {"0", "0"}},
 });
 // clang-format on

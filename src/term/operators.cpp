@@ -33,6 +33,7 @@ constexpr auto kRows = std::to_array<OpInfo>({
     {Op::Tuple,            "tuple",       kAny, OpKind::Opaque},
     {Op::Finite,           "finite",      1,    OpKind::Opaque},
     {Op::Rounded,          "rounded",     1,    OpKind::Opaque},
+    {Op::Primitive,        "primitive",   kAny, OpKind::Opaque},
     {Op::Polynomial,       "polynomial",  kAny, OpKind::Polynomial},
     {Op::FloorDiv,         "floordiv",    2,    OpKind::OnIntegers},
     {Op::BitAnd,           "bitand",      2,    OpKind::OnIntegers},

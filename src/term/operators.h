@@ -25,12 +25,13 @@ enum class Op : std::uint8_t {
   NaN,
   Undefined,  ///< A value that nobody wrote. It spreads through everything but the untaken arm of an `Ite`.
   // Values of which only this is known: equal arguments give equal values.
-  Load,     ///< name(address): a cell of a flat buffer. Of sort `Bool`, whether that cell is -inf.
-  Element,  ///< name[index...]: an element of a tensor.
-  Carried,  ///< A loop-carried value whose closed form is not known yet.
-  Tuple,    ///< Several integers as one argument.
-  Finite,   ///< Its argument, which is known to be finite: see `algebra::known_finite`.
-  Rounded,  ///< Its argument as a machine computes it, with an error that is not known.
+  Load,       ///< name(address): a cell of a flat buffer. Of sort `Bool`, whether that cell is -inf.
+  Element,    ///< name[index...]: an element of a tensor.
+  Carried,    ///< A loop-carried value whose closed form is not known yet.
+  Tuple,      ///< Several integers as one argument.
+  Finite,     ///< Its argument, which is known to be finite: see `algebra::known_finite`.
+  Rounded,    ///< Its argument as a machine computes it, with an error that is not known.
+  Primitive,  ///< name(arguments): a function on a machine's bits, such as a random number. See `primitives.h`.
   // Integers.
   Polynomial,  ///< The arguments are its atoms; see `polynomial_of`.
   FloorDiv,    ///< Rounds down. The remainder has no operator: it is `a - b * FloorDiv(a, b)`.
@@ -80,6 +81,8 @@ enum class Op : std::uint8_t {
   Tanh,
   Sigmoid,
   Erf,
+  F8E4M3,  ///< The nearest finite value of that type, like the next.
+  F8E5M2,
   // Big operators. Over an empty domain: 0, 1, -inf, +inf, NaN, NaN and false.
   Sum,
   Product,

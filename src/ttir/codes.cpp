@@ -50,6 +50,8 @@ constexpr auto kRows = std::to_array<CodeInfo>({
     {Code::FPToSI,      "fptosi",      Family::FloatCast,         Lanes::Own,    Effect::None},
     {Code::FPToUI,      "fptoui",      Family::FloatCast,         Lanes::Own,    Effect::None},
     {Code::Copy,        "copy",        Family::FloatCast,         Lanes::Own,    Effect::None},
+    {Code::BitCast,     "bitcast",     Family::FloatCast,         Lanes::Own,    Effect::None},
+    {Code::Random,      "random",      Family::Generator,         Lanes::Own,    Effect::None},
     {Code::AddPtr,      "addptr",      Family::Offset,            Lanes::Own,    Effect::None},
     {Code::Load,        "load",        Family::Access,            Lanes::Own,    Effect::Reads},
     {Code::Store,       "store",       Family::Access,            Lanes::Own,    Effect::Writes},

@@ -21,6 +21,7 @@ enum class Family : std::uint8_t {
   Selection,
   FloatArithmetic,
   FloatCast,  ///< To or from a float, or between pointers.
+  Generator,  ///< Integers give a random number.
   Offset,     ///< A pointer plus an integer.
   Access,
   Fold,  ///< Many lanes combined.

@@ -69,11 +69,15 @@ enum class Code : std::uint8_t {
   UIToFP,
   FPToSI,
   FPToUI,
-  Copy,  ///< The same value: a change of float width, or a pointer cast between `i1` and `i8`.
+  Copy,     ///< The same value: a change of float width, or a pointer cast between `i1` and `i8`.
+  BitCast,  ///< The same bits as another type of that width.
+  /// key, the counter's low half, its high half, all `i64`: word `axis` of Philox-4x32 after `integer` rounds. As a
+  /// float, the number from 0 up to 1 that `tl.rand` makes of that word.
+  Random,
   AddPtr,
   Load,    ///< pointer[, mask[, other]].
   Store,   ///< pointer, value[, mask].
-  Atomic,  ///< pointer, value[, mask]; `atomic`.
+  Atomic,  ///< pointer, value[, mask]; `atomic`. To compare and exchange: pointer, value, mask, expected.
   Dot,     ///< a, b, accumulator; of rank 2 or 3.
   Reduce,  ///< `axis`; one region, which takes all left values and then all right ones.
   Scan,    ///< As `Reduce`, with `reverse`.
@@ -93,7 +97,7 @@ enum class Code : std::uint8_t {
 
 /// `Never` is true only when it is `unordered` and a side is NaN; `Always` is false only when it is not and a side is.
 enum class Comparison : std::uint8_t { Equal, NotEqual, Less, LessEqual, Greater, GreaterEqual, Never, Always };
-enum class Atomic : std::uint8_t { Add, Max, Min, MaxUnsigned, MinUnsigned, And, Or, Xor, Exchange };
+enum class Atomic : std::uint8_t { Add, Max, Min, MaxUnsigned, MinUnsigned, And, Or, Xor, Exchange, CompareExchange };
 /// Each run of consecutive values starts at a multiple; each aligned group of lanes is consecutive; or it is constant.
 enum class Hint : std::uint8_t { Multiple, Contiguous, Constant };
 
@@ -123,6 +127,12 @@ struct Operation {
   bool is_unsigned = false;
   bool unordered = false;
   bool reverse = false;
+  /// Part of a hash: it reads its integers as the bits that they have, so wrapping is no fault. Its terms are unsigned
+  /// if `is_unsigned`, which only a comparison's result depends on.
+  bool wraps = false;
+  /// Of an atomic: whether later accesses stay after it, and whether earlier ones stay before it.
+  bool acquires = false;
+  bool releases = false;
   /// For the comparison `x < 0` that stands for a sign bit: on a machine, it is true of -0 too.
   bool reads_sign = false;
   /// Its results are floats that do not depend on the inputs' floats, and that reach an address, a mask or a loop's

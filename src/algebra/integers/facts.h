@@ -17,8 +17,10 @@ class Laws;
 
 /// What is known about the cells of buffers.
 struct Contents {
-  /// Buffers whose cells may be -inf. All other cells are finite.
+  /// Buffers whose cells may be -inf.
   std::set<std::string> may_be_negative_infinity;
+  /// Buffers whose cells may be NaN or infinite. The cells of any buffer in neither set are finite.
+  std::set<std::string> may_be_garbage;
   /// A condition that the given `Op::Load` satisfies.
   std::function<Term(Term)> lemma;
   /// What ties cells to one another, or null: see `laws.h`.
