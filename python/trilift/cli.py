@@ -61,6 +61,7 @@ def _subject(arguments: argparse.Namespace) -> Subject:
         max_elements=arguments.max_elements,
         strided_grad=arguments.strided_grad,
         grid=arguments.grid,
+        empty=tuple(arguments.empty),
     )
 
 

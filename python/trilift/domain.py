@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from trilift.errors import UsageError
-from trilift.expressions import Expr, Reader, is_condition, subexpressions, symbols_of
+from trilift.expressions import Expr, Point, Reader, is_condition, subexpressions, substituted, symbols_of
 from trilift.specs import LiteralSpec, ParameterSpec, SizeSpec, Spec, TensorSpec, number_of
 
 Json = dict[str, Any]
@@ -53,6 +53,22 @@ class Domain:
             self._add_argument(name, spec)
             if spec.within:
                 self.arguments[-1]["within"] = dataclasses.asdict(spec.within)
+
+    def allow_zero(self, names: Sequence[str]) -> None:
+        sizes = [name for name, symbol in self.symbols.items() if symbol["kind"] == "size"]
+        for name in map(str.strip, names):
+            if name not in sizes:
+                raise UsageError(
+                    f"--empty takes a size, and {name!r} is not one (there are {', '.join(sizes) or 'none'})"
+                )
+            self.symbols[name]["least"] = 0
+
+    def may_be_zero(self) -> list[str]:
+        return [name for name, symbol in self.symbols.items() if symbol.get("least") == 0]
+
+    def zeros_at(self, point: Point) -> Point:
+        """The sizes that are 0 at the point."""
+        return {name: 0 for name in self.may_be_zero() if point[name] == 0}
 
     def _add_argument(self, name: str, spec: Spec) -> None:
         match spec.form:
@@ -112,6 +128,15 @@ def dense_strides(shape: Sequence[Expr]) -> list[Expr]:
         elif size != 1:
             stride = size if stride == 1 else ("*", size, stride)
     return strides
+
+
+def emptied(argument: Json, zeros: Point) -> Json:
+    """A tensor argument with 0 for these sizes. PyTorch lays out an axis without elements as if it had one."""
+    if not zeros:
+        return argument
+    shape = [substituted(size, zeros) for size in argument["shape"]]
+    dense = dense_strides([1 if size == 0 else size for size in shape])
+    return argument | {"shape": shape, "strides": argument["strides"] if argument["strided"] else dense}
 
 
 def tensors_of(condition: Expr) -> set[str]:

@@ -115,6 +115,18 @@ def symbols_of(expr: Expr) -> list[str]:
     return list(dict.fromkeys(part for part in subexpressions(expr) if isinstance(part, str)))
 
 
+def substituted(expr: Expr, values: Mapping[str, Any]) -> Any:
+    """An integer expression with these values in it. A product with a factor of 0 is 0, and constants are folded."""
+    if not isinstance(expr, tuple):
+        return values.get(expr, expr) if isinstance(expr, str) else expr
+    if expr[0] == "float":
+        return expr
+    result = (expr[0], *(substituted(operand, values) for operand in expr[1:]))
+    if result[0] == "*" and 0 in result[1:]:
+        return 0
+    return evaluate(result, {}) if is_integral(result) and not symbols_of(result) else result
+
+
 def is_condition(expr: Expr) -> bool:
     return isinstance(expr, bool) or (isinstance(expr, tuple) and expr[0] in (*COMPARISONS, "and", "or", "not"))
 

@@ -52,6 +52,8 @@ class Subject:
     """Whether the sizes of example tensors become symbols."""
     audit: bool = True
     """False leaves out the check against real runs, so that a test sees capture's own answer."""
+    empty: tuple[str, ...] = ()
+    """The sizes that may also be 0."""
 
     @property
     def is_saved(self) -> bool:

@@ -134,6 +134,7 @@ def _add_subject(parser: argparse.ArgumentParser, command: str) -> None:
     if command == "capture":
         add("-o", "--output", metavar="FILE.json", type=Path, required=True, help="where to save the capture")
     add("--assume", metavar="COND", action="append", default=[], help="such as 'K %% 16 == 0' or 'x > 0'; repeatable")
+    add("--empty", metavar="SIZE", action="append", default=[], help="this size may also be 0; repeatable")
     add("--max-elements", metavar="N", type=_element_limit, help="the largest tensor in the domain (default 2**30)")
     add("--strided-grad", action="store_true", help="incoming gradients may have any strides")
     add("--timeout", metavar="SECONDS", type=_seconds, default=DEFAULT_TIMEOUT, help="for the whole run (default 120)")

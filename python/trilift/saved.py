@@ -27,6 +27,7 @@ def read_capture(subject: Subject) -> Json:
         "specs": subject.specs,
         "--against": subject.reference,
         "--assume": subject.assume,
+        "--empty": subject.empty,
         "--max-elements": subject.max_elements,
         "--strided-grad": subject.strided_grad,
         "--grid": subject.grid,
@@ -75,6 +76,7 @@ def read_ir(subject: Subject) -> Json:
 
     domain = Domain(subject.max_elements or DEFAULT_MAX_ELEMENTS)
     domain.add_arguments(_bind(names, [parse_spec(spec) for spec in subject.specs]))
+    domain.allow_zero(subject.empty)
     for name in (name for extent in grid for name in symbols_of(extent) if name not in domain.symbols):
         raise UsageError(f"the grid names {name}, which no spec does")
     for condition in subject.assume:

@@ -15,6 +15,7 @@ class Settings(TypedDict, total=False):
     """Each is the command line's option of the same name."""
 
     assume: str | Sequence[str]
+    empty: str | Sequence[str]
     max_elements: int
     strided_grad: bool
     masked_zero: bool
@@ -34,8 +35,9 @@ def configured(settings: Mapping[str, Any], **subject: Any) -> tuple[Subject, Op
     if type(timeout) not in (int, float) or not 0 < timeout < math.inf:
         raise UsageError(f"timeout is {timeout!r}, and must be a positive number of seconds")
     strided_grad, masked_zero, explain = (_flag(settings, key) for key in ("strided_grad", "masked_zero", "explain"))
+    assume, empty = strings(settings, "assume"), strings(settings, "empty")
     return (
-        Subject(**subject, assume=strings(settings, "assume"), max_elements=limit, strided_grad=strided_grad),
+        Subject(**subject, assume=assume, empty=empty, max_elements=limit, strided_grad=strided_grad),
         Options(masked_zero=masked_zero, allow=allow, explain=explain, timeout=timeout),
     )
 

@@ -9,7 +9,7 @@ namespace trilift::present {
 
 Background::Background(const program::Capture& capture, const Terms& axes, const Terms& shape) : capture_(capture) {
   for (const program::Symbol& symbol : capture.symbols) {
-    if (symbol.kind == program::Symbol::Kind::Size) conditions_.push_back(symbol.variable >= 1);
+    if (symbol.kind == program::Symbol::Kind::Size) conditions_.push_back(symbol.variable >= symbol.least);
   }
   for (const program::Assumption& assumption : capture.assumptions) {
     if (assumption.tensor.empty()) conditions_.push_back(assumption.condition);

@@ -93,7 +93,7 @@ std::string point_text(const Capture& capture, const smt::Result& result) {
 Terms symbol_ranges(const Capture& capture) {
   Terms ranges;
   for (const Symbol& symbol : capture.symbols) {
-    if (symbol.kind == Symbol::Kind::Size) ranges.push_back(symbol.variable >= 1);
+    if (symbol.kind == Symbol::Kind::Size) ranges.push_back(symbol.variable >= symbol.least);
     if (symbol.kind == Symbol::Kind::Stride) ranges.push_back(symbol.variable >= 0);
     if (symbol.kind == Symbol::Kind::Choice) append(ranges, {in_range(symbol.variable, symbol.count)});
   }
@@ -107,7 +107,10 @@ Terms argument_limits(const Capture& capture) {
     if (argument.kind != Argument::Kind::Tensor) continue;
     // An incoming gradient has its output's shape, which may be empty.
     if (!argument.incoming_gradient) {
-      for (const Term extent : argument.shape) append(limits, {extent >= 1});
+      for (const Term extent : argument.shape) {
+        const Term may_be_empty = has_zero_size(capture, extent);
+        append(limits, {may_be_empty.is_false() ? extent >= 1 : extent >= 0 && (extent >= 1 || may_be_empty)});
+      }
     }
     limit_tensor(limits, argument.shape, argument.strides, most);
     append(limits, {storage_size(argument.shape, argument.strides) <= most});

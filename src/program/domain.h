@@ -9,10 +9,11 @@
 
 namespace trilift::program {
 
-/// Sizes are 1 or more, strides 0 or more, and choices below their count.
+/// Sizes are at least their `least`, strides 0 or more, and choices below their count.
 Terms symbol_ranges(const Capture& capture);
 
-/// Each tensor argument has at least one element, and is within the limit in elements, storage and stride.
+/// Each tensor argument has at least one element unless a size is 0, and is within the limit in elements, storage and
+/// stride.
 Terms argument_limits(const Capture& capture);
 
 /// What holds in every regime: the symbols' ranges, the assumptions that name no tensor, and the arguments' limits.

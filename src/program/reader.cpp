@@ -64,7 +64,7 @@ class RunReader {
     buffer.name = argument->name;
     buffer.is_argument = true;
     // The spec defines the storage. The front end's own figure may be simplified under the regime's guard.
-    buffer.size = storage_size(argument->shape, argument->strides);
+    buffer.size = storage_size(capture_, *argument);
     return buffer;
   }
 

@@ -29,6 +29,8 @@ Symbol read_symbol(const Field& field) {
   if (symbol.kind == Symbol::Kind::Choice) {
     symbol.count = static_cast<std::int64_t>(field["count"].index(std::numeric_limits<int>::max()));
   }
+  const auto least = field.find("least");
+  if (least && symbol.kind == Symbol::Kind::Size) symbol.least = static_cast<std::int64_t>(least->index(2));
   return symbol;
 }
 
@@ -98,6 +100,20 @@ Term storage_size(const Terms& shape, const Terms& strides) {
   Term size = 1;
   for (std::size_t axis = 0; axis < shape.size(); ++axis) size = size + (shape[axis] - 1) * strides[axis];
   return size;
+}
+
+Term has_zero_size(const Capture& capture, Term extent) {
+  Terms cases;
+  for (const Symbol& symbol : capture.symbols) {
+    if (symbol.least == 0 && extent.mentions(symbol.variable)) cases.push_back(symbol.variable <= 0);
+  }
+  return any_of(cases);
+}
+
+Term storage_size(const Capture& capture, const Argument& argument) {
+  Terms empty;
+  for (const Term extent : argument.shape) empty.push_back(has_zero_size(capture, extent) && extent <= 0);
+  return ite(any_of(empty), 0, storage_size(argument.shape, argument.strides));
 }
 
 Terms contiguous_strides(const Terms& shape) {

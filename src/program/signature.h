@@ -13,6 +13,10 @@ DType read_dtype(const Field& field);
 /// The number of elements that a tensor of this shape has, and that its storage has.
 Term element_count(const Terms& shape);
 Term storage_size(const Terms& shape, const Terms& strides);
+/// The same for an argument, which has no storage where it is empty.
+Term storage_size(const Capture& capture, const Argument& argument);
+/// That a size in the extent is 0. Only then may an argument's extent be 0.
+Term has_zero_size(const Capture& capture, Term extent);
 Terms contiguous_strides(const Terms& shape);
 
 }  // namespace trilift::program

@@ -16,8 +16,9 @@ std::string type_text(const ttir::Type& type) {
 }
 
 /// Adds the buffers and outputs for a tensor, and gives the buffer that the kernel receives.
-std::size_t add_tensor(Run& run, const Argument& argument, ttir::ParameterUse use, const Location& where) {
-  const Term size = storage_size(argument.shape, argument.strides);
+std::size_t add_tensor(Run& run, const Capture& capture, const Argument& argument, ttir::ParameterUse use) {
+  const Location& where = capture.where;
+  const Term size = storage_size(capture, argument);
   const bool is_input = use.reads || !use.writes;
   run.buffers.push_back({argument.name, argument.dtype, size, is_input, where});
   if (!use.writes) return run.buffers.size() - 1;
@@ -58,7 +59,7 @@ Capture read_ttir(const nlohmann::json& ttir) {
     const ttir::Type& type = kernel->types[kernel->body.arguments[index]];
     const bool is_scalar = argument.kind == Argument::Kind::Scalar && !type.pointer;
     if (argument.kind == Argument::Kind::Tensor && type.pointer && points_to(type.dtype, argument.dtype)) {
-      launch.arguments.push_back({add_tensor(regime.target, argument, uses[index], capture.where), 0});
+      launch.arguments.push_back({add_tensor(regime.target, capture, argument, uses[index]), 0});
     } else if (const auto value =
                    is_scalar ? read_scalar(specs[index]["value"], type.dtype, expressions) : std::nullopt) {
       launch.arguments.push_back({std::nullopt, *value});

@@ -209,6 +209,11 @@ class Search {
       experiments_.allow(kFirstStage);
       if (!is_refuted()) attempt(with_sizes(1), {recipe}, true);
     }
+    for (const program::Symbol& symbol : capture_.symbols) {
+      for (const std::int64_t others : {1, 2}) {
+        if (symbol.least == 0) attempt(with_sizes(others, symbol.variable, 0), plain_);
+      }
+    }
     for (const Indices& mix : mixes) {
       Point point;
       for (std::size_t index = 0; index < mix.size(); ++index) point[sizes_[index]] = Term(mix[index]);

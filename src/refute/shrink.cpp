@@ -100,7 +100,7 @@ class Shrinker {
 
   void lower_quickly(Term size) {
     const std::int64_t start = execute::value_at(size, best_.experiment.point);
-    if (start == 1 || move_to(size, 1, false)) return;
+    if (start <= 1 || move_to(size, 1, false)) return;
     for (const std::int64_t extent : execute::tile_extents(capture_.regimes[best_.experiment.regime].target)) {
       if (extent + 1 < start && move_to(size, extent + 1, false)) return;
     }
@@ -109,7 +109,7 @@ class Shrinker {
   /// Brings the symbol nearer to `least`. Faults often start just past a boundary, and are monotone beyond it.
   bool lower(Term symbol, std::int64_t least) {
     const std::optional<std::int64_t> start = best_.experiment.point.at(symbol).value().to_int();
-    if (!start || *start == least || *start == INT64_MIN) return false;
+    if (!start || *start == least || *start == 0 || *start == INT64_MIN) return false;
     const std::int64_t sign = *start < 0 ? -1 : 1;
     std::int64_t high = std::abs(*start);
     std::int64_t low = least - 1;
@@ -151,7 +151,7 @@ class Shrinker {
     for (const bool halve : {true, false}) {
       execute::Point point = best_.experiment.point;
       for (const Term size : space_.symbols(Kind::Size))
-        point[size] = maximum(1, halve ? ceil_div(point[size], 2) : point[size] - 1);
+        point[size] = maximum(minimum(1, point[size]), halve ? ceil_div(point[size], 2) : point[size] - 1);
       if (point != best_.experiment.point && move_to(point, true)) return true;
     }
     return false;

@@ -27,7 +27,7 @@ Term ordinary_value(Term term, const program::Capture& capture) {
     if (symbol == capture.symbols.end())
       facts = facts.assume(variable >= 0);
     else if (symbol->kind == program::Symbol::Kind::Size)
-      facts = facts.assume(variable >= 1);
+      facts = facts.assume(variable >= symbol->least);
   }
   try {
     const Term value = algebra::split(algebra::simplify(term, facts), facts).value;

@@ -140,12 +140,12 @@ std::string domain_text(const program::Capture& capture, const Report& report, b
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind != program::Symbol::Kind::Size) continue;
     const std::string& name = symbol.variable.name();
-    const Rational lower = std::max(take_bound(conditions, name, false).value_or(1), Rational(1));
+    const Rational lower = std::max(take_bound(conditions, name, false).value_or(0), Rational(symbol.least));
     const std::optional<Rational> upper = take_bound(conditions, name, true);
     if (upper && *upper < capture.max_elements) {
       ranges.push_back(lower == *upper ? name + " == " + lower.text()
                                        : lower.text() + " <= " + name + " <= " + upper->text());
-    } else if (lower > Rational(1)) {
+    } else if (lower != Rational(1)) {
       ranges.push_back(name + " >= " + lower.text());
     } else {
       unbounded += (unbounded.empty() ? "" : ", ") + name;

@@ -171,9 +171,9 @@ std::string PythonScope::symbol(Term variable) {
   return symbols_[variable] = name;
 }
 
-bool PythonScope::is_size(Term variable) const {
+bool PythonScope::is_positive_size(Term variable) const {
   const auto found = std::ranges::find(capture_.symbols, variable, &program::Symbol::variable);
-  return found != capture_.symbols.end() && found->kind == program::Symbol::Kind::Size;
+  return found != capture_.symbols.end() && found->kind == program::Symbol::Kind::Size && found->least > 0;
 }
 
 std::string PythonScope::function(const std::string& name, const std::string& result) const {

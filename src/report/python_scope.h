@@ -36,7 +36,7 @@ class PythonScope {
   std::string storage(const std::string& name);
   /// Recovers a symbol from the arguments. Throws `Unsupported` when they do not determine it.
   std::string symbol(Term variable);
-  [[nodiscard]] bool is_size(Term variable) const;
+  [[nodiscard]] bool is_positive_size(Term variable) const;
 
   [[nodiscard]] const std::set<std::string>& imports() const { return imports_; }
   [[nodiscard]] std::string function(const std::string& name, const std::string& result) const;

@@ -360,7 +360,7 @@ Vectoriser::Value Vectoriser::named(const std::string& hint, const Value& value)
 
 bool Vectoriser::is_positive(Term term) const {
   if (term.is_number()) return term.value().sign() > 0;
-  if (term.is(Op::Pi) || scope_.is_size(term)) return true;
+  if (term.is(Op::Pi) || scope_.is_positive_size(term)) return true;
   if (term.is(Op::Log)) return term[0].is_number() && term[0].value() > Rational(1);
   if (term.is(Op::Max)) return is_positive(term[0]) || is_positive(term[1]);
   const auto positive = [&](Term part) { return is_positive(part); };

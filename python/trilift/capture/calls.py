@@ -27,9 +27,9 @@ from trilift.capture.symbolic.keys import restore_tables, tables_changed
 from trilift.capture.symbolic.node import SYMBOLIC, expr_of, number_for
 from trilift.capture.symbolic.shadows import symbolic_builtins
 from trilift.capture.symbolic.trail import Trail
-from trilift.domain import Domain, Json
+from trilift.domain import Domain, Json, emptied
 from trilift.errors import TriliftError, UsageError
-from trilift.expressions import Expr, Point, evaluate, is_integral
+from trilift.expressions import Expr, Point, evaluate, is_integral, substituted
 from trilift.isolation import silence
 from trilift.specs import LiteralSpec, Spec
 
@@ -111,6 +111,7 @@ class Callee:
         trail = Trail(self.domain, point, exact, keep_layout)
 
         def number(expr: Expr) -> Any:
+            expr = substituted(expr, trail.zeros) if trail.zeros else expr
             if isinstance(expr, str) and self.domain.symbols[expr]["sort"] == "real":
                 return number_for(trail, expr, float)
             return (
@@ -121,7 +122,7 @@ class Callee:
             recording = Recording(trail, self.operator.where)
             run = SymbolicRun(self.side, trail=trail, recording=recording, state=self.state, found=after)
             with symbolic_builtins():
-                return self._call_operator(run, SymbolicDispatch, number)
+                return self._call_operator(run, SymbolicDispatch, number, trail.zeros)
 
         if after is not None:
             self.state.load(after)
@@ -149,18 +150,21 @@ class Callee:
     def call_concrete(self, point: Point, decisions: Sequence[Expr], compiles: bool = False) -> Ending:
         run = ConcreteRun(self.side, decisions=[evaluate(d, point) for d in decisions], compiles=compiles)
         state = self.state
-        ending = self._call_operator(run, ConcreteDispatch, lambda expr: evaluate(expr, point))
+        ending = self._call_operator(
+            run, ConcreteDispatch, lambda expr: evaluate(expr, point), self.domain.zeros_at(point)
+        )
         state.undo(state.changes())
         restore_tables()
         return ending
 
-    def _call_operator(self, run: Run, dispatch: Any, number: Callable[[Expr], Any]) -> Ending:
+    def _call_operator(self, run: Run, dispatch: Any, number: Callable[[Expr], Any], zeros: Point) -> Ending:
         ending = Ending(run)
         adapt_libraries()
         functions = Functions(run)
         try:
             with self.setting(), run.active(), torch.enable_grad():
-                tensors = {a["name"]: _tensor(run, a, number) for a in self.domain.arguments if a["kind"] == "tensor"}
+                declared = (emptied(each, zeros) for each in self.domain.arguments if each["kind"] == "tensor")
+                tensors = {argument["name"]: _tensor(run, argument, number) for argument in declared}
                 places = {name: _place(tensor) for name, tensor in tensors.items()}
                 with dispatch(run, functions):
                     values = self._values(run, tensors, number)

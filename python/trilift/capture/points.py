@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
+import operator
 from collections.abc import Iterator, Sequence
 
 from trilift.capture.symbolic import arithmetic
@@ -58,10 +59,12 @@ class Points:
         conditions = [assumption["condition"] for assumption in self._domain.assumptions]
         if not holds([condition for condition in conditions if not tensors_of(condition)], point):
             return False
+        zeros = self._domain.zeros_at(point)
         for argument in self._domain.arguments:
             shape, strides = ([evaluate(n, point) for n in argument.get(key, [])] for key in ("shape", "strides"))
             storage = 1 + sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
-            if min(shape, default=1) < 1 or max(math.prod(shape), storage, *strides) > limit:
+            leasts = (0 if zeros.keys() & symbols_of(size) else 1 for size in argument.get("shape", []))
+            if any(map(operator.lt, shape, leasts)) or max(math.prod(shape), storage, *strides) > limit:
                 return False
         return True
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -195,7 +196,8 @@ class Recorder:
 
     def _pruned(self, guard: list[Expr], run: SymbolicRun) -> list[Expr]:
         """Without the conditions that hold on the whole domain."""
-        rest = without_consequences(tightened(guard), run.trail.ranges)
+        ranges = run.trail.ranges | dict.fromkeys(run.trail.domain.may_be_zero(), (0, math.inf))
+        rest = without_consequences(tightened(guard), ranges)
         return [condition for condition in rest if not self._points.is_implied(condition, [])]
 
 

@@ -111,6 +111,7 @@ def _complete_domain(subject: Subject, callees: Sequence[Callee], points: Points
     has_gradients = any(argument.get("grad") for argument in domain.arguments)
     if subject.strided_grad and not has_gradients:
         raise UsageError("--strided-grad needs an argument with a gradient, such as 'f32[M,N]:grad'")
+    domain.allow_zero(subject.empty)
     later = [text for text in subject.assume if has_gradients and re.search(r"\bgrad_", text)]
     for text in subject.assume:
         if text not in later:

@@ -9,9 +9,10 @@ from typing import Any
 import torch
 
 from trilift.capture.audit.recorded import Recorded
+from trilift.capture.pytorch.layout import storage_size
 from trilift.capture.recording import DTYPES
-from trilift.domain import Json, tensors_of
-from trilift.expressions import Expr, Point, evaluate, holds, subexpressions
+from trilift.domain import Json, emptied, tensors_of
+from trilift.expressions import Expr, Point, evaluate, holds, subexpressions, symbols_of
 
 _ELEMENT = "#element"
 _POOL = 97
@@ -21,8 +22,11 @@ _NEGINF = (_POOL // 4, 100 * _POOL)
 
 def geometry(argument: Json, point: Point) -> tuple[list[int], list[int], int]:
     """The shape, the strides and the size of the storage."""
+    argument = emptied(
+        argument, {name: 0 for size in argument["shape"] for name in symbols_of(size) if not point[name]}
+    )
     shape, strides = ([evaluate(number, point) for number in argument[key]] for key in ("shape", "strides"))
-    return shape, strides, 1 + sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
+    return shape, strides, storage_size(shape, strides)
 
 
 def drawn(recorded: Recorded, point: Point, style: int, draw: int) -> dict[str, torch.Tensor] | None:

@@ -68,7 +68,7 @@ def calls_for(recorded: Recorded, points: Points, landmarks: Sequence[int], visi
         if (
             call
             and max(map(abs, call.point.values()), default=0) < 2**63
-            and all(call.point[name] >= 1 for name in sizes)
+            and all(call.point[name] >= recorded.domain.symbols[name].get("least", 1) for name in sizes)
             and points.admits(call.point)
         ):
             chosen.setdefault(repr((sorted(call.point.items()), recorded.regimes[call.regime]["config"])), call)

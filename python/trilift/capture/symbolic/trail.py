@@ -37,7 +37,11 @@ class Trail:
         """False while the code is thought to mean the same in any layout: tests of layout then leave no guard."""
         self.guessed_layout = False
         self.ranges = {name: _RANGES.get(symbol["kind"], EVERYTHING) for name, symbol in domain.symbols.items()}
-        self.guards: dict[Expr, None] = {}
+        self.zeros = domain.zeros_at(point)
+        """The sizes that the operator is given as a plain 0. So one that it sees as a symbol is never 0."""
+        self.guards: dict[Expr, None] = {
+            ("==", name, 0) if name in self.zeros else (">=", name, 1): None for name in domain.may_be_zero()
+        }
         self.skipped: dict[Expr, None] = {}
         self.pins: list[Pin] = []
         self.lookups: list[tuple[int, Expr]] = []
