@@ -59,8 +59,9 @@ std::optional<Location> wrap_at(const program::Capture& capture, const Point& po
 std::optional<Location> wrap_in(const program::Capture& capture, const Point& start) {
   const execute::PointFinder finder(capture, capture.regimes[0]);
   const std::int64_t tile = execute::largest_tile(capture.regimes[0].target);
-  for (const auto& [size, kind, count] : capture.symbols) {
-    if (kind != program::Symbol::Kind::Size) continue;
+  for (const program::Symbol& symbol : capture.symbols) {
+    if (symbol.kind != program::Symbol::Kind::Size) continue;
+    const Term size = symbol.variable;
     if (const auto where = wrap_at(capture, stretched(finder, start, size, tile))) return where;
   }
   return std::nullopt;
