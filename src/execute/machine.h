@@ -64,6 +64,12 @@ class Machine {
                    std::vector<Triple>& programs);
   void launch(const program::Launch& launch, std::size_t step);
   void read_item(const program::Item& item);
+  // blocks.cpp
+  void run_steps(std::size_t begin, std::size_t end);
+  void run_block(std::size_t begin, const program::Block& block);
+  void repeat(const program::Repeat& loop, std::size_t step);
+  /// Throws `Unsupported` if that depends on data of which only terms are known.
+  [[nodiscard]] bool is_met(Term condition, const Location& where) const;
   // host.cpp
   void assign(const program::Assign& assign);
 
@@ -73,6 +79,8 @@ class Machine {
   RunLog log_;
   Heap memory_;
   std::map<std::size_t, Hazards> hazards_;
+  std::size_t iterations_ = 0;  ///< Of all of the wrapper's loops, so far.
+  bool stopped_ = false;        ///< By a `Check`.
   bool raised_ = false;
   bool synchronises_ = false;
 };

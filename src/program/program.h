@@ -129,7 +129,45 @@ struct Item {
   Location where;
 };
 
-using Step = std::variant<Assign, Launch, Item>;
+/// The steps from the next one up to `end`, which is past the last of them. Blocks nest, and a run's steps stay one
+/// list.
+struct Block {
+  std::size_t end = 0;
+  /// The buffers that are allocated anew each time that the block runs. No step outside it uses them.
+  std::vector<std::size_t> locals;
+};
+
+/// A loop of the wrapper: the body runs with the data symbol `counter` at 0, 1, ... below `count`. All that one
+/// iteration hands to the next is in buffers. The counter and the body's `Item`s mean nothing outside the body.
+struct Repeat {
+  Term counter;
+  Term count;
+  Block body;
+  Location where;
+};
+
+/// A branch within a loop. `otherwise` starts where `then` ends.
+struct Branch {
+  Term condition;
+  Block then;
+  Block otherwise;
+  Location where;
+};
+
+/// Within a loop: the run goes on only where the condition holds.
+struct Check {
+  enum class Failure : std::uint8_t {
+    Raises,       ///< The wrapper raises.
+    Unsupported,  ///< The capture does not say what happens.
+    OverLimit,    ///< An allocation or a grid is too large, so the call is outside the domain.
+  };
+  Term condition;
+  Failure failure = Failure::Unsupported;
+  std::string reason;
+  Location where;
+};
+
+using Step = std::variant<Assign, Launch, Item, Repeat, Branch, Check>;
 
 struct Output {
   std::string name;

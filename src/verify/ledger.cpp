@@ -36,6 +36,7 @@ Term Ledger::unknown(Sort sort, const Doubt& reason, Terms identity) {
   const std::string origin = reason.where.cite(reason.message);
   reasons_.emplace(origin, reason);
   if (identity.empty()) identity.emplace_back(++anonymous_);
+  identity.insert(identity.end(), counters_.begin(), counters_.end());
   return undefined(sort, origin, std::move(identity));
 }
 

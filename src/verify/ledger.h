@@ -4,6 +4,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "algebra/integers/facts.h"
 #include "verify/verify.h"
@@ -20,6 +21,8 @@ class Ledger {
   /// Equal terms cancel, so `identity` must determine the value. Without one, each call gives another value.
   /// A reason has a `witness` only if it is a loop with no invariant: each term is then a place to look for a fault.
   Term unknown(Sort sort, const Doubt& reason, Terms identity = {});
+  /// From now on, each unknown value may also differ with these counters of the wrapper's loops. Returns the old ones.
+  Terms within(Terms counters) { return std::exchange(counters_, std::move(counters)); }
   /// Whether the origin of an `Op::Undefined` is memory that nobody wrote or an integer that wrapped, rather than a gap
   /// in the prover's knowledge.
   [[nodiscard]] bool is_fault(const std::string& origin) const;
@@ -61,6 +64,7 @@ class Ledger {
   std::vector<program::Fault> allowed_;
   Proof proof_;
   std::map<std::string, Doubt> reasons_;
+  Terms counters_;
   int rehearsals_ = 0;
   std::int64_t anonymous_ = 0;
 };

@@ -42,11 +42,15 @@ Term Memory::Write::over(Term before, Term otherwise) {
 
 Memory::Memory(const std::vector<program::Buffer>& buffers, Ledger& ledger) : buffers_(&buffers), ledger_(&ledger) {
   for (const program::Buffer& buffer : buffers) {
-    const Sort sort = sort_of(buffer.dtype);
-    const Doubt unwritten{program::Fault::Uninitialised, "a cell that nothing wrote", buffer.where};
-    states_.push_back({buffer.is_argument ? load(buffer.name, sort, cell())
-                                          : ledger.unknown(sort, unwritten, {cell(), std::ssize(states_)})});
+    states_.push_back({load(buffer.name, sort_of(buffer.dtype), cell())});
+    if (!buffer.is_argument) renew(states_.size() - 1);
   }
+}
+
+void Memory::renew(std::size_t buffer) {
+  const Doubt unwritten{program::Fault::Uninitialised, "a cell that nothing wrote", this->buffer(buffer).where};
+  const Sort sort = sort_of(this->buffer(buffer).dtype);
+  states_[buffer] = {ledger_->unknown(sort, unwritten, {cell(), static_cast<std::int64_t>(buffer)})};
 }
 
 Term Memory::contents(std::size_t buffer) {

@@ -20,6 +20,7 @@ class Memory {
     Write(Access access, algebra::Facts facts, bool patterns)
         : access_(std::move(access)), facts_(std::move(facts)), patterns_(patterns) {}
     [[nodiscard]] const Access& access() const { return access_; }
+    [[nodiscard]] bool uses_patterns() const { return patterns_; }
     const Inverse& inverse();
     /// Whether all points that touch a cell leave the same value there, or gather their values atomically.
     bool is_determinate();
@@ -44,6 +45,9 @@ class Memory {
   /// The term with each load replaced by what its buffer now holds there.
   Term resolve(Term term);
   void write(const std::shared_ptr<Write>& write);
+  /// Makes the buffer a new allocation.
+  void renew(std::size_t buffer);
+  [[nodiscard]] std::size_t buffer_count() const { return states_.size(); }
 
   [[nodiscard]] bool is_written(std::size_t buffer) const { return !states_[buffer].writes.empty(); }
   [[nodiscard]] bool has_written_argument() const;

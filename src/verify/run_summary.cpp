@@ -49,7 +49,9 @@ Terms axes_of(const program::View& view) {
 Summary::Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger)
     : role_(role), setting_(std::move(setting)), options_(options), ledger_(ledger), memory_(run.buffers, ledger) {
   for (std::size_t step = 0; step < run.steps.size(); ++step) {
-    std::visit([&](const auto& kind) { run_step(kind, step); }, run.steps[step]);
+    if (const auto* assign = std::get_if<program::Assign>(&run.steps[step])) run_step(*assign, step);
+    if (const auto* launch = std::get_if<program::Launch>(&run.steps[step])) run_step(*launch, step);
+    if (const auto* item = std::get_if<program::Item>(&run.steps[step])) run_step(*item, step);
   }
 }
 

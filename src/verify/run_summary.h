@@ -34,6 +34,9 @@ class Summary {
   bool from_kernel(const program::View& view);
 
  private:
+  /// Runs the wrapper's loops and the branches in them.
+  class Control;
+
   void run_step(const program::Assign& assign, std::size_t step);
   void run_step(const program::Launch& launch, std::size_t step);
   void run_step(const program::Item& item, std::size_t step);

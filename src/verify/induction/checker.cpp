@@ -109,7 +109,7 @@ class LoopChecker {
     if (!is_well_formed(invariant_, program, loop_.outside) || !speaks_of_the_loop()) return Outcome::Malformed;
     const Carried& first = loop_.owner_of(invariant_.claims[0].subject);
     // The entry and the exit also speak of moments at which no iteration follows.
-    const Facts outside = loop_.outside.assume(lanes_in_range(first.shape));
+    const Facts outside = loop_.outside.assume(first.in_bounds());
     if (!entry_holds(outside)) return Outcome::EntryFails;
     if (!step_holds(loop_.inside(first))) return Outcome::StepFails;
     if (!exit_holds(invariant_, state_, outside.assume(loop_.counter >= 0))) return Outcome::ExitFails;
@@ -147,8 +147,9 @@ class LoopChecker {
     const auto is_state = [this](Term term) { return term.is_null() || !loop_.advanced(term).is_null(); };
     const auto claim_fits = [&](const Claim& claim) {
       const auto value = std::ranges::find(loop_.carried, claim.subject, &Carried::placeholder);
-      return value != loop_.carried.end() && !value->form &&
-             value->shape == loop_.owner_of(invariant_.claims[0].subject).shape && is_solved(claim.when) &&
+      if (value == loop_.carried.end()) return false;
+      const Carried& first = loop_.owner_of(invariant_.claims[0].subject);
+      return !value->form && value->shape == first.shape && value->extents == first.extents && is_solved(claim.when) &&
              is_solved(claim.value) && is_solved(claim.solution);
     };
     const auto tally_fits = [&](const Tally& tally) {

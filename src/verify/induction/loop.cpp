@@ -44,9 +44,14 @@ bool has_real_placeholder(Term term) {
   return found;
 }
 
-algebra::Facts Loop::inside(const Carried& value) const {
-  return outside.assume(runs).assume(lanes_in_range(value.shape));
+Term Carried::in_bounds() const {
+  if (extents.empty()) return lanes_in_range(shape);
+  Terms conditions = lane_indices(shape);
+  for (std::size_t axis = 0; axis < shape.size(); ++axis) conditions[axis] = in_range(conditions[axis], extents[axis]);
+  return all_of(conditions);
 }
+
+algebra::Facts Loop::inside(const Carried& value) const { return outside.assume(runs).assume(value.in_bounds()); }
 
 bool Loop::depends_on_carried(Term term) const {
   return std::ranges::any_of(carried, [term](const Carried& value) { return term.mentions(value.tag()); });

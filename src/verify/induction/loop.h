@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cstdint>
 #include <functional>
+#include <limits>
 #include <optional>
 #include <string>
 #include <vector>
@@ -32,6 +34,8 @@ class ClosedForm {
   Invariant invariant_;
 };
 
+inline constexpr std::int64_t kAnyExtent = std::numeric_limits<std::int64_t>::max();
+
 /// A value that one iteration hands to the next. It is *solved* once it has a closed form.
 struct Carried {
   std::string name;
@@ -43,7 +47,11 @@ struct Carried {
   /// The value at the end of that iteration.
   Term next;
   std::optional<ClosedForm> form;
+  /// Of a tensor that a Python loop carries. An axis whose extent is no number has `kAnyExtent` in `shape`.
+  Terms extents;
 
+  /// That the lanes are those of a cell of this value.
+  [[nodiscard]] Term in_bounds() const;
   /// A variable that occurs in a term exactly when the placeholder does, in whatever lanes.
   [[nodiscard]] Term tag() const { return placeholder[0]; }
 };
