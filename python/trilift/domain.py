@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import ast
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from trilift.broadcasting import Broadcaster
+from trilift.conditions import ConditionReader, has_operator
+from trilift.conditions import dense_strides as dense_strides
 from trilift.errors import UsageError
-from trilift.expressions import Expr, Point, Reader, is_condition, subexpressions, substituted, symbols_of
+from trilift.expressions import Expr, Point, subexpressions, substituted, symbols_of
 from trilift.specs import LiteralSpec, ParameterSpec, SizeSpec, Spec, TensorSpec, number_of
 
 Json = dict[str, Any]
@@ -104,30 +106,23 @@ class Domain:
         return argument
 
     def assume(self, text: str) -> None:
+        tensors = {argument["name"]: argument for argument in self.arguments if argument["kind"] == "tensor"}
         try:
-            condition = _ConditionReader(self, self._numbers).read(text)
-            if not is_condition(condition):
-                raise UsageError("it is a number, not a condition")
-            parts = condition[1:] if isinstance(condition, tuple) and condition[0] == "and" else [condition]
-            if any(len(tensors_of(part)) > 1 for part in parts):
-                raise UsageError("a condition may name only one tensor")
+            parts = ConditionReader(self.symbols, tensors, self._numbers).conjuncts(text)
+            broadcaster = Broadcaster(self.symbols, tensors)
+            relations = [each for part in parts if _is_relation(part) for each in broadcaster.relations(part)]
         except UsageError as error:
-            example = "write one as 'K % 16 == 0', 'eps > 0' or '0 <= target < V'"
+            example = "write one as 'K % 16 == 0', '0 <= target < V', 'cu[:-1] <= cu[1:]' or 'distinct(slots)'"
             raise UsageError(f"cannot read the assumption {text[:80]!r}: {error}; {example}") from None
-        for part in parts if len(tensors_of(condition)) > 1 else [condition]:
-            self.assumptions.append({"text": text.strip(), "condition": part})
+        plain = [part for part in parts if not _is_relation(part)]
+        if len(plain) > 1 and len(tensors_of(("and", *plain))) <= 1:
+            plain = [("and", *plain)]
+        self.assumptions += [{"text": text.strip(), "condition": part} for part in plain]
+        self.assumptions += [{"text": text.strip(), **relation} for relation in relations]
 
-
-def dense_strides(shape: Sequence[Expr]) -> list[Expr]:
-    strides: list[Expr] = []
-    stride: Expr = 1
-    for size in reversed(shape):
-        strides.insert(0, stride)
-        if isinstance(size, int) and isinstance(stride, int):
-            stride *= size
-        elif size != 1:
-            stride = size if stride == 1 else ("*", size, stride)
-    return strides
+    def plain_conditions(self) -> list[Expr]:
+        """The assumptions on symbols and on each element of one tensor. The rest, with a shape, are relations."""
+        return [assumption["condition"] for assumption in self.assumptions if "shape" not in assumption]
 
 
 def emptied(argument: Json, zeros: Point) -> Json:
@@ -143,38 +138,8 @@ def tensors_of(condition: Expr) -> set[str]:
     return {part[1] for part in subexpressions(condition) if isinstance(part, tuple) and part[0] == "every"}
 
 
-class _ConditionReader(Reader):
-    def __init__(self, domain: Domain, numbers: dict[str, Expr]) -> None:
-        self._symbols = domain.symbols
-        self._numbers = numbers
-        self._tensors = {argument["name"]: argument for argument in domain.arguments if argument["kind"] == "tensor"}
-
-    def name(self, name: str) -> Expr:
-        if name in self._symbols:
-            return name
-        if name in self._tensors:
-            return ("every", name)
-        if name in self._numbers:
-            return self._numbers[name]
-        known = ", ".join(dict.fromkeys([*self._symbols, *self._tensors, *self._numbers]))
-        raise UsageError(f"{name} is not a size or a parameter (there are {known or 'none'})")
-
-    def other(self, node: ast.expr) -> Expr:
-        match node:
-            case ast.Call(ast.Attribute(ast.Name(name), "is_contiguous"), []) if name in self._tensors:
-                tensor = self._tensors[name]
-                pairs = zip(tensor["strides"], dense_strides(tensor["shape"]), strict=True)
-                return ("and", True, *(("==", stride, dense) for stride, dense in pairs))
-            case ast.Call(ast.Attribute(ast.Name(name), "stride"), [axis]) if name in self._tensors:
-                return self._along(self._tensors[name]["strides"], axis)
-            case ast.Call(ast.Attribute(ast.Name(name), "size"), [axis]) if name in self._tensors:
-                return self._along(self._tensors[name]["shape"], axis)
-            case ast.Subscript(ast.Attribute(ast.Name(name), "shape"), axis) if name in self._tensors:
-                return self._along(self._tensors[name]["shape"], axis)
-        return super().other(node)
-
-    def _along(self, values: list[Expr], node: ast.expr) -> Expr:
-        axis = self.visit(node)
-        if not isinstance(axis, int) or not -len(values) <= axis < len(values):
-            raise UsageError(f"the tensor has no axis {ast.unparse(node)}")
-        return values[axis]
+def _is_relation(condition: Expr) -> bool:
+    on_positions = (
+        has_operator(part, "index", "arange", "distinct", "all", "long") for part in subexpressions(condition)
+    )
+    return any(on_positions) or len(tensors_of(condition)) > 1

@@ -15,6 +15,7 @@
 #include "driver/parallel_proof.h"
 #include "driver/partial_proof.h"
 #include "driver/wrap_note.h"
+#include "execute/related.h"
 #include "program/domain.h"
 #include "synth/synthesise.h"
 
@@ -249,6 +250,10 @@ class Pipeline {
   }
 
   void conclude_proved(Attempt& attempt) {
+    // Relations that contradict each other would prove anything.
+    if (!execute::has_inputs(capture_, cover_.live))
+      return settle(
+          {Verdict::Unknown, "no input was found that meets all the assumptions: they may contradict each other"});
     if (options_.cross_check) {
       const execute::CrossCheck& runs = run_on_numbers(attempt);
       // An allowed fault may well change the values.

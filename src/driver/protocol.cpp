@@ -139,9 +139,10 @@ std::string answer(const json& message, Supervisor& supervisor) {
   const std::string command = message.at("command");
   if (command == "uncovered") return line_of(program::answer_uncovered(message));
   if (command == "run") return line_of(answer_run(message));
+  if (command == "draw") return line_of(answer_draw(message));
   if (command == "lift") return answer_analysis(message, Command::Lift, supervisor);
   if (command == "check") return answer_analysis(message, Command::Check, supervisor);
-  throw InputError("the engine has no command '" + command + "': it has lift, check, run and uncovered");
+  throw InputError("the engine has no command '" + command + "': it has lift, check, run, draw and uncovered");
 }
 
 /// The JSON library copies and prints recursively, and takes many times a text's size to hold it.

@@ -4,8 +4,11 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "execute/inputs.h"
 #include "execute/machine.h"
 #include "program/reader.h"
+#include "program/relations.h"
+#include "program/signature.h"
 
 namespace trilift::driver {
 namespace {
@@ -119,6 +122,26 @@ json answer_run(const json& request) {
   } catch (const Exhausted& limit) {
     return {{"status", "unknown"}, {"reason", limit.what()}};
   }
+}
+
+json answer_draw(const json& request) {
+  program::Capture capture = program::read_signature(program::Field(request, "request"));
+  std::erase_if(capture.symbols, [](const auto& symbol) { return symbol.kind == program::Symbol::Kind::Choice; });
+  const execute::Point point = read_point(capture, request.at("point"));
+  json storages = json::object();
+  try {
+    const execute::Inputs inputs(capture, point, {.styles = {execute::Style::Random}, .seed = request.at("seed")});
+    for (const program::Argument& argument : capture.arguments) {
+      if (!program::is_related(capture, argument.name)) continue;
+      const std::int64_t size = execute::value_at(program::storage_size(argument.shape, argument.strides), point);
+      json& storage = storages[argument.name] = json::array();
+      for (std::int64_t address = 0; address < size; ++address)
+        storage.push_back(write_number(inputs.at(argument.name, address), argument.dtype));
+    }
+  } catch (const Exhausted& limit) {
+    return {{"status", "unknown"}, {"reason", limit.what()}};
+  }
+  return {{"status", "ok"}, {"inputs", storages}};
 }
 
 }  // namespace trilift::driver

@@ -11,4 +11,7 @@ namespace trilift::driver {
 /// `shape`, `dtype` and row-major `values`. Infinities and NaN are strings, and an undefined value is null.
 nlohmann::json answer_run(const nlohmann::json& request);
 
+/// Answers the request `draw`: a storage for each tensor that a relation names, such that all assumptions hold.
+nlohmann::json answer_draw(const nlohmann::json& request);
+
 }  // namespace trilift::driver

@@ -103,6 +103,8 @@ std::optional<std::string> wrap_note(const Regimes& regimes) {
     return find_note({.symbols = capture.symbols,
                       .arguments = capture.arguments,
                       .assumptions = capture.assumptions,
+                      .relations = capture.relations,
+                      .implied = capture.implied,
                       .max_elements = capture.max_elements,
                       .regimes = {widest_cheap_regime(regimes)}});
   } catch (const Unsupported&) {

@@ -6,6 +6,8 @@
 #include <unordered_set>
 
 #include "execute/machine.h"
+#include "execute/related.h"
+#include "program/relations.h"
 
 namespace trilift::execute {
 namespace {
@@ -59,8 +61,25 @@ class Inputs::Filler {
     return is_float(argument_.dtype) ? Number{value == 0 ? 0 : value} : Number{0, static_cast<int64_t>(value)};
   }
 
+  /// What it would hold if it were in no relation.
+  [[nodiscard]] Wishes wishes() {
+    Wishes result{.layout = layout_, .scattered = style_ >= Style::Random};
+    result.value = [this](int64_t address) {
+      // The least index allowed is often a mark, as -1 is for a skipped slot.
+      const bool seeks_least = style_ == Style::Negative && !recipe_.pinned.contains({argument_.name, address});
+      return seeks_least ? real(address, 0) : element(address);
+    };
+    for (const auto& [place, value] : recipe_.pinned) {
+      if (place.first == argument_.name) result.pinned.push_back(place.second);
+    }
+    return result;
+  }
+
+  void fix(RelatedCells cells) { fixed_ = std::move(cells); }
+
  private:
   double element(int64_t address) {
+    if (const auto found = fixed_.find(address); found != fixed_.end()) return found->second;
     const uint64_t random = scramble(scramble(recipe_.seed * 1021 + index_ + 1) + address + recipe_.shift);
     if (!recipe_.pinned.empty()) {
       const auto found = recipe_.pinned.find({argument_.name, address});
@@ -229,6 +248,7 @@ class Inputs::Filler {
   std::unordered_set<int64_t> occupied_;
   std::vector<const program::Assumption*> assumptions_;
   std::vector<double> allowed_;
+  RelatedCells fixed_;
   Evaluator evaluator_;
 };
 
@@ -237,6 +257,13 @@ Inputs::Inputs(const program::Capture& capture, const Point& point, Recipe recip
     if (capture.arguments[index].kind != program::Argument::Kind::Tensor) continue;
     tensors_[capture.arguments[index].name] = std::make_unique<Filler>(capture, index, point, recipe_);
   }
+  if (capture.relations.empty()) return;
+  std::map<std::string, Wishes> wishes;
+  for (const auto& [name, filler] : tensors_) {
+    if (program::is_related(capture, name)) wishes.emplace(name, filler->wishes());
+  }
+  for (auto& [name, cells] : draw_related(capture, point, wishes, recipe_.seed + recipe_.shift))
+    tensor(name).fix(std::move(cells));
 }
 
 Inputs::~Inputs() = default;

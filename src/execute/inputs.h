@@ -50,6 +50,7 @@ struct Recipe {
 /// A landmark or a pinned value is not rounded to its type, since a literal stands for the number that was meant too.
 class Inputs {
  public:
+  /// Throws `Exhausted` when it finds no tensors that satisfy the capture's relations at this point.
   Inputs(const program::Capture& capture, const Point& point, Recipe recipe);
   Inputs(const Inputs&) = delete;
   Inputs& operator=(const Inputs&) = delete;

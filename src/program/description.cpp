@@ -8,6 +8,7 @@
 #include "algebra/integers/index_rules.h"
 #include "algebra/simplify.h"
 #include "program/domain.h"
+#include "program/relations.h"
 #include "term/polynomial.h"
 #include "term/traverse.h"
 
@@ -41,6 +42,7 @@ class Describer {
   Description run() {
     state_assumptions();
     const std::size_t given = known_.size();
+    for (const Term condition : capture_.implied) add(condition);
     for (const Term limit : argument_limits(capture_)) add(limit);
     exclude_dead_regimes();
     state_limits();
@@ -77,9 +79,17 @@ class Describer {
   }
 
   void state_assumptions() {
+    // One text may have become several assumptions and relations.
+    const auto is_about_sizes = [this](const std::string& text) {
+      return std::ranges::count(capture_.relations, text, &Relation::text) == 0 &&
+             std::ranges::all_of(capture_.assumptions, [&](const Assumption& each) {
+               return each.text != text || (each.tensor.empty() && is_on_sizes(each.condition));
+             });
+    };
+    for (const std::string& text : assumed_texts(capture_))
+      (is_about_sizes(text) ? result_.conditions : result_.assumptions).push_back(text);
     for (const Assumption& assumption : capture_.assumptions) {
-      const bool on_sizes = assumption.tensor.empty() && is_on_sizes(assumption.condition);
-      (on_sizes ? result_.conditions : result_.assumptions).push_back(assumption.text);
+      const bool on_sizes = is_about_sizes(assumption.text);
       for (const Term conjunct : conjuncts(assumption.condition)) {
         if (!on_sizes && is_on_sizes(conjunct)) result_.conditions.push_back(python_text(conjunct));
         if (assumption.tensor.empty() || !conjunct.mentions(assumption.element)) known_.push_back(conjunct);

@@ -5,6 +5,7 @@
 #include <limits>
 #include <unordered_map>
 
+#include "program/relations.h"
 #include "program/signature.h"
 #include "term/traverse.h"
 
@@ -72,6 +73,32 @@ Terms with_assumptions(const Capture& capture, Terms conditions, const std::vect
   return conditions;
 }
 
+/// Throws if the relations leave no sizes, whatever the limits, and names as few of them as do that.
+void refuse_contradictory_relations(const Capture& capture) {
+  const auto contradicts = [](const Capture& part) {
+    Terms conditions = with_assumptions(part, symbol_ranges(part), part.assumptions);
+    append(conditions, implied_sizes(part));
+    return is_impossible(conditions, smt::kThorough);
+  };
+  Capture core{.symbols = capture.symbols,
+               .arguments = capture.arguments,
+               .assumptions = capture.assumptions,
+               .relations = capture.relations};
+  if (!contradicts(core)) return;
+  std::vector<Assumption> named;
+  for (const std::string& text : assumed_texts(capture)) {
+    Capture fewer = core;
+    std::erase_if(fewer.assumptions, [&](const Assumption& each) { return each.text == text; });
+    std::erase_if(fewer.relations, [&](const Relation& each) { return each.text == text; });
+    if (contradicts(fewer)) {
+      core = std::move(fewer);
+    } else {
+      named.push_back({.text = text});
+    }
+  }
+  throw InputError("the domain is empty: no tensors satisfy " + quoted(named));
+}
+
 /// Spares the solver a query for nearly every regime.
 bool holds_at_sample(const Regime& regime, const Terms& conditions) {
   Substitution sample;
@@ -125,6 +152,7 @@ Terms common_conditions(const Capture& capture) {
       if (assumption.tensor.empty() || !conjunct.mentions(assumption.element)) append(conditions, {conjunct});
     }
   }
+  append(conditions, capture.implied);
   append(conditions, argument_limits(capture));
   return conditions;
 }
@@ -157,6 +185,7 @@ void require_consistent(const Capture& capture) {
   };
   if (!contradict(common_conditions(capture), capture.assumptions)) return;
   const Terms ranges = symbol_ranges(capture);
+  if (!capture.relations.empty() && !contradict(ranges, capture.assumptions)) refuse_contradictory_relations(capture);
   if (!contradict(ranges, capture.assumptions)) {
     throw InputError(std::string("the domain is empty: no sizes ") +
                      (capture.assumptions.empty() ? "" : "that satisfy " + quoted(capture.assumptions) + " ") +

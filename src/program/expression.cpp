@@ -173,6 +173,7 @@ struct ExpressionReader::Context {
   std::optional<DType> floats;
   Assumption* assumption = nullptr;
   Term maybe_infinite;
+  const Relation* relation = nullptr;
 };
 
 ExpressionReader::ExpressionReader(const Capture& capture) : capture_(&capture) {
@@ -195,6 +196,9 @@ Term ExpressionReader::read(const Field& field, Context& context, int depth) con
     if (parts.size() != 2) field.reject("must give '" + op + "' one operand");
     return op == "float" ? float_literal(parts[1], context.floats) : every(parts[1], context);
   }
+  if (op == "axis" && context.relation != nullptr && parts.size() == 2)
+    return context.relation->axes[parts[1].index(context.relation->axes.size())];
+  if (op == "at" && context.relation != nullptr) return read_element(field, context, depth);
   // A float that is rounded to an integer, or that decides a branch, is used on the host at full precision.
   const std::optional<DType> outer = context.floats;
   if (op == "floor" || op == "ceil" || op == "trunc" || is_comparison(op)) context.floats.reset();
@@ -204,10 +208,31 @@ Term ExpressionReader::read(const Field& field, Context& context, int depth) con
   return operate(field, op, std::move(operands), context.maybe_infinite);
 }
 
-Term ExpressionReader::every(const Field& name, Context& context) const {
-  if (context.assumption == nullptr) name.reject("speaks of a tensor's elements outside an assumption");
+const Argument& ExpressionReader::tensor_named(const Field& name) const {
   const auto tensor = std::ranges::find(capture_->arguments, name.text(), &Argument::name);
   if (tensor == capture_->arguments.end() || tensor->kind != Argument::Kind::Tensor) name.reject("names no tensor");
+  return *tensor;
+}
+
+Term ExpressionReader::read_element(const Field& field, Context& context, int depth) const {
+  const std::vector<Field> parts = field.items();
+  if (parts.size() < 2 || parts[1].items().size() != 2) field.reject("must give 'at' a tensor");
+  const Argument& tensor = tensor_named(parts[1].items()[1]);
+  if (tensor.neginf || tensor.garbage) {
+    throw InputError("the assumption '" + context.relation->text + "' relates elements of " + tensor.name +
+                     ", which need not be finite; drop :neginf or :garbage, or speak of each element alone");
+  }
+  Terms indices;
+  for (std::size_t part = 2; part < parts.size(); ++part) indices.push_back(read(parts[part], context, depth + 1));
+  if (indices.size() != tensor.shape.size() ||
+      std::ranges::count(indices, Sort::Int, &Term::sort) != std::ssize(indices))
+    field.reject("must give 'at' an integer for each axis");
+  return element(tensor.name, sort_of(tensor.dtype), indices);
+}
+
+Term ExpressionReader::every(const Field& name, Context& context) const {
+  if (context.assumption == nullptr) name.reject("speaks of a tensor's elements outside an assumption");
+  const Argument* tensor = &tensor_named(name);
   Assumption& assumption = *context.assumption;
   if (!assumption.tensor.empty() && assumption.tensor != tensor->name) {
     throw InputError("the assumption '" + assumption.text + "' names two tensors; write one --assume for each");
@@ -248,6 +273,19 @@ Assumption ExpressionReader::assumption(const Field& field) const {
   Assumption result{.text = field["text"].text()};
   Context context{.assumption = &result};
   result.condition = as_condition(read(field["condition"], context, 0));
+  return result;
+}
+
+Relation ExpressionReader::relation(const Field& field) const {
+  Relation result{.text = field["text"].text(), .shape = integers(field["shape"])};
+  while (result.axes.size() < result.shape.size()) result.axes.push_back(fresh("i"));
+  Context context{.relation = &result};
+  result.kept = as_condition(read(field["kept"], context, 0));
+  if (const auto distinct = field.find("distinct")) {
+    result.distinct = as_number(read(*distinct, context, 0));
+  } else {
+    result.condition = as_condition(read(field["condition"], context, 0));
+  }
   return result;
 }
 

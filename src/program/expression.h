@@ -23,10 +23,13 @@ class ExpressionReader {
   [[nodiscard]] Term condition(const Field& field) const;
   [[nodiscard]] Terms conditions(const Field& list) const;
   [[nodiscard]] Assumption assumption(const Field& field) const;
+  [[nodiscard]] Relation relation(const Field& field) const;
 
  private:
   struct Context;
   Term read(const Field& field, Context& context, int depth) const;
+  [[nodiscard]] const Argument& tensor_named(const Field& name) const;
+  Term read_element(const Field& field, Context& context, int depth) const;
   Term every(const Field& name, Context& context) const;
 
   const Capture* capture_;

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "program/expression.h"
+#include "program/relations.h"
 
 namespace trilift::program {
 namespace {
@@ -78,7 +79,14 @@ Capture read_signature(const Field& field) {
     capture.arguments.push_back(read_argument(item, expressions));
     if (!names.insert(item["name"].text()).second) item.reject("repeats the name '" + item["name"].text() + "'");
   }
-  for (const Field& item : field["assume"].items()) capture.assumptions.push_back(expressions.assumption(item));
+  for (const Field& item : field["assume"].items()) {
+    if (item.find("shape")) {
+      capture.relations.push_back(simplified(expressions.relation(item), capture));
+    } else {
+      capture.assumptions.push_back(expressions.assumption(item));
+    }
+  }
+  capture.implied = implied_sizes(capture);
   capture.max_elements = field["max_elements"].integer();
   if (capture.max_elements.sign() <= 0) field["max_elements"].reject("must be positive");
   return capture;

@@ -4,6 +4,7 @@
 
 #include "program/launch.h"
 #include "program/reader.h"
+#include "program/relations.h"
 #include "program/signature.h"
 #include "program/steering.h"
 #include "ttir/flow.h"
@@ -76,7 +77,8 @@ Capture read_ttir(const nlohmann::json& ttir) {
     }
     if (uses[index].reads || !uses[index].writes) {
       inputs.push_back(argument);
-    } else if (std::ranges::count(capture.assumptions, argument.name, &Assumption::tensor) > 0) {
+    } else if (std::ranges::count(capture.assumptions, argument.name, &Assumption::tensor) > 0 ||
+               is_related(capture, argument.name)) {
       throw InputError("an assumption names " + argument.name + ", which " + kernel->name + " never reads");
     }
   }

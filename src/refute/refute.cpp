@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "program/relations.h"
 #include "refute/search.h"
 #include "refute/shrink.h"
 
@@ -57,8 +58,10 @@ Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
   for (Input& input : finding.inputs) {
     if (!input.is_tensor) continue;
     const execute::Layout& layout = inputs.layout(input.name);
+    // A repeated pattern would break a relation.
+    const bool repeats = !finding.listed && !program::is_related(capture, input.name);
     for (std::int64_t position = 0; position < layout.count(); ++position) {
-      if (!finding.listed && position == kPattern) position = layout.count() - 1;
+      if (repeats && position == kPattern) position = layout.count() - 1;
       input.values.push_back(inputs.at(input.name, layout.address(layout.cell(position))));
     }
   }

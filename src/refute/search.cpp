@@ -137,6 +137,15 @@ class Search {
         }
       }
     }
+    // A relation ties sizes together, as `T <= B*L` does, so one can grow only with another.
+    const auto largest = std::ranges::max_element(sizes_, {}, [&](Term size) { return point.at(size).value(); });
+    if (!capture_.implied.empty() && largest != sizes_.end() && repaired.at(*largest) != point.at(*largest)) {
+      for (const Term other : sizes_ | std::views::reverse) {
+        Point grown = point;
+        grown[other] = point.at(*largest);
+        if (is_searched(grown)) return grown;
+      }
+    }
     return repaired;
   }
 

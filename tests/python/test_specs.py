@@ -91,7 +91,7 @@ def test_tensor_in_an_assumption_means_every_element():
     [
         ("K > 1", "K is not a size"),
         ("N % 2", "not a condition"),
-        ("x < target", "one tensor"),
+        ("x < target", "do not broadcast"),
         ("N = 2", "not a Python"),
     ],
 )

@@ -56,7 +56,7 @@ class Points:
     def admits(self, point: Point) -> bool:
         """Whether a point with valid symbols satisfies the assumptions on them and the limit on arguments."""
         limit = self._domain.max_elements
-        conditions = [assumption["condition"] for assumption in self._domain.assumptions]
+        conditions = self._domain.plain_conditions()
         if not holds([condition for condition in conditions if not tensors_of(condition)], point):
             return False
         zeros = self._domain.zeros_at(point)

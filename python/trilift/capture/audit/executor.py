@@ -68,6 +68,20 @@ class Executor:
         run = run | {"steps": steps, "outputs": [*run["outputs"], *finals]}
         return self._run(signature, guard, run, point, storages)
 
+    def related_tensors(self, point: Point, seed: int) -> dict[str, list[Any]] | None:
+        """A storage for each tensor that a relation names, or None if the engine finds none that satisfy them."""
+        if not any("shape" in assumption for assumption in self._capture["assume"]):
+            return {}
+        signature = {key: self._capture[key] for key in ("symbols", "arguments", "assume", "max_elements")}
+        answer = self._engine.ask(
+            {"command": "draw", **signature, "point": point, "seed": seed}, "auditing the capture"
+        )
+        if answer["status"] != "ok":
+            return None
+        return {
+            name: [float(v) if isinstance(v, str) else v for v in cells] for name, cells in answer["inputs"].items()
+        }
+
     def launch(
         self, ir: str, grid: Sequence[int], arguments: Sequence[Any], storages: dict[int, torch.Tensor]
     ) -> list[Values | None] | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 
+from trilift.capture.audit.executor import Executor
 from trilift.capture.audit.recorded import Recorded
 from trilift.capture.pytorch.layout import storage_size
 from trilift.capture.recording import DTYPES
@@ -29,18 +30,25 @@ def geometry(argument: Json, point: Point) -> tuple[list[int], list[int], int]:
     return shape, strides, storage_size(shape, strides)
 
 
-def drawn(recorded: Recorded, point: Point, style: int, draw: int) -> dict[str, torch.Tensor] | None:
+def drawn(
+    recorded: Recorded, executor: Executor, point: Point, style: int, draw: int
+) -> dict[str, torch.Tensor] | None:
     """The storage of each tensor argument, or None if no value was found that the assumptions allow.
 
     The draws of one style have the same share of -inf, and the same signs.
     """
     generator = random.Random(style << 8 | draw)
+    related = executor.related_tensors(point, style << 8 | draw)
+    if related is None:
+        return None
     storages = {}
     for argument in recorded.tensors:
-        pool = _allowed_values(recorded, argument, point, generator, style)
-        if not pool:
+        if argument["name"] in related:
+            values = related[argument["name"]]
+        elif pool := _allowed_values(recorded, argument, point, generator, style):
+            values = generator.choices(pool, k=geometry(argument, point)[2])
+        else:
             return None
-        values = generator.choices(pool, k=geometry(argument, point)[2])
         storages[argument["name"]] = torch.tensor(values, dtype=DTYPES[argument["dtype"]], device="cpu")
     return storages
 
@@ -48,8 +56,7 @@ def drawn(recorded: Recorded, point: Point, style: int, draw: int) -> dict[str, 
 def _allowed_values(
     recorded: Recorded, argument: Json, point: Point, generator: random.Random, style: int
 ) -> list[Any]:
-    conditions = [each["condition"] for each in recorded.domain.assumptions]
-    conditions = [_on_element(c) for c in conditions if argument["name"] in tensors_of(c)]
+    conditions = [_on_element(c) for c in recorded.domain.plain_conditions() if argument["name"] in tensors_of(c)]
     dtype = DTYPES[argument["dtype"]]
     if dtype.is_floating_point:
         # Every float type holds these exactly.

@@ -61,7 +61,7 @@ class Judge:
         statuses = {self._recorded.regimes[index]["status"] for index in regimes}
         if not statuses or not statuses <= {"ok", "raises"}:
             return Judgement(Depth.NOTHING)
-        contents = inputs.drawn(self._recorded, point, style, 0) if with_values else None
+        contents = inputs.drawn(self._recorded, self._executor, point, style, 0) if with_values else None
         limit = "no input was found that meets the assumptions" if with_values and contents is None else None
         sides = [side for side in self._sides if contents or "raises" in statuses or self._launches(side, regimes)]
         traces = [real_call.call(side, self._recorded, self._launcher, point, contents) for side in sides]
@@ -147,7 +147,7 @@ class Judge:
         run, excuses_nan = self._recorded.regimes[match.regime][side.name], side.name == "reference"
         differences = comparison.value_differences(run, match.replay, trace, excuses_nan)
         for draw in range(1, _CONFIRMING_DRAWS + 1):
-            if not differences or not (contents := inputs.drawn(self._recorded, given, style, draw)):
+            if not differences or not (contents := inputs.drawn(self._recorded, self._executor, given, style, draw)):
                 break
             is_wide = draw == _CONFIRMING_DRAWS
             self._launcher.compiles = True

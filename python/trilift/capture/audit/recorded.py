@@ -17,7 +17,7 @@ class Recorded:
             capture["max_elements"],
             {symbol["name"]: symbol for symbol in capture["symbols"]},
             [{key: as_expr(value) for key, value in argument.items()} for argument in capture["arguments"]],
-            [each | {"condition": as_expr(each["condition"])} for each in capture["assume"]],
+            [{key: as_expr(value) for key, value in each.items()} for each in capture["assume"]],
         )
         self.tensors = [argument for argument in self.domain.arguments if argument["kind"] == "tensor"]
         self._given = set(self.names("size", "stride", "parameter"))
