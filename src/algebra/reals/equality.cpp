@@ -11,6 +11,7 @@
 #include "algebra/prove.h"
 #include "algebra/reals/alignment.h"
 #include "algebra/reals/special_values.h"
+#include "algebra/series/series.h"
 #include "algebra/simplify.h"
 #include "term/errors.h"
 
@@ -396,7 +397,12 @@ bool Comparer::equal(Term a, Term b, const Facts& facts) {
     const Named named = with_positions_named(simplify(a - b, facts, Reals::Finite), facts);
     if (is_zero(named.term, named.facts, 0)) return true;
   }
-  return a == b || is_zero(to_real(a) - to_real(b), facts, 0);
+  if (a == b) return true;
+  // Counting knows nothing of maxima, so with those it is the last resort.
+  const Term difference = to_real(a) - to_real(b);
+  const auto by_counting = [&] { return has_series(difference) && cancels_as_series(difference, facts); };
+  if (difference.contains(Op::BigMax)) return is_zero(difference, facts, 0) || by_counting();
+  return by_counting() || is_zero(difference, facts, 0);
 }
 
 Term Comparer::canonical(Term condition, const Facts& facts) {

@@ -7,6 +7,7 @@
 #include "algebra/advice.h"
 #include "algebra/reals/special_values.h"
 #include "term/traverse.h"
+#include "verify/heuristics/patterns.h"
 #include "verify/heuristics/potentials.h"
 #include "verify/heuristics/updates.h"
 #include "verify/proposals.h"
@@ -37,7 +38,8 @@ class Combiners {
     }
     for (bool progress = true; progress;) {
       progress = false;
-      for (std::size_t i = 0; i < left_.size(); ++i) progress = (!is_solved(i) && propose_sum(i)) || progress;
+      for (std::size_t i = 0; i < left_.size(); ++i)
+        progress = (!is_solved(i) && (propose_gated(i) || propose_sum(i))) || progress;
     }
   }
 
@@ -124,6 +126,28 @@ class Combiners {
     if (!offer_(invariant)) return;
     ops_[key] = record.op;
     weights_[key] = weights_[index] = real(1);
+  }
+
+  // Matches:  return a1 * a2, b1 * a2 + b2,  or  return g1 + g2, b1 * tl.exp(g2) + b2
+  bool propose_gated(std::size_t index) {
+    const Term subject = left_[index];
+    const Term result = reduction_.results[index];
+    const auto step = subject.sort() == Sort::Real ? as_affine(result, subject) : std::nullopt;
+    if (!step || step->gate.mentions_any(left_) || reduction_.order == Reduction::Order::Unknown) return false;
+    const Term name = fresh("state", Sort::Real);
+    const Term gate = substitute(step->gate, reduction_.right, left_);
+    Invariant invariant{.pattern = "gated sum",
+                        .tallies = {{.name = name, .potential = subject, .gate = gate}},
+                        .claims = {{.subject = subject, .solution = name}},
+                        .caveat = "a gate or a term that is not finite"};
+    for (std::size_t other = 0; other < left_.size(); ++other) {
+      if (!gate.mentions(left_[other])) continue;
+      if (left_[other].sort() == Sort::Real) invariant.condition = invariant.condition && is_finite(left_[other]);
+      if (left_[other].sort() == Sort::Int) invariant.condition = invariant.condition && in_range(left_[other], 2);
+    }
+    if (!offer_(invariant)) return false;
+    weights_[index] = real(1);
+    return true;
   }
 
   // Matches:  n = n1 + n2;  mean = mean1 + (mean2 - mean1) * n2 / n,  and likewise the other potentials.

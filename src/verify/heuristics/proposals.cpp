@@ -17,15 +17,16 @@ constexpr std::uint64_t kStepsForAPattern = 500'000;
 }  // namespace
 
 bool propose_for_value(const Loop& loop, const Carried& value, const Offer& offer) {
-  std::vector<Pattern> patterns{propose_latest,   propose_linear,        propose_cycle,
-                                propose_periodic, propose_flag,          propose_winner,
-                                propose_fold,     propose_rescaled_fold, propose_weighted_sum};
+  std::vector<Pattern> patterns{propose_latest,        propose_linear,      propose_cycle, propose_periodic,
+                                propose_flag,          propose_winner,      propose_fold,  propose_gated_by_data,
+                                propose_rescaled_fold, propose_weighted_sum};
   // Welford's `m2 += delta * (x - mean)` is a fold, but one of running means, which nothing else can be shown to equal.
   const auto is_mean_in_use = [&](const Carried& other) {
     return other.form && !other.form->invariant().weight.is_number() && value.next.mentions(other.tag());
   };
   if (value.next.contains(Op::Div) && std::ranges::any_of(loop.carried, is_mean_in_use))
     std::rotate(patterns.begin(), patterns.end() - 1, patterns.end());
+  patterns.push_back(propose_gated);
   return std::ranges::any_of(patterns, [&](Pattern propose) {
     return algebra::within(kStepsForAPattern, [&] { return propose(loop, value, offer); });
   });

@@ -35,12 +35,14 @@ Terms potentials_of(const Invariant& invariant) {
               [](const Tally& tally) { return tally.potential.is_null() ? tally.name : tally.potential; });
 }
 
-/// The invariant's condition, and that no record is NaN, which a winner's closed form needs.
+/// The invariant's condition, and what the closed forms need: that no record is NaN, and that a tally with a gate is
+/// finite. If `gate * before + term` is finite, then so are all three, and products distribute over sums.
 Term condition_of(const Invariant& invariant) {
   Term condition = invariant.condition;
   for (const Tally& tally : invariant.tallies) {
     const Term record = tally.record ? invariant.tallies[*tally.record].potential : Term(0);
     condition = condition && eq(record, record);
+    if (!tally.gate.is_null()) condition = condition && apply(Op::Abs, {tally.potential}) < infinity();
   }
   return condition;
 }
@@ -57,7 +59,7 @@ bool is_well_formed(const Invariant& invariant, const Terms& program, const Fact
          are_well_formed(invariant.tallies) && std::ranges::all_of(program, is_free) &&
          std::ranges::all_of(facts.conditions(), is_free) && is_free(invariant.condition) &&
          std::ranges::all_of(invariant.tallies, [&](const Tally& tally) {
-           return is_free(tally.potential) && is_free(tally.term) && is_free(tally.restarts);
+           return is_free(tally.potential) && is_free(tally.term) && is_free(tally.restarts) && is_free(tally.gate);
          });
 }
 
@@ -153,7 +155,8 @@ class LoopChecker {
              is_solved(claim.value) && is_solved(claim.solution);
     };
     const auto tally_fits = [&](const Tally& tally) {
-      return is_state(tally.potential) && is_history(tally.term) && is_history(tally.restarts);
+      return is_state(tally.potential) && is_history(tally.term) && is_history(tally.restarts) &&
+             (tally.gate.is_null() || is_history(tally.gate));
     };
     return std::ranges::all_of(invariant_.claims, claim_fits) && std::ranges::all_of(invariant_.tallies, tally_fits) &&
            is_state(invariant_.condition) && is_history(invariant_.anomaly);
@@ -176,8 +179,10 @@ class LoopChecker {
       return substitute(loop_.with_closed_forms(term), loop_.counter, steps.variable);
     };
     std::vector<Tally> tallies = invariant_.tallies;
-    for (Tally& tally : tallies)
+    for (Tally& tally : tallies) {
       std::tie(tally.term, tally.restarts) = std::pair(then(term_of(tally)), then(tally.restarts));
+      if (!tally.gate.is_null()) tally.gate = then(tally.gate);
+    }
     return after_steps(tallies, steps, starts());
   }
 
@@ -293,7 +298,8 @@ Outcome check(const Invariant& invariant, Loop& loop, Ledger& ledger) {
 }
 
 // The induction is over the tree of merges. Each tally's operator is commutative and associative, so if merging two
-// tuples joins their potentials, every tree gives the same tallies, and the combiner needs no law of its own.
+// tuples joins their potentials, every tree gives the same tallies, and the combiner needs no law of its own. A sum
+// with a gate is only associative, so it is for scans alone, which merge neighbours in order.
 class ReductionChecker {
  public:
   ReductionChecker(const Invariant& invariant, const Reduction& reduction, Reduced& reduced)
@@ -319,8 +325,12 @@ class ReductionChecker {
 
   void add_closed_forms(Ledger& ledger) {
     std::vector<Tally> tallies = invariant_.tallies;
-    for (Tally& tally : tallies) tally.term = of(reduction_.operands, 1, tally.potential);
-    const Terms totals = after_steps(tallies, {reduction_.position, reduction_.domain}, {});
+    for (Tally& tally : tallies) {
+      tally.term = of(reduction_.operands, 1, tally.potential);
+      if (!tally.gate.is_null()) tally.gate = of(reduction_.operands, 1, tally.gate);
+    }
+    const bool falling = reduction_.order == Reduction::Order::Falling;
+    const Terms totals = after_steps(tallies, {reduction_.position, reduction_.domain, falling}, {});
     Substitution known{{reduction_.counter, big(Op::Sum, {{reduction_.position}, reduction_.domain, 1})}};
     for (std::size_t i = 0; i < totals.size(); ++i) known[tallies[i].name] = totals[i];
     for (std::size_t i = 0; i < values_.size(); ++i) {
@@ -345,7 +355,9 @@ class ReductionChecker {
     for (std::size_t i = 0; i < values_.size(); ++i) {
       if (values_[i].is_null()) unsolved.push_back(reduction_.left[i]);
     }
-    const auto ignores_order = [&](const Tally& tally) {
+    const auto suits_the_order = [&](const Tally& tally) {
+      if (!tally.gate.is_null() && (reduction_.order == Reduction::Order::Unknown || tally.gate.mentions_any(foreign)))
+        return false;
       return !tally.potential.is_null() && !tally.potential.mentions_any(foreign) && tally.restarts.is_false() &&
              (!tally.record || tally.ties == Ties::Least || tally.ties == Ties::Greatest);
     };
@@ -354,7 +366,8 @@ class ReductionChecker {
              !claim.solution.is_null() && !claim.when.mentions_any(unsolved) && !claim.solution.mentions_any(unsolved);
     };
     return invariant_.anomaly.is_false() && !invariant_.condition.mentions_any(foreign) &&
-           std::ranges::all_of(invariant_.tallies, ignores_order) && std::ranges::all_of(invariant_.claims, claim_fits);
+           std::ranges::all_of(invariant_.tallies, suits_the_order) &&
+           std::ranges::all_of(invariant_.claims, claim_fits);
   }
 
   /// A term of the invariant, for a tuple into which `size` operands are merged.
@@ -370,9 +383,16 @@ class ReductionChecker {
     const auto of_both = [&](Term term) { return of(reduction_.results, reduction_.counter + size, term); };
     const Term condition = condition_of(invariant_);
     const Terms potentials = potentials_of(invariant_);
-    const Terms joined = after_step(invariant_.tallies, potentials, each(potentials, of_right));
+    std::vector<Tally> tallies = invariant_.tallies;
+    for (Tally& tally : tallies) tally.gate = tally.gate.is_null() ? tally.gate : of_right(tally.gate);
+    const Terms joined = after_step(tallies, potentials, each(potentials, of_right));
     Lemma step{both(state_, invariant_.opaque), condition && of_right(condition), of_both(condition)};
     for (std::size_t i = 0; i < joined.size(); ++i) step.same.emplace_back(of_both(potentials[i]), joined[i]);
+    for (const Tally& tally : invariant_.tallies) {
+      if (tally.gate.is_null()) continue;
+      step.same.emplace_back(of_both(tally.gate), tally.gate * of_right(tally.gate));
+      step.goal = step.goal && apply(Op::Abs, {tally.gate}) < infinity();
+    }
     return holds(step, facts.assume(size >= 1 && reduction_.counter + size <= reduction_.extent));
   }
 

@@ -32,6 +32,9 @@ struct Tally {
   /// which is a `BigMax` or a `BigMin`.
   std::optional<std::size_t> record;
   Ties ties = Ties::First;
+  /// Makes a sum of reals an affine recurrence: a step multiplies it by this, and then adds its term. In a loop it is
+  /// like `term`. In a scan it is a function of the state, and merging two tuples must multiply their gates.
+  Term gate;
 };
 
 /// What one value of the state is. Either term may be null, and the value is then unknown in that case.

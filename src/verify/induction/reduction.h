@@ -10,7 +10,7 @@
 
 namespace trilift::verify {
 
-/// A `tl.reduce` or a scan, as a function on terms. It merges tuples, in an order and a grouping that nobody knows.
+/// A `tl.reduce` or a scan, as a function on terms. It merges tuples, in a grouping that nobody knows.
 struct Reduction {
   Terms left;  ///< A variable for each value of the tuple, like `right`. An invariant speaks of these.
   Terms right;
@@ -24,6 +24,8 @@ struct Reduction {
   Term counter;             ///< The variable for the number of operands in a merged tuple.
   algebra::Facts facts;
   Location where;
+  /// A scan merges only neighbours, and its left operand comes from the earlier positions or, if reversed, the later.
+  enum class Order : std::uint8_t { Unknown, Rising, Falling } order = Order::Unknown;
 };
 
 }  // namespace trilift::verify

@@ -32,6 +32,18 @@ Term fold_of(const Tally& tally, const Steps& steps, Term start) {
   return joined(tally.op, ite(restarts_if([](Term) { return boolean(true); }), identity_of(tally), start), total);
 }
 
+/// What is left of the start and of each step's term, once every later step has multiplied it by its gate.
+Term gated_sum_of(const Tally& tally, const Steps& steps, Term start) {
+  const Term later = fresh("k");
+  const auto gates = [&](Term counts) {
+    const auto then = [&](Term term) { return substitute(term, steps.variable, later); };
+    return big(Op::Product, {{later}, then(steps.taken) && counts, then(tally.gate)});
+  };
+  const Term since = gates(steps.falling ? later < steps.variable : later > steps.variable);
+  const Term total = big(Op::Sum, {{steps.variable}, steps.taken, tally.term * since});
+  return start.is_null() || start.is_number(0) ? total : start * gates(boolean(true)) + total;
+}
+
 /// `key` is what each step puts up against the record. `first` and `last` are the record before and after all steps.
 Term winner_of(const Tally& tally, const Steps& steps, Term start, Term key, Term first, Term last) {
   const Term reaches = steps.taken && eq(key, last);
@@ -55,6 +67,10 @@ bool are_well_formed(const std::vector<Tally>& tallies) {
     const auto fits = [sort](Term term) { return term.is_null() || term.sort() == sort; };
     if (!tally.name.is(Op::Variable) || std::ranges::count(tallies, tally.name, &Tally::name) != 1) return false;
     if (!fits(tally.potential) || !fits(tally.term)) return false;
+    if (!tally.gate.is_null()) {
+      return sort == Sort::Real && fits(tally.gate) && tally.op == Op::Sum && !tally.record &&
+             !tally.potential.is_null() && tally.restarts.is_false();
+    }
     const bool needs_identity = tally.potential.is_null() || !tally.restarts.is_false();
     if (tally.record) {
       if (needs_identity || *tally.record >= static_cast<std::size_t>(&tally - tallies.data())) return false;
@@ -75,7 +91,8 @@ Terms after_step(const std::vector<Tally>& tallies, const Terms& before, const T
   for (std::size_t i = 0; i < tallies.size(); ++i) {
     const Tally& tally = tallies[i];
     if (!tally.record) {
-      after.push_back(joined(tally.op, ite(tally.restarts, identity_of(tally), before[i]), terms[i]));
+      const Term kept = tally.gate.is_null() ? before[i] : tally.gate * before[i];
+      after.push_back(joined(tally.op, ite(tally.restarts, identity_of(tally), kept), terms[i]));
       continue;
     }
     const Term key = terms[*tally.record];
@@ -92,6 +109,10 @@ Terms after_steps(const std::vector<Tally>& tallies, const Steps& steps, const T
   const auto start = [&](std::size_t i) { return starts.empty() ? Term() : starts[i]; };
   Terms totals;
   for (std::size_t i = 0; i < tallies.size(); ++i) {
+    if (!tallies[i].gate.is_null()) {
+      totals.push_back(gated_sum_of(tallies[i], steps, start(i)));
+      continue;
+    }
     const auto record = tallies[i].record;
     totals.push_back(
         record ? winner_of(tallies[i], steps, start(i), tallies[*record].term, start(*record), totals[*record])

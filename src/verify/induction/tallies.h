@@ -23,9 +23,11 @@ Terms after_step(const std::vector<Tally>& tallies, const Terms& before, const T
 struct Steps {
   Term variable;
   Term taken;
+  bool falling = false;  ///< In decreasing order instead. Only gates can tell.
 };
 
-/// The tallies after all of the steps, over whose variable their terms and restarts are. No record may be NaN.
+/// The tallies after all of the steps, over whose variable their terms and restarts are. No record may be NaN,
+/// and a tally with a gate must be finite at every step.
 /// Without `starts`, the first step's terms are the start, and there has to be a first step.
 Terms after_steps(const std::vector<Tally>& tallies, const Steps& steps, const Terms& starts);
 

@@ -39,6 +39,7 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
   reduction.domain = in_range(reduction.position, shape[axis]);
   Terms indices = lane_indices(result_shape);
   if (operation.code == ttir::Code::Scan) {
+    reduction.order = operation.reverse ? Reduction::Order::Falling : Reduction::Order::Rising;
     const Term own = std::exchange(indices[axis], reduction.position);
     reduction.domain = reduction.domain && (operation.reverse ? reduction.position >= own : reduction.position <= own);
   } else {

@@ -1,0 +1,329 @@
+#include "algebra/series/pieces.h"
+
+#include <algorithm>
+
+#include "algebra/big_operators.h"
+#include "algebra/effort.h"
+#include "algebra/prove.h"
+#include "algebra/reals/alignment.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/signs.h"
+#include "algebra/series/advice.h"
+#include "algebra/simplify.h"
+#include "smt/solver.h"
+#include "term/errors.h"
+#include "term/polynomial.h"
+#include "term/traverse.h"
+
+namespace trilift::algebra {
+
+namespace {
+
+constexpr std::size_t kMostPieces = 600;
+constexpr std::int64_t kLargestExpandedPower = 3;
+constexpr std::uint64_t kStepsInAQuery = 100;
+
+Pieces joined(Pieces some, const Pieces& more) {
+  some.insert(some.end(), more.begin(), more.end());
+  if (some.size() > kMostPieces) throw Exhausted("a sum has too many pieces");
+  return some;
+}
+
+/// Each call of `open` makes new variables, so two pieces never share one.
+Pieces times(const Pieces& left, const Pieces& right) {
+  if (left.size() * right.size() > kMostPieces) throw Exhausted("a sum has too many pieces");
+  Pieces all;
+  for (const Piece& a : left) {
+    for (const Piece& b : right) {
+      Piece both{a.variables, a.guard && b.guard, a.weight * b.weight, a.factors, a.decay * b.decay, a.gate};
+      both.variables.insert(both.variables.end(), b.variables.begin(), b.variables.end());
+      both.factors.insert(both.factors.end(), b.factors.begin(), b.factors.end());
+      if (!both.guard.is_false()) all.push_back(std::move(both));
+    }
+  }
+  return all;
+}
+
+Pieces negated(const Pieces& pieces) { return times(pieces, {{.weight = real(-1)}}); }
+Pieces where(Term condition, const Pieces& pieces) { return times(pieces, {{.guard = condition}}); }
+Pieces over(const Binder& binder, const Pieces& pieces) { return times(pieces, {{binder.variables, binder.guard}}); }
+
+bool is_on_indices(Term term) { return !term.involves_reals() && !term.contains(Op::Load); }
+
+/// A real that is a polynomial in indices, as an integer. Else null.
+Term as_count(Term value) {
+  if (value.is(Op::ToReal)) return is_on_indices(value[0]) ? value[0] : Term();
+  if (value.is_number()) return value.value().is_integer() ? integer(value.value()) : Term();
+  if (!value.is(Op::Add) && !value.is(Op::Sub) && !value.is(Op::Mul) && !value.is(Op::Neg)) return {};
+  Terms args;
+  for (const Term arg : value.args()) {
+    if (args.emplace_back(as_count(arg)).is_null()) return {};
+  }
+  return trilift::apply(value.op(), args);
+}
+
+/// What is left of a term without its addresses and masks.
+Term shape_of(Term term) {
+  return transform(term, [](Term part) {
+    if (part.is(Op::Ite) && is_on_indices(part[0])) return part[part[1].is_number() ? 2 : 1];
+    return part.is(Op::Load) ? rebuild(part, {0}) : part;
+  });
+}
+
+Term product_of(const Terms& factors) {
+  Term product = real(1);
+  for (const Term factor : factors) product = product * factor;
+  return product;
+}
+
+Terms addresses_of(const Piece& piece) {
+  Terms addresses;
+  for (const Term read : reads_of(piece)) addresses.push_back(read[0]);
+  return addresses;
+}
+
+void change(Piece& piece, const std::function<Term(Term)>& function) {
+  piece.weight = function(piece.weight);
+  piece.decay = function(piece.decay);
+  for (Term& factor : piece.factors) factor = function(factor);
+  if (!piece.gate.is_null()) piece.gate = function(piece.gate);
+}
+
+/// Sums the weight over the variables that nothing else uses, if that has a closed form.
+void count_unused(Piece& piece, const Facts& facts) {
+  const Term body = product_of(piece.factors) * piece.decay * (piece.gate.is_null() ? real(1) : piece.gate);
+  Terms used;
+  Terms unused;
+  for (const Term variable : piece.variables) (body.mentions(variable) ? used : unused).push_back(variable);
+  if (unused.empty()) return;
+  Terms inside;
+  Terms outside;
+  for (const Term part : conjuncts(piece.guard)) (part.mentions_any(unused) ? inside : outside).push_back(part);
+  const Term total =
+      Comparer().expanded(big(Op::Sum, {unused, all_of(inside), piece.weight}), facts.assume(all_of(outside)));
+  if (has_big_operator(total)) return;
+  piece.variables = used;
+  piece.guard = all_of(outside);
+  piece.weight = total;
+}
+
+/// Adds the same sum to `done`, over variables that each move some read, and with no mask left in its factors.
+void settle(Piece piece, const Facts& facts, Pieces& done) {
+  spend();
+  piece.guard = simplify(piece.guard, facts);
+  if (piece.guard.is_false()) return;
+  const Facts inside = facts.assume(piece.guard);
+  const auto tidy = [&](Term& term) { term = has_big_operator(term) ? term : simplify(term, inside, Reals::Finite); };
+  std::ranges::for_each(piece.factors, tidy);
+  if (!piece.gate.is_null()) tidy(piece.gate);
+  if (piece.gate == real(1) || std::ranges::count(piece.factors, real(0)) > 0) return;
+
+  for (const Term factor : piece.gate.is_null() ? piece.factors : Terms{piece.gate}) {
+    const Term mask = has_big_operator(factor) ? Term() : integer_choice(factor);
+    if (mask.is_null() || !is_on_indices(mask)) continue;
+    for (const bool holds : {true, false}) {
+      Piece part = piece;
+      part.guard = piece.guard && (holds ? mask : !mask);
+      change(part, [&](Term term) { return replace(term, mask, boolean(holds)); });
+      settle(part, facts, done);
+    }
+    return;
+  }
+
+  // `lane` becomes `lane + 64*chunk`. That is one to one, since the offset does not depend on the lane.
+  for (std::size_t round = 0; round < piece.variables.size(); ++round) {
+    const auto shear = likely_shear(piece.variables, addresses_of(piece));
+    if (!shear || shear->offset.mentions(shear->variable)) break;
+    substitute_in(piece, shear->variable, shear->variable - shear->offset);
+  }
+  const Terms addresses = addresses_of(piece);
+  for (const Term variable : Terms(piece.variables)) {
+    if (std::ranges::none_of(addresses, [variable](Term address) { return address.mentions(variable); }))
+      eliminate(piece, variable, facts);
+  }
+  count_unused(piece, facts);
+  done = joined(std::move(done), {piece});
+}
+
+Pieces settled(const Pieces& pieces, const Facts& facts) {
+  Pieces done;
+  for (const Piece& piece : pieces) settle(piece, facts, done);
+  return done;
+}
+
+bool is_linear(Term condition) {
+  bool linear = !condition.involves_reals() || condition.is(Op::Zero);
+  visit(condition, [&linear](Term part) {
+    const auto is_product = [](const Polynomial::Monomial& monomial) { return monomial.atoms.size() > 1; };
+    if (part.is(Op::Load) || is_big(part.op()) || (part.is(Op::FloorDiv) && !part[1].is_number()) ||
+        (part.is(Op::Polynomial) && std::ranges::any_of(polynomial_of(part).monomials(), is_product)))
+      linear = false;
+    return linear;
+  });
+  return linear;
+}
+
+}  // namespace
+
+bool has_big_operator(Term term) {
+  return std::ranges::any_of(std::initializer_list<Op>{Op::Sum, Op::Product, Op::BigMax, Op::BigMin},
+                             [term](Op op) { return term.contains(op); });
+}
+
+bool follows_linearly(Term claim, const Facts& facts) {
+  if (facts.evident(claim)) return true;
+  if (!is_linear(claim)) return holds_quickly(claim, facts);
+  Terms query;
+  bool lost_something = false;
+  for (const Term fact : facts.conditions()) {
+    if (is_linear(fact)) {
+      query.push_back(fact);
+    } else if (!fact.involves_reals() && fact.mentions_any(claim.variables())) {
+      lost_something = lost_something || std::ranges::any_of(fact.variables(), &Term::is_fresh);
+    }
+  }
+  query.push_back(!claim);
+  spend(kStepsInAQuery);
+  return smt::check(query, smt::kThorough).answer == smt::Answer::Unsatisfiable ||
+         (lost_something && holds_quickly(claim, facts));
+}
+
+Terms reads_of(const Piece& piece) {
+  Terms reads;
+  for (const Term factor : piece.gate.is_null() ? piece.factors : Terms{piece.gate}) {
+    for (const Term read : has_big_operator(factor) ? Terms() : closed_loads(factor)) {
+      if (std::ranges::count(reads, read) == 0) reads.push_back(read);
+    }
+  }
+  return reads;
+}
+
+void substitute_in(Piece& piece, Term variable, Term value) {
+  piece.guard = substitute(piece.guard, variable, value);
+  change(piece, [&](Term term) { return substitute(term, variable, value); });
+}
+
+bool eliminate(Piece& piece, Term variable, const Facts& facts) {
+  const Facts inside = facts.assume(piece.guard);
+  const Terms values = likely_values(variable, piece.guard);
+  auto value = std::ranges::find_if(values, [&](Term guess) { return inside.evident(eq(variable, guess)); });
+  if (value == values.end())
+    value = std::ranges::find_if(values, [&](Term guess) { return follows_linearly(eq(variable, guess), inside); });
+  if (value == values.end() || value->mentions(variable)) return false;
+  substitute_in(piece, variable, *value);
+  std::erase(piece.variables, variable);
+  return true;
+}
+
+Expander::Expander(Term whole) {
+  transform(whole, [this](Term part) {
+    if (part.is(Op::Product) && part.sort() == Sort::Real) note_gates(open(part).body);
+    if (part.is(Op::Pow) && !part[1].is_number() && !as_count(part[1]).is_null()) note_gates(part[0]);
+    if (part.is(Op::Sum)) {
+      if (const Term summand = shape_of(open(part).body); summand.is(Op::Log)) note_gates(summand[0]);
+    }
+    return part;
+  });
+}
+
+void Expander::note_gates(Term product) {
+  if (product.is(Op::Mul) || product.is(Op::Div)) {
+    for (const Term factor : product.args()) note_gates(factor);
+  } else if (product.is(Op::Ite) && is_on_indices(product[0])) {
+    for (const Term arm : {product[1], product[2]}) note_gates(arm);
+  } else if (!has_big_operator(product) && !product.variables().empty()) {
+    gates_.insert(shape_of(product));
+  }
+}
+
+bool Expander::is_decay(Term term) const {
+  if (term.is(Op::Exp) || term.is(Op::Exp2) || term.is(Op::Product)) return true;
+  if (term.is(Op::Pow) && !term[1].is_number() && !as_count(term[1]).is_null()) return true;
+  if (gates_.empty() || has_big_operator(term) || (term.is(Op::Ite) && is_on_indices(term[0]))) return false;
+  return gates_.contains(shape_of(term));
+}
+
+Piece Expander::reciprocal(Term term) const {
+  if (term.is(Op::Mul)) return times({reciprocal(term[0])}, {reciprocal(term[1])}).at(0);
+  if (term.is_number() && !term.is_number(0)) return {.weight = real(1) / term};
+  return is_decay(term) ? Piece{.decay = real(1) / term} : Piece{.factors = {real(1) / term}};
+}
+
+Pieces Expander::expand(Term term) const {
+  spend();
+  if (term.is_number(0)) return {};
+  if (term.is_number() || (term.is(Op::ToReal) && is_on_indices(term[0]))) return {{.weight = term}};
+  if (is_decay(term)) return {{.decay = term}};
+  switch (term.op()) {
+    case Op::Add:
+      return joined(expand(term[0]), expand(term[1]));
+    case Op::Sub:
+      return joined(expand(term[0]), negated(expand(term[1])));
+    case Op::Neg:
+      return negated(expand(term[0]));
+    case Op::Mul:
+      return times(expand(term[0]), expand(term[1]));
+    case Op::Div:
+      return times(expand(term[0]), {reciprocal(term[1])});
+    case Op::Pow:
+      for (std::int64_t power = 2; power <= kLargestExpandedPower; ++power) {
+        if (term[1].is_number(power))
+          return expand(term[0] * (power == 2 ? term[0] : apply(Op::Pow, {term[0], real(power - 1)})));
+      }
+      break;
+    case Op::Ite:
+      if (!is_on_indices(term[0]) && (!has_big_operator(term) || has_big_operator(term[0]))) break;
+      return joined(where(term[0], expand(term[1])), where(!term[0], expand(term[2])));
+    case Op::Sum: {
+      const Binder binder = open(term);
+      return over(binder, expand(binder.body));
+    }
+    default:
+      break;
+  }
+  return {{.factors = {term}}};
+}
+
+// Each case is a law of products, which holds for factors of any sign: the result says how often each gate is
+// multiplied, and what is added in the exponent.
+Pieces Expander::logarithm(Term term, const Facts& facts) const {
+  spend();
+  if (term.is_number(1)) return {};
+  switch (term.op()) {
+    case Op::Mul:
+      return joined(logarithm(term[0], facts), logarithm(term[1], facts));
+    case Op::Div:
+      return joined(logarithm(term[0], facts), negated(logarithm(term[1], facts)));
+    case Op::Exp:
+      return expand(term[0]);
+    case Op::Exp2:
+      return expand(term[0] * apply(Op::Log, {real(2)}));
+    case Op::Pow:
+      if (const Term count = as_count(term[1]); !count.is_null())
+        return times(logarithm(term[0], facts), {{.weight = to_real(count)}});
+      break;
+    case Op::Ite:
+      if (!is_on_indices(term[0])) break;
+      return joined(where(term[0], logarithm(term[1], facts.assume(term[0]))),
+                    where(!term[0], logarithm(term[2], facts.assume(!term[0]))));
+    case Op::Product: {
+      const Binder binder = open(term);
+      return over(binder, logarithm(binder.body, facts.assume(binder.guard)));
+    }
+    case Op::Sum:
+      // A chunk's gate is often one lane of a scan, picked by a sum.
+      if (const Term picked = simplify(term, facts, Reals::Finite); picked != term && !picked.is(Op::Sum))
+        return logarithm(picked, facts);
+      break;
+    default:
+      break;
+  }
+  if (is_positive(term, facts)) return {{.factors = {apply(Op::Log, {term})}}};
+  return {{.gate = term}};
+}
+
+Pieces Expander::of(Term term, const Facts& facts) const { return settled(expand(term), facts); }
+
+Pieces Expander::logarithm_of(Term decay, const Facts& facts) const { return settled(logarithm(decay, facts), facts); }
+
+}  // namespace trilift::algebra
