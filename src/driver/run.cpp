@@ -36,7 +36,7 @@ Number read_number(const json& value, DType dtype) {
 }
 
 json write_number(const Number& number, DType dtype) {
-  if (reason_of(number.mark) >= Reason::Undefined && reason_of(number.mark) != Reason::Wrapped) return nullptr;
+  if (reason_of(number.mark) >= Reason::Unspecified && reason_of(number.mark) != Reason::Wrapped) return nullptr;
   if (!is_float(dtype)) return number.integer;
   if (std::isnan(number.real)) return "nan";
   if (std::isinf(number.real)) return number.real > 0 ? "inf" : "-inf";
@@ -99,7 +99,12 @@ json run_at_point(const json& request) {
       continue;
     }
     execute::Machine machine(regime.target, point, {.mode = mode, .arguments = contents});
-    machine.run();
+    try {
+      machine.run();
+    } catch (const Unsupported&) {
+      // The steps after a count need make no sense if the count leads to another regime.
+      if (may_apply(regime, machine.point())) throw;
+    }
     if (!may_apply(regime, machine.point())) continue;
     if (machine.raised()) return {{"status", "raises"}, {"reason", "an index is out of range, or a divisor is zero"}};
     return {{"status", "ok"},

@@ -3,6 +3,8 @@
 
 #include "execute/elementwise.h"
 #include "execute/machine.h"
+#include "execute/sorted_row.h"
+#include "program/expression.h"
 #include "term/nest.h"
 #include "term/stabilise.h"
 
@@ -121,7 +123,7 @@ class Machine::Assignment {
                   assign.where) {
     if (machine.setup_.mode.on_terms) return;
     bind_point(evaluator_, machine.point_);
-    if (rounds() && dtype_ != DType::F64) evaluator_.round_to_single();
+    if (rounds() && dtype_ != DType::F64 && !assign.ranking) evaluator_.round_to_single();
     if (machine.setup_.mode.rounded) evaluator_.keep_signs_of_zeros();
   }
 
@@ -139,6 +141,7 @@ class Machine::Assignment {
     };
     visit(assign_.value, take);
     visit(assign_.required, take);
+    if (assign_.ranking) visit(assign_.ranking->key, take);
   }
 
   Cell cell(const Indices& indices) { return machine_.setup_.mode.on_terms ? on_terms(indices) : on_numbers(indices); }
@@ -170,7 +173,8 @@ class Machine::Assignment {
       if (allowed.integer == 0 && reason_of(allowed.mark) < Reason::Undefined) machine_.raised_ = true;
     }
     const bool has_two_zeros = run_log.mode().rounded && !assign_.with_signed_zeros.is_null();
-    Number number = evaluator_(evaluable(has_two_zeros ? assign_.with_signed_zeros : assign_.value));
+    Number number = assign_.ranking ? ranked(*assign_.ranking, indices)
+                                    : evaluator_(evaluable(has_two_zeros ? assign_.with_signed_zeros : assign_.value));
     run_log.charge(cost_ * (1 + evaluator_.work() - before));
     if (!is_float(dtype_)) return {{0, wrap_to(dtype_, number.integer), number.mark}, {}, &assign_.where};
     if (rounds()) number.real = round_to(dtype_, number.real);
@@ -180,11 +184,32 @@ class Machine::Assignment {
     return {{number.real, 0, number.mark}, {}, &assign_.where};
   }
 
+  Number ranked(const program::Ranking& ranking, const Indices& indices) {
+    Indices row;
+    for (std::size_t axis = 0; axis < indices.size(); ++axis) {
+      if (ranking.key.mentions(assign_.axes[axis])) row.push_back(indices[axis]);
+    }
+    auto sorted = rows_.find(row);
+    if (sorted == rows_.end()) {
+      const Term key = program::as_number(ranking.key);
+      std::vector<Number> keys;
+      for (std::int64_t lane = 0, extent = evaluator_(ranking.extent).integer; lane < extent; ++lane) {
+        machine_.log_.charge(2 * kCellCost);
+        evaluator_.bind(ranking.lane, lane);
+        keys.push_back(evaluator_(key));
+      }
+      const bool descending = ranking.descending || ranking.key.sort() == Sort::Bool;
+      sorted = rows_.try_emplace(row, std::move(keys), key.sort() == Sort::Real, descending).first;
+    }
+    return sorted->second.answer(ranking, evaluator_(ranking.rank).integer);
+  }
+
   Machine& machine_;
   const program::Assign& assign_;
   DType dtype_;
   std::uint64_t cost_;  ///< Of one evaluation of the value, or of a point of one of its big operators.
   std::map<std::string, Heap::Buffer> sources_;
+  std::map<Indices, SortedRow> rows_;  ///< Of a ranking, by the axes that its key uses.
   Evaluator evaluator_;
   Expander expander_;
 };

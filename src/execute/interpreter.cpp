@@ -121,6 +121,10 @@ Register Interpreter::single_result(const Operation& operation) {
       return store(operation);
     case Code::Dot:
       return dot(operation);
+    case Code::Sort:
+      return sort(operation);
+    case Code::Histogram:
+      return histogram(operation);
     case Code::Gather:
       return gather(operation);
     default:

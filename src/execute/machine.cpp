@@ -148,7 +148,7 @@ void Machine::read_item(const program::Item& item) {
     point_[item.symbol] = item.symbol.sort() == Sort::Real ? to_real(cell.term) : cell.term;
   } else {
     log_.report_use(number.mark, "a value that the wrapper reads", item.where);
-    if (reason_of(number.mark) >= Reason::Undefined || !std::isfinite(number.real)) {
+    if (reason_of(number.mark) >= Reason::Unspecified || !std::isfinite(number.real)) {
       throw Exhausted("the wrapper reads a value that is not a known number");
     }
     const Rational value = Rational::exactly(number.real) + number.integer;

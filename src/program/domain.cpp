@@ -121,6 +121,7 @@ Terms symbol_ranges(const Capture& capture) {
   Terms ranges;
   for (const Symbol& symbol : capture.symbols) {
     if (symbol.kind == Symbol::Kind::Size) ranges.push_back(symbol.variable >= symbol.least);
+    if (symbol.kind == Symbol::Kind::Data && symbol.least == 0) ranges.push_back(symbol.variable >= 0);
     if (symbol.kind == Symbol::Kind::Stride) ranges.push_back(symbol.variable >= 0);
     if (symbol.kind == Symbol::Kind::Choice) append(ranges, {in_range(symbol.variable, symbol.count)});
   }

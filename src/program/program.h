@@ -20,7 +20,7 @@ struct Symbol {
   Term variable;
   Kind kind = Kind::Size;
   std::int64_t count = 0;  ///< Of a choice.
-  std::int64_t least = 1;  ///< Of a size: 0 if the user asks for empty tensors too.
+  std::int64_t least = 1;  ///< Of a size: 0 if it may be empty. Of data: 0 for a count, and otherwise no bound.
 };
 
 struct Argument {

@@ -27,6 +27,7 @@ Symbol read_symbol(const Field& field) {
   // The engine's own variables have these characters in their names.
   if (name.empty() || name.find_first_of("#![") != std::string::npos) field["name"].reject("is not a name");
   Symbol symbol{variable(name, sort == "int" ? Sort::Int : Sort::Real), kind->second};
+  if (symbol.kind == Symbol::Kind::Data && field.flag("nonnegative")) symbol.least = 0;
   if (symbol.kind == Symbol::Kind::Choice) {
     symbol.count = static_cast<std::int64_t>(field["count"].index(std::numeric_limits<int>::max()));
   }

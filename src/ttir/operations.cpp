@@ -212,6 +212,13 @@ Values external(Builder& builder, Operation& operation) {
   Text symbol = attribute(builder, "symbol").value_or("");
   if (!symbol.starts_with('"')) builder.malformed("lacks a symbol");
   symbol = symbol.substr(1, symbol.size() - 2);
+  // What capture writes for `tl.sort`. Triton's passes may move it before a splat, where it has nothing to do.
+  if (symbol == "trilift.sort.ascending" || symbol == "trilift.sort.descending") {
+    if (operation.operands.size() == 1 && last_type(builder).shape.empty()) return operation.operands;
+    operation.code = Code::Sort;
+    operation.reverse = symbol.ends_with("descending");
+    return plain(builder, operation);
+  }
   const Text name = libdevice_function(symbol);
   if (name.empty()) builder.unsupported("the external function " + std::string(symbol));
   return {lower_function(builder, name, operation.operands, last_type(builder))};
@@ -248,6 +255,7 @@ const std::unordered_map<Text, Row>& table() {
       {"tt.cat", {Code::Join, concatenate}},
       {"tt.split", {Code::Split, split}},
       {"tt.gather", {Code::Gather, on_axis, "axis efficient_layout"}},
+      {"tt.histogram", {Code::Histogram}},
       {"arith.addi", {Code::AddI, plain, kNoWrap}},
       {"arith.subi", {Code::SubI, plain, kNoWrap}},
       {"arith.muli", {Code::MulI, plain, kNoWrap}},

@@ -157,6 +157,11 @@ class Checker {
       case Code::Gather:
         return in_.size() == 2 && same_elements && is_integer(in_[1]) && in_[1].shape == result.shape &&
                has_axis(first) && has_axis(result) && without_axis(first) == without_axis(result);
+      case Code::Sort:
+        return unary && first == result && !first.pointer && !first.shape.empty();
+      case Code::Histogram:
+        return is_integer(first) && first.shape.size() == 1 && result == holding(DType::I32, result) &&
+               result.shape.size() == 1 && (in_.size() == 1 || in_ == Types{first, holding(DType::Bool, first)});
       case Code::Dot:
         return in_.size() == 3 && in_[2] == result && multiplies(first, in_[1], result);
       default:

@@ -118,6 +118,8 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
   // Simplifying first lets the cells that addresses name be found cheaply. But a load in the step is of a buffer as it
   // is now, and a load in the facts is of an argument as it was at the call, so the two must not meet once they differ.
   Term value = resolved(memory_.has_written_argument() ? assign.value : algebra::simplify(assign.value, facts));
+  if (assign.ranking)
+    value = ledger_.unknown(value.sort(), {std::nullopt, "the order of a sort", assign.where}, assign.axes);
   // Narrower integers are wrapped by the operation's own term.
   if (role_ == Role::Target && memory_.buffer(assign.target.buffer).dtype == DType::I64 && can_grow(assign.value))
     value = Integers(facts, ledger_, assign.where).checked(algebra::simplify(value, facts), DType::I64);

@@ -306,8 +306,53 @@ def seldom_used(x, y):
     )
 
 
-def needs_a_sort(x):
-    return x.sort().values
+@case(X, "f32[N]", "i32[M,N]")
+def sorts(x, y, n):
+    ordered, sorter = y.sort(stable=True)
+    return (
+        *(*x.sort(dim=0, stable=True), *x.log().sort(descending=True, stable=True), *n.sort(stable=True)),
+        *(x.sort().values, (x > 0).argsort(dim=1, descending=True, stable=True), x.sum().sort().values),
+        *(x.topk(x.shape[1] // 2 + 1).values, x.topk(1, 0, largest=False).values, x.kthvalue(1).values),
+        *(torch.searchsorted(ordered, x), torch.searchsorted(x.sort().values, x, side="right", out_int32=True)),
+        *(
+            torch.searchsorted(ordered, 0.5),
+            torch.searchsorted(y, x, sorter=sorter),
+            torch.bucketize(n, ordered, right=True),
+        ),
+    )
+
+
+@case(XG)
+def selects(x):
+    changed = x.clone()
+    changed[x > 0] = x[x > 0] * 2
+    return changed, x.masked_select(x > 0).sum(), x.masked_scatter(x > 0, x.flip(0))
+
+
+def keeps(x):
+    return x[x > 0], (x > 0).nonzero(), *torch.where(x > 0)
+
+
+def keeps_columns(x, y):
+    changed = x.clone()
+    changed[:, y > 0] += y[y > 0]
+    return changed, x[:, y > 0]
+
+
+def counts(x, index):
+    return index.bincount(), index.bincount(x[:, 0], minlength=3), x.repeat_interleave(index, dim=0)
+
+
+# The shapes of their results depend on data, so only a run on numbers can be compared with PyTorch.
+SHAPED_BY_DATA = {
+    "keeps": (keeps, (X,), ()),
+    "keeps_columns": (keeps_columns, (X, "f32[N]"), ()),
+    "counts": (counts, (X, "i64[M]"), ()),
+}
+
+
+def needs_a_median(x):
+    return x.median()
 
 
 def needs_lgamma(x):

@@ -43,9 +43,9 @@ def test_a_refutation_is_false_and_has_its_input():
 
 
 def test_neither_is_false_too():
-    result = trilift.check(scale, lambda x: x.sort().values, "f32[N]")
+    result = trilift.check(scale, lambda x: x.lgamma(), "f32[N]")
     assert (bool(result), result.verdict) == (False, "unsupported")
-    assert "sort" in result.reason
+    assert "lgamma" in result.reason
 
 
 def test_an_operator_may_be_named():
@@ -186,7 +186,7 @@ def test_assert_equivalent_sees_what_the_example_hides():
     with pytest.raises(AssertionError, match=r"(?s)refuted: uninitialised value at N=1.*x = \["):
         assert_equivalent(layers.whole_tiles_only, doubled, torch.ones(32))
     with pytest.raises(AssertionError, match="no proof, and no counterexample"):
-        assert_equivalent(scale, lambda x: x.sort().values, torch.ones(32))
+        assert_equivalent(scale, lambda x: x.lgamma(), torch.ones(32))
 
 
 def test_the_calling_process_is_left_alone():

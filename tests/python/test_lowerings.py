@@ -63,9 +63,9 @@ def in_pytorch(function, arguments, point, inputs):
     return outputs + list(torch.autograd.grad([y for y in outputs if y.requires_grad], list(leaves.values()), incoming))
 
 
-@pytest.mark.parametrize("name", references.CASES)
+@pytest.mark.parametrize("name", [*references.CASES, *references.SHAPED_BY_DATA])
 def test_agrees_with_pytorch(name):
-    function, specs, assume = references.CASES[name]
+    function, specs, assume = (references.CASES | references.SHAPED_BY_DATA)[name]
     recorded = captured(function, specs, assume)
     assert {regime["reason"] for regime in recorded["regimes"]} == {None}
     torch.manual_seed(0)
@@ -88,7 +88,7 @@ def test_agrees_with_pytorch(name):
 @pytest.mark.parametrize(
     ("function", "specs", "words"),
     [
-        (references.needs_a_sort, ("f32[M,N]",), "aten.sort"),
+        (references.needs_a_median, ("f32[M,N]",), "aten.median"),
         (references.needs_lgamma, ("f32[M,N]",), "aten.lgamma"),
         (references.multiplies_by_index, ("f32[M,N]", "i64[M,N]"), "with the operand reduce"),
     ],

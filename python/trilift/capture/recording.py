@@ -9,6 +9,7 @@ import torch
 
 from trilift.capture.frames import Location, Unsupported, here
 from trilift.capture.outline import storage_of
+from trilift.capture.pytorch.operators import packets
 from trilift.capture.symbolic.arithmetic import product
 from trilift.capture.symbolic.node import SYMBOLIC, expr_of, node_of
 from trilift.capture.symbolic.trail import Trail
@@ -31,6 +32,10 @@ DTYPES = {
 }
 _NAMES = {dtype: name for name, dtype in DTYPES.items()}
 
+_TESTS = set(
+    map(str, packets("eq ne lt le gt ge logical_not logical_and logical_or bitwise_not bitwise_and bitwise_or"))
+)
+
 
 def dtype_name(dtype: torch.dtype) -> str:
     if dtype not in _NAMES:
@@ -46,6 +51,8 @@ class Recording:
         """The buffers that each step may write."""
         self.constants: set[int] = set()
         """The buffers that copy a tensor from outside the call."""
+        self.selections: dict[str, torch.Tensor] = {}
+        """The positions that a mask keeps, by its `origin`."""
         self._trail = trail
         self._entry = entry
         self._storages: dict[int, tuple[int, torch.Tensor]] = {}
@@ -85,6 +92,19 @@ class Recording:
         source = step["arguments"]["self"]["view"]
         buffer = self.buffers[source["buffer"]]
         return bool(buffer["dtype"] == "bool" and buffer["size"] == product(source["shape"]))
+
+    def origin(self, view: Json, before: int, depth: int = 3) -> str:
+        """A text that two views share only if they hold the same values, as the masks of `y[x > 0] = x[x > 0]` do."""
+        writers = [index for index in range(before) if view["buffer"] in self.written[index]]
+        step = self.steps[writers[0]] if len(writers) == 1 and depth else {}
+        if step.get("op", "").rpartition(".")[0] not in _TESTS or "out" in step["arguments"]:
+            return repr((view, writers[-1:]))
+        operands = [
+            self.origin(each["view"], writers[0], depth - 1) if each and "view" in each else each
+            for each in step["arguments"].values()
+        ]
+        geometry = [each | {"buffer": None} for each in (view, *step["results"])]
+        return repr((step["op"], operands, geometry))
 
     def check_is_current(self, number: Any) -> None:
         if isinstance(number, SYMBOLIC) and node_of(number).trail is not self._trail:

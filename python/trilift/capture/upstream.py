@@ -153,6 +153,7 @@ TABLE = [
             "scalar_constant to_tensor binary_op_type_checking_impl _convert_elem_to_ir_value",
             "a symbolic constant becomes a parameter of the IR",
         ),
+        ("triton.language.standard", "sort_impl", "a sort stays one operation"),
         ("triton.language.core.constexpr_type", "__repr__", "a type's name must not make a symbolic constant plain"),
         ("triton.language.core.constexpr", "__index__", "a symbolic constant is needed as a plain integer"),
     ),

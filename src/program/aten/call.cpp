@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "program/expression.h"
+#include "program/ranking.h"
 #include "smt/solver.h"
 #include "term/traverse.h"
 
@@ -165,6 +166,16 @@ void Call::define(std::size_t result, const Cells& cells) {
     });
   }
   assigns_.push_back(std::move(assign));
+}
+
+void Call::define_ranked(std::size_t result, const std::function<Ranking(const Terms&)>& question) {
+  if (result >= invocation_.results.size()) refuse("with this number of results");
+  std::shared_ptr<const Ranking> ranking;
+  define(result, [&](const Terms& indices) {
+    ranking = std::make_shared<const Ranking>(question(indices));
+    return closed_form(*ranking);
+  });
+  assigns_.back().ranking = ranking;
 }
 
 void Call::define_with_signed_zeros(const Cells& cells) {

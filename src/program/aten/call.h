@@ -49,6 +49,8 @@ class Call {
   /// Gives a result its values, converted to its dtype, unless the call does not return it.
   void define(std::size_t result, const Cells& cells);
   void define(const Cells& cells) { define(0, cells); }
+  /// The same, where each cell is the answer to a question about an order.
+  void define_ranked(std::size_t result, const std::function<Ranking(const Terms&)>& question);
   /// For the result that was defined last: see `Assign::with_signed_zeros`.
   void define_with_signed_zeros(const Cells& cells);
   /// Defines those of a backward operator's gradients that its `output_mask` asks for.

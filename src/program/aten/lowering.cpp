@@ -18,7 +18,8 @@ std::string base_name(const std::string& op) {
 const Table& table() {
   static const Table all = [] {
     Table result;
-    for (const auto part : {arithmetic, activations, construction, reductions, products, windows, indexing, layers}) {
+    for (const auto part :
+         {arithmetic, activations, construction, reductions, products, windows, indexing, sorting, layers}) {
       result.merge(part());
     }
     return result;

@@ -18,6 +18,7 @@ Table reductions();    ///< Reductions and scans.
 Table products();      ///< Matrix products.
 Table windows();       ///< Convolution and pooling.
 Table indexing();      ///< Reads and writes at indices that come from a tensor.
+Table sorting();       ///< Sorting, searching, and finding what is not zero.
 Table layers();        ///< Softmax, normalisation and losses.
 
 }  // namespace trilift::program::aten

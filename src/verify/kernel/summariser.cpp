@@ -252,6 +252,10 @@ Summariser::Tiles Summariser::execute(const ttir::Operation& operation, const Ti
                          doubt(program::Fault::Race, "the value that an atomic returns", operation.where))}};
     case Code::Dot:
       return {{dot(operation, operands)}};
+    case Code::Sort:
+      return {{sort(operation, operands[0])}};
+    case Code::Histogram:
+      return {{histogram(operation, operands)}};
     case Code::Reduce:
     case Code::Scan:
       return reduce(operation, operands);

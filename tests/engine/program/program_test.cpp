@@ -105,11 +105,11 @@ TEST(Reader, NamesWhatIsMalformed) {
 TEST(Reader, AnUnknownOperatorLowersOnlyItsRegime) {
   json document = capture({regime(R"([["<", "N", 9]])"), regime(R"([[">=", "N", 9]])")});
   document["regimes"][1]["target"]["steps"][0] = parsed(
-      R"({"kind": "aten", "op": "aten.sort.default", "arguments": {}, "results": [], "file": "a.py", "line": 7})");
+      R"({"kind": "aten", "op": "aten.median.default", "arguments": {}, "results": [], "file": "a.py", "line": 7})");
   const Capture read = read_capture(document);
   EXPECT_EQ(read.regimes[0].status, Regime::Status::Ok);
   EXPECT_EQ(read.regimes[1].status, Regime::Status::Unsupported);
-  EXPECT_EQ(read.regimes[1].reason, "the operator aten.sort.default (a.py:7)");
+  EXPECT_EQ(read.regimes[1].reason, "the operator aten.median.default (a.py:7)");
   EXPECT_EQ(describe_domain(read, cover(read)).conditions, Texts{"M*N <= 1073741824"});
 }
 

@@ -92,7 +92,7 @@ TEST(Parse, SaysWhatItRefuses) {
       {"tt.assert %c, \"a \\22b\\22\" : i1", "accepted"},
       {"%v = tt.load %p {padding = 1 : i32} : !tt.ptr<f32>", "unsupported: tt.load with padding"},
       {"%v = arith.addf %x, %x fastmath<nnan> : f32", "unsupported: arith.addf with fastmath<nnan>"},
-      {"%v = tt.histogram %n : i32 -> i32", "unsupported: the operation tt.histogram"},
+      {"%v = tt.dot_scaled %n : i32 -> i32", "unsupported: the operation tt.dot_scaled"},
       {"%v = tt.fp_to_fp %x : f32 -> f8E5M2", "unsupported: the type f8E5M2"},
       {"%v = tt.extern_elementwise %x {symbol = \"__nv_j0f\"} : (f32) -> f32", "unsupported: the external function"},
       {"%v = tt.bitcast %n : i32 -> f32\ntt.store %p, %v : !tt.ptr<f32>", "unsupported: a bit cast"},

@@ -17,6 +17,7 @@ from triton.compiler.errors import CompilationError
 
 import trilift
 from trilift.capture.frames import Location, Unsupported, describe
+from trilift.capture.kernel import sorting
 from trilift.capture.kernel.effects import reads_and_writes
 from trilift.capture.kernel.reads import fingerprint
 from trilift.capture.patches.device import TARGET
@@ -157,7 +158,8 @@ def generated(function: Any, signature: dict[str, Any], constants: Constants, op
     """The module, after the passes that end in Triton IR."""
     implementations = backend().get_codegen_implementation(options)
     source = ASTSource(function, signature, constants)
-    module = source.make_ir(TARGET, options, implementations, backend().get_module_map(), _context())
+    with sorting.as_one_operation():
+        module = source.make_ir(TARGET, options, implementations, backend().get_module_map(), _context())
     return backend().make_ttir(module, {}, options, TARGET.arch)
 
 

@@ -42,6 +42,8 @@ _LOWERED = """
     gather index_select embedding embedding_dense_backward index _unsafe_index scatter scatter_add scatter_reduce
     index_copy index_add index_put _index_put_impl _unsafe_index_put
 
+    sort topk nonzero searchsorted bucketize
+
     _softmax _safe_softmax _log_softmax _softmax_backward_data _log_softmax_backward_data native_layer_norm
     native_layer_norm_backward nll_loss_forward nll_loss2d_forward nll_loss_backward nll_loss2d_backward
 """
@@ -83,6 +85,13 @@ def _stack(tensors: Sequence[torch.Tensor], dim: int = 0) -> torch.Tensor:
     return torch.cat([tensor.unsqueeze(dim) for tensor in tensors], dim)
 
 
+def _kth_value(x: torch.Tensor, k: Any, dim: int = -1, keepdim: bool = False) -> tuple[torch.Tensor, ...]:
+    if k < 1 or k > (x.shape[dim] if x.dim() else 1):
+        raise RuntimeError("k is out of range")
+    picked = [part.narrow(dim, k - 1, 1) if x.dim() else part for part in x.sort(dim)]
+    return tuple(part if keepdim else part.squeeze(dim) for part in picked)
+
+
 # Where PyTorch has no decomposition, or one that pins a size or a parameter, or that guards against rounding.
 _OWN: dict[Any, Callable[..., Any]] = {
     aten.log_sigmoid_forward.default: _log_sigmoid,
@@ -90,6 +99,7 @@ _OWN: dict[Any, Callable[..., Any]] = {
     aten.hardshrink_backward.default: _shrink_backward,
     aten.softshrink_backward.default: _shrink_backward,
     aten.stack.default: _stack,
+    aten.kthvalue.default: _kth_value,
     aten.__lshift__.Scalar: torch.bitwise_left_shift,
     aten.__lshift__.Tensor: torch.bitwise_left_shift,
     aten.__rshift__.Tensor: torch.bitwise_right_shift,

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import torch
 from torch._C import DispatchKey
-from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._python_dispatch import TorchDispatchMode, _disable_current_modes
 from torch.utils._pytree import tree_map
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import early_launches
-from trilift.capture.pytorch import devices, layout, overlap, results, strides, views
+from trilift.capture.pytorch import devices, layout, overlap, results, selection, strides, views
 from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite
 from trilift.capture.pytorch.functions import NeedsPlainSizesError
 from trilift.capture.pytorch.known import known_elements
@@ -137,13 +138,32 @@ class _Dispatch(TorchDispatchMode):
             return self.item(args[0])
         if takes_device(func):
             kwargs = {**kwargs, "device": META, "pin_memory": None}
-        result = self.call(func, args, kwargs)
+        result = self._selected(func, args, kwargs)
         for tensor in tensors_in(result):
             if not any(tensor is each for each in written):
                 devices.put(tensor, place)
                 if written and not run.is_inside:
                     run.doubts.forget(tensor, func)  # No rule is for an operator that also writes its operands.
         return result
+
+    def _selected(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        """As `call`, where a shape may depend on data."""
+        if func in selection.RULES:
+            with self._rewriting():
+                return selection.RULES[func](self, *args, **kwargs)
+        if selection.selects_by_mask(func, args):
+            with self._rewriting():
+                args = (args[0], selection.without_masks(self, args[0], args[1]), *args[2:])
+        return self.call(func, args, kwargs)
+
+    @contextlib.contextmanager
+    def _rewriting(self) -> Iterator[None]:
+        self._decomposing += 1
+        try:
+            with self, self._run.in_stand_in():
+                yield
+        finally:
+            self._decomposing -= 1
 
     def _place(self, named: dict[str, Any], operands: list[torch.Tensor]) -> devices.Place:
         device, call = named.get("device"), self._run.call
@@ -243,6 +263,15 @@ class _Dispatch(TorchDispatchMode):
     def item(self, tensor: torch.Tensor) -> Any:
         raise NotImplementedError
 
+    def count(self, number: torch.Tensor) -> Any:
+        raise NotImplementedError
+
+    def kept(self, mask: torch.Tensor) -> torch.Tensor:
+        raise NotImplementedError
+
+    def sees_layout(self) -> bool:
+        return not self._run.doubts.is_blind
+
     def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         raise NotImplementedError
 
@@ -253,6 +282,12 @@ class ConcreteDispatch(_Dispatch):  # type: ignore[no-untyped-call]
     def item(self, tensor: torch.Tensor) -> Any:
         value = self._run.next_decision()
         return bool(value) if tensor.dtype == torch.bool else float(value) if tensor.is_floating_point() else int(value)
+
+    def count(self, number: torch.Tensor) -> Any:
+        return int(self._run.next_decision())
+
+    def kept(self, mask: torch.Tensor) -> torch.Tensor:
+        return torch.empty(self.count(mask), dtype=torch.int64, device=META)
 
     def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         if views.is_view(func):
@@ -302,6 +337,29 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
         number = number_for(run.trail, symbol, float if real else int)
         return bool(number != 0) if tensor.dtype == torch.bool else number
 
+    def count(self, number: torch.Tensor) -> Any:
+        run = self._run
+        symbol = run.trail.introduce_count(f"{run.side}_count{run.items}")
+        run.items += 1
+        run.trail.decisions.append(symbol)
+        self._recording.add_step("item", [], symbol=symbol, view=self._recording.view(number))
+        return number_for(run.trail, symbol)
+
+    def kept(self, mask: torch.Tensor) -> torch.Tensor:
+        """Equal masks share their count. With a symbol each, every way in which those differ would be a regime."""
+        recording, trail = self._recording, self._run.trail
+        origin = recording.origin(recording.view(mask), len(recording.steps))
+        if origin in recording.selections:
+            trail.decisions.append(recording.expr(recording.selections[origin].shape[0]))
+            return recording.selections[origin]
+        places, total = (torch.empty(shape, dtype=torch.int64, device=META) for shape in ([mask.numel()], []))
+        recording.add_call(aten.nonzero.default, {"self": mask}, [places, total])
+        count = self.count(total)
+        trail.counts.add(recording.expr(count))
+        with _disable_current_modes():
+            recording.selections[origin] = views.with_geometry(places, views.Geometry([count], [1], 0))
+        return recording.selections[origin]
+
     def call(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         if self._run.tokens:
             args, kwargs = tree_map(self._untokened, (args, kwargs))
@@ -332,12 +390,8 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
         return result
 
     def _decomposed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-        self._decomposing += 1
-        try:
-            with self, self._run.in_stand_in():
-                return decompose(func, args, kwargs)
-        finally:
-            self._decomposing -= 1
+        with self._rewriting():
+            return decompose(func, args, kwargs)
 
     def _untokened(self, value: Any) -> Any:
         return self._run.tokens.get(value, value) if isinstance(value, float) else value

@@ -52,9 +52,9 @@ def channels_last_order(rank: int) -> list[int]:
 
 
 def storage_size(shape: Sizes, strides: Sizes) -> Any:
-    if any(size == 0 for size in shape):
-        return 0
-    return 1 + sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
+    span = 1 + sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
+    # Where that is the number of elements, it is right for an empty tensor too, and takes no branch.
+    return span if surely(span == math.prod(shape)) or not any(size == 0 for size in shape) else 0
 
 
 def _is_packed(shape: Sizes, strides: Sizes, fastest_first: Sequence[int]) -> Any:

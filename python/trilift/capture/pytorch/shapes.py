@@ -213,9 +213,37 @@ def _typed_arange(named: Arguments) -> list[tuple[Any, torch.dtype]]:
     return [(_arange(named), named["dtype"] or (torch.get_default_dtype() if is_real else torch.int64))]
 
 
+def _sorted(named: Arguments) -> list[tuple[Any, torch.dtype]]:
+    """Of `sort` and `topk`."""
+    source = named["self"]
+    shape = list(source.shape) or [1]
+    _require(-len(shape) <= named["dim"] < len(shape))
+    if "k" in named:
+        _require(0 <= named["k"] <= shape[named["dim"]])
+        shape[named["dim"]] = named["k"]
+    return [(shape[: source.dim()], dtype) for dtype in (source.dtype, torch.int64)]
+
+
+def _searched(named: Arguments) -> list[tuple[Any, torch.dtype]]:
+    """Of `searchsorted` and `bucketize`."""
+    sequence, shape = (
+        named["boundaries" if "boundaries" in named else "sorted_sequence"],
+        getattr(named["self"], "shape", ()),
+    )
+    _require(sequence.dim() == 1 or (sequence.dim() > 1 and "boundaries" not in named))
+    _require(named.get("side") in (None, "right") or (named["side"] == "left" and not named["right"]))
+    if sequence.dim() > 1:
+        _require_equal(sequence.shape[:-1], shape[:-1])
+    if named.get("sorter") is not None:
+        _require_equal(sequence.shape, named["sorter"].shape)
+    return [(list(shape), torch.int32 if named["out_int32"] else torch.int64)]
+
+
 # These give the shape and the dtype of each result.
 TYPED_SHAPES: dict[str, Callable[[Arguments], Any]] = {
     "arange": _typed_arange,
+    **dict.fromkeys(("sort", "topk"), _sorted),
+    **dict.fromkeys(("searchsorted", "bucketize"), _searched),
     "bmm": _batched_product,
     "constant_pad_nd": _like("self", _pad),
     "repeat": _like("self", _repeat),

@@ -114,7 +114,20 @@ def _indexed(func: Any, tensor: torch.Tensor, index: Any, *value: Any) -> Any:
         index = tuple(index)
     if value and isinstance(value[0], (int, float, np.generic, *SYMBOLIC)):
         value = (_literal(value[0], tensor.dtype),)
+    if value and _is_plain_scatter(tensor, index, value[0]):
+        tensor.index_put_((index,), value[0])
+        return None
     return func(tensor, tuple(map(explicit, index)) if isinstance(index, tuple) else explicit(index), *value)
+
+
+def _is_plain_scatter(tensor: torch.Tensor, index: Any, value: Any) -> bool:
+    """PyTorch would branch on whether the value's first size is 1, which matters only if it has an axis too many."""
+    if not all(
+        isinstance(each, torch.Tensor) and each.dim() and devices.is_on_gpu(each) for each in (tensor, index, value)
+    ):
+        return False
+    rank = tensor.dim() + (1 - index.dim() if index.dtype in (torch.bool, torch.uint8) else index.dim() - 1)
+    return bool(value.dim() <= rank and value.dtype == tensor.dtype)
 
 
 def _is_packed(tensor: torch.Tensor, memory_format: Any) -> bool:
@@ -150,6 +163,29 @@ def _with_real_as_tensor(func: Any, *args: Any, **kwargs: Any) -> Any:
     if len(args) > 1 and isinstance(args[-1], torch.SymFloat) and getattr(args[0], "requires_grad", False):
         args = (*args[:-1], torch.full((), args[-1], dtype=args[0].dtype, device=META))  # type: ignore[call-overload]
     return func(*args, **kwargs)
+
+
+def _under_mask(tensor: torch.Tensor, mask: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    if mask.dtype != torch.bool:
+        raise RuntimeError("the mask must hold booleans")
+    shape = layout.broadcast([tensor.shape, mask.shape])
+    return tensor.expand(shape), mask.expand(shape)
+
+
+def _masked_select(_: Any, input: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
+    """PyTorch's own gradient needs plain sizes."""
+    tensor, mask = _under_mask(input, mask)
+    return tensor[mask] if mask.dim() else tensor[None][mask[None]]
+
+
+def _masked_scatter_in_place(_: Any, tensor: torch.Tensor, mask: torch.Tensor, source: torch.Tensor) -> torch.Tensor:
+    places = _under_mask(tensor, mask)[1].expand(tensor.shape).nonzero(as_tuple=True)
+    return tensor.index_put_(places, source.reshape(-1).index_select(0, torch.arange(places[0].shape[0], device=META)))
+
+
+def _masked_scatter(func: Any, input: torch.Tensor, mask: torch.Tensor, source: torch.Tensor) -> torch.Tensor:
+    copy = _under_mask(input, mask)[0].clone(memory_format=torch.contiguous_format)
+    return _masked_scatter_in_place(func, copy, mask, source)
 
 
 def _tolist(func: Any, tensor: torch.Tensor) -> Any:
@@ -211,6 +247,9 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     torch.Tensor.is_contiguous: _is_contiguous,
     **dict.fromkeys((torch.Tensor.contiguous, aten.contiguous, aten.contiguous.default), _contiguous),
     **dict.fromkeys(members(torch, "pow lerp") | members(torch.Tensor, "pow __pow__ lerp"), _with_real_as_tensor),
+    **dict.fromkeys((torch.masked_select, torch.Tensor.masked_select), _masked_select),
+    **dict.fromkeys((torch.masked_scatter, torch.Tensor.masked_scatter), _masked_scatter),
+    torch.Tensor.masked_scatter_: _masked_scatter_in_place,
     torch.Tensor.tolist: _tolist,
     torch.Tensor.resize_: resize,
     torch.Tensor.resize_as_: lambda func, tensor, other: resize(func, tensor, other.shape),

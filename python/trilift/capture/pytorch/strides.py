@@ -138,7 +138,7 @@ _ROW_MAJOR = packets("""
     gather index_select embedding embedding_dense_backward scatter scatter_add scatter_reduce index_copy index_add
     masked_fill _softmax _log_softmax _softmax_backward_data _log_softmax_backward_data native_layer_norm
     native_layer_norm_backward nll_loss_forward nll_loss2d_forward nll_loss_backward slice_backward select_backward
-    diag_embed diagonal_backward count_nonzero
+    diag_embed diagonal_backward count_nonzero topk searchsorted bucketize
 """)
 _LIKE_ROW_MAJOR_OPERANDS = packets("""
     avg_pool2d avg_pool3d max_pool2d_with_indices max_pool3d_with_indices avg_pool2d_backward
@@ -148,7 +148,7 @@ _LIKE_ROW_MAJOR_OPERANDS = packets("""
     _adaptive_avg_pool2d _adaptive_avg_pool3d adaptive_max_pool2d pixel_shuffle pixel_unshuffle
 """)
 _PRESERVING = packets("""
-    empty_like zeros_like ones_like full_like clone _to_copy flip hardtanh nan_to_num index_put index_fill
+    empty_like zeros_like ones_like full_like clone _to_copy flip hardtanh nan_to_num index_put index_fill sort
 """)
 
 RULES: dict[Any, Rule] = {

@@ -107,6 +107,14 @@ class Trail:
         self.point.setdefault(name, 0)
         return name
 
+    def introduce_count(self, name: str) -> str:
+        """A value read from a tensor that cannot be negative. It starts at 2, where PyTorch takes no short cut."""
+        known = set(self.point)
+        name = self.introduce(name, "data", nonnegative=True)
+        self.ranges[name] = (0, math.inf)
+        self.point[name] = self.point[name] if name in known else 2
+        return name
+
     @contextlib.contextmanager
     def tentative(self) -> Iterator[None]:
         """Forget the decisions taken inside, unless they lead to an exception."""
