@@ -159,6 +159,7 @@ Register Interpreter::elementwise(const Operation& operation, std::array<const R
                                   const ttir::Type& from, const ttir::Type& to) {
   const Application application{operation, operands, from.dtype, to.dtype};
   if (!log_->mode().on_terms) return apply_on_numbers(application, *log_);
+  if (operation.wraps) throw Unsupported("arithmetic on bits", operation.where);
   const bool symbolic =
       std::ranges::any_of(operands, [](const Register* tile) { return tile != nullptr && tile->symbolic(); });
   if (symbolic && to.pointer) throw Unsupported("an address that depends on data", operation.where);

@@ -6,6 +6,7 @@
 
 #include "execute/elementwise.h"
 #include "term/functions.h"
+#include "term/primitives.h"
 
 namespace trilift::execute {
 namespace {
@@ -227,12 +228,13 @@ class Numbers {
   /// Cuts each lane to the result's width, and marks those that lose bits or have no value.
   template <typename Function>
   Register cut(std::size_t size, const Function& exact_of) {
-    const DType dtype = log_.mode().wide_integers && to_ != DType::Bool ? DType::I64 : to_;
+    const bool may_wrap = operation_.wraps && !is_float(from_);
+    const DType dtype = log_.mode().wide_integers && to_ != DType::Bool && !may_wrap ? DType::I64 : to_;
     bool troubled = false;
     result_.integers = Plane<int64_t>::generate(size, [&](std::size_t lane) {
       const Exact exact = exact_of(lane);
       const int64_t value = wrap_to(dtype, exact.value);
-      troubled = troubled || exact.overflows || !exact.defined || value != exact.value;
+      troubled = troubled || !exact.defined || (!may_wrap && (exact.overflows || value != exact.value));
       return value;
     });
     if (!troubled) return result_;
@@ -246,7 +248,7 @@ class Numbers {
       const Mark inherited = result_.marks[lane];
       if (reason_of(inherited) >= Reason::Undefined) return inherited;
       if (!exact.defined) return undefined;
-      return exact.overflows || exact.value != result_.integers[lane] ? wrapped : inherited;
+      return !may_wrap && (exact.overflows || exact.value != result_.integers[lane]) ? wrapped : inherited;
     });
     return result_;
   }
@@ -401,6 +403,41 @@ Register select(const Register& condition, const Register& then, const Register&
           either_mark(condition.marks, choose(holds, then.marks, otherwise.marks))};
 }
 
+Register draw(const Application& application, const Register& key, const Register& low, const Register& high) {
+  const ttir::Operation& operation = application.operation;
+  const auto numbers = map_lanes(
+      [&](int64_t seed, int64_t counter, int64_t high_counter) {
+        return random_number(sort_of(application.to),
+                             Draw<int64_t>{seed, counter, operation.axis, operation.integer, high_counter});
+      },
+      key.integers, low.integers, high.integers);
+  Register result{.marks = either_mark(key.marks, either_mark(low.marks, high.marks))};
+  if (is_float(application.to)) {
+    result.reals = map_lanes([](const Number& number) { return number.real; }, numbers);
+  } else {
+    result.integers = map_lanes([](const Number& number) { return number.integer; }, numbers);
+  }
+  return result;
+}
+
+/// The integers as the bits that they have, whether or not they have wrapped.
+Register as_bits(Register tile, DType dtype, const Mode& mode) {
+  if (mode.wide_integers) tile.integers = map_lanes([dtype](int64_t a) { return wrap_to(dtype, a); }, tile.integers);
+  tile.marks = map_lanes([](Mark mark) { return reason_of(mark) == Reason::Wrapped ? 0 : mark; }, tile.marks);
+  return tile;
+}
+
+Register on_bits(Application application, RunLog& run_log) {
+  std::array<Register, 3> bits;
+  const std::size_t first = application.operation.code == Code::AddPtr ? 1 : 0;
+  for (std::size_t index = first; index < bits.size() && application.operands.at(index) != nullptr; ++index) {
+    bits.at(index) = as_bits(*application.operands.at(index), application.from, run_log.mode());
+    application.operands.at(index) = &bits.at(index);
+  }
+  if (application.operation.code == Code::Random) return draw(application, bits[0], bits[1], bits[2]);
+  return Numbers(application, run_log).apply();
+}
+
 }  // namespace
 
 void mark_new_nans(Register& result, const Location& where, RunLog& run_log) {
@@ -417,6 +454,7 @@ void mark_new_nans(Register& result, const Location& where, RunLog& run_log) {
 Register apply_on_numbers(const Application& application, RunLog& run_log) {
   const auto& [first, second, third] = application.operands;
   if (application.operation.code == Code::Select) return select(*first, *second, *third);
+  if (application.operation.wraps && !is_float(application.from)) return on_bits(application, run_log);
   return Numbers(application, run_log).apply();
 }
 

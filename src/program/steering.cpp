@@ -68,7 +68,10 @@ class LaunchSteering {
       changed = false;
       for (ValueId value = 0; value < is_data_.size(); ++value) {
         if (is_data_[value] || !is_real(value)) continue;
-        is_data_[value] = std::ranges::any_of(flow_.sources(value), is_data) || meets(buffers_read(value), data);
+        // Floats that are drawn or decoded are as arbitrary as an input's.
+        is_data_[value] = std::ranges::any_of(flow_.sources(value), is_data) || meets(buffers_read(value), data) ||
+                          flow_.made_by(value, Code::Random) != nullptr ||
+                          flow_.made_by(value, Code::BitCast) != nullptr;
         changed = changed || is_data_[value];
       }
       for (const Operation* operation : flow_.operations()) {

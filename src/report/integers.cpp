@@ -8,6 +8,8 @@
 namespace trilift::report {
 namespace {
 
+constexpr std::int64_t kLargeDivisor = 1 << 30;
+
 std::size_t length(const Polynomial& polynomial) { return polynomial.monomials().size(); }
 
 PrintedFactor factor_of(Term atom) {
@@ -37,7 +39,9 @@ void extract_remainder(Term quotient, Polynomial& rest, std::vector<Summand>& su
   const Polynomial multiple = (Polynomial() - coefficient).divide(divisor).first;
   if (multiple.is_zero()) return;
   const Polynomial shorter = rest - multiple * (polynomial_of(quotient[0]) - divisor * polynomial_of(quotient));
-  if (length(shorter) + length(multiple) >= length(rest)) return;
+  // A signed integer that wraps gains a constant as a remainder, and is still easier to read.
+  const std::size_t allowance = quotient[1].is_number() && quotient[1].value() > kLargeDivisor ? 1 : 0;
+  if (length(shorter) + length(multiple) >= length(rest) + allowance) return;
   append(summands, multiple, {{PrintedFactor::Kind::Remainder, quotient[0], quotient[1]}});
   rest = shorter;
 }

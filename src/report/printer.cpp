@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "term/polynomial.h"
+#include "term/primitives.h"
 #include "term/traverse.h"
 
 namespace trilift::report {
@@ -143,6 +144,8 @@ Printer::Piece Printer::function(Term term) {
   }
   if (term.is(Op::Abs) && !notation_.absolute.empty()) return {fill(notation_.absolute, {piece(term[0]).text})};
   if (term.is(Op::Floor) && !notation_.floor.empty()) return {fill(notation_.floor, {piece(term[0]).text})};
+  if (is_primitive(term, Primitive::PowerOfTwo)) return raised(number(2), piece(term[0]));
+  if (term.is(Op::Primitive)) return call(term.name(), written_arguments(term));
   if (term.is(Op::MaxNum)) return call("fmax", term.args());
   if (term.is(Op::MinNum)) return call("fmin", term.args());
   if ((term.is(Op::Max) || term.is(Op::Min)) && term.args().size() == 2 && term[0].is_number()) {

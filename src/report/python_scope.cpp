@@ -103,6 +103,15 @@ std::string PythonScope::define(const std::string& hint, const std::string& expr
   return name;
 }
 
+std::string PythonScope::local_function(const std::string& hint, const std::string& source) {
+  std::string& name = defined_[source];
+  if (name.empty()) {
+    name = fresh_name(hint);
+    lines_.push_back("def " + name + source);
+  }
+  return name;
+}
+
 std::string PythonScope::module(const std::string& name) {
   const std::string& alias = modules_.at(name);
   imports_.insert("import " + name + (alias == name ? "" : " as " + alias));

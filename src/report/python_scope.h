@@ -22,6 +22,9 @@ class PythonScope {
   /// A name for the expression's value. Equal expressions share it.
   std::string define(const std::string& hint, const std::string& expression);
 
+  /// The name of a function that is defined on first use. Its source starts with its parameters, and uses no global.
+  std::string local_function(const std::string& hint, const std::string& source);
+
   /// "torch" or "math", under the name that it is imported as.
   std::string module(const std::string& name);
   std::string builtin(const std::string& name);

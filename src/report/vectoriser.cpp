@@ -4,7 +4,9 @@
 #include <array>
 
 #include "report/notation.h"
+#include "report/python_library.h"
 #include "term/polynomial.h"
+#include "term/primitives.h"
 #include "term/traverse.h"
 
 namespace trilift::report {
@@ -24,8 +26,9 @@ std::string tuple(const std::vector<std::string>& items) {
 }
 
 std::string torch_dtype(DType dtype) {
-  static constexpr std::array<std::string_view, 10> kNames{"bool",  "uint8",   "int8",     "int16",   "int32",
-                                                           "int64", "float16", "bfloat16", "float32", "float64"};
+  static constexpr auto kNames =
+      std::to_array<std::string_view>({"bool", "uint8", "int8", "int16", "int32", "int64", "float16", "bfloat16",
+                                       "float32", "float64", "float8_e4m3fn", "float8_e5m2"});
   return std::string(kNames.at(static_cast<std::size_t>(dtype)));
 }
 
@@ -108,6 +111,8 @@ Vectoriser::Value Vectoriser::compute(Term term) {
       if (!inner.is_tensor) return inner;
       return {bracketed(inner, Level::Atom) + ".to(" + scope_.real_dtype() + ")", Level::Atom, inner.dimensions, true};
     }
+    case Op::Primitive:
+      return primitive(term);
     case Op::Ite:
       return choice(term);
     case Op::Min:
@@ -123,6 +128,8 @@ Vectoriser::Value Vectoriser::compute(Term term) {
 Vectoriser::Value Vectoriser::leaf(Term term) {
   switch (term.op()) {
     case Op::Number: {
+      if (term.sort() == Sort::Int && !term.value().to_int())
+        throw Unsupported("the formula needs integers beyond 64 bits");
       std::string digits = term.sort() == Sort::Int ? term.value().text() : shortest_digits(term.value().to_double());
       if (term.sort() == Sort::Real && digits.find_first_of(".e") == std::string::npos) digits += ".0";
       if (digits.find("inf") != std::string::npos)
@@ -230,9 +237,45 @@ Vectoriser::Value Vectoriser::function(Term term) {
       (term.is(Op::Floor) || ((term.is(Op::Sqrt) || term.is(Op::Log)) && is_positive(term[0])))) {
     return {scope_.module("math") + "." + name + "(" + argument.code + ")"};
   }
+  for (const DType dtype : {DType::F8E4M3, DType::F8E5M2}) {
+    if (term.op() != rounding_to(dtype)) continue;
+    // Not every version of PyTorch saturates.
+    const std::string most = shortest_digits(largest_of(dtype));
+    Value rounded = as_tensor(argument, Sort::Real);
+    rounded.code = fill("@1.clamp(-@2, @2).to(@3)",
+                        {bracketed(rounded, Level::Atom), most, scope_.module("torch") + "." + torch_dtype(dtype)}) +
+                   ".to(" + scope_.real_dtype() + ")";
+    rounded.level = Level::Atom;
+    return rounded;
+  }
   Value result = call(name, {as_tensor(argument, Sort::Real)});
   if (term.is(Op::Floor)) result.code += ".long()";
   return result;
+}
+
+Vectoriser::Value Vectoriser::primitive(Term term) {
+  const Primitive kind = primitive_of(term);
+  const std::string torch = scope_.module("torch") + ".";
+  Value first = as_tensor(value(term[0]), term[0].sort());
+  const auto method = [&](const std::string& calls) {
+    return Value{bracketed(first, Level::Atom) + calls, Level::Atom, first.dimensions, true};
+  };
+  if (kind == Primitive::PowerOfTwo)
+    return binary({"1"}, "<<", method(".clamp(0, " + std::to_string(kLargestExponent) + ")"), Level::Bitwise);
+  if (kind == Primitive::BitsOf || kind == Primitive::FromBits) {
+    const std::string floats = torch + torch_dtype(float_type_of(term));
+    const std::string integers = torch + "int" + std::to_string(bit_width(float_type_of(term)));
+    return method(kind == Primitive::BitsOf ? fill(".to(@1).view(@2).long()", {floats, integers})
+                                            : fill(".to(@1).view(@2).to(@3)", {integers, floats, scope_.real_dtype()}));
+  }
+  std::vector<Value> arguments;
+  for (const Term argument : written_arguments(term)) arguments.push_back(value(argument));
+  arguments[1] = as_tensor(arguments[1], Sort::Int);
+  Value drawn = call_of(scope_.local_function("randint", randint_source()), arguments);
+  if (kind == Primitive::RandInt) return drawn;
+  drawn = call_of(scope_.local_function("uniform", uniform_source()), {drawn});
+  if (scope_.real_dtype() != torch + "float32") drawn.code += ".double()";
+  return drawn;
 }
 
 bool Vectoriser::is_whole_axis(Term index, Term extent) const {
@@ -342,10 +385,14 @@ Vectoriser::Value Vectoriser::binary(const Value& a, std::string_view symbol, co
 }
 
 Vectoriser::Value Vectoriser::call(const std::string& function, const std::vector<Value>& arguments) {
+  return call_of(scope_.module("torch") + "." + function, arguments);
+}
+
+Vectoriser::Value Vectoriser::call_of(const std::string& callee, const std::vector<Value>& arguments) {
   const Terms dimensions = in_order(arguments);
   std::vector<std::string> texts;
   for (const Value& argument : arguments) texts.push_back(aligned(argument, dimensions).code);
-  return {scope_.module("torch") + "." + function + "(" + joined(texts) + ")", Level::Atom, dimensions, true};
+  return {callee + "(" + joined(texts) + ")", Level::Atom, dimensions, true};
 }
 
 Vectoriser::Value Vectoriser::as_tensor(const Value& value, Sort sort) {
@@ -361,6 +408,7 @@ Vectoriser::Value Vectoriser::named(const std::string& hint, const Value& value)
 bool Vectoriser::is_positive(Term term) const {
   if (term.is_number()) return term.value().sign() > 0;
   if (term.is(Op::Pi) || scope_.is_positive_size(term)) return true;
+  if (is_primitive(term, Primitive::PowerOfTwo)) return true;
   if (term.is(Op::Log)) return term[0].is_number() && term[0].value() > Rational(1);
   if (term.is(Op::Max)) return is_positive(term[0]) || is_positive(term[1]);
   const auto positive = [&](Term part) { return is_positive(part); };

@@ -47,6 +47,7 @@ class Vectoriser {
   Value choice(Term term);
   Value extremum(Term term);
   Value function(Term term);
+  Value primitive(Term term);
   Value read(Term term);
   /// Whether the index is a variable that starts at 0 and stays below the extent.
   [[nodiscard]] bool is_whole_axis(Term index, Term extent) const;
@@ -58,6 +59,7 @@ class Vectoriser {
   static Value aligned(const Value& value, const Terms& dimensions);
   static Value binary(const Value& a, std::string_view symbol, const Value& b, Level level);
   Value call(const std::string& function, const std::vector<Value>& arguments);
+  Value call_of(const std::string& callee, const std::vector<Value>& arguments);
   Value as_tensor(const Value& value, Sort sort);
   Value named(const std::string& hint, const Value& value);
 

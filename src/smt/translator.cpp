@@ -6,6 +6,7 @@
 
 #include "term/errors.h"
 #include "term/polynomial.h"
+#include "term/primitives.h"
 #include "term/traverse.h"
 
 namespace trilift::smt {
@@ -200,7 +201,7 @@ const Terms& Translator::defined_within(Term term) {
       std::set_union(result.begin(), result.end(), inner.begin(), inner.end(), std::back_inserter(merged), TermOrder());
       result = std::move(merged);
     }
-    if (term.is(Op::Pi) || has_variable_divisor(term)) result.push_back(term);
+    if (term.is(Op::Pi) || term.is(Op::Primitive) || has_variable_divisor(term)) result.push_back(term);
   }
   return defined_.emplace(term, std::move(result)).first->second;
 }
@@ -209,6 +210,11 @@ const Terms& Translator::defined_within(Term term) {
 z3::expr Translator::definition(Term term) {
   const z3::expr self = (*this)(term);
   if (term.is(Op::Pi)) return self > context_.real_val("3.14159265") && self < context_.real_val("3.14159266");
+  if (term.is(Op::Primitive)) {
+    const auto range = range_of_primitive(term);
+    if (!range) return context_.bool_val(true);
+    return self >= number(range->first, term.sort()) && self < number(range->second, term.sort());
+  }
   const z3::expr dividend = (*this)(term[0]);
   const z3::expr divisor = (*this)(term[1]);
   const z3::expr remainder = (*this)(term[0] - term[1] * term);

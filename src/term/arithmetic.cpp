@@ -4,14 +4,18 @@
 #include <functional>
 
 #include "term/assertion.h"
+#include "term/bits.h"
 #include "term/errors.h"
 #include "term/node.h"
 #include "term/polynomial.h"
+#include "term/primitives.h"
 #include "term/term.h"
 
 namespace trilift {
 
 namespace {
+
+constexpr std::int64_t kWordValues = std::int64_t{1} << 32;
 
 bool both_integers(Term a, Term b) { return a.sort() == Sort::Int && b.sort() == Sort::Int; }
 
@@ -29,6 +33,12 @@ Term real_node(Op op, Terms args) {
 
 Term divide_by_positive(const Polynomial& dividend, const Rational& divisor) {
   auto [quotient, rest] = dividend.divide(Polynomial(divisor));
+  // This is how wrapping is written, and a hash's factors must not grow with each round.
+  if (divisor >= kWordValues) {
+    const Polynomial reduced = congruent(rest, divisor);
+    quotient = quotient + (rest - reduced) * (Rational(1) / divisor);
+    rest = reduced;
+  }
   const Rational carry = (rest.constant() / divisor).floor();
   quotient = quotient + Polynomial(carry);
   rest = rest - Polynomial(carry * divisor);
@@ -64,11 +74,12 @@ Term extremum(Op op, Term a, Term b) {
 }
 
 Term bitwise(Op op, Term a, Term b) {
-  const auto x = a.is_number() ? a.value().to_int() : std::nullopt;
-  const auto y = b.is_number() ? b.value().to_int() : std::nullopt;
-  if (x && y) {
-    if (op == Op::BitAnd) return *x & *y;
-    return op == Op::BitOr ? *x | *y : *x ^ *y;
+  const auto is_word = [](Term term) { return term.is_number() && term.value().to_int(); };
+  if (is_word(a)) std::swap(a, b);
+  if (is_word(b)) {
+    const std::int64_t mask = b.value().to_int().value_or(0);
+    const std::optional<Term> common = is_word(a) ? Term(a.value().to_int().value_or(0) & mask) : field_of(a, mask);
+    if (common) return op == Op::BitAnd ? *common : a + b - *common * (op == Op::BitOr ? 1 : 2);
   }
   return intern(op, Sort::Int, a.id() < b.id() ? Terms{a, b} : Terms{b, a});
 }
@@ -215,6 +226,7 @@ Term apply(Op op, Terms args) {
 Term rebuild(Term like, Terms args) {
   if (args == like.args()) return like;
   if (like.is(Op::Polynomial)) return rebuild_polynomial(like, args);
+  if (like.is(Op::Primitive)) return rebuild_primitive(like, args);
   if (is_opaque(like.op()) || like.is(Op::Undefined)) {
     return intern({.op = like.op(), .sort = like.sort(), .args = std::move(args), .name = like.node()->name});
   }

@@ -11,6 +11,7 @@
 #include "term/errors.h"
 #include "term/nest.h"
 #include "term/polynomial.h"
+#include "term/primitives.h"
 
 namespace trilift {
 namespace {
@@ -48,6 +49,8 @@ struct Slot {
   Term term;
   Op op = Op::Number;
   bool is_real = false;
+  /// Integer arithmetic whose steps may need more than 64 bits although its result does not, as in a hash.
+  bool is_wide = false;
   bool valid = false;
   Number value;
   Slots operands;    ///< Of a big operator: its guard and its body.
@@ -57,6 +60,15 @@ struct Slot {
   Slots free;  ///< Of a big operator: its integer and boolean variables, which are the key to `remembered`.
   std::map<std::vector<std::int64_t>, Number> remembered;
 };
+
+bool is_wide(Term term) {
+  constexpr std::int64_t kLargeFactor = 1 << 30;
+  if (term.is(Op::FloorDiv)) return is_wide(term[0]) || (term[1].is_number() && !term[1].value().to_int());
+  if (!term.is(Op::Polynomial)) return false;
+  return std::ranges::any_of(polynomial_of(term).monomials(), [](const Polynomial::Monomial& monomial) {
+    return !monomial.coefficient.to_int() || (!monomial.atoms.empty() && monomial.coefficient.abs() > kLargeFactor);
+  });
+}
 
 std::int64_t apply_integer(Op op, std::int64_t a, std::int64_t b) {
   std::int64_t result = 0;
@@ -102,6 +114,8 @@ class Evaluator::State {
     slot.is_real = term.sort() == Sort::Real;
     if (is_big(slot.op)) {
       compile_big(slot, depth);
+    } else if (slot.is_wide = is_wide(term); slot.is_wide) {
+      slot.operands = slots_of(term.args(), depth);
     } else if (slot.op == Op::Polynomial) {
       for (const auto& [coefficient, atoms] : polynomial_of(term).monomials()) {
         slot.monomials.push_back({narrow(coefficient), slots_of(atoms, depth)});
@@ -158,7 +172,30 @@ class Evaluator::State {
     }
   }
 
+  Rational exact(Slot& slot, Mark& mark) {
+    if (slot.op == Op::Number) return slot.term.value();
+    if (slot.op == Op::FloorDiv && slot.term[1].is_number() && !slot.term[1].is_number(0))
+      return (exact(*slot.operands[0], mark) / slot.term[1].value()).floor();
+    if (slot.op != Op::Polynomial) {
+      const Number number = slot.op == Op::FloorDiv ? strict(slot) : value(slot);
+      mark = std::max(mark, number.mark);
+      return number.integer;
+    }
+    Rational total;
+    for (const auto& [coefficient, atoms] : polynomial_of(slot.term).monomials()) {
+      Rational product = coefficient;
+      for (const Term atom : atoms) product = product * exact(*index_.at(atom), mark);
+      total = total + product;
+    }
+    return total;
+  }
+
   Number compute(Slot& slot) {
+    if (slot.is_wide) {
+      Mark mark = 0;
+      const std::int64_t result = narrow(exact(slot, mark));
+      return {0, result, mark};
+    }
     switch (slot.op) {
       case Op::Number:
         return slot.is_real ? Number{slot.term.value().to_double()} : Number{0, narrow(slot.term.value())};
@@ -181,6 +218,8 @@ class Evaluator::State {
       case Op::Finite:
       case Op::Rounded:
         return value(*slot.operands[0]);
+      case Op::Primitive:
+        return primitive(slot);
       case Op::Polynomial:
         return polynomial(slot);
       case Op::And:
@@ -248,6 +287,14 @@ class Evaluator::State {
     for (const Slot* operand : slot.operands) arguments_.push_back(operand->value.integer);
     Number result = reader_(slot.term, arguments_);
     result.mark = std::max(result.mark, mark);
+    return result;
+  }
+
+  Number primitive(Slot& slot) {
+    std::vector<Number> args;
+    for (Slot* operand : slot.operands) args.push_back(value(*operand));
+    Number result = evaluate_primitive(slot.term, args);
+    for (const Number& arg : args) result.mark = std::max(result.mark, unless_divided(arg.mark));
     return result;
   }
 

@@ -176,7 +176,7 @@ Term element(std::string_view tensor, Sort sort, Terms indices) {
 }
 
 Term opaque(Op op, Sort sort, Terms args) {
-  TRILIFT_ASSERT(is_opaque(op) && op != Op::Load && op != Op::Element);
+  TRILIFT_ASSERT(is_opaque(op) && op != Op::Load && op != Op::Element && op != Op::Primitive);
   return intern({.op = op, .sort = sort, .args = std::move(args), .name = intern_name(info(op).name)});
 }
 

@@ -65,7 +65,7 @@ class Writer {
       default:
         break;
     }
-    const std::string name(info(term.op()).name);
+    const std::string name = term.is(Op::Primitive) ? term.name() : std::string(info(term.op()).name);
     if (is_big(term.op()) && is_closed(term)) return name + "(" + binder(term) + ")";
     return term.args().empty() || term.is(Op::Undefined) ? name : name + "(" + joined(each(term.args()), ", ") + ")";
   }

@@ -115,6 +115,13 @@ ValueId Builder::select(ValueId condition, ValueId then, ValueId otherwise) {
   return emit(Code::Select, {condition, then, otherwise}, type_of(then));
 }
 
+ValueId Builder::high_product(ValueId a, ValueId b) {
+  const Type narrow = type_of(a);
+  const Type wide{DType::I64, false, narrow.shape};
+  const ValueId product = emit(Code::MulI, {emit(Code::ExtUI, {a}, wide), emit(Code::ExtUI, {b}, wide)}, wide);
+  return emit(Code::TruncI, {emit(Code::ShrUI, {product, constant(32, product)}, wide)}, narrow);
+}
+
 void refuse_other_attributes(const Builder& builder, std::string_view understood) {
   const auto check = [&](std::string_view word) {
     if (lists(understood, word) || lists(kHints, word)) return;

@@ -34,6 +34,8 @@ class Builder {
   ValueId real(Op op, const Values& operands);
   ValueId compare(Comparison comparison, ValueId a, ValueId b, bool unordered = false);
   ValueId select(ValueId condition, ValueId then, ValueId otherwise);
+  /// The upper half of the unsigned product of two `i32`s.
+  ValueId high_product(ValueId a, ValueId b);
 
  private:
   Kernel* kernel_;

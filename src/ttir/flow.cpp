@@ -65,6 +65,18 @@ void Flow::connect(const Operation& operation) {
   }
 }
 
+const Operation* Flow::made_by(ValueId value, Code code) const {
+  const Operation* operation = definitions_[value];
+  return operation != nullptr && operation->code == code ? operation : nullptr;
+}
+
+std::optional<std::int64_t> Flow::constant(ValueId value) const {
+  const Operation* operation = definitions_[value];
+  if (operation == nullptr || is_float(kernel_.types[value].dtype)) return std::nullopt;
+  if (info(operation->code).family == Family::Layout) return constant(operation->operands[0]);
+  return operation->code == Code::Constant ? std::optional(operation->integer) : std::nullopt;
+}
+
 void Flow::trace_back(std::vector<ValueId> roots, const std::function<bool(ValueId)>& enter) const {
   std::vector<bool> seen(sources_.size());
   while (!roots.empty()) {

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "ttir/ir.h"
@@ -24,6 +26,10 @@ class Flow {
   [[nodiscard]] const std::vector<ValueId>& sources(ValueId value) const { return sources_[value]; }
   /// Null for a parameter or a region's argument.
   [[nodiscard]] const Operation* definition(ValueId value) const { return definitions_[value]; }
+  /// The definition, if it has this code.
+  [[nodiscard]] const Operation* made_by(ValueId value, Code code) const;
+  /// The integer that is in all of the value's lanes, if it is a literal.
+  [[nodiscard]] std::optional<std::int64_t> constant(ValueId value) const;
   /// Those in regions too, each before the ones that it holds.
   [[nodiscard]] const std::vector<const Operation*>& operations() const { return operations_; }
 

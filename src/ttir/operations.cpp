@@ -1,12 +1,10 @@
 #include <algorithm>
-#include <bit>
 #include <charconv>
-#include <cmath>
-#include <limits>
 #include <optional>
 #include <unordered_map>
 
 #include "term/evaluate.h"
+#include "term/primitives.h"
 #include "ttir/builder.h"
 #include "ttir/typing.h"
 
@@ -47,18 +45,9 @@ Type last_type(const Builder& builder) {
   return builder.parse_type(builder.statement().types.back());
 }
 
-double float_from_bits(std::uint64_t bits, DType dtype) {
-  if (dtype == DType::F64) return std::bit_cast<double>(bits);
-  if (dtype != DType::F16) return std::bit_cast<float>(static_cast<std::uint32_t>(bits << (32 - bit_width(dtype))));
-  const int exponent = static_cast<int>(bits >> 10U & 31U);
-  const auto fraction = static_cast<double>(bits & 1023U);
-  double magnitude = exponent == 0 ? std::ldexp(fraction, -24) : std::ldexp(1024 + fraction, exponent - 25);
-  if (exponent == 31) magnitude = fraction == 0 ? std::numeric_limits<double>::infinity() : std::nan("");
-  return (bits & 0x8000U) != 0 ? -magnitude : magnitude;
-}
-
 double float_literal(const Builder& builder, Text text, DType dtype) {
-  if (text.starts_with("0x")) return float_from_bits(whole_number<std::uint64_t>(builder, text.substr(2), 16), dtype);
+  if (text.starts_with("0x"))
+    return from_bits(dtype, static_cast<std::int64_t>(whole_number<std::uint64_t>(builder, text.substr(2), 16)));
   double value = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
   if (error != std::errc() || end != text.end()) builder.malformed("has a malformed number");
@@ -195,13 +184,12 @@ Values clamp(Builder& builder, Operation& operation) {
 }
 
 Values high_product(Builder& builder, Operation& operation) {
-  const Type narrow = last_type(builder);
-  if (narrow.dtype != DType::I32) builder.unsupported("tt.mulhiui on 64 bits");
-  const Type wide{DType::I64, false, narrow.shape};
-  for (ValueId& operand : operation.operands) operand = builder.emit(Code::ExtUI, {operand}, wide);
-  const ValueId product = builder.emit(operation, {wide})[0];
-  const ValueId high = builder.emit(Code::ShrUI, {product, builder.constant(32, product)}, wide);
-  return {builder.emit(Code::TruncI, {high}, narrow)};
+  const Type type = last_type(builder);
+  if (type.dtype != DType::I32) builder.unsupported("tt.mulhiui on 64 bits");
+  const Values& in = operation.operands;
+  if (in.size() != 2 || builder.type_of(in[0]) != type || builder.type_of(in[1]) != type)
+    builder.malformed("lacks a part");
+  return {builder.high_product(in[0], in[1])};
 }
 
 Values float_remainder(Builder& builder, Operation& operation) {

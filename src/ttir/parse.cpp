@@ -85,9 +85,11 @@ class KernelReader {
     }
     if (!inline_function(entry, kernel_.body.arguments, kernel_.body).empty()) builder.malformed("returns a value");
     merge_float_atomics(kernel_);
+    recognise_philox(kernel_);
     remove_dead_values(kernel_);
     refuse_bit_casts(kernel_);
     refuse_uses_of_order(kernel_, shuffled_);
+    mark_hashes(kernel_);
     return std::move(kernel_);
   }
 

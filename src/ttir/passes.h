@@ -9,6 +9,13 @@ namespace trilift::ttir {
 /// Triton writes a float `atomic_max` or `atomic_min` as two integer atomics, one for each sign. Makes them one again.
 void merge_float_atomics(Kernel& kernel);
 
+/// Replaces each word of Philox-4x32, and the float that `tl.rand` makes of one, by a `Code::Random`.
+void recognise_philox(Kernel& kernel);
+
+/// Sets `Operation::wraps` in hashes, in the packing of integers, and in what only leads to those or to a random
+/// number.
+void mark_hashes(Kernel& kernel);
+
 /// Removes the operations that have no effect and no used result.
 void remove_dead_values(Kernel& kernel);
 

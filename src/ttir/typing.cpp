@@ -130,6 +130,11 @@ class Checker {
         return unary && is_real(first) && is_integer(result);
       case Code::Copy:
         return unary && first.pointer == result.pointer;
+      case Code::BitCast:
+        return unary && !first.pointer && !result.pointer && bit_width(first.dtype) == bit_width(result.dtype);
+      case Code::Random:
+        return in_ == Types(3, holding(DType::I64, result)) && !result.pointer &&
+               (result.dtype == DType::I32 || result.dtype == DType::F32);
       case Code::AddPtr:
         return in_.size() == 2 && first.pointer && first == result && is_integer(in_[1]) && in_[1].shape == first.shape;
       default:

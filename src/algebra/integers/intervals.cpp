@@ -4,6 +4,8 @@
 #include <limits>
 #include <vector>
 
+#include "term/primitives.h"
+
 namespace trilift::algebra {
 
 namespace {
@@ -37,6 +39,18 @@ Interval around(const Rational& value) {
   return saturated(whole, whole);
 }
 
+/// The range of a remainder by a constant, or of one that is centred on 0, as an integer that has wrapped is.
+Interval as_remainder(Term term) {
+  for (const auto& [coefficient, atoms] : polynomial_of(term).monomials()) {
+    if (atoms.size() != 1 || !atoms[0].is(Op::FloorDiv) || coefficient >= -1) continue;
+    for (const Rational& least : {Rational(0), (coefficient / 2).ceil()}) {
+      if (floor_div(term - integer(least), integer(-coefficient)).is_number(0))
+        return {around(least).lower, around(least - coefficient - 1).upper};
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
 Interval operator+(Interval a, Interval b) {
@@ -66,15 +80,25 @@ Interval hull(Interval a, Interval b) { return {std::min(a.lower, b.lower), std:
 Interval Intervals::by_operator(Term atom) const {
   const Op op = atom.op();
   if (op == Op::Ite) return hull(of(atom[1]), of(atom[2]));
+  if (is_primitive(atom, Primitive::PowerOfTwo)) {
+    const auto power = [](Wide exponent) { return Wide{1} << std::clamp<Wide>(exponent, 0, kLargestExponent); };
+    return {power(of(atom[0]).lower), power(of(atom[0]).upper)};
+  }
+  if (const auto range = op == Op::Primitive ? range_of_primitive(atom) : std::nullopt)
+    return {around(range->first).lower, around(range->second).upper - 1};
   if (op == Op::Sum && atom[1].is_number() && atom[1].value().sign() >= 0) return {.lower = 0};
   if (op != Op::FloorDiv && op != Op::Min && op != Op::Max && op != Op::BitAnd && op != Op::BitOr && op != Op::BitXor) {
     return {};
   }
-  const Interval a = of(atom[0]);
-  const Interval b = of(atom[1]);
+  Interval a = of(atom[0]);
+  Interval b = of(atom[1]);
   if (op == Op::FloorDiv) return quotient(a, b);
   if (op == Op::Min) return lesser(a, b);
   if (op == Op::Max) return greater(a, b);
+  for (const auto& [range, operand] : {std::pair(&a, atom[0]), std::pair(&b, atom[1])}) {
+    const Interval own = as_remainder(operand);
+    *range = {std::max(range->lower, own.lower), std::min(range->upper, own.upper)};
+  }
   if (op == Op::BitAnd && (a.lower >= 0 || b.lower >= 0)) {
     return {0, std::min(a.lower >= 0 ? a.upper : kUnbounded, b.lower >= 0 ? b.upper : kUnbounded)};
   }

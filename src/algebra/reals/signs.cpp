@@ -9,6 +9,7 @@
 #include "smt/solver.h"
 #include "term/evaluate.h"
 #include "term/functions.h"
+#include "term/primitives.h"
 
 namespace trilift::algebra {
 
@@ -200,6 +201,7 @@ class Signs {
       case Op::BigMin:
         return of_big(value, facts);
       default:
+        if (is_primitive(value, Primitive::Rand)) return {.never_negative = true};
         if (is_function(value.op())) return of_function(function_of(value.op()), value[0], facts);
         return is_opaque(value.op()) ? of_input(value, facts) : Sign{};
     }

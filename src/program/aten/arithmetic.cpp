@@ -1,5 +1,6 @@
 #include "program/aten/table.h"
 #include "program/expression.h"
+#include "term/bits.h"
 
 namespace trilift::program::aten {
 namespace {
@@ -37,10 +38,14 @@ void bitwise(Call& call, Op op, Term (*on_conditions)(Term, Term)) {
   }
 }
 
-void shift(Call& call, Term (*rule)(Term, Term)) {
-  const std::int64_t places = call.constant("other");
-  if (places < 0 || places >= bit_width(call.dtype())) call.refuse("by " + std::to_string(places) + " places");
-  call.map({"self"}, [&](const Terms& x) { return rule(x[0], integer(Rational(2).pow(places))); });
+/// An amount that is negative, or the width or more, shifts every bit out.
+void shift(Call& call, bool is_left) {
+  const DType dtype = call.dtype();
+  promoted(call, [&](Term value, Term amount) {
+    return ite(call.unless_known(in_range(amount, bit_width(dtype))),
+               is_left ? shifted_left(value, amount, dtype) : shifted_right(value, amount, dtype),
+               is_left ? Term(0) : ite(value < 0, -1, 0));
+  });
 }
 
 Term is_finite(Term x) { return function(Op::Abs, x) < infinity(); }
@@ -177,8 +182,8 @@ Table arithmetic() {
       {"bitwise_and", [](Call& c) { bitwise(c, Op::BitAnd, both); }},
       {"bitwise_or", [](Call& c) { bitwise(c, Op::BitOr, either); }},
       {"bitwise_xor", [](Call& c) { bitwise(c, Op::BitXor, differ); }},
-      {"bitwise_left_shift", [](Call& c) { shift(c, [](Term a, Term b) { return a * b; }); }},
-      {"bitwise_right_shift", [](Call& c) { shift(c, floor_div); }},
+      {"bitwise_left_shift", [](Call& c) { shift(c, true); }},
+      {"bitwise_right_shift", [](Call& c) { shift(c, false); }},
       {"where", [](Call& c) {
          c.map({"condition", "self", "other"}, [](const Terms& x) { return ite(as_condition(x[0]), x[1], x[2]); });
        }},

@@ -7,6 +7,7 @@
 #include "program/expression.h"
 #include "program/ranking.h"
 #include "smt/solver.h"
+#include "term/bits.h"
 #include "term/traverse.h"
 
 namespace trilift::program::aten {
@@ -15,6 +16,14 @@ namespace {
 /// These decide only where and how a result is stored, which its view already says.
 constexpr std::array<std::string_view, 7> kPlacement = {"dtype",         "layout",       "device", "pin_memory",
                                                         "memory_format", "non_blocking", "size"};
+
+bool usually_wraps(Term value, DType dtype) {
+  const Rational large = Rational(2).pow(bit_width(dtype) / 2);
+  return value.contains(Op::Primitive) ||
+         std::ranges::any_of(polynomial_of(value).monomials(), [&](const auto& monomial) {
+           return !monomial.atoms.empty() && monomial.coefficient.abs() >= large;
+         });
+}
 
 }  // namespace
 
@@ -261,7 +270,9 @@ Term Call::converted(Term value, DType dtype) const {
   if (value.sort() == Sort::Real) value = truncated(value);
   // Integers of 64 bits are read as unbounded, and the report says so.
   if (dtype == DType::I64 || holds(implies(all_of(ranges_of_loads(value)), fits(value, dtype)))) return value;
-  return ite(fits(value, dtype), value, floor_mod(value - least_of(dtype), values_in(dtype)) + least_of(dtype));
+  const Term low_bits = wrapped(value, dtype, is_unsigned(dtype) ? Reading::Unsigned : Reading::Signed);
+  // The case in which it fits is often the only one. In a hash it is a distraction.
+  return usually_wraps(value, dtype) ? low_bits : ite(fits(value, dtype), value, low_bits);
 }
 
 bool Call::holds(Term condition) const {

@@ -108,7 +108,7 @@ void Summariser::store(const ttir::Operation& operation, const Tiles& operands) 
   for (auto& [access, live] :
        accesses(operation, operands[0], operands.size() > 2 ? operands[2].term : boolean(true))) {
     const DType dtype = memory_.buffer(access.buffer).dtype;
-    Integers numbers = integers(stored.shape, operation.where);
+    Integers numbers = integers(stored.shape, operation);
     access.value = operands[1].term;
     if (stored.dtype == DType::Bool || dtype == DType::U8)
       access.value = numbers.as_unsigned(access.value, stored.dtype);

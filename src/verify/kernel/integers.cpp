@@ -1,11 +1,10 @@
 #include "verify/kernel/integers.h"
 
-#include <bit>
-
 #include "algebra/integers/magnitude.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "term/primitives.h"
 #include "ttir/codes.h"
 
 namespace trilift::verify {
@@ -13,13 +12,6 @@ namespace trilift::verify {
 namespace {
 
 using ttir::Code;
-
-Term power_of_two(std::int64_t exponent) { return integer(Rational(2).pow(exponent)); }
-
-bool is_power_of_two(Term term) {
-  const auto value = term.is_number() ? term.value().to_int() : std::nullopt;
-  return value && *value > 0 && std::has_single_bit(static_cast<std::uint64_t>(*value));
-}
 
 /// The term without its checks. Comparisons of reals are left alone: they may involve a loop's placeholder, which
 /// `split` would take to be finite.
@@ -71,7 +63,19 @@ Term Integers::with_checks_of(const Terms& operands, Term result, Use use, DType
 
 Term Integers::checked(Term value, DType dtype) { return checked(value, dtype, Use::Signed); }
 
+Term Integers::low_bits(Term operand, DType dtype, Reading reading) {
+  const bool is_signed = reading == Reading::Signed;
+  const Term value = unchecked(operand, facts_);
+  const Term reduced = wrapped(value, dtype, reading);
+  // The answer is a term that differs by a quotient, so a fact that is missed here can still remove that later.
+  const Term in_type = in_range(is_signed ? value + floor_div(values_in(dtype), 2) : value, values_in(dtype));
+  const bool is_same = reduced == value || facts_.evident(in_type);
+  return with_checks_of({operand}, is_same ? value : reduced, is_signed ? Use::Signed : Use::Unsigned, dtype);
+}
+
 Term Integers::checked(Term operand, DType dtype, Use use) {
+  if (wraps_ && dtype != DType::Bool)
+    return low_bits(operand, dtype, is_unsigned(dtype) ? Reading::Unsigned : Reading::Signed);
   const Term value = unchecked(operand, facts_);
   const Term in_type = fits(value, dtype);
   const algebra::Facts known = facts_.about(in_type);
@@ -94,6 +98,7 @@ Term Integers::as_signed(Term value, DType dtype) {
 
 Term Integers::as_unsigned(Term value, DType dtype) {
   if (dtype == DType::Bool) return ite(value, 1, 0);
+  if (wraps_) return low_bits(value, dtype, Reading::Unsigned);
   const Term modulus = values_in(dtype);
   if (const Term plain = unchecked(value, facts_); facts_.evident(in_range(plain, modulus)))
     return with_checks_of({value}, plain, Use::Unsigned, dtype);
@@ -125,27 +130,36 @@ Term Integers::shift(Code code, Term value, Term amount, DType dtype) {
   if (code == Code::ShrSI) value = as_signed(value, dtype);
   if (code == Code::ShrUI) value = as_unsigned(value, dtype);
   amount = checked(amount, dtype);
-  const algebra::Interval range = facts_.range(amount);
+  const auto by = [&](Term places) {
+    return code == Code::ShlI ? shifted_left(value, places, dtype) : shifted_right(value, places, dtype);
+  };
   Term result = ledger_.unknown(Sort::Int, {std::nullopt, "a shift by more than the width", where_},
                                 {value, amount, static_cast<int>(code), static_cast<int>(dtype)});
+  // Packed data is only compared with other such data. An index needs a case for each amount, to be bounded.
+  if (value.contains(Op::Load) || value.involves_reals()) {
+    const Term in_type = in_range(amount, bit_width(dtype));
+    return facts_.evident(in_type) ? by(amount) : ite(in_type, by(amount), result);
+  }
+  const algebra::Interval range = facts_.range(amount);
   for (int bits = 0; bits < bit_width(dtype); ++bits) {
-    if (bits < range.lower || bits > range.upper) continue;
-    result = ite(eq(amount, bits),
-                 code == Code::ShlI ? value * power_of_two(bits) : floor_div(value, power_of_two(bits)), result);
+    if (bits >= range.lower && bits <= range.upper) result = ite(eq(amount, bits), by(bits), result);
   }
   return result;
 }
 
-Term Integers::bitwise(Code code, Term a, Term b, DType dtype) {
+Term Integers::bitwise(const ttir::Operation& operation, Term a, Term b, DType dtype) {
+  const Op op = operation.code == Code::AndI ? Op::BitAnd : operation.code == Code::OrI ? Op::BitOr : Op::BitXor;
   if (a.is_number()) std::swap(a, b);
-  if (code == Code::XorI && b.is_number(-1)) return -a - 1;
-  a = checked(a, dtype);
-  if (code == Code::AndI && is_power_of_two(b + 1)) return floor_mod(a, b + 1);
-  if (code == Code::AndI && is_power_of_two(-b)) return a - floor_mod(a, -b);
-  if (code == Code::AndI && is_power_of_two(b)) return floor_mod(floor_div(a, b), 2) * b;
-  if (code == Code::XorI && is_power_of_two(b)) return a + b - floor_mod(floor_div(a, b), 2) * b * 2;
-  if (code == Code::AndI) return apply(Op::BitAnd, {a, checked(b, dtype)});
-  return apply(code == Code::OrI ? Op::BitOr : Op::BitXor, {a, checked(b, dtype)});
+  if (op == Op::BitXor && b.is_number(-1)) return -a - 1;
+  // A mask without the sign bit reads only bits that are right whatever the term's size.
+  if (op == Op::BitAnd && b.is_number() && b.value().sign() >= 0 && facts_.evident(fits(b, dtype))) {
+    if (const auto field = field_of(unchecked(a, facts_), b.value().to_int().value_or(0)))
+      return with_checks_of({a}, *field, Use::Signed, dtype);
+  }
+  // Either reading gives the same bits. A reference is likelier to use the one that the kernel does.
+  if (wraps_ && operation.is_unsigned && dtype != DType::I64)
+    return apply(op, {as_unsigned(a, dtype), as_unsigned(b, dtype)});
+  return apply(op, {checked(a, dtype), checked(b, dtype)});
 }
 
 Term Integers::compare(const ttir::Operation& operation, Term a, Term b, DType dtype) {
@@ -198,7 +212,7 @@ Term Integers::operate(const ttir::Operation& operation, const Terms& operands, 
     case Code::AndI:
     case Code::OrI:
     case Code::XorI:
-      return bitwise(code, operands[0], operands[1], from);
+      return bitwise(operation, operands[0], operands[1], from);
     case Code::ShlI:
     case Code::ShrSI:
     case Code::ShrUI:
@@ -221,6 +235,9 @@ Term Integers::operate(const ttir::Operation& operation, const Terms& operands, 
       return u(0);
     case Code::TruncI:
       return to == DType::Bool ? !eq(floor_mod(operands[0], 2), 0) : operands[0];
+    case Code::Random:
+      return random_number(sort_of(to),
+                           Draw<Term>{operands[0], operands[1], operation.axis, operation.integer, operands[2]});
     case Code::SIToFP:
       return to_real(s(0));
     case Code::UIToFP:

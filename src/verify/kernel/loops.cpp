@@ -183,7 +183,7 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
 Summariser::Tiles Summariser::for_loop(const ttir::Operation& operation, const Tiles& operands) {
   const DType dtype = type(operation.operands[0]).dtype;
   const auto bound = [&](std::size_t index) {
-    const Term value = integers({}, operation.where).as_signed(operands[index].term, dtype);
+    const Term value = integers({}, operation).as_signed(operands[index].term, dtype);
     return algebra::simplify(settled(value, path_.facts, "a loop bound", operation.where), path_.facts);
   };
   const Term lower = bound(0);

@@ -13,7 +13,7 @@ Term Summariser::dot(const ttir::Operation& operation, const Tiles& operands) {
   const auto factor = [&](std::size_t side, std::size_t axis_from_end) {
     const ttir::Type& matrix = type(operation.operands[side]);
     Term value = operands[side].term;
-    if (!is_float(matrix.dtype)) value = integers(matrix.shape, operation.where).as_signed(value, matrix.dtype);
+    if (!is_float(matrix.dtype)) value = integers(matrix.shape, operation).as_signed(value, matrix.dtype);
     return substitute(value, lane(matrix.shape.size() - axis_from_end), inner);
   };
   return operands[2].term + big(Op::Sum, inner, type(operation.operands[0]).shape.back(), factor(0, 1) * factor(1, 2));

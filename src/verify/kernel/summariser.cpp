@@ -218,11 +218,11 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
     case Code::Copy:
       return operands[0];
     case Code::AddPtr:
-      return {terms[0] + integers(result.shape, operation.where).as_signed(terms[1], type(operation.operands[1]).dtype),
+      return {terms[0] + integers(result.shape, operation).as_signed(terms[1], type(operation.operands[1]).dtype),
               operands[0].buffer};
     case Code::Gather: {
       Terms indices = lane_indices(result.shape);
-      const Term index = integers(result.shape, operation.where).as_signed(terms[1], type(operation.operands[1]).dtype);
+      const Term index = integers(result.shape, operation).as_signed(terms[1], type(operation.operands[1]).dtype);
       indices[operation.axis] = index;
       const Term outside = arbitrary(terms[0].sort(), result.shape,
                                      doubt(program::Fault::OutOfBounds, "a gather outside its tile", operation.where));
@@ -233,8 +233,7 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
       break;
   }
   const Term value =
-      source.pointer ? Term()
-                     : integers(result.shape, operation.where).operate(operation, terms, source.dtype, result.dtype);
+      source.pointer ? Term() : integers(result.shape, operation).operate(operation, terms, source.dtype, result.dtype);
   if (value.is_null()) throw Unsupported("an operation that has no summary", operation.where);
   return {value};
 }

@@ -57,8 +57,8 @@ class Summariser {
   Term settled(Term term, const algebra::Facts& facts, const char* role, const Location& where);
   [[nodiscard]] const ttir::Type& type(ttir::ValueId value) const { return kernel_.types[value]; }
   [[nodiscard]] algebra::Facts facts_in(const Shape& shape) const { return path_.facts.assume(lanes_in_range(shape)); }
-  [[nodiscard]] Integers integers(const Shape& shape, const Location& where) const {
-    return {facts_in(shape), ledger_, where};
+  [[nodiscard]] Integers integers(const Shape& shape, const ttir::Operation& operation) const {
+    return {facts_in(shape), ledger_, operation};
   }
   [[nodiscard]] Doubt doubt(std::optional<program::Fault> fault, std::string message, const Location& where) const;
 
