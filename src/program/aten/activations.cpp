@@ -128,7 +128,7 @@ Table activations() {
   };
   // clang-format on
   for (const OpInfo& row : kOperators) {
-    if (is_function(row.op))
+    if (is_function(row.op) && row.op != Op::F8E4M3 && row.op != Op::F8E5M2)
       table.emplace(row.name, [op = row.op](Call& c) { unary(c, [op](Term x) { return function(op, x); }); });
   }
   return table;

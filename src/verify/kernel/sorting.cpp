@@ -12,7 +12,7 @@ Term Summariser::sort(const ttir::Operation& operation, const Tile& operand) {
 Term Summariser::histogram(const ttir::Operation& operation, const Tiles& operands) {
   const ttir::Type& source = type(operation.operands[0]);
   const Term position = fresh("k");
-  const Term value = at(integers(source.shape, operation.where).as_signed(operands[0].term, source.dtype), {position});
+  const Term value = at(integers(source.shape, operation).as_signed(operands[0].term, source.dtype), {position});
   const Term counted = operands.size() > 1 ? at(operands[1].term, {position}) : boolean(true);
   const Term bin = lane_indices(type(operation.results[0]).shape)[0];
   return big(Op::Sum, position, source.shape[0], ite(counted && eq(value, bin), 1, 0));
