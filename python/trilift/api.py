@@ -15,7 +15,7 @@ from trilift.expressions import symbols_of
 from trilift.job import Objects
 from trilift.result import Result
 from trilift.settings import Settings, configured
-from trilift.specs import Form, SequenceSpec, Spec, TensorSpec, example_of, literal_of, parse_spec
+from trilift.specs import Form, SequenceSpec, Spec, TensorSpec, elements_of, example_of, literal_of, parse_spec
 
 Operator: TypeAlias = Callable[..., object] | str
 """A function, an `nn.Module` or an `autograd.Function`; or a name, as on the command line."""
@@ -127,7 +127,7 @@ def _example(tensor: Any) -> TensorSpec:
     has_values = tensor.is_floating_point() and not tensor.is_meta
     neginf = has_values and tensor.detach().min().item() == -math.inf
     grad = tensor.requires_grad and sys.modules["torch"].is_grad_enabled()
-    return dataclasses.replace(example, grad=grad, neginf=neginf)
+    return dataclasses.replace(example, grad=grad, neginf=neginf, elements=example.elements or elements_of(tensor))
 
 
 def _shared_memory(values: Sequence[Any]) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import importlib
 import time
@@ -15,6 +16,7 @@ from trilift.expressions import Point, Reader, holds
 from trilift.files import read_bytes
 from trilift.isolation import isolated
 from trilift.job import Options, Subject
+from trilift.premises import premises_for
 from trilift.saved import read_capture, read_ir
 from trilift.specs import parse_spec
 
@@ -22,6 +24,7 @@ EXIT_CODES = {"proved": 0, "refuted": 1, "bounded": 3, "unknown": 4, "unsupporte
 
 # The engine is told to stop a little early, so that it can still report what it has.
 _ENGINE_SHARE = 0.92
+_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -142,6 +145,10 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
         else:
             captured, seconds = capture(subject, deadline)
             source = {"capture": captured}
+        if "capture" in source:
+            # The engine says what is wrong with a damaged file.
+            with contextlib.suppress(*(_DAMAGE if subject.is_saved else ())):
+                source["premises"] = premises_for(source["capture"])
         example = None if subject.is_saved else source.get("capture", {}).get("example")
         settings = {key: value for key, value in dataclasses.asdict(options).items() if value is not None} | {
             "timeout": deadline.remaining() * _ENGINE_SHARE,

@@ -13,6 +13,8 @@ from trilift.errors import UsageError
 from trilift.expressions import MAX_TEXT, Expr, Reader, is_integral, real_constant, symbols_of, syntax_tree
 
 MAX_RANK = 16
+INDEX_DTYPES = ("i16", "i32", "i64")
+_MOST_ELEMENTS_READ = 2**20
 
 _DTYPE_NAMES = {
     "f16": ("fp16", "float16", "half"),
@@ -50,6 +52,8 @@ class ExampleSpec(TensorSpec):
     strides: tuple[int, ...]
     bounds: tuple[int, int] | None = None
     """The range that its elements were drawn from, without the upper end."""
+    elements: tuple[int, ...] = ()
+    """Of a tensor that may hold indices, in row-major order. Of a vast one, only the least and the greatest."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +113,7 @@ def parse_spec(text: str) -> Spec:
 
 
 def example_of(tensor: Any) -> ExampleSpec:
-    """The geometry of a PyTorch tensor. Its elements are not read."""
+    """The geometry of a PyTorch tensor. Its elements are read only if they may be indices, and are on the CPU."""
     dtype = _dtype(str(tensor.dtype))
     if dtype is None:
         raise UsageError(f"a tensor's dtype is {tensor.dtype}, which is not one of {' '.join(_DTYPE_NAMES)}")
@@ -117,7 +121,20 @@ def example_of(tensor: Any) -> ExampleSpec:
         raise UsageError("a tensor is sparse or nested, and only dense tensors have a spec")
     if tensor.numel() == 0:
         raise UsageError(f"a tensor of shape {list(tensor.shape)} is empty, and proofs are for sizes of 1 or more")
-    return ExampleSpec(dtype, shape=tuple(tensor.shape), strides=tensor.stride(), strided=not tensor.is_contiguous())
+    return ExampleSpec(
+        dtype,
+        shape=tuple(tensor.shape),
+        strides=tensor.stride(),
+        strided=not tensor.is_contiguous(),
+        elements=elements_of(tensor) if tensor.is_cpu else (),
+    )
+
+
+def elements_of(tensor: Any) -> tuple[int, ...]:
+    """See `ExampleSpec.elements`."""
+    if _dtype(str(tensor.dtype)) not in INDEX_DTYPES or tensor.is_meta:
+        return ()
+    return tuple(tensor.flatten().tolist() if tensor.numel() <= _MOST_ELEMENTS_READ else map(int, tensor.aminmax()))
 
 
 def literal_of(value: Any) -> LiteralSpec:

@@ -5,85 +5,126 @@
 
 #include <algorithm>
 #include <array>
+#include <functional>
+#include <utility>
 
-#include "driver/attempt.h"
+#include "driver/premises.h"
 #include "driver/restrictions.h"
 #include "driver/worker.h"
-#include "smt/solver.h"
 
 namespace trilift::driver {
 namespace {
 
+using Choice = Premises::Choice;
+using program::Fault;
+
 /// Processor time, so that load does not matter. It limits only this hint, never a verdict.
-constexpr itimerval kOneSecond{.it_interval = {}, .it_value = {.tv_sec = 1, .tv_usec = 0}};
+constexpr itimerval kTimeForAHint{.it_interval = {}, .it_value = {.tv_sec = 2, .tv_usec = 0}};
 
-/// None when the restriction is not known to leave any point, since a proof would then be vacuous.
-std::vector<std::size_t> regimes_left(const program::Capture& capture, const std::vector<std::size_t>& live,
-                                      const Terms& restrictions) {
-  std::vector<std::size_t> left;
-  bool inhabited = false;
-  for (const std::size_t index : live) {
-    Terms conditions = program::conditions_of(capture, capture.regimes[index]);
-    conditions.insert(conditions.end(), restrictions.begin(), restrictions.end());
-    const smt::Answer answer = smt::check(conditions, smt::kQuick).answer;
-    if (answer == smt::Answer::Unsatisfiable) continue;
-    if (capture.regimes[index].status != program::Regime::Status::Ok) return {};
-    inhabited = inhabited || answer == smt::Answer::Satisfiable;
-    left.push_back(index);
-  }
-  return inhabited ? left : std::vector<std::size_t>();
-}
-
-bool can_depend_on_sizes(const refute::Finding& finding) {
-  using program::Fault;
+bool can_depend_on_the_call(const refute::Finding& finding) {
   return finding.kind != Fault::NoKernel && finding.kind != Fault::InputModified &&
          finding.kind != Fault::AutotuneUnsafe;
 }
 
-/// A run on numbers goes first, because it rejects most restrictions far sooner than a proof fails.
-bool proves(Attempt& attempt, Command command) {
-  if (command == Command::Check && attempt.cross_check().mismatch) return false;
-  for (const std::size_t regime : attempt.regimes().order()) {
-    if (!attempt.prove(regime).doubts.empty()) return false;
-  }
-  return attempt.kernel_contributes() && (command == Command::Check || !attempt.cross_check().mismatch);
+Choice joined(Choice first, const Choice& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
 }
+
+class Hints {
+ public:
+  /// `offer` is told of each condition that gives a proof, and each is better than the one before.
+  Hints(const program::Capture& capture, AnalysisOptions options, std::function<void(const std::string&)> offer)
+      : capture_(capture), premises_(options.premises), options_(std::move(options)), offer_(std::move(offer)) {
+    options_.premises = {};
+    options_.on_findings = {};
+    options_.hints = false;
+    options_.simplify = false;
+    options_.processors = 1;
+  }
+
+  void cure(const std::vector<refute::Finding>& findings) {
+    const Choice layouts = premises_.add(propose_layouts(capture_));
+    const Choice multiples = premises_.add(propose_multiples(capture_, findings[0]));
+    // Those that leave the most calls come first.
+    std::vector<Choice> sets{layouts};
+    const std::vector<Choice>& guesses = premises_.guesses();
+    sets.insert(sets.end(), guesses.begin(), guesses.end());
+    sets.push_back(multiples);
+    for (const Restrictions& limits : propose_limits(capture_, findings[0])) sets.push_back(premises_.add(limits));
+    sets.push_back(joined(joined(layouts, guesses.empty() ? Choice() : guesses[0]), multiples));
+    for (const refute::Finding& finding : findings) premises_.learn(finding, {}, {});
+    for (const Choice& set : sets) {
+      if (cures(set)) return;
+    }
+  }
+
+  void bound(std::size_t regime) {
+    for (const Restrictions& bounds : propose_bounds(capture_, regime)) {
+      const Choice choices = premises_.add(bounds);
+      const auto is_proved = [&](std::size_t position) {
+        return attempt({position}).verdict == report::Verdict::Proved;
+      };
+      if (std::ranges::find_if_not(choices, is_proved) != choices.begin()) return;
+    }
+  }
+
+ private:
+  bool cures(const Choice& set) {
+    // A whole analysis looks harder than a glance, and what it finds sharpens the choice.
+    while (const std::optional<Choice> choice = premises_.needed(set, capture_, options_.semantics)) {
+      const report::Report report = attempt(*choice);
+      if (report.findings.empty()) return report.verdict == report::Verdict::Proved;
+      for (const refute::Finding& finding : report.findings) premises_.learn(finding, *choice, set);
+    }
+    return false;
+  }
+
+  report::Report attempt(const Choice& choice) {
+    program::Capture narrowed = capture_;
+    premises_.impose(choice, narrowed);
+    try {
+      const report::Report report = analyse(narrowed, options_, [](const report::Report&) {});
+      if (report.verdict == report::Verdict::Proved) offer_(premises_.text(choice));
+      return report;
+    } catch (const InputError&) {
+      return {};  // No call is left.
+    }
+  }
+
+  const program::Capture& capture_;
+  Premises premises_;
+  AnalysisOptions options_;
+  std::function<void(const std::string&)> offer_;
+};
 
 }  // namespace
 
 std::optional<std::string> proved_if(const program::Capture& capture, const AnalysisOptions& options,
-                                     const std::vector<std::size_t>& live,
-                                     const std::vector<report::OutputFormula>& outputs,
-                                     const std::vector<refute::Finding>& findings) {
-  if (!std::ranges::all_of(findings, can_depend_on_sizes)) return std::nullopt;
-  // The first list with a restriction that is proved gives the answer, which is the last that is proved in it.
-  std::vector<std::vector<Restriction>> lists;
-  if (findings.empty() && !live.empty()) lists = propose_bounds(capture, live[0]);
-  for (const Restriction& restriction : propose_restrictions(capture, findings)) lists.push_back({restriction});
+                                     std::size_t regime, const std::vector<refute::Finding>& findings) {
   std::array<int, 2> ends{};
-  if (lists.empty() || pipe(ends.data()) != 0) return std::nullopt;
-  using Place = std::array<std::size_t, 2>;
+  if (!std::ranges::all_of(findings, can_depend_on_the_call) || pipe(ends.data()) != 0) return std::nullopt;
   // A process of its own can be stopped in the middle of a proof.
   const Worker worker([&] {
-    setitimer(ITIMER_PROF, &kOneSecond, nullptr);
-    bool found = false;
-    for (Place place{}; place[0] < lists.size() && !found; place = {place[0] + 1, 0}) {
-      for (; place[1] < lists[place[0]].size(); ++place[1]) {
-        const Terms& conditions = lists[place[0]][place[1]].conditions;
-        const std::vector<std::size_t> left = regimes_left(capture, live, conditions);
-        if (left.empty()) continue;
-        Attempt attempt(capture, options, left, outputs, conditions);
-        if (!proves(attempt, options.command) || write(ends[1], &place, sizeof place) < 0) break;
-        found = true;
-      }
-    }
+    setitimer(ITIMER_PROF, &kTimeForAHint, nullptr);
+    Hints hints(capture, options, [&](const std::string& text) {
+      const std::string line = text + "\n";
+      if (write(ends[1], line.data(), line.size()) < 0) _exit(0);
+    });
+    findings.empty() ? hints.bound(regime) : hints.cure(findings);
   });
   close(ends[1]);
-  std::optional<std::string> weakest;
-  for (Place place{}; read(ends[0], &place, sizeof place) == sizeof place;)
-    weakest = lists.at(place[0]).at(place[1]).text;
+  std::optional<std::string> best;
+  std::string line;
+  for (char byte = 0; read(ends[0], &byte, 1) == 1;) {
+    if (byte == '\n') {
+      best = std::exchange(line, "");
+    } else {
+      line += byte;
+    }
+  }
   close(ends[0]);
-  return weakest;
+  return best;
 }
 
 }  // namespace trilift::driver

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -9,11 +10,9 @@
 
 namespace trilift::driver {
 
-/// A condition under which an operator is proved after all, if a short search finds one.
-/// The arguments are those of the `Attempt` that failed. Without findings, it is a bound on a size.
+/// A condition under which an operator is proved after all, if a short search finds one. Without findings, it is a
+/// bound on a size along which `regime` loops.
 std::optional<std::string> proved_if(const program::Capture& capture, const AnalysisOptions& options,
-                                     const std::vector<std::size_t>& live,
-                                     const std::vector<report::OutputFormula>& outputs,
-                                     const std::vector<refute::Finding>& findings);
+                                     std::size_t regime, const std::vector<refute::Finding>& findings);
 
 }  // namespace trilift::driver

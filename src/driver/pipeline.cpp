@@ -206,6 +206,7 @@ class Pipeline {
     if (suspects.empty()) return false;
     announce("searching for a counterexample");
     const refute::Refutation refutation = refute::refute(capture_, suspects, options_.semantics);
+    if (options_.on_findings) options_.on_findings(refutation.findings);
     report_.findings = refutation.findings;
     for (const refute::Finding& finding : refutation.allowed) {
       if (std::ranges::count(allowed_, finding.kind) > 0) continue;
@@ -228,7 +229,7 @@ class Pipeline {
 
   void offer_restriction() {
     if (!cover_.gap.empty() || !options_.hints) return;
-    if (const auto condition = proved_if(capture_, options_, cover_.live, outputs_, report_.findings)) {
+    if (const auto condition = proved_if(capture_, options_, cover_.live.at(0), report_.findings)) {
       report_.proved_if.push_back(*condition);
     }
   }
@@ -309,16 +310,18 @@ report::Report stopped_while(const std::string& activity) {
   return {.reason = "the time limit ran out while " + activity};
 }
 
+program::Capture without_reference(program::Capture capture) {
+  capture.has_reference = false;
+  for (Regime& regime : capture.regimes) regime.reference.reset();
+  return capture;
+}
+
 report::Report analyse(const program::Capture& capture, const AnalysisOptions& options, const Announcer& progress) {
   if (options.command == Command::Check && !capture.has_reference) {
     throw InputError("this capture has no reference: capture it again with --against");
   }
   if (options.command == Command::Check || !capture.has_reference) return Pipeline(capture, options, progress).run();
-  // `lift` speaks of the target alone.
-  program::Capture alone = capture;
-  alone.has_reference = false;
-  for (Regime& regime : alone.regimes) regime.reference.reset();
-  return Pipeline(alone, options, progress).run();
+  return Pipeline(without_reference(capture), options, progress).run();
 }
 
 }  // namespace trilift::driver

@@ -4,6 +4,7 @@
 #include <functional>
 #include <string>
 
+#include "driver/premises.h"
 #include "program/program.h"
 #include "report/report.h"
 #include "synth/search.h"
@@ -23,6 +24,9 @@ struct AnalysisOptions {
   unsigned processors = 1;
   /// Whether to look for a `proved_if` condition and for the size at which offsets wrap.
   bool hints = true;
+  Premises premises;
+  /// Sees the findings before they become a verdict, and may end the analysis by throwing.
+  std::function<void(const std::vector<refute::Finding>&)> on_findings;
 };
 
 /// Told, before each stage, what to report should time run out during it.
@@ -30,6 +34,9 @@ using Announcer = std::function<void(const report::Report& if_stopped)>;
 
 /// The report of a run that was stopped before it had a verdict. The words follow "while": "synthesising a formula".
 report::Report stopped_while(const std::string& activity);
+
+/// `lift` speaks of the target alone.
+program::Capture without_reference(program::Capture capture);
 
 /// Lifts or checks a capture. Throws `InputError` on an empty domain, and `InternalError` when a run on numbers
 /// contradicts a proof.

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <nlohmann/json.hpp>
 
-#include "driver/pipeline.h"
+#include "driver/like_example.h"
 #include "driver/run.h"
 #include "driver/worker.h"
 #include "program/field.h"
@@ -122,7 +122,8 @@ std::string answer_analysis(const json& message, Command command, Supervisor& su
   try {
     capture = message.contains("ttir") ? program::read_ttir(message.at("ttir"))
                                        : program::read_capture(message.at("capture"));
-    report = analyse(capture, request.options, progress);
+    if (message.contains("premises")) request.options.premises = Premises(message, capture);
+    report = analyse_like_example(capture, request.options, progress);
   } catch (const Unsupported& limit) {
     report = {.verdict = report::Verdict::Unsupported, .reason = limit.what()};
   } catch (const Exhausted& limit) {

@@ -267,6 +267,8 @@ class RunSteering {
     }
   }
 
+  [[nodiscard]] const Buffers& buffers() const { return steering_; }
+
   void mark() {
     std::vector<std::optional<LaunchSteering>> launches(run_.steps.size());
     std::vector<bool> on_data(run_.steps.size());
@@ -389,5 +391,15 @@ class RunSteering {
 }  // namespace
 
 void mark_steering(Run& run) { RunSteering(run).mark(); }
+
+std::set<std::string> steering_arguments(Run run) {
+  RunSteering steering(run);
+  steering.mark();
+  std::set<std::string> names;
+  for (const std::size_t buffer : steering.buffers()) {
+    if (run.buffers.at(buffer).is_argument) names.insert(run.buffers[buffer].name);
+  }
+  return names;
+}
 
 }  // namespace trilift::program

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <set>
+#include <string>
+
 #include "program/program.h"
 
 namespace trilift::program {
@@ -12,5 +15,8 @@ namespace trilift::program {
 /// exact, and the executor rounds it. Arithmetic on the inputs' floats is hardly ever exact, so it only sets
 /// `Run::steered_by_data`, and the verifier shows each access in bounds however it rounds.
 void mark_steering(Run& run);
+
+/// The tensor arguments whose contents reach an address, a mask or a loop's bound.
+std::set<std::string> steering_arguments(Run run);
 
 }  // namespace trilift::program

@@ -229,7 +229,10 @@ class Inspector {
     const std::string name = execute::cell_name(place.name, place.cell);
     const std::string now = number_text(value_of(got));
     const std::string wanted = number_text(value_of(expected));
-    const std::string advice = regime_.reference ? "" : "; if that is meant, add :out to the spec of " + buffer.name;
+    const bool has_spec =
+        !std::ranges::find(inquiry_.capture->arguments, buffer.name, &program::Argument::name)->incoming_gradient;
+    const std::string remedy = has_spec ? "add :out to the spec of " + buffer.name : "use --allow input-modified";
+    const std::string advice = regime_.reference ? "" : "; if that is meant, " + remedy;
     const std::string message = in_place ? name + " is " + now + " after the call, and the reference leaves " + wanted
                                          : name + " is overwritten: it was " + wanted + " and is now " + now + advice;
     discrepancies_[kind] = {{kind, message, runs_.place_of(cells), std::nullopt, margin},

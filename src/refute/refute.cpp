@@ -122,4 +122,18 @@ Refutation refute(const program::Capture& capture, const std::vector<Suspect>& s
   return result;
 }
 
+std::optional<Finding> glance(const program::Capture& capture, const program::Semantics& semantics) {
+  std::vector<std::size_t> regimes;
+  for (std::size_t index = 0; index < capture.regimes.size(); ++index) {
+    if (capture.regimes[index].status == program::Regime::Status::Ok) regimes.push_back(index);
+  }
+  if (regimes.empty()) return std::nullopt;
+  const Space space(capture, regimes);
+  Experiments experiments({&capture, semantics}, space);
+  for (const auto& [kind, evidence] : search(experiments, {}, Depth::Glance)) {
+    if (std::ranges::count(semantics.allowed, kind) == 0) return finding_of(capture, evidence);
+  }
+  return std::nullopt;
+}
+
 }  // namespace trilift::refute

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "program/program.h"
@@ -26,5 +27,8 @@ struct Refutation {
 /// `no-kernel` speaks of the whole domain. It is reported only when a suspect has a doubt of that kind.
 Refutation refute(const program::Capture& capture, const std::vector<Suspect>& suspects,
                   const program::Semantics& semantics);
+
+/// The first fault that a brief search of the whole domain finds, not shrunk.
+std::optional<Finding> glance(const program::Capture& capture, const program::Semantics& semantics);
 
 }  // namespace trilift::refute

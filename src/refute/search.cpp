@@ -42,11 +42,12 @@ constexpr std::size_t kSitesAtOnce = 8;
 
 class Search {
  public:
-  Search(Experiments& experiments, const std::vector<Suspect>& suspects)
+  Search(Experiments& experiments, const std::vector<Suspect>& suspects, Depth depth)
       : experiments_(experiments),
         space_(experiments.space()),
         capture_(*experiments.inquiry().capture),
-        suspects_(suspects) {}
+        suspects_(suspects),
+        depth_(depth) {}
 
   std::map<Fault, Evidence> run() {
     struct Stage {
@@ -72,7 +73,10 @@ class Search {
     };
     // clang-format on
     for (const auto& [explore, budget] : kStages) {
-      experiments_.allow(budget);
+      if (depth_ == Depth::Glance && explore != &Search::small_sizes && explore != &Search::unusual_values &&
+          explore != &Search::second_tiles)
+        break;
+      experiments_.allow(depth_ == Depth::Glance ? budget / 3 : budget);
       try {
         (this->*explore)();
       } catch (const Exhausted&) {
@@ -93,13 +97,15 @@ class Search {
     });
   }
 
+  [[nodiscard]] bool has_room() const { return depth_ == Depth::Glance ? keeps_going() : experiments_.has_room(); }
+
   /// Costly stages stop at their first finding. Cheap ones go on, for other kinds.
   [[nodiscard]] bool keeps_going() const { return experiments_.has_room() && !is_refuted(); }
 
   void attempt(Experiment experiment, const Recipes& recipes) {
     const auto pinned = experiment.recipe.pinned;
     for (const Recipe& recipe : recipes) {
-      if (!experiments_.has_room()) return;
+      if (!has_room()) return;
       experiment.recipe = recipe;
       experiment.recipe.pinned = pinned;
       const std::vector<Evidence> results = experiments_.run(experiment);
@@ -150,7 +156,7 @@ class Search {
   }
 
   void attempt(const Point& wishes, const Recipes& recipes, bool repeats = false) {
-    const std::optional<Point> point = experiments_.has_room() ? searched(wishes) : std::nullopt;
+    const std::optional<Point> point = has_room() ? searched(wishes) : std::nullopt;
     if (!point || (!repeats && !visited_.insert(execute::describe(capture_, *point)).second)) return;
     const std::vector<Site> sites = space_.locate(*point);
     for (std::size_t count = 0; count < std::min(sites.size(), kSitesAtOnce); ++count) {
@@ -436,6 +442,7 @@ class Search {
   const Space& space_;
   const program::Capture& capture_;
   const std::vector<Suspect>& suspects_;
+  Depth depth_;
   const Terms& sizes_ = space_.symbols(Kind::Size);
   Indices extents_ = execute::tile_extents(capture_.regimes[space_.regimes()[0]].target);
   std::int64_t widest_ = extents_.empty() ? 2 : extents_.back();
@@ -455,8 +462,8 @@ class Search {
 
 }  // namespace
 
-std::map<Fault, Evidence> search(Experiments& experiments, const std::vector<Suspect>& suspects) {
-  return Search(experiments, suspects).run();
+std::map<Fault, Evidence> search(Experiments& experiments, const std::vector<Suspect>& suspects, Depth depth) {
+  return Search(experiments, suspects, depth).run();
 }
 
 }  // namespace trilift::refute

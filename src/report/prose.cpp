@@ -140,7 +140,8 @@ std::string domain_text(const program::Capture& capture, const Report& report, b
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind != program::Symbol::Kind::Size) continue;
     const std::string& name = symbol.variable.name();
-    const Rational lower = std::max(take_bound(conditions, name, false).value_or(0), Rational(symbol.least));
+    const Rational least = std::erase(conditions, name + " != 0") > 0 ? 1 : symbol.least;
+    const Rational lower = std::max(take_bound(conditions, name, false).value_or(0), least);
     const std::optional<Rational> upper = take_bound(conditions, name, true);
     if (upper && *upper < capture.max_elements) {
       ranges.push_back(lower == *upper ? name + " == " + lower.text()

@@ -25,6 +25,7 @@ from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regimes import Regime
 from trilift.capture.subject import scripts
 from trilift.capture.subject.examples import generalised
+from trilift.capture.subject.kept import kept_by
 from trilift.capture.subject.loading import Operator, load
 from trilift.capture.subject.plan import Plan, declare_cotangents, plan_for
 from trilift.capture.upstream import version_warnings
@@ -65,7 +66,8 @@ def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple
         if plan.reference:
             sides.append(Side("reference", plan.reference.function, plan.specs, plan.pristine.restored))
         capture = audited(capture, sides, Leads(**leads), deadline, scratch)
-    return with_written_outputs(capture), time.monotonic() - start
+    capture = with_written_outputs(capture)
+    return capture | {"kept": kept_by(plan.specs, capture)}, time.monotonic() - start
 
 
 def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, Json]:

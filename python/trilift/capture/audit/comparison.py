@@ -165,7 +165,8 @@ def value_differences(run: Json, replay: Replay, trace: Trace, excuses_nan: bool
     tolerance = max(_LEAST_TOLERANCE, _ROUNDINGS * trace.roundoff)
     # A sum of squares of large inputs, as in a variance, rounds by far more than its small result would.
     inputs = [trace.storages[trace.arguments[name]] for _, name in arguments]
-    scale = max((float(each.nan_to_num(0, 0, 0).abs().max()) for each in inputs if each.is_floating_point()), default=0)
+    floats = [each for each in inputs if each.is_floating_point() and each.numel()]
+    scale = max((float(each.nan_to_num(0, 0, 0).abs().max()) for each in floats), default=0)
     noise = _ROUNDINGS * trace.roundoff * scale * scale if scale > _LARGE_INPUT else 0
     differences = {}
     for position, ((buffer, name), values, real) in enumerate(zip(names, replay.outputs, reals, strict=False)):

@@ -91,6 +91,8 @@ call = _call_operator  # Locations are looked for only inside a function of this
 
 def _aligned(size: int, dtype: torch.dtype) -> torch.Tensor:
     """Zeros, aligned at least as CUDA aligns them, which take no memory until they are touched."""
+    if size == 0:
+        return torch.empty(0, dtype=dtype, device="cpu")
     no_reserve = getattr(mmap, "MAP_NORESERVE", 0x4000)
     return torch.frombuffer(mmap.mmap(-1, size * dtype.itemsize, mmap.MAP_SHARED | no_reserve), dtype=dtype)
 

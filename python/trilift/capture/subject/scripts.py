@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import ast
+import contextlib
+import sys
+from collections.abc import Iterator
 from types import ModuleType
+from typing import Any
 
 from trilift.capture.blame import Blame, blame
 from trilift.capture.frames import Location, Unsupported
@@ -30,7 +34,8 @@ def run_script(source: str | bytes, file: str, module: ModuleType) -> None:
         if statement in futures:
             body = [statement]
         try:
-            exec(compile(ast.Module(body, []), file, "exec", dont_inherit=True), vars(module))
+            with _quiet_after_a_launch(launches):
+                exec(compile(ast.Module(body, []), file, "exec", dont_inherit=True), vars(module))
         except (Exception, SystemExit, Unsupported) as error:
             has_launched = len(early_launches.skipped) > launches
             lacks_gpu = isinstance(error, RuntimeError | AttributeError) and blame(error) is Blame.STAND_IN
@@ -39,6 +44,18 @@ def run_script(source: str | bytes, file: str, module: ModuleType) -> None:
             ):
                 raise
             passed_over.append(Location(file, statement.lineno))
+
+
+@contextlib.contextmanager
+def _quiet_after_a_launch(launches: int) -> Iterator[None]:
+    """What a script then prints is about memory that no kernel wrote, and "the results differ" would mislead."""
+    stream: Any = sys.stdout
+    write = stream.write
+    stream.write = lambda text: write(text) if len(early_launches.skipped) == launches else len(text)
+    try:
+        yield
+    finally:
+        stream.write = write
 
 
 def notes() -> list[str]:
