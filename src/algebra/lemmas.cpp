@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <unordered_set>
 
+#include "algebra/integers/laws.h"
 #include "algebra/reals/alignment.h"
 #include "algebra/reals/signs.h"
 #include "algebra/simplify.h"
@@ -42,6 +43,8 @@ class Lemmas {
   Lemmas(Terms query, const Facts& facts) : query_(std::move(query)), facts_(facts) {}
 
   Terms run() {
+    // The claim comes last, and its loads matter most.
+    if (!query_.empty()) governed_ = governed_loads(query_.back(), facts_);
     for (int round = 0; round < kRounds; ++round) {
       const std::size_t before = query_.size();
       Terms fresh_terms;
@@ -54,6 +57,7 @@ class Lemmas {
       for (const Term binder : binders_) instantiate(binder);
       if (query_.size() == before) break;
     }
+    for (const Term pair : governed_.empty() ? Terms() : facts_.contents().laws->between(governed_, facts_)) add(pair);
     // The instances stand in for the quantifiers, on which the solver would spend its whole budget.
     Terms result;
     for (Term condition : query_) {
@@ -68,10 +72,25 @@ class Lemmas {
     if (!lemma.is_true() && std::ranges::find(query_, lemma) == query_.end()) query_.push_back(lemma);
   }
 
+  /// A law about neighbours would bring new loads for ever. So only those of a rank or a source get laws of their own.
+  void apply_laws(Term read) {
+    const Laws* laws = facts_.contents().laws.get();
+    if (laws == nullptr || read.sort() == Sort::Bool || !laws->govern(read) || brought_.contains(read)) return;
+    governed_.push_back(read);
+    for (const auto& [premise, conclusion] : laws->instances_at(read, facts_)) {
+      add(implies(premise, conclusion));
+      for (const Term other : closed_loads(premise && conclusion)) {
+        const bool is_own = Laws::is_derived(read) && std::ranges::count(closed_loads(other), read) > 0;
+        if (!is_own && !seen_.contains(other)) brought_.insert(other);
+      }
+    }
+  }
+
   void describe(Term term) {
     if (term.is(Op::Load)) {
       loads_.push_back(term);
       if (facts_.contents().lemma) add(facts_.contents().lemma(term));
+      apply_laws(term);
     }
     add(function_lemma(term));
     if (term.sort() == Sort::Real && (is_big(term.op()) || term.is(Op::ToReal) || term.is(Op::Pow))) {
@@ -136,6 +155,8 @@ class Lemmas {
   Facts facts_;
   std::unordered_set<Term> seen_;
   Terms loads_;
+  Terms governed_;
+  std::unordered_set<Term> brought_;
   Terms binders_;  ///< Those that bound each of their instances, as a sum of exponentials does.
   Terms witnesses_;
   std::vector<std::pair<Term, Term>> flags_;

@@ -6,6 +6,8 @@
 #include "algebra/effort.h"
 #include "algebra/extrema.h"
 #include "algebra/integers/index_rules.h"
+#include "algebra/integers/laws.h"
+#include "algebra/integers/lookups.h"
 #include "algebra/reals/signs.h"
 #include "algebra/rules.h"
 #include "term/errors.h"
@@ -105,6 +107,10 @@ Term simplify_ite(Term term, const Facts& facts, Reals reals) {
     if (condition[0] == then - otherwise) return by_rule(Rule::ChoiceAsExtremum, maximum(then, otherwise));
     if (condition[0] == otherwise - then) return by_rule(Rule::ChoiceAsExtremum, minimum(then, otherwise));
   }
+  // A count of offsets is a rank, also where it is 0.
+  if (then.sort() == Sort::Int && otherwise.is_number() && !then.contains(Op::Undefined) &&
+      !governed_loads(then, facts).empty() && facts.assume(!condition).evident(eq(then, otherwise)))
+    return then;
   if (otherwise.is(Op::Ite) && otherwise[1] == then) {
     return by_rule(Rule::MergeChoices, ite(simplify(condition || otherwise[0], facts), then, otherwise[2]));
   }
@@ -120,6 +126,7 @@ Term simplify_operation(Term term, const Facts& facts, Reals reals) {
   for (const Term arg : term.args()) args.push_back(simplify(arg, facts, opaque ? Reals::Extended : reals));
   if (term.sort() == Sort::Int) {
     if (term.is(Op::FloorDiv)) return reduce_quotient(args[0], args[1], facts);
+    if (term.is(Op::Load)) return facts.resolve(reduce_lookup(rebuild(term, args), facts));
     if ((term.is(Op::BitOr) || term.is(Op::BitAnd)) && facts.evident(in_range(args[0], 2) && in_range(args[1], 2)))
       return by_rule(Rule::BitsAsExtremum, term.is(Op::BitOr) ? maximum(args[0], args[1]) : minimum(args[0], args[1]));
     if (term.is(Op::Min) || term.is(Op::Max)) {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include "algebra/integers/laws.h"
+#include "algebra/integers/lookups.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
@@ -67,6 +69,7 @@ class Raiser {
     }
     if (term.is(Op::Load)) {
       if (term.sort() == Sort::Bool) return boolean(false);
+      if (algebra::Laws::is_derived(term)) return raise(algebra::spelled_out(term, facts), facts);
       const Argument* tensor = tensor_named(term.name(), capture_);
       failed_ = failed_ || tensor == nullptr;
       if (failed_) return term;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/effort.h"
+#include "algebra/integers/laws.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 
@@ -97,6 +98,14 @@ void Ledger::blame(Term term, const algebra::Facts& facts, const Doubt& doubt) {
 void Ledger::doubt(Doubt doubt, const algebra::Facts& facts, Term when) {
   if (rehearsing()) return;
   doubt.witness = facts.assume(when).about(when).conditions();
+  // With these, a model's cells are likelier to be part of tensors that obey the laws.
+  if (const Terms reads = algebra::governed_loads(all_of(doubt.witness), facts); !reads.empty()) {
+    for (const Term read : reads) {
+      for (const auto& [premise, conclusion] : facts.contents().laws->instances_at(read, facts))
+        doubt.witness.push_back(implies(premise, conclusion));
+    }
+    for (const Term pair : facts.contents().laws->between(reads, facts)) doubt.witness.push_back(pair);
+  }
   if (std::ranges::count(allowed_, doubt.fault) == 0) algebra::Allowance::cut_to(kStepsAfterADoubt);
   proof_.doubts.push_back(std::move(doubt));
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/integers/laws.h"
 #include "algebra/simplify.h"
 #include "term/assertion.h"
 
@@ -82,7 +83,9 @@ std::size_t Memory::index_of(const std::string& name) const {
 }
 
 Term Memory::resolve(Term term) {
-  return transform(term, [this](Term part) { return part.is(Op::Load) ? read(index_of(part.name()), part[0]) : part; });
+  return transform(term, [this](Term part) {
+    return part.is(Op::Load) && !algebra::Laws::is_derived(part) ? read(index_of(part.name()), part[0]) : part;
+  });
 }
 
 void Memory::write(const std::shared_ptr<Write>& write) {

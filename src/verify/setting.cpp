@@ -7,6 +7,7 @@
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
 #include "verify/formulas.h"
+#include "verify/relation_laws.h"
 
 namespace trilift::verify {
 
@@ -40,6 +41,7 @@ algebra::Contents contents_of(const program::Capture& capture) {
     if (argument.neginf) contents.may_be_negative_infinity.insert(argument.name);
   }
   contents.lemma = [&capture, plain = contents](Term read) { return cell_lemma(capture, plain, read); };
+  contents.laws = laws_of(capture, contents);
   return contents;
 }
 

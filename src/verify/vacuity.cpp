@@ -10,6 +10,7 @@
 #include "algebra/simplify.h"
 #include "term/evaluate.h"
 #include "term/polynomial.h"
+#include "verify/relation_laws.h"
 
 namespace trilift::verify {
 namespace {
@@ -47,7 +48,9 @@ Term with_constants_decided(Term condition) {
 class InputSearch {
  public:
   InputSearch(const Terms& conditions, const program::Capture& capture, const Facts& facts)
-      : goal_(all_of(conditions)) {
+      : goal_(with_related_loads(all_of(conditions), capture)) {
+    // No simple guess satisfies a relation, so the conditions must hold whatever the related tensors are.
+    const bool reads_related = goal_.contains(Op::Load);
     const bool on_parameters = std::ranges::any_of(capture.symbols, [this](const Symbol& symbol) {
       return symbol.kind == Symbol::Kind::Parameter && goal_.mentions(symbol.variable);
     });
@@ -65,7 +68,7 @@ class InputSearch {
       inputs_.push_back({.parameter = symbol.variable});
       std::erase_if(known, [&](Term fact) { return fact.mentions(symbol.variable); });
     }
-    facts_ = Facts().assume(all_of(known));
+    facts_ = Facts(reads_related ? facts.contents() : algebra::Contents()).assume(all_of(known));
     for (Input& input : inputs_) offer_values(input, capture);
   }
 
@@ -168,6 +171,7 @@ class InputSearch {
 
   /// False if the condition fails at some small sizes. That only saves proofs.
   [[nodiscard]] bool passes_samples(Term condition) const {
+    if (condition.contains(Op::Load)) return true;
     const Terms& variables = condition.variables();
     if (std::ranges::count(variables, Sort::Int, &Term::sort) != std::ssize(variables)) return true;
     for (std::uint64_t seed = 0; seed < kSamples; ++seed) {

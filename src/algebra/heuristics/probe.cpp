@@ -5,6 +5,7 @@
 #include <cmath>
 #include <map>
 
+#include "algebra/integers/laws.h"
 #include "term/errors.h"
 #include "term/evaluate.h"
 #include "term/traverse.h"
@@ -58,6 +59,7 @@ class Probe {
   }
 
   Number cell(Term read, std::span<const std::int64_t> indices) {
+    if (const auto& laws = facts_.contents().laws; laws && laws->govern(read)) throw Exhausted("noise obeys no law");
     std::uint64_t key = std::hash<std::string>()(read.name()) + seed_;
     for (const std::int64_t index : indices) key = (key * 0x9E3779B97F4A7C15ULL) + static_cast<std::uint64_t>(index);
     const double unit = noise(key);

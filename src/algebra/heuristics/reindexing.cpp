@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include "algebra/advice.h"
+#include "algebra/heuristics/lookups.h"
 #include "algebra/prove.h"
 #include "term/polynomial.h"
 
@@ -18,7 +19,10 @@ class Mover {
       : domain_(domain), outer_(facts), inner_(facts.assume(domain.guard)), offer_(offer) {}
 
   /// Moves that remove a variable or a quotient go before those that add one.
-  bool propose() { return eliminate() || rotate() || merge() || split() || shear() || join() || reflect() || shift(); }
+  bool propose() {
+    return eliminate() || rotate() || merge() || split() || shear() || propose_lookup(domain_, outer_, offer_) ||
+           join() || reflect() || shift();
+  }
 
  private:
   /// The integer subterms of the subjects, then of the guard, that have this operator and depend on the domain.
@@ -200,7 +204,7 @@ class Mover {
           std::erase_if(owned,
                         [owner](const auto& monomial) { return !Polynomial({monomial}).term().mentions(owner); });
           const auto [start, rest] = Polynomial(owned).divide(polynomial_of(*stride));
-          if (!rest.is_zero() || start.term().mentions(offset)) continue;
+          if (!rest.is_zero() || start.term().mentions(offset) || has_slot(start.term(), outer_)) continue;
           const Term position = fresh(offset.name());
           const Term back = position - start.term();
           if (subjects_mention(owner, [&](Term subject) { return substitute(subject, offset, back); })) continue;

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "algebra/integers/inequalities.h"
+#include "algebra/integers/laws.h"
 #include "algebra/prove.h"
 #include "algebra/reals/alignment.h"
 #include "term/errors.h"
@@ -68,6 +69,7 @@ struct Facts::Scope {
   std::unordered_map<Term, Scope*> children;
   std::array<Substitution, 3> tables;
   std::unordered_map<Term, bool> evident;
+  std::unordered_map<Term, Scope*> with_laws;  ///< By load.
   /// Built on first use; `owner` is the nearest scope that adds a row.
   std::optional<Inequalities> own;
   Scope* owner = nullptr;
@@ -94,6 +96,17 @@ struct Facts::Scope {
   void fix(Term unknown, Term value) {
     for (auto& [variable, known] : solved) known = substitute(known, unknown, value);
     solved[unknown] = value;
+  }
+
+  /// Whether the condition follows from the rows as they are. Unlike `evident`, this looks up nothing about its loads.
+  bool has(Term claim) {
+    const auto follows = [this](Term part) { return has(part); };
+    if (claim.is_true() || states(claim)) return true;
+    if (claim.is(Op::And)) return std::ranges::all_of(claim.args(), follows);
+    if (claim.is(Op::Or)) return std::ranges::any_of(claim.args(), follows);
+    if (is_integer_test(claim, Op::Zero)) return has(claim[0] >= 0) && has(claim[0] <= 0);
+    if (claim.is(Op::Not) && is_integer_test(claim[0], Op::Zero)) return has(claim[0][0] > 0) || has(claim[0][0] < 0);
+    return is_integer_test(claim, Op::NonNegative) && inequalities().imply(substitute(claim[0], solved));
   }
 
   Inequalities& inequalities() {
@@ -132,6 +145,8 @@ struct Facts::Root {
   std::deque<Scope> scopes;
   Substitution lemmas;
   int extrema_asked = 0;
+  /// While laws are applied, the loads in their instances get only their own lemmas. Each would bring further loads.
+  bool applies_laws = false;
 };
 
 Facts::Facts(Contents contents) : root_(std::make_shared<Root>()), scope_(&root_->scopes.emplace_back()) {
@@ -190,8 +205,38 @@ Facts Facts::about(Term term) const {
     return part.contains(Op::Load);
   });
   Facts known = extended(all_of(lemmas));
+  for (const Term read : root_->applies_laws ? Terms() : governed_loads(term, *this)) known = known.applying_laws(read);
   std::ranges::sort(extrema, TermOrder());
   for (const Term extremum : extrema) known = known.attaining(extremum);
+  return known;
+}
+
+Facts Facts::applying_laws(Term load) const {
+  if (const auto done = scope_->with_laws.find(load); done != scope_->with_laws.end()) return {root_, done->second};
+  root_->applies_laws = true;
+  const std::unique_ptr<bool, void (*)(bool*)> ends(&root_->applies_laws, [](bool* flag) { *flag = false; });
+  const Laws& laws = *root_->contents.laws;
+  Facts known = *this;
+  Terms pending{load};
+  for (std::size_t next = 0; next < pending.size(); ++next) {
+    const Term read = pending[next];
+    const Term sought = laws.sought_by(read);
+    const bool is_found = !sought.is_null() && known.scope_->has(eq(read, sought));
+    for (const auto& [premise, stated] : laws.instances_at(read, known)) {
+      // The simplifier writes `order[source(x)]` as `x`.
+      const Term conclusion = is_found ? replace(stated, read, sought) : stated;
+      Terms news = conjuncts(conclusion);
+      std::erase_if(news, [&known](Term part) { return known.scope_->states(part); });
+      if (news.empty() || !known.about(premise).scope_->has(premise)) continue;
+      // An equation such as `cu[B] == T` must not make every `T` a load.
+      known = known.about(conclusion).extended(all_of(news), false);
+      if (next > 0 || !Laws::is_derived(load)) continue;
+      for (const Term further : governed_loads(conclusion, known)) {
+        if (further.id() > load.id() && std::ranges::count(pending, further) == 0) pending.push_back(further);
+      }
+    }
+  }
+  scope_->with_laws[load] = known.scope_;
   return known;
 }
 
@@ -288,6 +333,8 @@ bool Facts::doubtful(Term condition) const {
   if (condition.is(Op::Not) && is_integer_test(condition[0], Op::Zero) && !condition.contains(Op::Load))
     return about(condition).assume(condition[0]).scope_->inequalities().refute(-1);
   if (!is_integer_test(condition, Op::NonNegative)) return false;
+  // A sample knows nothing of the order between two cells, or of what a rank counts.
+  if (const Terms reads = governed_loads(condition, *this); reads.size() > 1) return false;
   const Term goal = resolve(condition[0]);
   return about(goal).scope_->inequalities().refute(goal);
 }
@@ -322,6 +369,8 @@ Terms Facts::conditions() const {
 const Contents& Facts::contents() const { return root_->contents; }
 
 Facts Facts::relevant_to(Term term) const {
+  // What is assumed of a cell such as `lens[0]` speaks of sizes that the term does not name.
+  if (term.variables().empty() && term.contains(Op::Load) && !term.involves_reals()) return *this;
   Scope* scope = scope_;
   const bool has_conditions = term.sort() == Sort::Bool || term.contains(Op::Ite) || term.contains(Op::NonNegative);
   for (; scope->parent != nullptr; scope = scope->parent) {

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "algebra/advice.h"
+#include "algebra/integers/lookups.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
@@ -79,6 +80,17 @@ void rewrite(Domain& domain, const std::function<Term(Term)>& rule) {
   for (Term& term : domain.passengers) term = rule(term);
 }
 
+/// The domain with one conjunct of its guard in another form, which is equivalent where the others hold.
+std::optional<Domain> ranked(Domain domain, Term comparison, Term load, const Facts& facts) {
+  Terms others = conjuncts(domain.guard);
+  if (std::erase(others, comparison) == 0) return std::nullopt;
+  const Term restated = across_rank(comparison, load, facts.assume(all_of(others)));
+  if (restated.is_null()) return std::nullopt;
+  domain.guard = all_of(others) && restated;
+  domain.steps.emplace_back("rank");
+  return domain;
+}
+
 }  // namespace
 
 // The new domain is by definition the points that meet `side` and that `backward` takes into the old one. So the two
@@ -104,9 +116,10 @@ std::optional<Domain> changed(const Domain& domain, const Change& change, const 
 
   Domain result = domain;
   rewrite(result, [&](Term term) {
-    // The second round trip needed only `side`, so a quotient that became a variable is that variable throughout.
+    // The second round trip needed only `side`, so a quotient or a load that became a variable is that throughout.
     for (std::size_t i = 0; i < change.after.size(); ++i) {
-      if (change.forward[i].is(Op::FloorDiv)) term = replace(term, change.forward[i], change.after[i]);
+      if (change.forward[i].is(Op::FloorDiv) || change.forward[i].is(Op::Load))
+        term = replace(term, change.forward[i], change.after[i]);
     }
     return substitute(term, change.before, change.backward);
   });
@@ -156,7 +169,8 @@ std::optional<Domain> joined(const Domain& domain, const Join& join, const Facts
 Domain reindex(Domain domain, const Facts& facts) {
   std::optional<Domain> next;
   const Moves offer{[&](const Change& change) { return (next = changed(domain, change, facts)).has_value(); },
-                    [&](const Join& join) { return (next = joined(domain, join, facts)).has_value(); }};
+                    [&](const Join& join) { return (next = joined(domain, join, facts)).has_value(); },
+                    [&](Term part, Term load) { return (next = ranked(domain, part, load, facts)).has_value(); }};
   for (int step = 0;; ++step) {
     domain.guard = tidied(domain.guard, domain.variables, facts);
     for (Term& subject : domain.subjects) subject = simplify(subject, facts.assume(domain.guard));

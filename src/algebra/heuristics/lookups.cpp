@@ -1,0 +1,184 @@
+#include "algebra/heuristics/lookups.h"
+
+#include <algorithm>
+
+#include "algebra/integers/laws.h"
+#include "algebra/prove.h"
+#include "algebra/reals/alignment.h"
+#include "term/polynomial.h"
+
+namespace trilift::algebra {
+
+namespace {
+
+/// The loads in an integer that are in no other load's address.
+Terms outer_loads(Term term) {
+  Terms loads;
+  visit(term, [&loads](Term part) {
+    if (part.is(Op::Load)) loads.push_back(part);
+    return !part.is(Op::Load) && !is_big(part.op()) && part.contains(Op::Load);
+  });
+  return loads;
+}
+
+class Lookups {
+ public:
+  Lookups(const Domain& domain, const Facts& facts, const Moves& offer)
+      : domain_(domain), inner_(facts.assume(domain.guard)), laws_(*facts.contents().laws), offer_(offer) {}
+
+  bool propose() { return rank() || owner() || source() || value(); }
+
+ private:
+  [[nodiscard]] Terms variables_in(Term term) const {
+    Terms found = domain_.variables;
+    std::erase_if(found, [term](Term variable) { return !term.mentions(variable); });
+    return found;
+  }
+
+  /// `cu[b] <= t` bounds `b` by a rank. And `rank(t) <= b` bounds `t`, if only `t` varies.
+  bool rank() {
+    for (const Term part : conjuncts(domain_.guard)) {
+      if ((!part.is(Op::NonNegative) && !part.is(Op::Zero)) || part[0].sort() != Sort::Int) continue;
+      for (const Term read : polynomial_of(part[0]).atoms()) {
+        if (!read.is(Op::Load) || laws_.sequence_of(read) == nullptr) continue;
+        const Terms own = variables_in(read);
+        const auto [factor, others] = polynomial_of(part[0]).separate(read);
+        const bool is_rank = Laws::is_derived(read);
+        if (own.empty() || factor.term().mentions_any(own) ||
+            others.term().mentions_any(is_rank ? domain_.variables : own))
+          continue;
+        if (!is_rank && (own.size() > 1 || !linear_coefficient(read[0], own[0]))) continue;
+        // Until a shear has made `cu[b] + row` one variable, a rank of the row would only be in its way.
+        if (!is_rank && is_added_to(read, variables_in(others.term()))) continue;
+        if (offer_.rank(part, read)) return true;
+      }
+    }
+    return false;
+  }
+
+  /// Whether a subject has an integer in which both the load and one of the variables are terms.
+  [[nodiscard]] bool is_added_to(Term read, const Terms& variables) const {
+    bool found = false;
+    for (const Term subject : variables.empty() ? Terms() : domain_.subjects) {
+      visit(subject, [&](Term part) {
+        found = found || (part.is(Op::Polynomial) && std::ranges::count(part.args(), read) > 0 &&
+                          std::ranges::find_first_of(part.args(), variables) != part.args().end());
+        return !found && part.contains(Op::Load);
+      });
+    }
+    return found;
+  }
+
+  /// With `start[b] <= t < start[b] + length[b]`, and ranges that do not overlap, `b` is the last one to have started.
+  bool owner() {
+    for (const Term variable : domain_.variables) {
+      for (const Term last : unit_bounds(domain_.guard, variable, -1)) {
+        if (std::ranges::any_of(outer_loads(last), Laws::is_derived) && prove(variable >= last, inner_) &&
+            offer_.change({.name = "eliminate", .before = {variable}, .backward = {last}}))
+          return true;
+      }
+    }
+    return false;
+  }
+
+  /// A change that gives the variables in the load's indices the values at which the injection is `wanted`.
+  [[nodiscard]] Change solved_for(const Injection& injection, Term read, Term wanted) const {
+    const Terms source = injection.source(wanted);
+    Change change;
+    const auto solve = [&](Term index, Term value) {
+      const Terms own = variables_in(index);
+      if (own.size() != 1 || std::ranges::count(change.before, own[0]) > 0) return;
+      const std::optional<Term> factor = linear_coefficient(index, own[0]);
+      if (!factor || !(factor->is_number(1) || factor->is_number(-1))) return;
+      change.before.push_back(own[0]);
+      change.backward.push_back(own[0] + (value - index) * *factor);
+    };
+    for (const Term pattern : outer_loads(injection.value)) {
+      const auto at = matching(pattern, injection.variables, read, inner_);
+      if (at && holds_quickly(substitute(injection.guard, injection.variables, *at), inner_)) {
+        for (std::size_t axis = 0; axis < source.size(); ++axis) solve((*at)[axis], source[axis]);
+      } else if (pattern.name() == read.name()) {
+        solve(read[0], substitute(pattern[0], injection.variables, source));
+      }
+    }
+    return change;
+  }
+
+  /// Of distinct slots, one at most is a given one:  cache[slots] = key
+  bool source() {
+    for (const Term part : conjuncts(domain_.guard)) {
+      if (!part.is(Op::Zero) || part[0].sort() != Sort::Int) continue;
+      for (const Injection& injection : laws_.injections()) {
+        for (const Term read : polynomial_of(part[0]).atoms()) {
+          if (!read.is(Op::Load) || variables_in(read).empty()) continue;
+          const auto [factor, others] = polynomial_of(part[0]).separate(read);
+          if ((factor != Polynomial(1) && factor != Polynomial(-1)) || others.term().mentions_any(variables_in(read)))
+            continue;
+          Change change = solved_for(injection, read, -factor.term() * others.term());
+          change.name = "source";
+          if (!change.before.empty() && offer_.change(change)) return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  /// A slot in an address becomes a variable, in place of its index:  tl.store(Cache + tl.load(Slots + t) * D + d, key)
+  /// So does an index in a sum over a permutation.
+  bool value() {
+    for (const Term subject : domain_.subjects) {
+      for (const Term read : subject.sort() == Sort::Int ? outer_loads(subject) : closed_loads(subject)) {
+        for (const Injection& injection : laws_.injections()) {
+          if (injection.value.is(Op::Load) && injection.value.name() == read.name() &&
+              try_value(injection, read, subject))
+            return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  bool try_value(const Injection& injection, Term read, Term subject) {
+    const Term slot = fresh("slot");
+    Change change = solved_for(injection, read, slot);
+    if (change.before.empty()) return false;
+    // In a sum it is worth it only if the index is then gone.
+    const Term rest = replace(subject, read, slot);
+    if (subject.sort() != Sort::Int && (rest.mentions_any(change.before) || injection.onto.is_null())) return false;
+    change.name = "source";
+    change.after = {slot};
+    change.forward = {read};
+    change.side = eq(substitute(read, change.before, change.backward), slot);
+    for (const Term bound : conjuncts(inner_.contents().lemma ? inner_.contents().lemma(read) : boolean(true))) {
+      if (bound.is(Op::NonNegative)) change.bounds.push_back(replace(bound, read, slot));
+    }
+    if (!injection.onto.is_null()) {
+      for (const Term bound : conjuncts(in_range(slot, injection.onto))) change.bounds.push_back(bound);
+    }
+    std::erase_if(change.bounds, [&](Term bound) { return bound.mentions_any(change.before); });
+    return offer_.change(change);
+  }
+
+  const Domain& domain_;
+  Facts inner_;
+  const Laws& laws_;
+  const Moves& offer_;
+};
+
+}  // namespace
+
+bool has_slot(Term term, const Facts& facts) {
+  const Laws* laws = facts.contents().laws.get();
+  return laws != nullptr && std::ranges::any_of(outer_loads(term), [laws](Term read) {
+           const auto is_read = [read](const Injection& each) {
+             return each.value.is(Op::Load) && each.value.name() == read.name();
+           };
+           return laws->sequence_of(read) == nullptr && std::ranges::any_of(laws->injections(), is_read);
+         });
+}
+
+bool propose_lookup(const Domain& domain, const Facts& facts, const Moves& offer) {
+  return facts.contents().laws && !facts.contents().laws->is_empty() && Lookups(domain, facts, offer).propose();
+}
+
+}  // namespace trilift::algebra

@@ -1,0 +1,20 @@
+#pragma once
+
+// Rewrites of ranks, sources and the loads that they are derived from: see `laws.h`.
+
+#include "algebra/integers/facts.h"
+#include "term/term.h"
+
+namespace trilift::algebra {
+
+/// The load's value, where the laws show it to be a plainer term. Otherwise the load.
+Term reduce_lookup(Term load, const Facts& facts);
+
+/// An equivalent of a comparison in which the load is a term, or null. For a sorted `s`, `s[i] <= t` is `i < rank(t)`:
+/// a load of `s` becomes a rank, and a rank a load of `s`.
+Term across_rank(Term comparison, Term load, const Facts& facts);
+
+/// A rank or a source as a sum over its tensor, for a formula. That is the value wherever a law speaks of it.
+Term spelled_out(Term derived, const Facts& facts);
+
+}  // namespace trilift::algebra
