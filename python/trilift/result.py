@@ -33,6 +33,10 @@ class Finding:
     sizes: dict[str, int]
     inputs: dict[str, Any] | None
     """Each argument as nested lists and numbers; None above 65,536 elements."""
+    cause: str | None = None
+    """How the fault starts, if that was found: at `cause_file` and `cause_line`, or else at `line` itself."""
+    cause_file: str | None = None
+    cause_line: int | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,4 +85,4 @@ class Result:
 
 
 def _part(kind: type[_Part], values: dict[str, Any]) -> _Part:
-    return kind(**{each.name: values[each.name] for each in fields(kind)})
+    return kind(**{each.name: values[each.name] for each in fields(kind) if each.name in values})

@@ -8,6 +8,7 @@
 #include "driver/outputs.h"
 #include "execute/inputs.h"
 #include "execute/machine.h"
+#include "present/background.h"
 #include "present/simplify.h"
 #include "term/traverse.h"
 
@@ -98,6 +99,63 @@ std::optional<program::Formula> if_it_gives(std::optional<double> value, const s
   });
 }
 
+std::optional<program::Formula> kernel_formula(Regimes& regimes, std::size_t regime, std::size_t output) {
+  return if_possible([&] {
+    const algebra::Allowance allowance(kStepsForAWrongFormula);
+    return regimes.verifier(regime).summary(output);
+  });
+}
+
+bool is_proved(Regimes& regimes, std::size_t regime, std::size_t output, const program::Formula& formula) {
+  const auto checked = [&] {
+    const algebra::Allowance allowance(kStepsForAWrongFormula);
+    return regimes.verifier(regime).equals(output, formula).holds() ? std::optional(formula) : std::nullopt;
+  };
+  return if_possible(checked).has_value();
+}
+
+/// A smallest counterexample often has sizes of 1, at which sums and indices vanish from both formulas. Those of the
+/// largest sizes say more, and are taken if the kernel's is shown to hold in the finding's regime too.
+bool take_general_formulas(Regimes& regimes, std::size_t regime, std::size_t index, report::OutputFormula& output) {
+  const std::size_t largest = regimes.order().back();
+  const SharedReference shared = shared_reference(regimes);
+  if (regime == largest || std::ranges::count(shared.others, regime) != 0) return false;
+  const std::vector<program::Output>& outputs = regimes[largest].target.outputs;
+  if (index >= outputs.size() || !outputs[index].view || outputs[index].view->shape.size() != output.shape.size())
+    return false;
+  output.formula = kernel_formula(regimes, largest, index);
+  if (!output.formula || !is_proved(regimes, regime, index, *output.formula)) return false;
+  output.reference = if_possible(
+      [&] { return verify::Verifier(regimes.capture(), shared.regime, regimes.options()).reference_summary(index); });
+  return true;
+}
+
+/// The conditions on sizes that set this regime apart from the others.
+Terms own_conditions(const Regimes& regimes, std::size_t regime) {
+  const std::vector<program::Symbol>& symbols = regimes.capture().symbols;
+  const auto is_size = [&](Term variable) {
+    const auto symbol = std::ranges::find(symbols, variable, &program::Symbol::variable);
+    return symbol != symbols.end() && symbol->kind == program::Symbol::Kind::Size;
+  };
+  Terms kept = conjuncts(all_of(regimes[regime].guard));
+  std::erase_if(kept, [&](Term condition) { return !std::ranges::all_of(condition.variables(), is_size); });
+  present::Background domain(regimes.capture(), {}, {});
+  Terms fixed;
+  for (const Term size : all_of(kept).variables()) {
+    const auto value = regimes[regime].sample.find(size.name());
+    if (value == regimes[regime].sample.end()) continue;
+    const Term equation = eq(size, value->second);
+    if (domain.proves(equation, all_of(kept))) fixed.push_back(equation);
+  }
+  kept.insert(kept.begin(), fixed.begin(), fixed.end());
+  for (std::size_t position = kept.size(); position-- > 0;) {
+    Terms others = kept;
+    others.erase(others.begin() + static_cast<std::ptrdiff_t>(position));
+    if (domain.proves(kept[position], all_of(others))) kept = std::move(others);
+  }
+  return kept;
+}
+
 void simplify_output(const program::Capture& capture, report::OutputFormula& output) {
   if (!output.formula) return;
   present::Simplified simpler = present::simplify(capture, *output.formula, output.shape);
@@ -142,11 +200,16 @@ void show_both(Regimes& regimes, const refute::Finding& finding, bool simplify,
     const std::optional<program::View>& expected = reference->outputs[index].view;
     if (output.is_none || !expected || expected->shape.size() != output.shape.size()) continue;
     output.source = report::Source::Summary;
-    output.formula = if_possible([&] {
-      const algebra::Allowance allowance(kStepsForAWrongFormula);
-      return regimes.verifier(regime).summary(index);
-    });
-    output.reference = if_possible([&] { return regimes.verifier(regime).reference_summary(index); });
+    if (!take_general_formulas(regimes, regime, index, output)) {
+      output.formula = kernel_formula(regimes, regime, index);
+      output.reference = if_possible([&] { return regimes.verifier(regime).reference_summary(index); });
+      output.derived_if = own_conditions(regimes, regime);
+      // A summary is only a proposal. One that is not proved is known to hold at the finding's sizes alone.
+      if (output.formula && !is_proved(regimes, regime, index, *output.formula)) {
+        output.derived_if.clear();
+        for (const auto& [name, size] : finding.sizes) output.derived_if.push_back(eq(variable(name), size));
+      }
+    }
     if (simplify) simplify_output(regimes.capture(), output);
     if (simplify && output.reference) {
       output.reference = present::simplify(regimes.capture(), *output.reference, output.shape).formula;

@@ -8,6 +8,7 @@
 
 #include "algebra/constants.h"
 #include "algebra/effort.h"
+#include "blame/blame.h"
 #include "driver/attempt.h"
 #include "driver/display.h"
 #include "driver/exclusions.h"
@@ -219,6 +220,10 @@ class Pipeline {
   void conclude_refuted(Attempt& attempt) {
     report_.verdict = Verdict::Refuted;
     forget_formulas();
+    announce_verdict();
+    for (refute::Finding& finding : report_.findings) {
+      if (options_.hints) finding.cause = blame::find_cause(capture_, finding, options_.semantics);
+    }
     announce_verdict();
     const auto wrong = std::ranges::find(report_.findings, Fault::WrongValue, &refute::Finding::kind);
     if (options_.command == Command::Check && wrong != report_.findings.end()) {

@@ -22,7 +22,7 @@ struct AnalysisOptions {
   /// Off only to test the verifier itself: a false proof then shows as a verdict.
   bool cross_check = true;
   unsigned processors = 1;
-  /// Whether to look for a `proved_if` condition and for the size at which offsets wrap.
+  /// Whether to look for a finding's cause, for a `proved_if` condition and for the size at which offsets wrap.
   bool hints = true;
   Premises premises;
   /// Sees the findings before they become a verdict, and may end the analysis by throwing.

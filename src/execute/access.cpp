@@ -87,6 +87,7 @@ Interpreter::Target Interpreter::target_of(const Operation& operation, std::size
   if (combining_ > 0) throw Unsupported("an access to memory inside a reduction", operation.where);
   const ttir::Type& pointer = type(operation.operands[0]);
   access_.lanes = ttir::lane_count(pointer);
+  access_.where = &operation.where;
   const bool masked = operation.operands.size() > mask_position;
   const Register mask = masked ? operand(operation, mask_position) : Register{.integers = Plane<int64_t>(1)};
   std::size_t lanes = access_.lanes;

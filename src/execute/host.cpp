@@ -2,6 +2,7 @@
 #include <unordered_map>
 
 #include "execute/elementwise.h"
+#include "execute/instrument.h"
 #include "execute/machine.h"
 #include "execute/sorted_row.h"
 #include "program/expression.h"
@@ -144,7 +145,12 @@ class Machine::Assignment {
     if (assign_.ranking) visit(assign_.ranking->key, take);
   }
 
-  Cell cell(const Indices& indices) { return machine_.setup_.mode.on_terms ? on_terms(indices) : on_numbers(indices); }
+  Cell cell(const Indices& indices) {
+    const Mode& mode = machine_.setup_.mode;
+    const Cell result = mode.on_terms ? on_terms(indices) : on_numbers(indices);
+    if (mode.instrument != nullptr) mode.instrument->after_assignment(result);
+    return result;
+  }
 
  private:
   [[nodiscard]] bool rounds() const { return machine_.setup_.mode.rounded || assign_.steers; }

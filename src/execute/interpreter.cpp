@@ -6,6 +6,7 @@
 
 #include "algebra/constants.h"
 #include "execute/elementwise.h"
+#include "execute/instrument.h"
 #include "ttir/typing.h"
 
 namespace trilift::execute {
@@ -59,7 +60,11 @@ Registers Interpreter::enter(const ttir::Region& region, Registers arguments) {
   for (std::size_t index = 0; index < arguments.size(); ++index) {
     values_[region.arguments[index]] = std::move(arguments[index]);
   }
-  for (const Operation& operation : region.operations) step(operation);
+  for (const Operation& operation : region.operations) {
+    step(operation);
+    if (Instrument* instrument = log_->mode().instrument)
+      instrument->after_operation(*setup_.kernel, operation, values_);
+  }
   return values(region.yields);
 }
 

@@ -42,9 +42,9 @@ void RaceDetector::note_hazard(std::uint32_t buffer, std::int64_t address, const
   }
 }
 
-Mark RaceDetector::mark(const Location& where, std::string_view what, bool between_programs) {
+Mark RaceDetector::mark(const Location& where, std::string_view what, bool between_programs, const Location* rival) {
   const char* who = between_programs ? "another program" : "another lane, with no barrier between them";
-  return log_->mark(Reason::Raced, where, std::string(what) + who);
+  return log_->mark(Reason::Raced, where, std::string(what) + who, rival);
 }
 
 Mark RaceDetector::read(std::uint32_t buffer, std::int64_t address, const Touch& access, const Location& where) {
@@ -56,14 +56,17 @@ Mark RaceDetector::read(std::uint32_t buffer, std::int64_t address, const Touch&
   } else if (other_lane(reader, access)) {
     reader.lanes = 0;
   }
-  if (history.updater != 0 && history.updater != access.program) return mark(where, kWhat, true);
+  if (history.updater != 0 && history.updater != access.program) {
+    return mark(where, kWhat, true, history.updated_at);
+  }
   if (history.changed && races_with_write(history.writer, access)) {
-    return mark(where, kWhat, history.writer.program != access.program);
+    return mark(where, kWhat, history.writer.program != access.program, history.writer.where);
   }
   if (known_ == nullptr) return 0;
   const auto later = known_->find({buffer, address});
   if (later == known_->end() || later->second.program < access.program) return 0;
-  return races_with_read(access, later->second) ? mark(where, kWhat, later->second.program != access.program) : 0;
+  const Touch& writer = later->second;
+  return races_with_read(access, writer) ? mark(where, kWhat, writer.program != access.program, writer.where) : 0;
 }
 
 Mark RaceDetector::write(std::uint32_t buffer, std::int64_t address, const Touch& access, const Number& old,
@@ -76,14 +79,17 @@ Mark RaceDetector::write(std::uint32_t buffer, std::int64_t address, const Touch
   if (changes) note_hazard(buffer, address, history, access);
   if (previous.program != 0 && previous.program != access.program) {
     history.rival = reason_of(old.mark) == Reason::Raced ? std::nan("") : value_of(old);
+    history.rival_at = previous.where;
   }
-  if (history.updater != 0 && history.updater != access.program) return mark(where, kWhat, true);
+  if (history.updater != 0 && history.updater != access.program) {
+    return mark(where, kWhat, true, history.updated_at);
+  }
   const bool both_nan = std::isnan(old.real) && !changes;
   if (history.rival && !both_nan && !compare_reals(Op::Equal, *history.rival, value_of(value))) {
-    return mark(where, kWhat, true);
+    return mark(where, kWhat, true, history.rival_at);
   }
   const bool same_phase = previous.program == access.program && previous.barriers == access.barriers;
-  return changes && same_phase && other_lane(previous, access) ? mark(where, kWhat, false) : 0;
+  return changes && same_phase && other_lane(previous, access) ? mark(where, kWhat, false, previous.where) : 0;
 }
 
 Mark RaceDetector::update(std::uint32_t buffer, std::int64_t address, const Touch& access, ttir::Atomic kind,
@@ -93,12 +99,14 @@ Mark RaceDetector::update(std::uint32_t buffer, std::int64_t address, const Touc
   if (history.updater == 0) {
     history.updater = access.program;
     history.kind = kind;
+    history.updated_at = &where;
   }
   if (history.updater != access.program && history.kind != kind) {
-    return mark(where, "an atomic on a cell that gets a different kind of atomic from ", true);
+    return mark(where, "an atomic on a cell that gets a different kind of atomic from ", true, history.updated_at);
   }
   if (!races_with_write(history.writer, access)) return 0;
-  return mark(where, "an atomic on a cell that gets a plain store from ", history.writer.program != access.program);
+  return mark(where, "an atomic on a cell that gets a plain store from ", history.writer.program != access.program,
+              history.writer.where);
 }
 
 }  // namespace trilift::execute

@@ -18,6 +18,7 @@ struct Touch {
   std::uint32_t barriers = 0;  ///< So far in the program.
   /// With the reductions, scans and dots, which cannot finish before the loads that precede them.
   std::uint32_t waits = 0;
+  const Location* where = nullptr;
 };
 
 /// The writes of one launch that changed a cell after an unordered read of it, by buffer and address.
@@ -45,15 +46,17 @@ class RaceDetector {
     Touch reader;                      ///< The first program to read; `lanes` is 0 if several of its lanes did.
     std::uint32_t updater = 0;         ///< The first program to use an atomic.
     std::optional<ttir::Atomic> kind;  ///< Of that atomic.
+    const Location* updated_at = nullptr;
     bool changed = false;
     std::optional<double> rival;  ///< What the programs before the writer left; NaN if they disagree.
+    const Location* rival_at = nullptr;
   };
 
   [[nodiscard]] bool other_lane(const Touch& a, const Touch& b) const;
   [[nodiscard]] bool races_with_write(const Touch& writer, const Touch& access) const;
   [[nodiscard]] bool races_with_read(const Touch& reader, const Touch& writer) const;
   void note_hazard(std::uint32_t buffer, std::int64_t address, const History& history, const Touch& writer);
-  Mark mark(const Location& where, std::string_view what, bool between_programs);
+  Mark mark(const Location& where, std::string_view what, bool between_programs, const Location* rival);
 
   RunLog* log_;
   const Hazards* known_;

@@ -1,11 +1,29 @@
 #include "present/background.h"
 
 #include <algorithm>
+#include <optional>
 
 #include "smt/solver.h"
 #include "term/traverse.h"
 
 namespace trilift::present {
+
+namespace {
+
+/// What the wrapper insists on, as with `assert T % 128 == 0`.
+Terms conditions_of_every_run(const program::Capture& capture) {
+  std::optional<Terms> common;
+  for (const program::Regime& regime : capture.regimes) {
+    if (regime.status != program::Regime::Status::Ok) continue;
+    if (!common) common = regime.guard;
+    std::erase_if(*common, [&](Term condition) {
+      return condition.involves_reals() || std::ranges::count(regime.guard, condition) == 0;
+    });
+  }
+  return common.value_or(Terms());
+}
+
+}  // namespace
 
 Background::Background(const program::Capture& capture, const Terms& axes, const Terms& shape) : capture_(capture) {
   for (const program::Symbol& symbol : capture.symbols) {
@@ -14,6 +32,7 @@ Background::Background(const program::Capture& capture, const Terms& axes, const
   for (const program::Assumption& assumption : capture.assumptions) {
     if (assumption.tensor.empty()) conditions_.push_back(assumption.condition);
   }
+  std::ranges::copy(conditions_of_every_run(capture), std::back_inserter(conditions_));
   for (std::size_t axis = 0; axis < axes.size(); ++axis) conditions_.push_back(in_range(axes[axis], shape.at(axis)));
 }
 

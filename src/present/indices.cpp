@@ -28,6 +28,32 @@ Term modulus_of(Term term, int sign) {
   return {};
 }
 
+/// Where 128 is known to divide `T`, both `128·(T // 128)` and `128·cdiv(T, 128)` are `T`.
+Term without_exact_quotients(Term integer, Background& background) {
+  for (const Term quotient : polynomial_of(integer).atoms()) {
+    if (!quotient.is(Op::FloorDiv) || polynomial_of(integer).degree_in(quotient) != 1) continue;
+    const auto [times, rest] = polynomial_of(integer).separate(quotient).first.divide(polynomial_of(quotient[1]));
+    if (!rest.is_zero()) continue;
+    const Term remainder = floor_mod(quotient[0], quotient[1]);
+    for (const Term known : {Term(0), quotient[1] - 1}) {
+      if (background.proves(eq(remainder, known)))
+        return without_exact_quotients(integer + times.term() * (remainder - known), background);
+    }
+  }
+  return integer;
+}
+
+/// The operand of an integer minimum or maximum that is known to win, if one is.
+Term decided_extremum(Term extremum, Background& background) {
+  for (const Term operand : extremum.args()) {
+    const auto yields = [&](Term other) {
+      return background.proves(extremum.is(Op::Min) ? operand <= other : operand >= other);
+    };
+    if (std::ranges::all_of(extremum.args(), yields)) return operand;
+  }
+  return extremum;
+}
+
 Term with_equations(Term conjunction) {
   Terms parts = conjunction.args();
   for (Term& part : parts) {
@@ -117,6 +143,8 @@ bool has_zero_factor(Term product, Term condition, Background& background) {
 Term plain_choice(Term choice, Background& background) {
   const Term condition = choice[0];
   if (!condition.involves_reals()) {
+    if (background.proves(condition)) return choice[1];
+    if (background.proves(!condition)) return choice[2];
     if (choice[2].is_number(0) && has_zero_factor(choice[1], !condition, background)) return choice[1];
     if (choice[1].is_number(0) && has_zero_factor(choice[2], condition, background)) return choice[2];
   }
@@ -139,6 +167,8 @@ Term plain_big_operator(Term term, Background& background) {
 Term with_plain_indices(Term term, Background& background) {
   return transform(term, [&](Term part) {
     if (divides_by_number(part)) return with_positive_dividend(part);
+    if (part.is(Op::Polynomial)) return without_exact_quotients(part, background);
+    if (is_extremum(part.op()) && part.sort() == Sort::Int) return decided_extremum(part, background);
     if (is_integer_test(part, Op::NonNegative) && !modulus_of(part[0], -1).is_null()) return eq(part[0], 0);
     if (part.is(Op::And)) return with_equations(part);
     if (part.is(Op::Ite)) return plain_choice(part, background);

@@ -199,6 +199,18 @@ class Describer {
     }
   }
 
+  [[nodiscard]] Term under_every_choice(Term condition) const {
+    for (const Symbol& symbol : capture_.symbols) {
+      if (symbol.kind != Symbol::Kind::Choice || !condition.mentions(symbol.variable)) continue;
+      Terms cases;
+      for (std::int64_t choice = 0; choice < symbol.count; ++choice) {
+        cases.push_back(substitute(condition, symbol.variable, choice));
+      }
+      condition = all_of(cases);
+    }
+    return condition;
+  }
+
   /// Words in place of the symbols that the user did not name.
   [[nodiscard]] std::string sentence_for(Term condition) const {
     const bool is_chosen = mentions(condition, Symbol::Kind::Choice);
@@ -211,9 +223,19 @@ class Describer {
     if (mentions(condition, Symbol::Kind::Stride) && std::ranges::count(argument_limits(capture_), condition) > 0) {
       return "each stride and storage is at most " + capture_.max_elements.text() + " elements";
     }
+    if (is_chosen) {
+      // One sentence stands for the limits of all configurations.
+      Terms limits = known_;
+      std::erase_if(limits, [&](Term other) {
+        return !mentions(other, Symbol::Kind::Choice) || mentions(other, Symbol::Kind::Data) || errors_.contains(other);
+      });
+      const Term safe = algebra::simplify(under_every_choice(all_of(limits)),
+                                          algebra::Facts().assume(all_of(symbol_ranges(capture_))));
+      const std::string sentence = "the autotuner picks no configuration whose grid or allocations are too large";
+      return safe.is_false() || is_read ? sentence : sentence + " (there is none where " + python_text(safe) + ")";
+    }
     std::string text = python_text(condition);
     for (const Term variable : condition.variables()) {
-      if (is(variable, Symbol::Kind::Choice)) text += ", where " + variable.name() + " is the autotuner's choice";
       if (is(variable, Symbol::Kind::Data)) text += ", where " + variable.name() + " is read from a tensor";
     }
     return text;

@@ -128,7 +128,7 @@ class Inspector {
     const std::string name = execute::cell_name(difference.name, difference.cell);
     const bool untouched = runs_.target().read(cells.buffer, cells.address).site == nullptr;
     note({*fault, untouched ? name + " is never written" : name + " depends on " + origin.what,
-          origin.where.line != 0 ? origin.where : runs_.place_of(cells), difference});
+          origin.where.line != 0 ? origin.where : runs_.place_of(cells), difference, HUGE_VAL, origin.rival});
     return true;
   }
 

@@ -1,6 +1,7 @@
 #include "refute/refute.h"
 
 #include <algorithm>
+#include <set>
 
 #include "program/relations.h"
 #include "refute/search.h"
@@ -32,6 +33,20 @@ Input input_of(const program::Argument& argument, const execute::Inputs& inputs,
           .strides = argument.strided ? layout.strides : execute::Indices()};
 }
 
+/// Nothing unless the storage is short, and holds more than the tensor's elements.
+std::vector<Number> storage_with_gaps(const std::string& name, const execute::Inputs& inputs) {
+  constexpr std::int64_t kLongest = 64;
+  const execute::Layout& layout = inputs.layout(name);
+  std::set<std::int64_t> occupied;
+  for (std::int64_t position = 0; position < layout.count(); ++position)
+    occupied.insert(layout.address(layout.cell(position)));
+  const std::int64_t size = occupied.empty() ? 0 : *occupied.rbegin() + 1;
+  std::vector<Number> storage;
+  if (size > kLongest || size == std::ssize(occupied)) return storage;
+  for (std::int64_t address = 0; address < size; ++address) storage.push_back(inputs.at(name, address));
+  return storage;
+}
+
 Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
   const Experiment& experiment = evidence.experiment;
   const Symptom& symptom = evidence.symptom;
@@ -42,7 +57,8 @@ Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
                   .config = capture.regimes[experiment.regime].config,
                   .difference = symptom.difference,
                   .point = experiment.point,
-                  .recipe = experiment.recipe};
+                  .recipe = experiment.recipe,
+                  .rival = symptom.rival};
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind != program::Symbol::Kind::Size) continue;
     finding.sizes.emplace_back(symbol.variable.name(), execute::value_at(symbol.variable, experiment.point));
@@ -64,6 +80,7 @@ Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
       if (repeats && position == kPattern) position = layout.count() - 1;
       input.values.push_back(inputs.at(input.name, layout.address(layout.cell(position))));
     }
+    if (!input.strides.empty() && finding.listed) input.storage = storage_with_gaps(input.name, inputs);
   }
   return finding;
 }

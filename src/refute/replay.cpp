@@ -48,7 +48,9 @@ class Judge {
     if (!runs_.in_domain()) return finished;
     if (runs_.reference_raised()) inspection = {};
     for (const Fault fault : {Fault::OutOfBounds, Fault::Race, Fault::Uninitialised}) {
-      if (const auto* found = runs_.target().run_log().incident(fault)) note({fault, found->message, found->where});
+      if (const auto* found = runs_.target().run_log().incident(fault)) {
+        note({.kind = fault, .message = found->message, .where = found->where, .rival = found->rival});
+      }
     }
     for (const auto& [kind, symptom] : inspection.symptoms) note(symptom);
     if (!execute::left_the_range_of_doubles()) {

@@ -42,6 +42,7 @@ struct Symptom {
   std::optional<Difference> difference;
   /// For a value: the difference, in units of what a test would tolerate.
   double margin = HUGE_VAL;
+  Location rival;  ///< Of a race: the other access.
 };
 
 using Symptoms = std::vector<Symptom>;

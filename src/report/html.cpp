@@ -85,7 +85,13 @@ std::string finding_html(const Report& report, const refute::Finding& finding) {
   if (!source.empty()) html += line_html(std::to_string(finding.where.line), source, true);
   for (const std::string& input : inputs_of(finding)) html += line_html("with", input, false);
   if (!finding.config.empty()) html += line_html("with", "configuration " + finding.config, false);
-  return html + "</pre>\n";
+  html += "</pre>\n";
+  for (const auto& [where, what] : other_lines_of(finding)) {
+    html += tagged("p", where.cite(what));
+    const std::string other = where.text() == finding.where.text() ? "" : source_text(report, where);
+    if (!other.empty()) html += "<pre>" + line_html(std::to_string(where.line), other, true) + "</pre>\n";
+  }
+  return html;
 }
 
 std::string cell_html(const Picture& picture, const Picture::Cell& cell) {

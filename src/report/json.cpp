@@ -72,6 +72,16 @@ Json finding_json(const Report& report, const refute::Finding& finding) {
   json["file"] = text_or_null(finding.where.file);
   json["line"] = finding.where.line == 0 ? Json() : Json(finding.where.line);
   json["source"] = text_or_null(source_text(report, finding.where));
+  if (finding.cause) json["cause"] = finding.cause->what;
+  if (finding.cause && finding.cause->where.text() != finding.where.text()) {
+    json["cause_file"] = finding.cause->where.file;
+    json["cause_line"] = finding.cause->where.line;
+    json["cause_source"] = text_or_null(source_text(report, finding.cause->where));
+  }
+  if (finding.rival.line != 0) {
+    json["rival_file"] = finding.rival.file;
+    json["rival_line"] = finding.rival.line;
+  }
   json["sizes"] = Json::object();
   for (const auto& [name, size] : finding.sizes) json["sizes"][name] = size;
   add_inputs(json, finding);
@@ -103,6 +113,7 @@ Json outputs_json(const program::Capture& capture, const Report& report, bool as
     json["source"] = output.formula ? Json(kSources.at(static_cast<std::size_t>(output.source))) : Json();
     if (!output.gradient_of.empty()) json["gradient_of"] = output.gradient_of;
     if (output.reference) json["reference_text"] = plain_text(text.equation(output, *output.reference));
+    for (const Term condition : output.derived_if) json["derived_if"].push_back(python_condition(condition));
     outputs.push_back(json);
   }
   return outputs;

@@ -3,12 +3,14 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cmath>
 #include <filesystem>
 #include <fstream>
 #include <set>
 #include <sstream>
 #include <utility>
 
+#include "execute/register.h"
 #include "refute/tolerance.h"
 #include "report/equations.h"
 
@@ -21,13 +23,17 @@ std::string integers_text(const std::vector<std::int64_t>& values) {
   return text;
 }
 
+std::string value_text(const Number& value, DType dtype) {
+  return is_float(dtype) ? refute::number_text(value.real) : std::to_string(value.integer);
+}
+
+/// A longer axis shows its first half of this many, and its last.
+std::int64_t most_shown(const refute::Input& input, std::size_t axis) { return axis + 1 == input.shape.size() ? 8 : 3; }
+
 std::string values_text(const refute::Input& input, std::size_t axis, std::size_t offset) {
-  if (axis == input.shape.size()) {
-    const Number& value = input.values.at(offset);
-    return is_float(input.dtype) ? refute::number_text(value.real) : std::to_string(value.integer);
-  }
+  if (axis == input.shape.size()) return value_text(input.values.at(offset), input.dtype);
   const auto extent = static_cast<std::size_t>(input.shape[axis]);
-  const std::size_t shown = axis + 1 == input.shape.size() ? 8 : 3;
+  const auto shown = static_cast<std::size_t>(most_shown(input, axis));
   std::string text = "[";
   for (std::size_t index = 0; index < extent; ++index) {
     if (index != 0) text += ", ";
@@ -38,6 +44,39 @@ std::string values_text(const refute::Input& input, std::size_t axis, std::size_
     text += values_text(input, axis + 1, offset * extent + index);
   }
   return text + "]";
+}
+
+/// "x[37] = 5" for the elements that a shortened list hides and that matter: the one at the wrong cell's indices, those
+/// that the search chose one by one, and any that is larger than all that are shown.
+std::vector<std::string> hidden_values(const refute::Input& input, const refute::Finding& finding) {
+  const execute::Layout dense{0, input.shape, execute::row_major_strides(input.shape)};
+  const execute::Layout stored{0, input.shape, input.strides.empty() ? dense.strides : input.strides};
+  const auto is_shown = [&](const execute::Indices& cell) {
+    for (std::size_t axis = 0; axis < cell.size(); ++axis) {
+      const std::int64_t most = most_shown(input, axis);
+      if (input.shape[axis] > most && cell[axis] >= most / 2 && cell[axis] + 1 < input.shape[axis]) return false;
+    }
+    return true;
+  };
+  const auto size_at = [&](std::int64_t position) {
+    return std::abs(input.values[position].real + static_cast<double>(input.values[position].integer));
+  };
+  double largest = 0;
+  for (std::int64_t position = 0; position < dense.count(); ++position) {
+    if (is_shown(dense.cell(position))) largest = std::max(largest, size_at(position));
+  }
+  constexpr std::size_t kMost = 4;
+  constexpr double kOutlier = 8;
+  std::vector<std::string> texts;
+  for (std::int64_t position = 0; position < dense.count() && texts.size() < kMost; ++position) {
+    const execute::Indices cell = dense.cell(position);
+    const bool matters = (finding.difference && finding.difference->cell == cell) ||
+                         finding.recipe.pinned.contains({input.name, stored.address(cell)}) ||
+                         size_at(position) > kOutlier * largest;
+    if (!matters || is_shown(cell)) continue;
+    texts.push_back(execute::cell_name(input.name, cell) + " = " + value_text(input.values[position], input.dtype));
+  }
+  return texts;
 }
 
 std::string prettified(std::string condition, bool ascii) {
@@ -126,9 +165,30 @@ std::vector<std::string> inputs_of(const refute::Finding& finding) {
     line += input.is_tensor && !finding.listed ? " of shape [" + integers_text(input.shape) + "]"
                                                : " = " + values_text(input, 0, 0);
     if (!input.strides.empty()) line += " with strides (" + integers_text(input.strides) + ")";
-    lines.push_back(line);
+    for (const Number& value : input.storage) {
+      line += (&value == input.storage.data() ? " in the storage [" : ", ") + value_text(value, input.dtype);
+    }
+    lines.push_back(input.storage.empty() ? line : line + "]");
+    if (finding.listed) std::ranges::move(hidden_values(input, finding), std::back_inserter(lines));
   }
   return lines;
+}
+
+std::vector<refute::Blame> other_lines_of(const refute::Finding& finding) {
+  std::vector<refute::Blame> lines;
+  if (finding.rival.line != 0) {
+    const bool is_itself = finding.rival.text() == finding.where.text();
+    lines.push_back({finding.rival, is_itself ? "the other access is this same one, in another program or lane"
+                                              : "this is the other access"});
+  }
+  if (finding.cause) lines.push_back(*finding.cause);
+  return lines;
+}
+
+std::string scope_text(const OutputFormula& output, bool ascii) {
+  std::vector<std::string> conditions;
+  for (const Term condition : output.derived_if) conditions.push_back(python_condition(condition));
+  return prettified(listed(conditions), ascii);
 }
 
 std::string domain_text(const program::Capture& capture, const Report& report, bool ascii) {

@@ -18,8 +18,13 @@ std::string headline_of(const refute::Finding& finding);
 /// A line for each argument, such as "x = [[1, 2, 3]]", with long lists shortened.
 std::vector<std::string> inputs_of(const refute::Finding& finding);
 
+/// The other lines that bear on the finding, each with its part in it: the rival of a race, and the cause.
+std::vector<refute::Blame> other_lines_of(const refute::Finding& finding);
+
 /// "for all M ≥ 1 and 1 ≤ N ≤ 1048576, over the reals, up to 2³⁰ elements".
 std::string domain_text(const program::Capture& capture, const Report& report, bool ascii);
+/// "N = 1 and M ≤ 64": where the output's two formulas are known to hold. Empty if that is everywhere.
+std::string scope_text(const OutputFormula& output, bool ascii);
 /// The report's sentences, then its outputs' conditions on values.
 std::vector<std::string> assumptions_of(const program::Capture& capture, const Report& report, bool ascii);
 /// Those, and then the standing ones.

@@ -2,6 +2,7 @@
 
 #include "report/equations.h"
 #include "report/explanation.h"
+#include "report/layout.h"
 #include "report/prose.h"
 #include "report/report.h"
 #include "report/torch.h"
@@ -10,6 +11,8 @@ namespace trilift::report {
 namespace {
 
 constexpr std::size_t kColumns = 110;
+/// A conditional that is wider than this gets a row for each case.
+constexpr std::size_t kWidestConditional = 80;
 constexpr std::string_view kBold = "1";
 constexpr std::string_view kDim = "2";
 constexpr std::string_view kRed = "1;31";
@@ -18,8 +21,6 @@ constexpr std::string_view kYellow = "1;33";
 constexpr std::string_view kCyan = "36";
 
 bool continues_character(char byte) { return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80U; }
-
-std::size_t width(const std::string& text) { return text.size() - std::ranges::count_if(text, continues_character); }
 
 /// Joins neighbouring items while they fit on a line that has a label.
 std::vector<std::string> packed(const std::vector<std::string>& items, const std::string& separator) {
@@ -98,8 +99,10 @@ class Terminal {
       }
       definitions.insert(definitions.end(), equation.definitions.begin(), equation.definitions.end());
       const std::string known = output.known_as.value_or("");
-      const bool fits = width(equation.main) + 6 + width(known) <= kColumns;
-      line(painted(equation.main, kBold) + (known.empty() ? "" : (fits ? "      " : "\n  = ") + painted(known, kCyan)));
+      const std::vector<std::string> rows = as_cases(equation.main, kWidestConditional);
+      for (std::size_t row = 0; row + 1 < rows.size(); ++row) line(painted(rows[row], kBold));
+      const bool fits = rows.size() == 1 && width(equation.main) + 6 + width(known) <= kColumns;
+      line(painted(rows.back(), kBold) + (known.empty() ? "" : (fits ? "      " : "\n  = ") + painted(known, kCyan)));
     }
     where("  ", definitions);
   }
@@ -107,8 +110,10 @@ class Terminal {
   void where(const std::string& indent, const std::vector<std::string>& definitions) {
     std::string label = "where ";
     for (const std::string& definition : first_definitions(definitions)) {
-      line(indent + label + definition);
-      label = "      ";
+      for (const std::string& row : as_cases(definition, kWidestConditional)) {
+        line(indent + label + row);
+        label = "      ";
+      }
     }
   }
 
@@ -135,14 +140,20 @@ class Terminal {
     }
   }
 
+  void place(const Location& where) {
+    const std::string source = source_text(report_, where);
+    line("  " + painted(where.text(), kCyan) + (source.empty() ? "" : "   " + source));
+  }
+
   void finding(const refute::Finding& finding) {
     if (&finding != report_.findings.data()) line("");
     line(painted("refuted:", kRed) + " " + painted(headline_of(finding), kBold));
-    if (finding.where.line != 0) {
-      const std::string source = source_text(report_, finding.where);
-      line("  " + painted(finding.where.text(), kCyan) + (source.empty() ? "" : "   " + source));
-    }
+    if (finding.where.line != 0) place(finding.where);
     if (!finding.message.empty()) line("  " + finding.message);
+    for (const auto& [where, what] : other_lines_of(finding)) {
+      if (where.text() != finding.where.text()) place(where);
+      line("  " + what);
+    }
     if (!finding.config.empty()) line("  configuration " + finding.config);
     for (const std::string& row : packed(inputs_of(finding), "   ")) line("  " + row);
     if (finding.kind == program::Fault::WrongValue && finding.difference &&
@@ -153,15 +164,28 @@ class Terminal {
 
   void both_formulas(const OutputFormula& output) {
     std::vector<std::string> definitions;
-    const auto show = [&](const std::string& label, const std::optional<program::Formula>& formula) {
-      if (!formula) return;
+    const auto rows_of = [&](const std::optional<program::Formula>& formula) {
+      if (!formula) return std::vector<std::string>();
       const Equation equation = typesetter_.equation(output, *formula);
-      line("  " + painted(label, kDim) + equation.main);
       definitions.insert(definitions.end(), equation.definitions.begin(), equation.definitions.end());
+      return as_cases(equation.main, kWidestConditional);
     };
-    show("kernel      ", output.formula);
-    show("reference   ", output.reference);
+    const std::array sides{rows_of(output.formula), rows_of(output.reference)};
+    const std::array<std::string, 2> labels{"kernel      ", "reference   "};
+    const std::string margin(labels[0].size(), ' ');
+    for (std::size_t side = 0; side < sides.size(); ++side) {
+      for (std::size_t row = 0; row < sides[side].size(); ++row) {
+        line("  " + (row == 0 ? painted(labels[side], kDim) : margin) + sides[side][row]);
+        if (width(sides[side][row]) + margin.size() > kColumns) continue;
+        const std::string marks = marks_of_difference(sides[side][row], sides[1 - side]);
+        if (!marks.empty()) line("  " + margin + painted(marks, kRed));
+      }
+    }
     where("        ", definitions);
+    if (const std::string scope = scope_text(output, style_.ascii);
+        !scope.empty() && !(sides[0].empty() && sides[1].empty())) {
+      line("  " + painted("written for " + scope + ": at other sizes, a formula may differ", kDim));
+    }
   }
 
   void explanation() {
