@@ -167,14 +167,10 @@ class Lookups {
 
 }  // namespace
 
-bool has_slot(Term term, const Facts& facts) {
+bool is_in_no_order(Term term, const Facts& facts) {
   const Laws* laws = facts.contents().laws.get();
-  return laws != nullptr && std::ranges::any_of(outer_loads(term), [laws](Term read) {
-           const auto is_read = [read](const Injection& each) {
-             return each.value.is(Op::Load) && each.value.name() == read.name();
-           };
-           return laws->sequence_of(read) == nullptr && std::ranges::any_of(laws->injections(), is_read);
-         });
+  return std::ranges::any_of(outer_loads(term),
+                             [laws](Term read) { return laws == nullptr || laws->sequence_of(read) == nullptr; });
 }
 
 bool propose_lookup(const Domain& domain, const Facts& facts, const Moves& offer) {

@@ -4,8 +4,8 @@
 
 namespace trilift::algebra {
 
-/// Whether the integer is made of an element of a tensor that is distinct, but in no order.
-bool has_slot(Term term, const Facts& facts);
+/// Whether the integer is made of an element of a tensor that is not known to be sorted.
+bool is_in_no_order(Term term, const Facts& facts);
 
 /// Offers steps that take a variable out of the index of a sorted or a distinct tensor, until one is made.
 bool propose_lookup(const Domain& domain, const Facts& facts, const Moves& offer);

@@ -204,7 +204,9 @@ class Mover {
           std::erase_if(owned,
                         [owner](const auto& monomial) { return !Polynomial({monomial}).term().mentions(owner); });
           const auto [start, rest] = Polynomial(owned).divide(polynomial_of(*stride));
-          if (!rest.is_zero() || start.term().mentions(offset) || has_slot(start.term(), outer_)) continue;
+          if (!rest.is_zero() || start.term().mentions(offset)) continue;
+          // Shares that start at a page or a slot never join, and their addresses are plainer as digits.
+          if (domain_.subjects[0].sort() == Sort::Int && is_in_no_order(start.term(), outer_)) continue;
           const Term position = fresh(offset.name());
           const Term back = position - start.term();
           if (subjects_mention(owner, [&](Term subject) { return substitute(subject, offset, back); })) continue;

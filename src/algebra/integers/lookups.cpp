@@ -64,7 +64,11 @@ Term inequality_across_rank(Term operand, Term load, const Sequence& sequence, c
 
 Term reduce_lookup(Term load, const Facts& facts) {
   const Laws* laws = facts.contents().laws.get();
-  if (laws == nullptr || load.sort() != Sort::Int || !laws->govern(load)) return load;
+  if (laws == nullptr || load.sort() != Sort::Int) return load;
+  // An index into an axis of one cell.
+  if (const Interval range = facts.about(load).range(load); range.lower == range.upper)
+    return bound_term(range.lower).value_or(load);
+  if (!laws->govern(load)) return load;
   if (const Term value = laws->value_of(load, facts); !value.is_null()) return value;
   if (!Laws::is_derived(load)) {
     const Term sought = laws->sought_by(load);

@@ -217,6 +217,21 @@ std::optional<Term> convex_union(Term a, Term b, const Facts& facts) {
   return all_of(shared);
 }
 
+/// The term with one load in place of another that is shown to read the same cell. The facts never solve an equation
+/// for an index that was read, such as `target[b] == cell // D`, so its two sides can both be in addresses.
+std::optional<Term> with_one_of_two_loads(Term term, const Facts& facts) {
+  const Terms loads = closed_subterms(term, [](Term part) { return part.is(Op::Load) && part.sort() == Sort::Real; });
+  for (auto first = loads.begin(); first != loads.end(); ++first) {
+    for (auto second = first + 1; second != loads.end(); ++second) {
+      const Term gap = (*first)[0] - (*second)[0];
+      if (first->name() == second->name() && gap.contains(Op::Load) &&
+          holds_quickly(simplify(eq(gap, 0), facts), facts))
+        return replace(term, *second, *first);
+    }
+  }
+  return std::nullopt;
+}
+
 bool tests_a_sum_for_zero(Term choice) {
   return choice.is(Op::Ite) && choice[0].is(Op::Zero) && choice[0].contains(Op::Sum);
 }
@@ -369,6 +384,7 @@ bool Comparer::is_zero(Term difference, const Facts& facts, int depth) {
         std::ranges::find_if(choices, [](Term choice) { return !condition_of(choice).involves_reals(); });
     if (on_integers != choices.end() && on_integers->is(Op::Ite))
       return in_both_cases(rest, *on_integers, facts, depth);
+    if (const auto fewer = with_one_of_two_loads(rest, facts)) return is_zero(*fewer, facts, depth + 1);
     if (const auto cut = recut(rest, facts)) return is_zero(*cut, facts, depth + kDepthOfCut);
     if (same_candidates(form, facts)) return true;
     if (const auto dealt = dealt_out(rest)) return is_zero(*dealt, facts, depth + kDepthOfCut);

@@ -50,11 +50,15 @@ class RescaledFolds {
  private:
   /// How fast the exponentials in the update grow with the old peak: `scale * ln 2` for `exp2((m - m_new) * scale)`.
   Terms rates() {
+    // Under an `if`, the exponentials use the peak of the arm that moves it.
+    Term moved = next_peak_;
+    while (moved.is(Op::Ite) && !moved[0].involves_reals() && (moved[1] == peak_ || moved[2] == peak_))
+      moved = moved[moved[1] == peak_ ? 2 : 1];
     Terms found;
     visit(update_, [&](Term part) {
       if ((part.is(Op::Exp) || part.is(Op::Exp2)) && is_closed(part) && part.mentions(tag_of(peak_))) {
         const Term base = part.is(Op::Exp) ? real(1) : apply(Op::Log, {real(2)});
-        const Term exponent = replace(part[0], next_peak_, real(0)) * base;
+        const Term exponent = replace(part[0], moved, real(0)) * base;
         const Term slope = replace(exponent, peak_, real(1)) - replace(exponent, peak_, real(0));
         const Term rate = comparer_.expanded(algebra::split(slope, facts_).value, facts_);
         if (!rate.is_number(0) && !rate.mentions(loop_.counter) && !loop_.depends_on_carried(rate)) {

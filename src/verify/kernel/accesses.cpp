@@ -2,6 +2,10 @@
 
 #include <algorithm>
 
+#include "algebra/effort.h"
+#include "algebra/prove.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "verify/exactness.h"
 #include "verify/kernel/summariser.h"
@@ -32,6 +36,25 @@ Op gathering(const ttir::Operation& operation, Sort sort) {
   if (sort == Sort::Real && operation.atomic == ttir::Atomic::Max) return Op::BigMax;
   if (sort == Sort::Real && operation.atomic == ttir::Atomic::Min) return Op::BigMin;
   throw Unsupported("an atomic other than a sum, or the maximum or minimum of floats", operation.where);
+}
+
+/// A result of an earlier softmax without its running maximum, if it is finite and the maximum cancels:
+/// `m + log(Σ exp(x - m))` is `log(Σ exp(x))`. The induction of a loop that merges such results is then far shorter.
+Term without_its_maximum(Term read, const algebra::Facts& facts) {
+  constexpr std::uint64_t kMostSteps = 150'000;
+  const auto has_maximum = [](Term term) { return term.contains(Op::BigMax) || term.contains(Op::BigMaxNum); };
+  if (read.sort() != Sort::Real || !has_maximum(read) || !read.contains(Op::Sum) || read.contains(Op::Carried) ||
+      !(read.contains(Op::Exp) || read.contains(Op::Exp2)))
+    return read;
+  Term plain;
+  const bool is_found = algebra::within(kMostSteps, [&] {
+    algebra::Comparer comparer;
+    const algebra::Parts parts = algebra::split(read, facts);
+    if (!algebra::holds_quickly(comparer.canonical(parts.finite(), facts), facts)) return false;
+    plain = comparer.expanded(parts.value, facts);
+    return !has_maximum(plain);
+  });
+  return is_found ? algebra::known_finite(plain) : read;
 }
 
 }  // namespace
@@ -95,7 +118,11 @@ Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
   for (auto& [access, live] :
        accesses(operation, operands[0], operands.size() > 1 ? operands[1].term : boolean(true))) {
     Term read = memory_.read(access.buffer, access.address);
-    if (memory_.is_written(access.buffer)) read = algebra::simplify(read, facts_in(loaded.shape).assume(live));
+    if (memory_.is_written(access.buffer)) {
+      const algebra::Facts there = facts_in(loaded.shape).assume(live);
+      read = algebra::simplify(read, there);
+      if (path_.loops > 0) read = without_its_maximum(read, there);
+    }
     value = ite(live, as_loaded(read), value);
     trace_.loads.push_back(std::move(access));
   }
