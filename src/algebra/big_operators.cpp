@@ -103,6 +103,24 @@ std::optional<Term> drop_unused(Op op, Binder binder, const Facts& facts) {
   return std::nullopt;
 }
 
+/// The lengths `cu[k + 1] - cu[k]` add up to the difference of the outer offsets.
+std::optional<Term> telescoped(Op op, const Binder& binder) {
+  const Term body = binder.body;
+  if (op != Op::Sum || binder.variables.size() != 1 || !body.is(Op::Polynomial) || body.involves_reals() ||
+      body.contains(Op::Undefined))
+    return std::nullopt;
+  const Term variable = binder.variables[0];
+  const Terms lower = unit_bounds(binder.guard, variable, 1);
+  const Terms upper = unit_bounds(binder.guard, variable, -1);
+  if (lower.size() != 1 || upper.size() != 1 || conjuncts(binder.guard).size() != 2) return std::nullopt;
+  for (const Term offset : body.args()) {
+    const auto at = [&](Term place) { return substitute(offset, variable, place); };
+    if (body == at(variable + 1) - offset)
+      return by_rule(Rule::Telescope, ite(lower[0] <= upper[0], at(upper[0] + 1) - at(lower[0]), 0));
+  }
+  return std::nullopt;
+}
+
 /// `min(where(c, k, N))` is the least `k` with `c`, when there is one and none is beyond `N`.
 bool drop_default(Op op, Binder& binder, const Facts& facts) {
   const Term body = binder.body;
@@ -171,6 +189,7 @@ Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals) {
     binder = {domain.variables, domain.guard, domain.subjects[0]};
     if (domain.steps.empty()) break;
   }
+  if (const auto ends = telescoped(op, binder)) return simplify(*ends, facts, reals);
   if (const auto smaller = drop_unused(op, binder, facts)) return simplify(*smaller, facts, reals);
   const auto [outside, inside] = separate(binder.guard, binder.variables);
   return ite(outside, big(op, {binder.variables, inside, binder.body}), identity);

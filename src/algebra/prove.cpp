@@ -4,11 +4,13 @@
 
 #include "algebra/effort.h"
 #include "algebra/extrema.h"
+#include "algebra/integers/magnitude.h"
 #include "algebra/integers/reindex.h"
 #include "algebra/lemmas.h"
 #include "algebra/positions.h"
 #include "algebra/simplify.h"
 #include "smt/solver.h"
+#include "term/polynomial.h"
 #include "term/traverse.h"
 
 namespace trilift::algebra {
@@ -82,6 +84,14 @@ bool holds_of_any_index(Term condition, const Facts& facts) {
   return !has_position(named.term) && holds_quickly(named.term, named.facts);
 }
 
+/// A count is far from the end of its type, which the solver cannot see, as a sum is opaque to it.
+bool holds_by_magnitude(Term condition, const Facts& facts) {
+  if (!condition.is(Op::NonNegative) || condition[0].sort() != Sort::Int || !condition.contains(Op::Sum)) return false;
+  const Term room = integer(polynomial_of(condition[0]).constant());
+  const std::optional<Term> most = room.value().sign() > 0 ? magnitude_bound(condition[0] - room, facts) : std::nullopt;
+  return most && holds_quickly(*most <= room, facts);
+}
+
 }  // namespace
 
 bool holds_quickly(Term condition, const Facts& facts) {
@@ -97,7 +107,8 @@ bool prove(Term condition, const Facts& facts) {
   const Term simplified = simplify(condition, facts);
   return std::ranges::all_of(conjuncts(simplified), [&facts](Term part) {
     return facts.evident(part) || (!facts.doubtful(part) && evident_in_digits(part, facts)) ||
-           holds_of_any_index(part, facts) || ask_solver(part, facts, smt::kThorough);
+           holds_of_any_index(part, facts) || holds_by_magnitude(part, facts) ||
+           ask_solver(part, facts, smt::kThorough);
   });
 }
 

@@ -43,6 +43,7 @@ constexpr auto kRules = std::to_array<RuleInfo>({
      "sum(k < N, ite(k < c, x@(k), 1.0))"},
     {Rule::ProjectVariable, "project-variable", "exists(k < N, k > c)", "N - 1 > c", "exists(k < N, #t@(k) > c)"},
     {Rule::CountUnused, "count-unused", "sum(k < N, x@(i))", "N * x@(i)", "product(k < N, x@(i))"},
+    {Rule::Telescope, "telescope", "sum(k < N, min(k + 1, c) - min(k, c))", "min(N, c) - min(0, c)", "sum(k < N, min(k + 2, c) - min(k, c))"},
     {Rule::DropDefault, "drop-default", "bigmin(k < N, ite(k <= j, k, N))", "0", "bigmin(k < N, ite(k <= j, k, c))"},
     {Rule::SplitExtremum, "split-extremum", "bigmax(k < N, max(x@(k), y@(k)))",
      "max(bigmax(k < N, x@(k)), bigmax(k < N, y@(k)))", "bigmax(k < N, min(x@(k), y@(k)))", Reals::Finite},

@@ -34,6 +34,7 @@ enum class Rule : std::uint8_t {
   MaskIntoDomain,
   ProjectVariable,
   CountUnused,
+  Telescope,
   DropDefault,
   SplitExtremum,
   SplitByCases,

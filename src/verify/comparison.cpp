@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "algebra/big_operators.h"
+#include "algebra/orders/rewriting.h"
 #include "algebra/prove.h"
 #include "algebra/reals/equality.h"
 #include "algebra/reals/signs.h"
@@ -136,6 +137,10 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
     result.sides = {actual, expected};
     return result;
   };
+  // Each side has named its own sorts and masks.
+  actual =
+      algebra::with_counts_spelled(algebra::with_orders_of(algebra::simplify(expected, facts), actual, facts), facts);
+  expected = algebra::with_counts_spelled(expected, facts);
   algebra::Comparer comparer;
   const Term plain = algebra::simplify(expected, facts);
   if (excuse == Excuse::ExpectedNaN) {
@@ -146,8 +151,10 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   const algebra::Facts valid =
       facts.assume(algebra::simplify(assumed, facts)).assume(comparer.canonical(assumed, facts));
   const algebra::Parts want = algebra::split(plain, valid);
+  const std::vector<std::string> origins = origins_in(plain);
+  const std::string cause = origins.size() == 1 && !origins[0].empty() ? ": " + origins[0] : "";
   if (!ledger.require(!want.undefined, valid,
-                      saying(std::nullopt, " is compared with something that may be undefined")))
+                      saying(std::nullopt, " is compared with something that may be undefined" + cause)))
     return;
   const Term excused = excuse == Excuse::ExpectedNaN ? want.nan || want.pole : boolean(false);
   algebra::Facts known = valid.assume(algebra::simplify(!excused, valid)).assume(comparer.canonical(!excused, valid));
@@ -180,7 +187,11 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   // A witness helps the search for a counterexample only if the solver can evaluate it.
   const bool explicit_values =
       !differs.contains(Op::Sum) && !differs.contains(Op::BigMax) && !differs.contains(Op::BigMin);
-  ledger.doubt(saying(Fault::WrongValue, " is not shown to have the expected value"), known,
+  const std::string hint =
+      algebra::rests_on_ties(differs, known)
+          ? ", which may depend on the order in which a sort or topk leaves equal keys: sort with stable=True"
+          : "";
+  ledger.doubt(saying(Fault::WrongValue, " is not shown to have the expected value" + hint), known,
                all_of(comparer.open_case()) && (explicit_values ? differs : boolean(true)));
 }
 

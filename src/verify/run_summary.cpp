@@ -2,12 +2,14 @@
 
 #include <algorithm>
 
+#include "algebra/orders/rewriting.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "verify/exactness.h"
 #include "verify/kernel/integers.h"
 #include "verify/kernel/summariser.h"
+#include "verify/rankings.h"
 
 namespace trilift::verify {
 
@@ -96,11 +98,18 @@ void Summary::require_exact_steps(const program::Assign& assign, const algebra::
     require_exact(resolved(part), dtype.value_or(DType::F32), facts, ledger_, {.where = assign.where, .step = step});
 }
 
+Term Summary::ranked(const program::Assign& assign, const algebra::Facts& facts) {
+  program::Ranking ranking = *assign.ranking;
+  ranking.extent = host(ranking.extent);
+  ranking.key = resolved(ranking.key);
+  return answer(ranking, assign.axes, facts, ledger_, assign.where);
+}
+
 void Summary::run_step(const program::Assign& assign, std::size_t step) {
   const algebra::Facts facts = facts_at(assign.target, assign.axes);
   const Doubt raises{std::nullopt, "an index, a divisor or a scalar may be out of range", assign.where, {}, step};
   if (!assign.required.is_true()) {
-    const Term allowed = ledger_.require_defined(resolved(assign.required), facts, raises);
+    const Term allowed = ledger_.require_defined(algebra::over_lanes(resolved(assign.required), facts), facts, raises);
     if (ledger_.require(allowed, facts, raises) && role_ == Role::Target)
       require_despite_rounding(allowed, boolean(true), facts, ledger_, raises);
   }
@@ -117,9 +126,10 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
     ranges.push_back(in_range(assign.axes[axis], host(assign.target.shape[axis])));
   // Simplifying first lets the cells that addresses name be found cheaply. But a load in the step is of a buffer as it
   // is now, and a load in the facts is of an argument as it was at the call, so the two must not meet once they differ.
-  Term value = resolved(memory_.has_written_argument() ? assign.value : algebra::simplify(assign.value, facts));
-  if (assign.ranking)
-    value = ledger_.unknown(value.sort(), {std::nullopt, "the order of a sort", assign.where}, assign.axes);
+  Term value = assign.ranking
+                   ? ranked(assign, facts)
+                   : resolved(memory_.has_written_argument() ? assign.value : algebra::simplify(assign.value, facts));
+  value = algebra::over_lanes(value, facts);
   // Narrower integers are wrapped by the operation's own term.
   if (role_ == Role::Target && memory_.buffer(assign.target.buffer).dtype == DType::I64 && can_grow(assign.value))
     value = Integers(facts, ledger_, assign.where).checked(algebra::simplify(value, facts), DType::I64);

@@ -42,6 +42,7 @@ class Summary {
   void run_step(const program::Item& item, std::size_t step);
   /// A term of a step, with what its buffers now hold and what the wrapper has read in place of its loads and symbols.
   Term resolved(Term term);
+  Term ranked(const program::Assign& assign, const algebra::Facts& facts);
   void require_exact_steps(const program::Assign& assign, const algebra::Facts& facts, std::size_t step);
   bool reads_from_kernel(Term term);
   bool holds_kernel_data(std::size_t buffer, Term address, const algebra::Facts& facts);

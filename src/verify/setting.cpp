@@ -7,6 +7,7 @@
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
 #include "verify/formulas.h"
+#include "verify/rankings.h"
 #include "verify/relation_laws.h"
 
 namespace trilift::verify {
@@ -102,6 +103,7 @@ std::vector<Setting> settings_of(const program::Capture& capture, const program:
     if (symbol.kind == program::Symbol::Kind::Data) data.push_back(symbol.variable);
   }
   Setting setting{Facts(contents_of(capture))};
+  prepare_orders(capture, regime, setting.facts.contents());
   Terms plain;
   Terms others;
   const Term all = all_of(program::conditions_of(capture, regime)) && all_of(restrictions);

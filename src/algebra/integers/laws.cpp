@@ -36,6 +36,7 @@ Terms Injection::source(Term wanted) const {
 
 std::optional<Terms> matching(Term pattern, const Terms& variables, Term load, const Facts& facts, bool divides) {
   if (pattern.name() != load.name()) return std::nullopt;
+  if (pattern[0].is(Op::Tuple)) return Terms(load[0].args().begin(), load[0].args().begin() + std::ssize(variables));
   const Term address = facts.resolve(pattern[0]);
   std::vector<std::pair<std::size_t, Polynomial>> strides;
   for (std::size_t axis = 0; axis < variables.size(); ++axis) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -9,6 +10,8 @@
 #include "term/term.h"
 
 namespace trilift::algebra {
+
+class Orders;
 
 /// For all `variables` at which `guard` holds, so does `claim`.
 struct Law {
@@ -52,6 +55,8 @@ class Laws {
  public:
   /// It is stated at each load that gives all of its variables their values.
   void state(const Law& law);
+  /// Likewise, but only at the loads that match the pattern, whose address may be an `Op::Tuple` of the variables.
+  void state_at(Term pattern, Law law);
   /// That no value is less than the one before it.
   void state_sorted(const Sequence& sequence);
   /// That no two values are equal.
@@ -73,13 +78,14 @@ class Laws {
   /// The `x` of a load that is an injection's value at `source(x)`, or null.
   [[nodiscard]] Term sought_by(Term load) const;
 
+  /// The sorts and masks that have names, and laws here. Null outside a proof.
+  std::shared_ptr<Orders> orders;
+
  private:
   struct Trigger {
     Term pattern;  ///< A load in the law.
     Law law;
   };
-
-  void state_at(Term pattern, Law law);
 
   std::map<std::string, std::vector<Trigger>> triggers_;  ///< By the pattern's name.
   std::vector<Instance> ground_;

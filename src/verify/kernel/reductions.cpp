@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/orders/leaders.h"
 #include "ttir/codes.h"
 #include "verify/induction/solver.h"
 #include "verify/kernel/summariser.h"
@@ -60,7 +61,8 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
   }
   for (const Tile& result : execute_if(boolean(true), region, arguments)) reduction.results.push_back(result.term);
   Tiles tiles;
-  for (const Term value : solve(reduction, ledger_)) tiles.push_back({with_known_order(value, result_shape)});
+  for (const Term value : solve(reduction, ledger_))
+    tiles.push_back({with_known_order(algebra::with_leaders(value, reduction.facts), result_shape)});
   return tiles;
 }
 

@@ -1,12 +1,22 @@
 // Sorting and counting the lanes of a tile.
 
+#include "algebra/orders/rows.h"
 #include "verify/kernel/summariser.h"
 
 namespace trilift::verify {
 
 Term Summariser::sort(const ttir::Operation& operation, const Tile& operand) {
-  return arbitrary(operand.term.sort(), type(operation.results[0]).shape,
-                   doubt(std::nullopt, "the order of a sort", operation.where));
+  const ttir::Type& tile = type(operation.results[0]);
+  const Term values =
+      is_float(tile.dtype) ? operand.term : integers(tile.shape, operation).as_signed(operand.term, tile.dtype);
+  Terms indices = lane_indices(tile.shape);
+  const Term position = fresh("k");
+  const Term rank = std::exchange(indices.back(), position);
+  const Term sorted = algebra::sorted_value(position, tile.shape.back(), at(values, indices), operation.reverse, rank,
+                                            facts_in(tile.shape));
+  if (!sorted.is_null()) return sorted;
+  return arbitrary(values.sort(), tile.shape,
+                   doubt(std::nullopt, "a sort of keys that may be NaN or undefined", operation.where));
 }
 
 Term Summariser::histogram(const ttir::Operation& operation, const Tiles& operands) {

@@ -141,3 +141,28 @@ def spread(x, starts, tokens):
     y = x.new_empty(tokens)
     spread_kernel[(len(x),)](x, starts, y, 16)
     return y
+
+
+@triton.jit
+def biased_route_kernel(X, Bias, Weights, Ids, M, N, K: tl.constexpr, ROWS: tl.constexpr, BLOCK: tl.constexpr):
+    rows, cols = tl.program_id(0) * ROWS + tl.arange(0, ROWS), tl.arange(0, BLOCK)[None, :]
+    live = (rows[:, None] < M) & (cols < N)
+    scores = tl.sigmoid(tl.load(X + rows[:, None] * N + cols, mask=live, other=0.0))
+    keys = tl.where(live, scores + tl.load(Bias + cols, mask=cols < N, other=0.0), -float("inf"))
+    for rank in range(K):
+        place = tl.argmax(keys, 1)
+        chosen = cols == place[:, None]
+        tl.store(Weights + rows * K + rank, tl.sum(tl.where(chosen, scores, 0.0), 1), mask=rows < M)
+        tl.store(Ids + rows * K + rank, place, mask=rows < M)
+        keys = tl.where(chosen, -float("inf"), keys)
+
+
+def biased_route(x, bias):
+    weights, ids = x.new_empty(x.shape[0], 3), x.new_empty(x.shape[0], 3, dtype=torch.int64)
+    biased_route_kernel[(triton.cdiv(x.shape[0], 4),)](x, bias, weights, ids, *x.shape, 3, 4, 16)
+    return weights, ids
+
+
+def biased_first_three(x, bias):
+    ids = (x.sigmoid() + bias).argsort(descending=True, stable=True)[:, :3]
+    return x.sigmoid().gather(1, ids), ids
