@@ -15,7 +15,7 @@ from trilift.job import DEFAULT_MAX_ELEMENTS, Subject
 from trilift.specs import LiteralSpec, SequenceSpec, SizeSpec, Spec, TensorSpec, number_of, parse_spec, read_sizes
 
 FORMAT = "trilift-capture"
-VERSION = 1
+VERSION = 2
 
 _STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*"|//.*')
 _FUNCTION = re.compile(r'tt\.func\s+(?:public\s+)?@(?:[\w$.]+|"")\s*\(')
@@ -46,8 +46,10 @@ def read_capture(subject: Subject) -> Json:
         raise UsageError(f"{path} is damaged: {error}") from None
     if not isinstance(capture, dict) or capture.get("format") != FORMAT:
         raise UsageError(f"{path} is not a capture: write one with `trilift capture TARGET SPEC... -o FILE.json`")
-    if capture.get("version") != VERSION:
-        raise UsageError(f"{path} has version {capture.get('version')!r}, and this trilift reads version {VERSION}")
+    if capture.get("version") not in range(1, VERSION + 1):
+        raise UsageError(
+            f"{path} has version {capture.get('version')!r}, and this trilift reads versions 1 to {VERSION}"
+        )
     return capture
 
 

@@ -116,6 +116,7 @@ class Machine::Assignment {
   Assignment(Machine& machine, const program::Assign& assign)
       : machine_(machine),
         assign_(assign),
+        point_(machine.point_),
         dtype_(machine.run_->buffers[assign.target.buffer].dtype),
         cost_(kCellCost + 3 * size_of(assign.value)),
         evaluator_([this](Term read, std::span<const std::int64_t> at) { return source(read.name(), at[0]).number; },
@@ -164,7 +165,7 @@ class Machine::Assignment {
   }
 
   Cell on_terms(const Indices& indices) {
-    Substitution at = machine_.point_;
+    Substitution at = point_;
     for (std::size_t axis = 0; axis < indices.size(); ++axis) at[assign_.axes[axis]] = Term(indices[axis]);
     return {{}, expander_.expand(substitute(assign_.value, at)), &assign_.where};
   }
@@ -212,6 +213,7 @@ class Machine::Assignment {
 
   Machine& machine_;
   const program::Assign& assign_;
+  Point point_;  ///< In a loop, the machine's has moved on by the time that a lazy run computes a cell.
   DType dtype_;
   std::uint64_t cost_;  ///< Of one evaluation of the value, or of a point of one of its big operators.
   std::map<std::string, Heap::Buffer> sources_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "ttir/flow.h"
 
@@ -20,11 +21,7 @@ void Machine::run() {
       memory_.buffers[output.view->buffer].label = output.name;
   }
   allocate();
-  for (std::size_t step = 0; step < run_->steps.size(); ++step) {
-    if (const auto* assignment = std::get_if<program::Assign>(&run_->steps[step])) assign(*assignment);
-    if (const auto* launched = std::get_if<program::Launch>(&run_->steps[step])) launch(*launched, step);
-    if (const auto* item = std::get_if<program::Item>(&run_->steps[step])) read_item(*item);
-  }
+  run_steps(0, run_->steps.size());
 }
 
 Storage::Contents Machine::initial_contents(const program::Buffer& buffer) {
@@ -39,11 +36,12 @@ Storage::Contents Machine::initial_contents(const program::Buffer& buffer) {
   return [blank](std::int64_t) { return blank; };
 }
 
-/// A size that depends on data is known only after its `Item`.
+/// A size that depends on data is known only after its `Item`. Until then there is no limit, as a loop may be filling
+/// the buffer with pieces whose total is read afterwards.
 void Machine::allocate() {
   for (Heap::Buffer& buffer : memory_.buffers) {
     const Term size = substitute(buffer.declared->size, point_);
-    if (size.variables().empty()) buffer.size = value_at(size, {});
+    buffer.size = size.variables().empty() ? value_at(size, {}) : std::numeric_limits<std::int64_t>::max();
   }
 }
 
@@ -96,7 +94,8 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
   synchronises_ = synchronises_ || flow.synchronises();
   std::optional<std::vector<Triple>> chosen = setup_.programs ? setup_.programs(step, grid) : std::nullopt;
 
-  const auto known = setup_.hazards.find(step);
+  const std::size_t occasion = step + (iterations_ * run_->steps.size());
+  const auto known = setup_.hazards.find(occasion);
   RaceDetector races(log_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second);
   std::vector<bool> writable(memory_.buffers.size());
   Registers arguments;
@@ -138,7 +137,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
   for (std::size_t buffer = 0; chosen && buffer < writable.size(); ++buffer) {
     if (writable[buffer]) memory_.buffers[buffer].storage->forget_unwritten();
   }
-  if (!races.hazards().empty()) hazards_[step] = races.hazards();
+  if (!races.hazards().empty()) hazards_[occasion] = races.hazards();
 }
 
 void Machine::read_item(const program::Item& item) {

@@ -5,6 +5,7 @@
 #include <limits>
 #include <unordered_map>
 
+#include "program/blocks.h"
 #include "program/relations.h"
 #include "program/signature.h"
 #include "term/traverse.h"
@@ -158,18 +159,29 @@ Terms common_conditions(const Capture& capture) {
   return conditions;
 }
 
+Term grid_limit(const Capture& capture, const Terms& grid) {
+  Terms limits;
+  limit_grid(limits, capture, grid);
+  return all_of(limits);
+}
+
 Terms limits_of(const Capture& capture, const Regime& regime) {
   const Term most = integer(capture.max_elements);
   Terms limits;
-  for (const Buffer& buffer : regime.target.buffers) {
-    if (!buffer.is_argument) append(limits, {buffer.size <= most});
+  const Run& run = regime.target;
+  const Conditional conditional = conditional_parts(run);
+  for (std::size_t index = 0; index < run.buffers.size(); ++index) {
+    if (!run.buffers[index].is_argument && !conditional.buffers.contains(index))
+      append(limits, {run.buffers[index].size <= most});
   }
   for (const Output& output : regime.target.outputs) {
     if (output.view) limit_tensor(limits, output.view->shape, output.view->strides, most);
   }
-  for (const Step& step : regime.target.steps) {
-    if (const auto* launch = std::get_if<Launch>(&step)) limit_grid(limits, capture, launch->grid);
+  for (std::size_t step = 0; step < run.steps.size(); ++step) {
+    const auto* launch = std::get_if<Launch>(&run.steps[step]);
+    if (launch != nullptr && !conditional.steps.contains(step)) limit_grid(limits, capture, launch->grid);
   }
+  std::erase_if(limits, [varying = loop_symbols(run)](Term limit) { return limit.mentions_any(varying); });
   return limits;
 }
 

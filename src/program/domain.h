@@ -19,7 +19,11 @@ Terms argument_limits(const Capture& capture);
 /// What holds in every regime: the symbols' ranges, the assumptions that name no tensor, and the arguments' limits.
 Terms common_conditions(const Capture& capture);
 
-/// The limits on the target's allocations, outputs and grids in this regime.
+/// That CUDA launches the grid.
+Term grid_limit(const Capture& capture, const Terms& grid);
+
+/// The limits on the target's allocations, outputs and grids in this regime. One that differs between the iterations
+/// of a loop is not among them, but is a `Check` there.
 Terms limits_of(const Capture& capture, const Regime& regime);
 
 /// Throws `InputError` when no sizes, parameters and tensors satisfy the assumptions within the limits.

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <map>
+#include <tuple>
 #include <unordered_map>
+#include <utility>
 
 #include "program/aten/lowering.h"
 #include "program/domain.h"
@@ -13,7 +15,8 @@
 namespace trilift::program {
 namespace {
 
-constexpr int kVersion = 1;
+constexpr int kVersion = 2;
+constexpr int kDeepestBlock = 64;
 
 /// The capture's kernels, each distinct text parsed once and only when a launch needs it.
 class Kernels {
@@ -34,19 +37,24 @@ class Kernels {
 
 class RunReader {
  public:
-  /// `conditions` hold wherever the run applies. `prefix` sets its allocations' names apart from another run's.
-  RunReader(const Capture& capture, Kernels& kernels, const Terms& conditions, std::string prefix)
+  /// `conditions` hold wherever the run applies. `prefix` sets its allocations' names apart from another run's,
+  /// and is empty for the target.
+  RunReader(const Capture& capture, Kernels& kernels, Terms conditions, std::string prefix)
       : capture_(capture),
         kernels_(kernels),
-        conditions_(conditions),
+        conditions_(std::move(conditions)),
         prefix_(std::move(prefix)),
         expressions_(capture) {}
 
   Run read(const Field& field) {
     for (const Field& buffer : field["buffers"].items()) run_.buffers.push_back(read_buffer(buffer));
     for (const Field& output : field["outputs"].items()) run_.outputs.push_back(read_output(output));
-    name_allocations();
-    for (const Field& step : field["steps"].items()) read_step(step);
+    name_allocations(field["buffers"].items());
+    for (const Symbol& symbol : capture_.symbols) {
+      if (symbol.kind == Symbol::Kind::Data) unread_.push_back(symbol.variable);
+    }
+    steps_ = field["steps"].items();
+    while (next_ < steps_.size()) read_step(steps_.size());
     return std::move(run_);
   }
 
@@ -82,8 +90,8 @@ class RunReader {
     return view;
   }
 
-  /// An allocation takes the name of the output that it holds, for the sake of messages.
-  void name_allocations() {
+  /// An allocation takes the name of the output or the variable that it holds, for the sake of messages.
+  void name_allocations(const std::vector<Field>& fields) {
     const auto christen = [&](Buffer& buffer, const std::string& wish) {
       if (!buffer.name.empty()) return;
       std::string name = prefix_ + wish;
@@ -97,22 +105,88 @@ class RunReader {
       if (output.view) christen(run_.buffers[output.view->buffer], output.name);
     }
     for (std::size_t index = 0; index < run_.buffers.size(); ++index) {
-      christen(run_.buffers[index], "tmp" + std::to_string(index));
+      const auto variable = fields[index].find("carries");
+      christen(run_.buffers[index], variable ? variable->text() : "tmp" + std::to_string(index));
     }
   }
 
-  void read_step(const Field& field) {
+  /// Reads the next step, with its blocks, which may reach as far as `end`.
+  void read_step(std::size_t end) {
+    const Field& field = steps_[next_++];
     const std::string& kind = field["kind"].text();
     if (kind == "launch") {
-      run_.steps.emplace_back(read_launch(field));
+      Launch launch = read_launch(field);
+      if (depth_ > 0) limit(grid_limit(capture_, launch.grid));
+      run_.steps.emplace_back(std::move(launch));
     } else if (kind == "item") {
-      run_.steps.emplace_back(read_item(field));
+      const Item item = read_item(field);
+      run_.steps.emplace_back(item);
+      std::erase(unread_, item.symbol);
+      for (const Term waiting : std::exchange(limits_, {})) limit(waiting);
+    } else if (kind == "loop") {
+      read_loop(field, end);
+    } else if (kind == "branch") {
+      read_branch(field, end);
+    } else if (kind == "stop") {
+      const auto failure = field.flag("raises") ? Check::Failure::Raises : Check::Failure::Unsupported;
+      run_.steps.emplace_back(Check{boolean(false), failure, field["reason"].text(), field.location()});
     } else if (kind == "aten") {
       for (Assign& assign : aten::lower(read_call(field), run_, conditions_))
         run_.steps.emplace_back(std::move(assign));
     } else {
-      field["kind"].reject("must be launch, aten or item");
+      field["kind"].reject("must be launch, aten, item, loop, branch or stop");
     }
+  }
+
+  void read_loop(const Field& field, std::size_t end) {
+    Repeat loop{expressions_.integer(field["counter"]), expressions_.integer(field["count"]), {}, field.location()};
+    if (std::erase(unread_, loop.counter) == 0) field["counter"].reject("must be a data symbol that has no value yet");
+    // The limits on the body's allocations and grids are taken to be met, which they need not be if it never runs.
+    run_.steps.emplace_back(
+        Check{loop.count >= 1, Check::Failure::Unsupported, "a loop with no iterations", loop.where});
+    const std::size_t position = run_.steps.size();
+    run_.steps.emplace_back(loop);
+    loop.body = read_block(field["body"], in_range(loop.counter, loop.count), end);
+    unread_.push_back(loop.counter);
+    run_.steps[position] = std::move(loop);
+  }
+
+  void read_branch(const Field& field, std::size_t end) {
+    Branch branch{.condition = expressions_.condition(field["condition"]), .where = field.location()};
+    const std::size_t position = run_.steps.size();
+    run_.steps.emplace_back(branch);
+    branch.then = read_block(field["then"], branch.condition, end);
+    branch.otherwise = read_block(field["otherwise"], !branch.condition, end);
+    run_.steps[position] = std::move(branch);
+  }
+
+  Block read_block(const Field& field, Term condition, std::size_t end) {
+    if (depth_ == kDeepestBlock) field.reject("is nested too deeply");
+    const std::size_t last = next_ + field["steps"].index(end - next_ + 1);
+    const auto outside = std::tuple(conditions_, depth_, unread_, limits_);
+    conditions_.push_back(condition);
+    ++depth_;
+    limits_.clear();
+    Block block;
+    for (const Field& local : field["buffers"].items()) {
+      const Buffer& buffer = run_.buffers[block.locals.emplace_back(local.index(run_.buffers.size()))];
+      if (buffer.is_argument) local.reject("must not hold an argument");
+      limit(buffer.size <= integer(capture_.max_elements));
+    }
+    while (next_ < last) read_step(last);
+    std::tie(conditions_, depth_, unread_, limits_) = outside;
+    block.end = run_.steps.size();
+    return block;
+  }
+
+  /// Within a block, adds one of the domain's limits on the target, as soon as its symbols have values.
+  void limit(Term condition) {
+    if (!prefix_.empty() || condition.is_true()) return;
+    if (condition.mentions_any(unread_)) return limits_.push_back(condition);
+    const auto is_known = [condition](Term known) { return known == condition; };
+    if (std::ranges::any_of(conditions_, is_known)) return;
+    conditions_.push_back(condition);
+    run_.steps.emplace_back(Check{condition, Check::Failure::OverLimit});
   }
 
   Launch read_launch(const Field& field) {
@@ -191,10 +265,15 @@ class RunReader {
 
   const Capture& capture_;
   Kernels& kernels_;
-  const Terms& conditions_;
+  Terms conditions_;
   std::string prefix_;
   ExpressionReader expressions_;
   Run run_;
+  std::vector<Field> steps_;
+  std::size_t next_ = 0;  ///< Among `steps_`.
+  int depth_ = 0;         ///< Of the block that is being read.
+  Terms unread_;          ///< The data symbols that have no value yet.
+  Terms limits_;          ///< Those on that block's allocations that wait for such a symbol.
 };
 
 Regime::Status read_status(const Field& field) {
@@ -248,8 +327,8 @@ Regime read_regime(const Field& field, const Capture& capture, Kernels& kernels)
 Capture read_capture(const nlohmann::json& capture) {
   const Field field(capture, "capture");
   if (field["format"].text() != "trilift-capture") field["format"].reject("must be \"trilift-capture\"");
-  if (const Rational version = field["version"].integer(); version != Rational(kVersion)) {
-    throw InputError("the capture has version " + version.text() + ", and this trilift reads version " +
+  if (const Rational version = field["version"].integer(); version < Rational(1) || version > Rational(kVersion)) {
+    throw InputError("the capture has version " + version.text() + ", and this trilift reads versions 1 to " +
                      std::to_string(kVersion) + "; capture the operator again");
   }
   Capture result = read_signature(field);

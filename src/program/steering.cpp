@@ -5,6 +5,7 @@
 #include <set>
 #include <utility>
 
+#include "program/blocks.h"
 #include "term/evaluate.h"
 #include "term/traverse.h"
 #include "ttir/codes.h"
@@ -122,7 +123,7 @@ class LaunchSteering {
       const ValueId parameter = kernel_->body.arguments[position];
       // The launcher rounds a Python float to the parameter's type.
       const bool is_kept = is_data_[parameter] && kernel_->types[parameter].dtype == DType::F64;
-      if (reached[parameter] && is_real(parameter) && !is_kept &&
+      if (reached[parameter] && is_real(parameter) && !is_kept && std::ranges::count(launch_.steering, position) == 0 &&
           !launch_.arguments[position].value.variables().empty())
         launch_.steering.push_back(position);
     }
@@ -272,10 +273,28 @@ class RunSteering {
   void mark() {
     std::vector<std::optional<LaunchSteering>> launches(run_.steps.size());
     std::vector<bool> on_data(run_.steps.size());
-    for (std::size_t step = 0; step < run_.steps.size(); ++step) {
-      if (auto* launch = std::get_if<Launch>(&run_.steps[step])) launches[step].emplace(*launch).follow_data(data_);
-      if (const auto* assign = std::get_if<Assign>(&run_.steps[step])) on_data[step] = follow_data(*assign);
+    until_settled([&] {
+      for (std::size_t step = 0; step < run_.steps.size(); ++step) {
+        if (auto* launch = std::get_if<Launch>(&run_.steps[step])) launches[step].emplace(*launch).follow_data(data_);
+        if (const auto* assign = std::get_if<Assign>(&run_.steps[step])) on_data[step] = follow_data(*assign);
+      }
+    });
+    until_settled([&] { follow_backward(launches, on_data); });
+  }
+
+ private:
+  /// In a loop, a step also feeds those before it.
+  void until_settled(const std::function<void()>& pass) {
+    const bool has_loop = !loop_symbols(run_).empty();
+    const auto state = [this] { return std::tuple(data_.size(), steering_.size(), numeric_.size(), indices_.exist); };
+    for (bool again = true; again;) {
+      const auto before = state();
+      pass();
+      again = has_loop && state() != before;
     }
+  }
+
+  void follow_backward(std::vector<std::optional<LaunchSteering>>& launches, const std::vector<bool>& on_data) {
     for (std::size_t step = run_.steps.size(); step-- > 0;) {
       if (auto& launch = launches[step]) {
         launch->refuse_hidden_rounding(numeric_, indices_);
@@ -295,7 +314,6 @@ class RunSteering {
     }
   }
 
- private:
   [[nodiscard]] Buffers buffers_read(Term term) const {
     Buffers buffers;
     visit(term, [&](Term part) {

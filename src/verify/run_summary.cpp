@@ -10,6 +10,7 @@
 #include "verify/kernel/integers.h"
 #include "verify/kernel/summariser.h"
 #include "verify/rankings.h"
+#include "verify/wrapper/control.h"
 
 namespace trilift::verify {
 
@@ -50,11 +51,7 @@ Terms axes_of(const program::View& view) {
 
 Summary::Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger)
     : role_(role), setting_(std::move(setting)), options_(options), ledger_(ledger), memory_(run.buffers, ledger) {
-  for (std::size_t step = 0; step < run.steps.size(); ++step) {
-    if (const auto* assign = std::get_if<program::Assign>(&run.steps[step])) run_step(*assign, step);
-    if (const auto* launch = std::get_if<program::Launch>(&run.steps[step])) run_step(*launch, step);
-    if (const auto* item = std::get_if<program::Item>(&run.steps[step])) run_step(*item, step);
-  }
+  Control(*this, run).run_steps(0, run.steps.size());
 }
 
 Term Summary::host(Term term) const { return algebra::simplify(substitute(term, data_), setting_.facts); }
@@ -158,6 +155,10 @@ void Summary::run_step(const program::Launch& launch, std::size_t step) {
 
 void Summary::run_step(const program::Item& item, std::size_t step) {
   const Term value = value_at(item.view, Terms(item.view.shape.size(), 0));
+  if (has_real_placeholder(value)) {
+    data_[item.symbol] = value;
+    return;
+  }
   const Doubt unusable{std::nullopt, "a value that the wrapper reads", item.where, {}, step};
   ledger_.require_defined(value, setting_.facts, unusable);
   const algebra::Parts parts = algebra::split(value, setting_.facts);

@@ -165,7 +165,7 @@ def test_saved_capture_and_ir(run, saved, encoding):
     ("damage", "cause"),
     [
         (lambda text: text[: len(text) // 2], "truncated"),
-        (lambda text: text.replace('"version": 1', '"version": 7'), "version 7"),
+        (lambda text: text.replace('"version": 2', '"version": 7'), "version 7"),
         (lambda text: text.replace('"regimes"', '"regimen"'), "regimes"),
         (lambda text: "[]", "not a capture"),
         (lambda text: "[" * 100_000, "nested too deeply"),

@@ -5,16 +5,20 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import torch
 
 from trilift.capture.frames import Unsupported, describe, origin
 from trilift.capture.lasting.state import LastingState, Memory, first_change
+from trilift.capture.loops import sequences
+from trilift.capture.loops.body import require_finished
+from trilift.capture.loops.plans import LoopLog, Plans
 from trilift.capture.outline import storage_of
 from trilift.capture.patches.device import is_stand_in_at_fault
 from trilift.capture.patches.installing import adapt_libraries
+from trilift.capture.points import Points
 from trilift.capture.pytorch import layout
 from trilift.capture.pytorch.dispatch import ConcreteDispatch, SymbolicDispatch
 from trilift.capture.pytorch.functions import Functions
@@ -25,7 +29,7 @@ from trilift.capture.subject.loading import Operator
 from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.keys import restore_tables, tables_changed
 from trilift.capture.symbolic.node import SYMBOLIC, expr_of, number_for
-from trilift.capture.symbolic.shadows import symbolic_builtins
+from trilift.capture.symbolic.shadows import installed, symbolic_builtins
 from trilift.capture.symbolic.trail import Trail
 from trilift.domain import Domain, Json, emptied
 from trilift.errors import TriliftError, UsageError
@@ -94,6 +98,9 @@ class Callee:
     """The argument that holds the incoming gradient of each returned value."""
     declares_cotangents: bool = False
     """Whether those arguments took their shapes from this operator's outputs."""
+    plans: Plans = field(default_factory=Plans)
+    points: Points | None = None
+    """Without a solver, a run in a loop keeps more conditions."""
 
     def hush(self) -> None:
         """What the target prints is shown for its first call, and not for the hundreds that may follow."""
@@ -108,7 +115,17 @@ class Callee:
 
     def call_symbolic(self, point: Point, exact: bool, keep_layout: bool = True, after: Memory | None = None) -> Ending:
         """A first call, or one that finds what an earlier call has left. Either leaves nothing behind."""
+        while True:
+            plans = self.plans.by_occasion
+            ending = self._call_as_planned(point, exact, keep_layout, after)
+            if self.plans.by_occasion is plans:
+                ending.run.loops.plans = replace(self.plans)
+                return ending
+
+    def _call_as_planned(self, point: Point, exact: bool, keep_layout: bool, after: Memory | None) -> Ending:
         trail = Trail(self.domain, point, exact, keep_layout)
+        if self.points:
+            trail.is_implied = self.points.is_implied
 
         def number(expr: Expr) -> Any:
             expr = substituted(expr, trail.zeros) if trail.zeros else expr
@@ -121,7 +138,9 @@ class Callee:
         def call() -> Ending:
             recording = Recording(trail, self.operator.where)
             run = SymbolicRun(self.side, trail=trail, recording=recording, state=self.state, found=after)
-            with symbolic_builtins():
+            run.loops.plans = self.plans
+            trail.scopes = []
+            with symbolic_builtins(sequences.SHADOWS):
                 return self._call_operator(run, SymbolicDispatch, number, trail.zeros)
 
         if after is not None:
@@ -147,12 +166,17 @@ class Callee:
         trail.is_over = True
         return ending
 
-    def call_concrete(self, point: Point, decisions: Sequence[Expr], compiles: bool = False) -> Ending:
+    def call_concrete(
+        self, point: Point, decisions: Sequence[Expr], compiles: bool = False, loops: LoopLog | None = None
+    ) -> Ending:
+        """With the `loops` of a symbolic run, it passes through each of their bodies once, as that run did."""
         run = ConcreteRun(self.side, decisions=[evaluate(d, point) for d in decisions], compiles=compiles)
         state = self.state
-        ending = self._call_operator(
-            run, ConcreteDispatch, lambda expr: evaluate(expr, point), self.domain.zeros_at(point)
-        )
+        run.loops = loops.repeated() if loops else run.loops
+        with installed(sequences.SHADOWS if run.loops.lazy else {}):
+            ending = self._call_operator(
+                run, ConcreteDispatch, lambda expr: evaluate(expr, point), self.domain.zeros_at(point)
+            )
         state.undo(state.changes())
         restore_tables()
         return ending
@@ -162,7 +186,7 @@ class Callee:
         adapt_libraries()
         functions = Functions(run)
         try:
-            with self.setting(), run.active(), torch.enable_grad():
+            with self.setting(), run.active(), torch.enable_grad(), run.loops.cleanup:
                 declared = (emptied(each, zeros) for each in self.domain.arguments if each["kind"] == "tensor")
                 tensors = {argument["name"]: _tensor(run, argument, number) for argument in declared}
                 places = {name: _place(tensor) for name, tensor in tensors.items()}
@@ -173,6 +197,7 @@ class Callee:
                     if isinstance(returned, tuple | list) and any(isinstance(part, tuple | list) for part in returned):
                         run.notes["tuples and lists within the results count as their items, in order"] = None
                     self._finish(ending, list(_flattened(returned)), tensors, functions)
+                require_finished(run)
                 run.doubts.access(tensors.values())
                 for name, tensor in tensors.items():
                     if _place(tensor) != places[name]:

@@ -53,6 +53,7 @@ class LaterCalls:
         return None
 
     def _again(self, first: FirstCall, memory: Memory) -> Ending:
+        self._callee.plans = first.ending.run.loops.repeated().plans
         return self._callee.call_symbolic(first.trail.point, first.trail.exact, first.trail.keep_layout, after=memory)
 
     def _is_read_whole(self, table: int, name: str) -> bool:

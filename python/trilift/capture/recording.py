@@ -60,10 +60,13 @@ class Recording:
     def knows(self, tensor: torch.Tensor) -> bool:
         return storage_of(tensor) in self._storages
 
+    def storages(self) -> set[int]:
+        return set(self._storages)
+
     def add_buffer(self, tensor: torch.Tensor, size: Any, argument: str | None = None) -> None:
         # The tensor is kept so that no later storage gets the same address.
         self._storages[storage_of(tensor)] = len(self.buffers), tensor
-        if argument is None:
+        if argument is None and not self._trail.scopes:
             self._trail.allocations.append((self.expr(size), len(self._trail.guards)))
         self.buffers.append(
             {"dtype": dtype_name(tensor.dtype), "size": self.expr(size), "argument": argument, **self._place()}
@@ -130,6 +133,10 @@ class Recording:
         self.written.append(written)
         self.steps.append({"kind": kind, **parts, **self._place()})
 
+    def move_last_step(self, position: int) -> None:
+        self.steps.insert(position, self.steps.pop())
+        self.written.insert(position, self.written.pop())
+
     def add_call(self, func: Any, named: dict[str, Any], results: Sequence[torch.Tensor]) -> None:
         arguments = {name: self._argument(value) for name, value in named.items()}
         views = list(map(self.view, results))
@@ -151,4 +158,5 @@ class Recording:
     def _place(self) -> Json:
         where = here()
         where = where if where.file else self._entry
-        return {"file": where.file, "line": where.line}
+        within = {"within": self._trail.scopes[-1]} if self._trail.scopes else {}
+        return {"file": where.file, "line": where.line, **within}

@@ -5,8 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
 
 import triton.language as tl
 
@@ -14,30 +12,16 @@ from trilift.capture.blame import Blame, blame
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.kernel.trials import unsettled_trials
 from trilift.capture.later_calls import FirstCall
+from trilift.capture.loops.exploration import Exploration
 from trilift.capture.points import Points, UndecidedError
+from trilift.capture.regime import Regime as Regime  # noqa: PLC0414  Release 0.1 had the name here.
 from trilift.capture.run import SymbolicRun
 from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.guards import tightened, without_consequences
-from trilift.capture.symbolic.trail import Pin
-from trilift.domain import Json
 from trilift.expressions import Expr, Point, describe_point, holds, symbols_of
 
 # A bound this large comes from an integer's type, and the limit on the target's allocations may imply it.
 _LARGE = 2**24
-
-
-@dataclass
-class Regime:
-    guard: list[Expr]
-    status: str
-    sample: Point
-    reason: str | None = None
-    run: Json | None = None
-    configs: dict[str, Any] = field(default_factory=dict)
-    tuning: bool = False
-    pins: list[Pin] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    may_be_our_error: bool = False
 
 
 class Recorder:
@@ -51,6 +35,14 @@ class Recorder:
         self.firsts: list[FirstCall] = []
 
     def regime_at(self, point: Point) -> Regime:
+        self._callee.plans.by_occasion = {}
+        known = len(self.firsts)
+        while (regime := Exploration(self._run_at, self._callee.plans, self._points).regime_at(point)) is None:
+            del self.firsts[known:]
+        return regime
+
+    def _run_at(self, point: Point) -> tuple[Regime, Ending]:
+        """The regime of one run, which takes one path through each loop."""
         ending, objection = self._attempt(point, exact=False)
         if objection or ending.unsupported:
             ending, objection = self._attempt(point, exact=True)
@@ -77,7 +69,7 @@ class Recorder:
             regime.configs, regime.tuning = run.configs, run.tuning
         regime.guard = self._pruned(regime.guard, run)
         self.firsts += [FirstCall(regime.guard, trail, ending)] if regime.status in ("ok", "raises") else []
-        return regime
+        return regime, ending
 
     def _attempt(self, point: Point, exact: bool) -> tuple[Ending, tuple[str, str] | None]:
         """A symbolic run, and the status and reason if a concrete run at the same point contradicts it."""
@@ -89,7 +81,7 @@ class Recorder:
 
     def _concrete(self, ending: Ending, point: Point) -> Ending:
         run = _symbolic(ending)
-        return self._callee.call_concrete(point, run.trail.decisions, compiles=run.refused)
+        return self._callee.call_concrete(point, run.trail.decisions, compiles=run.refused, loops=run.loops)
 
     def _objection(self, ending: Ending, point: Point) -> tuple[str, str] | None:
         concrete = self._concrete(ending, point)

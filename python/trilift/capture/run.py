@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import torch
 
 from trilift.capture.lasting.state import LastingState, Memory
+from trilift.capture.loops.plans import LoopLog
 from trilift.capture.outline import Outline
 from trilift.capture.pytorch.devices import Place, require_reachable
 from trilift.capture.pytorch.doubts import LayoutDoubts
@@ -55,6 +56,7 @@ class Run:
     latest: dict[int, Callable[[], Any]] = field(default_factory=dict)
     """For the identity of each tuner that has run, what gives its `best_config`."""
     doubts: LayoutDoubts = field(default_factory=LayoutDoubts)
+    loops: LoopLog = field(default_factory=LoopLog)
     call: Call | None = None
     is_inside: bool = False
     """Whether a stand-in or a decomposition is at work. Nobody sees the layouts of the tensors that it makes."""

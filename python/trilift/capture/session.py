@@ -78,6 +78,8 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
     domain = callees[0].domain
     with Engine(deadline) as engine:
         points = Points(domain, engine)
+        for callee in callees:
+            callee.points = points
         _complete_domain(subject, callees, points)
         *references, targets = (_regimes(callee, points, deadline) for callee in callees)
         pairs = paired(targets, references[0], points) if references else [(regime, None) for regime in targets]

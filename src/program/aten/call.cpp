@@ -58,7 +58,9 @@ Tensor Call::tensor_of(const Operand& operand) const {
 bool Call::is_untouched_argument(std::size_t buffer) const {
   return run_.buffers[buffer].is_argument && std::ranges::none_of(run_.steps, [&](const Step& step) {
            const auto* assign = std::get_if<Assign>(&step);
-           return assign != nullptr ? assign->target.buffer == buffer : std::holds_alternative<Launch>(step);
+           // In a loop, a later step may have run before this one.
+           return assign != nullptr ? assign->target.buffer == buffer
+                                    : std::holds_alternative<Launch>(step) || std::holds_alternative<Repeat>(step);
          });
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/big_operators.h"
 #include "algebra/effort.h"
 #include "verify/induction/checker.h"
 #include "verify/proposals.h"
@@ -71,6 +72,15 @@ Doubt LoopSolver::obstacle(const Carried& value) const {
   // The first iteration starts from a special state, and the second from one that has not been through a step yet. So
   // a wrong step may show only in the third, or, if it passes through another value, later still.
   return {.message = text, .where = loop_.where, .witness = {loop_.trips >= 3, loop_.trips >= 5, boolean(true)}};
+}
+
+bool starts_differently(const Loop& loop) {
+  const algebra::Facts later = loop.outside.assume(loop.runs).assume(loop.counter >= 1);
+  return std::ranges::any_of(loop.carried, [&](const Carried& value) {
+    const Terms counter{loop.counter};
+    const Term choice = value.form ? Term() : algebra::integer_choice(value.next, &counter);
+    return !choice.is_null() && (later.evident(choice) || later.evident(!choice));
+  });
 }
 
 Terms solve(const Reduction& reduction, Ledger& ledger) {

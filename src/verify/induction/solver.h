@@ -33,6 +33,10 @@ class LoopSolver {
   std::map<Term, std::string, TermOrder> near_misses_;
 };
 
+/// Whether the update of a value that has no invariant tests for the first iteration:
+///   top = tl.max(x) if k == 0 else tl.maximum(top, tl.max(x))
+bool starts_differently(const Loop& loop);
+
 /// The reduction's values. Throws `Unsupported` if one of them has no invariant.
 Terms solve(const Reduction& reduction, Ledger& ledger);
 

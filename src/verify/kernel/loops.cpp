@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <set>
 
-#include "algebra/big_operators.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
@@ -18,17 +17,6 @@ namespace {
 
 /// A loop that has no invariant is unrolled if it is known to be no longer than this.
 constexpr int kLongestUnrolled = 16;
-
-/// Whether the update of a value that has no invariant tests for the first iteration:
-///   top = tl.max(x) if k == 0 else tl.maximum(top, tl.max(x))
-bool starts_differently(const Loop& loop) {
-  const algebra::Facts later = loop.outside.assume(loop.runs).assume(loop.counter >= 1);
-  return std::ranges::any_of(loop.carried, [&](const Carried& value) {
-    const Terms counter{loop.counter};
-    const Term choice = value.form ? Term() : algebra::integer_choice(value.next, &counter);
-    return !choice.is_null() && (later.evident(choice) || later.evident(!choice));
-  });
-}
 
 /// For how many of `counter` = 0, 1, 2, ... the condition holds. Null unless it is made of bounds that the counter
 /// approaches and of parts without the counter, so that once false it stays false. `k < min(a, b)` has two bounds.

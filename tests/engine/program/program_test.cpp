@@ -82,7 +82,7 @@ TEST(Reader, ReadsLaunchesAndSharesKernels) {
 
 TEST(Reader, NamesWhatIsMalformed) {
   for (const auto& [path, value, words] : std::vector<std::array<const char*, 3>>{
-           {"/version", "2", "version 2"},
+           {"/version", "3", "version 3"},
            {"/symbols/1/name", R"("M")", "repeats the name"},
            {"/arguments/0/shape/0", R"("Q")", "arguments[0].shape[0] names the undeclared symbol 'Q'"},
            {"/arguments/0/shape/0", "1.5", "must be an integer"},

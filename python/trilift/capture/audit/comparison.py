@@ -11,6 +11,7 @@ import torch
 
 from trilift.capture.audit.executor import Pointer, Replay, Values
 from trilift.capture.audit.trace import Launch, Trace
+from trilift.capture.audit.unrolling import UnforeseenError, launches_of
 from trilift.capture.frames import Location
 from trilift.capture.recording import DTYPES
 from trilift.domain import Json
@@ -61,21 +62,27 @@ class Launches:
         self._kernels = kernels
         self._point = point
         self._trace = trace
-        self._storages = {
-            index: trace.arguments[buffer["argument"]]
+        self._allocations: dict[int, object] = {}
+        self._storages: dict[tuple[int, object], int] = {
+            (index, None): trace.arguments[buffer["argument"]]
             for index, buffer in enumerate(run["buffers"])
             if buffer["argument"] is not None
         }
 
     def difference(self) -> Difference | None:
-        steps = [step for step in self._run["steps"] if step["kind"] == "launch"]
-        for step, real in zip(steps, self._trace.launches, strict=False):
-            if what := next(self._differences(step, real), None):
-                return Difference(what, real.where)
-        if extra := self._trace.launches[len(steps) :]:
-            return Difference(f"it launches {extra[0].kernel}, which the capture lacks", extra[0].where)
-        if (missing := steps[len(self._trace.launches) :]) and not self._trace.gave_up:
-            return Difference(f"it does not launch {self._kernels[missing[0]['kernel']]['name']}", _place(missing[0]))
+        recorded = launches_of(self._run["steps"], self._point, {})
+        try:
+            for real in self._trace.launches:
+                if (launch := next(recorded, None)) is None:
+                    return Difference(f"it launches {real.kernel}, which the capture lacks", real.where)
+                self._point, self._allocations = launch.point, launch.allocations
+                if what := next(self._differences(launch.step, real), None):
+                    return Difference(what, real.where)
+            if not self._trace.gave_up and (missing := next(recorded, None)):
+                name = self._kernels[missing.step["kernel"]]["name"]
+                return Difference(f"it does not launch {name}", _place(missing.step))
+        except UnforeseenError:
+            pass  # Only the values can tell.
         return None
 
     def _differences(self, step: Json, real: Launch) -> Iterator[str]:
@@ -109,8 +116,11 @@ class Launches:
 
     def _pointer_differences(self, recorded: Json, real: Pointer) -> Iterator[str]:
         index, storage = recorded["buffer"], self._trace.storages[real.storage]
-        is_taken = index not in self._storages and real.storage in self._storages.values()
-        if is_taken or self._storages.setdefault(index, real.storage) != real.storage:
+        key = index, self._allocations.get(index)
+        is_taken = key not in self._storages and real.storage in self._storages.values()
+        # A carried tensor's buffer stands for another storage in each iteration.
+        is_carried = "carries" in self._run["buffers"][index]
+        if not is_carried and (is_taken or self._storages.setdefault(key, real.storage) != real.storage):
             yield "lies in other memory than the capture has it"
         if not _agrees(offset := _number(recorded["offset"], self._point), real.offset):
             yield f"starts at element {real.offset} of its storage, and not {offset}"

@@ -29,6 +29,7 @@ from trilift.capture.upstream import original, patch
 _JIT = "triton.runtime.jit.JITFunction"
 _TUNER = "triton.runtime.autotuner.Autotuner"
 _MOST_CELLS = 1 << 18
+_STEPS_A_LAUNCH = 10
 
 
 class Launcher:
@@ -132,6 +133,7 @@ class Launcher:
             text = kernel.ir()
             if self._is_rehearsing:
                 return
+            trace.spend(_STEPS_A_LAUNCH)
             passed = {name: _passed(value, trace, devices) for name, value in kernel.by_name(args).items()}
             extents = [operator.index(extent) for extent in grid]
             trace.launches.append(Launch(kernel.name, extents, passed, here(), vars(kernel.metadata)))

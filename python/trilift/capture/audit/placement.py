@@ -161,6 +161,7 @@ class Operators(TorchDispatchMode):  # type: ignore[no-untyped-call]
         with torch._C.DisableTorchFunction():
             if func is aten.record_stream.default:
                 return None
+            self._trace.spend(1)
             if func.is_view or func.namespace == "profiler":
                 return func(*args, **kwargs)
             result = self._computed(func, args, kwargs)

@@ -21,6 +21,9 @@ from trilift.capture.recording import DTYPES
 from trilift.expressions import Point, evaluate
 from trilift.specs import LiteralSpec, Spec
 
+_STEPS = 300
+_STEPS_WITH_VALUES = 3000
+
 
 @dataclass(frozen=True)
 class Side:
@@ -42,6 +45,8 @@ def _call_operator(
 ) -> Trace:
     """Without `contents`, kernels are not run. With `is_wide`, float arguments are doubles, whatever their specs."""
     trace = Trace(has_values=contents is not None)
+    if recorded.has_loops:
+        trace.steps_left = _STEPS_WITH_VALUES if contents else _STEPS
     tensors = {}
     for argument in recorded.tensors:
         shape, strides, size = geometry(argument, point)

@@ -20,6 +20,8 @@ class Recorded:
             [{key: as_expr(value) for key, value in each.items()} for each in capture["assume"]],
         )
         self.tensors = [argument for argument in self.domain.arguments if argument["kind"] == "tensor"]
+        runs = (regime[side] for regime in self.regimes for side in ("target", "reference") if regime[side])
+        self.has_loops = any(step["kind"] == "loop" for run in runs for step in run["steps"])
         self._given = set(self.names("size", "stride", "parameter"))
         self.on_given = [self.on(index, self._given) for index in range(len(self.regimes))]
 

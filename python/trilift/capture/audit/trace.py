@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,6 +45,8 @@ class Trace:
     """Whether an operation met tensors of the host and of the GPU, which PyTorch mostly refuses."""
     roundoff: float = 0.0
     """The machine epsilon of the narrowest float type that was used."""
+    steps_left: float = math.inf
+    """How many more operations the call may make, which only a loop comes near."""
     _positions: dict[int, int] = field(default_factory=dict)
 
     def pointer(self, tensor: torch.Tensor) -> Pointer:
@@ -53,6 +56,11 @@ class Trace:
             self.storages.append(torch.empty(0, dtype=tensor.dtype, device="cpu").set_(storage))
             self.note_type(tensor)
         return Pointer(self._positions[storage._cdata], int(tensor.storage_offset()))
+
+    def spend(self, steps: int) -> None:
+        self.steps_left -= steps
+        if self.steps_left < 0:
+            raise GaveUp("a loop is too long to run")
 
     def note_type(self, tensor: torch.Tensor) -> None:
         if tensor.is_floating_point():

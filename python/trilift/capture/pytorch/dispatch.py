@@ -12,6 +12,7 @@ from torch.utils._python_dispatch import TorchDispatchMode, _disable_current_mod
 from torch.utils._pytree import tree_map
 
 from trilift.capture.frames import Unsupported
+from trilift.capture.loops.expectations import expect_as_assumed
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import early_launches
 from trilift.capture.pytorch import devices, layout, overlap, results, selection, strides, views
@@ -324,7 +325,8 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
         run, real = self._run, tensor.is_floating_point()
         view = self._recording.view(tensor)
         sizes = [name for name, symbol in run.trail.domain.symbols.items() if symbol["kind"] == "size"]
-        if known := known_elements(self._recording, view, len(self._recording.steps), sizes):
+        # In a loop, the steps so far are not all that may have written the tensor.
+        if not run.loops.passes and (known := known_elements(self._recording, view, len(self._recording.steps), sizes)):
             run.trail.decisions.append(known[0])
             return number_for(run.trail, known[0])
         name = f"{run.side}_{'real' if real else 'item'}{run.items}"
@@ -334,6 +336,8 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
         if self._recording.is_count(tensor):
             run.trail.counts.add(symbol)
         self._recording.add_step("item", [], symbol=symbol, view=view)
+        if run.trail.scopes and not real:
+            expect_as_assumed(run, symbol, view["buffer"])
         number = number_for(run.trail, symbol, float if real else int)
         return bool(number != 0) if tensor.dtype == torch.bool else number
 

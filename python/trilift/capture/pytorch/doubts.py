@@ -57,6 +57,14 @@ class LayoutDoubts:
         self._twins[storage_of(result)] = family
         self._kept += [original, result]
 
+    def twins_of(self, tensor: torch.Tensor) -> list[torch.Tensor]:
+        family = self._twins.get(storage_of(tensor), set())
+        return [other for other in self._kept if storage_of(other) in family] if family else []
+
+    def stale(self) -> set[int]:
+        """The storages that may not be used again."""
+        return set(self._stale)
+
     def access(self, used: Iterable[torch.Tensor], written: Iterable[torch.Tensor] = ()) -> None:
         """A write may or may not reach a tensor's twins, so none of them can be used again."""
         if not self._twins:

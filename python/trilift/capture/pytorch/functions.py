@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import inspect
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,6 +15,8 @@ from torch.overrides import TorchFunctionMode, _get_current_function_mode_stack
 from torch.utils._pytree import tree_map
 
 from trilift.capture.frames import Unsupported, describe, genuine, is_genuine, is_users
+from trilift.capture.loops import tensors
+from trilift.capture.loops.pieces import joined
 from trilift.capture.outline import storage_of
 from trilift.capture.pytorch import devices
 from trilift.capture.pytorch.composites import COMPOSITES, in_python
@@ -94,7 +97,8 @@ class Functions(TorchFunctionMode):
         if func in _NEEDS_VALUES:
             raise Unsupported(f"Tensor.{func.__name__}(), which needs the tensor's values")
         args, kwargs = tuple(map(plain_type, args)), {key: plain_type(value) for key, value in kwargs.items()}
-        result = self._foreign(func, args, kwargs) if _is_foreign(func) else self._placed(func, args, kwargs)
+        call = functools.partial(self._foreign if _is_foreign(func) else self._placed, func, args, kwargs)
+        result = tensors.lazily(self.run, func, args, kwargs, call) if func in tensors.MAKERS else call()
         if func is torch.Tensor.__setitem__ or tensors_in(result):
             self.run.outline.note(name_of(func), (args, kwargs, result))
         return result
@@ -151,6 +155,8 @@ class Functions(TorchFunctionMode):
             result = self._call(call, func, args, rest, operands)
             is_elementwise = len(call.operators) == 1 and torch.Tag.pointwise in call.operators[0].tags
             return into(self.run, kwargs["out"], result, operands, is_elementwise)
+        if (gathered := joined(self.run, func, args, kwargs)) is not None:
+            return gathered
         if func in devices.METHODS:
             if kwargs.get("memory_format") not in (None, torch.preserve_format):
                 self.run.doubts.look(args[0], "whether `to` copies")

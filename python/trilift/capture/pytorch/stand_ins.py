@@ -17,6 +17,7 @@ from trilift.capture.frames import Unsupported, genuine
 from trilift.capture.pytorch import devices, layout
 from trilift.capture.pytorch.operators import aten, members
 from trilift.capture.pytorch.results import META
+from trilift.capture.pytorch.subscripts import without_symbols
 from trilift.capture.run import Choice, Run
 from trilift.capture.symbolic.node import SYMBOLIC, value_of
 from trilift.capture.symbolic.text import ends_in_a_message
@@ -117,7 +118,9 @@ def _indexed(func: Any, tensor: torch.Tensor, index: Any, *value: Any) -> Any:
     if value and _is_plain_scatter(tensor, index, value[0]):
         tensor.index_put_((index,), value[0])
         return None
-    return func(tensor, tuple(map(explicit, index)) if isinstance(index, tuple) else explicit(index), *value)
+    parts = tuple(map(explicit, index if isinstance(index, tuple) else (index,)))
+    view, rest = without_symbols(tensor, parts)
+    return func(view, rest if isinstance(index, tuple) or not rest else rest[0], *value)
 
 
 def _is_plain_scatter(tensor: torch.Tensor, index: Any, value: Any) -> bool:

@@ -12,6 +12,7 @@ from trilift.capture.frames import Unsupported
 from trilift.capture.pytorch import layout
 from trilift.capture.pytorch.layout import Sizes
 from trilift.capture.pytorch.operators import aten_name
+from trilift.capture.symbolic.choices import chosen, larger, smaller
 
 
 class Geometry(NamedTuple):
@@ -132,8 +133,7 @@ def _slice(base: Geometry, dim: int = 0, start: Any = None, end: Any = None, ste
     size = base.shape[axis]
 
     def clamped(index: Any, least: Any) -> Any:
-        index = index + size if index < 0 else index
-        return least if index < least else size if index > size else index
+        return smaller(larger(chosen(index < 0, index + size, index), least), size)
 
     start = 0 if start is None else clamped(start, 0)
     end = size if end is None or layout.surely(end == 2**63 - 1) else clamped(end, start)

@@ -61,6 +61,24 @@ def _expression_at(code: CodeType, file: str, offset: int) -> ast.expr | None:
     return next(itertools.chain(exact, methods), None)
 
 
+def loop_in(frame: FrameType) -> ast.AST | None:
+    """The `for` or the comprehension for which a frame is getting an iterator."""
+    return _loop_at(frame.f_code, frame.f_code.co_filename, frame.f_lasti)
+
+
+@functools.cache
+def _loop_at(code: CodeType, file: str, offset: int) -> ast.AST | None:
+    """Some versions of Python give the position of the whole loop, and others that of what it passes over."""
+    position = next(itertools.islice(code.co_positions(), offset // 2, None))
+    loops = [node for node in _nodes(file) if isinstance(node, ast.For | ast.comprehension)]
+    wholes: list[Any] = [loop if isinstance(loop, ast.For) else parent(loop) for loop in loops]
+    for parts in ([loop.iter for loop in loops], wholes):
+        for part, whole in zip(parts, wholes, strict=True):
+            if (part.lineno, part.end_lineno, part.col_offset, part.end_col_offset) == position:
+                return whole  # type: ignore[no-any-return]
+    return None
+
+
 def definition_of(function: FunctionType) -> ast.FunctionDef | None:
     code = function.__code__
     for node in _nodes(code.co_filename):

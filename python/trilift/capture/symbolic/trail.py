@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from trilift.capture.frames import Location, Unsupported, here
 from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.arithmetic import EVERYTHING, Interval
 from trilift.domain import Domain
-from trilift.expressions import Expr, Point, holds
+from trilift.expressions import Expr, Point, holds, symbols_of
 
 _RANGES: dict[str, Interval] = {"size": (1, math.inf), "stride": (0, math.inf), "choice": (0, math.inf)}
 
@@ -55,6 +55,13 @@ class Trail:
         """The values read from tensors that are at most the size of a buffer."""
         self.decisions: list[Expr] = []
         """The autotuner's choices and the values read from tensors, in order, for a concrete run to repeat."""
+        self.scopes: list[str] = []
+        """The counters of the loops that the run is in, outermost first."""
+        self.varying: dict[str, str] = {}
+        """The symbols that have a value in each iteration of a loop, each with that loop's counter."""
+        self.is_implied: Callable[[Expr, Sequence[Expr]], bool] = lambda condition, given: condition is True
+        """Whether a condition follows from others, in the domain."""
+        self._around: dict[str | None, list[str]] = {None: []}
 
     def guard(self, condition: Expr) -> None:
         if self.is_over and condition is not True:
@@ -93,6 +100,8 @@ class Trail:
         return arithmetic.decided(arithmetic.compare(op, a, b), self.ranges)
 
     def pin(self, expr: Expr, value: int, cause: str) -> int:
+        if self.varies(expr):
+            raise Unsupported(f"a number that differs between the iterations of a loop, where {cause}")
         if not isinstance(expr, int):
             self.pins.append(Pin(expr, cause, here()))
             self.guard(self.compare("==", expr, value))
@@ -100,11 +109,16 @@ class Trail:
 
     def introduce(self, name: str, kind: str, sort: str = "int", **more: int) -> str:
         """A symbol that the run itself brings about. It starts at 0 in a point that does not have it yet."""
+        is_varying = kind == "data" and bool(self.scopes)
+        if is_varying:
+            name = f"{self.scopes[-1]}_{name.partition('_')[2]}"
         while self.domain.symbols.get(name, {"kind": kind})["kind"] != kind:
             name += "_"
         self.domain.declare(name, kind, sort, **more)
         self.ranges[name] = _RANGES.get(kind, EVERYTHING)
         self.point.setdefault(name, 0)
+        if is_varying:
+            self.varying[name] = self.scopes[-1]
         return name
 
     def introduce_count(self, name: str) -> str:
@@ -114,6 +128,39 @@ class Trail:
         self.ranges[name] = (0, math.inf)
         self.point[name] = self.point[name] if name in known else 2
         return name
+
+    def enter_loop(self, counter: str, bounds: Sequence[Expr]) -> None:
+        self.scopes = self._around[counter] = [*self.scopes, counter]
+        self.varying[counter] = counter
+        self.guards.update(dict.fromkeys(bounds))
+        self.ranges[counter] = 0, math.inf
+
+    def leave_loop(self) -> None:
+        self.scopes = self.scopes[:-1]
+
+    @contextlib.contextmanager
+    def within(self, counter: str) -> Iterator[None]:
+        """Returns to the end of a loop's body."""
+        before, self.scopes = self.scopes, self._around[counter]
+        try:
+            yield
+        finally:
+            self.scopes = before
+
+    def scopes_around(self, counter: str | None) -> list[str]:
+        """A loop, after those that it is in."""
+        return self._around[counter]
+
+    def varies(self, expr: Expr) -> bool:
+        return bool(self.varying) and any(name in self.varying for name in symbols_of(expr))
+
+    def settled(self, condition: Expr) -> bool | None:
+        """A condition's truth value, if the guards so far determine it."""
+        if isinstance(condition, bool):
+            return condition
+        taken = holds([condition], self.point)
+        is_settled = self.is_implied(condition if taken else arithmetic.negation(condition), list(self.guards))
+        return taken if is_settled else None
 
     @contextlib.contextmanager
     def tentative(self) -> Iterator[None]:

@@ -1,0 +1,182 @@
+"""All the Python state that a loop's body can reach. One pass stands for any only if it leaves that as it was."""
+
+from __future__ import annotations
+
+import collections
+import enum
+import functools
+import inspect
+import logging
+import operator
+import re
+from collections.abc import Callable, Iterable, Mapping
+from types import BuiltinFunctionType, CellType, CodeType, MethodWrapperType, ModuleType, WrapperDescriptorType
+from typing import Any
+
+import numpy as np
+import torch
+from triton.runtime.jit import JITCallable, KernelInterface
+
+from trilift.capture.frames import is_users
+from trilift.capture.lasting import contents, holders
+from trilift.capture.lasting.state import LastingState
+from trilift.capture.loops.variables import compares_identities, names_in
+from trilift.capture.outline import storage_of
+from trilift.capture.symbolic.node import SYMBOLIC, expr_of
+
+_MOST_OBJECTS = 20_000
+_HEAP_TYPE = 1 << 9
+_FIXED = (int, float, complex, str, bytes, range, enum.Enum, np.generic, np.dtype, re.Pattern, CodeType, *SYMBOLIC)
+_SILENT = (logging.Filterer, logging.LoggerAdapter, contents.MEMOISED, type(None), type(...))
+_CONTAINERS = (dict, collections.OrderedDict, collections.defaultdict, tuple, frozenset, *holders.SEQUENCES)
+# These tell a copy from its original, or see variables that the code does not name.
+_PRYING = (id, locals, vars, globals, eval, exec)
+
+
+class UnwatchableError(Exception):
+    """Something whose changes cannot be seen, such as an iterator."""
+
+
+class Reach:
+    def __init__(self, roots: Mapping[str, Any], names: Iterable[str], state: LastingState) -> None:
+        self.compares_identities = False
+        """Whether a function that the body may call could tell a tensor from its copy."""
+        self._readings: list[tuple[str, Callable[[], list[Any]], list[Any]]] = []
+        self._tensors: list[tuple[str, torch.Tensor, tuple[Any, ...]]] = []
+        self._state = state
+        self._lasting = self._read_lasting()
+        self._ticks = state.snapshot()
+        self._modes = _modes()
+        self._names = set(names)
+        self._modules: list[tuple[str, ModuleType, set[str]]] = []
+        self._seen: dict[int, Any] = {}
+        self._pending = collections.deque(roots.items())
+        while self._pending:
+            name, value = self._pending.popleft()
+            if not isinstance(value, (*_FIXED, *_SILENT)) and id(value) not in self._seen:
+                self._seen[id(value)] = value
+                if len(self._seen) > _MOST_OBJECTS:
+                    raise UnwatchableError(f"it reaches too many objects through {name}")
+                self._visit(name, value)
+            for holder, module, watched in self._modules if not self._pending else ():
+                self._watch_names(holder, vars(module), self._names - watched)
+                watched |= self._names
+
+    def change(self) -> str | None:
+        """The name of something that is no longer as it was."""
+        for name, read, before in self._readings:
+            if not _identical(read(), before):
+                return name
+        for name, tensor, form in self._tensors:
+            if _form(tensor) != form:
+                return f"the shape or the gradient's history of {name}"
+        if not _identical(self._read_lasting(), self._lasting):
+            return "something that outlives the call"
+        return "a setting of PyTorch" if _modes() != self._modes else self._state.spoiled(self._ticks)
+
+    def _read_lasting(self) -> list[Any]:
+        return [part for _, items in self._state.changes().contents for item in items for part in item]
+
+    def _watch(self, name: str, read: Callable[[], list[Any]]) -> None:
+        self._readings.append((name, read, parts := read()))
+        self._pending += ((name, part) for part in parts)
+
+    def _watch_items(self, name: str, holder: holders.Holder) -> None:
+        self._watch(name, lambda: [part for item in holder.read() for part in item])
+
+    def _watch_names(self, holder: str, scope: dict[str, Any], names: Iterable[str]) -> None:
+        for name in names:
+            self._watch(holder, lambda name=name: [scope.get(name)])  # type: ignore[misc]
+
+    def _visit(self, name: str, value: Any) -> None:
+        kind: type = type(value)
+        if isinstance(value, torch.Tensor):
+            self._tensors.append((name, value, _form(value)))
+            self._watch_items(name, holders.collection(name, vars(value)))
+        elif isinstance(value, ModuleType):
+            self._modules += [(name, value, set())] if contents.is_own_project(vars(value)) else []
+        elif inspect.isfunction(value):
+            self._visit_function(name, value)
+        elif isinstance(value, BuiltinFunctionType | MethodWrapperType):
+            if value in _PRYING:
+                raise UnwatchableError(f"it may call {value.__name__}")
+            self._pending.append((name, value.__self__))
+        elif isinstance(value, CellType):
+            self._watch_items(name, holders.cell(name, value))
+        elif isinstance(value, type):
+            if contents.is_users_class(value):
+                self._watch_items(name, holders.class_attributes(name, value))
+                self._pending += ((name, part) for part in vars(value).values() if inspect.isfunction(part))
+                self._pending += ((name, base) for base in value.__bases__)
+        elif isinstance(value, property | slice):
+            fields = ("start", "stop", "step") if isinstance(value, slice) else ("fget", "fset", "fdel")
+            self._pending += ((name, getattr(value, field)) for field in fields)
+        elif inspect.ismethod(value) or isinstance(
+            value, functools.partial | staticmethod | classmethod | KernelInterface | JITCallable
+        ):
+            self._pending += ((name, part) for part in contents.parts_of(value))
+        elif isinstance(value, torch.autograd.function.FunctionCtx):
+            self._watch_items(name, holders.collection(name, vars(value)))
+            self._watch(name, lambda: [getattr(value, "to_save", None)])
+        elif not (inspect.ismethoddescriptor(value) or inspect.isdatadescriptor(value)) or _is_written_in_python(kind):
+            self._visit_object(name, value)
+
+    def _visit_function(self, name: str, function: Any) -> None:
+        self._pending += ((name, part) for part in contents.parts_of(function))
+        code, scope = function.__code__, function.__globals__
+        # A library's globals are watched as they are between calls, by `LastingState`.
+        if is_users(code.co_filename) and contents.is_own_project(scope):
+            self.compares_identities |= compares_identities(code)
+            self._names |= (names := names_in(code))
+            self._watch_names(name, scope, names)
+            self._pending += ((name, prying) for prying in _PRYING if prying.__name__ in names - scope.keys())
+
+    def _visit_object(self, name: str, value: Any) -> None:
+        kind: type = type(value)
+        if _is_frameworks(kind) and not isinstance(value, torch.Generator):
+            return
+        if not _is_written_in_python(kind):
+            raise UnwatchableError(f"it uses {name}, which holds a {kind.__name__}")
+        if isinstance(value, tuple | frozenset):
+            self._pending += ((name, part) for part in value)
+        elif isinstance(value, _CONTAINERS):
+            self._watch_items(name, holders.collection(name, value))
+        self._watch_items(name, holders.slots(name, value))
+        if hasattr(value, "__dict__"):
+            self._watch_items(name, holders.collection(name, vars(value)))
+        self._pending.append((name, kind))
+
+
+def prying_name(names: Iterable[str]) -> str | None:
+    return next((function.__name__ for function in _PRYING if function.__name__ in names), None)
+
+
+def _is_frameworks(kind: type) -> bool:
+    """Such as a dtype or an operator. None of those holds anything of the user's."""
+    is_theirs = kind.__module__.partition(".")[0] in ("torch", "triton", "trilift", "typing", "_abc")
+    return is_theirs and not contents.holds_users_data(kind) and not hasattr(kind, "__next__")
+
+
+@functools.cache
+def _is_written_in_python(kind: type) -> bool:
+    """Whether all that its objects hold is in their attributes, or in the container that they extend."""
+
+    def is_plain(base: type) -> bool:
+        is_native = any(isinstance(each, WrapperDescriptorType | BuiltinFunctionType) for each in vars(base).values())
+        return bool(base.__flags__ & _HEAP_TYPE) and not is_native
+
+    return all(base in (object, *_CONTAINERS) or base.__module__ == "types" or is_plain(base) for base in kind.__mro__)
+
+
+def _form(tensor: torch.Tensor) -> tuple[Any, ...]:
+    with torch._C.DisableTorchFunction():
+        geometry = map(expr_of, (*tensor.shape, *tensor.stride(), tensor.storage_offset()))
+        return storage_of(tensor), *geometry, tensor.requires_grad, tensor.grad_fn
+
+
+def _modes() -> tuple[Any, ...]:
+    return torch.is_grad_enabled(), torch.get_default_dtype(), torch.is_autocast_enabled("cuda")
+
+
+def _identical(a: list[Any], b: list[Any]) -> bool:
+    return len(a) == len(b) and all(map(operator.is_, a, b))
