@@ -5,7 +5,7 @@
 namespace trilift::driver {
 namespace {
 
-/// Each takes a whole analysis. After so many, all that the example keeps is assumed.
+/// Each takes a whole analysis. After so many, the strongest conditions are assumed, and no longer the weakest.
 constexpr int kMostRestarts = 4;
 
 struct UnfairCall : std::exception {};
@@ -25,14 +25,18 @@ report::Report analyse_like_example(program::Capture& capture, AnalysisOptions o
   };
   for (int restarts = 0;; ++restarts) {
     progress(stopped_while("looking for what the example's call keeps"));
-    choice = restarts < kMostRestarts ? premises.needed(kept, whole, options.semantics).value_or(kept) : kept;
+    const bool is_patient = restarts < kMostRestarts;
+    const auto needed = is_patient ? premises.needed(kept, whole, options.semantics) : std::nullopt;
+    choice = needed.value_or(premises.strongest_of(kept));
+    options.expects_a_fault = premises.fails_despite(kept);
     capture = whole;
     premises.impose(choice, capture);
     const auto noted = [&](report::Report report) {
       if (report.verdict == report::Verdict::Refuted && !choice.empty()) {
         report.notes.emplace_back(
             "the failing call keeps the ranges, orders and relations of sizes that the example has");
-      } else if (!choice.empty() && report.verdict != report::Verdict::Unsupported) {
+      } else if (!choice.empty() &&
+                 (report.verdict == report::Verdict::Proved || report.verdict == report::Verdict::Bounded)) {
         report.notes.push_back("assumed, as it holds in the example: " + premises.text(choice));
       }
       return report;

@@ -38,6 +38,7 @@ class Hints {
       : capture_(capture), premises_(options.premises), options_(std::move(options)), offer_(std::move(offer)) {
     options_.premises = {};
     options_.on_findings = {};
+    options_.expects_a_fault = false;
     options_.hints = false;
     options_.simplify = false;
     options_.processors = 1;

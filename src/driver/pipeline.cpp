@@ -51,7 +51,7 @@ class Pipeline {
       settle(outside_limit_.value_or(Obstacle{Verdict::Unknown, "no run of the operator was recorded"}));
     } else {
       outputs_ = describe_outputs(regimes[principal_regime(regimes)]);
-      if (options_.command == Command::Lift) synthesise();
+      if (options_.command == Command::Lift && !options_.expects_a_fault) synthesise();
       Attempt attempt(capture_, options_, cover_.live, outputs_);
       decide(attempt);
     }
@@ -138,6 +138,7 @@ class Pipeline {
 
   /// A reference is there from the start, and a wrong operator can keep the prover busy far longer than a run.
   bool fails_on_numbers(Attempt& attempt) {
+    if (options_.expects_a_fault) return refutes_without_doubts(attempt);
     if (options_.command != Command::Check || !options_.cross_check || !run_on_numbers(attempt).mismatch) return false;
     return refutes_without_doubts(attempt);
   }

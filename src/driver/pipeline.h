@@ -24,6 +24,8 @@ struct AnalysisOptions {
   unsigned processors = 1;
   /// Whether to look for a finding's cause, for a `proved_if` condition and for the size at which offsets wrap.
   bool hints = true;
+  /// A failing call has been seen, so the search goes before any synthesis or proof.
+  bool expects_a_fault = false;
   Premises premises;
   /// Sees the findings before they become a verdict, and may end the analysis by throwing.
   std::function<void(const std::vector<refute::Finding>&)> on_findings;

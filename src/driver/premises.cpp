@@ -50,6 +50,15 @@ std::set<std::string> tensors_in(const program::Capture& signature) {
 
 bool has(const Premises::Choice& choice, std::size_t position) { return std::ranges::count(choice, position) > 0; }
 
+bool meet(const Premises::Choice& choice, const std::set<std::size_t>& others) {
+  return std::ranges::any_of(choice, [&](std::size_t position) { return others.contains(position); });
+}
+
+Premises::Choice in_order(const Premises::Choice& chosen, Premises::Choice among) {
+  std::erase_if(among, [&](std::size_t position) { return !has(chosen, position); });
+  return among;
+}
+
 }  // namespace
 
 Premises::Premises(const json& request, const program::Capture& capture) {
@@ -131,13 +140,21 @@ bool Premises::learn(const refute::Finding& finding, const Choice& choice, const
   for (std::size_t position = 0; position < conditions_.size(); ++position) {
     if (!has(choice, position) && !refute::meets(finding, conditions_[position].alone)) broken.insert(position);
   }
-  return std::ranges::any_of(among, [&](std::size_t position) { return broken.contains(position); });
+  return meet(among, broken);
 }
 
-bool Premises::excludes_all(const Choice& choice) const {
-  return std::ranges::all_of(broken_, [&](const std::set<std::size_t>& broken) {
-    return std::ranges::any_of(choice, [&](std::size_t position) { return broken.contains(position); });
-  });
+bool Premises::fails_despite(const Choice& choice) const {
+  return std::ranges::any_of(broken_, [&](const std::set<std::size_t>& broken) { return !meet(choice, broken); });
+}
+
+Premises::Choice Premises::strongest_of(const Choice& among) const {
+  Choice chosen;
+  for (const std::set<std::size_t>& broken : broken_) {
+    const auto strongest =
+        std::find_if(among.rbegin(), among.rend(), [&](std::size_t position) { return broken.contains(position); });
+    if (strongest != among.rend() && !meet(chosen, broken)) chosen.push_back(*strongest);
+  }
+  return in_order(chosen, among);
 }
 
 Premises::Choice Premises::fewest_of(const Choice& among) const {
@@ -154,16 +171,14 @@ Premises::Choice Premises::fewest_of(const Choice& among) const {
   for (std::size_t index = chosen.size(); index-- > 0;) {
     const auto place = chosen.begin() + static_cast<std::ptrdiff_t>(index);
     chosen.erase(place);
-    if (excludes_all(chosen)) continue;
+    if (!fails_despite(chosen)) continue;
     for (const std::size_t position : among) {
       chosen.push_back(position);
-      if (excludes_all(chosen)) break;
+      if (!fails_despite(chosen)) break;
       chosen.pop_back();
     }
   }
-  Choice ordered = among;
-  std::erase_if(ordered, [&](std::size_t position) { return !has(chosen, position); });
-  return ordered;
+  return in_order(chosen, among);
 }
 
 std::optional<Premises::Choice> Premises::needed(const Choice& among, const program::Capture& capture,
@@ -175,13 +190,16 @@ std::optional<Premises::Choice> Premises::needed(const Choice& among, const prog
     if (finding) learn(*finding, choice, among);
     return finding.has_value();
   };
-  if (broken_.empty() && !fails_under({})) return Choice();
-  if (!excludes_all(among) || fails_under(among)) return std::nullopt;
-  for (int round = 0; round < kMostRounds && excludes_all(among); ++round) {
-    const Choice choice = fewest_of(among);
-    if (!fails_under(choice)) return choice;
+  // The strongest conditions settle soonest whether any will do. All of them at once would be slow to draw inputs for.
+  std::optional<Choice> enough;
+  for (int round = 0; round < kMostRounds && !fails_despite(among); ++round) {
+    const Choice choice = enough ? fewest_of(among) : strongest_of(among);
+    if (choice == enough) return enough;
+    if (fails_under(choice)) continue;
+    if (enough) return choice;
+    enough = choice;
   }
-  return excludes_all(among) ? std::optional(among) : std::nullopt;
+  return fails_despite(among) ? std::nullopt : std::optional(strongest_of(among));
 }
 
 }  // namespace trilift::driver

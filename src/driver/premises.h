@@ -42,6 +42,10 @@ class Premises {
 
   /// Notes a failing call that was found under `choice`. Returns whether it may break a condition of `among`.
   bool learn(const refute::Finding& finding, const Choice& choice, const Choice& among);
+  /// Whether a failing call is known that meets all of these.
+  [[nodiscard]] bool fails_despite(const Choice& choice) const;
+  /// The strongest of `among`, as many as it takes to exclude each failing call that can be excluded.
+  [[nodiscard]] Choice strongest_of(const Choice& among) const;
   /// A few of `among` under which a glance finds no fault; or none, if it finds one under all of them.
   std::optional<Choice> needed(const Choice& among, const program::Capture& capture,
                                const program::Semantics& semantics);
@@ -52,8 +56,6 @@ class Premises {
     program::Capture alone;  ///< Holds nothing but this condition.
   };
 
-  /// Whether each failing call so far breaks one of these.
-  [[nodiscard]] bool excludes_all(const Choice& choice) const;
   [[nodiscard]] Choice fewest_of(const Choice& among) const;
 
   /// The capture's signature as JSON, with the key `conditions` for those that came with the request.

@@ -1,4 +1,5 @@
 #include "execute/interpreter.h"
+#include "term/census.h"
 
 #include <bit>
 #include <cmath>
@@ -16,6 +17,8 @@ using ttir::Code;
 
 /// What an operation costs before its first lane.
 constexpr std::uint64_t kOverhead = 24;
+/// The cost of making a term, in the same steps.
+constexpr std::uint64_t kNewTerm = 200;
 
 struct Literal {
   Term term;
@@ -61,7 +64,9 @@ Registers Interpreter::enter(const ttir::Region& region, Registers arguments) {
     values_[region.arguments[index]] = std::move(arguments[index]);
   }
   for (const Operation& operation : region.operations) {
+    const std::size_t terms = log_->mode().on_terms ? terms_made() : 0;
     step(operation);
+    if (log_->mode().on_terms && operation.regions.empty()) log_->charge(kNewTerm * (terms_made() - terms));
     if (Instrument* instrument = log_->mode().instrument)
       instrument->after_operation(*setup_.kernel, operation, values_);
   }

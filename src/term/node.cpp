@@ -6,6 +6,7 @@
 #include <unordered_set>
 
 #include "term/assertion.h"
+#include "term/census.h"
 #include "term/errors.h"
 
 namespace trilift {
@@ -70,7 +71,15 @@ Term undefined_operand(const Node& node) {
   return found == needed ? Term() : *found;
 }
 
+/// Never destroyed: terms in other statics may outlive these, and freeing millions of nodes at exit is slow.
+std::deque<Node>& all_nodes() {
+  static auto& nodes = *new std::deque<Node>();
+  return nodes;
+}
+
 }  // namespace
+
+std::size_t terms_made() { return all_nodes().size(); }
 
 Term intern(Node node) {
   TRILIFT_ASSERT(std::ranges::none_of(node.args, &Term::is_null));
@@ -80,8 +89,7 @@ Term intern(Node node) {
       node.args.emplace_back(static_cast<std::int64_t>(std::hash<std::string>()(*node.name) / 2));
     return spoiled(node.op, node.sort, node.args, cause);
   }
-  // Never destroyed: terms in other statics may outlive these, and freeing millions of nodes at exit is slow.
-  static auto& nodes = *new std::deque<Node>();
+  std::deque<Node>& nodes = all_nodes();
   static auto& table = *new std::unordered_set<const Node*, ByContent, ByContent>();
   node.hash = content_hash(node);
   if (const auto found = table.find(&node); found != table.end()) return Term(*found);

@@ -31,7 +31,7 @@ def kept_by(specs: Mapping[str, Spec], capture: Json) -> list[str]:
     for name, example in contents.items():
         conditions += _range(name, example.elements, bounds, sizes)
     whole = {name: each for name, each in contents.items() if len(each.elements) == evaluate(("*", *each.shape), {})}
-    vectors = {name: each.elements for name, each in whole.items() if len(each.shape) == 1 and len(each.elements) > 1}
+    vectors = {name: each.elements for name, each in whole.items() if len(each.shape) == 1}
     extents = {show(size): size for size in shapes.extents}
     for pair in itertools.permutations(vectors, 2):
         if len(vectors[pair[0]]) == len(vectors[pair[1]]):
@@ -62,11 +62,16 @@ def _range(name: str, values: Sequence[int], bounds: Mapping[str, Expr], sizes: 
 
 def _order(name: str, values: Sequence[int], extents: Mapping[str, Expr], sizes: Point) -> Iterator[str]:
     gaps = list(map(operator.sub, values[1:], values))
-    if min(gaps) < 0:
+    if min(gaps, default=0) < 0:
         return
-    yield f"{name}[:-1] <= {name}[1:]"
-    if values[0] == 0:
-        yield f"{name}[0] == 0"
+    if gaps:
+        yield f"{name}[:-1] <= {name}[1:]"
+    if values[0] != 0:
+        return
+    # These are offsets.
+    yield f"{name}[0] == 0"
+    if not gaps:
+        return
     yield from _above(f"{name}[-1]", values[-1], extents, sizes, ("==",))
     yield from _above(f"{name}[1:] - {name}[:-1]", max(gaps), extents, sizes, ("<=",))
     if min(gaps) > 0:
@@ -84,7 +89,7 @@ def _segments(
     if start < length:
         yield from _above(f"{start} + {length}", max(ends), extents, sizes, ("<=",))
     for op, test in (("<=", operator.le), ("==", operator.eq)):
-        if all(map(test, ends, starts[1:])):
+        if len(starts) > 1 and all(map(test, ends, starts[1:])):
             yield f"{start}[:-1] + {length}[:-1] {op} {start}[1:]"
     if ends[:-1] == list(starts[1:]):
         yield from _above(f"{start}[-1] + {length}[-1]", ends[-1], extents, sizes, ("==",))
