@@ -16,15 +16,21 @@ LIBRARY_NEEDS := einops packaging pyyaml sqlalchemy
 REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
 	print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
+# The layers that parse input or index raw memory are tested under the sanitizers. The others would take ten times as
+# long there, so they are tested in the optimised build, with assertions.
+SANITIZED_LAYERS ?= term smt ttir program execute
+REASONING_LAYERS = $(filter-out $(SANITIZED_LAYERS),$(notdir $(patsubst %/,%,$(wildcard tests/engine/*/))))
+CTEST = $(BIN)/ctest --test-dir $(1) --parallel $(JOBS) --output-on-failure --no-tests=error \
+	--tests-regex "^($$(echo $(2) | tr ' ' '|'))$$"
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: trusted survey mutants respellings fuzz fuzz-wrappers evaluation bench demo test install install-tests test-engine test-python lint tidy format googletest clean
+.PHONY: trusted survey mutants respellings fuzz fuzz-wrappers evaluation bench demo test install install-tests test-sanitized test-engine test-python lint tidy format googletest clean
 .NOTPARALLEL:
 
 demo: install
 	$(BIN)/trilift lift examples/softmax.py:softmax 'f32[M,N]'
 
-test: lint test-engine test-python tidy
+test: lint test-sanitized test-engine test-python tidy
 
 install: .venv/.runtime
 	@echo "Building the engine. The first time, this takes a few minutes."
@@ -34,12 +40,16 @@ install-tests: .venv/.tools googletest
 	@echo "Building the engine, with assertions. The first time, this takes a few minutes."
 	$(INSTALL) --config-settings cmake.define.TRILIFT_TESTS=ON --config-settings build.targets=trilift-engine
 
+test-engine: install-tests
+	cmake --build $(BUILD) --target $(addprefix test-,$(REASONING_LAYERS))
+	$(call CTEST,$(BUILD),$(REASONING_LAYERS))
+
 # Mostly not optimised: with the sanitizers, optimising would take far longer than the tests do.
-test-engine: .venv/.tools googletest
+test-sanitized: .venv/.tools googletest
 	cmake -S . -B $(SANITIZED) -G Ninja -DTRILIFT_TESTS=ON -DTRILIFT_SANITIZE=ON -DPython_EXECUTABLE=$(BIN)/python
-	cmake --build $(SANITIZED)
+	cmake --build $(SANITIZED) --target $(addprefix test-,$(SANITIZED_LAYERS))
 	ASAN_OPTIONS=malloc_context_size=2 LSAN_OPTIONS=suppressions=$(CURDIR)/tests/engine/leaks.txt \
-		$(BIN)/ctest --test-dir $(SANITIZED) --parallel $(JOBS) --output-on-failure --no-tests=error
+		$(call CTEST,$(SANITIZED),$(SANITIZED_LAYERS))
 
 test-python: install-tests .venv/.libraries
 	env -u TRILIFT_ENGINE OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)
