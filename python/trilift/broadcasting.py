@@ -72,12 +72,23 @@ class Broadcaster:
         if op in ("distinct", "all"):
             raise UsageError(f"{op}() speaks of a whole tensor, so it can only stand alone or be joined by `and`")
         values = [self._value(operand) for operand in operands]
+        if op == "sum":
+            return self._total(values[0])
         if op == "long":
             if not self._is_integer(values[0]):
                 raise UsageError("long() is only for integer tensors")
             return values[0]
         shape = self._broadcast(values)
         return _Tensor(shape, lambda at: (op, *(self._read(value, at) for value in values)), self._shared_mask(values))
+
+    def _total(self, value: _Tensor) -> _Tensor:
+        lanes = [("lane", number) for number in range(len(value.shape))]
+        summand = ("if", value.kept(lanes), value.at(lanes), 0) if value.kept else value.at(lanes)
+        if not (is_condition(value.at(lanes)) or self._is_integer(value)):
+            raise UsageError("sum() is only for integers, since a sum of floats depends on its order")
+        if any(has_operator(part, "sum") for part in subexpressions(summand)):
+            raise UsageError("a sum() cannot hold another")
+        return _Tensor((), lambda _: ("sum", summand, *value.shape))
 
     def _is_integer(self, value: _Tensor) -> bool:
         def is_real(part: Expr) -> bool:

@@ -1,7 +1,7 @@
 """Reads the text of an `--assume` condition, whose operands may be whole tensors.
 
-Besides the operators on numbers, the result may hold ("every", name), ("arange", n), ("distinct", t) and
-("index", t, *subscripts). A subscript is an expression, ("slice", start, stop, step), ("new",) or ("rest",).
+Besides the operators on numbers, the result may hold ("every", name), ("arange", n), ("distinct", t), ("sum", t)
+and ("index", t, *subscripts). A subscript is an expression, ("slice", start, stop, step), ("new",) or ("rest",).
 `trilift.broadcasting` turns those into statements about elements.
 """
 
@@ -14,7 +14,7 @@ from typing import Any
 from trilift.errors import UsageError
 from trilift.expressions import Expr, Reader, is_condition
 
-_REDUCTIONS = ("max", "min", "amax", "amin", "sum", "cumsum", "any", "unique", "sort", "argsort")
+_REDUCTIONS = ("max", "min", "amax", "amin", "cumsum", "any", "unique", "sort", "argsort")
 
 
 def dense_strides(shape: Sequence[Expr]) -> list[Expr]:
@@ -87,13 +87,15 @@ class ConditionReader(Reader):
 
     def _function(self, node: ast.expr, name: str, operands: Sequence[ast.expr]) -> Expr:
         if name in _REDUCTIONS:
-            raise UsageError(f"a condition holds in every element, and has no {name}() of a whole tensor")
-        if name not in ("arange", "distinct", "diff", "long", "all"):
+            raise UsageError(f"a condition holds in every element, and takes no {name}()")
+        if name not in ("arange", "distinct", "diff", "long", "all", "sum"):
             return super().other(node)
         if len(operands) != 1:
             raise UsageError(f"{name}() takes one argument")
         if name == "all":
             return ("all", self._condition(operands[0]))
+        if name == "sum":
+            return ("sum", self.visit(operands[0]))
         operand = self._number(operands[0])
         if name == "diff":
             later, earlier = ("slice", 1, None, 1), ("slice", None, -1, 1)

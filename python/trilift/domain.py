@@ -140,6 +140,6 @@ def tensors_of(condition: Expr) -> set[str]:
 
 def _is_relation(condition: Expr) -> bool:
     on_positions = (
-        has_operator(part, "index", "arange", "distinct", "all", "long") for part in subexpressions(condition)
+        has_operator(part, "index", "arange", "distinct", "all", "long", "sum") for part in subexpressions(condition)
     )
     return any(on_positions) or len(tensors_of(condition)) > 1

@@ -1,6 +1,7 @@
 #include "algebra/lemmas.h"
 
 #include <algorithm>
+#include <set>
 #include <unordered_set>
 
 #include "algebra/integers/laws.h"
@@ -57,6 +58,7 @@ class Lemmas {
       for (const Term binder : binders_) instantiate(binder);
       if (query_.size() == before) break;
     }
+    governed_.insert(governed_.end(), brought_.begin(), brought_.end());
     for (const Term pair : governed_.empty() ? Terms() : facts_.contents().laws->between(governed_, facts_)) add(pair);
     // The instances stand in for the quantifiers, on which the solver would spend its whole budget.
     Terms result;
@@ -156,7 +158,7 @@ class Lemmas {
   std::unordered_set<Term> seen_;
   Terms loads_;
   Terms governed_;
-  std::unordered_set<Term> brought_;
+  std::set<Term, TermOrder> brought_;
   Terms binders_;  ///< Those that bound each of their instances, as a sum of exponentials does.
   Terms witnesses_;
   std::vector<std::pair<Term, Term>> flags_;

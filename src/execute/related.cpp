@@ -28,6 +28,7 @@ constexpr int kAttempts = 6;
 /// In evaluations and narrowings, for all attempts together.
 constexpr int64_t kLeastBudget = 100'000;
 constexpr int64_t kBudgetForACell = 150;
+constexpr std::uint64_t kMostSummands = 2'000'000;
 /// A range this wide has no real bound, so values stay near the wished one.
 constexpr double kUnbounded = 0x1p30;
 /// Doubles hold sums of such values exactly.
@@ -72,7 +73,8 @@ class Draw {
         attempt_(attempt),
         budget_(budget),
         random_(seed * kAttempts + attempt),
-        evaluator_([this](Term read, std::span<const int64_t> indices) { return value_of(read, indices); }) {
+        evaluator_([this](Term read, std::span<const int64_t> indices) { return value_of(read, indices); },
+                   kMostSummands) {
     bind_point(evaluator_, point);
     for (const auto& [name, wished] : wishes)
       add_tensor(*std::ranges::find(capture.arguments, name, &program::Argument::name), wished);
@@ -150,7 +152,7 @@ class Draw {
   /// None if it is undefined, or needs cells that have no value yet. `needed_` then lists those.
   std::optional<double> evaluate(Term term) {
     needed_.clear();
-    evaluator_.bind(stamp(), 0);
+    evaluator_.bind(stamp(), ++evaluations_);
     const Number result = evaluator_(term);
     if (result.mark != 0) return std::nullopt;
     return term.sort() == Sort::Real ? result.real : static_cast<double>(result.integer);
@@ -317,6 +319,7 @@ class Draw {
   std::set<size_t> pinned_;
   Bounds bounds_;
   std::vector<size_t> needed_;
+  int64_t evaluations_ = 0;
 };
 
 }  // namespace
@@ -347,7 +350,12 @@ std::map<std::string, RelatedCells> draw_related(const program::Capture& capture
 bool has_inputs(const program::Capture& capture, const std::vector<std::size_t>& regimes) {
   constexpr std::size_t kMostRegimes = 8;
   if (capture.relations.empty()) return true;
-  const std::vector<Indices> sizes{{2}, {1}, {4, 2}, {2, 4}, {3}, {16}, {64, 2}, {2, 64}};
+  const auto count = std::ranges::count(capture.symbols, program::Symbol::Kind::Size, &program::Symbol::kind);
+  std::vector<Indices> sizes{{2}, {1}};
+  // One size far above the others, or far below them.
+  for (const auto& [own, others] : {std::pair(8, 1), {8, 2}, {1, 8}, {2, 8}, {3, 3}, {128, 4}, {4, 32}}) {
+    for (int64_t chosen = 0; chosen < count; ++chosen) sizes.emplace_back(count, others)[chosen] = own;
+  }
   for (const Indices& wishes : sizes) {
     for (std::size_t index = 0; index < std::min(regimes.size(), kMostRegimes); ++index) {
       const std::optional<Point> point = PointFinder(capture, capture.regimes[regimes[index]]).near_sizes(wishes);

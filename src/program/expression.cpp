@@ -174,6 +174,7 @@ struct ExpressionReader::Context {
   Assumption* assumption = nullptr;
   Term maybe_infinite;
   const Relation* relation = nullptr;
+  Terms lanes;  ///< Of the sum that is being read.
 };
 
 ExpressionReader::ExpressionReader(const Capture& capture) : capture_(&capture) {
@@ -198,6 +199,15 @@ Term ExpressionReader::read(const Field& field, Context& context, int depth) con
   }
   if (op == "axis" && context.relation != nullptr && parts.size() == 2)
     return context.relation->axes[parts[1].index(context.relation->axes.size())];
+  if (op == "lane" && parts.size() == 2) return context.lanes[parts[1].index(context.lanes.size())];
+  if (op == "sum" && context.relation != nullptr && parts.size() >= 2) {
+    Context inner = context;
+    inner.lanes.clear();
+    Term inside = boolean(true);
+    for (std::size_t part = 2; part < parts.size(); ++part)
+      inside = inside && in_range(inner.lanes.emplace_back(fresh("k")), integer(parts[part]));
+    return big(Op::Sum, {inner.lanes, inside, as_number(read(parts[1], inner, depth + 1))});
+  }
   if (op == "at" && context.relation != nullptr) return read_element(field, context, depth);
   // A float that is rounded to an integer, or that decides a branch, is used on the host at full precision.
   const std::optional<DType> outer = context.floats;

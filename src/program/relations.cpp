@@ -50,18 +50,19 @@ Term telescoped(Term row, Term axis, Term count) {
   return {};
 }
 
-/// Fourier-Motzkin elimination of the elements. A row in which one has no constant factor is dropped.
+/// Fourier-Motzkin elimination of the atoms that read tensors. A row in which one has no constant factor is dropped.
 Terms without_elements(Terms rows) {
   for (;;) {
     const auto open = std::ranges::find_if(rows, [](Term row) { return row.contains(Op::Element); });
     if (open == rows.end()) return rows;
-    const Term unknown = elements_in(*open).front();
+    const Terms atoms = polynomial_of(*open).atoms();
+    const Term unknown = *std::ranges::find_if(atoms, [](Term atom) { return atom.contains(Op::Element); });
     Terms rest;
     std::vector<std::pair<Term, Term>> lower;
     std::vector<std::pair<Term, Term>> upper;
     for (const Term row : rows) {
       const auto [factor, others] = polynomial_of(row).separate(unknown);
-      if (!factor.is_constant() || std::ranges::count(elements_in(others.term()), unknown) > 0) continue;
+      if (!factor.is_constant()) continue;
       if (factor.is_zero()) {
         rest.push_back(row);
       } else {
@@ -78,13 +79,18 @@ Terms without_elements(Terms rows) {
   }
 }
 
-/// The rows that the assumptions on each element give for those in the term.
+/// The rows that the assumptions on each element give for the atoms of a term that are elements, or sums of them.
 Terms ranges_in(Term term, const Capture& capture) {
   Terms rows;
-  for (const Term read : elements_in(term)) {
+  for (const Term atom : polynomial_of(term).atoms()) {
+    const Binder sum = atom.is(Op::Sum) ? open(atom) : Binder{{}, boolean(true), atom};
+    if (!sum.body.is(Op::Element) || sum.guard.contains(Op::Element)) continue;
+    const Term count = atom.is(Op::Sum) ? big(Op::Sum, {sum.variables, sum.guard, 1}) : Term(1);
     for (const Assumption& assumption : capture.assumptions) {
-      if (assumption.tensor != read.name()) continue;
-      for (const Term row : rows_of(substitute(assumption.condition, assumption.element, read))) rows.push_back(row);
+      for (const Term row : assumption.tensor == sum.body.name() ? rows_of(assumption.condition) : Terms()) {
+        const std::optional<Term> factor = linear_coefficient(row, assumption.element);
+        if (factor) rows.push_back(*factor * atom + count * substitute(row, assumption.element, 0));
+      }
     }
   }
   return rows;
@@ -192,7 +198,9 @@ Terms implied_sizes(const Capture& capture) {
     }
   }
   for (const Term row : without_elements(rows)) implied.push_back(row >= 0);
-  return conjuncts(algebra::simplify(all_of(implied), sizes));
+  implied = conjuncts(algebra::simplify(all_of(implied), sizes));
+  std::erase_if(implied, [](Term condition) { return condition.contains(Op::Sum); });
+  return implied;
 }
 
 }  // namespace trilift::program

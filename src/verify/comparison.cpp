@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "algebra/big_operators.h"
+#include "algebra/integers/totals.h"
 #include "algebra/orders/rewriting.h"
 #include "algebra/prove.h"
 #include "algebra/reals/equality.h"
@@ -141,6 +142,7 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   actual =
       algebra::with_counts_spelled(algebra::with_orders_of(algebra::simplify(expected, facts), actual, facts), facts);
   expected = algebra::with_counts_spelled(expected, facts);
+  for (Term* side : {&actual, &expected}) *side = algebra::with_totals(*side, algebra::Totals::Naming::Known, facts);
   algebra::Comparer comparer;
   const Term plain = algebra::simplify(expected, facts);
   if (excuse == Excuse::ExpectedNaN) {

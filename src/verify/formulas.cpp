@@ -5,6 +5,7 @@
 
 #include "algebra/integers/laws.h"
 #include "algebra/integers/lookups.h"
+#include "algebra/integers/totals.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
@@ -70,6 +71,7 @@ class Raiser {
     if (term.is(Op::Load)) {
       if (term.sort() == Sort::Bool) return boolean(false);
       if (algebra::Laws::is_derived(term)) return raise(algebra::spelled_out(term, facts), facts);
+      if (algebra::Totals::is_total(term)) return raise(facts.contents().laws->totals->spelled_out(term), facts);
       const Argument* tensor = tensor_named(term.name(), capture_);
       failed_ = failed_ || tensor == nullptr;
       if (failed_) return term;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/integers/laws.h"
+#include "algebra/integers/totals.h"
 #include "algebra/orders/orders.h"
 #include "algebra/simplify.h"
 #include "term/assertion.h"
@@ -85,7 +86,8 @@ std::size_t Memory::index_of(const std::string& name) const {
 
 Term Memory::resolve(Term term) {
   return transform(term, [this](Term part) {
-    return part.is(Op::Load) && !algebra::Laws::is_derived(part) && !algebra::Orders::is_read(part)
+    return part.is(Op::Load) && !algebra::Laws::is_derived(part) && !algebra::Totals::is_total(part) &&
+                   !algebra::Orders::is_read(part)
                ? read(index_of(part.name()), part[0])
                : part;
   });

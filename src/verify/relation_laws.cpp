@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/integers/laws.h"
+#include "algebra/integers/totals.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
@@ -38,12 +39,34 @@ bool may_be_sorted(const Argument& tensor, const program::Capture& capture) {
          });
 }
 
+/// `inverse[order] == arange(N)` makes `order` distinct.
+bool may_be_distinct(const Argument& tensor, const program::Capture& capture) {
+  const auto equates_it = [&](const Relation& relation) {
+    return std::ranges::any_of(conjuncts(relation.condition), [&](Term part) {
+      return part.is(Op::Zero) && part.mentions_any(relation.axes) &&
+             std::ranges::count(program::elements_in(part), tensor.name, &Term::name) > 0;
+    });
+  };
+  return tensor.shape.size() == 1 && !is_float(tensor.dtype) && std::ranges::any_of(capture.relations, equates_it);
+}
+
+std::shared_ptr<algebra::Totals> totals_for(const program::Capture& capture) {
+  Terms constants;
+  for (const program::Symbol& symbol : capture.symbols) {
+    if (symbol.kind != program::Symbol::Kind::Data) constants.push_back(symbol.variable);
+  }
+  std::map<std::string, Term> sizes;
+  for (const Argument& argument : capture.arguments) sizes[argument.name] = program::element_count(argument.shape);
+  return std::make_shared<algebra::Totals>(constants, all_of(program::symbol_ranges(capture)), sizes);
+}
+
 }  // namespace
 
 Term with_related_loads(Term term, const program::Capture& capture) { return with_loads(term, capture, true); }
 
 std::shared_ptr<algebra::Laws> laws_of(const program::Capture& capture, const algebra::Contents& cells) {
   auto laws = std::make_shared<algebra::Laws>();
+  laws->totals = totals_for(capture);
   std::vector<Relation> relations = capture.relations;
   // The gaps of a strided tensor hold anything, so what is assumed of its elements needs their indices.
   for (const program::Assumption& assumption : capture.assumptions) {
@@ -68,7 +91,19 @@ std::shared_ptr<algebra::Laws> laws_of(const program::Capture& capture, const al
   };
   for (const Relation& relation : relations) {
     const Term guard = lowered(program::scope_of(relation), boolean(true));
-    laws->state({relation.axes, guard, lowered(relation.condition, guard)});
+    const Term claim = lowered(relation.condition, guard);
+    laws->state({relation.axes, guard,
+                 claim.contains(Op::Sum)
+                     ? algebra::simplify(laws->totals->named(claim, algebra::Totals::Naming::All, known()), alone)
+                     : claim});
+  }
+  for (const Argument& tensor : capture.arguments) {
+    if (!may_be_distinct(tensor, capture)) continue;
+    const Term i = fresh("i");
+    const Term j = fresh("j");
+    const Term inside = in_range(i, tensor.shape[0]) && in_range(j, tensor.shape[0]);
+    if (algebra::prove(eq(i, j), known().assume(inside && eq(cell_of(tensor, {i}), cell_of(tensor, {j})))))
+      relations.push_back({.axes = {i}, .shape = tensor.shape, .distinct = element(tensor.name, Sort::Int, {i})});
   }
   for (const Relation& relation : relations) {
     if (relation.distinct.is_null() || relation.distinct.sort() != Sort::Int) continue;

@@ -93,13 +93,12 @@ class Lookups {
       change.before.push_back(own[0]);
       change.backward.push_back(own[0] + (value - index) * *factor);
     };
-    for (const Term pattern : outer_loads(injection.value)) {
-      const auto at = matching(pattern, injection.variables, read, inner_);
-      if (at && holds_quickly(substitute(injection.guard, injection.variables, *at), inner_)) {
-        for (std::size_t axis = 0; axis < source.size(); ++axis) solve((*at)[axis], source[axis]);
-      } else if (pattern.name() == read.name()) {
-        solve(read[0], substitute(pattern[0], injection.variables, source));
-      }
+    if (!injection.value.is(Op::Load) || injection.value.name() != read.name()) return change;
+    const auto at = injection.place_of(read, inner_);
+    if (at && holds_quickly(substitute(injection.guard, injection.variables, *at), inner_)) {
+      for (std::size_t axis = 0; axis < source.size(); ++axis) solve((*at)[axis], source[axis]);
+    } else {
+      solve(read[0], substitute(injection.value[0], injection.variables, source));
     }
     return change;
   }
@@ -125,26 +124,30 @@ class Lookups {
 
   /// A slot in an address becomes a variable, in place of its index:  tl.store(Cache + tl.load(Slots + t) * D + d, key)
   /// So does an index in a sum over a permutation.
+  /// And so does one that an equation takes apart:  cache[slots // 16, :, slots % 16] = key
   bool value() {
-    for (const Term subject : domain_.subjects) {
-      for (const Term read : subject.sort() == Sort::Int ? outer_loads(subject) : closed_loads(subject)) {
+    Terms places = domain_.subjects;
+    for (const Term part : conjuncts(domain_.guard)) {
+      if (part.is(Op::Zero) && part[0].sort() == Sort::Int) places.push_back(part[0]);
+    }
+    for (const Term place : places) {
+      for (const Term read : place.sort() == Sort::Int ? outer_loads(place) : closed_loads(place)) {
         for (const Injection& injection : laws_.injections()) {
-          if (injection.value.is(Op::Load) && injection.value.name() == read.name() &&
-              try_value(injection, read, subject))
-            return true;
+          if (try_value(injection, read, place)) return true;
         }
       }
     }
     return false;
   }
 
-  bool try_value(const Injection& injection, Term read, Term subject) {
+  bool try_value(const Injection& injection, Term read, Term place) {
+    if (!injection.value.is(Op::Load) || injection.value.name() != read.name()) return false;
     const Term slot = fresh("slot");
     Change change = solved_for(injection, read, slot);
     if (change.before.empty()) return false;
     // In a sum it is worth it only if the index is then gone.
-    const Term rest = replace(subject, read, slot);
-    if (subject.sort() != Sort::Int && (rest.mentions_any(change.before) || injection.onto.is_null())) return false;
+    const Term rest = replace(place, read, slot);
+    if (place.sort() != Sort::Int && (rest.mentions_any(change.before) || injection.onto.is_null())) return false;
     change.name = "source";
     change.after = {slot};
     change.forward = {read};

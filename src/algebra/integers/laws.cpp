@@ -11,6 +11,7 @@ namespace {
 
 /// Each two of them make a case for the solver.
 constexpr std::size_t kMostOrdered = 10;
+constexpr std::size_t kMostJoined = 24;
 
 constexpr std::string_view kRank = "rank#";
 constexpr std::string_view kSource = "source#";
@@ -18,6 +19,22 @@ constexpr std::string_view kSource = "source#";
 /// Larger strides are the leading digits of an address.
 std::pair<std::size_t, Rational> magnitude_of(const Polynomial& stride) {
   return {stride.monomials()[0].atoms.size(), stride.monomials()[0].coefficient.abs()};
+}
+
+/// States the law for each way to give its variables values by matching its loads with these, up to a limit.
+void join(const Law& law, const Terms& loads, const Facts& facts, Terms& instances) {
+  if (law.variables.empty()) return instances.push_back(implies(law.guard, law.claim));
+  for (const Term pattern : closed_loads(law.guard && law.claim)) {
+    Terms own;
+    Terms others;
+    for (const Term variable : law.variables) (pattern.mentions(variable) ? own : others).push_back(variable);
+    const std::size_t before = instances.size();
+    for (const Term read : own.empty() ? Terms() : loads) {
+      const auto at = instances.size() < kMostJoined ? matching(pattern, own, read, facts) : std::nullopt;
+      if (at) join({others, substitute(law.guard, own, *at), substitute(law.claim, own, *at)}, loads, facts, instances);
+    }
+    if (instances.size() > before) return;
+  }
 }
 
 }  // namespace
@@ -32,6 +49,16 @@ Terms Injection::source(Term wanted) const {
   while (indices.size() < variables.size())
     indices.push_back(load(name + "." + std::to_string(variables[indices.size()].id()), Sort::Int, wanted));
   return indices;
+}
+
+std::optional<Terms> Injection::place_of(Term term, const Facts& facts) const {
+  for (const Term pattern : closed_loads(value)) {
+    for (const Term read : closed_loads(term)) {
+      const std::optional<Terms> at = matching(pattern, variables, read, facts);
+      if (at && facts.resolve(substitute(value, variables, *at)) == facts.resolve(term)) return at;
+    }
+  }
+  return std::nullopt;
 }
 
 std::optional<Terms> matching(Term pattern, const Terms& variables, Term load, const Facts& facts, bool divides) {
@@ -70,10 +97,15 @@ void Laws::state_at(Term pattern, Law law) { triggers_[pattern.name()].push_back
 void Laws::state(const Law& law) {
   for (const Term claim : conjuncts(law.claim)) {
     if (law.variables.empty()) ground_.push_back({law.guard, claim});
+    bool has_trigger = law.variables.empty();
     for (const Term pattern : closed_loads(law.guard && claim)) {
       triggers_.try_emplace(pattern.name());
-      if (pattern.mentions_any(law.variables)) state_at(pattern, {law.variables, law.guard, claim});
+      const auto is_in_it = [pattern](Term variable) { return pattern.mentions(variable); };
+      if (law.variables.empty() || !std::ranges::all_of(law.variables, is_in_it)) continue;
+      state_at(pattern, {law.variables, law.guard, claim});
+      has_trigger = true;
     }
+    if (!has_trigger) joint_.push_back({law.variables, law.guard, claim});
   }
 }
 
@@ -132,7 +164,8 @@ std::vector<Instance> Laws::instances_at(Term load, const Facts& facts) const {
 }
 
 Terms Laws::between(const Terms& loads, const Facts& facts) const {
-  Terms ordered;
+  Terms instances;
+  for (const Law& law : joint_) join(law, loads, facts, instances);
   for (const Sequence& sequence : sequences_) {
     Terms positions;
     for (const Term read : loads) {
@@ -143,11 +176,11 @@ Terms Laws::between(const Terms& loads, const Facts& facts) const {
     for (const Term i : positions) {
       for (const Term j : positions) {
         const Term pair = implies(i >= 0 && i <= j && j < sequence.length, sequence.at(i) <= sequence.at(j));
-        if (!pair.is_true()) ordered.push_back(pair);
+        if (!pair.is_true()) instances.push_back(pair);
       }
     }
   }
-  return ordered;
+  return instances;
 }
 
 Term Laws::value_of(Term load, const Facts& facts) const {

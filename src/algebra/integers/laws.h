@@ -12,6 +12,7 @@
 namespace trilift::algebra {
 
 class Orders;
+class Totals;
 
 /// For all `variables` at which `guard` holds, so does `claim`.
 struct Law {
@@ -41,6 +42,8 @@ struct Injection {
 
   /// Of distinct values: the variables at which the term has this one. Nothing is known of them if it never has.
   [[nodiscard]] Terms source(Term wanted) const;
+  /// Values of the variables at which `value` is this term, if a guess finds some.
+  [[nodiscard]] std::optional<Terms> place_of(Term term, const Facts& facts) const;
 };
 
 /// A law at one place.
@@ -67,7 +70,8 @@ class Laws {
   [[nodiscard]] static bool is_derived(Term load);
   /// In an order in which a premise may need the conclusions before it.
   [[nodiscard]] std::vector<Instance> instances_at(Term load, const Facts& facts) const;
-  /// That each two of the loads which read one sorted sequence are in the order of their positions.
+  /// The instances that take several of the loads: that two cells of a sorted sequence are in the order of their
+  /// positions, and the laws of which no one load has all variables. The first loads are served first.
   [[nodiscard]] Terms between(const Terms& loads, const Facts& facts) const;
 
   /// What a law without variables says that the load equals, or null.
@@ -80,6 +84,8 @@ class Laws {
 
   /// The sorts and masks that have names, and laws here. Null outside a proof.
   std::shared_ptr<Orders> orders;
+  /// Likewise for running totals.
+  std::shared_ptr<Totals> totals;
 
  private:
   struct Trigger {
@@ -89,6 +95,7 @@ class Laws {
 
   std::map<std::string, std::vector<Trigger>> triggers_;  ///< By the pattern's name.
   std::vector<Instance> ground_;
+  std::vector<Law> joint_;
   std::vector<Sequence> sequences_;
   std::vector<Injection> injections_;
 };

@@ -34,12 +34,8 @@ Terms likely_sources(Term source, const Facts& facts) {
   for (const Injection& injection : facts.contents().laws->injections()) {
     const Terms all = injection.source(source[0]);
     const auto axis = std::ranges::find(all, source);
-    for (const Term read : axis == all.end() ? Terms() : closed_loads(source[0])) {
-      for (const Term pattern : closed_loads(injection.value)) {
-        if (const auto at = matching(pattern, injection.variables, read, facts))
-          guesses.push_back((*at)[axis - all.begin()]);
-      }
-    }
+    const auto at = axis == all.end() ? std::nullopt : injection.place_of(source[0], facts);
+    if (at) guesses.push_back((*at)[axis - all.begin()]);
   }
   return guesses;
 }

@@ -2,6 +2,7 @@
 
 #include "algebra/constants.h"
 #include "algebra/extrema.h"
+#include "algebra/integers/totals.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
@@ -78,6 +79,7 @@ Term Summariser::arbitrary(Sort sort, const Shape& shape, const Doubt& reason) {
 
 Term Summariser::settled(Term term, const algebra::Facts& facts, const char* role, const Location& where) {
   if (has_real_placeholder(term)) return term;
+  term = algebra::with_totals(term, algebra::Totals::Naming::All, facts);
   return ledger_.require_defined(term, facts, doubt(std::nullopt, role, where));
 }
 
