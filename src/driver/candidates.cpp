@@ -119,6 +119,9 @@ bool Candidates::choose(std::size_t regime) {
 
 std::vector<verify::Doubt> Candidates::extend(std::size_t regime) {
   if (choose(regime)) return {};
+  // A summary at `N == 2` has 2 for N, and so holds nowhere else.
+  if (const auto wider = settled_.empty() ? regimes_->wider_than(regime) : std::nullopt) add_summary(*wider);
+  if (choose(regime)) return {};
   add_summary(regime);
   if (choose(regime)) return {};
   add_choice(regime);

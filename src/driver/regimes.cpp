@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "execute/cross_check.h"
+#include "term/traverse.h"
 
 namespace trilift::driver {
 namespace {
@@ -12,6 +13,19 @@ double magnitude(const program::Regime& regime) {
   double total = 0;
   for (const auto& [name, value] : regime.sample) total += std::log1p(std::abs(static_cast<double>(value)));
   return total;
+}
+
+/// How many sizes cannot move a step from the sample without leaving the regime.
+std::ptrdiff_t pins_in(const program::Capture& capture, const program::Regime& regime) {
+  Substitution sample;
+  for (const auto& [name, value] : regime.sample) sample[variable(name)] = value;
+  const Term guard = all_of(regime.guard);
+  return std::ranges::count_if(capture.symbols, [&](const program::Symbol& symbol) {
+    const Term size = symbol.variable;
+    if (symbol.kind != program::Symbol::Kind::Size) return false;
+    const Term below = size > 1 && substitute(guard, size, size - 1);
+    return substitute(below || substitute(guard, size, size + 1), sample).is_false();
+  });
 }
 
 }  // namespace
@@ -30,6 +44,12 @@ std::vector<std::size_t> Regimes::representatives() const {
   // A restriction may exclude a representative, and then the smallest regime that is left stands in.
   if (dropped > 0 && !order_.empty() && std::ranges::count(chosen, order_[0]) == 0) chosen.push_back(order_[0]);
   return chosen;
+}
+
+std::optional<std::size_t> Regimes::wider_than(std::size_t index) const {
+  const auto pins = [&](std::size_t other) { return pins_in(capture_, capture_.regimes[other]); };
+  const std::size_t best = *std::ranges::min_element(order_, {}, pins);
+  return pins(best) < pins(index) ? std::optional(best) : std::nullopt;
 }
 
 Terms Regimes::conditions(std::size_t index) const {

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <map>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "program/program.h"
@@ -23,6 +24,8 @@ class Regimes {
   [[nodiscard]] const std::vector<std::size_t>& order() const { return order_; }
   /// Those that between them run each distinct kernel and branch.
   [[nodiscard]] std::vector<std::size_t> representatives() const;
+  /// The smallest of the regimes that pin the fewest sizes to one value, if that is fewer than this one does.
+  [[nodiscard]] std::optional<std::size_t> wider_than(std::size_t index) const;
   /// All that holds at each point of the regime that the proof is about.
   [[nodiscard]] Terms conditions(std::size_t index) const;
 

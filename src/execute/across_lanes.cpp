@@ -92,12 +92,16 @@ Plane<double> dot_reals(const MatrixProduct& product, const Plane<double>& a, co
       [&](double x, std::size_t row) { return x == 0 && finite[row]; });
 }
 
-Plane<Term> dot_terms(const MatrixProduct& product, const Plane<Term>& a, const Plane<Term>& b, const Plane<Term>& c) {
+Plane<Term> dot_terms(const MatrixProduct& product, const Plane<Term>& a, const Plane<Term>& b, const Plane<Term>& c,
+                      RunLog& log) {
+  constexpr std::uint64_t kProductOfTerms = 200;
   const Term zero = c[0].sort() == Sort::Real ? real(0) : Term(0);
   return product.fold(
       a, b, c,
       [&](Term total, Term x, Term y) {
         if (y == zero) return total;
+        // A sum of integers is one polynomial, which each product makes anew.
+        log.charge(kProductOfTerms * (total.is(Op::Polynomial) ? total.args().size() : 1));
         return zero.sort() == Sort::Real ? apply_finite(Op::Add, total, apply_finite(Op::Mul, x, y)) : total + x * y;
       },
       [&](Term x, std::size_t) { return x == zero; });
@@ -220,7 +224,7 @@ Register Interpreter::dot(const Operation& operation) {
   const Register& c = operand(operation, 2);
   const DType dtype = result_type.dtype;
   if (a.symbolic() || b.symbolic() || c.symbolic()) {
-    return {.terms = dot_terms(product, terms_of(a, dtype), terms_of(b, dtype), terms_of(c, dtype))};
+    return {.terms = dot_terms(product, terms_of(a, dtype), terms_of(b, dtype), terms_of(c, dtype), *log_)};
   }
   const auto never = [](auto, std::size_t) { return false; };
   const auto is_clean = [](const Register& tile) { return tile.marks.uniform() && tile.marks[0] == 0; };
