@@ -125,7 +125,9 @@ def _specs(arguments: Sequence[tuple[str | None, Any]]) -> tuple[Spec, ...]:
 def _example(tensor: Any) -> TensorSpec:
     example = example_of(tensor)
     has_values = tensor.is_floating_point() and not tensor.is_meta
-    neginf = has_values and tensor.detach().min().item() == -math.inf
+    # PyTorch has no reductions for 8-bit floats.
+    values = tensor.detach().float() if has_values and tensor.element_size() == 1 else tensor.detach()
+    neginf = has_values and values.min().item() == -math.inf
     grad = tensor.requires_grad and sys.modules["torch"].is_grad_enabled()
     return dataclasses.replace(example, grad=grad, neginf=neginf, elements=example.elements or elements_of(tensor))
 

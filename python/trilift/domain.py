@@ -100,6 +100,7 @@ class Domain:
             "grad": spec.grad,
             "neginf": spec.neginf,
             "out": spec.out,
+            "garbage": spec.garbage,
             "incoming_gradient": incoming_gradient,
         }
         self.arguments.append(argument)
@@ -115,6 +116,8 @@ class Domain:
             example = "write one as 'K % 16 == 0', '0 <= target < V', 'cu[:-1] <= cu[1:]' or 'distinct(slots)'"
             raise UsageError(f"cannot read the assumption {text[:80]!r}: {error}; {example}") from None
         plain = [part for part in parts if not _is_relation(part)]
+        for name in sorted(name for name in tensors_of(("and", *plain)) if tensors[name].get("garbage")):
+            raise UsageError(f"the assumption {text[:80]!r} speaks of {name}, which is :garbage and may hold anything")
         if len(plain) > 1 and len(tensors_of(("and", *plain))) <= 1:
             plain = [("and", *plain)]
         self.assumptions += [{"text": text.strip(), "condition": part} for part in plain]

@@ -37,10 +37,12 @@ _EXAMPLES = {
 }
 _SPECS = """\
 a SPEC describes one argument, in order or as name=SPEC:
-  f32[M,N]  f16[B,H*G,64]  i64[N]  f32[]   a contiguous tensor (f16 bf16 f32 f64 i8 i16 i32 i64 u8 bool)
+  f32[M,N]  f16[B,H*G,64]  i64[N]  f32[]   a contiguous tensor (f16 bf16 f32 f64 f8e4m3 f8e5m2
+                                           i8 i16 i32 i64 u8 bool)
   f32[M,N]:strided                         with any strides
   f32[M,N]:grad                            with its gradient
   f32[M,N]:neginf                          whose elements may be -inf
+  f32[P,16,D]:garbage                      whose elements may be NaN or infinite, as in a cache
   f32[M,N]:out                             which the operator writes, as an output
   (N,)  [f32[N],f32[M]]                    a tuple or a list of specs
   real  int                                any float, any integer

@@ -18,6 +18,7 @@ from trilift.specs import parse_spec
 _TEMPLATE = Path(__file__).with_name("repro_template.py")
 _PLACEHOLDER = "CALL: dict[str, Any] = {}\nFINDINGS: list[dict[str, Any]] = []\n"
 _BYTES = {"bool": 1, "u8": 1, "i8": 1, "i16": 2, "f16": 2, "bf16": 2, "i32": 4, "f32": 4, "i64": 8, "f64": 8}
+_BYTES |= {"f8e4m3": 1, "f8e5m2": 1}
 
 # A GPU's dot rounds its operands to TF32, which is about this far from float32.
 _TF32_TOLERANCE = 1e-2

@@ -30,6 +30,7 @@ GAP = 7
 MOST_INTERPRETED_PROGRAMS = 200_000
 DTYPES = {"f16": "half", "bf16": "bfloat16", "f32": "float", "f64": "double", "bool": "bool", "u8": "uint8"}
 DTYPES |= {"i8": "int8", "i16": "int16", "i32": "int32", "i64": "int64"}
+DTYPES |= {"f8e4m3": "float8_e4m3fn", "f8e5m2": "float8_e5m2"}
 
 
 @pytest.mark.parametrize("index", range(len(FINDINGS)), ids=[finding["kind"] for finding in FINDINGS])
@@ -341,6 +342,8 @@ class Session:
         for name, wanted in expected.items():
             actual = got[name]
             if torch.is_tensor(actual) and torch.is_tensor(wanted) and actual.shape == wanted.shape:
+                if actual.dtype == wanted.dtype and actual.is_floating_point() and actual.element_size() == 1:
+                    actual, wanted = actual.float(), wanted.float()
                 actual = actual.masked_fill(wanted.isnan(), math.nan) if actual.is_floating_point() else actual
             tolerance = 3e-2 if getattr(wanted, "dtype", None) in (torch.half, torch.bfloat16) else 1e-4
             tolerance = max(tolerance, self.least_tolerance)
@@ -368,7 +371,7 @@ class Session:
         else:
             specs = [spec for spec in self.finding["arguments"] if "shape" in spec and not spec.get("out")]
             expected = got | {f"the argument {spec['name']}": self.tensor(spec).detach() for spec in specs}
-            if kind == "nan" and any(self.torch.is_tensor(y) and y.isnan().any() for y in got.values()):
+            if kind == "nan" and any(self.torch.is_tensor(y) and y.double().isnan().any() for y in got.values()):
                 return "a result is NaN"
         if "input-modified" in CALL["allow"]:
             got |= {name: value for name, value in expected.items() if name.startswith("the argument")}

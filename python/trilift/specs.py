@@ -21,6 +21,8 @@ _DTYPE_NAMES = {
     "bf16": ("bfloat16",),
     "f32": ("fp32", "float32", "float"),
     "f64": ("fp64", "float64", "double"),
+    "f8e4m3": ("fp8", "fp8e4m3", "fp8e4nv", "float8e4nv", "float8_e4m3fn"),
+    "f8e5m2": ("fp8e5", "fp8e5m2", "float8e5", "float8_e5m2"),
     "i8": ("int8",),
     "i16": ("int16", "short"),
     "i32": ("int32", "int"),
@@ -29,7 +31,7 @@ _DTYPE_NAMES = {
     "bool": ("i1", "int1"),
 }
 _DTYPES = {alias: name for name, aliases in _DTYPE_NAMES.items() for alias in (name, *aliases)}
-_MODIFIERS = ("strided", "grad", "neginf", "out")
+_MODIFIERS = ("strided", "grad", "neginf", "out", "garbage")
 _KEYWORD = re.compile(r"\s*([^\W\d]\w*)\s*=(?!=)(.*)", re.DOTALL)
 _TENSOR = re.compile(r"([\w.]+)\s*\[(.*)\]\s*((?::[^:\]]*)*)", re.DOTALL)
 _EXAMPLE = "a tensor is written as 'f32[M,N]' or 'f16[N]:strided', a number as real, int or 1e-5"
@@ -43,6 +45,7 @@ class TensorSpec:
     grad: bool = False
     neginf: bool = False
     out: bool = False
+    garbage: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -201,9 +204,11 @@ def _tensor(dtype_name: str, sizes: str, suffix: str) -> TensorSpec:
     modifiers = {word.strip().lower() for word in suffix.split(":")[1:]}
     for modifier in sorted(modifiers.difference(_MODIFIERS)):
         raise UsageError(f":{modifier} is not one of the modifiers :{' :'.join(_MODIFIERS)}")
-    for modifier in sorted(modifiers & {"grad", "neginf"}):
+    for modifier in sorted(modifiers & {"grad", "neginf", "garbage"}):
         if not is_floating(dtype):
             raise UsageError(f":{modifier} needs a floating-point dtype")
+    if dtype == "f8e4m3" and "neginf" in modifiers:
+        raise UsageError("f8e4m3 has no infinity, so it cannot be :neginf")
     shape = read_sizes(sizes)
     if len(shape) > MAX_RANK:
         raise UsageError(f"it has more than {MAX_RANK} dimensions")
@@ -211,7 +216,7 @@ def _tensor(dtype_name: str, sizes: str, suffix: str) -> TensorSpec:
 
 
 def is_floating(dtype: str) -> bool:
-    return dtype in ("f16", "bf16", "f32", "f64")
+    return dtype in ("f16", "bf16", "f32", "f64", "f8e4m3", "f8e5m2")
 
 
 def read_sizes(text: str) -> tuple[Expr, ...]:

@@ -27,6 +27,10 @@ Format format_of(DType dtype) {
   switch (dtype) {
     case DType::F16:
       return {11, -24, 65504.0, 32, 5};
+    case DType::F8E4M3:
+      return {4, -9, 448.0, 0, 9};
+    case DType::F8E5M2:
+      return {3, -16, 57344.0, 0, 14};
     case DType::BF16:
       return {8, -133, 0x1.FEp127, 8, 4};
     case DType::F32:

@@ -21,6 +21,10 @@ constexpr auto kRules = std::to_array<RuleInfo>({
      "ite(nonnegative(x@(i) - y@(j)), x@(i), y@(i))", Reals::Finite},
     {Rule::OrderedExtremum, "ordered-extremum", "min(i, M)", "i", "min(i, N)"},
     {Rule::BitsAsExtremum, "bits-as-extremum", "bitor(i % 2, j % 2)", "max(i % 2, j % 2)", "bitor(i % 3, j % 2)"},
+    {Rule::DisjointBits, "disjoint-bits", "bitor(4*c, j % 4)", "4*c + j % 4", "bitor(4*c, j % 5)"},
+    {Rule::KnownExponent, "known-exponent", "ite(c % 4 == 3, pow2(c % 4), 0)", "ite(c % 4 == 3, 8, 0)",
+     "ite(c % 4 >= 2, pow2(c % 4), 0)"},
+    {Rule::Saturate, "saturate", "f8e4m3(min(x@(i), 448.0))", "f8e4m3(x@(i))", "f8e4m3(min(x@(i), 400.0))"},
     {Rule::ZeroFactor, "zero-factor", "0.0 * x@(i)", "0.0", "0.0 * log(x@(i))", Reals::Finite},
 
     // integers/index_rules.cpp

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/big_operators.h"
+#include "algebra/bit_rules.h"
 #include "algebra/effort.h"
 #include "algebra/extrema.h"
 #include "algebra/integers/index_rules.h"
@@ -124,6 +125,7 @@ Term simplify_operation(Term term, const Facts& facts, Reals reals) {
   // The operands of these may be anything, whatever the mode of the result.
   const bool opaque = term.sort() == Sort::Bool;
   for (const Term arg : term.args()) args.push_back(simplify(arg, facts, opaque ? Reals::Extended : reals));
+  if (const auto simpler = reduce_bits(term, args, facts)) return *simpler;
   if (term.sort() == Sort::Int) {
     if (term.is(Op::FloorDiv)) return reduce_quotient(args[0], args[1], facts);
     if (term.is(Op::Load)) return facts.resolve(reduce_lookup(rebuild(term, args), facts));

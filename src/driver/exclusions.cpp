@@ -83,7 +83,13 @@ Exclusions exclusions_of(const program::Capture& capture, const std::vector<std:
   if (arguments([](const Argument& each) { return !each.incoming_gradient && !each.strided && !each.shape.empty(); }) >
       0)
     state(false, "arguments that are not marked :strided are contiguous");
-  state(false, "no input is NaN or +inf, nor -inf unless it is marked :neginf");
+  if (arguments(&Argument::garbage) > 0) {
+    state(true, capture.has_reference ? "cells that garbage makes NaN or infinite in the reference are left out"
+                                      : "the elements that the formula uses are not garbage");
+    state(false, "no input is NaN or infinite unless it is marked :garbage, or is -inf and marked :neginf");
+  } else {
+    state(false, "no input is NaN or +inf, nor -inf unless it is marked :neginf");
+  }
   state(in_some_run(reads_sign_of_zero), "every zero counts as +0");
   state(false, "floats are real numbers: rounding is not modelled");
   if (capture.has_reference) {

@@ -2,6 +2,7 @@
 
 #include "execute/elementwise.h"
 #include "execute/interpreter.h"
+#include "term/bits.h"
 #include "ttir/typing.h"
 
 namespace trilift::execute {
@@ -16,9 +17,6 @@ constexpr std::uint64_t kAccess = 6;
 const Mark kNotComputed = mark_of(Reason::NotComputed);
 
 bool is_unusable(Mark mark) { return reason_of(mark) >= Reason::Undefined && reason_of(mark) != Reason::Wrapped; }
-
-/// Integers have no sign in a kernel, and a `Bool` takes a byte.
-DType storage_class(DType dtype) { return dtype == DType::Bool || dtype == DType::U8 ? DType::I8 : dtype; }
 
 Op real_operator(Atomic kind) { return kind == Atomic::Add ? Op::Add : kind == Atomic::Max ? Op::Max : Op::Min; }
 
@@ -124,7 +122,9 @@ bool Interpreter::reaches(Target& target, std::size_t lane) {
   }
   target.address = target.pointers.integers[lane];
   const Heap::Buffer& buffer = memory_->buffers[target.buffer];
-  if (storage_class(buffer.declared->dtype) != storage_class(target.dtype)) {
+  const DType stored = buffer.declared->dtype;
+  const bool reinterprets = stored != target.dtype && (is_float(stored) || is_float(target.dtype));
+  if (!same_size(stored, target.dtype) || (reinterprets && (on_terms || target.operation.code == Code::Atomic))) {
     throw Unsupported("an access to " + buffer.label + " as another type", where);
   }
   log_->charge(kAccess);
@@ -162,7 +162,7 @@ Register Interpreter::load(const Operation& operation) {
     Number number{other.reals[lane], other.integers[lane], other.marks[lane]};
     if (reaches(target, lane)) {
       const Heap::Buffer& buffer = memory_->buffers[target.buffer];
-      number = buffer.storage->read(target.address).number;
+      number = reinterpreted(buffer.storage->read(target.address).number, buffer.declared->dtype, target.dtype);
       if (buffer.declared->dtype == DType::U8) number.integer = wrap_to(DType::I8, number.integer);
       if (setup_.races != nullptr && setup_.writable[target.buffer]) {
         number.mark =
@@ -226,6 +226,7 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
       }
     }
   }
+  number = reinterpreted(number, target.dtype, memory_->buffers[target.buffer].declared->dtype);
   if (memory_->buffers[target.buffer].declared->dtype == DType::U8) {
     // Wrapping is tracked for signed integers, and says nothing about these.
     number.integer = wrap_to(DType::U8, number.integer);

@@ -2,6 +2,7 @@
 #include <optional>
 
 #include "execute/elementwise.h"
+#include "term/primitives.h"
 
 namespace trilift::execute {
 namespace {
@@ -138,6 +139,7 @@ Term on_lane(const Application& application, Term a, Term b, Term c) {
   if (a.sort() == Sort::Bool && code == Code::XorI) return (a && !b) || (!a && b);
   if (code == Code::CmpF) return compare_floats(operation, a, b);
   if (code == Code::FloorF) return floor_of(a);
+  if (code == Code::RoundF) return is_special(a) ? a : to_real(nearest_integer(a));
   if (code == Code::CeilF) return apply_finite(Op::Neg, floor_of(apply_finite(Op::Neg, a)));
   if (code == Code::FPToSI || code == Code::FPToUI) {
     return is_special(a) ? undefined(sort) : ite(a < 0, -apply(Op::Floor, {-a}), apply(Op::Floor, {a}));

@@ -57,6 +57,8 @@ class Inputs::Filler {
 
   Number at(int64_t address) {
     const double value = !occupied_.empty() && !occupied_.contains(address) ? fitted(kGap) : element(address);
+    // Like the infinity of a division by zero, garbage excuses the cells of a reference that it reaches.
+    if (argument_.garbage && std::isinf(value)) return {value, 0, mark_of(Reason::DividedByZero)};
     // A finding lists its inputs, and would lose the sign of a zero.
     return is_float(argument_.dtype) ? Number{value == 0 ? 0 : value} : Number{0, static_cast<int64_t>(value)};
   }
@@ -85,6 +87,7 @@ class Inputs::Filler {
       const auto found = recipe_.pinned.find({argument_.name, address});
       if (found != recipe_.pinned.end() && allows(unrounded(found->second))) return unrounded(found->second);
     }
+    if (argument_.garbage && is_garbage(address)) return garbage();
     if (argument_.neginf && is_infinite(address, random) && allows(-HUGE_VAL)) return -HUGE_VAL;
     const double wished = is_float(argument_.dtype) ? real(address, random) : whole(address, random);
     if ((style_ == Style::Landmarks || style_ == Style::Level) && allows(unrounded(wished))) return unrounded(wished);
@@ -98,6 +101,22 @@ class Inputs::Filler {
     if (allowed_.empty()) throw Exhausted("found no value of " + argument_.name + " that satisfies the assumptions");
     return allowed_[(style_ < Style::Random ? static_cast<uint64_t>(std::abs(wished)) : random >> 16U) %
                     allowed_.size()];
+  }
+
+  /// Whole slices along one axis, as the unused slots of a cache are, or else scattered elements.
+  [[nodiscard]] bool is_garbage(int64_t address) const {
+    if (recipe_.infinities == 0) return false;
+    const uint64_t random = scramble(recipe_.seed + index_);
+    const std::size_t axis = (recipe_.seed + 1) % (layout_.shape.size() + 1);
+    if (axis == layout_.shape.size() || layout_.strides[axis] == 0)
+      return static_cast<int>(scramble(random + address) >> 59U) < recipe_.infinities;
+    const int64_t extent = layout_.shape[axis];
+    return address / layout_.strides[axis] % extent >= std::min(extent * (8 - recipe_.infinities) / 8 + 1, extent - 1);
+  }
+
+  [[nodiscard]] double garbage() const {
+    const uint64_t kind = argument_.dtype == DType::F8E4M3 ? 0 : recipe_.seed / 8 % 4;
+    return kind == 2 ? HUGE_VAL : kind == 3 ? -HUGE_VAL : std::nan("");
   }
 
   [[nodiscard]] bool is_infinite(int64_t address, uint64_t random) const {
@@ -151,7 +170,13 @@ class Inputs::Filler {
       case Style::Counting:
         return static_cast<double>((address + recipe_.shift + index_) % 7);
       case Style::Random:
+        return draw(random, 8) - 1;
       case Style::Fine:
+        // Packed fields need all of the bits. An index has an assumption, or is out of bounds soon enough.
+        if (assumptions_.empty() && recipe_.seed % 2 == 0 && argument_.dtype != DType::Bool) {
+          const DType word = argument_.dtype == DType::I64 ? DType::I32 : argument_.dtype;
+          return static_cast<double>(wrap_to(word, static_cast<int64_t>(random >> 8U)));
+        }
         return draw(random, 8) - 1;
       case Style::Fraction:
       case Style::Tiny:
@@ -188,14 +213,16 @@ class Inputs::Filler {
 
   [[nodiscard]] double unrounded(double value) const {
     const double near = fitted(value);
-    return is_float(argument_.dtype) && std::abs(near - value) <= std::abs(value) / 128 ? value : near;
+    return is_float(argument_.dtype) && !rounding_to(argument_.dtype) && std::abs(near - value) <= std::abs(value) / 128
+               ? value
+               : near;
   }
 
   /// The nearest finite value of the tensor's type.
   [[nodiscard]] double fitted(double value) const {
     const DType dtype = argument_.dtype;
     if (is_float(dtype)) {
-      const double largest = dtype == DType::F16 ? 65504 : dtype == DType::BF16 ? 0x1.FEp127 : FLT_MAX;
+      const double largest = std::min<double>(largest_of(dtype), FLT_MAX);
       return round_to(dtype, std::clamp(value, -largest, largest));
     }
     if (dtype == DType::Bool) return std::fmod(std::abs(std::round(value)), 2);

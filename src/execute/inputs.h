@@ -40,7 +40,8 @@ struct Recipe {
   std::vector<Style> styles;  ///< By argument, repeated as needed.
   std::uint64_t seed = 0;
   std::int64_t shift = 0;  ///< Each address gets the value that was meant for one this much further on.
-  /// Out of 8: how many elements are -inf, in the tensors that allow it. 9 for all but the last of each row.
+  /// Out of 8: how many elements are -inf, in the tensors that allow it. 9 for all but the last of each row. It also
+  /// says how much of a tensor is garbage.
   int infinities = 0;
   std::vector<double> landmarks;                                  ///< In increasing order.
   std::map<std::pair<std::string, std::int64_t>, double> pinned;  ///< By argument and address.

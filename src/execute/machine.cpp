@@ -27,7 +27,8 @@ void Machine::run() {
 Storage::Contents Machine::initial_contents(const program::Buffer& buffer) {
   if (buffer.is_argument && setup_.mode.rounded && is_float(buffer.dtype)) {
     return [exact = setup_.arguments(buffer.name), dtype = buffer.dtype](std::int64_t address) {
-      return Cell{{round_to(dtype, exact(address).number.real)}};
+      const Number number = exact(address).number;
+      return Cell{{round_to(dtype, number.real), 0, number.mark}};
     };
   }
   if (buffer.is_argument) return setup_.arguments(buffer.name);

@@ -5,6 +5,7 @@
 #include <ranges>
 
 #include "execute/elementwise.h"
+#include "term/bits.h"
 #include "term/functions.h"
 #include "term/primitives.h"
 
@@ -157,6 +158,10 @@ class Numbers {
         return reals([](double a, double) { return floor_real(a); });
       case Code::CeilF:
         return reals([](double a, double) { return -floor_real(-a); });
+      case Code::RoundF:
+        return reals([](double a, double) { return nearest_integer(a); });
+      case Code::BitCast:
+        return bit_cast();
       case Code::ExtSI:
         return integers([&](int64_t a, int64_t) { return as_signed(a, width_); });
       case Code::ExtUI:
@@ -353,6 +358,16 @@ class Numbers {
     if ((log_.mode().rounded || operation_.steers) && is_float(to_)) {
       result_.reals = map_lanes([&](double value) { return round_to(to_, value); }, result_.reals);
     }
+    return result_;
+  }
+
+  Register bit_cast() {
+    const auto numbers = map_lanes(
+        [&](double real, int64_t integer, Mark mark) { return reinterpreted(Number{real, integer, mark}, from_, to_); },
+        a_.reals, a_.integers, a_.marks);
+    result_.reals = map_lanes([](const Number& number) { return number.real; }, numbers);
+    result_.integers = map_lanes([](const Number& number) { return number.integer; }, numbers);
+    result_.marks = map_lanes([](const Number& number) { return number.mark; }, numbers);
     return result_;
   }
 

@@ -66,6 +66,7 @@ Traits Background::traits_of(Term leaf) {
     case Op::Element: {
       const auto argument = std::ranges::find(capture_.arguments, leaf.name(), &program::Argument::name);
       if (argument == capture_.arguments.end()) return 0;
+      if (argument->garbage) return 0;
       if (argument->neginf) return kOrdered;
       Traits traits = kFinite;
       for (const program::Assumption& assumption : capture_.assumptions) {

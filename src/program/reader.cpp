@@ -256,6 +256,9 @@ class RunReader {
   [[nodiscard]] aten::Invocation read_call(const Field& field) const {
     aten::Invocation call{.op = field["op"].text(), .where = field.location()};
     for (const Field& result : field["results"].items()) call.results.push_back(read_view(result));
+    for (const Argument& argument : capture_.arguments) {
+      if (argument.garbage) call.garbage.insert(argument.name);
+    }
     const DType floats = float_type(field["arguments"], call.results);
     for (const auto& [name, argument] : field["arguments"].members()) {
       call.operands.emplace(name, read_operand(argument, floats));

@@ -53,6 +53,7 @@ Argument read_argument(const Field& field, const ExpressionReader& expressions) 
     argument.strided = field.flag("strided");
     argument.grad = field.flag("grad");
     argument.neginf = field.flag("neginf");
+    argument.garbage = field.flag("garbage");
     argument.out = field.flag("out");
     argument.incoming_gradient = field.flag("incoming_gradient");
   } else {

@@ -18,7 +18,8 @@ constexpr std::uint64_t kSmallestRun = 12'000'000;
 constexpr std::uint64_t kLargestRun = 150'000'000;
 
 bool allows_infinities(const program::Capture& capture) {
-  return std::ranges::any_of(capture.arguments, &program::Argument::neginf);
+  return std::ranges::any_of(capture.arguments,
+                             [](const program::Argument& each) { return each.neginf || each.garbage; });
 }
 
 }  // namespace

@@ -46,6 +46,21 @@ void extract_remainder(Term quotient, Polynomial& rest, std::vector<Summand>& su
   rest = shorter;
 }
 
+/// Moves a field of bits, `a // d - m * (a // (m*d))`, from `rest` to `summands` as `(a // d) % m`.
+void extract_field(Term quotient, Polynomial& rest, std::vector<Summand>& summands) {
+  for (const Term inner : rest.atoms()) {
+    if (!inner.is(Op::FloorDiv) || inner == quotient || inner[0] != quotient[0]) continue;
+    const auto [modulus, left] = polynomial_of(quotient[1]).divide(polynomial_of(inner[1]));
+    const Polynomial multiple = rest.separate(inner).first;
+    if (!left.is_zero() || !modulus.is_constant() || modulus.constant() < 2 || !multiple.is_constant() ||
+        rest.separate(quotient).first != multiple * -modulus.constant())
+      continue;
+    append(summands, multiple, {{PrintedFactor::Kind::Remainder, inner, modulus.term()}});
+    rest = rest - multiple * (polynomial_of(inner) - modulus * polynomial_of(quotient));
+    return;
+  }
+}
+
 /// Moves `(a - 1) // b + 1` from `rest` to `summands`, as a ceiling.
 void extract_ceiling(Term quotient, Polynomial& rest, std::vector<Summand>& summands) {
   if (rest.degree_in(quotient) != 1 || polynomial_of(quotient[0]).constant() != Rational(-1)) return;
@@ -136,6 +151,9 @@ std::vector<Summand> summands_of(Term integer) {
   Polynomial rest = polynomial_of(integer);
   for (const Term atom : rest.atoms()) {
     if (atom.is(Op::FloorDiv)) extract_remainder(atom, rest, summands);
+  }
+  for (const Term atom : rest.atoms()) {
+    if (atom.is(Op::FloorDiv)) extract_field(atom, rest, summands);
   }
   for (const Term atom : rest.atoms()) {
     if (atom.is(Op::FloorDiv)) extract_ceiling(atom, rest, summands);

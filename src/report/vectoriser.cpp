@@ -262,6 +262,7 @@ Vectoriser::Value Vectoriser::primitive(Term term) {
   };
   if (kind == Primitive::PowerOfTwo)
     return binary({"1"}, "<<", method(".clamp(0, " + std::to_string(kLargestExponent) + ")"), Level::Bitwise);
+  if (kind == Primitive::Round) return method(".round().long()");
   if (kind == Primitive::BitsOf || kind == Primitive::FromBits) {
     const std::string floats = torch + torch_dtype(float_type_of(term));
     const std::string integers = torch + "int" + std::to_string(bit_width(float_type_of(term)));

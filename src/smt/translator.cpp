@@ -210,6 +210,11 @@ const Terms& Translator::defined_within(Term term) {
 z3::expr Translator::definition(Term term) {
   const z3::expr self = (*this)(term);
   if (term.is(Op::Pi)) return self > context_.real_val("3.14159265") && self < context_.real_val("3.14159266");
+  if (is_primitive(term, Primitive::Round)) {
+    const z3::expr error = z3::to_real(self) - (*this)(term[0]);
+    const z3::expr half = number(Rational(1, 2), Sort::Real);
+    return -half <= error && error <= half && ((-half < error && error < half) || z3::mod(self, 2) == 0);
+  }
   if (term.is(Op::Primitive)) {
     const auto range = range_of_primitive(term);
     if (!range) return context_.bool_val(true);

@@ -1,6 +1,7 @@
 // The constructors of integer and real terms.
 
 #include <algorithm>
+#include <cmath>
 #include <functional>
 
 #include "term/assertion.h"
@@ -85,14 +86,20 @@ Term bitwise(Op op, Term a, Term b) {
 }
 
 Term floor_of(Term a) {
-  if (a.sort() == Sort::Int) return a;
-  if (a.is(Op::ToReal)) return a[0];
+  if (const Term whole = whole_number(a); !whole.is_null()) return whole;
   return a.is_number() ? integer(a.value().floor()) : intern(Op::Floor, Sort::Int, {a});
 }
 
 Term absolute(Term a) {
   if (a.sort() == Sort::Int) return maximum(a, -a);
   return a.is_number() ? real(a.value().abs()) : real_node(Op::Abs, {a});
+}
+
+Term rounded_to_byte(Op op, Term a) {
+  if (a.is(op)) return a;
+  const double number = a.is_number() ? a.value().to_double() : HUGE_VAL;
+  if (!std::isfinite(number)) return real_node(op, {a});
+  return real(Rational::exactly(apply_real(op, number)));
 }
 
 Term rebuild_polynomial(Term like, const Terms& atoms) {
@@ -217,6 +224,9 @@ Term apply(Op op, Terms args) {
       return -args[0];
     case Op::Abs:
       return absolute(args[0]);
+    case Op::F8E4M3:
+    case Op::F8E5M2:
+      return rounded_to_byte(op, to_real(args[0]));
     default:
       TRILIFT_ASSERT(is_function(op) || op == Op::Pow);
       return real_node(op, std::move(args));

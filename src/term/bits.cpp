@@ -1,6 +1,8 @@
 #include "term/bits.h"
 
+#include <algorithm>
 #include <bit>
+#include <cmath>
 
 #include "term/primitives.h"
 
@@ -42,6 +44,22 @@ Term congruent(Term value, DType dtype) {
 Term wrapped(Term value, DType dtype, Reading reading) {
   const Term least = reading == Reading::Signed ? -two_to(bit_width(dtype) - 1) : Term(0);
   return floor_mod(value - least, values_in(dtype)) + least;
+}
+
+Term reinterpreted(Term value, DType from, DType to) {
+  if (from == to) return value;
+  const Term bits = is_float(from) ? bits_of(from, value) : value;
+  return is_float(to) ? from_bits(to, bits) : bits;
+}
+
+Number reinterpreted(const Number& value, DType from, DType to) {
+  if (from == to) return value;
+  Number bits = value;
+  // A NaN has many encodings.
+  if (is_float(from))
+    bits = {0, bits_of(from, value.real),
+            std::max(unless_divided(value.mark), std::isnan(value.real) ? mark_of(Reason::Unspecified) : 0)};
+  return is_float(to) ? Number{from_bits(to, bits.integer), 0, bits.mark} : bits;
 }
 
 std::optional<Term> field_of(Term value, std::int64_t mask) {

@@ -4,12 +4,16 @@
 #include <optional>
 
 #include "term/dtype.h"
+#include "term/evaluate.h"
 #include "term/polynomial.h"
 #include "term/term.h"
 
 // Fixed-width integers in terms of the unbounded ones. Only the width of a `DType` matters here.
 
 namespace trilift {
+
+/// Whether their elements take the same number of bytes.
+inline bool same_size(DType a, DType b) { return (bit_width(a) + 7) / 8 == (bit_width(b) + 7) / 8; }
 
 enum class Reading : std::uint8_t { Signed, Unsigned };
 
@@ -19,6 +23,10 @@ Term wrapped(Term value, DType dtype, Reading reading);
 Term congruent(Term value, DType dtype);
 /// The same for any modulus. Coefficients go from 0 up to it, except that small negative ones stay.
 Polynomial congruent(const Polynomial& value, const Rational& modulus);
+
+/// The same bits as another type of that size, where integers are known only modulo their width.
+Term reinterpreted(Term value, DType from, DType to);
+Number reinterpreted(const Number& value, DType from, DType to);
 
 /// `value & mask` without that operator, if the mask's set bits are adjacent: `x & 0xF0` is `x % 256 - x % 16`.
 std::optional<Term> field_of(Term value, std::int64_t mask);

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "term/errors.h"
+#include "term/primitives.h"
 
 namespace trilift {
 namespace {
@@ -197,6 +198,8 @@ class Parser {
     if (const std::optional<Op> op = big_operator_named(function)) return big_operator(*op);
     Terms args = list(")");
     if (function == "real" && args.size() == 1) return to_real(args[0]);
+    if (function == "pow2" && args.size() == 1) return power_of_two(args[0]);
+    if (function == "round" && args.size() == 1) return nearest_integer(to_real(args[0]));
     if (function == "cdiv" && args.size() == 2) return ceil_div(args[0], args[1]);
     if (function == "min" && args.size() == 2) return minimum(args[0], args[1]);
     if (function == "max" && args.size() == 2) return maximum(args[0], args[1]);

@@ -13,7 +13,7 @@ namespace trilift {
 namespace {
 
 /// By `Primitive`. The last two are followed by the name of a float type.
-constexpr std::array<std::string_view, 5> kNames{"rand", "randint", "pow2", "bits_", "as_"};
+constexpr std::array<std::string_view, 6> kNames{"rand", "randint", "pow2", "round", "bits_", "as_"};
 
 Term call_of(Primitive kind, Sort sort, Terms args, std::string_view suffix = "") {
   const std::string name = std::string(kNames.at(static_cast<std::size_t>(kind))) + std::string(suffix);
@@ -89,6 +89,34 @@ Term power_of_two(Term exponent) {
   return integer(Rational(2).pow(clamped.to_int().value_or(0)));
 }
 
+Term whole_number(Term value) {
+  if (value.sort() != Sort::Real) return value;
+  if (value.is(Op::ToReal)) return value[0];
+  if (value.is_number()) return value.value().is_integer() ? integer(value.value()) : Term();
+  const bool keeps_whole = value.is(Op::Add) || value.is(Op::Sub) || value.is(Op::Mul) || value.is(Op::Neg) ||
+                           value.is(Op::Abs) || value.is(Op::Ite) || is_extremum(value.op());
+  if (!keeps_whole || !value.contains(Op::ToReal)) return {};
+  Terms args = value.args();
+  for (Term& arg : args) {
+    arg = whole_number(arg);
+    if (arg.is_null()) return {};
+  }
+  return apply(value.op(), args);
+}
+
+Term nearest_integer(Term value) {
+  if (const Term whole = whole_number(value); !whole.is_null()) return whole;
+  if (!value.is_number()) return call_of(Primitive::Round, Sort::Int, {value});
+  const Rational raised = value.value() + Rational(1, 2);
+  return integer(raised.is_integer() ? (raised / 2).floor() * 2 : raised.floor());
+}
+
+double nearest_integer(double value) {
+  if (!std::isfinite(value) || value == std::floor(value)) return value;
+  const double up = floor_real(value + 0.5);
+  return compare_reals(Op::Equal, up, value + 0.5) ? 2 * std::floor(up / 2) : up;
+}
+
 Term bits_of(DType dtype, Term value) {
   if (is_primitive(value, Primitive::FromBits) && float_type_of(value) == dtype)
     return wrapped(value[0], dtype, Reading::Signed);
@@ -138,6 +166,8 @@ Term rebuild_primitive(Term call, const Terms& args) {
   switch (primitive_of(call)) {
     case Primitive::PowerOfTwo:
       return power_of_two(args[0]);
+    case Primitive::Round:
+      return nearest_integer(args[0]);
     case Primitive::BitsOf:
       return bits_of(float_type_of(call), args[0]);
     case Primitive::FromBits:
@@ -151,10 +181,11 @@ Number evaluate_primitive(Term call, std::span<const Number> args) {
   switch (primitive_of(call)) {
     case Primitive::PowerOfTwo:
       return {0, std::int64_t{1} << std::clamp<std::int64_t>(args[0].integer, 0, kLargestExponent)};
+    case Primitive::Round:
+      if (!(std::abs(args[0].real) < 0x1p63)) return {0, 0, mark_of(Reason::Unspecified)};
+      return {0, static_cast<std::int64_t>(nearest_integer(args[0].real))};
     case Primitive::BitsOf:
-      // A NaN has many encodings.
-      return {0, bits_of(float_type_of(call), args[0].real),
-              std::isnan(args[0].real) ? mark_of(Reason::Unspecified) : 0};
+      return reinterpreted(args[0], float_type_of(call), DType::I64);
     case Primitive::FromBits:
       return {from_bits(float_type_of(call), args[0].integer)};
     default:

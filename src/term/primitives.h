@@ -13,7 +13,7 @@ namespace trilift {
 
 /// The functions that an `Op::Primitive` can be. Each has an exact value on numbers. A proof knows their ranges, and
 /// that equal arguments give equal values.
-enum class Primitive : std::uint8_t { Rand, RandInt, PowerOfTwo, BitsOf, FromBits };
+enum class Primitive : std::uint8_t { Rand, RandInt, PowerOfTwo, Round, BitsOf, FromBits };
 
 Primitive primitive_of(Term call);
 inline bool is_primitive(Term term, Primitive kind) { return term.is(Op::Primitive) && primitive_of(term) == kind; }
@@ -47,6 +47,12 @@ inline constexpr int kLargestExponent = 62;
 /// The exponent is clamped, from 0 to `kLargestExponent`.
 Term power_of_two(Term exponent);
 
+/// The integer nearest to a finite real, and of two the even one. A double within rounding of a half counts as that.
+Term nearest_integer(Term value);
+double nearest_integer(double value);
+/// The integer term for a real that is made of integers alone, or else null.
+Term whole_number(Term value);
+
 /// The signed integer with the bits of the nearest float of the type, and the float with an integer's low bits.
 Term bits_of(DType dtype, Term value);
 Term from_bits(DType dtype, Term bits);
@@ -58,7 +64,7 @@ Terms written_arguments(Term call);
 /// `call` with other arguments.
 Term rebuild_primitive(Term call, const Terms& args);
 Number evaluate_primitive(Term call, std::span<const Number> args);
-/// The least value, and one that all values are below. None for a float of any size.
+/// The least value, and one that all values are below. None if there are no such bounds.
 std::optional<std::pair<Rational, Rational>> range_of_primitive(Term call);
 
 }  // namespace trilift

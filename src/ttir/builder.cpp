@@ -61,7 +61,10 @@ Type Builder::parse_type(std::string_view text) const {
   type.pointer = unwrap(text, "!tt.ptr<");
   // Global and constant memory are the same to a kernel.
   if (type.pointer && (text.ends_with(", 1") || text.ends_with(", 4"))) text.remove_suffix(3);
-  const std::optional<DType> dtype = parse_dtype(text == "i1" ? "bool" : text);
+  const std::optional<DType> dtype = parse_dtype(text == "i1"         ? "bool"
+                                                 : text == "f8E4M3FN" ? "f8e4m3"
+                                                 : text == "f8E5M2"   ? "f8e5m2"
+                                                                      : text);
   if (!dtype || dtype == DType::U8) unsupported("the type " + std::string(whole));
   type.dtype = *dtype;
   return type;

@@ -42,6 +42,7 @@ constexpr auto kRows = std::to_array<CodeInfo>({
     {Code::Real,        "real",        Family::FloatArithmetic,   Lanes::Own,    Effect::None},
     {Code::FloorF,      "floorf",      Family::FloatArithmetic,   Lanes::Own,    Effect::None},
     {Code::CeilF,       "ceilf",       Family::FloatArithmetic,   Lanes::Own,    Effect::None},
+    {Code::RoundF,      "roundf",      Family::FloatArithmetic,   Lanes::Own,    Effect::None},
     {Code::ExtSI,       "extsi",       Family::IntegerCast,       Lanes::Own,    Effect::None},
     {Code::ExtUI,       "extui",       Family::IntegerCast,       Lanes::Own,    Effect::None},
     {Code::TruncI,      "trunci",      Family::IntegerCast,       Lanes::Own,    Effect::None},

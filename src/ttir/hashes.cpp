@@ -73,7 +73,7 @@ class Marker {
   }
 
   [[nodiscard]] bool mixes(const Operation& operation) const {
-    if (operation.code == Code::Random) return true;
+    if (operation.code == Code::Random || operation.code == Code::BitCast) return true;
     if (operation.results.size() != 1 || !is_integer(operation.results[0])) return false;
     const bool steers = steers_[operation.results[0]];
     const auto is_mixing_factor = [&](ValueId operand) {
@@ -82,8 +82,6 @@ class Marker {
       return factor % 2 != 0 && (factor >= least || factor <= -least);
     };
     switch (operation.code) {
-      case Code::BitCast:
-        return true;
       case Code::MulI:
         return std::ranges::any_of(operation.operands, is_mixing_factor);
       case Code::XorI:

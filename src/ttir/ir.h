@@ -62,6 +62,7 @@ enum class Code : std::uint8_t {
   Real,  ///< The term operator `op`, applied to float operands.
   FloorF,
   CeilF,
+  RoundF,  ///< To the nearest whole number, and of two the even one.
   ExtSI,
   ExtUI,
   TruncI,
@@ -69,7 +70,7 @@ enum class Code : std::uint8_t {
   UIToFP,
   FPToSI,
   FPToUI,
-  Copy,     ///< The same value: a change of float width, or a pointer cast between `i1` and `i8`.
+  Copy,     ///< The same value: a change of float width, or a cast between pointers to types of one size.
   BitCast,  ///< The same bits as another type of that width.
   /// key, the counter's low half, its high half, all `i64`: word `axis` of Philox-4x32 after `integer` rounds. As a
   /// float, the number from 0 up to 1 that `tl.rand` makes of that word.

@@ -42,12 +42,6 @@ E sign_bit(E a) {
 
 E negated_if(E condition, E a) { return where(condition, call(Op::Neg, a), a); }
 
-E round_to_even(E a) {
-  const E shifted = a + a.number(0.5);
-  const E even = a.number(2) * floor(shifted / a.number(2));
-  return where(test(Comparison::Equal, floor(shifted), shifted), even, floor(shifted));
-}
-
 E against_infinity(Comparison comparison, E a) {
   return test(comparison, call(Op::Abs, a), a.number(std::numeric_limits<double>::infinity()));
 }
@@ -111,7 +105,7 @@ constexpr Definition kDefinitions[] = {
     {"trunc", 1, [](const E* x) { return trunc(x[0]); }},
     {"round", 1,
      [](const E* x) { return negated_if(is_negative(x[0]), floor(call(Op::Abs, x[0]) + x[0].number(0.5))); }},
-    {"rint", 1, [](const E* x) { return round_to_even(x[0]); }},
+    {"rint", 1, [](const E* x) { return call(Code::RoundF, x[0]); }},
     {"pow", 2, [](const E* x) { return call(Op::Pow, x[0], x[1]); }},
     {"fast_pow", 2, [](const E* x) { return call(Op::Exp, x[1] * log(x[0])); }},
     {"powi", 2, [](const E* x) { return integer_power(x[0], x[1]); }},
@@ -139,8 +133,8 @@ constexpr Definition kDefinitions[] = {
 };
 
 constexpr std::pair<std::string_view, std::string_view> kSynonyms[] = {
-    {"fdividef", "div"},    {"finitef", "isfinite"}, {"llabs", "abs"},   {"nearbyint", "rint"},
-    {"nearbyintf", "rint"}, {"scalbn", "ldexp"},     {"llrint", "rint"}, {"llround", "round"}};
+    {"fdividef", "div"},   {"finitef", "isfinite"}, {"llabs", "abs"},   {"nearbyint", "rint"}, {"nearbyintf", "rint"},
+    {"roundeven", "rint"}, {"scalbn", "ldexp"},     {"llrint", "rint"}, {"llround", "round"}};
 
 /// How `float2int_rn` and its kin round, by the end of their names.
 constexpr std::pair<std::string_view, std::string_view> kRoundings[] = {

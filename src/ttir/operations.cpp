@@ -150,12 +150,32 @@ Values compare_floats(Builder& builder, Operation& operation) {
   return comparison_of(builder, operation);
 }
 
+/// Other bit casts stay a `Copy` until float atomics, which Triton writes with them, have been merged.
 Values bit_cast(Builder& builder, Operation& operation) {
-  const Values result = plain(builder, operation);
-  const Type from = builder.type_of(operation.operands[0]);
-  const Type to = builder.type_of(result[0]);
-  if (!from.pointer && from != to && keeps_value(from, to)) builder.unsupported("a bit cast between float types");
-  return result;
+  if (operation.operands.size() == 1 && !last_type(builder).pointer && is_float(last_type(builder).dtype)) {
+    const Type from = builder.type_of(operation.operands[0]);
+    if (is_float(from.dtype) && from != last_type(builder)) operation.code = Code::BitCast;
+  }
+  return plain(builder, operation);
+}
+
+/// A cast to 8 bits rounds to the nearest value and saturates, as NVIDIA's `cvt.rn.satfinite` does.
+Values float_cast(Builder& builder, Operation& operation) {
+  const std::optional<Op> rounding = rounding_to(last_type(builder).dtype);
+  if (rounding && operation.operands.size() == 1) {
+    if (attribute(builder, "rounding") == "rtz")
+      builder.unsupported("a cast to an 8-bit float that rounds towards zero");
+    const ValueId wide = builder.emit(Code::Copy, operation.operands, {DType::F64, false, last_type(builder).shape});
+    operation.operands = {builder.real(*rounding, {wide})};
+  }
+  return plain(builder, operation);
+}
+
+Values from_integer(Builder& builder, Operation& operation) {
+  if (!rounding_to(last_type(builder).dtype)) return plain(builder, operation);
+  Operation cast{.code = Code::Copy,
+                 .operands = builder.emit(operation, {{DType::F64, false, last_type(builder).shape}})};
+  return float_cast(builder, cast);
 }
 
 Values add_pointer(Builder& builder, Operation& operation) {
@@ -169,7 +189,25 @@ Values load(Builder& builder, Operation& operation) {
   return builder.emit(operation, {type});
 }
 
+void read_ordering(const Builder& builder, Operation& operation) {
+  const auto says = [&](Text word) { return std::ranges::count(builder.statement().words, word) > 0; };
+  operation.acquires = says("acquire") || says("acq_rel");
+  operation.releases = says("release") || says("acq_rel");
+}
+
+Values compare_and_exchange(Builder& builder, Operation& operation) {
+  const Values in = operation.operands;
+  if (in.size() != 3) builder.malformed("lacks a part");
+  if (is_float(last_type(builder).dtype)) builder.unsupported("atomic_cas on floats");
+  const Type truths{DType::Bool, false, last_type(builder).shape};
+  operation.operands = {in[0], in[2], builder.emit({.code = Code::Constant, .integer = 1}, {truths})[0], in[1]};
+  operation.atomic = Atomic::CompareExchange;
+  read_ordering(builder, operation);
+  return plain(builder, operation);
+}
+
 Values atomic(Builder& builder, Operation& operation) {
+  read_ordering(builder, operation);
   const std::size_t index = keyword(builder, {"fadd", "add", "max", "min", "umax", "umin", "and", "or", "xor", "exch"});
   operation.atomic = static_cast<Atomic>(index == 0 ? 0 : index - 1);
   return plain(builder, operation);
@@ -286,19 +324,20 @@ const std::unordered_map<Text, Row>& table() {
       {"arith.extsi", {Code::ExtSI}},
       {"arith.extui", {Code::ExtUI}},
       {"arith.trunci", {Code::TruncI, plain, kNoWrap}},
-      {"arith.sitofp", {Code::SIToFP}},
-      {"arith.uitofp", {Code::UIToFP}},
+      {"arith.sitofp", {Code::SIToFP, from_integer}},
+      {"arith.uitofp", {Code::UIToFP, from_integer}},
       {"arith.fptosi", {Code::FPToSI}},
       {"arith.fptoui", {Code::FPToUI}},
       {"arith.extf", {Code::Copy}},
-      {"arith.truncf", {Code::Copy}},
-      {"tt.fp_to_fp", {Code::Copy, plain, "rounding"}},
+      {"arith.truncf", {Code::Copy, float_cast}},
+      {"tt.fp_to_fp", {Code::Copy, float_cast, "rounding"}},
       {"arith.bitcast", {Code::Copy, bit_cast}},
       {"tt.bitcast", {Code::Copy, bit_cast}},
       {"tt.addptr", {Code::AddPtr, add_pointer}},
       {"tt.load", {Code::Load, load, kCaching}},
       {"tt.store", {Code::Store, effect, kCaching}},
       {"tt.atomic_rmw", {Code::Atomic, atomic, kAtomics}},
+      {"tt.atomic_cas", {Code::Atomic, compare_and_exchange, kAtomics}},
       {"tt.dot", {Code::Dot, plain, "inputPrecision maxNumImpreciseAcc"}},
       {"gpu.barrier", {Code::Barrier, effect}},
       {"ttg.barrier", {Code::Barrier, effect, "all local global_read global_write tensor_read tensor_write"}},

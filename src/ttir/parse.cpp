@@ -87,7 +87,7 @@ class KernelReader {
     merge_float_atomics(kernel_);
     recognise_philox(kernel_);
     remove_dead_values(kernel_);
-    refuse_bit_casts(kernel_);
+    separate_bit_casts(kernel_);
     refuse_uses_of_order(kernel_, shuffled_);
     mark_hashes(kernel_);
     return std::move(kernel_);

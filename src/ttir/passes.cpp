@@ -23,14 +23,17 @@ void remove_dead(Region& region, std::vector<bool>& used) {
   region.operations = std::move(kept);
 }
 
-void refuse_bit_casts(const Kernel& kernel, const Region& region, bool retyped) {
-  for (const Operation& operation : region.operations) {
-    const bool copies = operation.code == Code::Copy;
-    if ((copies && !keeps_value(kernel.types[operation.operands[0]], kernel.types[operation.results[0]])) ||
-        (retyped && !is_well_typed(kernel, operation))) {
-      throw Unsupported("a bit cast between different types", operation.where);
+void separate_bit_casts(const Kernel& kernel, Region& region, bool retyped) {
+  for (Operation& operation : region.operations) {
+    const bool casts = operation.code == Code::Copy &&
+                       !keeps_value(kernel.types[operation.operands[0]], kernel.types[operation.results[0]]);
+    if (casts) operation.code = Code::BitCast;
+    if ((casts || retyped) && !is_well_typed(kernel, operation)) {
+      throw Unsupported(
+          casts ? "a cast between pointers to types of different sizes" : "a bit cast beside a float atomic",
+          operation.where);
     }
-    for (const Region& inner : operation.regions) refuse_bit_casts(kernel, inner, retyped);
+    for (Region& inner : operation.regions) separate_bit_casts(kernel, inner, retyped);
   }
 }
 
@@ -87,9 +90,9 @@ void remove_dead_values(Kernel& kernel) {
   remove_dead(kernel.body, used);
 }
 
-void refuse_bit_casts(const Kernel& kernel) {
+void separate_bit_casts(Kernel& kernel) {
   // Merging atomics turns integers back into floats, so any other use of those integers is now ill typed.
-  refuse_bit_casts(kernel, kernel.body, has_atomic(kernel.body));
+  separate_bit_casts(kernel, kernel.body, has_atomic(kernel.body));
 }
 
 void refuse_uses_of_order(const Kernel& kernel, const std::vector<ValueId>& shuffled) {

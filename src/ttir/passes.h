@@ -19,8 +19,8 @@ void mark_hashes(Kernel& kernel);
 /// Removes the operations that have no effect and no used result.
 void remove_dead_values(Kernel& kernel);
 
-/// Throws `Unsupported` if bits are reinterpreted.
-void refuse_bit_casts(const Kernel& kernel);
+/// Makes a `BitCast` of each `Copy` that reinterprets bits. Throws `Unsupported` if the sizes differ.
+void separate_bit_casts(Kernel& kernel);
 
 /// The compiler may order the lanes of the `shuffled` tiles as it likes. Throws `Unsupported` unless they are only
 /// mapped and then reduced to a scalar, so that the order cannot matter.

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "term/bits.h"
+
 namespace trilift::ttir {
 namespace {
 
@@ -116,6 +118,7 @@ class Checker {
         return is_real(result) && in_ == Types(info(operation_.op).arity, result);
       case Code::FloorF:
       case Code::CeilF:
+      case Code::RoundF:
         return unary && is_real(result) && first == result;
       case Code::ExtSI:
       case Code::ExtUI:
@@ -198,6 +201,8 @@ class Checker {
     const bool loads = operation_.code == Code::Load;
     Types expected = loads ? Types{in_[0], mask, value} : Types{in_[0], value, mask};
     expected.resize(std::clamp<std::size_t>(in_.size(), loads ? 1 : 2, 3));
+    if (operation_.code == Code::Atomic && operation_.atomic == Atomic::CompareExchange)
+      expected = {in_[0], value, mask, value};
     if (operation_.code == Code::Atomic && is_real(value) && operation_.atomic > Atomic::Min &&
         operation_.atomic != Atomic::Exchange) {
       return false;
@@ -244,8 +249,7 @@ bool is_well_typed(const Kernel& kernel, const Operation& operation) { return Ch
 
 bool keeps_value(const Type& from, const Type& to) {
   if (from == to || (is_real(from) && is_real(to))) return true;
-  const auto is_byte = [](const Type& type) { return type.dtype == DType::Bool || type.dtype == DType::I8; };
-  return from.pointer && is_byte(from) && is_byte(to);
+  return from.pointer && same_size(from.dtype, to.dtype);
 }
 
 }  // namespace trilift::ttir

@@ -30,7 +30,7 @@ Words::Id Words::of(ValueId value) {
 std::optional<Words::Id> Words::of_operation(const Operation& operation) {
   const Code code = operation.code;
   if (code == Code::Constant) return constant(static_cast<std::uint32_t>(operation.integer));
-  if (code == Code::Splat || code == Code::Broadcast || code == Code::Copy) return of(operation.operands[0]);
+  if (code == Code::Splat || code == Code::Broadcast) return of(operation.operands[0]);
   if (code == Code::TruncI) return of_upper_half(operation.operands[0]);
   if (code != Code::XorI && code != Code::AddI && code != Code::SubI && code != Code::MulI) return std::nullopt;
   Id a = of(operation.operands[0]);

@@ -11,6 +11,7 @@
 #include "algebra/simplify.h"
 #include "term/functions.h"
 #include "term/polynomial.h"
+#include "term/primitives.h"
 
 namespace trilift::verify {
 
@@ -119,6 +120,7 @@ std::optional<std::pair<Term, Term>> demand(Term term) {
         return std::pair(term[0], term[1].value().sign() < 0 ? !eq(term[0], 0) : boolean(true));
       return std::pair(term[0], term[1].value().sign() < 0 ? term[0] > 0 : term[0] >= 0);
     default:
+      if (is_primitive(term, Primitive::FromBits)) return std::pair(term[0], apply(Op::Abs, {term}) < infinity());
       if (!is_function(term.op())) return std::nullopt;
       return std::pair(term[0], within(function_of(term.op()).domain, term[0]));
   }
@@ -227,9 +229,12 @@ std::optional<Term> as_formula(Term term, const program::Capture& capture, const
                : finite;
   }
   // Only the solver sees that a float, such as a clamped one, stays within the integer type that it is cast to.
-  if (term.contains(Op::Floor)) {
-    term = transform(term, [&facts](Term part) {
-      if (!part.is(Op::Ite) || !part[0].contains(Op::Floor)) return part;
+  const auto rounds = [](Term part) {
+    return part.contains(Op::Floor) || (part.contains(Op::Primitive) && part.involves_reals());
+  };
+  if (rounds(term)) {
+    term = transform(term, [&](Term part) {
+      if (!part.is(Op::Ite) || !rounds(part[0])) return part;
       const algebra::Parts test = algebra::split(part[0], facts);
       return algebra::prove(!test.undefined && test.value, facts) ? part[1] : part;
     });
@@ -238,6 +243,16 @@ std::optional<Term> as_formula(Term term, const program::Capture& capture, const
   const Term raised = algebra::simplify(raiser.raise(term, facts), facts);
   if (raiser.failed() || raised.contains(Op::Undefined)) return std::nullopt;
   return raised;
+}
+
+Term uses_no_garbage(Term value, const Facts& facts) {
+  if (facts.contents().may_be_garbage.empty()) return boolean(true);
+  const Term spoiled = transform(value, [&facts](Term part) {
+    if (!part.is(Op::Load) || !facts.contents().may_be_garbage.contains(part.name())) return part;
+    return ite(algebra::split(part, facts).pole, undefined(Sort::Real), algebra::known_finite(part));
+  });
+  // A formula that may be undefined for another reason must still be shown not to be.
+  return !algebra::split(spoiled, facts).undefined || algebra::split(value, facts).undefined;
 }
 
 Terms value_conditions(Term formula, const program::Capture& capture) { return Demands(capture).of(formula); }

@@ -24,7 +24,8 @@ Term cell_lemma(const program::Capture& capture, const algebra::Contents& conten
   const auto argument = std::ranges::find(capture.arguments, read.name(), &Argument::name);
   // A load that is a condition asks whether the cell is -inf, and the lemma of the cell itself speaks of that.
   if (argument == capture.arguments.end() || read.sort() == Sort::Bool) return boolean(true);
-  const Term typed = is_float(argument->dtype) ? boolean(true) : fits(read, argument->dtype);
+  Term typed = is_float(argument->dtype) ? boolean(true) : fits(read, argument->dtype);
+  if (const auto rounding = rounding_to(argument->dtype)) typed = apply(Op::Zero, {apply(*rounding, {read}) - read});
   Terms assumed;
   for (const program::Assumption& assumption : capture.assumptions) {
     if (assumption.tensor == argument->name)
@@ -40,6 +41,7 @@ algebra::Contents contents_of(const program::Capture& capture) {
   algebra::Contents contents;
   for (const Argument& argument : capture.arguments) {
     if (argument.neginf) contents.may_be_negative_infinity.insert(argument.name);
+    if (argument.garbage) contents.may_be_garbage.insert(argument.name);
   }
   contents.lemma = [&capture, plain = contents](Term read) { return cell_lemma(capture, plain, read); };
   contents.laws = laws_of(capture, contents);

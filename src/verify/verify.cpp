@@ -226,6 +226,7 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
       stated.push_back(substitute(demand, formula.axes, axes));
       if (std::ranges::count(needed, demand) == 0) needed.push_back(demand);
     }
+    assumed.push_back(uses_no_garbage(algebra::simplify(lowered(formula.value), facts), facts));
     require_equal(one.values[output], lowered(formula.value), all_of(assumed), Excuse::None, facts, state_->ledger,
                   state_->about_output(one, output));
     if (!state_->ledger.proof().holds()) return;

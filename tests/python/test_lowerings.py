@@ -110,4 +110,5 @@ def test_python_keeps_exactly_what_the_engine_lowers():
     source = Path(__file__).parents[2] / "src"
     tables = "".join(path.read_text() for path in (source / "program/aten").glob("*.cpp"))
     functions = re.findall(r'\.name = "(\w+)"', (source / "term/function_rows.h").read_text())
+    functions = [name for name in functions if not name.startswith("f8")]  # Those are casts.
     assert {*re.findall(r'^ +\{"(\w+)",', tables, re.MULTILINE), *functions} == KEPT.names

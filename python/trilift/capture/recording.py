@@ -23,6 +23,8 @@ DTYPES = {
     "bf16": torch.bfloat16,
     "f32": torch.float32,
     "f64": torch.float64,
+    "f8e4m3": torch.float8_e4m3fn,
+    "f8e5m2": torch.float8_e5m2,
     "i8": torch.int8,
     "i16": torch.int16,
     "i32": torch.int32,
@@ -79,10 +81,34 @@ class Recording:
     def buffer(self, tensor: torch.Tensor) -> int:
         if not self.knows(tensor):
             raise Unsupported("a tensor kept from an earlier call")
-        index, first = self._storages[storage_of(tensor)]
-        if first.dtype != tensor.dtype:
-            raise Unsupported(f"{first.dtype} memory read as {tensor.dtype}")
-        return index
+        return self._storages[storage_of(tensor)][0]
+
+    def pointer(self, tensor: torch.Tensor) -> Json:
+        """A kernel may read a buffer as any dtype of its size."""
+        stored = DTYPES[self.buffers[self.buffer(tensor)]["dtype"]]
+        if stored.itemsize != tensor.element_size():
+            raise Unsupported(f"{stored} memory passed to a kernel as {tensor.dtype}, which has another size")
+        return {"buffer": self.buffer(tensor), "offset": self.expr(tensor.storage_offset())}
+
+    def _typed_buffer(self, tensor: torch.Tensor, copies: dict[tuple[int, str], int]) -> int:
+        """Its buffer, or for a `view(dtype)` a copy of that buffer in the tensor's dtype, made now."""
+        buffer, name = self.buffer(tensor), dtype_name(tensor.dtype)
+        stored = self.buffers[buffer]
+        if stored["dtype"] == name:
+            return buffer
+        if (buffer, name) not in copies:
+            size = ("//", ("*", stored["size"], DTYPES[stored["dtype"]].itemsize), tensor.element_size())
+            copies[buffer, name] = len(self.buffers)
+            self.buffers.append({"dtype": name, "size": size, "argument": None, **self._place()})
+            self._reinterpret(buffer, copies[buffer, name])
+        return copies[buffer, name]
+
+    def _reinterpret(self, source: int, target: int) -> None:
+        whole = [
+            {"buffer": k, "offset": 0, "shape": [self.buffers[k]["size"]], "strides": [1]} for k in (source, target)
+        ]
+        arguments = {"self": {"view": whole[0]}, "dtype": {"dtype": self.buffers[target]["dtype"]}}
+        self.add_step("aten", [target], op="aten.view_copy.dtype", arguments=arguments, results=whole[1:])
 
     def holds_values(self, buffer: int) -> bool:
         return self.buffers[buffer]["argument"] is not None or any(buffer in written for written in self.written)
@@ -117,9 +143,10 @@ class Recording:
         self.check_is_current(number)
         return expr_of(number)
 
-    def view(self, tensor: torch.Tensor) -> Json:
+    def view(self, tensor: torch.Tensor, copies: dict[tuple[int, str], int] | None = None) -> Json:
+        """For reading. The views of one step share their `copies`."""
         return {
-            "buffer": self.buffer(tensor),
+            "buffer": self._typed_buffer(tensor, {} if copies is None else copies),
             "offset": self.expr(tensor.storage_offset()),
             "shape": list(map(self.expr, tensor.shape)),
             "strides": list(map(self.expr, tensor.stride())),
@@ -138,19 +165,29 @@ class Recording:
         self.written.insert(position, self.written.pop())
 
     def add_call(self, func: Any, named: dict[str, Any], results: Sequence[torch.Tensor]) -> None:
-        arguments = {name: self._argument(value) for name, value in named.items()}
-        views = list(map(self.view, results))
+        copies: dict[tuple[int, str], int] = {}
+        arguments = {name: self._argument(value, copies) for name, value in named.items()}
+        views = [self.view(result, copies) for result in results]
         self.add_step("aten", [view["buffer"] for view in views], op=str(func), arguments=arguments, results=views)
+        for (buffer, _), copy in copies.items():
+            if any(view["buffer"] == copy for view in views):
+                self._write_back(copy, buffer)
 
-    def _argument(self, value: Any) -> Json | None:
+    def _write_back(self, copy: int, buffer: int) -> None:
+        stored, seen = (DTYPES[self.buffers[index]["dtype"]] for index in (buffer, copy))
+        if stored.itemsize != seen.itemsize:
+            raise Unsupported(f"a write to {stored} memory as {seen}, which has another size")
+        self._reinterpret(copy, buffer)
+
+    def _argument(self, value: Any, copies: dict[tuple[int, str], int]) -> Json | None:
         if value is None or isinstance(value, torch.device | torch.layout):
             return None
         if isinstance(value, torch.Tensor):
-            return {"view": self.view(value)}
+            return {"view": self.view(value, copies)}
         if isinstance(value, (int, float, *SYMBOLIC)):
             return {"value": self.expr(value)}
         if isinstance(value, list | tuple):
-            return {"list": list(map(self._argument, value))}
+            return {"list": [self._argument(item, copies) for item in value]}
         if isinstance(value, torch.dtype):
             return {"dtype": dtype_name(value)}
         return {"text": str(value)}

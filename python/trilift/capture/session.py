@@ -103,6 +103,8 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
         "regimes": [_regime_json(*pair, points, kernels, outputs) for pair in pairs],
         "kernels": [{"name": kernel.name, "ir": kernel.text} for kernel in kernels],
     }
+    if any("xf8E" in kernel.text or " f8E" in kernel.text for kernel in kernels):
+        capture["notes"].append(device.FP8_NOTE)
     found = (number for callee in callees[::-1] for number in landmarks(callee.state, callee.operator.where.file))
     visited = list(map(points.completed, points.visited))
     leads = Leads(list(dict.fromkeys(found)), visited, any(callee.state.has_changed for callee in callees))

@@ -61,6 +61,11 @@ TABLE = [
         ("torch", "compile", "a compiled function is run eagerly"),
         ("torch._dynamo.eval_frame", "_callback_from_stance", "to see that a compiled function is called"),
         ("triton.knobs.runtime", "interpret", "kernels must compile, even under TRITON_INTERPRET=1"),
+        (
+            "triton.backends.nvidia.compiler.CUDAOptions",
+            "supported_fp8_dtypes",
+            "kernels with f8e4m3 must compile, though the stand-in's compute capability lacks it",
+        ),
         ("threading.Thread", "start", "another thread's operations would go unrecorded"),
     ),
     *_rows(Use.ADDED, ("torch", "_dynamo", "importing Dynamo takes a second, so it waits until it is needed")),

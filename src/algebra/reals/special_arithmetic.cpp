@@ -2,6 +2,7 @@
 
 #include "term/assertion.h"
 #include "term/functions.h"
+#include "term/primitives.h"
 
 namespace trilift::algebra {
 
@@ -139,12 +140,33 @@ Term passes_on(Term term, std::size_t index, const Parts& arg, const Parts& resu
                       (arg.below && becomes_finite({.below = boolean(true), .value = real(0)})));
 }
 
+/// Without its sign bit, an encoding is an infinity just above the largest float's, and NaN beyond. `f8e4m3` has only
+/// NaN.
+Parts decoded(DType dtype, Term bits) {
+  const Term value = from_bits(dtype, bits);
+  const Term half = floor_div(values_in(dtype), 2);
+  const Term excess = floor_mod(bits, half) - bits_of(dtype, largest_of(dtype));
+  if (dtype == DType::F8E4M3) return {.nan = excess > 0, .value = value};
+  const Term is_negative = floor_mod(bits, values_in(dtype)) >= half;
+  return {
+      .nan = excess > 1, .above = eq(excess, 1) && !is_negative, .below = eq(excess, 1) && is_negative, .value = value};
+}
+
+Parts encoded(DType dtype, const Parts& a) {
+  const Term finite = bits_of(dtype, a.value);
+  return {.undefined = a.nan,
+          .value = ite(a.above, bits_of(dtype, HUGE_VAL), ite(a.below, bits_of(dtype, -HUGE_VAL), finite))};
+}
+
 Parts by_operator(Term term, const std::vector<Parts>& args) {
+  if (is_primitive(term, Primitive::FromBits)) return decoded(float_type_of(term), args[0].value);
+  if (is_primitive(term, Primitive::BitsOf)) return encoded(float_type_of(term), args[0]);
   if (is_function(term.op())) return function(function_of(term.op()), args[0]);
   Terms values;
   for (const Parts& arg : args) values.push_back(arg.value);
   if (term.sort() == Sort::Int) {
-    return {.undefined = term.is(Op::Floor) ? !args[0].finite() : boolean(false), .value = rebuild(term, values)};
+    const bool rounds = term.is(Op::Floor) || is_primitive(term, Primitive::Round);
+    return {.undefined = rounds ? !args[0].finite() : boolean(false), .value = rebuild(term, values)};
   }
   switch (term.op()) {
     case Op::Add:

@@ -120,6 +120,13 @@ class Splitter {
         facts.contents().may_be_negative_infinity.contains(term.name())) {
       result.below = load(term.name(), Sort::Bool, args[0].value);
     }
+    if (term.is(Op::Load) && term.sort() == Sort::Real && facts.contents().may_be_garbage.contains(term.name())) {
+      const auto is = [&](const char* what) { return load(term.name() + what, Sort::Bool, args[0].value); };
+      result.pole = is(" is garbage");
+      result.nan = result.pole && is(" is NaN");
+      result.above = result.pole && !is(" is NaN") && is(" is positive");
+      result.below = result.pole && !is(" is NaN") && !is(" is positive");
+    }
     return result;
   }
 

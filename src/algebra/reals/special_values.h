@@ -15,8 +15,9 @@ struct Parts {
   /// Plain arithmetic in which no step that is taken divides by zero or leaves a function's domain. For an integer or
   /// a condition, the value itself, with its comparisons of reals in terms of finite parts.
   Term value;
-  /// The value is NaN or infinite because of a division by zero. It is false again once a later step has made a number
-  /// of that, as `exp(-1/0)` and `where(isinf(1/x), 0, 1/x)` do. Unlike the others, it may hold together with `nan`.
+  /// The value is NaN or infinite because of a division by zero, or of garbage. It is false again once a later step has
+  /// made a number of that, as `exp(-1/0)` and `where(isinf(1/x), 0, 1/x)` do. Unlike the others, it may hold together
+  /// with `nan`.
   Term pole = boolean(false);
 
   [[nodiscard]] Term infinite() const { return above || below; }

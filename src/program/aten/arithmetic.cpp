@@ -1,6 +1,7 @@
 #include "program/aten/table.h"
 #include "program/expression.h"
 #include "term/bits.h"
+#include "term/primitives.h"
 
 namespace trilift::program::aten {
 namespace {
@@ -115,11 +116,6 @@ void clamp(Call& call) {
 
 Term sign(Term x) { return ite(x > 0, 1, ite(x < 0, -1, 0)); }
 
-Term nearest_even(Term x) {
-  const Term up = floor_of(x + real(Rational(1, 2)));
-  return ite(eq(to_real(up) - x, real(Rational(1, 2))), up - floor_mod(up, 2), up);
-}
-
 void round_with(Call& call, Term (*rule)(Term)) {
   call.map({"self"}, [&](const Terms& x) { return x[0].sort() == Sort::Int ? x[0] : whole(x[0], rule); });
 }
@@ -154,7 +150,7 @@ Table arithmetic() {
       {"floor", [](Call& c) { round_with(c, floor_of); }},
       {"ceil", [](Call& c) { round_with(c, ceiling_of); }},
       {"trunc", [](Call& c) { round_with(c, truncated); }},
-      {"round", [](Call& c) { round_with(c, nearest_even); }},
+      {"round", [](Call& c) { round_with(c, nearest_integer); }},
       {"maximum", [](Call& c) { promoted(c, maximum); }},
       {"minimum", [](Call& c) { promoted(c, minimum); }},
       {"fmax", [](Call& c) { promoted(c, [](Term a, Term b) { return trilift::apply(Op::MaxNum, {a, b}); }); }},

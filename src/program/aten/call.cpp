@@ -8,6 +8,7 @@
 #include "program/ranking.h"
 #include "smt/solver.h"
 #include "term/bits.h"
+#include "term/primitives.h"
 #include "term/traverse.h"
 
 namespace trilift::program::aten {
@@ -56,6 +57,7 @@ Tensor Call::tensor_of(const Operand& operand) const {
 }
 
 bool Call::is_untouched_argument(std::size_t buffer) const {
+  if (invocation_.garbage.contains(run_.buffers[buffer].name)) return false;
   return run_.buffers[buffer].is_argument && std::ranges::none_of(run_.steps, [&](const Step& step) {
            const auto* assign = std::get_if<Assign>(&step);
            // In a loop, a later step may have run before this one.
@@ -261,7 +263,21 @@ Terms Call::ranges_of_loads(Term value) const {
   return ranges;
 }
 
+Term Call::rounded_to_byte(Term value, DType dtype) const {
+  if (value.is(Op::Ite)) return ite(value[0], rounded_to_byte(value[1], dtype), rounded_to_byte(value[2], dtype));
+  const bool is_stored =
+      value.is(Op::Load) && std::ranges::find(run_.buffers, value.name(), &Buffer::name)->dtype == dtype;
+  if (is_stored || value.is(Op::NaN) || (is_primitive(value, Primitive::FromBits) && float_type_of(value) == dtype))
+    return value;
+  const Term nearest = apply(rounding_to(dtype).value(), {value});
+  if (dtype == DType::F8E4M3 || value.is(Op::F8E5M2)) return nearest;
+  // Halfway from the largest `f8e5m2` to the next power of two, PyTorch overflows.
+  const Term limit = real(61440);
+  return ite(value >= limit, infinity(), ite(value <= -limit, negative_infinity(), nearest));
+}
+
 Term Call::converted(Term value, DType dtype) const {
+  if (rounding_to(dtype)) return rounded_to_byte(to_real(value), dtype);
   if (is_float(dtype)) return to_real(value);
   if (value.sort() == Sort::Bool) return as_number(value);
   if (value.is(Op::Load) && value.sort() == Sort::Int) {

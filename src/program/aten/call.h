@@ -64,7 +64,7 @@ class Call {
 
   /// The element that broadcasting pairs with these indices into `shape`.
   [[nodiscard]] Term broadcast(const Tensor& tensor, const Terms& shape, const Terms& indices) const;
-  /// As PyTorch converts: reals truncate, and integers wrap.
+  /// As PyTorch converts: reals truncate, integers wrap, and 8-bit floats round.
   [[nodiscard]] Term converted(Term value, DType dtype) const;
   /// Whether this is shown to hold in the whole regime, at each cell being defined.
   [[nodiscard]] bool holds(Term condition) const;
@@ -85,6 +85,7 @@ class Call {
   [[nodiscard]] bool is_untouched_argument(std::size_t buffer) const;
   /// The type that PyTorch computes in, if that is one of integers.
   std::optional<DType> integer_type(const std::vector<const char*>& names);
+  [[nodiscard]] Term rounded_to_byte(Term value, DType dtype) const;
   [[nodiscard]] Terms ranges_of_loads(Term value) const;
   [[nodiscard]] bool is_result(const Operand& operand) const;
 

@@ -1,4 +1,5 @@
 #include "program/aten/table.h"
+#include "term/bits.h"
 
 namespace trilift::program::aten {
 namespace {
@@ -11,6 +12,33 @@ void fill(Call& call, Term value) {
 void copy(Call& call, const char* source) {
   call.ignore({"self"});
   call.map({source}, [](const Terms& x) { return x[0]; });
+}
+
+/// A whole storage as another dtype, in little-endian order.
+void reinterpret(Call& call) {
+  const Tensor self = call.tensor("self");
+  const DType to = call.dtype();
+  if (!call.has("dtype") || self.rank() != 1 || to == DType::Bool) call.refuse("to this dtype");
+  const DType from = self.dtype == DType::Bool ? DType::U8 : self.dtype;
+  const auto bits_at = [&](Term index) { return reinterpreted(self.at({index}), from, DType::I64); };
+  call.define([&](const Terms& i) {
+    Term bits = 0;
+    if (const int parts = bit_width(from) / bit_width(to); parts > 1) {
+      Term rest = bits = bits_at(floor_div(i.at(0), parts));
+      for (int part = 1; part < parts; ++part) {
+        rest = floor_div(rest, values_in(to));
+        bits = ite(eq(floor_mod(i.at(0), parts), part), rest, bits);
+      }
+    } else {
+      const int count = bit_width(to) / bit_width(from);
+      for (int part = count - 1; part >= 0; --part) {
+        const Term digit = bits_at(i.at(0) * count + part);
+        bits = part == count - 1 ? digit : bits * values_in(from) + wrapped(digit, from, Reading::Unsigned);
+      }
+    }
+    if (is_float(to)) return reinterpreted(bits, DType::I64, to);
+    return wrapped(bits, to, is_unsigned(to) ? Reading::Unsigned : Reading::Signed);
+  });
 }
 
 void arange(Call& call) {
@@ -183,6 +211,7 @@ Table construction() {
       {"copy", [](Call& c) { copy(c, "src"); }},
       {"clone", [](Call& c) { copy(c, "self"); }},
       {"_to_copy", [](Call& c) { copy(c, "self"); }},
+      {"view_copy", reinterpret},
       {"arange", arange},
       {"linspace", linspace},
       {"eye", eye},

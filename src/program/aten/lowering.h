@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <variant>
 #include <vector>
@@ -20,6 +21,7 @@ struct Invocation {
   std::map<std::string, Operand> operands;
   std::vector<View> results;  ///< Without those that are `None`.
   Location where;
+  std::set<std::string> garbage;  ///< The arguments whose elements may be NaN or infinite.
 };
 
 /// The call as one assignment for each result, to follow the steps of `run`, at sizes where `conditions` hold.

@@ -26,11 +26,6 @@ void collect_buffers(Term choice, Terms& found) {
   }
 }
 
-bool same_representation(DType pointee, DType stored) {
-  const auto is_byte = [](DType dtype) { return dtype == DType::Bool || dtype == DType::U8 || dtype == DType::I8; };
-  return pointee == stored || (is_byte(pointee) && is_byte(stored));
-}
-
 Op gathering(const ttir::Operation& operation, Sort sort) {
   if (operation.atomic == ttir::Atomic::Add) return Op::Sum;
   if (sort == Sort::Real && operation.atomic == ttir::Atomic::Max) return Op::BigMax;
@@ -87,7 +82,8 @@ std::vector<std::pair<Access, Term>> Summariser::accesses(const ttir::Operation&
                   .steps = path_.steps};
     for (const Term variable : lane_variables(shape)) access.variables.push_back(variable);
     const program::Buffer& buffer = memory_.buffer(access.buffer);
-    if (!same_representation(pointers.dtype, buffer.dtype))
+    const bool reinterprets = pointers.dtype != buffer.dtype && (is_float(pointers.dtype) || is_float(buffer.dtype));
+    if (!same_size(pointers.dtype, buffer.dtype) || (reinterprets && operation.code == ttir::Code::Atomic))
       throw Unsupported("an access to a tensor as another type", operation.where);
     const std::string what = is_load ? "the load" : "the store";
     if (ledger_.require(in_range(access.address, buffer.size), facts,
@@ -123,7 +119,7 @@ Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
       read = algebra::simplify(read, there);
       if (path_.loops > 0) read = without_its_maximum(read, there);
     }
-    value = ite(live, as_loaded(read), value);
+    value = ite(live, as_loaded(reinterpreted(read, memory_.buffer(access.buffer).dtype, loaded.dtype)), value);
     trace_.loads.push_back(std::move(access));
   }
   return value;
@@ -137,8 +133,9 @@ void Summariser::store(const ttir::Operation& operation, const Tiles& operands) 
     const DType dtype = memory_.buffer(access.buffer).dtype;
     Integers numbers = integers(stored.shape, operation);
     access.value = operands[1].term;
-    if (stored.dtype == DType::Bool || dtype == DType::U8)
-      access.value = numbers.as_unsigned(access.value, stored.dtype);
+    if (stored.dtype == DType::Bool) access.value = numbers.as_unsigned(access.value, stored.dtype);
+    access.value = reinterpreted(access.value, stored.dtype, dtype);
+    if (stored.dtype != DType::Bool && dtype == DType::U8) access.value = numbers.as_unsigned(access.value, DType::I8);
     if (!is_float(dtype)) access.value = numbers.checked(access.value, dtype);
     if (operation.code == ttir::Code::Atomic) access.gather = gathering(operation, access.value.sort());
     memory_.write(

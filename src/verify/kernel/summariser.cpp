@@ -6,6 +6,7 @@
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "term/primitives.h"
 #include "verify/exactness.h"
 #include "verify/kernel/choices.h"
 #include "verify/kernel/promotion.h"
@@ -213,6 +214,10 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
       return {whole(apply(Op::Floor, {terms[0]}))};
     case Code::CeilF:
       return {whole(-apply(Op::Floor, {-terms[0]}))};
+    case Code::RoundF:
+      return {whole(nearest_integer(terms[0]))};
+    case Code::BitCast:
+      return {reinterpreted(terms[0], source.dtype, result.dtype)};
     case Code::CmpF:
       return {compare_floats(operation, terms[0], terms[1])};
     case Code::Select:

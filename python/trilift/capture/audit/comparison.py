@@ -175,7 +175,7 @@ def value_differences(run: Json, replay: Replay, trace: Trace, excuses_nan: bool
     tolerance = max(_LEAST_TOLERANCE, _ROUNDINGS * trace.roundoff)
     # A sum of squares of large inputs, as in a variance, rounds by far more than its small result would.
     inputs = [trace.storages[trace.arguments[name]] for _, name in arguments]
-    floats = [each for each in inputs if each.is_floating_point() and each.numel()]
+    floats = [each.double() for each in inputs if each.is_floating_point() and each.numel()]
     scale = max((float(each.nan_to_num(0, 0, 0).abs().max()) for each in floats), default=0)
     noise = _ROUNDINGS * trace.roundoff * scale * scale if scale > _LARGE_INPUT else 0
     differences = {}

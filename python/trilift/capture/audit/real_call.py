@@ -51,7 +51,7 @@ def _call_operator(
     for argument in recorded.tensors:
         shape, strides, size = geometry(argument, point)
         dtype = DTYPES[argument["dtype"]]
-        storage = _aligned(size, torch.float64 if is_wide and dtype.is_floating_point else dtype)
+        storage = _aligned(size, torch.float64 if is_wide and dtype.is_floating_point and dtype.itemsize > 1 else dtype)
         if contents:
             storage.copy_(contents[argument["name"]])
         tensor = storage.new_empty(0).set_(storage.untyped_storage(), 0, shape, strides)

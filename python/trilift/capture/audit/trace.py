@@ -63,5 +63,6 @@ class Trace:
             raise GaveUp("a loop is too long to run")
 
     def note_type(self, tensor: torch.Tensor) -> None:
-        if tensor.is_floating_point():
+        # The engine rounds to 8-bit floats as PyTorch does.
+        if tensor.is_floating_point() and tensor.element_size() > 1:
             self.roundoff = max(self.roundoff, torch.finfo(tensor.dtype).eps)

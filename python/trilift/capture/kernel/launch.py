@@ -204,7 +204,7 @@ def _passed(recording: Recording, value: Any) -> Json | None:
     """What the wrapper gave for a parameter, whatever Triton makes of it."""
     value = value.value if isinstance(value, tl.constexpr) else value
     if isinstance(value, torch.Tensor):
-        return {"buffer": recording.buffer(value), "offset": recording.expr(value.storage_offset())}
+        return recording.pointer(value)
     if isinstance(value, (int, float, *SYMBOLIC)):
         return {"value": recording.expr(value)}
     if isinstance(value, tuple | TensorDescriptor):

@@ -12,14 +12,16 @@ from triton.backends.compiler import GPUTarget
 
 from trilift.capture.blame import Blame, StandIn, blame
 from trilift.capture.pytorch.devices import CUDA
-from trilift.capture.upstream import patch
+from trilift.capture.upstream import original, patch
 
-__all__ = ["KERNEL_RESOURCES", "NOTE", "TARGET", "Device", "StandIn", "is_stand_in_at_fault"]
+__all__ = ["FP8_NOTE", "KERNEL_RESOURCES", "NOTE", "TARGET", "Device", "StandIn", "is_stand_in_at_fault"]
 
 # Below sm_90, Triton lowers tensor descriptors to plain pointers.
 TARGET = GPUTarget("cuda", 80, 32)
 KERNEL_RESOURCES = {"n_regs": 32, "n_spills": 0, "n_max_threads": 1024, "shared": 16384}
 NOTE = "the device is a stand-in for an NVIDIA A100: compute capability 8.0, 108 multiprocessors"
+FP8_NOTE = "kernels cast to 8-bit floats as on compute capability 8.9 and later: to the nearest finite value"
+_OPTIONS = "triton.backends.nvidia.compiler.CUDAOptions"
 
 
 def is_stand_in_at_fault(error: Exception) -> bool:
@@ -109,6 +111,8 @@ class Device:
             patch("torch.accelerator", name, _distinct(accelerator[name]))
         for name in ("range_push", "range_pop", "mark"):
             patch("torch.cuda.nvtx", name, answer(0))
+        formats = original(_OPTIONS, "supported_fp8_dtypes")
+        patch(_OPTIONS, "supported_fp8_dtypes", (*formats, "fp8e4nv"))
         driver = StandIn(
             get_current_target=answer(TARGET, varies=True),
             get_device_capability=capability,

@@ -29,7 +29,7 @@ _LOWERED = """
 
     zeros zeros_like new_zeros zero ones ones_like new_ones full full_like new_full fill scalar_tensor copy clone
     _to_copy arange linspace eye cat tril triu flip roll repeat constant_pad_nd reflection_pad1d reflection_pad2d
-    replication_pad1d replication_pad2d slice_scatter slice_backward select_scatter select_backward
+    replication_pad1d replication_pad2d slice_scatter slice_backward select_scatter select_backward view_copy
 
     sum prod mean amax amin max min aminmax argmax argmin var var_mean std std_mean any all logsumexp
     linalg_vector_norm cumsum cumprod cummax cummin logcumsumexp
@@ -55,7 +55,7 @@ class _Kept:
     names = frozenset(_LOWERED.split())
 
     def __contains__(self, func: Any) -> bool:
-        return aten_name(func) in self.names and func not in _OWN
+        return aten_name(func) in self.names and func not in _OWN and func.overloadpacket is not aten.view_copy
 
 
 KEPT = _Kept()

@@ -15,7 +15,7 @@ from trilift.capture.frames import Unsupported
 from trilift.capture.loops.expectations import expect_as_assumed
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import early_launches
-from trilift.capture.pytorch import devices, layout, overlap, results, selection, strides, views
+from trilift.capture.pytorch import devices, eight_bits, layout, overlap, results, selection, strides, views
 from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite
 from trilift.capture.pytorch.functions import NeedsPlainSizesError
 from trilift.capture.pytorch.known import known_elements
@@ -104,6 +104,8 @@ class _Dispatch(TorchDispatchMode):
         if torch.Tag.inplace_view in func.tags:
             doubts.access([base], [base])  # A twin may be this very tensor.
         choice = call.choice if call else Choice.BY_LAYOUT
+        if func is aten.view.dtype and args[1].itemsize != base.element_size():
+            doubts.look(base, "a view as a dtype of another size")
         may_differ = func.overloadpacket in _REGROUPING or choice is Choice.MAY_COPY
         if not may_differ or self._run.is_inside or doubts.is_known(base):
             return self.call(func, args, kwargs)
@@ -371,6 +373,7 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
             return views.apply_view(func, args, kwargs)
         if torch.is_autocast_enabled("cuda") and not results.is_allocation(func):
             raise Unsupported(f"{func} under autocast")
+        args = eight_bits.with_overflow(func, args, kwargs, self._rewriting)
         named = named_arguments(func, args, kwargs)
         if func not in KEPT and not results.is_allocation(func):
             result = self._decomposed(func, args, kwargs)

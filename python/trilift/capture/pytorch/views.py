@@ -211,6 +211,21 @@ _RULES: dict[str, Callable[..., Geometry | list[Geometry]]] = {
 }
 
 
+def _reinterpreted(base: torch.Tensor, dtype: torch.dtype) -> torch.Tensor:
+    shape, strides, offset = Geometry.of(base)
+    old, new = base.element_size(), dtype.itemsize
+    if old != new:
+        if not shape or strides[-1] != 1:
+            raise RuntimeError("a view as a dtype of another size needs a last dimension of stride 1")
+        if new > old and any(count * old % new != 0 for count in (shape[-1], offset, *strides[:-1])):
+            raise RuntimeError("a view as a larger dtype needs sizes, strides and an offset that it divides")
+        shape[-1], offset, *strides = (count * old // new for count in (shape[-1], offset, *strides[:-1]))
+        strides.append(1)
+    # PyTorch's own operator would fix the sizes, so it only changes the type of a tensor without elements.
+    retyped = torch.ops.aten.view.dtype(with_geometry(base, Geometry([0], [1], 0)), dtype)
+    return with_geometry(retyped, Geometry(shape, strides, offset))
+
+
 def is_view(func: Any) -> bool:
     return func.namespace == "aten" and (
         func.is_view or torch.Tag.inplace_view in func.tags or aten_name(func) in _RULES
@@ -223,7 +238,7 @@ def apply_view(func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
     in_place = torch.Tag.inplace_view in func.tags
     rule = _RULES.get(aten_name(func) or "")
     if func is torch.ops.aten.view.dtype:
-        rule, rest = (_alias if rest[0] == base.dtype else None), []
+        return _reinterpreted(base, rest[0])
     if rule is None:
         raise Unsupported(f"the view operator {func}")
     result = rule(Geometry.of(base), *rest, **kwargs)

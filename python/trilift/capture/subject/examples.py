@@ -97,7 +97,7 @@ def _with_symbols(plan: Plan, symbols: Symbols) -> Plan:
             assume += _layout(name, form, shapes[name])
             if form.bounds:
                 assume.append(f"{form.bounds[0]} <= {name} < {symbols.get(form.bounds[1], form.bounds[1])}")
-            form = TensorSpec(form.dtype, shapes[name], form.strided, form.grad, form.neginf, form.out)
+            form = TensorSpec(form.dtype, shapes[name], form.strided, form.grad, form.neginf, form.out, form.garbage)
         elif isinstance(form, LiteralSpec) and type(form.value) is int and form.value in numbers:
             form = SizeSpec(numbers[form.value])
         specs[name] = dataclasses.replace(spec, form=form)
@@ -131,7 +131,8 @@ def _without_gradients(plan: Plan) -> Plan:
 def _spec_text(spec: Spec) -> str | None:
     match spec.form:
         case TensorSpec(dtype, shape) as tensor:
-            modifiers = "".join(f":{name}" for name in ("strided", "grad", "neginf", "out") if getattr(tensor, name))
+            names = ("strided", "grad", "neginf", "out", "garbage")
+            modifiers = "".join(f":{name}" for name in names if getattr(tensor, name))
             return f"{dtype}[{','.join(map(show, shape))}]{modifiers}"
         case SizeSpec(value):
             return show(value).replace(" ", "")
