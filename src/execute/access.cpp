@@ -208,12 +208,18 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
   const Register& tile = operand(operation, 1);
   const bool plain = is_plain_write(operation);
   const Mode& mode = log_->mode();
+  const bool compares = operation.code == Code::Atomic && operation.atomic == Atomic::CompareExchange;
   if (mode.on_terms) {
+    if (compares) throw Unsupported("atomic_cas", operation.where);
     const Term value = plain ? target.values[lane] : update_term(operation.atomic, old.term, target.values[lane]);
     return {{}, ite(target.condition, value, old.term), &operation.where};
   }
   Number number{tile.reals[lane], tile.integers[lane], std::max(tile.marks[lane], target.mark)};
-  if (!plain) {
+  if (compares) {
+    const Register& expected = operand(operation, 3);
+    if (wrap_to(target.dtype, old.number.integer) != expected.integers[lane]) number = old.number;
+    number.mark = std::max({number.mark, old.number.mark, expected.marks[lane], setup_.partial ? kNotComputed : 0});
+  } else if (!plain) {
     number.mark = std::max({number.mark, old.number.mark, setup_.partial ? kNotComputed : 0});
     if (is_float(target.dtype)) {
       number.real = apply_real(real_operator(operation.atomic), old.number.real, number.real);
@@ -254,7 +260,7 @@ Register Interpreter::store(const Operation& operation) {
     Cell cell = stored_cell(operation, target, lane, old);
     if (setup_.races != nullptr) {
       const Mark raced =
-          is_plain_write(operation)
+          is_plain_write(operation) && !(atomic && setup_.races->synchronises())
               ? setup_.races->write(target.buffer, target.address, access_, old.number, cell.number, operation.where)
               : setup_.races->update(target.buffer, target.address, access_, operation.atomic, operation.where);
       cell.number.mark = std::max(cell.number.mark, raced);
@@ -265,6 +271,11 @@ Register Interpreter::store(const Operation& operation) {
     if (setup_.partial) olds[lane].number.mark = kNotComputed;
   }
   if (!atomic) return {};
+  // All lanes wait for the old value of a scalar, which one of them hands on.
+  if (setup_.races != nullptr && setup_.races->synchronises()) {
+    ++access_.barriers;
+    ++access_.waits;
+  }
   return {Plane<int64_t>::generate(olds.size(), [&](std::size_t lane) { return olds[lane].number.integer; }),
           Plane<double>::generate(olds.size(), [&](std::size_t lane) { return olds[lane].number.real; }),
           Plane<Term>::generate(olds.size(), [&](std::size_t lane) { return olds[lane].term; }),

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <utility>
 
 #include "execute/interpreter.h"
 #include "ttir/codes.h"
@@ -126,6 +127,13 @@ void Interpreter::pass_over(const Operation& loop, std::int64_t iterations, Regi
 }
 
 Registers Interpreter::while_loop(const Operation& operation) {
+  const bool outside = std::exchange(access_.may_spin, true);
+  Registers results = repeat(operation);
+  access_.may_spin = outside;
+  return results;
+}
+
+Registers Interpreter::repeat(const Operation& operation) {
   for (Registers carried = values(operation.operands);;) {
     Registers passed = enter(operation.regions[0], std::move(carried));
     const std::optional<std::int64_t> again = steering(passed[0], "a loop's condition", operation.where);

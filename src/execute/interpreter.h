@@ -60,6 +60,7 @@ class Interpreter {
   Registers counted_loop(const Operation& operation);
   void pass_over(const Operation& loop, std::int64_t iterations, Registers& carried);
   Registers while_loop(const Operation& operation);
+  Registers repeat(const Operation& operation);
 
   // across_lanes.cpp
   Register rearrange(const Operation& operation);

@@ -97,7 +97,8 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
 
   const std::size_t occasion = step + (iterations_ * run_->steps.size());
   const auto known = setup_.hazards.find(occasion);
-  RaceDetector races(log_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second);
+  RaceDetector races(log_, memory_.buffers.size(), known == setup_.hazards.end() ? nullptr : &known->second,
+                     flow.synchronises());
   std::vector<bool> writable(memory_.buffers.size());
   Registers arguments;
   for (std::size_t index = 0; index < launch.arguments.size(); ++index) {
@@ -116,7 +117,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
       chosen && watched && writable[watched->buffer] && add_writers(launch, arguments, grid, *chosen)) {
     memory_.buffers[watched->buffer].storage->write(watched->address, read(watched->buffer, watched->address));
   }
-  const bool detects_races = !setup_.mode.on_terms && !flow.synchronises();
+  const bool detects_races = !setup_.mode.on_terms;
   Interpreter interpreter({launch.kernel.get(), std::move(arguments), grid, writable, chosen.has_value(),
                            detects_races ? &races : nullptr, setup_.observer},
                           memory_, log_);

@@ -47,7 +47,7 @@ class Machine {
   [[nodiscard]] const std::map<std::size_t, Hazards>& hazards() const { return hazards_; }
   /// Whether PyTorch would have raised, for an index out of range.
   [[nodiscard]] bool raised() const { return raised_; }
-  /// Whether a kernel orders its programs by atomics. Its races are not detected.
+  /// Whether a kernel orders its programs by atomics. Its results may depend on that order with no race.
   [[nodiscard]] bool synchronises() const { return synchronises_; }
 
   [[nodiscard]] Layout layout(const program::View& view) const;

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "execute/ordering.h"
 #include "execute/storage.h"
 
 namespace trilift::execute {
@@ -19,6 +20,8 @@ struct Touch {
   /// With the reductions, scans and dots, which cannot finish before the loads that precede them.
   std::uint32_t waits = 0;
   const Location* where = nullptr;
+  std::uint32_t releases = 0;  ///< So far in the program: see `Ordering`.
+  bool may_spin = false;       ///< It is in a `while` loop, and so may be waiting for another program.
 };
 
 /// The writes of one launch that changed a cell after an unordered read of it, by buffer and address.
@@ -29,11 +32,14 @@ using Hazards = std::map<std::pair<std::uint32_t, std::int64_t>, Touch>;
 /// A read that comes before the write it races with can only be marked in a second run, given the first one's hazards.
 class RaceDetector {
  public:
-  RaceDetector(RunLog& run_log, std::size_t buffers, const Hazards* known);
+  /// If the kernel `synchronises`, each atomic orders the programs that make it, whatever its `sem`, and accesses to
+  /// the cells of atomics are no races. That errs towards finding nothing.
+  RaceDetector(RunLog& run_log, std::size_t buffers, const Hazards* known, bool synchronises);
+  [[nodiscard]] bool synchronises() const { return ordering_.has_value(); }
 
   /// Each gives the mark, if any, for the value that is read or left in the cell.
-  Mark read(std::uint32_t buffer, std::int64_t address, const Touch& access, const Location& where);
-  Mark write(std::uint32_t buffer, std::int64_t address, const Touch& access, const Number& old, const Number& value,
+  Mark read(std::uint32_t buffer, std::int64_t address, Touch access, const Location& where);
+  Mark write(std::uint32_t buffer, std::int64_t address, Touch access, const Number& old, const Number& value,
              const Location& where);
   Mark update(std::uint32_t buffer, std::int64_t address, const Touch& access, ttir::Atomic kind,
               const Location& where);
@@ -52,6 +58,9 @@ class RaceDetector {
     const Location* rival_at = nullptr;
   };
 
+  /// Stamps the access. Returns whether the cell is a signal, which the access then acquires or releases.
+  bool signals(const Ordering::Signal& cell, Touch& access, bool writes);
+  [[nodiscard]] bool is_awaited(const Touch& earlier, const Touch& access) const;
   [[nodiscard]] bool other_lane(const Touch& a, const Touch& b) const;
   [[nodiscard]] bool races_with_write(const Touch& writer, const Touch& access) const;
   [[nodiscard]] bool races_with_read(const Touch& reader, const Touch& writer) const;
@@ -62,6 +71,7 @@ class RaceDetector {
   const Hazards* known_;
   std::vector<Paged<History>> histories_;
   Hazards hazards_;
+  std::optional<Ordering> ordering_;
 };
 
 }  // namespace trilift::execute

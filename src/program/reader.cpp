@@ -11,6 +11,7 @@
 #include "program/launch.h"
 #include "program/signature.h"
 #include "program/steering.h"
+#include "term/bits.h"
 
 namespace trilift::program {
 namespace {
@@ -206,7 +207,7 @@ class RunReader {
         continue;
       }
       const std::size_t buffer = argument["buffer"].index(run_.buffers.size());
-      if (!points_to(type.dtype, run_.buffers[buffer].dtype)) {
+      if (!same_size(type.dtype, run_.buffers[buffer].dtype)) {
         throw Unsupported(describe_parameter(kernel, index) + " reads " +
                               std::string(dtype_name(run_.buffers[buffer].dtype)) + " memory as " +
                               std::string(dtype_name(type.dtype)),
