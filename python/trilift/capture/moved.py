@@ -16,7 +16,6 @@ _SAME_NAME = {
 }
 _HOMES = {
     **{name: f"{package}.{name}" for package, names in _SAME_NAME.items() for name in names.split()},
-    "constants": "kernel.constexpr",
     "device": "patches.device",
     "kernels": "kernel.compile",
     "launches": "kernel.launch",

@@ -19,7 +19,7 @@ CPU = torch.device("cpu")
 
 class Place(enum.Enum):
     HOST = "the host's memory"
-    PINNED = "the host's memory, which a kernel can reach"
+    PINNED = "the host's memory, page-locked"
     GPU = "the GPU's memory"
 
 
