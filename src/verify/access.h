@@ -30,6 +30,8 @@ struct Access {
   std::int64_t lanes = 1;
   int order = 0;                   ///< The position in the kernel's text.
   std::vector<std::string> steps;  ///< The re-indexing that gave its variables.
+  /// Null, unless it is made by the last program to arrive at a counter. Then, the address of that counter.
+  Term group;
 };
 
 /// An access seen from a cell: which of its points touch `cell()`.

@@ -67,7 +67,9 @@ class Races {
 
   void check_pair(Memory::Write& write, const Access& other) {
     const Access& access = write.access();
-    if (access.buffer != other.buffer || (access.gather && access.gather == other.gather)) return;
+    const bool commutes =
+        access.gather && access.gather == other.gather && !is_exclusive(access) && !is_exclusive(other);
+    if (access.buffer != other.buffer || commutes) return;
     if (is_same_point(access, other) && write.inverse().open.empty()) return;
     const algebra::Facts around = facts_.assume(other.guard);
     const Term hit = algebra::simplify(substitute(write.inverse().hit, cell(), other.address), around);
@@ -75,9 +77,15 @@ class Races {
     const auto writer = [&](Term term) { return as_seen({term}, write, other.address)[0]; };
 
     Terms same;
-    for (std::size_t axis = 0; axis < access.program.size(); ++axis)
-      same.push_back(eq(writer(access.program[axis]), other.program[axis]));
-    if (!barrier_between(trace_, access, other)) {
+    if (access.group.is_null() && other.group.is_null()) {
+      for (std::size_t axis = 0; axis < access.program.size(); ++axis)
+        same.push_back(eq(writer(access.program[axis]), other.program[axis]));
+    } else {
+      const Term mine = group_of(access);
+      const Term theirs = group_of(other);
+      same.push_back(mine.is_null() || theirs.is_null() ? boolean(false) : eq(writer(mine), theirs));
+    }
+    if (access.group.is_null() == other.group.is_null() && !barrier_between(trace_, access, other)) {
       same.push_back(boolean(access.lanes == other.lanes) && eq(writer(access.lane), other.lane));
     }
     Terms ordered;
@@ -99,6 +107,23 @@ class Races {
   }
 
  private:
+  /// Whether an atomic sum of the cell could upset it, although it is a sum too.
+  [[nodiscard]] bool is_exclusive(const Access& access) const {
+    const auto is_it = [&access](const std::shared_ptr<Memory::Write>& write) {
+      return write && &write->access() == &access;
+    };
+    return is_it(trace_.arrival) || std::ranges::any_of(trace_.guarded, is_it);
+  }
+
+  /// The counter whose last program makes the access, or comes after it. Null if there is none.
+  [[nodiscard]] Term group_of(const Access& access) const {
+    if (!access.group.is_null()) return access.group;
+    const Access& arrival = trace_.arrival->access();
+    const bool arrives =
+        access.program == arrival.program && algebra::holds_quickly(arrival.guard, facts_.assume(access.guard));
+    return arrives && (&access == &arrival || is_complete_before(trace_, access, arrival)) ? arrival.address : Term();
+  }
+
   /// Terms over the write's variables, at the point that writes the address.
   static Terms as_seen(Terms terms, Memory::Write& write, Term address) {
     for (Term& term : terms)
@@ -114,8 +139,24 @@ class Races {
 
 }  // namespace
 
+bool is_complete_before(const Trace& trace, const Access& access, const Access& atomic) {
+  const auto is_between = [&](const Access& barrier) {
+    return access.order < barrier.order && barrier.order < atomic.order && encloses(barrier, atomic);
+  };
+  return access.order < atomic.order && (access.lanes == 1 || std::ranges::any_of(trace.barriers, is_between));
+}
+
 void check_races(const Trace& trace, const algebra::Facts& facts, Ledger& ledger, std::size_t step) {
   Races races(trace, facts, ledger, step);
+  for (const auto* kind : {&trace.guarded, &trace.locks}) {
+    for (const auto& write : *kind) {
+      for (const auto& other : trace.writes) races.check_pair(*write, *other);
+      for (const Access& load : trace.loads) races.check_pair(*write, load);
+      for (const auto& other : trace.guarded) {
+        if (other != write) races.check_pair(*write, *other);
+      }
+    }
+  }
   for (auto write = trace.writes.begin(); write != trace.writes.end(); ++write) {
     races.check_alone(**write);
     for (auto later = write + 1; later != trace.writes.end(); ++later) races.check_pair(**write, **later);

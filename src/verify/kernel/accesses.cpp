@@ -79,7 +79,8 @@ std::vector<std::pair<Access, Term>> Summariser::accesses(const ttir::Operation&
                   .lane = path_.lane.is_null() ? lane_position(shape) : path_.lane,
                   .lanes = lane_count(shape),
                   .order = position_,
-                  .steps = path_.steps};
+                  .steps = path_.steps,
+                  .group = path_.group};
     for (const Term variable : lane_variables(shape)) access.variables.push_back(variable);
     const program::Buffer& buffer = memory_.buffer(access.buffer);
     const bool reinterprets = pointers.dtype != buffer.dtype && (is_float(pointers.dtype) || is_float(buffer.dtype));
@@ -119,8 +120,10 @@ Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
       read = algebra::simplify(read, there);
       if (path_.loops > 0) read = without_its_maximum(read, there);
     }
+    const bool is_shared = turn_ && turn_->shared.contains(access.buffer);
+    if (is_shared) read = turn_->found_at(access.address, read.sort()).value_or(read);
     value = ite(live, as_loaded(reinterpreted(read, memory_.buffer(access.buffer).dtype, loaded.dtype)), value);
-    trace_.loads.push_back(std::move(access));
+    (is_shared ? turn_->loads : trace_.loads).push_back(std::move(access));
   }
   return value;
 }
@@ -137,6 +140,10 @@ void Summariser::store(const ttir::Operation& operation, const Tiles& operands) 
     access.value = reinterpreted(access.value, stored.dtype, dtype);
     if (stored.dtype != DType::Bool && dtype == DType::U8) access.value = numbers.as_unsigned(access.value, DType::I8);
     if (!is_float(dtype)) access.value = numbers.checked(access.value, dtype);
+    if (turn_) {
+      turn_->stores.push_back(std::move(access));
+      continue;
+    }
     if (operation.code == ttir::Code::Atomic) access.gather = gathering(operation, access.value.sort());
     memory_.write(
         trace_.writes.emplace_back(std::make_shared<Memory::Write>(std::move(access), host_facts_, options_.patterns)));

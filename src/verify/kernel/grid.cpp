@@ -230,6 +230,7 @@ void Summariser::reindex_path(std::vector<ttir::ValueId> indices) {
   }
   for (Term& id : path_.program) restate(id);
   restate(path_.lane);
+  restate(path_.group);
   for (auto& [position, counter] : path_.regions) restate(counter);
   for (std::size_t i = 0; i < indices.size(); ++i) values_[indices[i]].term = named(domain.subjects[i]);
   path_.variables = digits;

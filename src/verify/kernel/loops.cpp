@@ -78,6 +78,7 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bo
   const Ledger::Rehearsal quiet(ledger_);
   const Memory memory = memory_;
   const Trace trace = trace_;
+  const std::optional<Turn> turn = turn_;
   Tiles values = initial;
   for (std::size_t i = 0; i < values.size(); ++i) {
     const Carried& value = loop.carried[i];
@@ -94,6 +95,7 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bo
   }
   memory_ = memory;
   trace_ = trace;
+  turn_ = turn;
 }
 
 Summariser::Tiles Summariser::unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most) {

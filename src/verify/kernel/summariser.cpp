@@ -40,6 +40,7 @@ Summariser::Summariser(const program::Launch& launch, std::size_t step, const Op
                        const algebra::Facts& facts, Memory& memory, Ledger& ledger)
     : launch_(launch),
       kernel_(promote_stores(launch)),
+      flow_(kernel_),
       step_(step),
       options_(options),
       host_facts_(facts),
@@ -104,6 +105,10 @@ void Summariser::execute_rest(const ttir::Region& region, const std::vector<bool
     if (executed[index]) continue;
     const ttir::Operation& operation = region.operations[index];
     ++position_;
+    if (takes_lock(operation)) {
+      index = critical_section(region, index, executed);
+      continue;
+    }
     const Tiles results = execute(operation, values_of(operation.operands));
     for (std::size_t i = 0; i < operation.results.size(); ++i) {
       if (!foreseen_.contains(operation.results[i])) values_[operation.results[i]] = results.at(i);
@@ -125,7 +130,7 @@ void Summariser::perform(const ttir::Region& region, const Tiles& arguments) {
   const Tiles outside = values_;
   for (std::size_t i = 0; i < region.arguments.size(); ++i) values_[region.arguments[i]] = arguments.at(i);
   // A placeholder stands for a value at the iteration that an enclosing loop's own counter names.
-  if (options_.patterns && !ledger_.rehearsing()) {
+  if (options_.patterns && !ledger_.rehearsing() && !turn_) {
     decode(region, 0);
   } else {
     execute_rest(region, std::vector<bool>(region.operations.size()));
@@ -253,7 +258,7 @@ Summariser::Tiles Summariser::execute(const ttir::Operation& operation, const Ti
       store(operation, operands);
       return {};
     case Code::Atomic:
-      store(operation, operands);
+      arrive(operation, operands);
       return {{arbitrary(operands[1].term.sort(), type(operation.operands[1]).shape,
                          doubt(program::Fault::Race, "the value that an atomic returns", operation.where))}};
     case Code::Dot:
@@ -270,7 +275,7 @@ Summariser::Tiles Summariser::execute(const ttir::Operation& operation, const Ti
     case Code::While:
       return while_loop(operation, operands);
     case Code::If:
-      return branch(operation, operands[0].term);
+      return finishes_last(operation) ? Tiles() : branch(operation, operands[0].term);
     case Code::Barrier:
       trace_.barriers.push_back({.regions = path_.regions, .order = position_});
       return {};

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <functional>
+#include <map>
+#include <memory>
 #include <optional>
 #include <set>
 #include <utility>
@@ -8,8 +10,10 @@
 
 #include "algebra/integers/facts.h"
 #include "program/program.h"
+#include "ttir/flow.h"
 #include "verify/induction/loop.h"
 #include "verify/kernel/integers.h"
+#include "verify/kernel/locks.h"
 #include "verify/kernel/tile.h"
 #include "verify/ledger.h"
 #include "verify/memory.h"
@@ -38,6 +42,7 @@ class Summariser {
     Terms program;                   ///< The three ids.
     std::vector<std::string> steps;  ///< How the variables were re-indexed.
     Term lane;                       ///< Null, unless each lane runs as a program of its own.
+    Term group;                      ///< As `Access::group`.
   };
 
   // summariser.cpp
@@ -89,6 +94,27 @@ class Summariser {
   Term load(const ttir::Operation& operation, const Tiles& operands);
   void store(const ttir::Operation& operation, const Tiles& operands);
 
+  // locks.cpp
+  static bool takes_lock(const ttir::Operation& operation);
+  /// Executes the lock that is taken at `start`, up to its release, and returns the position of that.
+  std::size_t critical_section(const ttir::Region& region, std::size_t start, std::vector<bool> skipped);
+  /// The cell of an atomic that takes or frees a lock, with the value that it stores.
+  Access lock_cell(const ttir::Operation& atomic);
+  Access acquire(const ttir::Operation& loop, Term& taken);
+  Turn take_turn(const ttir::Region& region, const std::vector<bool>& skipped, Turn turn);
+  void require_barrier(const Turn& turn, const Access& release);
+  std::optional<Access> set_flag(const Turn& first, const Turn& later, const Access& lock);
+  void require_same_cells(const Access& store, const Access& flag);
+  void accumulate(const Turn& first, const Turn& later, const Access& lock);
+  /// One store, as the first program makes it and as a later one does, which has `found` in the cell.
+  void accumulate(const Access& first, Access store, Term found, const Access& lock, const std::optional<Access>& flag);
+
+  // arrivals.cpp
+  /// Executes an atomic, and notes it if it may count the programs that have arrived.
+  void arrive(const ttir::Operation& atomic, const Tiles& operands);
+  /// Executes the branch, if it is shown to be taken by the last program to arrive and by no other.
+  bool finishes_last(const ttir::Operation& branch);
+
   // hints.cpp
   void check_hint(const ttir::Operation& operation, Term operand);
 
@@ -123,6 +149,7 @@ class Summariser {
 
   const program::Launch& launch_;
   ttir::Kernel kernel_;
+  ttir::Flow flow_;
   std::size_t step_;
   const Options& options_;
   algebra::Facts host_facts_;
@@ -133,6 +160,9 @@ class Summariser {
   Tiles values_;
   std::set<ttir::ValueId> foreseen_;  ///< Results that keep the value that `foresee` gave them.
   Trace trace_;
+  std::optional<Turn> turn_;  ///< While a lock is held.
+  /// By an atomic's result: its write, and what its buffer held before.
+  std::map<ttir::ValueId, std::pair<std::shared_ptr<Memory::Write>, Term>> counters_;
   int position_ = 0;
   int arbitraries_ = 0;
 };

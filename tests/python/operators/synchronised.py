@@ -1,0 +1,114 @@
+"""Sums of rows that programs build together, under locks or by leaving the end to the last of them.
+
+Each operator takes the name of a fault, or None.
+"""
+
+import torch
+import triton
+import triton.language as tl
+
+
+@triton.jit
+def locked_kernel(x_ptr, partial_ptr, lock_ptr, n, FAULT: tl.constexpr, GROUPS: tl.constexpr, BLOCK: tl.constexpr):
+    row, columns = tl.program_id(0), tl.arange(0, BLOCK)
+    group, live = row % GROUPS, columns < n
+    share = tl.load(x_ptr + row * n + columns, mask=live, other=0.0)
+    cells = partial_ptr + group * n + columns
+    used = lock_ptr + 2 * GROUPS + (0 if FAULT == "one flag" else group)
+    lock = lock_ptr + (row % (2 * GROUPS) if FAULT == "other lock" else 0 if FAULT == "one flag" else group)
+    if FAULT != "no lock":
+        while tl.atomic_cas(lock, 0, 1, sem="relaxed" if FAULT == "relaxed" else "acq_rel") == 1:
+            pass
+    if tl.load(used) == 0:
+        tl.atomic_xchg(used, 1)
+    else:
+        found = tl.load(cells, mask=live)
+        share = share - found if FAULT == "subtracts" else share + found
+    if FAULT == "early release":
+        tl.atomic_xchg(lock, 0)
+    tl.store(cells, share, mask=live)
+    if FAULT != "no barrier":
+        tl.debug_barrier()
+    if FAULT != "early release":
+        tl.atomic_xchg(lock, 0)
+    if FAULT == "atomic outside":
+        tl.atomic_add(cells, tl.zeros_like(share) + 1, mask=live & (row == 2))
+
+
+def locked(x, fault):
+    partial = x.new_empty(2, x.shape[1])
+    locks = torch.zeros(6, dtype=torch.int32, device=x.device)
+    locked_kernel[(x.shape[0],)](x, partial, locks, x.shape[1], fault, GROUPS=2, BLOCK=8)
+    return partial.sum(0)
+
+
+@triton.jit
+def looping_kernel(x_ptr, y_ptr, lock_ptr, n, FAULT: tl.constexpr, BLOCK: tl.constexpr):
+    row = tl.program_id(0)
+    while tl.atomic_xchg(lock_ptr, 1) != 0:
+        pass
+    for start in range(0, n, BLOCK // 2 if FAULT == "overlapping tiles" else BLOCK):
+        columns = start + tl.arange(0, BLOCK)
+        share = tl.load(x_ptr + row * n + columns, mask=columns < n)
+        tl.store(y_ptr + columns, tl.load(y_ptr + columns, mask=columns < n) + share, mask=columns < n)
+    tl.debug_barrier()
+    tl.atomic_cas(lock_ptr, 1, 0)
+
+
+def looping(x, fault):
+    y, lock = x.new_zeros(x.shape[1]), torch.zeros(1, dtype=torch.int32, device=x.device)
+    looping_kernel[(x.shape[0],)](x, y, lock, x.shape[1], fault, BLOCK=4)
+    return y
+
+
+@triton.jit
+def counted_kernel(x_ptr, partial_ptr, y_ptr, count_ptr, n, FAULT: tl.constexpr, BLOCK: tl.constexpr):
+    column, part, parts = tl.program_id(0), tl.program_id(1), tl.num_programs(1)
+    value = tl.load(x_ptr + part * n + column)
+    counter = count_ptr + (0 if FAULT == "one counter" else column)
+    if FAULT != "late store":
+        tl.store(partial_ptr + column * parts + part, value)
+    arrived = tl.atomic_add(counter, 1, sem="relaxed" if FAULT == "relaxed" else "acq_rel")
+    if FAULT == "late store":
+        tl.store(partial_ptr + column * parts + part, value)
+    if arrived == parts - (2 if FAULT == "too soon" else 1):
+        total = tl.zeros([BLOCK], tl.float32)
+        for start in range(0, parts, BLOCK):
+            slots = start + tl.arange(0, BLOCK)
+            own = (slots == part) if FAULT == "takes itself for last" else (slots < 0)
+            last = tl.load(x_ptr + (parts - 1) * n + column)
+            total += tl.where(own, last, tl.load(partial_ptr + column * parts + slots, mask=slots < parts, other=0.0))
+        tl.store(y_ptr + column, tl.sum(total))
+        tl.store(counter, 0)
+
+
+def counted(x, fault):
+    rows, columns = x.shape
+    y, counts = x.new_empty(columns), torch.zeros(columns, dtype=torch.int32, device=x.device)
+    counted_kernel[(columns, rows)](x, x.new_empty(columns, rows), y, counts, columns, fault, BLOCK=4)
+    return y
+
+
+@triton.jit
+def mean_kernel(x_ptr, y_ptr, count_ptr, m, n, FAULT: tl.constexpr, BLOCK: tl.constexpr):
+    columns = tl.arange(0, BLOCK)
+    tl.atomic_add(y_ptr + columns, tl.load(x_ptr + tl.program_id(0) * n + columns, mask=columns < n), mask=columns < n)
+    if FAULT != "no barrier":
+        tl.debug_barrier()
+    if tl.atomic_add(count_ptr, 1) + 1 < m:
+        return
+    tl.store(y_ptr + columns, tl.load(y_ptr + columns, mask=columns < n) / m, mask=columns < n)
+
+
+def mean(x, fault):
+    y, count = x.new_zeros(x.shape[1]), torch.zeros(1, dtype=torch.int32, device=x.device)
+    mean_kernel[(x.shape[0],)](x, y, count, *x.shape, fault, BLOCK=8)
+    return y
+
+
+def total(x, fault):
+    return x.sum(0)
+
+
+def average(x, fault):
+    return x.mean(0)
