@@ -16,6 +16,6 @@ def roll_loops() -> None:
 def keeps_its_meaning(function: Any, name: str, constants: frozenset[str]) -> bool:
     """Whether the kernel's source alone shows that the constant `name` means the same as a run-time integer.
 
-    That is so only if the kernel never names it. Any use may floor where run time truncates, which only compiling shows.
+    That is so only if the kernel never names it. A use may floor where run time truncates, as only compiling shows.
     """
     return name in unread_constants(function)
