@@ -4,6 +4,8 @@ import itertools
 import math
 import random
 
+from trilift.deadline import Deadline
+from trilift.engine import Engine
 from trilift.expressions import evaluate
 
 STYLES = (
@@ -25,7 +27,7 @@ def size_mixes(count, tile):
 
 def allows(capture, values):
     """Assumptions on anything that has no value yet are passed over."""
-    for assumption in capture["assume"]:
+    for assumption in (each for each in capture["assume"] if "shape" not in each):
         code = compile(assumption["text"], "--assume", "eval")
         if values.keys() >= set(code.co_names) - {"abs", "min", "max"} and not eval(code, {}, values):
             return False
@@ -46,10 +48,22 @@ def elements(capture, argument, sizes, style, rng):
             style = STYLES[0]
 
 
+def related(capture, sizes, rng):
+    """The tensors that conditions tie to each other, as the engine draws them."""
+    if not any("shape" in assumption for assumption in capture["assume"]):
+        return {}
+    signature = {key: capture[key] for key in ("symbols", "arguments", "assume", "max_elements")}
+    with Engine(Deadline(60)) as engine:
+        request = {"command": "draw", **signature, "point": sizes, "seed": rng.randrange(1000)}
+        return engine.ask(request, "drawing index tensors")["inputs"]
+
+
 def call_at(capture, sizes, style, rng):
-    inputs, strides = {}, {}
+    inputs, strides = related(capture, sizes, rng), {}
     for argument in capture["arguments"]:
         name = argument["name"]
+        if name in inputs:
+            continue
         if argument["kind"] == "tensor":
             shape = [evaluate(extent, sizes) for extent in argument["shape"]]
             inputs[name] = list(itertools.islice(elements(capture, argument, sizes, style, rng), math.prod(shape)))

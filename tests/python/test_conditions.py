@@ -227,8 +227,8 @@ NEAR_MISSES = {
     "distinct: the last may repeat": ("permute", "inverse[order] == arange(N)", "inverse[order[:-1]] == arange(N - 1)"),
     "onto: one value is left out": ("total_in_any_order", '"f32[N]", "i64[N]", assume=["0 <= order < N", "d',
                                     '"f32[N+1]", "i64[N]", assume=["0 <= order <= N", "d'),
-    "total: a length may be negative": ("positions", '"lens >= 0", "lens.sum() == T", "0', '"lens >= -1", "lens.sum() == T", "0'),
-    "total: one length too many": ("positions", "in range(seq)", "in range(tl.minimum(seq + 1, tl.num_programs(0) - 1))"),
+    "total: a length may be negative": ("positions", '"lens >= 0"', '"lens >= -1"'),
+    "total: one length too few": ("positions", "in range(seq)", "in range(seq - 1)"),
 }  # fmt: skip
 
 
