@@ -94,6 +94,8 @@ def _analyse(arguments: argparse.Namespace) -> int:
         raise UsageError(f"--repro cannot be used here: {_NO_REPRODUCER}")
     options = Options(
         masked_zero=arguments.masked_zero,
+        floats=arguments.floats,
+        no_tf32=arguments.no_tf32,
         allow=tuple(arguments.allow),
         without=tuple(arguments.without),
         explain=arguments.explain,

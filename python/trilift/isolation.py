@@ -14,7 +14,8 @@ import tempfile
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from dataclasses import dataclass
+from typing import Any, NoReturn, TextIO
 
 from trilift.deadline import Deadline
 from trilift.errors import InternalError, TimeLimitError, TriliftError, UsageError
@@ -63,6 +64,14 @@ def all_objects() -> list[Any]:
     return objects
 
 
+@dataclass(frozen=True)
+class Pause:
+    """A task's result, after which it waits for one message. `sequel` makes its second result from that."""
+
+    result: Any
+    sequel: Callable[[Any], Any]
+
+
 class Child:
     """A task in a process of its own. It is given a scratch folder, and its result must be JSON.
 
@@ -77,11 +86,13 @@ class Child:
             stream.flush()
         self._scratch = tempfile.TemporaryDirectory(prefix="trilift-", ignore_cleanup_errors=True)
         self._reader, writer = os.pipe()
+        listener, self._sender = os.pipe()
         self._code: int | None = None
         self._pid = _fork()
         if self._pid == 0:
-            self._serve(task, writer)
+            self._serve(task, writer, listener)
         os.close(writer)
+        os.close(listener)
 
     def fileno(self) -> int:
         """Becomes readable when the task has ended."""
@@ -89,11 +100,21 @@ class Child:
 
     def result(self, deadline: Deadline, activity: str) -> Any:
         try:
-            line = deadline.read_line(self._reader, activity)
+            return self.first_result(deadline, activity)
         finally:
-            code = self.stop()
+            self.stop()
+
+    def resumed(self, message: Any, deadline: Deadline, activity: str) -> Any:
+        """The second result of a task that has given a `Pause`."""
+        with contextlib.suppress(BrokenPipeError):
+            deadline.write(self._sender, json.dumps(message).encode() + b"\n", activity)
+        return self.result(deadline, activity)
+
+    def first_result(self, deadline: Deadline, activity: str) -> Any:
+        """As `result`, but the caller must `stop` the child."""
+        line = deadline.read_line(self._reader, activity)
         if not line.endswith(b"\n"):
-            raise UsageError(f"Python {describe_exit(code)} while {activity}")
+            raise UsageError(f"Python {describe_exit(self.stop())} while {activity}")
         answer = json.loads(line)
         if "error" in answer:
             raise _ERRORS[answer["exit"]](answer["error"])
@@ -107,12 +128,14 @@ class Child:
                     kill(self._pid, signal.SIGKILL)
             self._code = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
             os.close(self._reader)
+            os.close(self._sender)
             self._scratch.cleanup()
         return self._code
 
-    def _serve(self, task: Callable[[str], Any], writer: int) -> NoReturn:
+    def _serve(self, task: Callable[[str], Any], writer: int, listener: int) -> NoReturn:
         try:
             os.close(self._reader)
+            os.close(self._sender)
             if not Child._is_nested:
                 os.setsid()
             Child._is_nested = True
@@ -122,16 +145,28 @@ class Child:
             os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
             os.dup2(2, 1)
             sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
-            try:
-                line = json.dumps({"result": task(scratch)}, allow_nan=False)
-            except TriliftError as error:
-                line = json.dumps({"error": str(error), "exit": error.exit_code})
-            except BaseException as error:
-                line = json.dumps({"error": describe_fault(error), "exit": InternalError.exit_code})
             with os.fdopen(writer, "w") as pipe:
-                pipe.write(line + "\n")
+                if pause := _answer(lambda: task(scratch), pipe):
+                    _answer(lambda: pause.sequel(json.loads(os.fdopen(listener).readline())), pipe)
         finally:
             os._exit(0)
+
+
+def _answer(work: Callable[[], Any], pipe: TextIO) -> Pause | None:
+    """Writes the result or the error as one line."""
+    pause = None
+    try:
+        result = work()
+        if isinstance(result, Pause):
+            pause, result = result, result.result
+        line = json.dumps({"result": result}, allow_nan=False)
+    except TriliftError as error:
+        line = json.dumps({"error": str(error), "exit": error.exit_code})
+    except BaseException as error:
+        line = json.dumps({"error": describe_fault(error), "exit": InternalError.exit_code})
+    pipe.write(line + "\n")
+    pipe.flush()
+    return pause
 
 
 def isolated(task: Callable[[str], Any], deadline: Deadline, activity: str) -> Any:

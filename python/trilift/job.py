@@ -24,6 +24,8 @@ FINDINGS = (
     "input-modified",
     "autotune-unsafe",
     "no-kernel",
+    "float-range",
+    "float-precision",
 )
 
 
@@ -94,6 +96,8 @@ class Options:
     """How the engine reasons and what it prints."""
 
     masked_zero: bool = False
+    floats: bool = False
+    no_tf32: bool = False
     allow: tuple[str, ...] = ()
     without: tuple[str, ...] = ()
     explain: bool = False

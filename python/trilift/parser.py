@@ -145,6 +145,8 @@ def _add_subject(parser: argparse.ArgumentParser, command: str) -> None:
 def _add_analysis(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--masked-zero", action="store_true", help="a masked load without `other` gives 0, as on NVIDIA's back end")
+    add("--floats", action="store_true", help="search fully for faults of floats, and prove a safe input range")
+    add("--no-tf32", action="store_true", help="with --floats: error that TF32 alone causes is a finding too")
     add(
         "--allow",
         metavar="KIND",

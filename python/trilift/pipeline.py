@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import importlib
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from trilift.deadline import Deadline, Observer
@@ -14,7 +15,8 @@ from trilift.engine import Engine, find_engine
 from trilift.errors import TimeLimitError, UsageError
 from trilift.expressions import Point, Reader, holds
 from trilift.files import read_bytes
-from trilift.isolation import isolated
+from trilift.floats.stage import Brief, with_floats
+from trilift.isolation import Child, Pause
 from trilift.job import Options, Subject
 from trilift.premises import premises_for
 from trilift.saved import read_capture, read_ir
@@ -55,6 +57,13 @@ def preload(subject: Subject) -> None:
 
 def capture(subject: Subject, deadline: Deadline) -> tuple[Json, dict[str, float]]:
     """The capture of a Python operator, and the seconds that importing and capturing took."""
+    with _capturing(subject, deadline) as (result, seconds, _):
+        return result, seconds
+
+
+@contextlib.contextmanager
+def _capturing(subject: Subject, deadline: Deadline) -> Iterator[tuple[Json, dict[str, float], Child]]:
+    """As `capture`. The child that made it has PyTorch and the reference, so it stays for the search for floats."""
     if subject.is_saved or subject.is_ir:
         raise UsageError(f"{subject.target} needs no capturing: give it to `trilift lift`")
     if subject.grid is not None:
@@ -66,20 +75,29 @@ def capture(subject: Subject, deadline: Deadline) -> tuple[Json, dict[str, float
         parse_spec(spec)
     find_engine()
 
-    def task(scratch: str) -> tuple[Json, dict[str, float]]:
+    def task(scratch: str) -> Pause:
         start = time.monotonic()
         preload(subject)
-        from trilift.capture.session import capture_subject
+        from trilift.capture.session import capture_planned, planned
+        from trilift.floats.search import search
 
-        result, capturing = capture_subject(subject, deadline, scratch)
-        return result, {"import": round(time.monotonic() - start - capturing, 3), "capture": round(capturing, 3)}
+        plan = planned(subject, scratch)
+        result, capturing = capture_planned(plan, subject, deadline, scratch)
+        seconds = {"import": round(time.monotonic() - start - capturing, 3), "capture": round(capturing, 3)}
+        return Pause((result, seconds), lambda brief: search(result, plan, Brief(**brief), scratch))
 
-    result, seconds = isolated(task, deadline, f"running {subject.target}")
-    return result, seconds
+    child = Child(task)
+    try:
+        result, seconds = child.first_result(deadline, f"running {subject.target}")
+        yield result, seconds, child
+    finally:
+        child.stop()
 
 
 def analyse(command: str, subject: Subject, options: Options, observer: Observer | None = None) -> Outcome:
     """The outcome of `lift` or `check`."""
+    if options.no_tf32 and not options.floats:
+        raise UsageError("--no-tf32 needs --floats")
     deadline = Deadline(options.timeout, observer)
     if command == "check" and subject.is_kernelbench:
         return _check_solution(subject, options, deadline, observer)
@@ -130,7 +148,8 @@ def _summary(outcome: Outcome) -> str:
 def _analyse(command: str, subject: Subject, options: Options, deadline: Deadline) -> Outcome:
     seconds = {"import": 0.0, "capture": 0.0}
     source: Json = {}
-    example = None
+    example = child = None
+    stack = contextlib.ExitStack()
     try:
         if subject.is_ir:
             if command == "check":
@@ -143,7 +162,7 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
         elif command == "check" and not subject.reference:
             raise UsageError("check needs a reference, as in --against file.py:reference")
         else:
-            captured, seconds = capture(subject, deadline)
+            captured, seconds, child = stack.enter_context(_capturing(subject, deadline))
             source = {"capture": captured}
         if "capture" in source:
             # The engine says what is wrong with a damaged file.
@@ -160,8 +179,13 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
                 "looking for a proof",
                 subject.is_saved or subject.is_ir,
             )
+            start = time.monotonic()
+            answer = with_floats(answer, command, options, engine, child, deadline)
+            seconds |= {"floats": round(time.monotonic() - start, 3)} if options.floats else {}
     except TimeLimitError as limit:
         answer = {"report": _unknown(str(limit)), "text": f"unknown: {limit}\n"}
+    finally:
+        stack.close()
     report = answer["report"]
     report["seconds"] = seconds | {"engine": report.get("seconds", {}).get("engine", 0.0)}
     if example:

@@ -82,6 +82,7 @@ def replayable(finding: Json, capture: Json) -> Json:
     place = f" ({os.path.basename(finding['file'])}:{finding['line']})" if finding.get("file") else ""
     return {
         "kind": finding["kind"],
+        "lost": _lost_cell(finding, capture),
         "message": finding["message"] + place,
         "sizes": finding["sizes"],
         "config": finding.get("config"),
@@ -90,6 +91,21 @@ def replayable(finding: Json, capture: Json) -> Json:
         # The inputs, and outputs and intermediates of about their size, for the operator and for the reference.
         "bytes": 4 * sum(sizes),
         "gpu_tolerance": _TF32_TOLERANCE if multiplies else 0,
+    }
+
+
+def _lost_cell(finding: Json, capture: Json) -> Json | None:
+    """For a fault of floats: the cell and its exact value, which `lift` has no reference to compute."""
+    if not finding["kind"].startswith("float-"):
+        return None
+    difference = finding["difference"]
+    run = next(regime["target"] for regime in capture["regimes"] if regime["target"])
+    return {
+        "output": [output["name"] for output in run["outputs"]].index(difference["output"]),
+        "cell": difference["cell"],
+        "exact": difference["exact"],
+        # The interpreter neither fuses, nor cuts to TF32, nor computes in bf16.
+        "needs_gpu": finding["needs_hardware"] or any("bf16" in kernel["ir"] for kernel in capture["kernels"]),
     }
 
 

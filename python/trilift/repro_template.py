@@ -353,8 +353,18 @@ class Session:
                 return f"{name} differs: {error}"
         return None
 
+    def lost_value(self, target: Any, output: int, cell: list[int], exact: float, needs_gpu: bool) -> str | None:
+        if needs_gpu and os.environ.get("TRITON_INTERPRET") == "1":
+            skip("this needs a GPU: the interpreter does not round as one does")
+        tensor = list(self.results(target).values())[output]
+        tolerance = 3e-2 if tensor.element_size() <= 2 else 1e-4
+        got = tensor[tuple(cell)].item()
+        return None if abs(got - exact) <= tolerance * (0.1 + abs(exact)) else f"cell {cell} is {got}, not {exact}"
+
     def fault(self) -> str | None:
         kind, target = self.finding["kind"], load(*CALL["target"])
+        if self.finding["lost"]:
+            return self.lost_value(target, **self.finding["lost"])
         got = self.results(target)
         if self.is_partial:
             if kind not in ("overflow", "out-of-bounds"):

@@ -19,6 +19,8 @@ class Settings(TypedDict, total=False):
     max_elements: int
     strided_grad: bool
     masked_zero: bool
+    floats: bool
+    no_tf32: bool
     allow: str | Sequence[str]
     explain: bool
     timeout: float
@@ -34,11 +36,12 @@ def configured(settings: Mapping[str, Any], **subject: Any) -> tuple[Subject, Op
         raise UsageError(f"max_elements is {limit!r}, and must be a whole number from 1 to 2**56")
     if type(timeout) not in (int, float) or not 0 < timeout < math.inf:
         raise UsageError(f"timeout is {timeout!r}, and must be a positive number of seconds")
-    strided_grad, masked_zero, explain = (_flag(settings, key) for key in ("strided_grad", "masked_zero", "explain"))
+    strided_grad = _flag(settings, "strided_grad")
+    flags: dict[str, Any] = {key: _flag(settings, key) for key in ("masked_zero", "floats", "no_tf32", "explain")}
     assume, empty = strings(settings, "assume"), strings(settings, "empty")
     return (
         Subject(**subject, assume=assume, empty=empty, max_elements=limit, strided_grad=strided_grad),
-        Options(masked_zero=masked_zero, allow=allow, explain=explain, timeout=timeout),
+        Options(allow=allow, timeout=timeout, **flags),
     )
 
 

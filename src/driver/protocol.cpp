@@ -2,7 +2,9 @@
 
 #include <chrono>
 #include <nlohmann/json.hpp>
+#include <optional>
 
+#include "driver/float_requests.h"
 #include "driver/like_example.h"
 #include "driver/run.h"
 #include "driver/worker.h"
@@ -33,6 +35,18 @@ struct Request {
   std::map<std::string, std::string> sources;
 };
 
+struct Analysis {
+  program::Capture capture;
+  report::Report report;
+  Request request;
+};
+
+/// Kept because the client looks for faults of floats only once it has the verdict and the formula.
+std::optional<Analysis>& last_analysis() {
+  static std::optional<Analysis> last;
+  return last;
+}
+
 std::string line_of(const json& value) { return value.dump(-1, ' ', false, json::error_handler_t::replace); }
 
 std::string failure(const std::string& message, int exit) { return line_of({{"error", message}, {"exit", exit}}); }
@@ -42,7 +56,7 @@ std::string malformed(const std::string& message) {
 }
 
 program::Fault fault_named(const std::string& name) {
-  for (int code = 0; code <= static_cast<int>(program::Fault::NoKernel); ++code) {
+  for (int code = 0; code <= static_cast<int>(program::Fault::FloatPrecision); ++code) {
     if (report::fault_name(static_cast<program::Fault>(code)) == name) return static_cast<program::Fault>(code);
   }
   throw InputError("--allow takes a kind of finding, such as race, not '" + name + "'");
@@ -133,7 +147,15 @@ std::string answer_analysis(const json& message, Command command, Supervisor& su
   }
   report.solver_queries = smt::query_count();
   report.engine_seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-  return render(capture, report, request);
+  Analysis& last = last_analysis().emplace(std::move(capture), std::move(report), std::move(request));
+  return render(last.capture, last.report, last.request);
+}
+
+std::string answer_add_floats(const json& message) {
+  std::optional<Analysis>& last = last_analysis();
+  if (!last) throw program::Malformed("add_floats must follow lift or check");
+  add_floats(message, last->capture, last->request.options.semantics, last->report);
+  return render(last->capture, last->report, last->request);
 }
 
 std::string answer(const json& message, Supervisor& supervisor) {
@@ -141,9 +163,12 @@ std::string answer(const json& message, Supervisor& supervisor) {
   if (command == "uncovered") return line_of(program::answer_uncovered(message));
   if (command == "run") return line_of(answer_run(message));
   if (command == "draw") return line_of(answer_draw(message));
+  if (command == "run_floats") return line_of(answer_run_floats(message));
+  if (command == "add_floats") return answer_add_floats(message);
   if (command == "lift") return answer_analysis(message, Command::Lift, supervisor);
   if (command == "check") return answer_analysis(message, Command::Check, supervisor);
-  throw InputError("the engine has no command '" + command + "': it has lift, check, run, draw and uncovered");
+  throw InputError("the engine has no command '" + command +
+                   "': it has lift, check, run, draw, run_floats, add_floats and uncovered");
 }
 
 /// The JSON library copies and prints recursively, and takes many times a text's size to hold it.

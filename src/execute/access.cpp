@@ -1,6 +1,7 @@
 #include <bit>
 
 #include "execute/elementwise.h"
+#include "execute/float_rules.h"
 #include "execute/interpreter.h"
 #include "term/bits.h"
 #include "ttir/typing.h"
@@ -223,7 +224,7 @@ Cell Interpreter::stored_cell(const Operation& operation, const Target& target, 
     number.mark = std::max({number.mark, old.number.mark, setup_.partial ? kNotComputed : 0});
     if (is_float(target.dtype)) {
       number.real = apply_real(real_operator(operation.atomic), old.number.real, number.real);
-      if (mode.rounded) number.real = round_to(target.dtype, number.real);
+      if (mode.rounded) number.real = rounded_in(mode, operation.where, target.dtype, number.real);
     } else {
       const int64_t exact = update_integer(operation.atomic, old.number.integer, number.integer);
       number.integer = mode.wide_integers ? exact : wrap_to(target.dtype, exact);

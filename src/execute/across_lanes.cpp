@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "execute/elementwise.h"
+#include "execute/float_rules.h"
 #include "execute/interpreter.h"
 #include "ttir/typing.h"
 
@@ -232,8 +233,14 @@ Register Interpreter::dot(const Operation& operation) {
   Register result{.marks =
                       is_clean(a) && is_clean(b) ? c.marks : product.fold(a.marks, b.marks, c.marks, heaviest, never)};
   if (is_float(dtype)) {
-    result.reals = dot_reals(product, a.reals, b.reals, c.reals);
-    if (log_->mode().rounded) result.reals = map_lanes([&](double x) { return round_to(dtype, x); }, result.reals);
+    const Mode& mode = log_->mode();
+    const bool cuts = mode.float_rules != nullptr && mode.float_rules->cuts_operands && operation.operand_bits != 0;
+    const auto kept = [&](const Plane<double>& tile) {
+      return cuts ? map_lanes([&](double x) { return cut_to_bits(x, operation.operand_bits); }, tile) : tile;
+    };
+    result.reals = dot_reals(product, kept(a.reals), kept(b.reals), c.reals);
+    if (mode.rounded)
+      result.reals = map_lanes([&](double x) { return rounded_in(mode, operation.where, dtype, x); }, result.reals);
     mark_new_nans(result, operation.where, *log_);
     return result;
   }

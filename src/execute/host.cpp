@@ -2,6 +2,7 @@
 #include <unordered_map>
 
 #include "execute/elementwise.h"
+#include "execute/float_rules.h"
 #include "execute/instrument.h"
 #include "execute/machine.h"
 #include "execute/sorted_row.h"
@@ -125,7 +126,8 @@ class Machine::Assignment {
                   assign.where) {
     if (machine.setup_.mode.on_terms) return;
     bind_point(evaluator_, machine.point_);
-    if (rounds() && dtype_ != DType::F64 && !assign.ranking) evaluator_.round_to_single();
+    const bool rounds_once = machine.setup_.mode.float_rules != nullptr && !assign.steers;
+    if (rounds() && !rounds_once && dtype_ != DType::F64 && !assign.ranking) evaluator_.round_to_single();
     if (machine.setup_.mode.rounded) evaluator_.keep_signs_of_zeros();
   }
 
@@ -184,7 +186,7 @@ class Machine::Assignment {
                                     : evaluator_(evaluable(has_two_zeros ? assign_.with_signed_zeros : assign_.value));
     run_log.charge(cost_ * (1 + evaluator_.work() - before));
     if (!is_float(dtype_)) return {{0, wrap_to(dtype_, number.integer), number.mark}, {}, &assign_.where};
-    if (rounds()) number.real = round_to(dtype_, number.real);
+    if (rounds()) number.real = rounded_in(run_log.mode(), assign_.where, dtype_, number.real);
     if (number.mark == 0 && std::isnan(number.real)) {
       number.mark = run_log.mark(Reason::MadeNaN, assign_.where, "an operation that makes a NaN");
     }

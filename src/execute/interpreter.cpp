@@ -118,6 +118,9 @@ void Interpreter::step(const Operation& operation) {
 
 Register Interpreter::single_result(const Operation& operation) {
   if (operation.operands.empty()) return source(operation);
+  if (const FloatRules* rules = log_->mode().float_rules) {
+    if (std::optional<Register> result = in_machine_floats(operation, *rules)) return *result;
+  }
   if (ttir::is_elementwise(operation.code)) {
     std::array<const Register*, 3> operands{};
     for (std::size_t index = 0; index < operation.operands.size(); ++index)

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdint>
 #include <optional>
+#include <unordered_map>
 #include <vector>
 
 #include "execute/races.h"
@@ -51,6 +52,10 @@ class Interpreter {
                        const ttir::Type& to);
   [[nodiscard]] Register unknown(Mark mark, const ttir::Type& like) const;
 
+  // float_rules.cpp
+  /// None for an operation that computes no float of its own, or that the rules say nothing new about.
+  std::optional<Register> in_machine_floats(const Operation& operation, const FloatRules& rules);
+
   // control.cpp
   /// The value of a scalar that steers the program. Without one, the program cannot go on.
   std::optional<std::int64_t> steering(const Register& value, std::string_view use, const Location& where);
@@ -90,6 +95,7 @@ class Interpreter {
   Heap* memory_;
   RunLog* log_;
   Registers values_;
+  std::unordered_map<ttir::ValueId, const Operation*> products_;  ///< Those so far that a sum could fuse with.
   Triple program_{};
   Touch access_;
   Term path_;          ///< In a run on terms: the conditions on data under which this code runs.

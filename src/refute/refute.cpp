@@ -12,19 +12,12 @@ namespace {
 
 using program::Fault;
 
-constexpr std::int64_t kMostListed = 65'536;
-/// A prime, so that a reproducer that repeats these values does not line them up with rows or tiles.
-constexpr std::int64_t kPattern = 61;
 constexpr std::uint64_t kShrinking = 60'000'000;
 /// A run with a large fixed tensor is costly at any size, and shrinking still needs this many.
 constexpr std::uint64_t kRunsToShrink = 16;
 
 Input input_of(const program::Argument& argument, const execute::Inputs& inputs, const execute::Point& point) {
-  if (argument.kind == program::Argument::Kind::Scalar) {
-    const bool is_real = argument.value.sort() == Sort::Real;
-    const Number value = Evaluator()(substitute(argument.value, point));
-    return {.name = argument.name, .dtype = is_real ? DType::F64 : DType::I64, .is_tensor = false, .values = {value}};
-  }
+  if (argument.kind == program::Argument::Kind::Scalar) return scalar_input(argument, point);
   const execute::Layout& layout = inputs.layout(argument.name);
   return {.name = argument.name,
           .dtype = argument.dtype,
@@ -104,6 +97,12 @@ std::optional<Evidence> without_kernel(const Experiments& experiments) {
 }
 
 }  // namespace
+
+Input scalar_input(const program::Argument& argument, const execute::Point& point) {
+  const bool is_real = argument.value.sort() == Sort::Real;
+  const Number value = Evaluator()(substitute(argument.value, point));
+  return {.name = argument.name, .dtype = is_real ? DType::F64 : DType::I64, .is_tensor = false, .values = {value}};
+}
 
 Refutation refute(const program::Capture& capture, const std::vector<Suspect>& suspects,
                   const program::Semantics& semantics) {

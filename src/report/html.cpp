@@ -134,6 +134,8 @@ std::string findings_html(const program::Capture& capture, const Report& report,
   std::set<std::string> drawn;
   for (const refute::Finding& finding : report.findings) {
     html += finding_html(report, finding);
+    // A picture is of a run over the reals, in which these do not show.
+    if (finding.kind == program::Fault::FloatRange || finding.kind == program::Fault::FloatPrecision) continue;
     const bool has_legend = !drawn.empty();
     for (const Picture& picture : pictures_of(capture, finding, semantics)) {
       const auto [drawing, is_new] = drawn.insert(picture_html(picture));

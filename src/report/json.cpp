@@ -92,6 +92,7 @@ Json finding_json(const Report& report, const refute::Finding& finding) {
     difference["cell"] = finding.difference->cell;
     difference["kernel"] = finding.difference->kernel ? real_json(*finding.difference->kernel) : Json();
     difference["reference"] = finding.difference->reference ? real_json(*finding.difference->reference) : Json();
+    if (finding.difference->exact) difference["exact"] = real_json(*finding.difference->exact);
   }
   return json;
 }
@@ -156,6 +157,8 @@ std::string render_json(const program::Capture& capture, const Report& report, c
   json["findings"] = Json::array();
   for (const refute::Finding& finding : report.findings) json["findings"].push_back(finding_json(report, finding));
   json["warnings"] = warnings;
+  for (const refute::Finding& finding : report.float_warnings)
+    json["float_warnings"].push_back(finding_json(report, finding));
   json["notes"] = without_repeats(report.notes);
   json["proved_if"] = report.proved_if;
   if (!report.checked_sizes.empty()) json["checked_sizes"] = report.checked_sizes;

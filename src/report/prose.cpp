@@ -174,6 +174,17 @@ std::vector<std::string> inputs_of(const refute::Finding& finding) {
   return lines;
 }
 
+std::string float_warning(const refute::Finding& finding) {
+  constexpr std::size_t kLongestInputs = 60;
+  std::string call;
+  for (const auto& [name, size] : finding.sizes)
+    call += (call.empty() ? "at " : ", ") + name + "=" + std::to_string(size);
+  const std::string inputs = listed(inputs_of(finding));
+  if (inputs.size() <= kLongestInputs) call += (call.empty() ? "with " : " with ") + inputs;
+  return std::string(fault_name(finding.kind)) + ": " + call + (call.empty() ? "" : ", ") +
+         finding.where.cite(finding.message);
+}
+
 std::vector<refute::Blame> other_lines_of(const refute::Finding& finding) {
   std::vector<refute::Blame> lines;
   if (finding.rival.line != 0) {

@@ -18,6 +18,9 @@ std::string headline_of(const refute::Finding& finding);
 /// A line for each argument, such as "x = [[1, 2, 3]]", with long lists shortened.
 std::vector<std::string> inputs_of(const refute::Finding& finding);
 
+/// A fault of floats in one line, which starts with its kind.
+std::string float_warning(const refute::Finding& finding);
+
 /// The other lines that bear on the finding, each with its part in it: the rival of a race, and the cause.
 std::vector<refute::Blame> other_lines_of(const refute::Finding& finding);
 

@@ -125,6 +125,12 @@ ValueId Builder::high_product(ValueId a, ValueId b) {
   return emit(Code::TruncI, {emit(Code::ShrUI, {product, constant(32, product)}, wide)}, narrow);
 }
 
+void Builder::mark_function(std::size_t start, std::string_view name, const Values& arguments) {
+  for (std::size_t at = start; at + 1 < position(); ++at) region_->operations[at].is_inner_step = true;
+  region_->operations.back().function = name;
+  region_->operations.back().function_arguments = arguments;
+}
+
 void refuse_other_attributes(const Builder& builder, std::string_view understood) {
   const auto check = [&](std::string_view word) {
     if (lists(understood, word) || lists(kHints, word)) return;

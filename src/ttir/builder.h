@@ -37,6 +37,11 @@ class Builder {
   /// The upper half of the unsigned product of two `i32`s.
   ValueId high_product(ValueId a, ValueId b);
 
+  /// How many operations the region has so far.
+  [[nodiscard]] std::size_t position() const { return region_->operations.size(); }
+  /// Marks the operations from `start` on as one library function, whose result is the last one's.
+  void mark_function(std::size_t start, std::string_view name, const Values& arguments);
+
  private:
   Kernel* kernel_;
   Region* region_;

@@ -190,8 +190,10 @@ ValueId lower_function(Builder& builder, std::string_view name, const Values& op
   if (is_float(builder.type_of(operands[0]).dtype) == on_integers) builder.malformed("has operands of the wrong type");
   std::vector<E> arguments;
   for (const ValueId operand : operands) arguments.push_back({&builder, operand});
+  const std::size_t start = builder.position();
   const ValueId value =
       (definition->function ? call(*definition->function, arguments[0]) : definition->body(arguments.data())).id;
+  builder.mark_function(start, definition->name, operands);
   if (builder.type_of(value) == result) return value;
   // C's predicates give an int, and so does a rounding such as `llrint`.
   return builder.emit(is_float(builder.type_of(value).dtype) ? Code::FPToSI : Code::ExtUI, {value}, result);

@@ -162,9 +162,9 @@ Values bit_cast(Builder& builder, Operation& operation) {
 /// A cast to 8 bits rounds to the nearest value and saturates, as NVIDIA's `cvt.rn.satfinite` does.
 Values float_cast(Builder& builder, Operation& operation) {
   const std::optional<Op> rounding = rounding_to(last_type(builder).dtype);
+  operation.rounds_toward_zero = attribute(builder, "rounding") == "rtz";
   if (rounding && operation.operands.size() == 1) {
-    if (attribute(builder, "rounding") == "rtz")
-      builder.unsupported("a cast to an 8-bit float that rounds towards zero");
+    if (operation.rounds_toward_zero) builder.unsupported("a cast to an 8-bit float that rounds towards zero");
     const ValueId wide = builder.emit(Code::Copy, operation.operands, {DType::F64, false, last_type(builder).shape});
     operation.operands = {builder.real(*rounding, {wide})};
   }
@@ -176,6 +176,14 @@ Values from_integer(Builder& builder, Operation& operation) {
   Operation cast{.code = Code::Copy,
                  .operands = builder.emit(operation, {{DType::F64, false, last_type(builder).shape}})};
   return float_cast(builder, cast);
+}
+
+Values dot(Builder& builder, Operation& operation) {
+  // The other precisions split each operand into enough parts to keep about all of its bits.
+  constexpr int kBitsOfTf32 = 11;
+  const bool is_f32 = !operation.operands.empty() && builder.type_of(operation.operands[0]).dtype == DType::F32;
+  if (is_f32 && attribute(builder, "inputPrecision") == "tf32") operation.operand_bits = kBitsOfTf32;
+  return plain(builder, operation);
 }
 
 Values add_pointer(Builder& builder, Operation& operation) {
@@ -338,7 +346,7 @@ const std::unordered_map<Text, Row>& table() {
       {"tt.store", {Code::Store, effect, kCaching}},
       {"tt.atomic_rmw", {Code::Atomic, atomic, kAtomics}},
       {"tt.atomic_cas", {Code::Atomic, compare_and_exchange, kAtomics}},
-      {"tt.dot", {Code::Dot, plain, "inputPrecision maxNumImpreciseAcc"}},
+      {"tt.dot", {Code::Dot, dot, "inputPrecision maxNumImpreciseAcc"}},
       {"gpu.barrier", {Code::Barrier, effect}},
       {"ttg.barrier", {Code::Barrier, effect, "all local global_read global_write tensor_read tensor_write"}},
       {"llvm.intr.assume", {Code::Assume, effect}},

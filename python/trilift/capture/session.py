@@ -53,8 +53,16 @@ def preload(address: str, scratch: str) -> Callable[..., object]:
 
 def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
     """The capture, and the seconds that it took once everything was imported."""
+    return capture_planned(planned(subject, scratch), subject, deadline, scratch)
+
+
+def planned(subject: Subject, scratch: str) -> Plan:
+    """Imports the user's code, under the stand-ins."""
     prepare(scratch)
-    plan = plan_for(subject)
+    return plan_for(subject)
+
+
+def capture_planned(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
     cap_memory(os.getpid())
     start = time.monotonic()
     # This process stays as the import left it, with none of the stand-ins that a symbolic run needs.

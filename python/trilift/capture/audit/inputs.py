@@ -53,6 +53,12 @@ def drawn(
     return storages
 
 
+def allows(recorded: Recorded, name: str, values: list[Any], point: Point) -> bool:
+    """Whether each of the values may be an element of the tensor, by the conditions on it alone."""
+    conditions = [_on_element(c) for c in recorded.domain.plain_conditions() if name in tensors_of(c)]
+    return not conditions or all(holds(conditions, point | {_ELEMENT: value}) for value in values)
+
+
 def _allowed_values(
     recorded: Recorded, argument: Json, point: Point, generator: random.Random, style: int
 ) -> list[Any]:

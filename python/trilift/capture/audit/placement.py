@@ -185,7 +185,7 @@ class Operators(TorchDispatchMode):  # type: ignore[no-untyped-call]
     def _computed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         trace, operands = self._trace, _tensors((args, kwargs))
         is_allocation = func.overloadpacket in _ALLOCATIONS
-        if not is_allocation and _work(func, args, operands) > _MOST_ELEMENTS:
+        if not is_allocation and _work(func, args, operands) > trace.most_elements:
             trace.has_values = False
             if func._schema.is_mutable and torch.Tag.inplace_view not in func.tags and len(func._schema.returns) == 1:
                 return kwargs.get("out", args[0])

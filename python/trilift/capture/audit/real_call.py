@@ -42,9 +42,10 @@ def _call_operator(
     point: Point,
     contents: dict[str, torch.Tensor] | None,
     is_wide: bool = False,
+    most_elements: float = Trace.most_elements,
 ) -> Trace:
     """Without `contents`, kernels are not run. With `is_wide`, float arguments are doubles, whatever their specs."""
-    trace = Trace(has_values=contents is not None)
+    trace = Trace(contents is not None, most_elements)
     if recorded.has_loops:
         trace.steps_left = _STEPS_WITH_VALUES if contents else _STEPS
     tensors = {}

@@ -30,6 +30,8 @@ class Launch:
 class Trace:
     has_values: bool
     """Whether the tensors hold what they would on a GPU. Once a launch is only noted and not run, they do not."""
+    most_elements: float = 1 << 18
+    """A PyTorch operation that may touch more is not run."""
     launches: list[Launch] = field(default_factory=list)
     storages: list[torch.Tensor] = field(default_factory=list)
     """Each storage of an argument or a launch, whole and flat."""

@@ -1,0 +1,71 @@
+"""Starts the search in the process that has PyTorch, and puts what it finds into the report. Imports no PyTorch."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+from trilift.deadline import Deadline
+from trilift.domain import Json
+from trilift.engine import Engine
+from trilift.errors import TriliftError
+from trilift.isolation import Child
+from trilift.job import Options
+
+ACTIVITY = "searching for faults of floats"
+# The search stops early enough to report what it has.
+_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What the search is told of the run so far."""
+
+    is_full: bool
+    no_tf32: bool
+    masked_zero: bool
+    uses_reference: bool
+    formula: str | None
+    """The exported PyTorch."""
+    conditions: list[str]
+    """The domain's, on sizes."""
+    bounds: list[float]
+    """Those of a proved range. A fault may lie just beyond one."""
+    seconds: float
+
+
+def with_floats(
+    answer: Json, command: str, options: Options, engine: Engine, child: Child | None, deadline: Deadline
+) -> Json:
+    """The engine's answer to `lift` or `check`, with the faults of floats. If the search fails, the verdict stands."""
+    report = answer["report"]
+    if report["verdict"] not in ("proved", "bounded"):
+        return answer
+    brief = Brief(
+        is_full=options.floats,
+        no_tf32=options.no_tf32,
+        masked_zero=options.masked_zero,
+        uses_reference=command == "check",
+        formula=report["torch"],
+        conditions=report["domain"]["conditions"],
+        bounds=[bound for bound in (report.get("float_range") or {}).values() if isinstance(bound, float)],
+        seconds=deadline.remaining() * _SHARE,
+    )
+    try:
+        if child is None:
+            found: Json = {"findings": [], "notes": [], "gap": "it needs the operator's Python, to run real PyTorch"}
+        else:
+            found = child.resumed(dataclasses.asdict(brief), deadline, ACTIVITY)
+        if found["findings"] or found["notes"]:
+            answer = engine.ask({"command": "add_floats", **found, "refutes": options.floats}, ACTIVITY)
+    except TriliftError as error:
+        found = {"findings": [], "gap": str(error)}
+    for finding in (*answer["report"]["findings"], *answer["report"].get("float_warnings", [])):
+        finding["needs_hardware"] = any(
+            each["needs_hardware"] for each in found["findings"] if each["kind"] == finding["kind"]
+        )
+    if options.floats and found["gap"]:
+        warning = f"the search for faults of floats is incomplete: {found['gap']}"
+        answer["report"]["warnings"].append(warning)
+        answer["text"] += f"{'# ' if options.format == 'torch' else ''}warning: {warning}\n"
+    return answer
