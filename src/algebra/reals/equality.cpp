@@ -232,6 +232,21 @@ std::optional<Term> with_one_of_two_loads(Term term, const Facts& facts) {
   return std::nullopt;
 }
 
+/// Where the condition says that an index which was read is a variable, as in `target[k] == j`, the term without that
+/// load. The facts solve no such equation, and the two may be in addresses within sums, where nothing else finds them.
+Term without_equated_loads(Term term, Term condition) {
+  for (const Term part : conjuncts(condition)) {
+    if (!part.is(Op::Zero) || !part[0].is(Op::Polynomial) || part[0].args().size() != 2) continue;
+    for (const std::size_t side : {0, 1}) {
+      const Term read = part[0][side];
+      const Term other = part[0][1 - side];
+      if (read.is(Op::Load) && other.is(Op::Variable) && !read.mentions(other) && part == eq(read, other))
+        term = replace(term, read, other);
+    }
+  }
+  return term;
+}
+
 bool tests_a_sum_for_zero(Term choice) {
   return choice.is(Op::Ite) && choice[0].is(Op::Zero) && choice[0].contains(Op::Sum);
 }
@@ -322,14 +337,14 @@ bool Comparer::cancels_inside_sums(const Form& difference, const Facts& facts, i
     const Binder binder = open(sum->atom, {index});
     guards.push_back(binder.guard);
     summand = summand + (Form(coefficient, product) * Form::of_atom(sum->atom, -1)).term() *
-                            ite(binder.guard, binder.body, real(0));
+                            ite(binder.guard, without_equated_loads(binder.body, binder.guard), real(0));
   }
   return is_zero(summand, facts.assume(any_of(guards)), depth + kDepthOfCut);
 }
 
 /// Where the condition is an equation that gives one atom in terms of others, the difference without that atom.
 Term Comparer::with_equation(Term difference, Term condition, const Facts& facts) {
-  if (!condition.is(Op::Zero) || condition[0].sort() != Sort::Real) return difference;
+  if (!condition.is(Op::Zero) || condition[0].sort() != Sort::Real) return without_equated_loads(difference, condition);
   const Form equation = forms_.of(condition[0], facts);
   Term unknown;
   Term value;
