@@ -43,7 +43,7 @@ class Recorder:
 
     def _run_at(self, point: Point) -> tuple[Regime, Ending]:
         """The regime of one run, which takes one path through each loop."""
-        ending, objection = self._attempt(point, exact=False)
+        ending, objection = self._attempt(point, exact=self._callee.plans.are_exact)
         if objection or ending.unsupported:
             ending, objection = self._attempt(point, exact=True)
         run = _symbolic(ending)

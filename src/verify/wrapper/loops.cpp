@@ -29,6 +29,8 @@ bool has_same_cells(const Access& a, const Access& b) {
 /// Whether a term of a rehearsal is the same in the run that counts.
 bool is_settled(Term term) { return !term.contains(Op::Carried) && !term.contains(Op::Undefined); }
 
+bool starts_undefined(const Carried& value) { return value.initial.contains(Op::Undefined); }
+
 /// The access, made in each iteration at which the condition holds.
 Access in_each(Access access, Term counter, Term condition) {
   access.variables.insert(access.variables.begin(), counter);
@@ -59,15 +61,14 @@ class Summary::Control::Iterations {
     LoopSolver solver(loop_, ledger_);
     for (bool solved_reals = false; !solver.is_done();) {
       rehearse(solved_reals);
+      // A tensor that the first iteration fills has no start that a closed form could use.
+      if (std::ranges::any_of(loop_.carried, starts_undefined) && may_peel()) return peel();
       if (solver.solve_integers()) continue;
       if (!solver.solve_reals() && !solver.solve_a_pair()) break;
       solver.solve_integers();
       solved_reals = true;
     }
-    if (first_ == 0 && starts_differently(loop_)) {
-      run_one(0);
-      return Iterations(control_, repeat_, step_, 1).run();
-    }
+    if (may_peel()) return peel();
     if (const algebra::Wide most = loop_.outside.range(loop_.trips).upper;
         !solver.is_done() && most <= kLongestUnrolled) {
       for (int number = 0; number < most; ++number) run_one(first_ + number);
@@ -85,6 +86,13 @@ class Summary::Control::Iterations {
     bool is_whole = false;
     Term when = boolean(true);  ///< The iterations in which the body is told of it.
   };
+
+  [[nodiscard]] bool may_peel() const { return first_ == 0 && starts_differently(loop_); }
+
+  void peel() {
+    run_one(0);
+    Iterations(control_, repeat_, step_, 1).run();
+  }
 
   void run_one(int number) {
     const auto begin = [&] { set_counter(number); };

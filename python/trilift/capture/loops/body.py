@@ -150,7 +150,7 @@ class SymbolicBody(Body):
         loop.start = len(run.recording.steps)
         run.recording.add_step("loop", [], counter=loop.counter, count=loop.count)
         trail.enter_loop(loop.counter, within)
-        run.recording.selections.clear()
+        self._forget_reads()
         return carried.decided(run, loop.counter)
 
     def _leave(self, listed: list[torch.Tensor]) -> list[torch.Tensor]:
@@ -163,9 +163,14 @@ class SymbolicBody(Body):
         self._extrema.close()
         kept = carried.hand_on(run, self._loop, [(self._carried[slot], values[slot]) for slot in self._carried], listed)
         run.trail.leave_loop()
-        run.recording.selections.clear()
+        self._forget_reads()
         run.items = self._items
         return kept
+
+    def _forget_reads(self) -> None:
+        """The steps so far are not all that may come between one of them and the next read."""
+        self._run.recording.selections.clear()
+        self._run.loops.reads.clear()
 
     def _next_values(self, now: dict[str, Any]) -> dict[Slot, Any]:
         """Those of the carried variables. Amends the plan unless it fits what the pass has done to all variables."""

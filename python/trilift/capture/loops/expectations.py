@@ -1,11 +1,17 @@
-"""What the assumptions say of an integer that a loop reads from an argument."""
+"""What is known of a number that a loop reads from a tensor. Each thing spares paths through the body."""
 
 from __future__ import annotations
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.run import SymbolicRun
-from trilift.domain import tensors_of
+from trilift.domain import Json, tensors_of
 from trilift.expressions import Expr, holds, subexpressions, symbols_of
+
+
+def read_before(run: SymbolicRun, view: Json) -> str | None:
+    """The symbol for this element, if the iteration has read it, and has not written its buffer since."""
+    symbol, position = run.loops.reads.get(repr(view), (None, 0))
+    return None if any(view["buffer"] in written for written in run.recording.written[position:]) else symbol
 
 
 def expect_as_assumed(run: SymbolicRun, symbol: str, buffer: int) -> None:

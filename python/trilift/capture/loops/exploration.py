@@ -61,6 +61,9 @@ class Exploration:
                     self._refuse(loop.occasion, "it writes to a tensor of which it may also hand on a view")
             return self._regime(call, runs, outermost)
         except UnmergeableError:
+            if not self._plans.are_exact:
+                self._plans.amend(outermost, is_exact=True)
+                raise _AmendedError from None
             self._refuse(outermost, "what follows it depends on the paths that it takes")
         except UndecidedError:
             self._refuse(outermost, "the solver could not tell whether it has more paths")

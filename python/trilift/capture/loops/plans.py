@@ -29,6 +29,8 @@ class Plan:
     """The carried tensors whose layout is not the same in each iteration."""
     is_peeled: bool = False
     """Whether the first iteration runs on its own, as it must if it puts a tensor in place of None."""
+    is_exact: bool = False
+    """Whether runs take no short cuts. A path that has taken one may overlap one that has not."""
     refusal: str | None = None
     """Why each count needs a regime of its own."""
 
@@ -45,6 +47,10 @@ class Plans:
 
     def __getitem__(self, occasion: Occasion) -> Plan:
         return self.by_occasion.get(occasion) or Plan(refusal=self.hopeless.get(occasion[0]))
+
+    @property
+    def are_exact(self) -> bool:
+        return any(plan.is_exact for plan in self.by_occasion.values())
 
     def amend(self, occasion: Occasion, **changes: Any) -> None:
         self.by_occasion = self.by_occasion | {occasion: replace(self[occasion], **changes)}
@@ -88,6 +94,8 @@ class LoopLog:
     """What stands for the items that loops have listed, by the identity of an end of the stretch."""
     comprehensions: dict[Any, Any] = field(default_factory=dict)
     """The same for a comprehension, by each call that joins its items."""
+    reads: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """The symbol for each element that has been read since a loop began or ended, and the position of that step."""
     cleanup: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
     def visit(self, frame: FrameType) -> Occasion:

@@ -39,9 +39,9 @@ def is_only_read(frame: FrameType, node: ast.AST, adapts: Callable[[Any], bool])
             return True
         case ast.Call(ast.Name("len") as function, [_]):
             return is_shadow("len", _global(frame, function))
-        case ast.Assign([ast.Name(name)]) if isinstance(node, ast.Call):
-            found = _occurrences(name, node)
-            return found is not None and all(is_only_read(frame, use, adapts) for use in found[1])
+    if isinstance(node, ast.Call) and (name := _name_given(node)):
+        found = _occurrences(name, node)
+        return found is not None and all(is_only_read(frame, use, adapts) for use in found[1])
     return is_looped_over(frame, node, adapts)
 
 
@@ -110,6 +110,14 @@ def _value_given(target: ast.Name) -> ast.AST | None:
     return None
 
 
+def _name_given(value: ast.AST) -> str | None:
+    """The one variable that a statement binds to this value."""
+    statement = source.parent(value)
+    statement = source.parent(statement) if isinstance(statement, ast.Tuple) else statement
+    targets = (node for node in ast.walk(statement or value) if isinstance(node, ast.Name))
+    return next((each.id for each in targets if isinstance(each.ctx, ast.Store) and _value_given(each) is value), None)
+
+
 def only_collects(frame: FrameType, name: str, loop: ast.AST) -> bool:
     """Whether a list has this one name, grows in the loop, and is read by nothing but `stack` and `cat`."""
     if (found := _occurrences(name, loop)) is None:
@@ -127,12 +135,11 @@ def joins_of(frame: FrameType, comprehension: ast.AST) -> list[ast.Call] | None:
     if not isinstance(comprehension, ast.ListComp) or len(comprehension.generators) != 1:
         return None
     uses: list[Any] = [comprehension]
-    match source.parent(comprehension):
-        case ast.Assign([ast.Name(name)]):
-            found = _occurrences(name, comprehension)
-            if found is None or found[0] != [comprehension]:
-                return None
-            uses = found[1]
+    if name := _name_given(comprehension):
+        found = _occurrences(name, comprehension)
+        if found is None or found[0] != [comprehension]:
+            return None
+        uses = found[1]
     joins = [join for use in uses if (join := _join_of(frame, use))]
     return joins if len(joins) == len(uses) else None
 

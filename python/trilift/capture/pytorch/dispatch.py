@@ -12,7 +12,7 @@ from torch.utils._python_dispatch import TorchDispatchMode, _disable_current_mod
 from torch.utils._pytree import tree_map
 
 from trilift.capture.frames import Unsupported
-from trilift.capture.loops.expectations import expect_as_assumed
+from trilift.capture.loops.expectations import expect_as_assumed, read_before
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import early_launches
 from trilift.capture.pytorch import devices, eight_bits, layout, overlap, results, selection, strides, views
@@ -32,6 +32,7 @@ from trilift.capture.pytorch.overrides import is_overridden
 from trilift.capture.pytorch.results import META
 from trilift.capture.run import Choice, ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbolic.node import number_for
+from trilift.domain import Json
 
 MAX_CONSTANT_ELEMENTS = 256
 
@@ -331,17 +332,24 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
         if not run.loops.passes and (known := known_elements(self._recording, view, len(self._recording.steps), sizes)):
             run.trail.decisions.append(known[0])
             return number_for(run.trail, known[0])
-        name = f"{run.side}_{'real' if real else 'item'}{run.items}"
-        symbol = run.trail.introduce(name, "data", "real" if real else "int")
-        run.items += 1
+        symbol = read_before(run, view) or self._read(tensor, view)
         run.trail.decisions.append(symbol)
-        if self._recording.is_count(tensor):
-            run.trail.counts.add(symbol)
-        self._recording.add_step("item", [], symbol=symbol, view=view)
         if run.trail.scopes and not real:
             expect_as_assumed(run, symbol, view["buffer"])
         number = number_for(run.trail, symbol, float if real else int)
         return bool(number != 0) if tensor.dtype == torch.bool else number
+
+    def _read(self, tensor: torch.Tensor, view: Json) -> str:
+        run, real = self._run, tensor.is_floating_point()
+        name = f"{run.side}_{'real' if real else 'item'}{run.items}"
+        symbol = run.trail.introduce(name, "data", "real" if real else "int")
+        run.items += 1
+        if self._recording.is_count(tensor):
+            run.trail.counts.add(symbol)
+        if run.trail.scopes:
+            run.loops.reads[repr(view)] = symbol, len(self._recording.steps)
+        self._recording.add_step("item", [], symbol=symbol, view=view)
+        return symbol
 
     def count(self, number: torch.Tensor) -> Any:
         run = self._run

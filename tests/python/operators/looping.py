@@ -1,0 +1,271 @@
+"""Operators whose wrappers or references loop in Python. A keyword gives each its wrong twins."""
+
+import torch
+import triton
+import triton.language as tl
+
+CHUNK = 8
+
+
+@triton.jit
+def square_kernel(y_ptr, x_ptr, n):
+    at = tl.program_id(0) * 4 + tl.arange(0, 4)
+    x = tl.load(x_ptr + at, mask=at < n)
+    tl.store(y_ptr + at, x * x, mask=at < n)
+
+
+def square(x, out=None):
+    y = x.new_empty(x.shape) if out is None else out
+    square_kernel[(triton.cdiv(x.numel(), 4),)](y, x, x.numel())
+    return y
+
+
+def squares_by_chunks(x, reverse=False):
+    parts = []
+    for chunk in x.split(CHUNK):
+        parts.append(square(chunk))
+    if reverse:
+        parts.reverse()
+    return torch.cat(parts)
+
+
+def squares_by_rows(x, last=0):
+    return torch.stack([square(x[max(row - last, 0)]) for row in range(len(x))])
+
+
+def squares_in_place(x, overlap=0):
+    y = x.clone()
+    start = 0
+    for _ in range(triton.cdiv(len(x), CHUNK)):
+        rows = y[start : start + CHUNK + overlap]
+        square(rows, out=rows)
+        start += CHUNK
+    return y
+
+
+@triton.jit
+def column_kernel(total_ptr, x_ptr, rows, N, KEEP: tl.constexpr):
+    column, row = tl.program_id(0), tl.arange(0, 8)
+    part = tl.sum(tl.load(x_ptr + row * N + column, mask=row < rows, other=0.0))
+    tl.store(total_ptr + column, KEEP * tl.load(total_ptr + column) + part)
+
+
+def column_sums(x, keep=1.0, rounds_down=False):
+    """The kernel carries the total through memory."""
+    M, N = x.shape
+    total = x.new_zeros(N)
+    for lo in range(0, M - (CHUNK - 1) * rounds_down, CHUNK):
+        column_kernel[(N,)](total, x[lo:], min(CHUNK, M - lo), N, keep)
+    return total
+
+
+def streamed_logsumexp(x, rescales=True):
+    """Two carried tensors, in a tuple."""
+    x = square(x)
+    state = x.new_full((len(x),), -torch.inf), x.new_zeros(len(x))
+    for lo in range(0, x.shape[1], CHUNK):
+        top, total = state
+        block = x[:, lo : lo + CHUNK]
+        new_top = torch.maximum(top, block.amax(1))
+        total = total * (top - new_top).exp() if rescales else total
+        state = new_top, total + (block - new_top[:, None]).exp().sum(1)
+    return state[0] + state[1].log()
+
+
+@triton.jit
+def scan_kernel(y_ptr, x_ptr, gate_ptr, T, BACKWARD: tl.constexpr, LATE: tl.constexpr):
+    state = 0.0
+    for step in range(T):
+        at = tl.program_id(0) * T + (T - 1 - step if BACKWARD else step)
+        if LATE:
+            state = (state + tl.load(x_ptr + at)) * tl.load(gate_ptr + at)
+        else:
+            state = state * tl.load(gate_ptr + at) + tl.load(x_ptr + at)
+        tl.store(y_ptr + at, state)
+
+
+def scan(x, gate, backward=False, late=False):
+    y = torch.empty_like(x)
+    scan_kernel[(len(x),)](y, x, gate, x.shape[1], backward, late)
+    return y
+
+
+def scan_from_none(x, gate):
+    state, states = None, []
+    for drive, decay in zip(x.unbind(1), gate.unbind(1), strict=True):
+        state = drive if state is None else torch.addcmul(drive, decay, state)
+        states.append(state)
+    return torch.stack(states, dim=1)
+
+
+def discounted_returns(x, gate):
+    running, returns = 0, []
+    for t in reversed(range(x.shape[1])):
+        running = x[:, t] + gate[:, t] * running
+        returns.insert(0, running)
+    return torch.stack(returns, 1)
+
+
+def scan_through_its_output(x, gate):
+    y = torch.empty_like(x)
+    y[:, 0] = x[:, 0]
+    for t in range(1, x.shape[1]):
+        y[:, t] = gate[:, t] * y[:, t - 1] + x[:, t]
+    return y
+
+
+def scan_cell_by_cell(x, gate):
+    y = torch.empty_like(x)
+    for b, row in enumerate(x):
+        state = x.new_zeros(())
+        for t in range(len(row)):
+            state.mul_(gate[b, t]).add_(row[t])
+            y[b, t] = state
+    return y
+
+
+def scan_with_a_first_step(x, gate):
+    y, state = torch.empty_like(x), x.new_empty(len(x))
+    for t in range(x.shape[1]):
+        state = x[:, t].clone() if t == 0 else gate[:, t] * state + x[:, t]
+        y[:, t] = state
+    return y
+
+
+@triton.jit
+def prefix_kernel(y_ptr, x_ptr, lengths_ptr, T, EXTRA: tl.constexpr):
+    length = tl.minimum(tl.load(lengths_ptr + tl.program_id(0)) + EXTRA, T)
+    total = tl.zeros([4], tl.float32)
+    for start in range(0, length, 4):
+        at = start + tl.arange(0, 4)
+        total += tl.load(x_ptr + tl.program_id(0) * T + at, mask=at < length, other=0.0)
+    tl.store(y_ptr + tl.program_id(0), tl.sum(total) / tl.maximum(length, 1))
+
+
+def prefix_means(x, lengths, extra=0):
+    y = x.new_empty(len(x))
+    prefix_kernel[(len(x),)](y, x, lengths, x.shape[1], extra)
+    return y
+
+
+def prefix_means_skipping_empty_rows(x, lengths):
+    y = x.new_zeros(len(x))
+    for b, length in enumerate(lengths.tolist()):
+        if length == 0:
+            continue
+        y[b] = x[b, :length].mean()
+    return y
+
+
+@triton.jit
+def segment_kernel(y_ptr, x_ptr, scale_ptr, starts_ptr, SHIFT: tl.constexpr):
+    segment = tl.program_id(0)
+    for at in range(tl.load(starts_ptr + segment), tl.load(starts_ptr + segment + 1)):
+        tl.store(y_ptr + at, tl.load(x_ptr + at) * tl.load(scale_ptr + tl.maximum(segment - SHIFT, 0)))
+
+
+def scale_segments(x, scale, starts, shift=0):
+    y = torch.empty_like(x)
+    segment_kernel[(len(scale),)](y, x, scale, starts, shift)
+    return y
+
+
+def scale_segments_by_slices(x, scale, starts):
+    y = torch.empty_like(x)
+    for b in range(len(scale)):
+        y[starts[b] : starts[b + 1]] = x[starts[b] : starts[b + 1]] * scale[b]
+    return y
+
+
+def scale_segments_and_join(x, scale, starts):
+    bounds, pieces = starts.tolist(), []
+    for b, (lo, hi) in enumerate(zip(bounds[:-1], bounds[1:], strict=True)):
+        pieces.append(x[lo:hi] * scale[b])
+    return torch.cat(pieces)
+
+
+def last_chunk_wins(x):
+    """Two writes meet in a cell, and the one that is first in the text is the later one in time."""
+    y = square(x)
+    for row in range(len(x) - 1):
+        y[row] = 1.0
+        y[row + 1] = 2.0
+    return y
+
+
+def rows_of(x, inner, last):
+    rows = torch.arange(len(x), device=x.device)[:, None]
+    filled = torch.where(rows == len(x) - 1, last, torch.where(rows == 0, 1.0, inner)).expand_as(x)
+    return filled if len(x) > 1 else x * x
+
+
+# One pass through each of these would not stand for the others.
+
+
+def counts_in_a_dictionary(x):
+    y, seen = square(x), {"rows": 0}
+    for row in range(len(x)):
+        seen["rows"] += 1
+        y[row] *= 2 if seen["rows"] == 40 else 1
+    return y
+
+
+def counts_in_a_closure(x):
+    y, seen = square(x), 0
+
+    def factor():
+        nonlocal seen
+        seen += 1
+        return 2 if seen == 40 else 1
+
+    for row in range(len(x)):
+        y[row] *= factor()
+    return y
+
+
+def draws_from_an_iterator(x):
+    y, factors = square(x), iter([1] * 39 + [2])
+    for row in range(len(x)):
+        y[row] *= next(factors, 1)
+    return y
+
+
+def stops_early(x):
+    y = torch.zeros_like(x)
+    for row in range(len(x)):
+        if row == 40:
+            break
+        y[row] = square(x[row])
+    return y
+
+
+def reads_its_list(x):
+    rows = []
+    for row in range(len(x)):
+        rows.append(square(x[row]) * (2 if len(rows) == 40 else 1))
+    return torch.stack(rows)
+
+
+def lists_one_tensor_again_and_again(x):
+    rows, scratch = [], torch.empty_like(x[0])
+    for row in range(len(x)):
+        rows.append(square(x[row], out=scratch))
+    return torch.stack(rows)
+
+
+def writes_through_a_carried_view(x):
+    y = square(x)
+    previous = y[0]
+    for row in range(len(x)):
+        previous = y[row]
+    previous.zero_()
+    return y
+
+
+def counts_in_a_variable(x):
+    y, seen = square(x), 0
+    for row in range(len(x)):
+        seen = seen + 1
+        if seen == 40:
+            y[row] *= 2
+    return y

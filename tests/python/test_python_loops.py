@@ -1,0 +1,80 @@
+"""A Python loop is captured once and proved for every count, unless one pass cannot stand for all."""
+
+import pytest
+
+from operators import looping
+from proving import check
+from trilift.deadline import Deadline
+from trilift.job import Subject
+from trilift.pipeline import capture
+
+ROWS = ("f32[M,N]",), ()
+GATED = ("f32[B,T]", "f32[B,T]"), ()
+PADDED = ("f32[B,T]", "i32[B]"), ("0 <= lengths <= T",)
+SEGMENTS = ("f32[T]", "f32[B]", "i32[B+1]"), ("starts[0] == 0", "starts[-1] == T", "starts[:-1] <= starts[1:]")
+
+# Each right operator is followed by its wrong twins.
+CASES = [
+    ("proved", ROWS, "x", "squares_by_chunks(x)", "x * x"),
+    ("refuted", ROWS, "x", "squares_by_chunks(x, reverse=True)", "x * x"),
+    ("proved", ROWS, "x", "squares_by_rows(x)", "x * x"),
+    ("refuted", ROWS, "x", "squares_by_rows(x, last=1)", "x * x"),
+    ("proved", ROWS, "x", "squares_in_place(x)", "x * x"),
+    ("refuted", ROWS, "x", "squares_in_place(x, overlap=1)", "x * x"),
+    ("proved", ROWS, "x", "column_sums(x)", "x.sum(0)"),
+    ("refuted", ROWS, "x", "column_sums(x, keep=0.0)", "x.sum(0)"),
+    ("refuted", ROWS, "x", "column_sums(x, rounds_down=True)", "x.sum(0)"),
+    ("proved", ROWS, "x", "streamed_logsumexp(x)", "(x * x).logsumexp(1)"),
+    ("refuted", ROWS, "x", "streamed_logsumexp(x, rescales=False)", "(x * x).logsumexp(1)"),
+    ("proved", GATED, "x, gate", "scan(x, gate)", "scan_from_none(x, gate)"),
+    ("refuted", GATED, "x, gate", "scan(x, gate, late=True)", "scan_from_none(x, gate)"),
+    ("proved", GATED, "x, gate", "scan(x, gate, backward=True)", "discounted_returns(x, gate)"),
+    ("refuted", GATED, "x, gate", "scan(x, gate)", "discounted_returns(x, gate)"),
+    ("proved", GATED, "x, gate", "scan(x, gate)", "scan_through_its_output(x, gate)"),
+    ("refuted", GATED, "x, gate", "scan(x, gate, late=True)", "scan_through_its_output(x, gate)"),
+    ("proved", GATED, "x, gate", "scan(x, gate)", "scan_cell_by_cell(x, gate)"),
+    ("proved", GATED, "x, gate", "scan(x, gate)", "scan_with_a_first_step(x, gate)"),
+    ("proved", PADDED, "x, lengths", "prefix_means(x, lengths)", "prefix_means_skipping_empty_rows(x, lengths)"),
+    ("refuted", PADDED, "x, lengths", "prefix_means(x, lengths, 1)", "prefix_means_skipping_empty_rows(x, lengths)"),
+    ("proved", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts)", "scale_segments_by_slices(x, s, starts)"),
+    ("proved", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts)", "scale_segments_and_join(x, s, starts)"),
+    ("refuted", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts, 1)", "scale_segments_and_join(x, s, starts)"),
+    ("refuted", ROWS, "x", "last_chunk_wins(x)", "rows_of(x, inner=2.0, last=2.0)"),
+    ("refuted", ROWS, "x", "counts_in_a_variable(x)", "x * x"),
+]
+
+
+def subject_for(folder, domain, parameters, target, reference):
+    path = folder / "case.py"
+    lines = ["from operators.looping import *", f"def op({parameters}): return {target}"]
+    path.write_text("\n".join([*lines, f"def reference({parameters}): return {reference}", ""]))
+    return Subject(f"{path}:op", domain[0], f"{path}:reference", domain[1], audit=False)
+
+
+@pytest.mark.parametrize(
+    ("verdict", "domain", "parameters", "target", "reference"), CASES, ids=map(str, range(len(CASES)))
+)
+def test_verdict(tmp_path, verdict, domain, parameters, target, reference):
+    report = check(subject_for(tmp_path, domain, parameters, target, reference))
+    assert report["verdict"] == verdict, report["reason"]
+
+
+@pytest.mark.parametrize(
+    ("function", "reason"),
+    [
+        (looping.counts_in_a_dictionary, "it changes seen"),
+        (looping.counts_in_a_closure, "it changes factor"),
+        (looping.draws_from_an_iterator, "it uses factors, which holds a list_iterator"),
+        (looping.stops_early, "it is left before its end"),
+        (looping.reads_its_list, "it changes rows"),
+        (looping.lists_one_tensor_again_and_again, "it writes to a tensor of which it may also hand on a view"),
+        (looping.writes_through_a_carried_view, "may be a view of one that is written later"),
+    ],
+)
+def test_a_refused_loop_has_a_regime_for_each_count(tmp_path, monkeypatch, function, reason):
+    monkeypatch.setattr("trilift.capture.cover.landmarks", lambda *_: [])
+    subject = subject_for(tmp_path, (("f32[M,2]",), ()), "x", f"{function.__name__}(x)", "x")
+    *counted, rest = capture(subject, Deadline(600))[0]["regimes"]
+    assert not any(step["kind"] == "loop" for regime in counted for step in regime["target"]["steps"])
+    assert rest["status"] == "unknown"
+    assert reason in rest["reason"]
