@@ -1,7 +1,9 @@
 #include "execute/sorted_row.h"
 
 #include <algorithm>
+#include <cfenv>
 #include <cmath>
+#include <limits>
 #include <numeric>
 
 namespace trilift::execute {
@@ -10,6 +12,12 @@ namespace {
 Number unspecified_if(bool condition, Number number) {
   if (condition) number.mark = std::max(number.mark, mark_of(Reason::Unspecified));
   return number;
+}
+
+/// Reals that differ become one double at the ends of a softmax or a sigmoid, so a tie there may be none.
+bool may_be_saturated(double key) {
+  const bool is_lost = std::abs(key) < std::numeric_limits<double>::min() && std::fetestexcept(FE_UNDERFLOW) != 0;
+  return is_lost || std::abs(std::abs(key) - 1) < kRoundingNoise;
 }
 
 }  // namespace
@@ -66,7 +74,9 @@ Number SortedRow::answer(const program::Ranking& ranking, std::int64_t rank) con
   const auto place = static_cast<std::size_t>(rank);
   const bool is_shuffled = ranking.promise == Promise::Unsorted;
   if (ranking.question == Question::SortedKey) return unspecified_if(is_shuffled, key_at(place));
-  return unspecified_if(is_shuffled || (ranking.promise == Promise::Sorted && is_tied(place)), lane_at(place));
+  const bool is_open =
+      ranking.promise == Promise::Sorted || (ranking.may_be_rounded && may_be_saturated(key_at(place).real));
+  return unspecified_if(is_shuffled || (is_open && is_tied(place)), lane_at(place));
 }
 
 }  // namespace trilift::execute

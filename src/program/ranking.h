@@ -36,6 +36,7 @@ struct Ranking {
   Term rank = 0;
   bool descending = false;
   Promise promise = Promise::Stable;
+  bool may_be_rounded = false;  ///< The keys are floats that some step has computed.
 };
 
 /// The answer as a term, for a stable sort. It shows what the answer depends on, but costs the square of the extent

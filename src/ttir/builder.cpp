@@ -61,6 +61,8 @@ Type Builder::parse_type(std::string_view text) const {
   type.pointer = unwrap(text, "!tt.ptr<");
   // Global and constant memory are the same to a kernel.
   if (type.pointer && (text.ends_with(", 1") || text.ends_with(", 4"))) text.remove_suffix(3);
+  if (const std::string_view space = ", \"constant\""; type.pointer && text.ends_with(space))
+    text.remove_suffix(space.size());
   const std::optional<DType> dtype = parse_dtype(text == "i1"         ? "bool"
                                                  : text == "f8E4M3FN" ? "f8e4m3"
                                                  : text == "f8E5M2"   ? "f8e5m2"

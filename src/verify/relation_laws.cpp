@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/integers/laws.h"
+#include "algebra/integers/reindex.h"
 #include "algebra/integers/totals.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
@@ -60,6 +61,15 @@ std::shared_ptr<algebra::Totals> totals_for(const program::Capture& capture) {
   return std::make_shared<algebra::Totals>(constants, all_of(program::symbol_ranges(capture)), sizes);
 }
 
+/// The same values over as few variables as will do. A dense tensor then has one source, its address, where a source
+/// for each axis would not be determined by that address.
+algebra::Injection flattened(const algebra::Injection& injection, const Facts& facts) {
+  if (injection.variables.size() < 2) return injection;
+  const algebra::Domain domain = algebra::reindex({injection.variables, injection.guard, {injection.value}}, facts);
+  if (domain.variables.size() != 1) return injection;
+  return {domain.variables, domain.guard, domain.subjects[0], injection.onto};
+}
+
 }  // namespace
 
 Term with_related_loads(Term term, const program::Capture& capture) { return with_loads(term, capture, true); }
@@ -114,7 +124,7 @@ std::shared_ptr<algebra::Laws> laws_of(const program::Capture& capture, const al
     const bool is_onto = relation.kept.is_true() &&
                          std::ranges::all_of(relation.shape, [&](Term extent) { return alone.evident(extent >= 0); }) &&
                          algebra::holds_quickly(in_range(value, count), known().assume(guard));
-    laws->state_distinct({relation.axes, guard, value, is_onto ? count : Term()});
+    laws->state_distinct(flattened({relation.axes, guard, value, is_onto ? count : Term()}, alone));
   }
   for (const Argument& tensor : capture.arguments) {
     if (!may_be_sorted(tensor, capture)) continue;

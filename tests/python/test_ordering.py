@@ -50,20 +50,43 @@ CASES = [
     ("refuted", SORTED_EDGES, "x, edges", "buckets(x, edges)", "torch.bucketize(x, edges)"),
     ("bounded", EDGES, "x, edges", "buckets(x, edges)", "torch.bucketize(x, edges, right=True)"),
     ("proved", EDGES, "x, edges", "buckets(x, edges)", "torch.bucketize(x, edges.sort().values, right=True)"),
+    ("proved", SORTED_EDGES, "x, edges", "bisected(x, edges)", "torch.bucketize(x, edges, right=True)"),
+    ("proved", SORTED_EDGES, "x, edges", "bisected(x, edges, 'closed')", "(edges <= x[:, None]).sum(1)"),
+    ("refuted", SORTED_EDGES, "x, edges", "bisected(x, edges, 'skips')", "(edges <= x[:, None]).sum(1)"),
+    ("refuted", EDGES, "x, edges", "bisected(x, edges)", "(edges <= x[:, None]).sum(1)"),
+    ("proved", ROWS, "x", "third_largest(x)", "x.topk(3).values[:, 2]"),
+    ("refuted", ROWS, "x", "third_largest(x, 'one more')", "x.topk(3).values[:, 2]"),
     ("proved", SPANS, "x, starts, t", "spread(x, starts, t)", "x.repeat_interleave(starts.diff())"),
     ("refuted", SPANS, "x, starts, t", "spread(x, starts, t)", "x.repeat_interleave(starts.diff().flip(0))"),
 ]
+
+
+def checked(arguments, names, target, reference, tmp_path):
+    path = tmp_path / "case.py"
+    source = Path(ordering.__file__).read_text()
+    path.write_text(f"{source}\nop = lambda {names}: {target}\nreference = lambda {names}: {reference}\n")
+    return check(Subject(f"{path}:op", arguments[0], f"{path}:reference", arguments[1]))
 
 
 @pytest.mark.parametrize(
     ("verdict", "arguments", "names", "target", "reference"), CASES, ids=[" against ".join(c[3:]) for c in CASES]
 )
 def test_verdict(verdict, arguments, names, target, reference, tmp_path):
-    path = tmp_path / "case.py"
-    source = Path(ordering.__file__).read_text()
-    path.write_text(f"{source}\nop = lambda {names}: {target}\nreference = lambda {names}: {reference}\n")
-    report = check(Subject(f"{path}:op", arguments[0], f"{path}:reference", arguments[1]))
+    report = checked(arguments, names, target, reference, tmp_path)
     assert report["verdict"] == verdict, report["reason"] or report["findings"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "names", "target", "reference"),
+    [
+        (SORTED_EDGES, "x, edges", "bisected(x, edges, 'stalls')", "(edges <= x[:, None]).sum(1)"),
+        (ROWS, "x", "third_largest(x, 'endless')", "x.topk(3).values[:, 2]"),
+    ],
+)
+def test_a_bisection_that_may_not_stop_has_no_proof(arguments, names, target, reference, tmp_path):
+    report = checked(arguments, names, target, reference, tmp_path)
+    assert report["verdict"] in ("bounded", "unsupported")
+    assert "a while loop" in report["reason"]
 
 
 def test_the_audit_accepts_the_order_that_pytorch_gives_to_ties():

@@ -26,7 +26,26 @@ class Lookups {
   Lookups(const Domain& domain, const Facts& facts, const Moves& offer)
       : domain_(domain), inner_(facts.assume(domain.guard)), laws_(*facts.contents().laws), offer_(offer) {}
 
-  bool propose() { return rank() || owner() || source() || value(); }
+  bool propose() { return rank() || owner() || value(); }
+
+  /// Of distinct slots, one at most is a given one:  cache[slots] = key
+  bool source() {
+    for (const Term part : conjuncts(domain_.guard)) {
+      if (!part.is(Op::Zero) || part[0].sort() != Sort::Int) continue;
+      for (const Injection& injection : laws_.injections()) {
+        for (const Term read : polynomial_of(part[0]).atoms()) {
+          if (!read.is(Op::Load) || variables_in(read).empty()) continue;
+          const auto [factor, others] = polynomial_of(part[0]).separate(read);
+          if ((factor != Polynomial(1) && factor != Polynomial(-1)) || others.term().mentions_any(variables_in(read)))
+            continue;
+          Change change = solved_for(injection, read, -factor.term() * others.term());
+          change.name = "source";
+          if (!change.before.empty() && offer_.change(change)) return true;
+        }
+      }
+    }
+    return false;
+  }
 
  private:
   [[nodiscard]] Terms variables_in(Term term) const {
@@ -103,25 +122,6 @@ class Lookups {
     return change;
   }
 
-  /// Of distinct slots, one at most is a given one:  cache[slots] = key
-  bool source() {
-    for (const Term part : conjuncts(domain_.guard)) {
-      if (!part.is(Op::Zero) || part[0].sort() != Sort::Int) continue;
-      for (const Injection& injection : laws_.injections()) {
-        for (const Term read : polynomial_of(part[0]).atoms()) {
-          if (!read.is(Op::Load) || variables_in(read).empty()) continue;
-          const auto [factor, others] = polynomial_of(part[0]).separate(read);
-          if ((factor != Polynomial(1) && factor != Polynomial(-1)) || others.term().mentions_any(variables_in(read)))
-            continue;
-          Change change = solved_for(injection, read, -factor.term() * others.term());
-          change.name = "source";
-          if (!change.before.empty() && offer_.change(change)) return true;
-        }
-      }
-    }
-    return false;
-  }
-
   /// A slot in an address becomes a variable, in place of its index:  tl.store(Cache + tl.load(Slots + t) * D + d, key)
   /// So does an index in a sum over a permutation.
   /// And so does one that an equation takes apart:  cache[slots // 16, :, slots % 16] = key
@@ -174,6 +174,11 @@ bool is_in_no_order(Term term, const Facts& facts) {
   const Laws* laws = facts.contents().laws.get();
   return std::ranges::any_of(outer_loads(term),
                              [laws](Term read) { return laws == nullptr || laws->sequence_of(read) == nullptr; });
+}
+
+bool propose_source(const Domain& domain, const Facts& facts, const Moves& offer) {
+  return facts.contents().laws && !facts.contents().laws->injections().empty() &&
+         Lookups(domain, facts, offer).source();
 }
 
 bool propose_lookup(const Domain& domain, const Facts& facts, const Moves& offer) {

@@ -10,4 +10,8 @@ bool is_in_no_order(Term term, const Facts& facts);
 /// Offers steps that take a variable out of the index of a sorted or a distinct tensor, until one is made.
 bool propose_lookup(const Domain& domain, const Facts& facts, const Moves& offer);
 
+/// Offers to eliminate an index at which distinct values have a given one. That goes before a split of the index, after
+/// which no one variable would be determined.
+bool propose_source(const Domain& domain, const Facts& facts, const Moves& offer);
+
 }  // namespace trilift::algebra

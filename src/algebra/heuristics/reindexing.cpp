@@ -20,8 +20,8 @@ class Mover {
 
   /// Moves that remove a variable or a quotient go before those that add one.
   bool propose() {
-    return eliminate() || rotate() || merge() || split() || shear() || propose_lookup(domain_, outer_, offer_) ||
-           join() || reflect() || shift();
+    return eliminate() || rotate() || merge() || propose_source(domain_, outer_, offer_) || split() || shear() ||
+           propose_lookup(domain_, outer_, offer_) || join() || reflect() || shift();
   }
 
  private:

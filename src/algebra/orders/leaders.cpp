@@ -6,7 +6,6 @@
 #include "algebra/integers/reindex.h"
 #include "algebra/orders/rows.h"
 #include "algebra/prove.h"
-#include "algebra/reals/alignment.h"
 #include "algebra/simplify.h"
 
 namespace trilift::algebra {
@@ -24,6 +23,9 @@ Term leading(const Order& order, std::int64_t rank, Term other) {
     claims.push_back(in_range(lane, order.row.extent));
     for (std::int64_t earlier = 0; earlier < place; ++earlier) claims.push_back(!eq(lane, order.lane_at(earlier)));
     if (place > 0) claims.push_back(order.precedes(order.lane_at(place - 1), lane));
+    // The solver sees a sum as a function of its parameters, but not always as the same one in two places.
+    const Key key = order.row.at(lane);
+    claims.push_back(implies(eq(other, lane), !key.beats(order.row.at(other)) && !order.row.at(other).beats(key)));
     is_rest = is_rest && !eq(other, lane);
   }
   return implies(Term(rank) < order.row.extent,
@@ -55,8 +57,12 @@ std::optional<Order> likely_order(Term extremum, Orders& orders, const Facts& fa
   const Binder binder = open(extremum);
   const Term lane = binder.variables[0];
   const Terms lasts = unit_bounds(binder.guard, lane, -1);
-  const auto reads_lane = [lane](Term read) { return read.mentions(lane); };
-  if (lasts.empty() || std::ranges::none_of(closed_loads(binder.body), reads_lane)) return std::nullopt;
+  bool reads_lane = false;
+  visit(binder.body, [&](Term part) {
+    reads_lane = reads_lane || (part.is(Op::Load) && part.mentions(lane));
+    return !reads_lane && part.mentions(lane);
+  });
+  if (lasts.empty() || !reads_lane) return std::nullopt;
   // A position is no key: it only says where another extremum is.
   if (extremum.sort() == Sort::Int && binder.body.is(Op::Ite) && binder.body[0].contains(Op::Load)) return std::nullopt;
   const Term values = simplify(binder.body, facts.assume(binder.guard));
@@ -105,6 +111,18 @@ Term rewritten(Term term, Orders& orders, const Facts& facts, Substitution& done
 }
 
 }  // namespace
+
+Term leaders_in(Term term, const Facts& facts) {
+  const std::vector<OrderRead> reads =
+      orders_of(facts) == nullptr ? std::vector<OrderRead>() : orders_of(facts)->reads_in(term);
+  Terms claims;
+  for (const OrderRead& first : reads) {
+    if (first.order.kind != Order::Kind::Stable || !first.rank.is_number(0)) continue;
+    for (const OrderRead& other : reads)
+      claims.push_back(is_closed(other.load) ? leading(first.order, 0, other.load) : boolean(true));
+  }
+  return all_of(claims);
+}
 
 Term with_leaders(Term term, const Facts& facts) {
   Orders* orders = orders_of(facts);

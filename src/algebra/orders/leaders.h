@@ -13,4 +13,7 @@ inline constexpr int kMostLeaders = 32;
 /// maximum and its position are those of rank `r`. The result is equal to the term, in any of its special values too.
 Term with_leaders(Term term, const Facts& facts);
 
+/// What holds between each first lane of an order that the term reads, and each lane of any order that it reads.
+Term leaders_in(Term term, const Facts& facts);
+
 }  // namespace trilift::algebra

@@ -21,7 +21,8 @@ void sort(Call& call, bool descending, Promise promise) {
                      .key = self.at(with(i, axis, lane)),
                      .rank = i.empty() ? Term(0) : i.at(axis),
                      .descending = descending,
-                     .promise = promise};
+                     .promise = promise,
+                     .may_be_rounded = self.may_be_nan};
     });
   }
 }

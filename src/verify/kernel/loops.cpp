@@ -206,6 +206,7 @@ Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const
     return Unsupported("a while loop that does not count towards a bound", operation.where);
   };
   if (does_more_than_arithmetic(test)) throw not_counting();
+  if (std::optional<Tiles> found = bisect(operation, operands)) return *found;
   const Term counter = loop_counter(path_.loops);
   Term runs = counter >= 0;
   const auto arguments = [&](Term iteration, const Tiles& values) {

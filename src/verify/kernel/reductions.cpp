@@ -61,8 +61,11 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
   }
   for (const Tile& result : execute_if(boolean(true), region, arguments)) reduction.results.push_back(result.term);
   Tiles tiles;
-  for (const Term value : solve(reduction, ledger_))
-    tiles.push_back({with_known_order(algebra::with_leaders(value, reduction.facts), result_shape)});
+  for (const Term value : solve(reduction, ledger_)) {
+    // A rehearsal's extrema go into a loop's closed form, where those of the tiles must join into one.
+    const Term named = ledger_.rehearsing() ? value : algebra::with_leaders(value, reduction.facts);
+    tiles.push_back({with_known_order(named, result_shape)});
+  }
   return tiles;
 }
 

@@ -126,6 +126,10 @@ class Summariser {
   Term sort(const ttir::Operation& operation, const Tile& operand);
   Term histogram(const ttir::Operation& operation, const Tiles& operands);
 
+  // bisection.cpp
+  /// The results of a while loop, if it is a bisection that is shown to find some value.
+  std::optional<Tiles> bisect(const ttir::Operation& operation, const Tiles& operands);
+
   // loops.cpp
   /// A loop's body, and its arguments as a function of the carried values.
   struct Body {

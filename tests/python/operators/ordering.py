@@ -166,3 +166,55 @@ def biased_route(x, bias):
 def biased_first_three(x, bias):
     ids = (x.sigmoid() + bias).argsort(descending=True, stable=True)[:, :3]
     return x.sigmoid().gather(1, ids), ids
+
+
+@triton.jit
+def bisect_kernel(X, Edges, Y, E, FORM: tl.constexpr):
+    x = tl.load(X + tl.program_id(0))
+    low = 0
+    if FORM == "closed":
+        high = E - 1
+        found = -1
+        while low <= high:
+            middle = low + (high - low) // 2
+            if tl.load(Edges + middle) > x:
+                high = middle - 1
+            else:
+                low = middle + 1
+                found = middle
+        low = found + 1
+    else:
+        high = E
+        while low < high:
+            middle = (low + high) // 2
+            if tl.load(Edges + middle) <= x:
+                low = middle + (FORM != "stalls")
+            else:
+                high = tl.maximum(middle - 1, low) if FORM == "skips" else middle
+    tl.store(Y + tl.program_id(0), low)
+
+
+def bisected(x, edges, form="open"):
+    y = torch.empty_like(x, dtype=torch.int64)
+    bisect_kernel[(len(x),)](x, edges, y, len(edges), form)
+    return y
+
+
+@triton.jit
+def pivot_kernel(X, Y, N, K, BLOCK: tl.constexpr, FLAW: tl.constexpr):
+    cols = tl.arange(0, BLOCK)
+    x = tl.load(X + tl.program_id(0) * N + cols, mask=cols < N, other=-float("inf"))
+    low, high = tl.min(tl.where(cols < N, x, float("inf"))), tl.max(x)
+    while low < high:
+        pivot = (low + high) / 2
+        if tl.sum((x > pivot).to(tl.int32)) < K + (FLAW == "one more"):
+            high = pivot if FLAW == "endless" else tl.max(tl.where(x > pivot, -float("inf"), x))
+        else:
+            low = tl.min(tl.where(x > pivot, x, float("inf")))
+    tl.store(Y + tl.program_id(0), low)
+
+
+def third_largest(x, flaw=""):
+    y = x.new_empty(x.shape[0])
+    pivot_kernel[(x.shape[0],)](x, y, x.shape[1], 3, 16, flaw)
+    return y
