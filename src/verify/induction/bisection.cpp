@@ -45,10 +45,13 @@ std::optional<Goal> last_admitted(const Bisection& loop, const Facts& outside, c
   const Term moved = next[next[1] == loop.low ? 2 : 1];
   const Term test = next[1] == loop.low ? !next[0] : next[0];
   const Term place = fresh("k");
+  // Among one place, the test does not depend on the ends at all.
+  Terms tests{test};
   for (const Term half : polynomial_of(moved).atoms()) {
     const Term factor = polynomial_of(moved).separate(half).first.term();
-    if (!half.is(Op::FloorDiv) || !(factor.is_number(1) || factor.is_number(-1))) continue;
-    const Term admits = replace(test, half, (place - moved) * factor + half);
+    if (half.is(Op::FloorDiv)) tests.push_back(replace(test, half, (place - moved) * factor + half));
+  }
+  for (const Term admits : tests) {
     const Term top = loop.first_high + loop.slack;
     const auto is_open = [&](Term at) { return loop.first_low < at && at <= top; };
     const Term falls = implies(substitute(admits, place, place + 1), admits);

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "algebra/orders/rewriting.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
@@ -133,7 +134,7 @@ std::optional<Summariser::Tiles> Summariser::bisect(const ttir::Operation& opera
           arbitrary(variables[i].sort(), {}, doubt(std::nullopt, "a value that a bisection carries", operation.where));
   }
   step(loop, state);
-  const Term found = algebra::simplify(sought, path_.facts);
+  const Term found = algebra::over_lanes(algebra::simplify(sought, path_.facts), path_.facts);
   ledger_.remark(Remark::Kind::Invariant, "bisection: the ends enclose {}", {found}, operation.where);
   for (Term& value : state) value = substitute(value, {loop.low, loop.high}, {found, found - loop.slack});
   const Tiles passed = execute(test, as_tiles(state));
