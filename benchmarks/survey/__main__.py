@@ -24,7 +24,7 @@ from trilift.errors import InternalError, TimeLimitError, TriliftError
 from trilift.job import Options, Subject
 from trilift.repro import reproducer
 
-LIBRARIES = ("gems", "liger", "linear_attention", "conch_kernels", "sglang_kernels")
+LIBRARIES = ("gems", "liger", "linear_attention", "recurrent", "conch_kernels", "sglang_kernels")
 VERSION = 1
 INTERPRETER_SECONDS = 300
 

@@ -173,7 +173,8 @@ Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals) {
       return by_rule(Rule::SplitExtremum, apply(iterated(op), {over(binder.body[0]), over(binder.body[1])}));
     }
     const Term choice = may_partition ? integer_choice(binder.body, &binder.variables) : Term();
-    if (!choice.is_null()) {
+    // A product of gates that data may make zero is compared gate by gate, so it stays whole.
+    if (!choice.is_null() && !(op == Op::Product && choice.contains(Op::Load))) {
       const auto where = [&](bool outcome) {
         const Term body = replace(replace(binder.body, choice, boolean(outcome)), !choice, boolean(!outcome));
         const Term part = guard && (outcome ? choice : !choice);

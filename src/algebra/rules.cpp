@@ -31,6 +31,8 @@ constexpr auto kRules = std::to_array<RuleInfo>({
     {Rule::DropLowDigits, "drop-low-digits", "(i*N + j) // N", "i", "(i*N + c) // N"},
     {Rule::CancelRadix, "cancel-radix", "(2*c + min(j, 1)) // 4", "c // 2", "(2*c + min(j, 2)) // 4"},
     {Rule::NestQuotients, "nest-quotients", "(c // N) // M", "c // (M*N)", "(N // c) // M"},
+    {Rule::QuotientOfEnd, "quotient-of-end", "min(4*(i // 4) + 4*c + 3, 4*c + M - 1) // 4", "c + i // 4",
+     "min(4*(i // 4) + 4*c + 3, 4*c + N - 1) // 4"},
     {Rule::CountIsZero, "count-is-zero", "sum(k < N | #t@(k) > 0, 1) == 0", "!exists(k < N, #t@(k) > 0)",
      "sum(k < N | #t@(k) > 0, 1) == 1"},
     {Rule::DropPositiveFactor, "drop-positive-factor", "N*c >= 0", "c >= 0", "j*c >= 0"},

@@ -27,6 +27,7 @@ enum class Rule : std::uint8_t {
   DropLowDigits,
   CancelRadix,
   NestQuotients,
+  QuotientOfEnd,
   CountIsZero,
   DropPositiveFactor,
   CompareHighDigits,

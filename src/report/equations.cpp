@@ -35,7 +35,11 @@ std::string related(Printer& printer, Term left, std::string_view sign, Term rig
 
 Typesetter::Typesetter(const program::Capture& capture, const std::vector<OutputFormula>& outputs,
                        const Notation& notation)
-    : capture_(capture), notation_(notation), vocabulary_(capture), abbreviator_(vocabulary_) {
+    : capture_(capture),
+      notation_(notation),
+      vocabulary_(capture),
+      abbreviator_(vocabulary_),
+      recurrences_(capture, [this] { return name_for_a_state(); }) {
   for (const OutputFormula& output : outputs) {
     if (!output.formula) continue;
     visit(output.formula->value, [&](Term part) {
@@ -44,6 +48,17 @@ Typesetter::Typesetter(const program::Capture& capture, const std::vector<Output
     });
   }
   for (const OutputFormula& output : outputs) vocabulary_.taken.insert(name_of(output));
+}
+
+std::string Typesetter::name_for_a_state() {
+  // `h` is the better letter for the heads, where there are any.
+  const bool has_heads = vocabulary_.symbols.contains(variable("H"));
+  for (int round = 1;; ++round) {
+    for (const std::string letter : {"h", "S"}) {
+      const std::string name = letter + (round == 1 ? "" : std::to_string(round));
+      if (!(has_heads && name == "h") && vocabulary_.taken.insert(name).second) return name;
+    }
+  }
 }
 
 std::string Typesetter::name_of(const OutputFormula& output) const {
@@ -73,14 +88,34 @@ std::vector<std::string> Typesetter::lines_of(const std::vector<Definition>& def
     }
     for (const Term index : others) printer.name_index(index);
     lines.push_back(related(printer, definition.head, notation_.definition, definition.value));
+    if (const Recurrence* recurrence = recurrences_.find(definition.head)) {
+      lines.back() +=
+          ", " + related(printer, recurrence->at(recurrence->origin()), notation_.definition, recurrence->start);
+    }
   }
   return lines;
 }
 
 Equation Typesetter::equation(const OutputFormula& output, const program::Formula& formula) {
-  const auto [values, definitions] = abbreviator_.abbreviate({formula.value});
+  const Term value = recurrences_.named_in(formula.value);
+  auto [values, definitions] = abbreviator_.abbreviate({value});
+  for (auto place = definitions.begin(); const Recurrence* recurrence : recurrences_.read_by(value)) {
+    const Term step = recurrence->step();
+    const Term before = recurrence->at(recurrence->before(step));
+    place = definitions.insert(place, {recurrence->at(step), recurrence->gate * before + recurrence->term}) + 1;
+  }
   Printer printer = printer_for(output, formula);
   const Term head = element(name_of(output), Sort::Real, formula.axes);
+  if (const Recurrence* own = recurrences_.find(value);
+      own != nullptr && definitions.size() == 1 && std::ranges::is_permutation(value.args(), formula.axes)) {
+    // The output is the state itself, which then needs no name of its own.
+    const auto here = [&](Term term) { return substitute(term, own->indices, value.args()); };
+    const Term step = here(own->step());
+    const auto at = [&](Term position) { return substitute(head, step, position); };
+    const Term next = here(own->gate) * at(own->before(step)) + here(own->term);
+    const std::string main = related(printer, head, notation_.definition, next);
+    return {main, {related(printer, at(own->origin()), notation_.definition, here(own->start))}};
+  }
   return {related(printer, head, notation_.definition, values[0]), lines_of(definitions, output, formula.axes)};
 }
 

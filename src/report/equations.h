@@ -7,6 +7,7 @@
 #include "report/definitions.h"
 #include "report/notation.h"
 #include "report/printer.h"
+#include "report/recurrences.h"
 #include "report/report.h"
 
 namespace trilift::report {
@@ -38,10 +39,13 @@ class Typesetter {
   std::vector<std::string> lines_of(const std::vector<Definition>& definitions, const OutputFormula& output,
                                     const Terms& axes);
 
+  std::string name_for_a_state();
+
   const program::Capture& capture_;
   const Notation& notation_;
   Vocabulary vocabulary_;
   Abbreviator abbreviator_;
+  Recurrences recurrences_;
 };
 
 /// The first definition of each name, from lines of plain text.

@@ -26,4 +26,18 @@ std::string uniform_source() {
   return "(word):\n        return word.maximum(~word).float() * " + shortest_digits(kUniformScale) + "\n";
 }
 
+std::string recurrence_source(const std::string& torch) {
+  return fill(R"((gate, term, start):
+        """`start`, and then `h[t] = gate[t] * h[t - 1] + term[t]` along the last axis."""
+        gate, term, start = @1.broadcast_tensors(gate, term, start)
+        reach = 1
+        while reach < term.shape[-1]:
+            term = @1.cat([term[..., :reach], gate[..., reach:] * term[..., :-reach] + term[..., reach:]], -1)
+            gate = @1.cat([gate[..., :reach], gate[..., reach:] * gate[..., :-reach]], -1)
+            reach *= 2
+        return @1.cat([start[..., :1], gate * start + term], -1)
+)",
+              {torch});
+}
+
 }  // namespace trilift::report

@@ -11,4 +11,7 @@ std::string randint_source();
 /// Makes `tl.rand`'s float of that word.
 std::string uniform_source();
 
+/// A scan by doubling. It only multiplies gates together, so it overflows no sooner than the recurrence does.
+std::string recurrence_source(const std::string& torch);
+
 }  // namespace trilift::report

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "report/python_library.h"
 #include "report/vectoriser.h"
 #include "term/polynomial.h"
 #include "term/traverse.h"
@@ -185,6 +186,36 @@ std::optional<Vectoriser::Value> Vectoriser::running_sum(const Binder& binder) {
                  terms.dimensions, true};
   }
   return std::nullopt;
+}
+
+Vectoriser::Value Vectoriser::state(const Recurrence& recurrence, const Terms& indices) {
+  const bool reversed = !recurrence.last.is_null();
+  const Term position = indices[recurrence.time];
+  const Term taken = reversed ? recurrence.last - position + 1 : position + 1;
+  const Term most = extreme(taken, true);
+  Terms others = indices;
+  others.erase(others.begin() + static_cast<std::ptrdiff_t>(recurrence.time));
+  const Term length = is_positive(most) ? most : maximum(most, 1);
+  const Term step = range_variable({0, length}, element("", Sort::Real, others).variables());
+  Terms at = indices;
+  at[recurrence.time] = reversed ? recurrence.last - step : step;
+
+  std::vector<Value> operands;
+  for (const Term part : {recurrence.gate, recurrence.term, recurrence.start})
+    operands.push_back(as_tensor(value(substitute(part, recurrence.indices, at)), Sort::Real));
+  Terms dimensions = in_order(operands);
+  std::erase(dimensions, step);
+  dimensions.push_back(step);
+  std::string arguments;
+  for (const Value& operand : operands)
+    arguments += (arguments.empty() ? "" : ", ") + aligned(operand, dimensions).code;
+  const std::string scan = scope_.local_function("recurrence", recurrence_source(scope_.module("torch")));
+  const std::string states = scope_.define("states", scan + "(" + arguments + ")");
+
+  const Value index = clamped(taken, length + 1);
+  dimensions.pop_back();
+  dimensions.insert(dimensions.end(), index.dimensions.begin(), index.dimensions.end());
+  return {states + "[..., " + index.code + "]", Level::Atom, dimensions, true};
 }
 
 Vectoriser::Value Vectoriser::contraction(const Binder& binder, const Terms& factors) {

@@ -17,7 +17,8 @@ std::string torch_function(const program::Capture& capture, const std::vector<Ou
                     });
   const bool infinite_inputs = std::ranges::any_of(capture.arguments, &program::Argument::neginf);
   PythonScope scope(capture, gradients, wide);
-  Vectoriser vectoriser(scope);
+  Recurrences recurrences(capture, [] { return fresh("state ").name(); });
+  Vectoriser vectoriser(scope, recurrences);
   std::string results;
   for (const OutputFormula& output : outputs) {
     if (output.gradient_of.empty() == gradients) continue;
@@ -25,7 +26,7 @@ std::string torch_function(const program::Capture& capture, const std::vector<Ou
     if (output.is_none) {
       results += "None";
     } else if (output.formula) {
-      const Term value = stabilise(output.formula->value, infinite_inputs);
+      const Term value = stabilise(recurrences.named_in(output.formula->value), infinite_inputs);
       results += vectoriser.output({output.formula->axes, value}, output.shape, output.dtype);
     }
   }

@@ -68,6 +68,7 @@ Vectoriser::Value Vectoriser::value(Term term) {
 }
 
 Vectoriser::Value Vectoriser::compute(Term term) {
+  if (const Recurrence* recurrence = recurrences_.find(term)) return state(*recurrence, term.args());
   if (term.is(Op::Element) || term.is(Op::Load)) return read(term);
   if (term.args().empty()) return leaf(term);
   if (is_big(term.op())) return big_operator(term);

@@ -9,6 +9,7 @@
 
 #include "report/integers.h"
 #include "report/python_scope.h"
+#include "report/recurrences.h"
 
 namespace trilift::report {
 
@@ -18,7 +19,7 @@ namespace trilift::report {
 /// both arms of a choice and all masked points are computed, and no expression may raise on them.
 class Vectoriser {
  public:
-  explicit Vectoriser(PythonScope& scope) : scope_(scope) {}
+  Vectoriser(PythonScope& scope, const Recurrences& recurrences) : scope_(scope), recurrences_(recurrences) {}
 
   /// The formula's value as a tensor of this shape and dtype.
   std::string output(const program::Formula& formula, const Terms& shape, DType dtype);
@@ -74,10 +75,12 @@ class Vectoriser {
   std::optional<Value> running_sum(const Binder& binder);
   Value contraction(const Binder& binder, const Terms& factors);
   Value einsum(const std::vector<Value>& operands, const Terms& summed);
+  Value state(const Recurrence& recurrence, const Terms& indices);
   Value reduction(Op op, const Binder& binder);
   [[nodiscard]] bool is_positive(Term term) const;
 
   PythonScope& scope_;
+  const Recurrences& recurrences_;
   std::map<Term, Range, TermOrder> ranges_;
   std::unordered_map<Term, Value> values_;
 };

@@ -12,6 +12,7 @@
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "term/traverse.h"
+#include "verify/induction/lockstep.h"
 
 namespace trilift::verify {
 
@@ -131,6 +132,7 @@ Term without_excusing_zeros(Term expected, algebra::Comparer& comparer, const al
 void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, const algebra::Facts& facts, Ledger& ledger,
                    const Doubt& doubt) {
   using program::Fault;
+  std::tie(actual, expected) = in_lockstep(actual, expected, facts, ledger);
   const auto saying = [&](std::optional<Fault> fault, const std::string& complaint) {
     Doubt result = doubt;
     result.fault = doubt.fault == Fault::InputModified ? doubt.fault : fault;

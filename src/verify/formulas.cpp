@@ -8,6 +8,7 @@
 #include "algebra/integers/totals.h"
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
+#include "algebra/series/series.h"
 #include "algebra/simplify.h"
 #include "term/functions.h"
 #include "term/polynomial.h"
@@ -203,6 +204,8 @@ Term over_memory(Term formula, const program::Capture& capture) {
 }
 
 std::optional<Term> as_formula(Term term, const program::Capture& capture, const Facts& facts) {
+  // A loop that is only named has no formula.
+  if (term.contains(Op::Element)) return std::nullopt;
   // A softmax is NaN along a line whose maximum is not finite, where its formula has no meaning anyway.
   if (term.contains(Op::NaN)) {
     term = transform(term, [](Term part) {
@@ -227,6 +230,11 @@ std::optional<Term> as_formula(Term term, const program::Capture& capture, const
     term = finite.sort() == Sort::Real
                ? ite(on_indices(parts.below), negative_infinity(), ite(on_indices(parts.above), infinity(), finite))
                : finite;
+  }
+  if (term.sort() == Sort::Real && !term.contains(Op::BigMax) && algebra::has_series(term)) {
+    const algebra::Parts parts = algebra::split(term, facts, algebra::Steps::Regular);
+    const Term plain = parts.finite().is_true() ? algebra::unchunked(parts.value, facts) : term;
+    if (plain != parts.value && (size_of(plain) < size_of(term) || plain.contains(Op::Product))) term = plain;
   }
   // Only the solver sees that a float, such as a clamped one, stays within the integer type that it is cast to.
   const auto rounds = [](Term part) {

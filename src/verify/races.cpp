@@ -106,6 +106,28 @@ class Races {
     ledger_.require(all_of(ordered), around.assume(hit), doubt);
   }
 
+  /// The store is in the iteration before the load's, so a barrier counts if it is after the one or before the other.
+  void check_forwarded(Memory::Write& write, const Access& load) {
+    const Access& store = write.access();
+    const auto loop = std::ranges::find_if_not(load.regions, &Term::is_null, &std::pair<int, Term>::second);
+    if (store.buffer != load.buffer ||
+        std::ranges::count(store.regions, loop->first, &std::pair<int, Term>::first) == 0)
+      return check_pair(write, load);
+    const bool has_barrier = std::ranges::any_of(trace_.barriers, [&](const Access& barrier) {
+      return barrier.regions == load.regions && store.regions == load.regions &&
+             (barrier.order < load.order || barrier.order > store.order);
+    });
+    const Term is_same_lane =
+        boolean(store.lanes == load.lanes) && eq(as_seen({store.lane}, write, load.address)[0], load.lane);
+    ledger_.require(boolean(has_barrier) || is_same_lane, facts_.assume(load.guard),
+                    {Fault::Race,
+                     "the load may touch a cell that " + store.where.cite("a store") + " writes from another lane",
+                     load.where,
+                     {},
+                     step_,
+                     {load.program, load.program}});
+  }
+
  private:
   /// Whether an atomic sum of the cell could upset it, although it is a sum too.
   [[nodiscard]] bool is_exclusive(const Access& access) const {
@@ -161,6 +183,7 @@ void check_races(const Trace& trace, const algebra::Facts& facts, Ledger& ledger
     races.check_alone(**write);
     for (auto later = write + 1; later != trace.writes.end(); ++later) races.check_pair(**write, **later);
     for (const Access& load : trace.loads) races.check_pair(**write, load);
+    for (const Access& load : trace.forwarded) races.check_forwarded(**write, load);
     std::string steps;
     for (const std::string& name : (*write)->inverse().steps) steps += (steps.empty() ? " (by " : ", ") + name;
     const Access& access = (*write)->access();

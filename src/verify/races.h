@@ -14,6 +14,8 @@ namespace trilift::verify {
 struct Trace {
   std::vector<std::shared_ptr<Memory::Write>> writes;
   std::vector<Access> loads;
+  /// Loads that are known to read what their loop's one store to the buffer left in the iteration before.
+  std::vector<Access> forwarded;
   std::vector<Access> barriers;  ///< Only their `regions` and `order` are set.
   /// Writes that a lock makes safe among the programs that make them, and the cells of those locks.
   std::vector<std::shared_ptr<Memory::Write>> guarded;

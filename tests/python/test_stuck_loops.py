@@ -5,8 +5,8 @@ import runpy
 import trilift
 from proving import VARIANTS, check_example
 
-# The total of a decaying state, plus its last value, is twice the sum of the inputs. No pattern has that invariant.
-DECAY = """\
+# Two values take turns, and together they are the sum of the inputs. No pattern has that invariant.
+TURNS = """\
 import torch
 import triton
 import triton.language as tl
@@ -15,11 +15,10 @@ import triton.language as tl
 @triton.jit
 def kernel(X, Out, N):
     state = 0.0
-    total = 0.0
+    other = 0.0
     for col in range(N):
-        state = 0.5 * state + tl.load(X + tl.program_id(0) * N + col)
-        total += state
-    tl.store(Out + tl.program_id(0), total + state)
+        state, other = other + tl.load(X + tl.program_id(0) * N + col), state
+    tl.store(Out + tl.program_id(0), other + state)
 
 
 def op(x):
@@ -29,17 +28,17 @@ def op(x):
 
 
 def reference(x):
-    return 2 * x.sum(dim=1)
+    return x.sum(dim=1)
 """
 
 
 def test_the_reason_names_the_first_value_and_a_bound_is_offered(tmp_path):
-    path = tmp_path / "decay.py"
-    path.write_text(DECAY)
+    path = tmp_path / "turns.py"
+    path.write_text(TURNS)
     names = runpy.run_path(str(path))
     report = trilift.check(names["op"], names["reference"], "f32[M,N]").report
     assert report["verdict"] == "bounded"
-    assert "no known invariant for state" in report["reason"]
+    assert "no known invariant for other and state" in report["reason"]
     assert report["proved_if"] in (["N <= 4"], ["N <= 16"])
 
 

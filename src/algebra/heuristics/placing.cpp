@@ -56,6 +56,25 @@ std::optional<Shear> likely_shear(const Terms& variables, const Terms& addresses
       if (!ratio.is_null()) return Shear{low, ratio * high};
     }
   }
+  // A lane of the chunk that holds some outer index:  64*(t // 64) + lane
+  const auto quotients_left = [&](Term variable, Term offset) {
+    std::size_t quotients = 0;
+    for (const Term address : addresses)
+      quotients += substitute(address, variable, variable - offset).contains(Op::FloorDiv) ? 1 : 0;
+    return quotients;
+  };
+  for (const Term variable : variables) {
+    for (const Term address : addresses) {
+      for (const Term atom : polynomial_of(address).atoms()) {
+        const auto stride = linear_coefficient(address, variable);
+        if (!atom.is(Op::FloorDiv) || atom.mentions(variable) || !stride || stride->is_number(0)) continue;
+        const auto [ratio, rest] = polynomial_of(address).separate(atom).first.divide(polynomial_of(*stride));
+        const Term offset = ratio.term() * atom;
+        if (rest.is_zero() && ratio.is_constant() && quotients_left(variable, offset) < quotients_left(variable, 0))
+          return Shear{variable, offset};
+      }
+    }
+  }
   return std::nullopt;
 }
 

@@ -29,6 +29,20 @@ std::optional<Term> without_low_digits(Term value, Term radix, const Facts& fact
   return high.term() + carry;
 }
 
+/// The last position of a tile that may be cut short is still in that tile: `(min(4*c + 4, N) - 1) // 4` is `c`.
+std::optional<Term> quotient_of_end(Term dividend, Term divisor, const Facts& facts) {
+  for (const Term atom : polynomial_of(dividend).atoms()) {
+    if (!divisor.is_number() || (!atom.is(Op::Min) && !atom.is(Op::Max))) continue;
+    for (const Term side : atom.args()) {
+      const Term end = replace(dividend, atom, side);
+      const Term guess = floor_div(end, divisor);
+      if ((end - guess * divisor).is_number() && facts.evident(in_range(dividend - guess * divisor, divisor)))
+        return guess;
+    }
+  }
+  return std::nullopt;
+}
+
 /// The factors by which the polynomial's atoms are scaled: its likely radices.
 Terms radices(Term term) {
   const Polynomial& polynomial = polynomial_of(term);
@@ -102,6 +116,7 @@ Term reduce_quotient(Term dividend, Term divisor, const Facts& facts) {
   if (divisor.is_number(1)) return dividend;
   if (!facts.evident(divisor >= 1)) return floor_div(dividend, divisor);
   if (const auto exact = without_low_digits(dividend, divisor, facts)) return by_rule(Rule::DropLowDigits, *exact);
+  if (const auto tile = quotient_of_end(dividend, divisor, facts)) return by_rule(Rule::QuotientOfEnd, *tile);
   const auto [high, low] = polynomial_of(dividend).divide(polynomial_of(divisor));
   const Term rest = low.term();
   for (const Term radix : radices(rest)) {

@@ -28,4 +28,7 @@ std::vector<Twins> likely_twins(const Terms& model, const Terms& reads);
 /// For each of the model's variables, the value at which the twins read the same cells. Null where they do not tell.
 Terms likely_solution(const Terms& variables, const Twins& twins, const Facts& facts);
 
+/// The finite part with one sum for each family of its pieces. Throws `Exhausted` if there is no guess.
+Term likely_unchunked(Term value, const Facts& facts);
+
 }  // namespace trilift::algebra

@@ -33,12 +33,19 @@ class Expander {
 
  private:
   void note_gates(Term product);
+  /// The condition as 1 or 0, in terms of gates, if it asks whether some steps restart a product. Else null.
+  [[nodiscard]] Term as_restart(Term condition) const;
   [[nodiscard]] bool is_decay(Term term) const;
   [[nodiscard]] Pieces expand(Term term) const;
   [[nodiscard]] Piece reciprocal(Term term) const;
   [[nodiscard]] Pieces logarithm(Term term, const Facts& facts) const;
+  /// Adds the same sum to `done`, over variables that each move some read, and with no mask left in its factors.
+  void settle(Piece piece, const Facts& facts, Pieces& done) const;
+  [[nodiscard]] Pieces settled(const Pieces& pieces, const Facts& facts) const;
 
-  std::unordered_set<Term> gates_;  ///< With their addresses left out.
+  std::unordered_set<Term> gates_;     ///< With their addresses left out, like the next.
+  std::unordered_set<Term> going_on_;  ///< The conditions on data without which a gate is zero.
+  mutable std::unordered_map<Term, bool> looks_like_a_gate_;
 };
 
 /// The same sum, without a variable that the guard is shown to fix. False if it is not.
@@ -49,6 +56,8 @@ void substitute_in(Piece& piece, Term variable, Term value);
 /// The loads in its gate and in those of its factors that hold no big operator.
 Terms reads_of(const Piece& piece);
 bool has_big_operator(Term term);
+/// Whether a finite part is shown to stay clear of zero divisors and inside the domains of its functions.
+bool is_defined(Term value, const Facts& facts);
 /// Whether the claim follows. The questions that pieces raise are linear, even where the facts about sizes are not.
 bool follows_linearly(Term claim, const Facts& facts);
 

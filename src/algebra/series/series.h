@@ -14,4 +14,7 @@ bool has_series(Term value);
 /// whatever chunks they were cut into. Two products of gates are equal if their logarithms cancel in the same way.
 bool cancels_as_series(Term difference, const Facts& facts);
 
+/// The finite part with its chunks joined, for a reader, or as it is if no such form is found and shown equal.
+Term unchunked(Term value, const Facts& facts);
+
 }  // namespace trilift::algebra

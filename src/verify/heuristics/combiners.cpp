@@ -7,7 +7,6 @@
 #include "algebra/advice.h"
 #include "algebra/reals/special_values.h"
 #include "term/traverse.h"
-#include "verify/heuristics/patterns.h"
 #include "verify/heuristics/potentials.h"
 #include "verify/heuristics/updates.h"
 #include "verify/proposals.h"

@@ -24,14 +24,6 @@ bool propose_winner(const Loop& loop, const Carried& value, const Offer& offer);
 bool propose_gated_by_data(const Loop& loop, const Carried& value, const Offer& offer);
 bool propose_gated(const Loop& loop, const Carried& value, const Offer& offer);
 
-/// An update as `gate * subject + term`.
-struct Affine {
-  Term gate;
-  Term term;
-};
-/// Null if the subject reaches the result in any other way, or in other lanes.
-std::optional<Affine> as_affine(Term update, Term subject);
-
 // sums.cpp: values of which some function is a sum.
 bool propose_rescaled_fold(const Loop& loop, const Carried& value, const Offer& offer);
 bool propose_weighted_sum(const Loop& loop, const Carried& value, const Offer& offer);

@@ -49,6 +49,10 @@ Term run_from(Term update, Term subject, Term start) {
   return run(update, run);
 }
 
+std::optional<algebra::Affine> as_affine(Term update, Term subject) {
+  return algebra::as_affine(update, subject, [tag = tag_of(subject)](Term term) { return term.mentions(tag); });
+}
+
 Terms operands_of(const Terms& updates, const Terms& subjects, bool split_integers) {
   Terms tags;
   for (const Term subject : subjects) tags.push_back(tag_of(subject));

@@ -3,6 +3,7 @@
 // Ways to ask what an update means. They run it from chosen states and do not match its text, so that
 // `where(x < m, m, x)`, `if x >= m: m = x` and `maximum(x, m)` all give the same answers.
 
+#include "algebra/affine.h"
 #include "verify/induction/loop.h"
 
 namespace trilift::verify {
@@ -17,6 +18,9 @@ Term tag_of(Term subject);
 /// The update when the subject starts at `start`. An infinity beats or loses to whatever it is compared with, so
 /// `where(x > m, x, m)` from -inf is `x`. Null if the subject is inside a big operator.
 Term run_from(Term update, Term subject, Term start);
+
+/// The update as `gate * subject + term`. Null if it is no such thing, or uses the subject in other lanes.
+std::optional<algebra::Affine> as_affine(Term update, Term subject);
 
 /// The largest parts of the updates that depend on none of the subjects: the tiles and masks that they are made with.
 /// With `split_integers`, integer arithmetic is taken apart too, since it has several forms.

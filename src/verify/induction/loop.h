@@ -26,6 +26,7 @@ class ClosedForm {
 
  private:
   friend class LoopChecker;
+  friend class RecursionChecker;
   ClosedForm(Term during, Term after, Invariant invariant)
       : during_(during), after_(after), invariant_(std::move(invariant)) {}
 

@@ -5,6 +5,7 @@
 #include "algebra/big_operators.h"
 #include "algebra/effort.h"
 #include "verify/induction/checker.h"
+#include "verify/induction/recursion.h"
 #include "verify/proposals.h"
 
 namespace trilift::verify {
@@ -14,6 +15,19 @@ namespace {
 constexpr std::uint64_t kStepsForACheck = 400'000;
 
 bool is_real(const Carried& value) { return value.initial.sort() == Sort::Real; }
+
+/// The placeholders of the value, and of the unsolved ones that its update needs, at whatever remove.
+Terms unsolved_behind(const Carried& value, const Loop& loop) {
+  Terms found{value.placeholder};
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    for (const Carried& other : loop.carried) {
+      if (!other.form && loop.owner_of(found[i]).next.mentions(other.tag()) &&
+          std::ranges::count(found, other.placeholder) == 0)
+        found.push_back(other.placeholder);
+    }
+  }
+  return found;
+}
 
 }  // namespace
 
@@ -44,6 +58,22 @@ bool LoopSolver::solve(bool reals) {
 }
 
 bool LoopSolver::solve_a_pair() { return propose_for_pair(loop_, std::bind_front(&LoopSolver::offer, this)); }
+
+void LoopSolver::name_the_rest(std::size_t step) {
+  // The smallest groups go first. A sum of what they carry can then have an invariant after all.
+  for (std::size_t size = 1; size <= loop_.carried.size(); ++size) {
+    for (const Carried& value : loop_.carried) {
+      if (value.form || !is_real(value)) continue;
+      const Terms group = unsolved_behind(value, loop_);
+      if (group.size() != size) continue;
+      Doubt stuck = obstacle(value);
+      stuck.step = step;
+      if (!algebra::within(kStepsForACheck, [&] { return RecursionChecker::check(group, loop_, stuck); })) continue;
+      solve_reals();
+      return name_the_rest(step);
+    }
+  }
+}
 
 bool LoopSolver::is_done() const {
   return std::ranges::all_of(loop_.carried, [](const Carried& value) { return value.form.has_value(); });

@@ -18,6 +18,8 @@ class LoopSolver {
   bool solve_integers() { return solve(false); }
   bool solve_reals() { return solve(true); }
   bool solve_a_pair();
+  /// The last resort: names the reals that are left, so that they can be compared in lockstep. See `recursion.h`.
+  void name_the_rest(std::size_t step);
 
   [[nodiscard]] bool is_done() const;
   /// Why an unsolved value is so. That may be the fault of another that its update uses, or of an earlier loop.

@@ -123,6 +123,13 @@ Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
     const bool is_shared = turn_ && turn_->shared.contains(access.buffer);
     if (is_shared) read = turn_->found_at(access.address, read.sort()).value_or(read);
     value = ite(live, as_loaded(reinterpreted(read, memory_.buffer(access.buffer).dtype, loaded.dtype)), value);
+    if (foreseen_.contains(operation.results[0])) {
+      // In the first iteration, a forwarded load is like any other.
+      const auto loop = std::ranges::find_if_not(path_.regions, &Term::is_null, &std::pair<int, Term>::second);
+      Access& later = trace_.forwarded.emplace_back(access);
+      later.guard = later.guard && loop->second >= 1;
+      access.guard = access.guard && eq(loop->second, 0);
+    }
     (is_shared ? turn_->loads : trace_.loads).push_back(std::move(access));
   }
   return value;

@@ -56,13 +56,12 @@ Loop Summariser::begin_loop(const ttir::Operation& operation, const std::vector<
 //   step = tl.where(step == steps - 1, 0, step + 1);  k = step * BLOCK + lanes
 // The checker has shown that the new value is the closed form one iteration later. That is `counter % steps`, which can
 // be re-indexed, while the choice as it is written cannot.
-std::set<ttir::ValueId> Summariser::foresee(const Loop& loop, const Body& body) {
-  std::set<ttir::ValueId> outside = foreseen_;
-  for (std::size_t i = 0; i < loop.carried.size(); ++i) {
+void Summariser::foresee(const Loop& loop, const Body& body) {
+  for (std::size_t i = 0; i < loop.carried.size() - body.forwards.size(); ++i) {
     const Carried& value = loop.carried[i];
     const ttir::ValueId next = body.region->yields[i];
     const auto defines = [next](const ttir::Operation& operation) {
-      return std::ranges::count(operation.results, next) > 0;
+      return operation.code != ttir::Code::Load && std::ranges::count(operation.results, next) > 0;
     };
     if (!value.form || !value.form->invariant().period || type(next).pointer ||
         std::ranges::none_of(body.region->operations, defines))
@@ -71,7 +70,16 @@ std::set<ttir::ValueId> Summariser::foresee(const Loop& loop, const Body& body) 
         algebra::simplify(substitute(value.form->during(), loop.counter, loop.counter + 1), loop.inside(value))};
     foreseen_.insert(next);
   }
-  return outside;
+}
+
+Summariser::Tiles Summariser::start_iteration(const Loop& loop, const Body& body, Tiles values) {
+  foresee(loop, body);
+  for (auto forward = body.forwards.rbegin(); forward != body.forwards.rend(); ++forward) {
+    values_[forward->load] = values.back();
+    foreseen_.insert(forward->load);
+    values.pop_back();
+  }
+  return body.arguments(loop.counter, values);
 }
 
 void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bool solved_reals) {
@@ -80,15 +88,18 @@ void Summariser::rehearse(Loop& loop, const Tiles& initial, const Body& body, bo
   const Trace trace = trace_;
   const std::optional<Turn> turn = turn_;
   Tiles values = initial;
+  values.resize(loop.carried.size());
   for (std::size_t i = 0; i < values.size(); ++i) {
     const Carried& value = loop.carried[i];
     const bool known = value.form && (solved_reals || value.initial.sort() != Sort::Real);
     values[i].term = known ? value.form->during() : value.placeholder;
   }
-  const std::set<ttir::ValueId> foreseen = foresee(loop, body);
-  const Tiles next = execute_if(loop.runs, *body.region, body.arguments(loop.counter, values), loop.counter);
+  const std::set<ttir::ValueId> foreseen = foreseen_;
+  const Tiles next = execute_if(loop.runs, *body.region, start_iteration(loop, body, values), loop.counter);
   foreseen_ = foreseen;
-  for (std::size_t i = 0; i < values.size(); ++i) {
+  for (std::size_t i = 0; i < body.forwards.size(); ++i)
+    loop.carried[initial.size() + i].next = left_for_next(loop, body.forwards[i]);
+  for (std::size_t i = 0; i < initial.size(); ++i) {
     if (next[i].buffer != initial[i].buffer)
       throw Unsupported("a pointer that moves between tensors in a loop", loop.where);
     loop.carried[i].next = next[i].term;
@@ -131,9 +142,10 @@ Summariser::Tiles Summariser::peel(const Loop& loop, const Tiles& initial, const
 // what it learned. Integers go first, because they make the addresses and masks that the reals' updates use. Reals
 // stay placeholders while they are solved, because `s * exp(m)` is a relation between two of them. A round that
 // solves nothing ends the search, so there are at most as many rounds as values.
-Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, const Body& body) {
+Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, Body body) {
   const algebra::Wide most = path_.facts.range(loop.trips).upper;
   if (most <= 1) return unroll(loop, initial, body, 1);
+  forward_stores(loop, initial, body);
   LoopSolver solver(loop, ledger_);
   for (bool solved_reals = false; !solver.is_done();) {
     rehearse(loop, initial, body, solved_reals);
@@ -143,12 +155,14 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
     solver.solve_integers();
     solved_reals = true;
   }
-  if (!body.peeled && starts_differently(loop)) return peel(loop, initial, body);
+  if (!body.peeled && body.forwards.empty() && starts_differently(loop)) return peel(loop, initial, body);
   if (!solver.is_done() && most <= kLongestUnrolled)
     return unroll(loop, initial, body, static_cast<std::int64_t>(most));
+  solver.name_the_rest(step_);
 
   Tiles values = initial;
-  Tiles results = initial;
+  values.resize(loop.carried.size());
+  Tiles results = values;
   for (std::size_t i = 0; i < values.size(); ++i) {
     const Carried& value = loop.carried[i];
     if (!value.form) {
@@ -164,9 +178,10 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, cons
     ledger_.remark(Remark::Kind::Invariant, value.form->invariant().pattern + ": after {} iterations, {} = {}",
                    {loop.counter, variable(value.name, value.initial.sort()), values[i].term}, loop.where);
   }
-  const std::set<ttir::ValueId> foreseen = foresee(loop, body);
-  perform_if(loop.runs, *body.region, body.arguments(loop.counter, values), loop.counter);
+  const std::set<ttir::ValueId> foreseen = foreseen_;
+  perform_if(loop.runs, *body.region, start_iteration(loop, body, values), loop.counter);
   foreseen_ = foreseen;
+  results.resize(initial.size());
   return results;
 }
 

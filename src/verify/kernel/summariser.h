@@ -131,25 +131,43 @@ class Summariser {
   std::optional<Tiles> bisect(const ttir::Operation& operation, const Tiles& operands);
 
   // loops.cpp
+  /// A load whose live lanes, in each iteration but the first, read what a store left in the iteration before.
+  struct Forward {
+    ttir::ValueId load;
+    ttir::ValueId stored;
+    Term stale;    ///< The load's result if the loop had stored nothing.
+    Term is_live;  ///< The load's mask in the next iteration,
+    Terms lanes;   ///< and the store's lanes that it then reads.
+  };
   /// A loop's body, and its arguments as a function of the carried values.
   struct Body {
     const ttir::Region* region;
     std::function<Tiles(Term iteration, const Tiles&)> arguments;
     bool peeled = false;
+    std::vector<Forward> forwards;  ///< The carried values that follow the region's own.
   };
   Tiles for_loop(const ttir::Operation& operation, const Tiles& operands);
   Tiles while_loop(const ttir::Operation& operation, const Tiles& operands);
   [[nodiscard]] Loop begin_loop(const ttir::Operation& operation, const std::vector<ttir::ValueId>& values,
                                 const Tiles& initial, Term runs, Term trips) const;
-  /// Gives the counters of a flat loop their next values before the body computes them. Returns the old `foreseen_`.
-  std::set<ttir::ValueId> foresee(const Loop& loop, const Body& body);
+  /// Gives the counters of a flat loop their next values before the body computes them.
+  void foresee(const Loop& loop, const Body& body);
   /// Executes the body on placeholders, with no obligations, to learn each value's update.
   void rehearse(Loop& loop, const Tiles& initial, const Body& body, bool solved_reals);
-  Tiles finish_loop(Loop& loop, const Tiles& initial, const Body& body);
+  /// Readies the body to be executed from these carried values, and returns the region's arguments.
+  Tiles start_iteration(const Loop& loop, const Body& body, Tiles values);
+  Tiles finish_loop(Loop& loop, const Tiles& initial, Body body);
   /// Executes the first iteration on its own, and the others as a loop.
   Tiles peel(const Loop& loop, const Tiles& initial, const Body& body);
   /// Executes each iteration in turn, of at most `most`.
   Tiles unroll(const Loop& loop, Tiles values, const Body& body, std::int64_t most);
+
+  // forwarding.cpp
+  /// Adds a carried value to the loop for each such load.
+  void forward_stores(Loop& loop, const Tiles& initial, Body& body);
+  /// Like the next, it needs the values of a rehearsal that has just ended.
+  std::optional<Forward> forward(const Loop& loop, const ttir::Operation& load, const ttir::Operation& store);
+  [[nodiscard]] Term left_for_next(const Loop& loop, const Forward& forward) const;
 
   const program::Launch& launch_;
   ttir::Kernel kernel_;
@@ -162,7 +180,7 @@ class Summariser {
 
   Path path_;
   Tiles values_;
-  std::set<ttir::ValueId> foreseen_;  ///< Results that keep the value that `foresee` gave them.
+  std::set<ttir::ValueId> foreseen_;  ///< Results that keep the value that they were given beforehand.
   Trace trace_;
   std::optional<Turn> turn_;  ///< While a lock is held.
   /// By an atomic's result: its write, and what its buffer held before.

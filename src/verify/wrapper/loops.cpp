@@ -74,6 +74,7 @@ class Summary::Control::Iterations {
       for (int number = 0; number < most; ++number) run_one(first_ + number);
       return;
     }
+    solver.name_the_rest(step_);
     finish(solver);
   }
 

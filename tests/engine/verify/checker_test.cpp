@@ -284,6 +284,36 @@ TEST(Checker, ChecksAReductionsPotential) {
             Outcome::Malformed);
 }
 
+/// Merges `($a, $b)` with `($c, $d)`, and claims that the second of each is a sum that the first gates.
+Outcome gated_outcome(const char* gate, const char* sum, Reduction::Order order) {
+  const Reduction reduction{.left = {parse_term("$a"), parse_term("$b")},
+                            .right = {parse_term("$c"), parse_term("$d")},
+                            .results = {parse_term(gate), parse_term(sum)},
+                            .position = variable("k"),
+                            .domain = parse_term("0 <= k < 8"),
+                            .operands = {parse_term("x@(k)"), parse_term("y@(k)")},
+                            .extent = 8,
+                            .counter = variable("size"),
+                            .facts = algebra::Facts(),
+                            .order = order};
+  const Invariant invariant{
+      .tallies = {{.name = parse_term("$T"), .potential = parse_term("$b"), .gate = parse_term("$a")}},
+      .claims = {{.subject = parse_term("$b"), .solution = parse_term("$T")}},
+      .condition = parse_term("abs($a) < inf")};
+  Reduced reduced(2);
+  Ledger ledger;
+  return check(invariant, reduction, reduced, ledger);
+}
+
+TEST(Checker, AcceptsAGateOnlyInAScanThatMultipliesGates) {
+  using enum Reduction::Order;
+  EXPECT_EQ(gated_outcome("$a * $c", "$b * $c + $d", Rising), Outcome::Accepted);
+  EXPECT_EQ(gated_outcome("$a * $c", "$b * $c + $d", Unknown), Outcome::Malformed);
+  EXPECT_EQ(gated_outcome("$a * $c", "$d * $a + $b", Rising), Outcome::StepFails);
+  // Right from left to right, but not in another grouping.
+  EXPECT_EQ(gated_outcome("$c", "$b * $c + $d", Rising), Outcome::StepFails);
+}
+
 TEST(Checker, RejectsAWinnerThatDependsOnTheOrderOfMerging) {
   Invariant winner{.tallies = {{.name = parse_term("$R"), .op = Op::BigMax, .potential = parse_term("$a")},
                                {.name = variable("W"), .potential = variable("i"), .record = 0, .ties = Ties::Least}},

@@ -41,6 +41,7 @@ void expect_agreement(const std::vector<Tally>& tallies, const Terms& starts) {
     Terms terms;
     for (Tally& tally : now) {
       tally.restarts = substitute(tally.restarts, step, length);
+      if (!tally.gate.is_null()) tally.gate = substitute(tally.gate, step, length);
       terms.push_back(substitute(tally.term, step, length));
     }
     running = running.empty() ? terms : after_step(now, running, terms);
@@ -80,6 +81,15 @@ TEST(Tallies, WinnersAgreeWithTheirRecurrences) {
       expect_agreement({tally_of(op, "x[k]"), winner}, {});
     }
   }
+}
+
+TEST(Tallies, GatedSumsAgreeWithTheirRecurrences) {
+  Tally tally = tally_of(Op::Sum, "max(x[k], -3.0)");
+  // Negative, zero and positive gates.
+  tally.gate = parse_term("real(#n[k] % 4 - 1)");
+  for (const Terms& starts : {Terms{real(0)}, Terms{real(5)}, Terms()}) expect_agreement({tally}, starts);
+  tally.restarts = parse_term("k == 2");
+  EXPECT_FALSE(are_well_formed({tally}));
 }
 
 TEST(Tallies, AnExtremumOfIntegersCannotRestart) {

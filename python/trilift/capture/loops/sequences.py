@@ -79,7 +79,7 @@ class Lazy:
             body.end()
 
 
-def offered(frame: FrameType, is_wanted: Callable[[], bool], lazy: Callable[[], Lazy], plain: Callable[[], Any]) -> Any:
+def offered(frame: FrameType, is_wanted: Callable[[], bool], lazy: Callable[[], Any], plain: Callable[[], Any]) -> Any:
     """The result of the call that the frame is making. A concrete run chooses as the symbolic one did."""
     run = Run.current
     if run is None or not is_users(frame.f_code.co_filename):
@@ -133,6 +133,11 @@ def _plain(value: Any) -> Any:
     return value.plain() if isinstance(value, Lazy) else value
 
 
+def _as_tensor(items: Items, like: torch.Tensor | None = None) -> Any:
+    positions = torch.arange(items.count) if like is None else like.new_empty(items.count, dtype=torch.int64)
+    return items.at(positions if like is None else torch.arange(items.count, out=positions))
+
+
 class _Range(metaclass=Shadow):
     plain = range
 
@@ -147,6 +152,16 @@ class _Range(metaclass=Shadow):
         is_valid = 1 <= len(args) <= 3 and all(isinstance(number, int | torch.SymInt) for number in numbers)
         is_symbolic = is_valid and any(isinstance(number, torch.SymInt) for number in numbers)
         is_symbolic = is_symbolic and (len(args) < 3 or bool(settled(numbers[2]) != 0))
+        frame = sys._getframe(1)
+        node = source.expression_in(frame) if is_valid and Run.current else None
+        if node is not None and (place := uses.tensor_made_of(frame, node)) is not None:
+            # A tensor of nothing has a float type, so an empty range stays as it is.
+            return offered(
+                frame,
+                lambda: is_symbolic and bool(items().count >= 1),
+                lambda: _as_tensor(items(), **place),
+                lambda: plain_range(*numbers),
+            )
         return _built_in(is_symbolic, items, lambda: plain_range(*numbers), is_iterator=False)
 
 

@@ -30,6 +30,20 @@ def is_looped_over(frame: FrameType, node: ast.AST, adapts: Callable[[Any], bool
     return False
 
 
+def tensor_made_of(frame: FrameType, node: ast.AST) -> dict[str, Any] | None:
+    """Where to put this value as a tensor, if all that happens to it is that PyTorch makes one of it."""
+    match source.parent(node):
+        case ast.Call(func=function, args=[data]) if data is node:
+            if any(_global(frame, function) is maker for maker in (torch.tensor, torch.as_tensor)):
+                return {}
+            match function:
+                case ast.Attribute(ast.Name(name), "new_tensor"):
+                    like = frame.f_locals.get(name)
+                    if type(like) in (torch.Tensor, torch.nn.Parameter) and "new_tensor" not in vars(like):
+                        return {"like": like}
+    return None
+
+
 def is_only_read(frame: FrameType, node: ast.AST, adapts: Callable[[Any], bool]) -> bool:
     """Whether a list, and each slice of it, is only looped over, subscripted, and asked for its length."""
     match parent := source.parent(node):
