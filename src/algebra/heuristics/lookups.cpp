@@ -89,12 +89,15 @@ class Lookups {
   }
 
   /// With `start[b] <= t < start[b] + length[b]`, and ranges that do not overlap, `b` is the last one to have started.
+  /// Likewise for a sequence's last tile, of which only the end is an offset.
   bool owner() {
     for (const Term variable : domain_.variables) {
-      for (const Term last : unit_bounds(domain_.guard, variable, -1)) {
-        if (std::ranges::any_of(outer_loads(last), Laws::is_derived) && prove(variable >= last, inner_) &&
-            offer_.change({.name = "eliminate", .before = {variable}, .backward = {last}}))
-          return true;
+      for (const int sign : {-1, 1}) {
+        for (const Term end : unit_bounds(domain_.guard, variable, sign)) {
+          if (std::ranges::any_of(outer_loads(end), Laws::is_derived) && prove((end - variable) * sign >= 0, inner_) &&
+              offer_.change({.name = "eliminate", .before = {variable}, .backward = {end}}))
+            return true;
+        }
       }
     }
     return false;

@@ -9,6 +9,7 @@ namespace trilift::algebra {
 namespace {
 
 constexpr int kMostMoves = 24;
+constexpr int kMostChainedMoves = 96;
 
 bool is_computed(Term term) {
   switch (term.op()) {
@@ -118,7 +119,10 @@ void Sample::move_towards(Term row, Term atom, const Intervals& intervals) {
 
 bool Sample::satisfy(const Terms& rows, const Intervals& intervals) {
   for (auto& [atom, value] : values_) value = clipped(value, intervals.of(atom));
-  for (int move = 0; move < kMostMoves; ++move) {
+  // Offsets chain the rows together, as in `lane < cu[b + 1] <= T <= B*L`, and each link takes some moves.
+  const bool is_chained = std::ranges::any_of(
+      rows, [](Term row) { return row.is(Op::Polynomial) && std::ranges::count(row.args(), Op::Load, &Term::op) > 1; });
+  for (int move = 0; move < (is_chained ? kMostChainedMoves : kMostMoves); ++move) {
     const auto broken = std::find_if(rows.rbegin(), rows.rend(), [&](Term row) { return value(row, intervals) < 0; });
     if (broken == rows.rend()) return true;
     Terms atoms;

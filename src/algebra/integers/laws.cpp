@@ -160,11 +160,19 @@ std::vector<Instance> Laws::instances_at(Term load, const Facts& facts) const {
     if (law.variables.size() > 1 && (!values || ((*values)[0].is_number(0) && !load[0].is_number())))
       add(matching(pattern, law.variables, load, facts, true));
   }
+  // With `T` in place of `cu[B]`, the inequalities have fewer unknowns.
+  const auto known = [&](Term part) {
+    const Term value = part.is(Op::Load) && part != load ? value_of(part, facts) : Term();
+    return value.is_null() ? part : value;
+  };
+  for (std::size_t index = 0; index < instances.size() && !ground_.empty(); ++index)
+    instances[index] = {transform(instances[index].premise, known), transform(instances[index].conclusion, known)};
   return instances;
 }
 
 Terms Laws::between(const Terms& loads, const Facts& facts) const {
   Terms instances;
+  for (const auto& [premise, conclusion] : ground_) instances.push_back(implies(premise, conclusion));
   for (const Law& law : joint_) join(law, loads, facts, instances);
   for (const Sequence& sequence : sequences_) {
     Terms positions;

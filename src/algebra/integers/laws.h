@@ -71,7 +71,8 @@ class Laws {
   /// In an order in which a premise may need the conclusions before it.
   [[nodiscard]] std::vector<Instance> instances_at(Term load, const Facts& facts) const;
   /// The instances that take several of the loads: that two cells of a sorted sequence are in the order of their
-  /// positions, and the laws of which no one load has all variables. The first loads are served first.
+  /// positions, the laws without variables, and those of which no one load has all variables. The first loads are
+  /// served first.
   [[nodiscard]] Terms between(const Terms& loads, const Facts& facts) const;
 
   /// What a law without variables says that the load equals, or null.

@@ -85,8 +85,13 @@ class RescaledFolds {
     const auto [live_sum, live_peak] = after(state[0], state[1]);
     const auto [first_sum, first_peak] = after(state[0], negative_infinity());
     const Term when_live = algebra::simplify(!live_sum.finite() || !live_peak.finite(), facts_);
-    const Term when_first =
+    Term when_first =
         algebra::simplify(!first_sum.finite() || first_peak.undefined || first_peak.nan || first_peak.above, facts_);
+    // The sum's sign may only decide which kind of anomaly it is.
+    const auto with_sum = [&](int sum) {
+      return algebra::simplify(substitute(when_first, state[0], real(sum)), facts_);
+    };
+    if (when_first.mentions(state[0]) && with_sum(1) == with_sum(-1)) when_first = with_sum(1);
     if (when_live.mentions_any(state) || when_first.mentions_any(state) || when_live.is_true()) return false;
 
     Invariant invariant = rescaled_fold(sum_.placeholder, peak_, rate);

@@ -32,6 +32,18 @@ Term iterations_while(Term condition, Term counter, const algebra::Facts& facts)
   return least.is_null() ? least : algebra::simplify(ite(substitute(condition, counter, 0), least, 0), facts);
 }
 
+/// A condition without which the range is empty, and the range's end where it holds:
+///   for start in range(0, tl.where(first < length, 1, 0) * length, BLOCK)
+std::pair<Term, Term> gate_and_end(Term lower, Term upper, const algebra::Facts& facts) {
+  for (const Term atom : polynomial_of(upper).atoms()) {
+    if (!atom.is(Op::Ite) || atom.involves_reals()) continue;
+    for (const auto& [gate, open, shut] : {std::tuple(atom[0], atom[1], atom[2]), {!atom[0], atom[2], atom[1]}}) {
+      if (facts.assume(!gate).evident(replace(upper, atom, shut) <= lower)) return {gate, replace(upper, atom, open)};
+    }
+  }
+  return {boolean(true), upper};
+}
+
 bool does_more_than_arithmetic(const ttir::Region& region) {
   return std::ranges::any_of(region.operations, [](const ttir::Operation& operation) {
     return (!ttir::is_pure(operation.code) && operation.code != ttir::Code::If) || operation.code == ttir::Code::Dot ||
@@ -192,12 +204,12 @@ Summariser::Tiles Summariser::for_loop(const ttir::Operation& operation, const T
     return algebra::simplify(settled(value, path_.facts, "a loop bound", operation.where), path_.facts);
   };
   const Term lower = bound(0);
-  const Term upper = bound(1);
+  const auto [gate, upper] = gate_and_end(lower, bound(1), path_.facts);
   const Term stride = bound(2);
   const Term counter = loop_counter(path_.loops);
   const Term index = lower + counter * stride;
-  const Term runs = counter >= 0 && index < upper;
-  ledger_.require(stride >= 1, path_.facts.assume(lower < upper),
+  const Term runs = gate && counter >= 0 && index < upper;
+  ledger_.require(stride >= 1, path_.facts.assume(gate && lower < upper),
                   doubt(std::nullopt, "the loop's step may not be positive", operation.where));
   ledger_.require(fits(index + stride, dtype), path_.facts.assume(runs && stride >= 1),
                   doubt(program::Fault::Overflow, "the loop's counter may wrap", operation.where));
@@ -210,7 +222,7 @@ Summariser::Tiles Summariser::for_loop(const ttir::Operation& operation, const T
     values.insert(values.begin(), {lower + iteration * stride});
     return values;
   };
-  const Term trips = algebra::simplify(ite(lower < upper, ceil_div(upper - lower, stride), 0), path_.facts);
+  const Term trips = algebra::simplify(ite(gate && lower < upper, ceil_div(upper - lower, stride), 0), path_.facts);
   Loop loop = begin_loop(operation, {body.arguments.begin() + 1, body.arguments.end()}, initial, guarded, trips);
   return finish_loop(loop, initial, {&body, arguments});
 }
