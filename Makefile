@@ -12,6 +12,8 @@ export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 TOOLS := clang-format==23.1.5 clang-tidy==23.1.7 mypy==2.5.0 ruff==0.17.8 pytest pytest-xdist ipython 'dask[distributed]'
 # The kernel libraries of the tests and the survey, with the little that they need of their own dependencies.
 LIBRARIES := liger-kernel==0.8.7 flag-gems==5.0.2 fla-core==0.6.2 flash-linear-attention==0.6.2
+# Only the survey needs these.
+SERVING_LIBRARIES := conch-triton-kernels==1.3 sglang==0.5.5
 LIBRARY_NEEDS := einops packaging pyyaml sqlalchemy
 REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
 	print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")
@@ -55,6 +57,7 @@ test-python: install-tests .venv/.libraries
 	env -u TRILIFT_ENGINE OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(JOBS)
 
 survey: install .venv/.libraries
+	$(BIN)/pip install --quiet --no-deps $(SERVING_LIBRARIES)
 	PYTHONPATH=benchmarks $(BIN)/python -m survey --jobs $(JOBS) $(ARGS)
 
 mutants: install
