@@ -6,12 +6,10 @@
 
 #include "algebra/integers/laws.h"
 #include "algebra/reals/alignment.h"
-#include "algebra/reals/quotient_bounds.h"
 #include "algebra/reals/signs.h"
 #include "algebra/simplify.h"
 #include "term/functions.h"
 #include "term/polynomial.h"
-#include "term/primitives.h"
 
 namespace trilift::algebra {
 
@@ -97,7 +95,6 @@ class Lemmas {
       apply_laws(term);
     }
     add(function_lemma(term));
-    if (term.is(Op::Floor) || is_primitive(term, Primitive::Round)) add(quotient_bounds(term[0], facts_));
     if (term.sort() == Sort::Real && (is_big(term.op()) || term.is(Op::ToReal) || term.is(Op::Pow))) {
       const Sign sign = sign_of(term, facts_);
       if (sign.never_negative) add(at_least(term, 0));

@@ -1,12 +1,16 @@
 #pragma once
 
 #include <array>
+#include <string_view>
 
 #include "execute/register.h"
 #include "execute/run_log.h"
 #include "ttir/ir.h"
 
 namespace trilift::execute {
+
+/// What the mark of such a conversion says.
+inline constexpr std::string_view kIntegerOfNoNumber = "the integer of a float that is NaN or infinite";
 
 /// An operation for which `ttir::is_elementwise` holds, about to be applied.
 struct Application {

@@ -245,9 +245,10 @@ class Numbers {
     if (!troubled) return result_;
     const Mark wrapped = log_.mark(Reason::Wrapped, operation_.where,
                                    std::to_string(bit_width(to_)) + "-bit integer arithmetic that wraps");
-    const Mark undefined = log_.mark(Reason::Undefined, operation_.where,
-                                     "an integer with no defined value (a division by zero, a shift by the whole "
-                                     "width, or the conversion of a float that is not finite)");
+    const Mark undefined = log_.mark(
+        Reason::Undefined, operation_.where,
+        is_float(from_) ? kIntegerOfNoNumber
+                        : "an integer with no defined value (a division by zero, or a shift by the whole width)");
     result_.marks = Plane<Mark>::generate(std::max(size, result_.marks.size()), [&](std::size_t lane) {
       const Exact exact = exact_of(lane);
       const Mark inherited = result_.marks[lane];

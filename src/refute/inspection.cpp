@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "execute/elementwise.h"
 #include "execute/on_terms.h"
 #include "refute/tolerance.h"
 
@@ -124,6 +125,8 @@ class Inspector {
     const std::optional<Fault> fault = execute::fault_of(mark);
     if (!fault || symptoms_.contains(*fault)) return true;
     const execute::Cause& origin = runs_.target().run_log().origin(mark);
+    // Like a NaN, it may just mean that the inputs are outside a function's domain.
+    if (!regime_.reference && origin.what == execute::kIntegerOfNoNumber) return true;
     const Difference difference = describe();
     const std::string name = execute::cell_name(difference.name, difference.cell);
     const bool untouched = runs_.target().read(cells.buffer, cells.address).site == nullptr;

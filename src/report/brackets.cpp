@@ -8,7 +8,8 @@ namespace trilift::report {
 
 Printer::Piece Printer::number(const Rational& value) const {
   if (value.sign() < 0) return negated(number(-value));
-  if (value.is_integer() && value.to_int()) return {notation_.number(value.text())};
+  // Up to the modulus of 64-bit arithmetic.
+  if (value.is_integer() && value <= Rational(2).pow(64)) return {notation_.number(value.text())};
   const std::string digits = shortest_digits(value.to_double());
   if (!value.is_integer() && Rational::parse(digits) != value && value.denominator() <= Rational(1'000'000)) {
     return divided(number(value.numerator()), number(value.denominator()), true);

@@ -5,6 +5,7 @@
 
 #include "report/notation.h"
 #include "report/python_library.h"
+#include "term/bits.h"
 #include "term/polynomial.h"
 #include "term/primitives.h"
 #include "term/traverse.h"
@@ -167,6 +168,11 @@ Vectoriser::Value Vectoriser::division(Term dividend, std::string_view symbol, T
 }
 
 Vectoriser::Value Vectoriser::polynomial(Term term) {
+  // An `int64` tensor wraps by itself, and could not hold the modulus.
+  if (const Term inner = congruent(term, DType::I64);
+      inner != term && wrapped(inner, DType::I64, Reading::Signed) == term) {
+    if (const Value result = value(inner); result.is_tensor) return result;
+  }
   Value total;
   for (const Summand& summand : summands_of(term)) {
     const bool subtracted = summand.coefficient.sign() < 0 && !total.code.empty();

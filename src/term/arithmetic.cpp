@@ -85,7 +85,17 @@ Term bitwise(Op op, Term a, Term b) {
   return intern(op, Sort::Int, a.id() < b.id() ? Terms{a, b} : Terms{b, a});
 }
 
+/// The integer in `ite(|x| < inf, round(x), x)`, which is how a float is rounded. Like the floor of the whole, it has
+/// no value where `x` is not finite.
+Term rounded_in(Term a) {
+  if (a.is(Op::Neg)) return rounded_in(a[0]).is_null() ? Term() : -rounded_in(a[0]);
+  if (!a.is(Op::Ite) || !a[1].is(Op::ToReal) || a[0] != (apply(Op::Abs, {a[2]}) < infinity())) return {};
+  const Term whole = a[1][0];
+  return (whole.is(Op::Floor) || is_primitive(whole, Primitive::Round)) && whole[0] == a[2] ? whole : Term();
+}
+
 Term floor_of(Term a) {
+  if (const Term rounded = rounded_in(a); !rounded.is_null()) return rounded;
   if (const Term whole = whole_number(a); !whole.is_null()) return whole;
   return a.is_number() ? integer(a.value().floor()) : intern(Op::Floor, Sort::Int, {a});
 }

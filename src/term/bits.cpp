@@ -27,7 +27,8 @@ Polynomial congruent(const Polynomial& value, const Rational& modulus) {
   for (Polynomial::Monomial monomial : value.monomials()) {
     Rational& coefficient = monomial.coefficient;
     coefficient = coefficient - (coefficient / modulus).floor() * modulus;
-    if (const Rational below = modulus - coefficient; below <= coefficient && below <= kSmallCoefficient)
+    if (const Rational below = modulus - coefficient;
+        below <= coefficient && (below <= kSmallCoefficient || !coefficient.to_int()))
       coefficient = -below;
     if (!coefficient.is_zero()) result = result + Polynomial(std::vector{monomial});
   }

@@ -21,7 +21,8 @@ enum class Reading : std::uint8_t { Signed, Unsigned };
 Term wrapped(Term value, DType dtype, Reading reading);
 /// A term with the same low bits, and with the coefficients that all such terms share.
 Term congruent(Term value, DType dtype);
-/// The same for any modulus. Coefficients go from 0 up to it, except that small negative ones stay.
+/// The same for any modulus. Coefficients go from 0 up to it, except where a negative one is small or alone fits 64
+/// bits.
 Polynomial congruent(const Polynomial& value, const Rational& modulus);
 
 /// The same bits as another type of that size, where integers are known only modulo their width.

@@ -13,6 +13,7 @@
 #include "algebra/simplify.h"
 #include "term/traverse.h"
 #include "verify/induction/lockstep.h"
+#include "verify/quotients.h"
 
 namespace trilift::verify {
 
@@ -146,14 +147,16 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   expected = algebra::with_counts_spelled(expected, facts);
   for (Term* side : {&actual, &expected}) *side = algebra::with_totals(*side, algebra::Totals::Naming::Known, facts);
   algebra::Comparer comparer;
-  const Term plain = algebra::simplify(expected, facts);
+  Term plain = algebra::simplify(expected, facts);
   if (excuse == Excuse::ExpectedNaN) {
-    const Term nonzero = without_excusing_zeros(plain, comparer, facts);
+    const Term nonzero = without_excusing_zeros(plain, comparer, facts) && is_specified(plain, comparer, facts);
     if (!algebra::holds_quickly(nonzero, facts)) ledger.note_excused_cells();
     assumed = assumed && nonzero;
   }
-  const algebra::Facts valid =
-      facts.assume(algebra::simplify(assumed, facts)).assume(comparer.canonical(assumed, facts));
+  algebra::Facts valid = facts.assume(algebra::simplify(assumed, facts)).assume(comparer.canonical(assumed, facts));
+  const Abstracted abstracted = without_rounded_quotients(actual, plain, comparer, valid);
+  plain = abstracted.expected;
+  valid = valid.assume(abstracted.known);
   const algebra::Parts want = algebra::split(plain, valid);
   const std::vector<std::string> origins = origins_in(plain);
   const std::string cause = origins.size() == 1 && !origins[0].empty() ? ": " + origins[0] : "";
@@ -167,9 +170,10 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
       !algebra::holds_quickly(comparer.canonical(!excused, valid), valid))
     ledger.note_excused_cells();
 
-  algebra::Parts got = algebra::split(actual, known);
+  algebra::Parts got = algebra::split(abstracted.actual, known);
   const Term undefined = got.undefined;
-  if (!got.nan.is_false()) got = algebra::split(with_radicands_of(want.value, actual, comparer, known), known);
+  if (!got.nan.is_false())
+    got = algebra::split(with_radicands_of(want.value, abstracted.actual, comparer, known), known);
   if ((!got.nan.is_false() || clamps_a_sum(got.value)) && want.finite().is_true())
     known = known.assume(signs_within(want.value, comparer, known));
   if (!algebra::prove(canonical(!undefined), known)) {
@@ -184,6 +188,8 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
     return;
 
   const Term finite = canonical(!want.infinite());
+  const bool is_linear = !abstracted.known.is_true() && got.value.sort() == Sort::Int && want.value.sort() == Sort::Int;
+  if (is_linear && algebra::prove(eq(got.value, want.value), known)) return;
   if (finite.is_false() || comparer.equal(got.value, want.value, known.assume(finite))) return;
   const Term differs = got.value.sort() == Sort::Int && want.value.sort() == Sort::Int
                            ? !eq(got.value, want.value)

@@ -237,12 +237,9 @@ std::optional<Term> as_formula(Term term, const program::Capture& capture, const
     if (plain != parts.value && (size_of(plain) < size_of(term) || plain.contains(Op::Product))) term = plain;
   }
   // Only the solver sees that a float, such as a clamped one, stays within the integer type that it is cast to.
-  const auto rounds = [](Term part) {
-    return part.contains(Op::Floor) || (part.contains(Op::Primitive) && part.involves_reals());
-  };
-  if (rounds(term)) {
-    term = transform(term, [&](Term part) {
-      if (!part.is(Op::Ite) || !rounds(part[0])) return part;
+  if (term.contains(Op::Floor)) {
+    term = transform(term, [&facts](Term part) {
+      if (!part.is(Op::Ite) || !part[0].contains(Op::Floor)) return part;
       const algebra::Parts test = algebra::split(part[0], facts);
       return algebra::prove(!test.undefined && test.value, facts) ? part[1] : part;
     });

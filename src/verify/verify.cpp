@@ -11,6 +11,7 @@
 #include "algebra/simplify.h"
 #include "verify/comparison.h"
 #include "verify/formulas.h"
+#include "verify/quotients.h"
 #include "verify/run_summary.h"
 #include "verify/vacuity.h"
 
@@ -178,7 +179,17 @@ class Verifier::State {
     if (!one.values[index].contains(Op::Undefined)) return;
     const Term value =
         keeping_undefined(one.values[index], [this](const std::string& origin) { return ledger.is_fault(origin); });
-    if (value.contains(Op::Undefined)) ledger.require_defined(value, facts, about_output(one, index));
+    if (!value.contains(Op::Undefined)) return;
+    // Whether a scale of zero is in the domain is known only when the value is compared, which needs it defined too.
+    const Term by_zero = divides_by_zero(value, facts);
+    algebra::Comparer comparer;
+    const algebra::Facts usual = facts.assume(!by_zero).assume(comparer.canonical(!by_zero, facts));
+    const Abstracted linear = without_rounded_quotients(value, value, comparer, usual);
+    // A doubt about the value as it is has the better witness.
+    if (linear.actual != value && algebra::prove(!algebra::split(linear.actual, usual.assume(linear.known)).undefined,
+                                                 usual.assume(linear.known)))
+      return;
+    ledger.require_defined(value, usual, about_output(one, index));
   }
 
   std::list<Case> cases_;

@@ -25,6 +25,7 @@ FORMULAS = {
     "die": ("i64", "randint(seed, i)"),
     "mixed": ("i32", "% 4294967296"),
     "mixed_with_sign": ("i32", "% 4294967296"),
+    "mixed_long": ("i64", "% 18446744073709551616"),
 }
 INTERPRET = """
 import json, runpy, sys, torch

@@ -4,10 +4,12 @@
 
 #include <gtest/gtest.h>
 
+#include <array>
 #include <map>
 
 #include "execute/machine.h"
 #include "execute/small_programs.h"
+#include "term/primitives.h"
 #include "ttir/flow.h"
 
 namespace trilift::execute {
@@ -26,6 +28,37 @@ constexpr const char* kOperands = R"(%i = arith.fptosi %v : F to I
 
 std::string on_integers(const std::string& text) { return "%k = " + text + "\n%r = arith.sitofp %k : I to F"; }
 std::string on_squares(const std::string& text) { return text + "\n%r = tt.reshape %t : tensor<2x2xf32> -> F"; }
+
+/// Appends five rounds of Philox, and returns the name of the first word.
+std::string philox_rounds(std::string& text, const std::string& counter) {
+  int count = 0;
+  const auto define = [&](const std::string& statement) {
+    const std::string name = "%w" + std::to_string(++count);
+    text += name + " = " + statement + " : I\n";
+    return name;
+  };
+  const auto constant = [&](std::uint32_t value) {
+    return define("arith.constant dense<" + std::to_string(value) + ">");
+  };
+  std::array<std::string, 4> words{counter, "%j", "%j", "%j"};
+  for (std::uint32_t round = 1; round <= 5; ++round) {
+    std::array<std::string, 4> next;
+    for (const std::size_t side : {0, 1}) {
+      const std::string factors = words.at(2 - 2 * side) + ", " + constant(kPhiloxMultipliers[1 - side]);
+      const std::string mixed = define("arith.xori " + define("tt.mulhiui " + factors) + ", " + words.at(2 * side + 1));
+      next.at(2 * side) = define("arith.xori " + mixed + ", " + constant(round * kPhiloxKeySteps[side]));
+      next.at(2 * side + 1) = define("arith.muli " + factors);
+    }
+    words = next;
+  }
+  return words[0];
+}
+
+std::string random_word() {
+  std::string text;
+  const std::string word = philox_rounds(text, "%i");
+  return text + "%r = arith.sitofp " + word + " : I to F";
+}
 
 /// For each code, IR that has it and defines `%r`. Where its row denies a trait, so do those of the others in its IR.
 std::map<Code, std::string> samples() {
@@ -54,6 +87,9 @@ std::map<Code, std::string> samples() {
       {Code::Select, "%r = arith.select %b, %v, %zero : B, F"},
       {Code::FloorF, "%r = math.floor %v : F"},
       {Code::CeilF, "%r = math.ceil %v : F"},
+      {Code::RoundF, "%r = math.roundeven %v : F"},
+      {Code::BitCast, on_integers("tt.bitcast %v : F -> I")},
+      {Code::Random, random_word()},
       {Code::ExtSI, narrow + on_integers("arith.extsi %s : tensor<4xi16> to I")},
       {Code::ExtUI, narrow + on_integers("arith.extui %s : tensor<4xi16> to I")},
       {Code::TruncI, narrow + "%r = arith.sitofp %s : tensor<4xi16> to F"},

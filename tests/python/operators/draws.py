@@ -99,6 +99,12 @@ def _mixed_with_sign(x, seed, offsets):
 
 
 @triton.jit
+def _mixed_long(x, seed, offsets):
+    h = x.to(tl.uint64) * 0x2545F4914F6CDD1D
+    return h ^ (h >> 31)
+
+
+@triton.jit
 def _congruential(x, seed, offsets):
     return x + (((offsets + seed) * 1664525 + 1013904223) & 0xFFFFFF) / 16777216.0
 
@@ -113,6 +119,7 @@ noise_of_second_word, noise_of_fewer_rounds = map(mapped, (_noise_of_second_word
 noise_of_low_seed, noise_by_lane = map(mapped, (_noise_of_low_seed, _noise_by_lane))
 noise_of_literal_seed, noise_of_moved_seed = map(mapped, (_noise_of_literal_seed, _noise_of_moved_seed))
 normal, dropout, die, congruential = map(mapped, (_normal, _dropout, _die, _congruential))
+mixed_long = mapped(_mixed_long)
 mixed, mixed_with_sign, squared = mapped(_mixed, torch.int64), mapped(_mixed_with_sign), mapped(_squared)
 
 

@@ -68,6 +68,11 @@ def _half_up(x, peak):
 
 
 @triton.jit
+def _unguarded(x, peak):
+    return libdevice.llrint(127 * (x / peak)), peak / 127
+
+
+@triton.jit
 def _fp8(x, peak):
     scale = tl.maximum(peak, 1e-10) / 448
     return x * (1 / scale), scale
@@ -95,6 +100,7 @@ divided, multiplied, clamped, too_fine, away_from_zero, truncated_half, half_up 
     by_rows(rule, torch.int8)
     for rule in (_divided, _multiplied, _clamped, _too_fine, _away_from_zero, _truncated_half, _half_up)
 )
+unguarded = by_rows(_unguarded, torch.int8)
 fp8, fp8_clamped_early, fp8_rounded_twice = (
     by_rows(rule, torch.float8_e4m3fn) for rule in (_fp8, _fp8_clamped_early, _fp8_rounded_twice)
 )
@@ -112,6 +118,16 @@ def _scales(x, most):
 
 def int8_reference(x):
     return (x / _scales(x, 127)).round().clamp(-128, 127).to(torch.int8), _scales(x, 127)
+
+
+def unguarded_reference(x):
+    scales = x.abs().amax(-1, keepdim=True) / 127
+    return (x / scales).round().to(torch.int8), scales
+
+
+def guarded_reference(x):
+    codes, scales = unguarded_reference(x)
+    return torch.where(scales == 0, 0, codes), scales
 
 
 def half_up_reference(x):
@@ -264,3 +280,7 @@ def prefix_reference(weights, cache):
 
 def prefix_of_numbers(weights, cache):
     return prefix_reference(weights, torch.where(cache.isnan(), 0.0, cache))
+
+
+def cast_by_wrapper(x):
+    return widened(x).to(torch.float8_e4m3fn)
