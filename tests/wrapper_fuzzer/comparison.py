@@ -9,6 +9,7 @@ import math
 from pathlib import Path
 
 from trilift.capture import session
+from trilift.capture.loops import sequences
 from trilift.capture.patches.preparing import prepare
 from trilift.capture.subject import loading, plan
 from trilift.deadline import Deadline
@@ -27,6 +28,8 @@ def judge(observed, scratch):
     prepare(scratch)
     # There is no reference to protect from patches, and listing PyTorch's functions takes as long as a capture.
     plan.Bindings = lambda *_owners: loading.Bindings()
+    # The sizes here are small, so each loop would otherwise have a regime for each count.
+    sequences.MOST_UNROLLED = 0
     with Engine(Deadline(SECONDS)) as engine:
         session.Engine = lambda _deadline: contextlib.nullcontext(engine)
         for program, outcomes in observed:

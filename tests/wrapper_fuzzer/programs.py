@@ -101,6 +101,7 @@ class _Builder:
 
     def add(self, template, newest=False):
         rng, scope = self._rng, self._scopes[0]
+        template = template(rng) if callable(template) else template
         a = self.names[-1] if newest or rng.random() < 0.7 else rng.choice(self.names)
         alike = [name for name in self.names if scope[name].shape == scope[a].shape]
         axes = list(range(scope[a].dim()))

@@ -2,7 +2,10 @@
 
 Holes: `a` and `b` are tensors, `y` is a new name, `d` and `e` are axes of `a`, `order` is a permutation of them, `n`
 is an integer that depends on the sizes, `i` is a small integer, and `g` is a new global. Text before `@@` is global.
+A function in place of a template makes one.
 """
+
+from wrapper_fuzzer.loops import random_loop
 
 
 def _lines(text):
@@ -200,6 +203,7 @@ KINDS = {
     "launches": (5, LAUNCHES),
     "integers": (3, INTEGERS),
     "tuners": (1.5, TUNERS),
+    "loops": (6, [random_loop]),
     "branches": (3, BRANCHES),
     "tables": (3, TABLES),
     "caches": (1, CACHES),

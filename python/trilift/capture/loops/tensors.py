@@ -12,7 +12,7 @@ import torch
 from trilift.capture.frames import users_frame
 from trilift.capture.loops import uses, variables
 from trilift.capture.loops.sequences import Items, Lazy, feeds_a_loop, is_adapter, is_long, offered, rows_of
-from trilift.capture.pytorch.operators import members
+from trilift.capture.pytorch.operators import aten, members
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.symbolic import source
 from trilift.capture.symbolic.shadows import Sized
@@ -68,7 +68,7 @@ def lazily(run: Run, func: Any, args: Sequence[Any], kwargs: dict[str, Any], pla
         return rows_of(tensor, dim, size)
 
     def called() -> Any:
-        return func(*args, **kwargs)
+        return tuple(aten.unbind.int(tensor, dim) if size is None else aten.split.Tensor(tensor, size, dim))
 
     return offered(frame, is_wanted, lambda: Lazy(run, items, called), plain)
 
