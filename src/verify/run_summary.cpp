@@ -171,7 +171,10 @@ void Summary::run_step(const program::Item& item, std::size_t step) {
   data_[item.symbol] = known.sort() == Sort::Real ? algebra::known_finite(known) : known;
   if (from_kernel(item.view)) data_from_kernels_.push_back(item.symbol);
   // The symbol stays in conditions that also wait for another, and there the equation gives its value.
-  setting_.facts = setting_.facts.assume(apply(Op::Zero, {item.symbol - known}));
+  // In a loop it must not be solved for anything else, as the symbol means nothing outside its iteration.
+  setting_.facts = is_in_block_ && known.sort() == Sort::Int
+                       ? setting_.facts.define(item.symbol, known)
+                       : setting_.facts.assume(apply(Op::Zero, {item.symbol - known}));
   for (Term& condition : setting_.on_data) {
     if (!condition.mentions(item.symbol)) continue;
     condition = substitute(condition, item.symbol, known);

@@ -54,6 +54,7 @@ class Summary {
   Memory memory_;
   Substitution data_;
   Terms data_from_kernels_;
+  bool is_in_block_ = false;
   /// The host's writes whose values come from kernels.
   std::vector<const Memory::Write*> derived_;
 };

@@ -32,7 +32,10 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("tutorial", "paged-attention", "command-line", "python-api", "batch", "extending")),
+    *(
+        f"docs/{name}.md"
+        for name in ("tutorial", "paged-attention", "command-line", "python-api", "batch", "extending")
+    ),
 ]
 
 

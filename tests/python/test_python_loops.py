@@ -1,7 +1,9 @@
 """A Python loop is captured once and proved for every count, unless one pass cannot stand for all."""
 
 import pytest
+import torch
 
+import trilift
 from operators import looping
 from proving import check
 from trilift.deadline import Deadline
@@ -11,6 +13,7 @@ from trilift.pipeline import capture
 ROWS = ("f32[M,N]",), ()
 GATED = ("f32[B,T]", "f32[B,T]"), ()
 PADDED = ("f32[B,T]", "i32[B]"), ("0 <= lengths <= T",)
+LABELLED = ("f32[M,N]", "i64[M]"), ("0 <= labels < N",)
 SEGMENTS = ("f32[T]", "f32[B]", "i32[B+1]"), ("starts[0] == 0", "starts[-1] == T", "starts[:-1] <= starts[1:]")
 
 # Each right operator is followed by its wrong twins.
@@ -41,6 +44,9 @@ CASES = [
     ("refuted", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts, 1)", "scale_segments_and_join(x, s, starts)"),
     ("refuted", ROWS, "x", "last_chunk_wins(x)", "rows_of(x, inner=2.0, last=2.0)"),
     ("refuted", ROWS, "x", "counts_in_a_variable(x)", "x * x"),
+    ("refuted", ROWS, "x", "counts_in_a_closure(x)", "x * x"),
+    ("proved", LABELLED, "x, labels", "class_gradient(x, labels)", "plain_class_gradient(x, labels)"),
+    ("refuted", LABELLED, "x, labels", "class_gradient(x, labels, 1)", "plain_class_gradient(x, labels)"),
 ]
 
 
@@ -63,7 +69,6 @@ def test_verdict(tmp_path, verdict, domain, parameters, target, reference):
     ("function", "reason"),
     [
         (looping.counts_in_a_dictionary, "it changes seen"),
-        (looping.counts_in_a_closure, "it changes factor"),
         (looping.draws_from_an_iterator, "it uses factors, which holds a list_iterator"),
         (looping.stops_early, "it is left before its end"),
         (looping.reads_its_list, "it changes rows"),
@@ -78,3 +83,19 @@ def test_a_refused_loop_has_a_regime_for_each_count(tmp_path, monkeypatch, funct
     assert not any(step["kind"] == "loop" for regime in counted for step in regime["target"]["steps"])
     assert rest["status"] == "unknown"
     assert reason in rest["reason"]
+
+
+def test_a_loop_is_audited_and_lifted():
+    report = trilift.lift(looping.column_sums, "f32[M,N]").report
+    assert report["verdict"] == "proved"
+    assert report["audit"]["with_values"] > 0
+    names, x = {}, torch.randn(19, 3)
+    exec(report["torch"], names)
+    torch.testing.assert_close(names["formula"](x), x.sum(0))
+
+
+def test_the_audit_sees_what_capture_has_missed(monkeypatch):
+    monkeypatch.setattr("trilift.capture.loops.reach.Reach.change", lambda _: None)
+    report = trilift.lift(looping.launches_once, "f32[M,N]").report
+    assert report["verdict"] == "unknown"
+    assert "the audit failed" in report["reason"]

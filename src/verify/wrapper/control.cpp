@@ -35,8 +35,9 @@ Summary::Control::Effects Summary::Control::run_apart(Term condition, std::size_
                                                       const std::function<void()>& before,
                                                       const std::function<void()>& after) {
   Summary& s = summary_;
-  const auto outside = std::tuple(s.setting_, s.memory_, s.data_, s.data_from_kernels_, s.derived_);
+  const auto outside = std::tuple(s.setting_, s.memory_, s.data_, s.data_from_kernels_, s.derived_, s.is_in_block_);
   s.setting_.facts = s.setting_.facts.assume(condition);
+  s.is_in_block_ = true;
   for (const std::size_t local : block.locals) s.memory_.renew(local);
   if (before) before();
   std::vector<std::size_t> earlier;
@@ -46,6 +47,7 @@ Summary::Control::Effects Summary::Control::run_apart(Term condition, std::size_
   run_steps(begin, block.end);
 
   const program::Uses uses = program::uses_of(run_, begin, block);
+  const Terms bound = program::symbols_bound_in(run_, begin, block.end);
   Effects effects;
   for (std::size_t buffer = 0; buffer < earlier.size(); ++buffer) {
     const auto& writes = s.memory_.writes(buffer);
@@ -53,11 +55,16 @@ Summary::Control::Effects Summary::Control::run_apart(Term condition, std::size_
     for (std::size_t index = earlier[buffer]; index < writes.size(); ++index) {
       TRILIFT_ASSERT(uses.written.contains(buffer));
       Memory::Write& write = *writes[index];
-      effects.push_back({write.access(), write.uses_patterns(), std::ranges::count(s.derived_, &write) > 0});
+      const Access& access = write.access();
+      if (std::ranges::any_of(Terms{access.guard, access.address, access.value},
+                              [&](Term term) { return term.mentions_any(bound); }))
+        s.ledger_.doubt({.message = "a value that an iteration reads is not known", .where = access.where},
+                        s.setting_.facts);
+      effects.push_back({access, write.uses_patterns(), std::ranges::count(s.derived_, &write) > 0});
     }
   }
   if (after) after();
-  std::tie(s.setting_, s.memory_, s.data_, s.data_from_kernels_, s.derived_) = outside;
+  std::tie(s.setting_, s.memory_, s.data_, s.data_from_kernels_, s.derived_, s.is_in_block_) = outside;
   return effects;
 }
 

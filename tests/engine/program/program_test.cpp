@@ -102,6 +102,26 @@ TEST(Reader, NamesWhatIsMalformed) {
   }
 }
 
+TEST(Reader, ABlockLiesWithinTheStepsAndHasItsOwnCounter) {
+  json looped = capture({regime("[]")});
+  looped["symbols"].push_back(parsed(R"({"name": "k", "kind": "data", "sort": "int"})"));
+  json& steps = looped["regimes"][0]["target"]["steps"];
+  steps.insert(steps.begin(),
+               parsed(R"({"kind": "loop", "counter": "k", "count": "M", "body": {"steps": 1, "buffers": []}})"));
+  const Capture read = read_capture(looped);
+  const std::vector<Step>& flat = read.regimes[0].target.steps;
+  EXPECT_EQ(std::get<Repeat>(flat.at(1)).body.end, flat.size());
+  for (const auto& [path, value, words] : std::vector<std::array<const char*, 3>>{
+           {"/regimes/0/target/steps/0/body/steps", "2", "less than 2"},
+           {"/regimes/0/target/steps/0/body/buffers", "[0]", "must not hold an argument"},
+           {"/regimes/0/target/steps/0/counter", R"("M")", "must be a data symbol"},
+       }) {
+    json document = looped;
+    document[json::json_pointer(path)] = parsed(value);
+    EXPECT_TRUE(is_refused([&] { read_capture(document); }, words)) << path;
+  }
+}
+
 TEST(Reader, AnUnknownOperatorLowersOnlyItsRegime) {
   json document = capture({regime(R"([["<", "N", 9]])"), regime(R"([[">=", "N", 9]])")});
   document["regimes"][1]["target"]["steps"][0] = parsed(

@@ -184,6 +184,20 @@ def scale_segments_and_join(x, scale, starts):
     return torch.cat(pieces)
 
 
+def class_gradient(x, labels, shift=0):
+    """Sums each row's softmax, less 1 at its label, a chunk at a time."""
+    total, classes = x.new_zeros(x.shape[1]), torch.arange(x.shape[1], device=x.device)
+    for lo in range(0, len(x), CHUNK):
+        p, label = square(x[lo : lo + CHUNK]).softmax(1), labels[lo : lo + CHUNK, None]
+        total += torch.where(classes == label, p.gather(1, (label - shift).clamp(min=0)) - 1, p).sum(0)
+    return total
+
+
+def plain_class_gradient(x, labels):
+    classes = torch.arange(x.shape[1], device=x.device)
+    return ((x * x).softmax(1) - (classes == labels[:, None]).float()).sum(0)
+
+
 def last_chunk_wins(x):
     """Two writes meet in a cell, and the one that is first in the text is the later one in time."""
     y = square(x)
@@ -199,14 +213,12 @@ def rows_of(x, inner, last):
     return filled if len(x) > 1 else x * x
 
 
-# One pass through each of these would not stand for the others.
-
-
-def counts_in_a_dictionary(x):
-    y, seen = square(x), {"rows": 0}
+def counts_in_a_variable(x):
+    y, seen = square(x), 0
     for row in range(len(x)):
-        seen["rows"] += 1
-        y[row] *= 2 if seen["rows"] == 40 else 1
+        seen = seen + 1
+        if seen == 40:
+            y[row] *= 2
     return y
 
 
@@ -220,6 +232,26 @@ def counts_in_a_closure(x):
 
     for row in range(len(x)):
         y[row] *= factor()
+    return y
+
+
+# One pass through each of these would not stand for the others.
+
+
+def counts_in_a_dictionary(x):
+    y, seen = square(x), {"rows": 0}
+    for row in range(len(x)):
+        seen["rows"] += 1
+        y[row] *= 2 if seen["rows"] == 40 else 1
+    return y
+
+
+def launches_once(x):
+    y, done = x * x, set()
+    for row in range(len(x)):
+        if not done:
+            square(x[row], out=y[row])
+        done.add(True)
     return y
 
 
@@ -259,13 +291,4 @@ def writes_through_a_carried_view(x):
     for row in range(len(x)):
         previous = y[row]
     previous.zero_()
-    return y
-
-
-def counts_in_a_variable(x):
-    y, seen = square(x), 0
-    for row in range(len(x)):
-        seen = seen + 1
-        if seen == 40:
-            y[row] *= 2
     return y
