@@ -14,6 +14,7 @@ ROWS = ("f32[M,N]",), ()
 GATED = ("f32[B,T]", "f32[B,T]"), ()
 PADDED = ("f32[B,T]", "i32[B]"), ("0 <= lengths <= T",)
 LABELLED = ("f32[M,N]", "i64[M]"), ("0 <= labels < N",)
+PAGED = ("f32[P,2]", "i32[B,W]", "i32[B]"), ("0 <= table < P", "1 <= n <= 2 * W")
 SEGMENTS = ("f32[T]", "f32[B]", "i32[B+1]"), ("starts[0] == 0", "starts[-1] == T", "starts[:-1] <= starts[1:]")
 
 # Each right operator is followed by its wrong twins.
@@ -45,6 +46,12 @@ CASES = [
     ("refuted", ROWS, "x", "last_chunk_wins(x)", "rows_of(x, inner=2.0, last=2.0)"),
     ("refuted", ROWS, "x", "counts_in_a_variable(x)", "x * x"),
     ("refuted", ROWS, "x", "counts_in_a_closure(x)", "x * x"),
+    ("proved", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts)", "scale_from_the_last_end(x, s, starts)"),
+    ("proved", GATED, "x, g", "scan(x, g), scan(x, g)[:, -1]", "scan_keeping_its_last_state(x, g)"),
+    ("proved", ROWS, "x", "mean_square(x)", "(x * x).mean()"),
+    ("refuted", ROWS, "x", "mean_square(x, weighs_chunks=True)", "(x * x).mean()"),
+    ("proved", PAGED, "pool, table, n", "paged_sums(pool, table, n)", "paged_sums_token_by_token(pool, table, n)"),
+    ("refuted", PAGED, "pool, table, n", "paged_sums(pool, table, n, 1)", "paged_sums_token_by_token(pool, table, n)"),
     ("proved", LABELLED, "x, labels", "class_gradient(x, labels)", "plain_class_gradient(x, labels)"),
     ("refuted", LABELLED, "x, labels", "class_gradient(x, labels, 1)", "plain_class_gradient(x, labels)"),
 ]

@@ -10,6 +10,16 @@
 #include "verify/induction/loop.h"
 
 namespace trilift::verify {
+namespace {
+
+/// Whether the access uses one of the symbols, other than as a variable of its own.
+bool is_open_in(const Access& access, Terms symbols) {
+  for (const Term own : access.variables) std::erase(symbols, own);
+  return access.guard.mentions_any(symbols) || access.address.mentions_any(symbols) ||
+         access.value.mentions_any(symbols);
+}
+
+}  // namespace
 
 void Summary::Control::run_steps(std::size_t begin, std::size_t end) {
   for (std::size_t step = begin; step < end;) {
@@ -56,8 +66,7 @@ Summary::Control::Effects Summary::Control::run_apart(Term condition, std::size_
       TRILIFT_ASSERT(uses.written.contains(buffer));
       Memory::Write& write = *writes[index];
       const Access& access = write.access();
-      if (std::ranges::any_of(Terms{access.guard, access.address, access.value},
-                              [&](Term term) { return term.mentions_any(bound); }))
+      if (is_open_in(access, bound))
         s.ledger_.doubt({.message = "a value that an iteration reads is not known", .where = access.where},
                         s.setting_.facts);
       effects.push_back({access, write.uses_patterns(), std::ranges::count(s.derived_, &write) > 0});

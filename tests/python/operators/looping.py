@@ -184,6 +184,57 @@ def scale_segments_and_join(x, scale, starts):
     return torch.cat(pieces)
 
 
+def scale_from_the_last_end(x, scale, starts):
+    y, start = torch.empty_like(x), 0
+    for b in range(len(scale)):
+        end = int(starts[b + 1])
+        y[start:end] = x[start:end] * scale[b]
+        start = end
+    return y
+
+
+def scan_keeping_its_last_state(x, gate):
+    state, last, states = x.new_zeros(len(x)), None, []
+    for t in range(x.shape[1]):
+        state = gate[:, t] * state + x[:, t]
+        if t == x.shape[1] - 1:
+            last = state
+        states.append(state)
+    return torch.stack(states, dim=1), last
+
+
+def mean_square(x, weighs_chunks=False):
+    loss = 0.0
+    for chunk in x.split(CHUNK):
+        loss += square(chunk).mean() * CHUNK * x.shape[1] if weighs_chunks else square(chunk).sum()
+    return loss / x.numel()
+
+
+@triton.jit
+def lookup_kernel(y_ptr, pool_ptr, table_ptr, lengths_ptr, W, FIRST: tl.constexpr):
+    total = 0.0
+    for j in range(FIRST, tl.load(lengths_ptr + tl.program_id(0))):
+        total += tl.load(pool_ptr + 2 * tl.load(table_ptr + tl.program_id(0) * W + j // 2) + j % 2)
+    tl.store(y_ptr + tl.program_id(0), total)
+
+
+def paged_sums(pool, table, lengths, first=0):
+    y = pool.new_empty(len(table))
+    lookup_kernel[(len(table),)](y, pool, table, lengths, table.shape[1], first)
+    return y
+
+
+def paged_sums_token_by_token(pool, table, lengths):
+    y = pool.new_empty(len(table))
+    tables, counts = table.cpu().tolist(), lengths.cpu().tolist()
+    for b in range(len(table)):
+        pages, tokens = tables[b], []
+        for j in range(int(counts[b])):
+            tokens.append(pool[int(pages[j // 2]), j % 2])
+        y[b] = torch.stack(tokens, dim=0).sum()
+    return y
+
+
 def class_gradient(x, labels, shift=0):
     """Sums each row's softmax, less 1 at its label, a chunk at a time."""
     total, classes = x.new_zeros(x.shape[1]), torch.arange(x.shape[1], device=x.device)

@@ -17,6 +17,9 @@ Occasion: TypeAlias = tuple[Site, int]
 Slot: TypeAlias = tuple[Any, ...]
 """A local variable's name, and the way into it if it is a tuple."""
 
+_PEELINGS = {(0, 0): (1, 0), (1, 0): (0, 1), (0, 1): (1, 1)}
+"""What to try after each."""
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -27,8 +30,8 @@ class Plan:
     """The carried integers to which each iteration adds the same amount."""
     unlaid: frozenset[Slot] = frozenset()
     """The carried tensors whose layout is not the same in each iteration."""
-    is_peeled: bool = False
-    """Whether the first iteration runs on its own, as it must if it puts a tensor in place of None."""
+    peeled: tuple[int, int] = (0, 0)
+    """Whether the first and the last iteration run on their own, as one must that puts a tensor in place of None."""
     is_exact: bool = False
     """Whether runs take no short cuts. A path that has taken one may overlap one that has not."""
     refusal: str | None = None
@@ -56,8 +59,8 @@ class Plans:
         self.by_occasion = self.by_occasion | {occasion: replace(self[occasion], **changes)}
 
     def peel_or_refuse(self, occasion: Occasion, reason: str) -> None:
-        peeled = Plan(is_peeled=True, refusal=reason if self[occasion].is_peeled else None)
-        self.by_occasion = self.by_occasion | {occasion: peeled}
+        peeled = _PEELINGS.get(self[occasion].peeled)
+        self.by_occasion = self.by_occasion | {occasion: Plan(peeled=peeled) if peeled else Plan(refusal=reason)}
 
 
 @dataclass

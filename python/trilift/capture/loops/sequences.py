@@ -69,14 +69,16 @@ class Lazy:
         return self._once(occasion, statement, items) if occasion in run.loops.looped else iter(plain())
 
     def _once(self, occasion: Occasion, statement: ast.AST, items: Items) -> Iterator[Any]:
-        first = int(self._run.loops.plans[occasion].is_peeled)
+        first, last = self._run.loops.plans[occasion].peeled
         if first and items.count >= 1:
             yield items.at(0)
-        if items.count >= first + 1:
+        if (count := items.count - first - last) >= 1:
             kind = SymbolicBody if isinstance(self._run, SymbolicRun) else Body
-            body = kind(self._run, sys._getframe(1), statement, occasion, items.count - first)
+            body = kind(self._run, sys._getframe(1), statement, occasion, count)
             yield items.at(body.begin() + first)
             body.end()
+        if last and count >= 0:
+            yield items.at(items.count - 1)
 
 
 def offered(frame: FrameType, is_wanted: Callable[[], bool], lazy: Callable[[], Any], plain: Callable[[], Any]) -> Any:

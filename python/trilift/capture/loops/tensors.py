@@ -9,10 +9,11 @@ from typing import Any
 
 import torch
 
-from trilift.capture.frames import users_frame
+from trilift.capture.frames import Unsupported, users_frame
 from trilift.capture.loops import uses, variables
 from trilift.capture.loops.sequences import Items, Lazy, feeds_a_loop, is_adapter, is_long, offered, rows_of
 from trilift.capture.pytorch.operators import aten, members
+from trilift.capture.pytorch.subscripts import as_number
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.symbolic import source
 from trilift.capture.symbolic.shadows import Sized
@@ -37,9 +38,10 @@ class _Numbers(Lazy, Sized):
         return int(self.symbolic_length)
 
     def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return _Numbers(self._run, self._tensor[index])
-        return self._tensor[index].item()
+        if not isinstance(index := as_number(index), int | torch.SymInt | slice):
+            raise Unsupported(f"a {type(index).__name__} as a subscript of the result of tolist()")
+        part = self._tensor[int(index) if isinstance(index, bool) else index]
+        return _Numbers(self._run, part) if part.dim() else part.item()
 
 
 def lazily(run: Run, func: Any, args: Sequence[Any], kwargs: dict[str, Any], plain: Callable[[], Any]) -> Any:
@@ -84,10 +86,14 @@ def _is_call_of(frame: FrameType, func: Any) -> bool:
 def _listed(run: Run, frame: FrameType, tensor: torch.Tensor, plain: Callable[[], Any]) -> Any:
     def is_wanted() -> bool:
         assert isinstance(run, SymbolicRun)
-        if tensor.dim() != 1 or not is_long(run, tensor.shape[0]) or not _is_call_of(frame, torch.Tensor.tolist):
+        if not any(is_long(run, size) for size in tensor.shape) or not _is_call_of(frame, torch.Tensor.tolist):
             return False
         occasion, call = run.loops.latest(frame), source.expression_in(frame)
-        if run.loops.plans[occasion].refusal or not call or not uses.is_only_read(frame, call, is_adapter):
+        if (
+            run.loops.plans[occasion].refusal
+            or not call
+            or not uses.is_only_read(frame, call, tensor.dim(), is_adapter)
+        ):
             return False
         run.loops.frozen.append((occasion, len(run.recording.steps), {run.recording.buffer(tensor)}))
         return True

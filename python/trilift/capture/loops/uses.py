@@ -44,19 +44,27 @@ def tensor_made_of(frame: FrameType, node: ast.AST) -> dict[str, Any] | None:
     return None
 
 
-def is_only_read(frame: FrameType, node: ast.AST, adapts: Callable[[Any], bool]) -> bool:
-    """Whether a list, and each slice of it, is only looped over, subscripted, and asked for its length."""
-    match parent := source.parent(node):
-        case ast.Subscript(value, ast.Slice(step=step), ast.Load()) if value is node:
-            return step is None and is_only_read(frame, parent, adapts)
-        case ast.Subscript(value, _, ast.Load()) if value is node:
+def is_only_read(frame: FrameType, node: ast.AST, depth: int, adapts: Callable[[Any], bool]) -> bool:
+    """Whether a list that nests so deep, and each part of it, is only subscripted, measured and looped over."""
+    seen: set[tuple[ast.AST, int]] = set()
+
+    def is_read(node: ast.AST, depth: int) -> bool:
+        if depth == 0 or (node, depth) in seen:
             return True
-        case ast.Call(ast.Name("len") as function, [_]):
-            return is_shadow("len", _global(frame, function))
-    if isinstance(node, ast.Call) and (name := _name_given(node)):
-        found = _occurrences(name, node)
-        return found is not None and all(is_only_read(frame, use, adapts) for use in found[1])
-    return is_looped_over(frame, node, adapts)
+        seen.add((node, depth))
+        match parent := source.parent(node):
+            case ast.Subscript(value, ast.Slice(step=step), ast.Load()) if value is node:
+                return step is None and is_read(parent, depth)
+            case ast.Subscript(value, _, ast.Load()) if value is node:
+                return is_read(parent, depth - 1)
+            case ast.Call(ast.Name("len") as function, [_]):
+                return is_shadow("len", _global(frame, function))
+        if name := _name_given(node):
+            found = _occurrences(name, node)
+            return found is not None and all(is_read(use, depth) for use in found[1])
+        return depth == 1 and is_looped_over(frame, node, adapts)
+
+    return is_read(node, depth)
 
 
 def _join_of(frame: FrameType, node: ast.AST) -> ast.Call | None:
