@@ -136,8 +136,11 @@ class SymbolicBody(Body):
             self._refuse(f"its function may call {name}")
         if uses.may_resume(self._statement):
             self._refuse("it catches exceptions")
-        if not isinstance(self._statement, ast.For) and uses.joins_of(self._frame, self._statement) is None:
-            self._refuse("it is a comprehension whose items are not just stacked or concatenated")
+        if not isinstance(self._statement, ast.For):
+            if uses.joins_of(self._frame, self._statement) is None:
+                self._refuse("it is a comprehension whose items are not just stacked or concatenated")
+            if any(self._plan.peeled):
+                self._refuse("it is a comprehension whose iterations are not all alike")
 
     def _enter(self) -> Any:
         run, loop, trail = self._run, self._loop, self._run.trail
@@ -176,7 +179,7 @@ class SymbolicBody(Body):
         """Those of the carried variables. Amends the plan unless it fits what the pass has done to all variables."""
         live, loops, occasion = self._variables, self._run.loops, self._loop.occasion
         # One that had no value at the start cannot have been read: the path that tries raises, and the loop is peeled.
-        names = live.live_after | (live.live & self._at_head.keys())
+        names = live.live if self._plan.peeled[1] else live.live_after | (live.live & self._at_head.keys())
         before, after = (
             carried.slots_of({name: held.get(name, UNBOUND) for name in names}) for held in (self._at_head, now)
         )
