@@ -96,6 +96,7 @@ bool holds_by_magnitude(Term condition, const Facts& facts) {
 
 bool holds_quickly(Term condition, const Facts& facts) {
   if (facts.evident(condition)) return true;
+  if (holds_by_magnitude(condition, facts)) return true;
   if (condition.is_false() || facts.doubtful(condition)) return false;
   Substitution& answers = facts.table(Facts::Table::Proved);
   if (!answers.contains(condition)) answers[condition] = boolean(ask_solver(condition, facts, smt::kQuick));

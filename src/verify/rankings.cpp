@@ -7,6 +7,7 @@
 #include "algebra/orders/rows.h"
 #include "algebra/prove.h"
 #include "algebra/simplify.h"
+#include "program/domain.h"
 
 namespace trilift::verify {
 namespace {
@@ -77,8 +78,10 @@ void prepare_orders(const program::Capture& capture, const program::Regime& regi
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind != program::Symbol::Kind::Data) constants.push_back(symbol.variable);
   }
-  const bool reference_sorts = regime.reference && std::ranges::any_of(regime.reference->steps, sorts);
-  contents.laws->orders = std::make_shared<algebra::Orders>(*contents.laws, constants, reference_sorts);
+  const algebra::Orders::Sorters sorters{std::ranges::any_of(regime.target.steps, sorts),
+                                         regime.reference && std::ranges::any_of(regime.reference->steps, sorts)};
+  contents.laws->orders =
+      std::make_shared<algebra::Orders>(*contents.laws, constants, all_of(program::symbol_ranges(capture)), sorters);
 }
 
 }  // namespace trilift::verify

@@ -129,7 +129,9 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
                    : resolved(memory_.has_written_argument() ? assign.value : algebra::simplify(assign.value, facts));
   // A reference's totals get names only where the target's have them, as it may add them up in another way.
   const auto naming = role_ == Role::Target ? algebra::Totals::Naming::Running : algebra::Totals::Naming::Known;
-  value = algebra::with_totals(algebra::over_lanes(value, facts), naming, facts);
+  value = algebra::over_lanes(value, facts);
+  if (assign.axes.size() == 1) value = algebra::with_group_starts(value, host(assign.target.shape[0]), facts);
+  value = algebra::with_totals(value, naming, facts);
   // Narrower integers are wrapped by the operation's own term.
   if (role_ == Role::Target && memory_.buffer(assign.target.buffer).dtype == DType::I64 && can_grow(assign.value))
     value = Integers(facts, ledger_, assign.where).checked(algebra::simplify(value, facts), DType::I64);

@@ -132,7 +132,9 @@ class Verifier::State {
     const program::Run& run = got.is_null() ? regime.reference.value() : regime.target;
     const program::Buffer& buffer = *std::ranges::find(run.buffers, name, &program::Buffer::name);
     const Term original = load(name, sort_of(buffer.dtype), address);
-    const algebra::Facts facts = one.target.setting().facts.assume(in_range(address, one.target.host(buffer.size)));
+    // The reference's facts include the regime's conditions on what it reads from tensors.
+    const Setting& setting = regime.reference ? reference(one).setting() : one.target.setting();
+    const algebra::Facts facts = setting.facts.assume(in_range(address, one.target.host(buffer.size)));
     Doubt doubt{Fault::InputModified, "the argument " + name + " afterwards", capture.where};
     if (!got.is_null())
       doubt.where = one.target.memory().writes(one.target.memory().index_of(name)).back()->access().where;

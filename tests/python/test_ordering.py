@@ -15,6 +15,8 @@ SCALED_ROWS = ("f32[M,N]", "real"), ("4 <= N <= 16",)
 BIASED_ROWS = ("f32[M,N]", "f32[N]"), ("4 <= N <= 16",)
 KEYED_ROWS = ("f32[M,N]", "i32[M]"), ("N <= 16",)
 IDS = ("i32[N]", "E"), ("E <= 8", "0 <= ids < E")
+GROUPS = ("f32[T]", "f32[E]", "i64[T]"), ("0 <= ids < E",)
+SLOTS = ("f32[T]", "f32[S]", "i64[T]"), ("-1 <= slots < S", "distinct(slots[slots >= 0])")
 EDGES = ("i32[N]", "i32[E]"), ("E <= 16",)
 SORTED_EDGES = EDGES[0], (*EDGES[1], "edges[:-1] <= edges[1:]")
 SPANS = ("f32[B]", "i32[B+1]", "T"), ("starts[0] == 0", "starts[-1] == T", "starts[:-1] <= starts[1:]", "T <= 99999")
@@ -24,6 +26,8 @@ CASES = [
     ("proved", ROWS, "x", "sort_rows(x)", "x.sort().values"),
     ("refuted", ROWS, "x", "sort_rows(x, pad=0.0)", "x.sort().values"),
     ("refuted", ROWS, "x", "sort_rows(x)", "x.sort(descending=True).values"),
+    ("proved", ROWS, "x", "sort_rows(x)", "x.sort(descending=True).values.flip(1)"),
+    ("refuted", ROWS, "x", "route(x)[1]", "x.argsort(stable=True).flip(1)[:, :2]"),
     ("proved", ROWS, "x", "largest_four(x)", "x.topk(4).values"),
     ("unknown", ROWS, "x", "largest_four(x)", "x.topk(4, sorted=False).values"),
     ("proved", ROWS, "x", "route(x)", "first_two(x)"),
@@ -44,6 +48,10 @@ CASES = [
     ("proved", ROWS, "x", "positives(x)", "positives_by_mask(x)"),
     ("refuted", ROWS, "x", "positives(x, 1.0)", "positives_by_mask(x)"),
     ("refuted", ROWS, "x", "positives(x)[0]", "x.masked_scatter(x > 0, 2 * x)"),
+    ("proved", SLOTS, "x, cache, slots", "cached(x, cache, slots)", "cached_by_cases(x, cache, slots)"),
+    ("refuted", SLOTS, "x, cache, slots", "cached(x, cache, slots)", "cached_by_cases(x, cache, slots, few=2)"),
+    ("proved", GROUPS, "x, scales, ids", "scaled_by_group(x, scales, ids)", "x * scales[ids]"),
+    ("refuted", GROUPS, "x, scales, ids", "scaled_by_group(x, scales, ids, descending=True)", "x * scales[ids]"),
     ("proved", IDS, "ids, e", "histogram(ids, e)", "ids.bincount(minlength=e)"),
     ("refuted", IDS, "ids, e", "histogram(ids, e, masked=False)", "ids.bincount(minlength=e)"),
     ("proved", SORTED_EDGES, "x, edges", "buckets(x, edges)", "torch.bucketize(x, edges, right=True)"),

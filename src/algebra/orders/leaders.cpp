@@ -88,6 +88,9 @@ Term at_a_leader(Term extremum, Orders& orders, const Facts& facts) {
       if (!value.is_null()) return value;
     }
   }
+  // One candidate, as in `tl.max(tl.where(lanes == k, x, -inf))`, needs no order.
+  const Term plain = simplify(split(extremum, facts).value, facts, Reals::Finite);
+  if (!plain.contains(Op::BigMax) && !plain.contains(Op::BigMin)) return extremum;
   const std::optional<Order> own = likely_order(extremum, orders, facts);
   const Term value = own ? reached_at(extremum, *own, 0, facts) : Term();
   return value.is_null() ? extremum : value;
@@ -126,7 +129,7 @@ Term leaders_in(Term term, const Facts& facts) {
 
 Term with_leaders(Term term, const Facts& facts) {
   Orders* orders = orders_of(facts);
-  if (orders == nullptr || !orders->names_extrema() || term.contains(Op::Carried)) return term;
+  if (orders == nullptr || !orders->sorters().reference || term.contains(Op::Carried)) return term;
   // A row of padding has no order to speak of.
   if (const Term choice = integer_choice(term); !choice.is_null() && !choice.contains(Op::Load)) {
     const auto where = [&](bool holds) {

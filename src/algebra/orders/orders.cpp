@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "algebra/integers/laws.h"
+#include "algebra/prove.h"
+#include "algebra/reals/alignment.h"
 #include "term/traverse.h"
 
 namespace trilift::algebra {
@@ -110,15 +112,67 @@ void Orders::state_laws(const Order& order) {
     at_count(extent >= 0, count >= 0 && count <= extent);
     const Term keeps_any = exists({order.row.lane}, in_range(order.row.lane, extent) && order.keeps);
     at_count(extent >= 0 && count <= 0, !keeps_any);
+    // PyTorch branches on a size of 1. The steps after that read the first kept lane, and no longer any in general.
+    const Term is_alone = in_range(order.row.lane, extent) && order.keeps && count <= 1;
+    for (const Term read : order.arguments.empty() ? closed_loads(order.keeps) : Terms()) {
+      if (read.sort() == Sort::Int)
+        laws_->state_at(read, {{order.row.lane}, is_alone, eq(order.row.lane, order.lane_at(0))});
+    }
     return;
   }
   if (order.arguments.empty()) laws_->state_distinct({{rank}, in_range(rank, extent), lane, extent});
+  for (const Groups& groups : groups_) state_brackets(order, groups);
   // However ties are broken, each rank gets the same key.
   if (const auto twin = order.kind == Order::Kind::Open ? stable(order.row) : std::nullopt) {
     const Key own = order.row.at(lane);
     const Key other = order.row.at(twin->lane_at(rank));
     at_lane(in_range(rank, extent), !own.beats(other) && !other.beats(own));
   }
+}
+
+// The keys below a value are the first ones of an ascending order. So the rank of a lane is at least the number of keys
+// below its own, and less than the number below the next integer.
+void Orders::state_brackets(const Order& order, const Groups& groups) {
+  if (order.kind == Order::Kind::Kept || parts_of(order) != parts_of(definitions_.at(groups.order))) return;
+  const Term rank = fresh("rank");
+  const Term key = -order.row.at(order.lane_at(rank)).value;
+  laws_->state_at(
+      order.lane_at(rank),
+      {{rank}, in_range(rank, order.row.extent), groups.start_of(key) <= rank && rank < groups.start_of(key + 1)});
+}
+
+Term Orders::Groups::start_of(Term key) const {
+  return load(std::string(kPrefix) + "start." + order + "." + std::to_string(length.id()), Sort::Int, key);
+}
+
+Term Orders::start_of(Term key, const Row& row, Term length, const Facts& facts) {
+  const std::optional<Order> order = stable(row);
+  const auto is_constant = [this](Term variable) { return std::ranges::count(constants_, variable) > 0; };
+  if (!order || !order->arguments.empty() || !std::ranges::all_of(length.variables(), is_constant)) return {};
+  const Groups groups{order->name, length};
+  const auto is_known = [&](const Groups& other) { return other.start_of(0) == groups.start_of(0); };
+  if (std::ranges::any_of(groups_, is_known)) return groups.start_of(key);
+  // Laws are shared by all cases of a proof, so they may rest on no fact of this one.
+  const Facts any_lane = Facts(facts.contents()).assume(known_ && in_range(row.lane, row.extent));
+  if (!holds_quickly(in_range(-row.key.value, length - 1), any_lane) ||
+      !Facts().assume(known_).evident(row.extent >= 0))
+    return {};
+  groups_.push_back(groups);
+  const Term value = fresh("key");
+  laws_->state_sorted({value, length, groups.start_of(value)});
+  laws_->state({.claim = eq(groups.start_of(0), 0) && eq(groups.start_of(length - 1), row.extent)});
+  for (const auto& [name, definition] : definitions_) state_brackets(definition, groups);
+  return groups.start_of(key);
+}
+
+Term Orders::start_spelled_out(Term load) const {
+  for (const Groups& groups : load.is(Op::Load) ? groups_ : std::vector<Groups>()) {
+    if (groups.start_of(load[0]) != load) continue;
+    const Row& row = definitions_.at(groups.order).row;
+    const Term lane = fresh("k");
+    return big(Op::Sum, {{lane}, in_range(lane, row.extent) && -row.at(lane).value < load[0], 1});
+  }
+  return load;
 }
 
 bool Orders::is_read(Term load) { return load.name().starts_with(kPrefix); }

@@ -71,9 +71,16 @@ struct OrderRead {
 /// The orders that a proof has named. A name is defined by its row for all arguments, so its laws hold under any facts.
 class Orders {
  public:
-  /// `constants` are the symbols that nothing binds or renames, so that a row need not take them as arguments.
-  Orders(Laws& laws, Terms constants, bool names_extrema)
-      : laws_(&laws), constants_(std::move(constants)), names_extrema_(names_extrema) {}
+  /// Which of the two runs sort.
+  struct Sorters {
+    bool target = false;
+    bool reference = false;
+  };
+
+  /// `constants` are the symbols that nothing binds or renames, so that a row need not take them as arguments. `known`
+  /// holds of them throughout the proof.
+  Orders(Laws& laws, Terms constants, Term known, Sorters sorters)
+      : laws_(&laws), constants_(std::move(constants)), known_(known), sorters_(sorters) {}
 
   /// Each is none for a row that uses a value which is only a placeholder. Equal rows get the same stable order.
   std::optional<Order> stable(const Row& row);
@@ -81,21 +88,39 @@ class Orders {
   std::optional<Order> open(const Row& row, const Terms& apart);
   std::optional<Order> kept(Term lane, Term extent, Term mask);
 
+  /// How many lanes have an integer below `key`, which is where the group of `key` starts once they are sorted. The
+  /// row's keys are those integers, negated. It is a load of `length` sorted offsets, or null unless the row is a whole
+  /// vector and its integers are below `length - 1`.
+  Term start_of(Term key, const Row& row, Term length, const Facts& facts);
+  /// Such a load as a sum. Any other term as it is.
+  [[nodiscard]] Term start_spelled_out(Term load) const;
+
   /// Those in the term whose arguments use no variable of a big operator within it. A rank may.
   [[nodiscard]] std::vector<OrderRead> reads_in(Term term) const;
   [[nodiscard]] std::optional<OrderRead> read(Term term) const;
   [[nodiscard]] static bool is_read(Term load);
   [[nodiscard]] bool is_empty() const { return definitions_.empty(); }
-  /// Whether a kernel's extrema are best seen as the first places of an order, because the reference sorts.
-  [[nodiscard]] bool names_extrema() const { return names_extrema_; }
+  /// Sums and extrema are restated in terms of orders only where a sort gives that a use.
+  [[nodiscard]] Sorters sorters() const { return sorters_; }
 
  private:
+  /// The offsets of the groups of equal keys in a stable order.
+  struct Groups {
+    std::string order;
+    Term length;
+
+    [[nodiscard]] Term start_of(Term key) const;
+  };
+
   std::optional<Order> named(Order order, const Terms& apart);
   void state_laws(const Order& order);
+  void state_brackets(const Order& order, const Groups& groups);
 
   Laws* laws_;
   Terms constants_;
-  bool names_extrema_;
+  Term known_;
+  Sorters sorters_;
+  std::vector<Groups> groups_;
   /// By name. Their arguments are `parameters_`.
   std::map<std::string, Order> definitions_;
   Terms parameters_;

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 
+#include "algebra/integers/reindex.h"
 #include "algebra/orders/leaders.h"
 #include "algebra/orders/rows.h"
 #include "algebra/prove.h"
+#include "algebra/reals/alignment.h"
 #include "algebra/simplify.h"
 
 namespace trilift::algebra {
@@ -54,6 +56,21 @@ Term by_lane(Op op, Binder binder, const OrderRead& read, const Facts& facts) {
   return big(op, binder);
 }
 
+/// Where one order is the reverse of the other, its key at a rank is the other's at that rank from the end. Its lane is
+/// not, as both keep equal keys in the order of their lanes.
+Term with_keys_from_the_end(Term term, const Order& own, const Order& other, const Facts& facts) {
+  const Row reversed{own.row.lane, own.row.extent, own.row.key.reversed()};
+  const bool are_sorts = own.kind == Order::Kind::Stable && other.kind == Order::Kind::Stable;
+  if (!are_sorts || !own.row.key.is_finite().is_true() || !sort_alike(reversed, other.row, facts)) return term;
+  for (const OrderRead& read : reads_in(term, facts)) {
+    if (!read.order.is_same(own) || !is_closed(read.load)) continue;
+    const Term mirrored =
+        ite(in_range(read.rank, own.row.extent), other.lane_at(own.row.extent - 1 - read.rank), read.load);
+    for (const Row& row : {own.row, reversed}) term = replace(term, row.at(read.load).value, row.at(mirrored).value);
+  }
+  return term;
+}
+
 }  // namespace
 
 Term over_lanes(Term term, const Facts& facts) {
@@ -72,12 +89,38 @@ Term over_lanes(Term term, const Facts& facts) {
   return result == plain ? plain : over_lanes(result, facts);
 }
 
+Term with_group_starts(Term value, Term length, const Facts& facts) {
+  Orders* orders = orders_of(facts);
+  if (orders == nullptr || !orders->sorters().target || value.sort() != Sort::Int || !value.contains(Op::Sum))
+    return value;
+  return transform(simplify(value, facts), [&](Term part) {
+    if (!part.is(Op::Sum) || bound_count(part) != 1 || !part[1].is_number(1) || part.involves_reals()) return part;
+    const Binder binder = open(part);
+    const Term lane = binder.variables[0];
+    for (const Term last : unit_bounds(binder.guard, lane, -1)) {
+      for (const Term test : conjuncts(binder.guard)) {
+        for (const Term key : test.is(Op::NonNegative) ? closed_loads(test) : Terms()) {
+          const Term bound = test[0] + key + 1;
+          if (bound.mentions(lane) || binder.guard != (in_range(lane, last + 1) && key < bound)) continue;
+          // A running total has no entry for the 0 before it.
+          for (const Term offsets : {length, length + 1}) {
+            const Term start = orders->start_of(bound, {lane, last + 1, {.value = -key}}, offsets, facts);
+            if (!start.is_null()) return start;
+          }
+        }
+      }
+    }
+    return part;
+  });
+}
+
 Term with_counts_spelled(Term term, const Facts& facts) {
   const Orders* orders = orders_of(facts);
   if (orders == nullptr || orders->is_empty()) return term;
   return transform(term, [&](Term part) {
     const std::optional<OrderRead> read = orders->read(part);
-    if (!read || !read->rank.is_null() || !facts.evident(read->order.row.extent >= 0)) return part;
+    if (!read || !read->rank.is_null() || !facts.evident(read->order.row.extent >= 0))
+      return orders->start_spelled_out(part);
     return with_counts_spelled(kept_below(read->order, read->order.row.extent), facts);
   });
 }
@@ -100,6 +143,8 @@ Term with_orders_of(Term model, Term term, const Facts& facts) {
       row.key.value = with_orders_of(other.row.key.value, row.key.value, facts);
       return other.kind == own.kind && sort_alike(row, other.row, facts);
     });
+    for (const Order& other : twin == theirs.end() ? theirs : std::vector<Order>())
+      term = with_keys_from_the_end(term, own, other, facts);
     if (twin == theirs.end()) continue;
     term = transform(term, [&](Term part) {
       const std::optional<OrderRead> read = orders_of(facts)->read(part);

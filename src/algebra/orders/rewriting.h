@@ -9,7 +9,11 @@ namespace trilift::algebra {
 /// the mask, and one over a sorted row becomes one over the row.
 Term over_lanes(Term term, const Facts& facts);
 
-/// The term with each count of a mask written as a sum.
+/// The value of a vector of this length, with each count of the integers below a bound named as the start of a group.
+/// That is how a wrapper finds where each expert's tokens lie once it has sorted them.
+Term with_group_starts(Term value, Term length, const Facts& facts);
+
+/// The term with each count of a mask, and each start of a group, written as a sum.
 Term with_counts_spelled(Term term, const Facts& facts);
 
 /// The term with each order replaced by one of the model's that is shown to be the same.

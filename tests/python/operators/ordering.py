@@ -218,3 +218,38 @@ def third_largest(x, flaw=""):
     y = x.new_empty(x.shape[0])
     pivot_kernel[(x.shape[0],)](x, y, x.shape[1], 3, 16, flaw)
     return y
+
+
+@triton.jit
+def group_kernel(X, Scales, Order, Starts, Y):
+    group = tl.program_id(0)
+    for rank in range(tl.load(Starts + group), tl.load(Starts + group + 1)):
+        token = tl.load(Order + rank)
+        tl.store(Y + token, tl.load(X + token) * tl.load(Scales + group))
+
+
+def scaled_by_group(x, scales, ids, descending=False):
+    starts = torch.nn.functional.pad(ids.bincount(minlength=len(scales)).cumsum(0), (1, 0))
+    y = torch.empty_like(x)
+    group_kernel[(len(scales),)](x, scales, ids.argsort(descending=descending), starts, y)
+    return y
+
+
+@triton.jit
+def cache_kernel(X, Cache, Slots):
+    slot = tl.load(Slots + tl.program_id(0))
+    tl.store(Cache + slot, tl.load(X + tl.program_id(0)), mask=slot >= 0)
+
+
+def cached(x, cache, slots):
+    cache_kernel[(len(x),)](x, cache, slots)
+    return cache
+
+
+def cached_by_cases(x, cache, slots, few=1):
+    kept = (slots >= 0).nonzero().squeeze(1)
+    return (
+        cache.index_put_((slots[kept[:1]],), x[kept[:1]])
+        if len(kept) <= few
+        else cache.index_put_((slots[kept],), x[kept])
+    )
