@@ -50,8 +50,8 @@ bool seen_nonzero(Term value, const Facts& facts);
 struct Moves {
   std::function<bool(const Change&)> change;
   std::function<bool(const Join&)> join;
-  /// Restates a conjunct of the guard, as `across_rank` does for this load in it.
-  std::function<bool(Term comparison, Term load)> rank;
+  /// Restates a conjunct of the guard, as `across_rank` or `across_source` does for this load in it.
+  std::function<bool(Term comparison, Term load)> restate;
 };
 
 /// Offers steps that would bring the domain nearer to a plain box, until one is made.

@@ -54,6 +54,7 @@ Term simplify_test(Term test, const Facts& facts) {
     const Term outcome = decide_by_signs(rebuilt, facts);
     return outcome == rebuilt ? rebuilt : by_rule(Rule::DecideBySigns, outcome);
   }
+  if (const Term cases = by_cases_of_mask(rebuilt, facts); !cases.is_null()) return simplify(cases, facts);
   const Term reduced = reduce_comparison(rebuilt, facts);
   return reduced == rebuilt ? rebuilt : simplify(reduced, facts);
 }

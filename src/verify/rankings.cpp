@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/integers/laws.h"
+#include "algebra/integers/lookups.h"
 #include "algebra/orders/rewriting.h"
 #include "algebra/orders/rows.h"
 #include "algebra/prove.h"
@@ -30,6 +31,13 @@ bool comes_first(Term mask, const Ranking& ranking, const Facts& facts) {
 }
 
 Term sorted_lane(const Ranking& ranking, const Terms& axes, const Facts& facts) {
+  // The two sides name their own sorts, so a sort of a sort stays an order, which can be matched.
+  if (ranking.key.sort() == Sort::Int && algebra::orders_of(facts)->reads_in(ranking.key).empty()) {
+    const Term key = algebra::simplify(ranking.key, facts.assume(in_range(ranking.lane, ranking.extent)));
+    const Term rank = ranking.descending ? ranking.extent - 1 - ranking.rank : ranking.rank;
+    const Term lane = algebra::lane_in_permutation(key, ranking.lane, ranking.extent, rank, facts);
+    if (!lane.is_null()) return lane;
+  }
   const auto row = algebra::row_of(ranking.lane, ranking.extent, ranking.key, ranking.descending, facts);
   if (!row) return {};
   Terms rows = axes;

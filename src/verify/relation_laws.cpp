@@ -58,7 +58,8 @@ std::shared_ptr<algebra::Totals> totals_for(const program::Capture& capture) {
   }
   std::map<std::string, Term> sizes;
   for (const Argument& argument : capture.arguments) sizes[argument.name] = program::element_count(argument.shape);
-  return std::make_shared<algebra::Totals>(constants, all_of(program::symbol_ranges(capture)), sizes);
+  return std::make_shared<algebra::Totals>(
+      constants, all_of(program::symbol_ranges(capture)) && all_of(program::argument_limits(capture)), sizes);
 }
 
 /// The same values over as few variables as will do. A dense tensor then has one source, its address, where a source

@@ -55,7 +55,10 @@ Summary::Summary(const program::Run& run, Role role, Setting setting, const Opti
   Control(*this, run).run_steps(0, run.steps.size());
 }
 
-Term Summary::host(Term term) const { return algebra::simplify(substitute(term, data_), setting_.facts); }
+Term Summary::host(Term term) const {
+  const Term known = algebra::simplify(substitute(term, data_), setting_.facts);
+  return algebra::with_totals(known, algebra::Totals::Naming::Running, setting_.facts);
+}
 
 algebra::Facts Summary::facts_at(const program::View& view, const Terms& indices) const {
   Terms conditions;
@@ -100,6 +103,10 @@ Term Summary::ranked(const program::Assign& assign, const algebra::Facts& facts)
   program::Ranking ranking = *assign.ranking;
   ranking.extent = host(ranking.extent);
   ranking.key = resolved(ranking.key);
+  if (ranking.question == program::Ranking::Question::Boundary) {
+    const algebra::Facts in_row = facts.assume(in_range(ranking.lane, ranking.extent));
+    ranking.key = algebra::with_totals(ranking.key, algebra::Totals::Naming::Running, in_row);
+  }
   return answer(ranking, assign.axes, facts, ledger_, assign.where);
 }
 
@@ -107,7 +114,9 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
   const algebra::Facts facts = facts_at(assign.target, assign.axes);
   const Doubt raises{std::nullopt, "an index, a divisor or a scalar may be out of range", assign.where, {}, step};
   if (!assign.required.is_true()) {
-    const Term allowed = ledger_.require_defined(algebra::over_lanes(resolved(assign.required), facts), facts, raises);
+    const Term required = algebra::over_lanes(resolved(assign.required), facts);
+    const Term allowed =
+        ledger_.require_defined(algebra::with_totals(required, algebra::Totals::Naming::Known, facts), facts, raises);
     if (ledger_.require(allowed, facts, raises) && role_ == Role::Target)
       require_despite_rounding(allowed, boolean(true), facts, ledger_, raises);
   }
@@ -159,7 +168,9 @@ void Summary::run_step(const program::Launch& launch, std::size_t step) {
 }
 
 void Summary::run_step(const program::Item& item, std::size_t step) {
-  const Term value = value_at(item.view, Terms(item.view.shape.size(), 0));
+  const auto naming = role_ == Role::Target ? algebra::Totals::Naming::All : algebra::Totals::Naming::Known;
+  const Term value =
+      algebra::with_totals(value_at(item.view, Terms(item.view.shape.size(), 0)), naming, setting_.facts);
   if (has_real_placeholder(value)) {
     data_[item.symbol] = value;
     return;

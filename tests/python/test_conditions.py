@@ -227,6 +227,10 @@ NEAR_MISSES = {
     "distinct: the last may repeat": ("permute", "inverse[order] == arange(N)", "inverse[order[:-1]] == arange(N - 1)"),
     "onto: one value is left out": ("total_in_any_order", '"f32[N]", "i64[N]", assume=["0 <= order < N", "d',
                                     '"f32[N+1]", "i64[N]", assume=["0 <= order <= N", "d'),
+    "source: rows may meet": ("scatter_rows", "distinct(index + N * arange(B)[:, None])", "distinct(index[0])"),
+    "permutation: sorted downward": ("unsort", "order.argsort()", "order.argsort(descending=True)"),
+    "rank: padding is counted": ("pad", "other=2**31 - 1", "other=2"),
+    "gate: a shut loop still runs": ("pool_long_ones", "2, 1, 0) * length", "2, length, 1)"),
     "total: a length may be negative": ("positions", '"lens >= 0"', '"lens >= -1"'),
     "total: one length too few": ("positions", "in range(seq)", "in range(seq - 1)"),
 }  # fmt: skip

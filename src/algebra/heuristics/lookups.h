@@ -14,4 +14,7 @@ bool propose_lookup(const Domain& domain, const Facts& facts, const Moves& offer
 /// which no one variable would be determined.
 bool propose_source(const Domain& domain, const Facts& facts, const Moves& offer);
 
+/// Offers to replace a variable whose rank is in an address by a sequence and a place in it. That goes before a shear.
+bool propose_unjoin(const Domain& domain, const Facts& facts, const Moves& offer);
+
 }  // namespace trilift::algebra

@@ -20,8 +20,9 @@ class Mover {
 
   /// Moves that remove a variable or a quotient go before those that add one.
   bool propose() {
-    return eliminate() || rotate() || merge() || propose_source(domain_, outer_, offer_) || split() || shear() ||
-           propose_lookup(domain_, outer_, offer_) || join() || reflect() || shift();
+    return eliminate() || rotate() || merge() || propose_source(domain_, outer_, offer_) ||
+           propose_unjoin(domain_, outer_, offer_) || split() || shear() || propose_lookup(domain_, outer_, offer_) ||
+           join() || reflect() || shift();
   }
 
  private:

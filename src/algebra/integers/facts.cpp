@@ -155,7 +155,11 @@ Facts::Facts(Contents contents) : root_(std::make_shared<Root>()), scope_(&root_
 
 Facts Facts::assume(Term condition) const {
   // What is known of its loads goes first, so that `x != 0` sharpens `x >= 0`.
-  if (!condition.involves_reals()) return about(condition).extended(condition);
+  if (!condition.involves_reals()) {
+    const Facts known = about(condition).extended(condition);
+    // A law's premise may be one conjunct, and its load in another.
+    return condition.is(Op::And) && !governed_loads(condition, *this).empty() ? known.about(condition) : known;
+  }
   // Conditions on data get a scope of their own, which terms that compare no reals can skip.
   Terms on_indices;
   Terms on_data;

@@ -182,6 +182,9 @@ Terms Laws::between(const Terms& loads, const Facts& facts) const {
         positions.push_back((*at)[0]);
     }
     for (const Term i : positions) {
+      const Term cell = sequence.at(i);
+      instances.push_back(
+          implies(in_range(i, sequence.length), sequence.at(0) <= cell && cell <= sequence.at(sequence.length - 1)));
       for (const Term j : positions) {
         const Term pair = implies(i >= 0 && i <= j && j < sequence.length, sequence.at(i) <= sequence.at(j));
         if (!pair.is_true()) instances.push_back(pair);

@@ -87,6 +87,57 @@ Term across_rank(Term comparison, Term load, const Facts& facts) {
   return other_way.is_null() ? other_way : one_way && other_way;
 }
 
+Term across_source(Term equation, Term load, const Facts& facts) {
+  if (!facts.contents().laws || !equation.is(Op::Zero) || equation[0].sort() != Sort::Int) return {};
+  const auto [factor, others] = polynomial_of(equation[0]).separate(load);
+  if (factor != Polynomial(1) && factor != Polynomial(-1)) return {};
+  const Term wanted = -factor.term() * others.term();
+  for (const Injection& injection : facts.contents().laws->injections()) {
+    const std::optional<Terms> at = injection.place_of(load, facts);
+    if (!at || !holds_quickly(substitute(injection.guard, injection.variables, *at), facts)) continue;
+    const Terms source = injection.source(wanted);
+    Terms parts{substitute(injection.guard, injection.variables, source),
+                eq(substitute(injection.value, injection.variables, source), wanted)};
+    for (std::size_t axis = 0; axis < source.size(); ++axis) {
+      const Term index = (*at)[axis];
+      parts.push_back(eq(index, source[axis]));
+      // Equal indices have equal quotients, which give the row in `b*W + page`.
+      for (const Term atom : polynomial_of(index).atoms()) {
+        const Term stride = polynomial_of(index).separate(atom).first.term();
+        if (!stride.contains(Op::Load) && stride != Term(1) && facts.evident(stride >= 1))
+          parts.push_back(eq(floor_div(index, stride), floor_div(source[axis], stride)));
+      }
+    }
+    return all_of(parts);
+  }
+  return {};
+}
+
+Term by_cases_of_mask(Term comparison, const Facts& facts) {
+  const Laws* laws = facts.contents().laws.get();
+  if (laws == nullptr || laws->is_empty() || comparison.contains(Op::Undefined)) return {};
+  for (const Term atom : polynomial_of(comparison[0]).atoms()) {
+    if (!atom.is(Op::Ite) || !atom[1].is(Op::Load) || laws->sequence_of(atom[1]) == nullptr) continue;
+    const auto with = [&](Term arm) { return apply(comparison.op(), {replace(comparison[0], atom, arm)}); };
+    // Only a mask that decides the comparison is worth a case.
+    if (facts.assume(!atom[0]).evident(!with(atom[2]))) return atom[0] && with(atom[1]);
+    if (facts.assume(!atom[0]).evident(with(atom[2]))) return !atom[0] || with(atom[1]);
+  }
+  return {};
+}
+
+// The keys are each of `0 <= x < extent` once, so the one of rank `x` is `x`.
+Term lane_in_permutation(Term key, Term lane, Term extent, Term rank, const Facts& facts) {
+  const Facts inside = facts.assume(in_range(lane, extent));
+  for (const Injection& injection : facts.contents().laws->injections()) {
+    if (!injection.onto.is_null() && injection.place_of(key, facts) == Terms{lane} &&
+        facts.evident(eq(injection.onto, extent)) &&
+        inside.evident(substitute(injection.guard, injection.variables, {lane})))
+      return injection.source(rank)[0];
+  }
+  return {};
+}
+
 Term spelled_out(Term derived, const Facts& facts) {
   const Laws& laws = *facts.contents().laws;
   if (const Sequence* sequence = laws.sequence_of(derived)) {

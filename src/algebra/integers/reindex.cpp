@@ -74,6 +74,15 @@ bool is_well_formed(const Domain& domain, const Change& change, const Facts& fac
                              [&](const Terms& old) { return are_free_of(old, change.after); });
 }
 
+/// A load that is a term of the sum and depends on the variables, or null.
+Term unit_load(Term sum, const Terms& variables) {
+  for (const Term atom : polynomial_of(sum).atoms()) {
+    if (atom.is(Op::Load) && atom.mentions_any(variables) && polynomial_of(sum).separate(atom).first == Polynomial(1))
+      return atom;
+  }
+  return {};
+}
+
 void rewrite(Domain& domain, const std::function<Term(Term)>& rule) {
   domain.guard = rule(domain.guard);
   for (Term& term : domain.subjects) term = rule(term);
@@ -81,13 +90,15 @@ void rewrite(Domain& domain, const std::function<Term(Term)>& rule) {
 }
 
 /// The domain with one conjunct of its guard in another form, which is equivalent where the others hold.
-std::optional<Domain> ranked(Domain domain, Term comparison, Term load, const Facts& facts) {
+std::optional<Domain> restated(Domain domain, Term comparison, Term load, const Facts& facts) {
   Terms others = conjuncts(domain.guard);
   if (std::erase(others, comparison) == 0) return std::nullopt;
-  const Term restated = across_rank(comparison, load, facts.assume(all_of(others)));
-  if (restated.is_null()) return std::nullopt;
-  domain.guard = all_of(others) && restated;
-  domain.steps.emplace_back("rank");
+  const Facts around = facts.assume(all_of(others));
+  const Term by_rank = across_rank(comparison, load, around);
+  const Term equivalent = by_rank.is_null() ? across_source(comparison, load, around) : by_rank;
+  if (equivalent.is_null()) return std::nullopt;
+  domain.guard = all_of(others) && equivalent;
+  domain.steps.emplace_back(by_rank.is_null() ? "source" : "rank");
   return domain;
 }
 
@@ -118,8 +129,9 @@ std::optional<Domain> changed(const Domain& domain, const Change& change, const 
   rewrite(result, [&](Term term) {
     // The second round trip needed only `side`, so a quotient or a load that became a variable is that throughout.
     for (std::size_t i = 0; i < change.after.size(); ++i) {
-      if (change.forward[i].is(Op::FloorDiv) || change.forward[i].is(Op::Load))
-        term = replace(term, change.forward[i], change.after[i]);
+      const Term whole = change.forward[i];
+      const Term part = whole.is(Op::FloorDiv) ? whole : unit_load(whole, change.before);
+      if (!part.is_null()) term = replace(term, part, change.after[i] - (whole - part));
     }
     return substitute(term, change.before, change.backward);
   });
@@ -170,7 +182,7 @@ Domain reindex(Domain domain, const Facts& facts) {
   std::optional<Domain> next;
   const Moves offer{[&](const Change& change) { return (next = changed(domain, change, facts)).has_value(); },
                     [&](const Join& join) { return (next = joined(domain, join, facts)).has_value(); },
-                    [&](Term part, Term load) { return (next = ranked(domain, part, load, facts)).has_value(); }};
+                    [&](Term part, Term load) { return (next = restated(domain, part, load, facts)).has_value(); }};
   for (int step = 0;; ++step) {
     domain.guard = tidied(domain.guard, domain.variables, facts);
     for (Term& subject : domain.subjects) subject = simplify(subject, facts.assume(domain.guard));

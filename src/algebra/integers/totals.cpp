@@ -114,7 +114,8 @@ Term with_totals(Term term, Totals::Naming naming, const Facts& facts) {
     return term;
   const Term plain = simplify(term, facts);
   const Term named = laws->totals->named(plain, naming, facts);
-  return named == plain ? term : simplify(named, facts);
+  // A sum may end at a rank among the totals, which shows only once those have their name.
+  return named == plain ? term : with_totals(simplify(named, facts), naming, facts);
 }
 
 }  // namespace trilift::algebra

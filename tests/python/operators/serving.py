@@ -348,3 +348,108 @@ def scale_by_given_lengths(x, s, lens):
 
 def scale_by_given_lengths_reference(x, s, lens):
     return x * s.repeat_interleave(lens, output_size=x.shape[0])[:, None]
+
+
+@triton.jit
+def scatter_kernel(X, Y, Index, N, K, BLOCK: tl.constexpr):
+    row = tl.program_id(0)
+    k = tl.arange(0, BLOCK)
+    column = tl.load(Index + row * K + k, mask=k < K, other=0)
+    tl.store(Y + row * N + column, tl.load(X + row * K + k, mask=k < K), mask=k < K)
+
+
+@case("f32[B,K]", "i64[B,K]", "N", assume=["0 <= index < N", "K <= 4", "distinct(index + N * arange(B)[:, None])"])
+def scatter_rows(x, index, width):
+    y = x.new_zeros(x.shape[0], width)
+    scatter_kernel[(x.shape[0],)](x, y, index, width, x.shape[1], BLOCK=4)
+    return y
+
+
+def scatter_rows_reference(x, index, width):
+    return x.new_zeros(x.shape[0], width).scatter(1, index, x)
+
+
+@case("f32[N]", "i64[N]", assume=["0 <= order < N", "distinct(order)"])
+def unsort(x, order):
+    return permute(x, order, None)
+
+
+def unsort_reference(x, order):
+    return x[order.argsort()]
+
+
+@triton.jit
+def pad_kernel(X, Y, Cu, B, L, BLOCK: tl.constexpr):
+    token = tl.program_id(0)
+    i = tl.arange(0, BLOCK)
+    seq = tl.sum((tl.load(Cu + 1 + i, mask=i < B, other=2**31 - 1) <= token).to(tl.int32), 0)
+    tl.store(Y + seq * L + token - tl.load(Cu + seq), tl.load(X + token))
+
+
+@case("f32[T]", "i32[B+1]", "L", assume=[*OFFSETS, "cu.diff() <= L", "B <= 8"])
+def pad(x, cu, longest):
+    y = x.new_zeros(cu.shape[0] - 1, longest)
+    pad_kernel[(x.shape[0],)](x, y, cu, y.shape[0], longest, BLOCK=8)
+    return y
+
+
+def pad_reference(x, cu, longest):
+    t = cu[:-1, None].long() + torch.arange(longest, device=x.device)
+    return torch.where(t < cu[1:, None], x[t.clamp(max=x.shape[0] - 1)], 0.0)
+
+
+@triton.jit
+def pool_kernel(X, Y, Cu, BLOCK: tl.constexpr):
+    seq = tl.program_id(0)
+    first, length = tl.load(Cu + seq), tl.load(Cu + seq + 1) - tl.load(Cu + seq)
+    total = 0.0
+    for start in range(0, tl.where(length > 2, 1, 0) * length, BLOCK):
+        r = start + tl.arange(0, BLOCK)
+        total += tl.sum(tl.load(X + first + r, mask=r < length, other=0.0), 0)
+    tl.store(Y + seq, total)
+
+
+@case("f32[T]", "i32[B+1]", assume=OFFSETS)
+def pool_long_ones(x, cu):
+    y = x.new_empty(cu.shape[0] - 1)
+    pool_kernel[(y.shape[0],)](x, y, cu, BLOCK=4)
+    return y
+
+
+def pool_long_ones_reference(x, cu):
+    return torch.where(cu.diff() > 2, segment_sum_reference(x, None, cu), 0.0)
+
+
+@triton.jit
+def partial_kernel(X, Lse, Lens, L, SPLITS: tl.constexpr, BLOCK: tl.constexpr):
+    b, split = tl.program_id(0), tl.program_id(1)
+    i = split * BLOCK + tl.arange(0, BLOCK)
+    if split * BLOCK < tl.load(Lens + b):
+        x = tl.load(X + b * L + i, mask=i < tl.load(Lens + b), other=float("-inf"))
+        tl.store(Lse + b * SPLITS + split, tl.max(x, 0) + tl.log(tl.sum(tl.exp(x - tl.max(x, 0)), 0)))
+
+
+@triton.jit
+def merge_kernel(Y, Lse, Lens, SPLITS: tl.constexpr, BLOCK: tl.constexpr):
+    b = tl.program_id(0)
+    peak, total = float("-inf"), 0.0
+    for split in range(SPLITS):
+        if split * BLOCK < tl.load(Lens + b):
+            lse = tl.load(Lse + b * SPLITS + split)
+            higher = tl.maximum(peak, lse)
+            total = total * tl.exp(peak - higher) + tl.exp(lse - higher)
+            peak = higher
+    tl.store(Y + b, total * tl.exp(peak))
+
+
+@case("f32[B,L]", "i32[B]", assume=["1 <= lens <= L", "L <= 128"])
+def merge_splits(x, lens):
+    B, L = x.shape
+    lse, y = x.new_empty(B, 32), x.new_empty(B)
+    partial_kernel[(B, 32)](x, lse, lens, L, SPLITS=32, BLOCK=4)
+    merge_kernel[(B,)](y, lse, lens, SPLITS=32, BLOCK=4)
+    return y
+
+
+def merge_splits_reference(x, lens):
+    return torch.where(torch.arange(x.shape[1], device=x.device) < lens[:, None], x.exp(), 0.0).sum(1)
