@@ -81,13 +81,20 @@ def test_verdict(tmp_path, verdict, domain, parameters, target, reference):
         (looping.reads_its_list, "it changes rows"),
         (looping.lists_one_tensor_again_and_again, "it writes to a tensor of which it may also hand on a view"),
         (looping.writes_through_a_carried_view, "may be a view of one that is written later"),
+        (looping.writes_its_view_in_a_later_loop, "may be a view of one that is written later"),
+        (looping.lists_at_both_ends, "do not all add to the same lists"),
+        (looping.fills_two_lists_in_turn, "do not all add to the same lists"),
+        (looping.carries_through_a_comprehension, "one iteration leaves something for the next"),
+        (looping.counts_in_a_cache, "it changes seen"),
+        (looping.counts_in_an_attribute, "it changes member"),
+        (looping.carries_a_gradient, "it changes holder"),
     ],
 )
 def test_a_refused_loop_has_a_regime_for_each_count(tmp_path, monkeypatch, function, reason):
     monkeypatch.setattr("trilift.capture.cover.landmarks", lambda *_: [])
     subject = subject_for(tmp_path, (("f32[M,2]",), ()), "x", f"{function.__name__}(x)", "x")
     *counted, rest = capture(subject, Deadline(600))[0]["regimes"]
-    assert not any(step["kind"] == "loop" for regime in counted for step in regime["target"]["steps"])
+    assert any(regime["status"] == "ok" for regime in counted)
     assert rest["status"] == "unknown"
     assert reason in rest["reason"]
 

@@ -21,6 +21,7 @@ STATEMENTS = [
     *["out[k] = row if h is None else h"] * 3,
     "h = row",
     "h = out[k]",
+    "h = out[k] if k else row * 1",
     "h = flat(row.contiguous())",
     "h, g = g, h",
     "g = h",
@@ -56,11 +57,13 @@ LISTS = [
     ("parts.append(row if h is None else h)", "torch.stack(parts, -1)"),
     ("parts.append(out[k])", "torch.stack(parts[::-1])"),
     ("parts.insert(0, out[k : k + 2] * 2)", "torch.cat(parts)"),
+    ("if k:\n    parts.append(row + 1)\nelse:\n    parts.insert(0, row)", "torch.stack(parts)"),
     ("parts.append(out[:k] + 1)", "torch.cat([out] + parts)"),
     ("parts.append(out[k : k + 2] * 2)", "torch.cat(parts)"),
     ("", "torch.stack([out[j] * j for j in range(len(out))])"),
 ]
 ENDS = ["", "", "", "out += 1", "if torch.is_tensor(h):\n    h *= 2", "{a}.add_(1)", "count += k"]
+ENDS += ["for j in range(len(out)):\n    if j == 1:\n        out.neg_()"]
 
 
 def random_loop(rng):

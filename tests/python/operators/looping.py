@@ -1,5 +1,8 @@
 """Operators whose wrappers or references loop in Python. A keyword gives each its wrong twins."""
 
+import enum
+import functools
+
 import torch
 import triton
 import triton.language as tl
@@ -343,3 +346,66 @@ def writes_through_a_carried_view(x):
         previous = y[row]
     previous.zero_()
     return y
+
+
+def lists_at_both_ends(x):
+    y, rows = square(x), []
+    for row in range(len(x)):
+        if row < 40:
+            rows.insert(0, y[row] * 1)
+        else:
+            rows.append(y[row] * 1)
+    return torch.stack(rows)
+
+
+def fills_two_lists_in_turn(x):
+    y, even, odd = square(x), [], []
+    for row in range(len(x)):
+        if row % 2:
+            odd.append(y[row] * 1)
+        else:
+            even.append(y[row] * 1)
+    return torch.stack(even), torch.stack(odd)
+
+
+def writes_its_view_in_a_later_loop(x):
+    y = square(x)
+    last = y[0].clone()
+    for row in range(len(x)):
+        last = y[row] if row >= 40 else y[row].clone()
+    for row in range(len(x)):
+        if row == 33:
+            y.zero_()
+    return last
+
+
+def carries_through_a_comprehension(x):
+    y, total = square(x), x.new_zeros(2)
+    rows = [total := total + y[row] for row in range(len(x))]
+    total.zero_()
+    return torch.stack(rows)
+
+
+def counts_in_a_cache(x):
+    y, seen = square(x), functools.lru_cache(lambda: [0])
+    for row in range(len(x)):
+        seen()[0] += 1
+        y[row] *= 2 if seen()[0] == 40 else 1
+    return y
+
+
+def counts_in_an_attribute(x):
+    y, member = square(x), enum.Enum("Kind", "only").only
+    member.seen = 0
+    for row in range(len(x)):
+        member.seen += 1
+        y[row] *= 2 if member.seen == 40 else 1
+    return y
+
+
+def carries_a_gradient(x):
+    y, holder = square(x), x.new_zeros(2)
+    holder.grad = x.new_zeros(2)
+    for row in range(len(x)):
+        holder.grad = holder.grad + y[row]
+    return holder.grad

@@ -21,6 +21,9 @@ from trilift.capture.symbolic import arithmetic, shadows
 from trilift.capture.symbolic.node import expr_of, value_of
 from trilift.expressions import Expr, holds, symbols_of
 
+_EARLIER = object()
+"""Stands for all that a list holds at the start of a pass."""
+
 
 class Body:
     """What symbolic and concrete runs both do: they put stand-ins in place of the variables that the plan names."""
@@ -54,6 +57,7 @@ class Body:
             is_listed = type(value) is list and name in self._variables.used
             if is_listed and uses.only_collects(self._frame, name, self._statement):
                 self._lists[name] = value, value[:]
+                value[:] = [_EARLIER]
         self._at_head = dict(self._frame.f_locals)
         return counter
 
@@ -61,30 +65,29 @@ class Body:
         loops = self._run.loops
         if loops.open[-1] is not self._loop:
             loops.refuse(loops.open[-1].occasion, "it is left before its end")
-        added = [(items, place) for items, before in self._lists.values() if (place := self._added(items, before)) >= 0]
+        added = {name: found for name, (items, _) in self._lists.items() if (found := self._added(items))}
+        self._loop.listed = frozenset((name, is_prepended) for name, (_, is_prepended) in added.items())
         with torch._C.DisableTorchFunction():
-            listed = [items[place] for items, place in added]
+            listed = [piece for piece, _ in added.values()]
             for piece in listed:
                 pieces.require_piece(self._run, self._loop, piece)
-            kept = self._leave(listed)
+            kept = dict(zip(added, self._leave(listed), strict=True))
             loops.open.pop()
-            for (items, place), piece in zip(added, kept, strict=True):
-                marks = pieces.marks_for(self._run, self._loop, self._count, piece, items[place])
-                items[place : place + 1] = marks[::-1] if self._is_prepended(items) else marks
+            for name, (items, before) in self._lists.items():
+                items[:] = before
+                if name in added:
+                    marks = pieces.marks_for(self._run, self._loop, self._count, kept[name], added[name][0])
+                    items[:] = [*marks[::-1], *before] if added[name][1] else [*before, *marks]
             self._set({slot: each.value(self._loop.count) for slot, each in self._carried.items()})
         if isinstance(self._statement, ast.ListComp):
             joins = uses.joins_of(self._frame, self._statement) or []
             loops.comprehensions |= dict.fromkeys(joins, (self._loop, self._count))
 
-    def _is_prepended(self, items: list[Any]) -> bool:
-        name = next(name for name, (each, _) in self._lists.items() if each is items)
-        return uses.is_prepended_to(name, self._statement)
-
-    def _added(self, items: list[Any], before: list[Any]) -> int:
-        """Where the list has grown, or -1."""
-        if len(items) > len(before) + 1:
+    def _added(self, items: list[Any]) -> tuple[Any, bool] | None:
+        """What the pass has put in a list, and whether in front."""
+        if len(items) > 2:
             self._refuse("it lists several items in one iteration")
-        return -1 if len(items) == len(before) else 0 if self._is_prepended(items) else len(before)
+        return None if len(items) == 1 else (items[1], False) if items[0] is _EARLIER else (items[0], True)
 
     def _set(self, values: dict[Slot, Any]) -> None:
         variables.assign(self._frame, carried.with_slots(self._frame.f_locals, values))
@@ -139,8 +142,8 @@ class SymbolicBody(Body):
         if not isinstance(self._statement, ast.For):
             if uses.joins_of(self._frame, self._statement) is None:
                 self._refuse("it is a comprehension whose items are not just stacked or concatenated")
-            if any(self._plan.peeled):
-                self._refuse("it is a comprehension whose iterations are not all alike")
+            if any(self._plan.peeled) or self._plan.carried:
+                self._refuse("it is a comprehension in which one iteration leaves something for the next")
 
     def _enter(self) -> Any:
         run, loop, trail = self._run, self._loop, self._run.trail
@@ -166,6 +169,7 @@ class SymbolicBody(Body):
         self._extrema.close()
         kept = carried.hand_on(run, self._loop, [(self._carried[slot], values[slot]) for slot in self._carried], listed)
         run.trail.leave_loop()
+        self._loop.end = len(run.recording.steps)
         self._forget_reads()
         run.items = self._items
         return kept

@@ -143,10 +143,10 @@ def hand_on(
     owners = [_buffers_of(run, value) for value in (*(value for _, value in tensors), *listed)]
     everything = set().union(*owners)
     outer = {buffer for buffer in everything | frozen if not is_within(run, buffer, loop)}
-    if everything & (outer | frozen) or sum(map(len, owners)) > len(everything):
-        loop.sources |= outer - holders
-        run.loops.frozen.append((loop.occasion, len(recording.steps), outer | holders | initials))
-    loop.sources |= initials
+    is_shared = everything & (outer | frozen) or sum(map(len, owners)) > len(everything)
+    loop.sources |= (outer - holders) | initials
+    held = outer | holders | initials if is_shared else outer - holders
+    run.loops.frozen.append((loop.occasion, len(recording.steps), held))
 
     def kept(value: Any, own: Any = None) -> Any:
         is_overwritten = isinstance(value, torch.Tensor) and value is not own and recording.buffer(value) in holders

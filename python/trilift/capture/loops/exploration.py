@@ -57,8 +57,8 @@ class Exploration:
                 runs.append(regime)
                 self._add(call, self._path_of(regime, other), regime.sample, self._points.completed(first.sample))
             for loop, _ in paths.loops_in(call):
-                if loop.sources & loop.written:
-                    self._refuse(loop.occasion, "it writes to a tensor of which it may also hand on a view")
+                if objection := loop.objection():
+                    self._refuse(loop.occasion, objection)
             return self._regime(call, runs, outermost)
         except UnmergeableError:
             if not self._plans.are_exact:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from trilift.capture.loops.carried import written_since
 from trilift.capture.loops.plans import Occasion
 from trilift.capture.points import Points
 from trilift.capture.run import SymbolicRun
@@ -38,8 +39,20 @@ class Loop:
     step: Json
     occasion: Occasion
     paths: list[Path]
-    sources: set[Key]
-    written: set[Key]
+    sources: set[Key] = field(default_factory=set)
+    written: set[Key] = field(default_factory=set)
+    frozen: set[Key] = field(default_factory=set)
+    written_later: set[Key] = field(default_factory=set)
+    listings: set[Any] = field(default_factory=set)
+    """These five gather what any run has seen of it: no one run takes a path here and each path of a later loop."""
+
+    def objection(self) -> str | None:
+        """Why a pass that each run has found to stand for its iterations does not, beside the other runs."""
+        if self.sources & self.written:
+            return "it writes to a tensor of which it may also hand on a view"
+        if self.frozen & self.written_later:
+            return "a tensor that it hands on may be a view of one that is written later"
+        return "its iterations do not all add to the same lists" if len(self.listings) > 1 else None
 
     def range(self) -> list[Expr]:
         counter = self.step["counter"]
@@ -66,8 +79,12 @@ def path_of(run: SymbolicRun, guards: Sequence[Expr], ending: Json) -> Path:
         event: Any = _with_buffers({name: value for name, value in step.items() if name != "within"}, keys)
         if step["kind"] == "loop":
             own = passes[step["counter"]]
-            sources = {keys[buffer] for buffer in own.sources}
-            event = loops[own.counter] = Loop(event, own.occasion, [paths[own.counter]], sources, set())
+            event = loops[own.counter] = Loop(event, own.occasion, [paths[own.counter]])
+            event.sources.update(keys[buffer] for buffer in own.sources)
+            if own.end is not None:
+                event.frozen.update(keys[b] for each, _, held in run.loops.frozen if each == own.occasion for b in held)
+                event.written_later.update(keys[buffer] for buffer in written_since(run, own.end))
+                event.listings.add(own.listed)
         paths[step.get("within")].events.append(event)
         for scope in trail.scopes_around(step.get("within")) if id(step) not in run.loops.copies else []:
             loops[scope].written.update(keys[buffer] for buffer in written)
@@ -96,8 +113,8 @@ def merge(known: Path, new: Path, point: Point) -> None:
             continue
         if old.step != event.step:
             raise UnmergeableError
-        old.sources |= event.sources
-        old.written |= event.written
+        for name in ("sources", "written", "frozen", "written_later", "listings"):
+            getattr(old, name).update(getattr(event, name))
         if same := next((path for path in old.paths if holds(path.guards, point)), None):
             merge(same, event.paths[0], point)
         else:

@@ -7,7 +7,7 @@ one more step, which copies the iteration's piece to its place in the result.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,12 +61,13 @@ def joined(run: Run, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> 
     if not any(stretches):
         return None
     dim = args[1] if len(args) > 1 else kwargs.get("dim", kwargs.get("axis", 0))
-    parts, rest = [], iter(zip(items, stretches, strict=True))
+    parts = []
+    rest: Iterator[tuple[Any, Any]] = zip(items, stretches, strict=True)
     for item, stretch in rest:
         if stretch is None:
             parts.append(item.unsqueeze(dim) if func is torch.stack else item)
             continue
-        if next(rest, (None, None))[1] is not stretch or not isinstance(dim, int):
+        if id(next(rest, (None, None))[1]) != id(stretch) or not isinstance(dim, int):
             run.loops.refuse(stretch.loop.occasion, "its list is not joined as a whole")
         piece = stretch.first.unsqueeze(dim) if func is torch.stack else stretch.first
         if not -piece.dim() <= dim < piece.dim():
@@ -95,6 +96,7 @@ def _mark_comprehension(run: Run, items: list[Any]) -> None:
         if outer and (outer & written_since(run, loop.start) or not _varies_in(run, loop, items[0].storage_offset())):
             run.loops.refuse(loop.occasion, "it lists a tensor that is not its own")
         loop.sources |= outer
+        run.loops.frozen.append((loop.occasion, loop.start, outer))
         loop.sources |= {b for _, _, frozen in run.loops.frozen for b in frozen if not is_within(run, b, loop)}
     items[:] = marks_for(run, loop, count, items[0], items[0])
 
@@ -169,9 +171,7 @@ def _gathered_unevenly(run: SymbolicRun, loop: Pass, piece: torch.Tensor, axis: 
     so_far = torch.zeros((), dtype=torch.int64, device=META)
     recording.buffers[recording.buffer(so_far)]["carries"] = "length"
     recording.move_last_step(loop.start)
-    for other in run.loops.passes:
-        other.start += other.start > loop.start or other is loop
-    run.loops.frozen = [(each, start + (start >= loop.start), held) for each, start, held in run.loops.frozen]
+    run.loops.note_insertion(loop.start)
 
     total = so_far.item()
     piece = piece.movedim(axis, 0)

@@ -72,6 +72,10 @@ class Pass:
     count: Expr
     start: int = 0
     """The position of the loop's step."""
+    end: int | None = None
+    """The position after its body, once the run has got there."""
+    listed: frozenset[tuple[str, bool]] = frozenset()
+    """The lists that it has added an item to, each with whether in front."""
     sources: set[int] = field(default_factory=set)
     """The buffers from outside the loop that a carried or a listed tensor may really be a view of."""
 
@@ -108,6 +112,13 @@ class LoopLog:
     def latest(self, frame: FrameType) -> Occasion:
         site = frame.f_code, frame.f_lasti
         return site, self.visits[site]
+
+    def note_insertion(self, position: int) -> None:
+        """A step has been put before the one that was at this position."""
+        for each in self.passes:
+            each.start += each.start >= position
+            each.end = each.end and each.end + (each.end > position)
+        self.frozen = [(occasion, start + (start > position), held) for occasion, start, held in self.frozen]
 
     def repeated(self) -> LoopLog:
         return LoopLog(replace(self.plans), self.lazy, self.looped)

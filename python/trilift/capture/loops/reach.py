@@ -5,10 +5,12 @@ from __future__ import annotations
 import collections
 import enum
 import functools
+import gc
 import inspect
 import logging
 import operator
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from types import BuiltinFunctionType, CellType, CodeType, MethodWrapperType, ModuleType, WrapperDescriptorType
 from typing import Any
@@ -26,8 +28,8 @@ from trilift.capture.symbolic.node import SYMBOLIC, expr_of
 
 _MOST_OBJECTS = 20_000
 _HEAP_TYPE = 1 << 9
-_FIXED = (int, float, complex, str, bytes, range, enum.Enum, np.generic, np.dtype, re.Pattern, CodeType, *SYMBOLIC)
-_SILENT = (logging.Filterer, logging.LoggerAdapter, contents.MEMOISED, type(None), type(...))
+_FIXED = (int, float, complex, str, bytes, range, enum.Enum, np.generic, np.dtype, re.Pattern, CodeType)
+_SILENT = (logging.Filterer, logging.LoggerAdapter, type(None), type(...))
 _CONTAINERS = (dict, collections.OrderedDict, collections.defaultdict, tuple, frozenset, *holders.SEQUENCES)
 # These tell a copy from its original, or see variables that the code does not name.
 _PRYING = (id, locals, vars, globals, eval, exec)
@@ -48,18 +50,19 @@ class Reach:
         self._ticks = state.snapshot()
         self._modes = _modes()
         self._names = set(names)
-        self._modules: list[tuple[str, ModuleType, set[str]]] = []
+        self._scopes: list[tuple[str, Any, set[str], bool]] = []
+        """Attributes of which only those that the code names are watched; and in depth only if they are the user's."""
         self._seen: dict[int, Any] = {}
         self._pending = collections.deque(roots.items())
         while self._pending:
             name, value = self._pending.popleft()
-            if not isinstance(value, (*_FIXED, *_SILENT)) and id(value) not in self._seen:
+            if not isinstance(value, SYMBOLIC) and id(value) not in self._seen:
                 self._seen[id(value)] = value
                 if len(self._seen) > _MOST_OBJECTS:
                     raise UnwatchableError(f"it reaches too many objects through {name}")
                 self._visit(name, value)
-            for holder, module, watched in self._modules if not self._pending else ():
-                self._watch_names(holder, vars(module), self._names - watched)
+            for holder, scope, watched, is_own in self._scopes if not self._pending else ():
+                self._watch_names(holder, scope, self._names - watched, is_own)
                 watched |= self._names
 
     def change(self) -> str | None:
@@ -77,24 +80,33 @@ class Reach:
     def _read_lasting(self) -> list[Any]:
         return [part for _, items in self._state.changes().contents for item in items for part in item]
 
-    def _watch(self, name: str, read: Callable[[], list[Any]]) -> None:
+    def _watch(self, name: str, read: Callable[[], list[Any]], in_depth: bool = True) -> None:
         self._readings.append((name, read, parts := read()))
-        self._pending += ((name, part) for part in parts)
+        self._pending += ((name, part) for part in parts if in_depth)
 
     def _watch_items(self, name: str, holder: holders.Holder) -> None:
         self._watch(name, lambda: [part for item in holder.read() for part in item])
 
-    def _watch_names(self, holder: str, scope: dict[str, Any], names: Iterable[str]) -> None:
-        for name in names:
-            self._watch(holder, lambda name=name: [scope.get(name)])  # type: ignore[misc]
+    def _watch_names(self, holder: str, scope: dict[str, Any], names: Iterable[str], in_depth: bool = True) -> None:
+        listed = list(names)
+        self._watch(holder, lambda: list(map(scope.get, listed)), in_depth)
 
     def _visit(self, name: str, value: Any) -> None:
         kind: type = type(value)
-        if isinstance(value, torch.Tensor):
+        # Nearly anything can be given an attribute, even a member of an enumeration or one of PyTorch's functions.
+        if hasattr(value, "__dict__") and not isinstance(value, torch.Tensor):
+            is_own = (
+                contents.is_own_project(vars(value)) if isinstance(value, ModuleType) else isinstance(value, _FIXED)
+            )
+            self._scopes.append((name, vars(value), set(), is_own))
+        if isinstance(value, (*_FIXED, *_SILENT, ModuleType)):
+            return
+        if isinstance(value, contents.MEMOISED):
+            self._watch(name, functools.partial(_held_by_cache, value))
+        elif isinstance(value, torch.Tensor):
+            self._watch(name, functools.partial(_gradient_of, value))
             self._tensors.append((name, value, _form(value)))
             self._watch_items(name, holders.collection(name, vars(value)))
-        elif isinstance(value, ModuleType):
-            self._modules += [(name, value, set())] if contents.is_own_project(vars(value)) else []
         elif inspect.isfunction(value):
             self._visit_function(name, value)
         elif isinstance(value, BuiltinFunctionType | MethodWrapperType):
@@ -166,6 +178,22 @@ def _is_written_in_python(kind: type) -> bool:
         return bool(base.__flags__ & _HEAP_TYPE) and not is_native
 
     return all(base in (object, *_CONTAINERS) or base.__module__ == "types" or is_plain(base) for base in kind.__mro__)
+
+
+def _held_by_cache(memoised: Any) -> list[Any]:
+    """The function, and the keys and results so far. A bounded cache has those beside its table, and links in it."""
+    held = [each for each in gc.get_referents(memoised) if each is not vars(memoised)]
+    tables = [
+        each
+        for each in held
+        if type(each) is dict and any(type(link).__name__ == "_lru_list_elem" for link in each.values())
+    ]
+    return sorted((each for each in held if not any(each is table for table in tables)), key=id)
+
+
+def _gradient_of(tensor: torch.Tensor) -> list[Any]:
+    with torch._C.DisableTorchFunction(), warnings.catch_warnings(action="ignore"):
+        return [tensor.grad]
 
 
 def _form(tensor: torch.Tensor) -> tuple[Any, ...]:

@@ -169,9 +169,3 @@ def joins_of(frame: FrameType, comprehension: ast.AST) -> list[ast.Call] | None:
 def may_resume(loop: ast.AST) -> bool:
     """Whether it has a handler, which could hide that a variable has no value in this pass."""
     return any(isinstance(node, ast.Try | ast.TryStar) and node.handlers for node in ast.walk(loop))
-
-
-def is_prepended_to(name: str, loop: ast.AST) -> bool:
-    return any(
-        isinstance(node, ast.Name) and node.id == name and _method_called(node) == "insert" for node in ast.walk(loop)
-    )
