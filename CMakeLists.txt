@@ -50,7 +50,7 @@ function(precompile target group)
 endfunction()
 
 # Each layer may use only those before it.
-set(LAYERS term smt algebra ttir program execute synth verify refute blame floats present report driver)
+set(LAYERS term smt algebra ttir program execute synth verify refute blame floats ranges present report driver)
 set(below headers)
 foreach(layer IN LISTS LAYERS)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/${layer}/*.cpp)

@@ -8,11 +8,14 @@ ROOT = Path(__file__).parents[1]
 
 # A fault in these can give a false `proved`. So can one in the printers, since `lift` proves a term and prints a text.
 TRUSTED = (
-    *(f"src/{layer}" for layer in ("term", "smt", "algebra", "ttir", "program", "verify", "report", "driver")),
+    *(
+        f"src/{layer}"
+        for layer in ("term", "smt", "algebra", "ttir", "program", "verify", "ranges", "report", "driver")
+    ),
     "python/trilift",
 )
 # These lie within trusted folders, and only guess, or only look for a fault in the rest.
-EXCEPTIONS = ("heuristics", "audit")
+EXCEPTIONS = ("heuristics", "audit", "floats")
 
 
 def sources(folder: str) -> list[Path]:

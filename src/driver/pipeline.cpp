@@ -18,6 +18,7 @@
 #include "driver/wrap_note.h"
 #include "execute/related.h"
 #include "program/domain.h"
+#include "ranges/prove.h"
 #include "synth/synthesise.h"
 
 namespace trilift::driver {
@@ -274,9 +275,22 @@ class Pipeline {
       report_.warnings.push_back("allowed, and not ruled out: " + doubt.where.cite(doubt.message));
     }
     announce_verdict();
+    if (options_.floats) prove_float_range(attempt);
     if (options_.command == Command::Check) show_reference(attempt.regimes(), options_.simplify, report_.outputs);
     if (!waived_.empty() || !options_.patterns || !options_.hints) return;
     if (const auto note = wrap_note(attempt.regimes())) report_.notes.push_back(*note);
+  }
+
+  void prove_float_range(Attempt& attempt) {
+    if (!waived_.empty()) {
+      report_.float_range = {.obstacle = "an allowed fault is not ruled out"};
+      return;
+    }
+    const ranges::SafeRange range =
+        ranges::prove_range(capture_, attempt.regimes().order(), options_.semantics.masked_zero);
+    report_.float_range = {range.bounds, range.obstacle};
+    report_.assumptions.insert(report_.assumptions.end(), range.assumptions.begin(), range.assumptions.end());
+    announce_verdict();
   }
 
   /// A formula is shown only where something vouches for it.

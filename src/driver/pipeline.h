@@ -21,6 +21,7 @@ struct AnalysisOptions {
   bool simplify = true;
   /// Off only to test the verifier itself: a false proof then shows as a verdict.
   bool cross_check = true;
+  bool floats = false;  ///< Whether to prove a range of inputs in which floats do not overflow.
   unsigned processors = 1;
   /// Whether to look for a finding's cause, for a `proved_if` condition and for the size at which offsets wrap.
   bool hints = true;

@@ -87,6 +87,7 @@ Request read_options(const json& given, Command command) {
   }
   for (const std::string& name : given.value("without", Names())) technique_named(name, request.options) = false;
   request.options.cross_check = given.value("cross_check", true);
+  request.options.floats = given.value("floats", false);
   request.options.hints = given.value("hints", true);
   request.options.processors = given.value("processors", processor_count());
   request.style = {.format = format_named(given.value("format", "text")),
@@ -106,6 +107,7 @@ std::string render(const program::Capture& capture, report::Report report, const
   }
   report.warnings.insert(report.warnings.end(), request.warnings.begin(), request.warnings.end());
   report.sources = request.sources;
+  if (request.options.floats && !report.float_range) report.float_range.emplace();
   const json html = request.html ? json(report::render_html(capture, report, request.options.semantics)) : json();
   return R"({"report":)" + report::render_json(capture, report, request.style) + R"(,"text":)" +
          line_of(report::render_terminal(capture, report, request.style)) + R"(,"html":)" + line_of(html) + "}";

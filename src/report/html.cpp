@@ -216,7 +216,8 @@ std::string render_html(const program::Capture& capture, const Report& report, c
   html += list_html("Proved if", report.proved_if) + formulas_html(capture, report);
   html += list_html("Holds at", report.checked_sizes) +
           list_html("Assumptions", all_assumptions_of(capture, report, false));
-  html += list_html("Notes", report.notes) + list_html("Warnings", report.warnings) + source_html(capture, report);
+  html += list_html("Notes", notes_of(report, false)) + list_html("Warnings", report.warnings) +
+          source_html(capture, report);
   for (const Section& section : explanation_of(capture, report, false)) html += section_html(section);
   return html + "</body></html>\n";
 }

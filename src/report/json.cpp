@@ -120,6 +120,17 @@ Json outputs_json(const program::Capture& capture, const Report& report, bool as
   return outputs;
 }
 
+/// "Any finite value" is the largest of the argument's type, so that each bound is a number.
+Json float_range_json(const program::Capture& capture, const FloatRange& range) {
+  Json json;
+  for (const auto& [name, bound] : range.bounds) {
+    const program::Argument& argument = *std::ranges::find(capture.arguments, name, &program::Argument::name);
+    json[name] =
+        std::min(bound, largest_of(argument.kind == program::Argument::Kind::Tensor ? argument.dtype : DType::F32));
+  }
+  return json;
+}
+
 Json explanation_json(const program::Capture& capture, const Report& report, bool ascii) {
   Json steps = Json::array();
   for (const Section& section : explanation_of(capture, report, ascii)) {
@@ -159,7 +170,8 @@ std::string render_json(const program::Capture& capture, const Report& report, c
   json["warnings"] = warnings;
   for (const refute::Finding& finding : report.float_warnings)
     json["float_warnings"].push_back(finding_json(report, finding));
-  json["notes"] = without_repeats(report.notes);
+  json["notes"] = notes_of(report, style.ascii);
+  if (report.float_range) json["float_range"] = float_range_json(capture, *report.float_range);
   json["proved_if"] = report.proved_if;
   if (!report.checked_sizes.empty()) json["checked_sizes"] = report.checked_sizes;
   if (style.explain) json["explanation"] = explanation_json(capture, report, style.ascii);

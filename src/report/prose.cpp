@@ -174,6 +174,21 @@ std::vector<std::string> inputs_of(const refute::Finding& finding) {
   return lines;
 }
 
+std::vector<std::string> notes_of(const Report& report, bool ascii) {
+  std::vector<std::string> notes = without_repeats(report.notes);
+  const FloatRange range = report.float_range.value_or(FloatRange());
+  std::vector<std::string> limits;
+  for (const auto& [name, bound] : range.bounds) {
+    if (std::isfinite(bound)) limits.push_back("|" + name + "| <= " + refute::number_text(bound));
+  }
+  if (!range.obstacle.empty()) notes.insert(notes.begin(), "no safe range of floats was proved: " + range.obstacle);
+  if (range.bounds.empty()) return notes;
+  if (!limits.empty() && limits.size() < range.bounds.size()) limits.emplace_back("any other finite input");
+  const std::string scope = limits.empty() ? "any finite input" : prettified(listed(limits), ascii);
+  notes.insert(notes.begin(), "in floats, no overflow or NaN does harm at any size for " + scope);
+  return notes;
+}
+
 std::string float_warning(const refute::Finding& finding) {
   constexpr std::size_t kLongestInputs = 60;
   std::string call;

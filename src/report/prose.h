@@ -18,6 +18,8 @@ std::string headline_of(const refute::Finding& finding);
 /// A line for each argument, such as "x = [[1, 2, 3]]", with long lists shortened.
 std::vector<std::string> inputs_of(const refute::Finding& finding);
 
+/// The report's notes, after one on the range of floats if that was asked for.
+std::vector<std::string> notes_of(const Report& report, bool ascii);
 /// A fault of floats in one line, which starts with its kind.
 std::string float_warning(const refute::Finding& finding);
 

@@ -50,7 +50,7 @@ class Terminal {
     if (report_.verdict != Verdict::Refuted) formulas();
     if (!text_.empty()) line("");
     verdict();
-    labelled("note", report_.notes, kDim);
+    labelled("note", notes_of(report_, style_.ascii), kDim);
     labelled("warning", report_.warnings, kYellow);
     if (style_.explain) explanation();
     if (style_.ascii) {

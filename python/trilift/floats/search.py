@@ -118,8 +118,8 @@ class _Search:
         if smallest is None or not inputs.floats:
             return
         smallest = inputs.with_parameters(smallest, _USUAL_EPSILON)
-        small = inputs.resized(smallest, dict(zip(inputs.sizes, itertools.cycle((3, 5)))))
         least = inputs.resized(smallest, dict.fromkeys(inputs.sizes, 1))
+        small = inputs.resized(least, dict(zip(inputs.sizes[::-1], (5, 3), strict=False)))
         # Only a running sum of 16 bits stalls at a length that can be run.
         is_narrow = any("f16" in kernel["ir"] for kernel in self._recorded.capture["kernels"])
         long_axes = inputs.sizes if is_narrow else []
@@ -138,8 +138,12 @@ class _Search:
             if self._strain > _STRAINED:
                 yield inputs.resized(least, {name: 4 * _LONGER_AXIS}), _LONG_VALUES[0]
         scaled = inputs.with_parameters(small, _USUAL_SCALE)
-        # Each size in turn takes a second tile, at the usual widths.
-        wider = [inputs.resized(scaled, {name: 150}) for name in inputs.sizes] or [scaled]
+        # Each size in turn takes a second tile, at the usual widths, unless it only multiplies costly programs.
+        wider = [scaled]
+        for name in inputs.sizes:
+            point, before = inputs.resized(scaled, {name: 150}), self._machine.cost
+            yield point, Values("spread", 100)
+            wider += [point] if self._machine.cost - before < self._budget.steps / 30 else []
         yield from zip(itertools.cycle(wider), sorted(together, key=lambda values: values.shape))
         for name in inputs.floats if len(inputs.floats) > 1 else []:
             alone = (values for values in together if values.shape in ("spread", "above", "below"))
