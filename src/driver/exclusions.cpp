@@ -84,7 +84,7 @@ Exclusions exclusions_of(const program::Capture& capture, const std::vector<std:
       0)
     state(false, "arguments that are not marked :strided are contiguous");
   if (arguments(&Argument::garbage) > 0) {
-    state(true, capture.has_reference ? "cells that garbage makes NaN or infinite in the reference are left out"
+    state(true, capture.has_reference ? "cells that the reference computes from garbage are left out"
                                       : "the elements that the formula uses are not garbage");
     state(false, "no input is NaN or infinite unless it is marked :garbage, or is -inf and marked :neginf");
   } else {

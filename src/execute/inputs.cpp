@@ -57,7 +57,7 @@ class Inputs::Filler {
 
   Number at(int64_t address) {
     const double value = !occupied_.empty() && !occupied_.contains(address) ? fitted(kGap) : element(address);
-    // Like the infinity of a division by zero, garbage excuses the cells of a reference that it reaches.
+    // Like the infinity of a division by zero, garbage excuses the cells of a reference that it makes infinite.
     if (argument_.garbage && std::isinf(value)) return {value, 0, mark_of(Reason::DividedByZero)};
     // A finding lists its inputs, and would lose the sign of a zero.
     return is_float(argument_.dtype) ? Number{value == 0 ? 0 : value} : Number{0, static_cast<int64_t>(value)};
@@ -111,7 +111,8 @@ class Inputs::Filler {
     if (axis == layout_.shape.size() || layout_.strides[axis] == 0)
       return static_cast<int>(scramble(random + address) >> 59U) < recipe_.infinities;
     const int64_t extent = layout_.shape[axis];
-    return address / layout_.strides[axis] % extent >= std::min(extent * (8 - recipe_.infinities) / 8 + 1, extent - 1);
+    const int64_t used = recipe_.infinities > 8 ? extent : (extent * (8 - recipe_.infinities) / 8) + 1;
+    return extent > 1 && address / layout_.strides[axis] % extent >= std::min(used, extent - 1);
   }
 
   [[nodiscard]] double garbage() const {

@@ -82,6 +82,12 @@ std::vector<Recipe> plain_recipes(const program::Capture& capture) {
   std::vector<Recipe> recipes{
       {.styles = {Style::Counting}}, {.styles = {Style::Random}}, {.styles = {Style::Negative}}};
   if (allows_infinities(capture)) recipes.push_back({.styles = {Style::Counting}, .infinities = 9});
+  // The seed picks the axis along which a cache's last slot is garbage.
+  std::size_t rank = 0;
+  for (const program::Argument& argument : capture.arguments)
+    rank = std::max(rank, argument.garbage ? argument.shape.size() : 0);
+  for (std::uint64_t seed = 1; seed <= rank; ++seed)
+    recipes.push_back({.styles = {Style::Counting}, .seed = seed, .infinities = 9});
   return recipes;
 }
 

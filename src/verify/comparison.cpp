@@ -12,6 +12,7 @@
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "term/traverse.h"
+#include "verify/garbage.h"
 #include "verify/induction/lockstep.h"
 #include "verify/quotients.h"
 
@@ -154,6 +155,7 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
     assumed = assumed && nonzero;
   }
   algebra::Facts valid = facts.assume(algebra::simplify(assumed, facts)).assume(comparer.canonical(assumed, facts));
+  valid = valid.assume(uses_no_garbage(plain, valid));
   const Abstracted abstracted = without_rounded_quotients(actual, plain, comparer, valid);
   plain = abstracted.expected;
   valid = valid.assume(abstracted.known);

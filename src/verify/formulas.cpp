@@ -250,16 +250,6 @@ std::optional<Term> as_formula(Term term, const program::Capture& capture, const
   return raised;
 }
 
-Term uses_no_garbage(Term value, const Facts& facts) {
-  if (facts.contents().may_be_garbage.empty()) return boolean(true);
-  const Term spoiled = transform(value, [&facts](Term part) {
-    if (!part.is(Op::Load) || !facts.contents().may_be_garbage.contains(part.name())) return part;
-    return ite(algebra::split(part, facts).pole, undefined(Sort::Real), algebra::known_finite(part));
-  });
-  // A formula that may be undefined for another reason must still be shown not to be.
-  return !algebra::split(spoiled, facts).undefined || algebra::split(value, facts).undefined;
-}
-
 Terms value_conditions(Term formula, const program::Capture& capture) { return Demands(capture).of(formula); }
 
 }  // namespace trilift::verify

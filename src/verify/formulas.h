@@ -25,7 +25,4 @@ std::optional<Term> as_formula(Term term, const program::Capture& capture, const
 /// The conditions on inputs under which each function and quotient in the formula is inside its domain.
 Terms value_conditions(Term formula, const program::Capture& capture);
 
-/// That each element which a value over memory takes from a tensor of garbage is finite.
-Term uses_no_garbage(Term value, const algebra::Facts& facts);
-
 }  // namespace trilift::verify

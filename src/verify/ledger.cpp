@@ -91,7 +91,7 @@ void Ledger::blame(Term term, const algebra::Facts& facts, const Doubt& doubt) {
   }
   if (proof_.doubts.size() > before) return;
   Doubt vague = doubt;
-  vague.message += " is not shown to be defined";
+  vague.message += facts.contents().may_be_garbage.empty() ? " is not shown to be defined" : " may depend on garbage";
   this->doubt(std::move(vague), facts, algebra::split(term, facts).undefined);
 }
 

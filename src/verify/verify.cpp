@@ -11,6 +11,7 @@
 #include "algebra/simplify.h"
 #include "verify/comparison.h"
 #include "verify/formulas.h"
+#include "verify/garbage.h"
 #include "verify/quotients.h"
 #include "verify/run_summary.h"
 #include "verify/vacuity.h"
@@ -179,8 +180,8 @@ class Verifier::State {
   /// Only faults count here. What the prover does not know of a value matters when the value is compared.
   void require_written(Case& one, std::size_t index, const algebra::Facts& facts) {
     if (!one.values[index].contains(Op::Undefined)) return;
-    const Term value =
-        keeping_undefined(one.values[index], [this](const std::string& origin) { return ledger.is_fault(origin); });
+    const Term value = keeping_undefined(without_garbage(one.values[index], facts),
+                                         [this](const std::string& origin) { return ledger.is_fault(origin); });
     if (!value.contains(Op::Undefined)) return;
     // Whether a scale of zero is in the domain is known only when the value is compared, which needs it defined too.
     const Term by_zero = divides_by_zero(value, facts);
@@ -239,7 +240,6 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
       stated.push_back(substitute(demand, formula.axes, axes));
       if (std::ranges::count(needed, demand) == 0) needed.push_back(demand);
     }
-    assumed.push_back(uses_no_garbage(algebra::simplify(lowered(formula.value), facts), facts));
     require_equal(one.values[output], lowered(formula.value), all_of(assumed), Excuse::None, facts, state_->ledger,
                   state_->about_output(one, output));
     if (!state_->ledger.proof().holds()) return;

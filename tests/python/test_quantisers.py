@@ -56,6 +56,9 @@ def subject(name, specs, reference=None, **options):
         ("masked_prefix", "prefix_reference", CACHE, None),
         ("prefix_times_zero", "prefix_reference", CACHE, "nan"),
         ("masked_prefix", "prefix_of_numbers", CACHE, "nan"),
+        ("masked_prefix", "prefix_or_zero", CACHE, "nan"),
+        ("cleaned_prefix", "prefix_reference", CACHE, None),
+        ("half_cleaned_prefix", "prefix_reference", CACHE, "nan"),
     ],
 )
 def test_verdict(name, reference, specs, finding):
@@ -87,7 +90,7 @@ def test_an_exported_formula_gives_the_same_bits(name, reference, specs, x):
 def test_a_formula_must_name_all_the_garbage_that_is_used(name, is_proved):
     report = ask(subject(name, CACHE, audit=False))["report"]
     assert (report["verdict"] == "proved") == is_proved
-    assert is_proved or "may be NaN" in report["reason"]
+    assert is_proved or "may depend on garbage" in report["reason"]
 
 
 @pytest.mark.parametrize("saturates", [True, False])

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "algebra/reals/garbage.h"
 #include "algebra/reals/special_arithmetic.h"
 #include "algebra/simplify.h"
 
@@ -12,7 +13,7 @@ namespace {
 
 class Splitter {
  public:
-  explicit Splitter(Steps steps) : steps_(steps) {}
+  explicit Splitter(Steps steps, bool in_test = false) : steps_(steps), in_test_(in_test) {}
 
   Parts of(Term term, const Facts& given) {
     if (!term.involves_reals() && !term.contains(Op::Undefined)) return {.value = term};
@@ -111,6 +112,8 @@ class Splitter {
     }
     if (term.is(Op::Finite)) return {.value = term[0]};
     if (is_big(term.op())) return of_big(term, facts);
+    if (is_real_comparison(term.op()) && !in_test_ && !facts.contents().may_be_garbage.empty() && sees_garbage(term))
+      return Splitter(steps_, true).of(term, facts);
     std::vector<Parts> args;
     for (const Term arg : term.args()) args.push_back(of(arg, facts));
     Parts result = operate(term, args);
@@ -122,15 +125,20 @@ class Splitter {
     }
     if (term.is(Op::Load) && term.sort() == Sort::Real && facts.contents().may_be_garbage.contains(term.name())) {
       const auto is = [&](const char* what) { return load(term.name() + what, Sort::Bool, args[0].value); };
-      result.pole = is(" is garbage");
-      result.nan = result.pole && is(" is NaN");
-      result.above = result.pole && !is(" is NaN") && is(" is positive");
-      result.below = result.pole && !is(" is NaN") && !is(" is positive");
+      const Term garbage = is(" is garbage");
+      if (in_test_) {
+        result.nan = garbage && is(" is NaN");
+        result.above = garbage && !is(" is NaN") && is(" is positive");
+        result.below = garbage && !is(" is NaN") && !is(" is positive");
+      } else {
+        result.undefined = result.undefined || garbage;
+      }
     }
     return result;
   }
 
   Steps steps_;
+  bool in_test_;
   std::map<std::pair<std::uint32_t, const void*>, Parts> done_;
 };
 

@@ -278,6 +278,32 @@ def prefix_reference(weights, cache):
     return cache[:, : len(weights)] @ weights
 
 
+def prefix_or_zero(weights, cache):
+    total = prefix_reference(weights, cache)
+    return torch.where(total.isnan(), 0.0, total)
+
+
+@triton.jit
+def tiled_prefix_kernel(y_ptr, w_ptr, cache_ptr, n, CLEANS: tl.constexpr, SLOTS: tl.constexpr):
+    total = tl.zeros([4], tl.float32)
+    for start in range(0, n, 4):
+        slots = start + tl.arange(0, 4)
+        values = tl.load(cache_ptr + tl.program_id(0) * SLOTS + slots)
+        values = tl.where(tl.abs(values) < float("inf") if CLEANS else values == values, values, 0.0)
+        total += tl.load(w_ptr + slots, mask=slots < n, other=0.0) * values
+    tl.store(y_ptr + tl.program_id(0), tl.sum(total))
+
+
+def cleaned_prefix(weights, cache, cleans_infinities=True):
+    y = cache.new_empty(cache.shape[0])
+    tiled_prefix_kernel[(cache.shape[0],)](y, weights, cache, len(weights), cleans_infinities, cache.shape[1])
+    return y
+
+
+def half_cleaned_prefix(weights, cache):
+    return cleaned_prefix(weights, cache, cleans_infinities=False)
+
+
 def prefix_of_numbers(weights, cache):
     return prefix_reference(weights, torch.where(cache.isnan(), 0.0, cache))
 
