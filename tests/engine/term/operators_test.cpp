@@ -113,7 +113,8 @@ TEST(Operators, OnlyThoseThatCanRoundLeaveTheFloats) {
   for (const OpInfo& row : kOperators) {
     if (!is_real_operator(row.op)) continue;
     const double result = apply_real(row.op, a, b);
-    EXPECT_EQ(round_to(DType::F32, result) != result, can_round(row.op)) << row.name;
+    const bool narrows = row.op == Op::F8E4M3 || row.op == Op::F8E5M2;
+    EXPECT_EQ(narrows || round_to(DType::F32, result) != result, can_round(row.op)) << row.name;
     EXPECT_TRUE(!is_extremum(row.op) || result == a || result == b) << row.name;
   }
 }

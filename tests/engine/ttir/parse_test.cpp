@@ -73,7 +73,8 @@ TEST(Parse, MergesTheHalvesOfFloatAtomics) {
 
   std::string swapped = sample("control");
   swapped.replace(swapped.find("%r_15, %r_22"), 12, "%r_15, %r_20");
-  EXPECT_THROW(parse(swapped), Unsupported);
+  const Kernel unmerged = parse(swapped);
+  EXPECT_EQ(all(unmerged.body, Code::Atomic).size(), 4);
 }
 
 TEST(Parse, ReadsLiteralsInTheirOwnType) {
