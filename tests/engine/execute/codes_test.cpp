@@ -87,6 +87,8 @@ std::map<Code, std::string> samples() {
       {Code::Select, "%r = arith.select %b, %v, %zero : B, F"},
       {Code::FloorF, "%r = math.floor %v : F"},
       {Code::CeilF, "%r = math.ceil %v : F"},
+      {Code::Sort, R"(%r = tt.extern_elementwise %v {symbol = "trilift.sort.ascending"} : (F) -> F)"},
+      {Code::Histogram, on_integers("tt.histogram %i : I -> I")},
       {Code::RoundF, "%r = math.roundeven %v : F"},
       {Code::BitCast, on_integers("tt.bitcast %v : F -> I")},
       {Code::Random, random_word()},
