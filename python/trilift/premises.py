@@ -28,6 +28,8 @@ class Shapes:
         literals = (each["python"] for each in arguments if each["kind"] == "literal")
         self.literals = [int(text) for text in dict.fromkeys(literals) if text.isdecimal() and 1 < int(text) < 2**31]
         """The integer arguments that are no sizes, such as the length of a page."""
+        self.passed = [each["value"] for each in arguments if each["kind"] == "scalar"]
+        """The sizes that are also given as integer arguments."""
         extents = [as_expr(size) for each in self.tensors for size in each["shape"]]
         self.extents = [size for size in dict.fromkeys([*self.sizes, *extents, *self.literals]) if size != 1]
         """All that an index may be bounded by."""
@@ -49,7 +51,7 @@ class Shapes:
 def premises_for(capture: Json) -> Json:
     """The part of a request that holds them."""
     shapes = Shapes(capture)
-    kept = capture.get("kept", [])
+    kept = {each["text"]: each for each in capture.get("kept", [])}
     sets = [] if capture.get("example") else list(itertools.islice(_guesses(shapes), _MOST_GUESSES))
     symbols = {symbol["name"]: symbol for symbol in capture["symbols"]}
     arguments = [{key: as_expr(value) for key, value in each.items()} for each in capture["arguments"]]
@@ -60,7 +62,7 @@ def premises_for(capture: Json) -> Json:
             domain.assume(text)
         except UsageError:
             continue  # An argument has a name that no condition can spell.
-        conditions.append({"text": text, "assume": domain.assumptions})
+        conditions.append(kept.get(text, {}) | {"text": text, "assume": domain.assumptions})
     places = {condition["text"]: place for place, condition in enumerate(conditions)}
     return {
         "conditions": conditions,

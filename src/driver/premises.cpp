@@ -5,6 +5,7 @@
 #include <ranges>
 
 #include "execute/cross_check.h"
+#include "execute/survey.h"
 #include "program/field.h"
 #include "program/relations.h"
 #include "program/signature.h"
@@ -48,6 +49,12 @@ std::set<std::string> tensors_in(const program::Capture& signature) {
   return names;
 }
 
+bool has_tile(const program::Capture& capture, std::int64_t extent) {
+  return std::ranges::any_of(capture.regimes, [&](const program::Regime& regime) {
+    return std::ranges::count(execute::tile_extents(regime.target), extent) > 0;
+  });
+}
+
 bool has(const Premises::Choice& choice, std::size_t position) { return std::ranges::count(choice, position) > 0; }
 
 bool meet(const Premises::Choice& choice, const std::set<std::size_t>& others) {
@@ -69,7 +76,8 @@ Premises::Premises(const json& request, const program::Capture& capture) {
   std::optional<std::set<std::string>> indices;
   std::vector<bool> is_usable;
   for (const json& condition : given.at("conditions")) {
-    conditions_.push_back({condition.at("text"), signature_with(signature, condition.at("assume"))});
+    conditions_.push_back({condition.at("text"), signature_with(signature, condition.at("assume")),
+                           condition.contains("bound") && has_tile(capture, condition.at("bound"))});
     const std::set<std::string> named = tensors_in(conditions_.back().alone);
     if (!named.empty() && !indices) indices = index_tensors(capture);
     is_usable.push_back(named.empty() || std::ranges::includes(*indices, named));
@@ -137,7 +145,9 @@ std::string Premises::text(const Choice& choice) const {
 
 bool Premises::learn(const refute::Finding& finding, const Choice& choice, const Choice& among) {
   std::set<std::size_t>& broken = broken_.emplace_back();
+  const bool is_stray = finding.kind == program::Fault::OutOfBounds || finding.kind == program::Fault::Overflow;
   for (std::size_t position = 0; position < conditions_.size(); ++position) {
+    if (conditions_[position].fits_a_tile && !is_stray) continue;
     if (!has(choice, position) && !refute::meets(finding, conditions_[position].alone)) broken.insert(position);
   }
   return meet(among, broken);

@@ -54,6 +54,9 @@ class Premises {
   struct Condition {
     std::string text;
     program::Capture alone;  ///< Holds nothing but this condition.
+    /// Whether it puts indices within a number that is a kernel's tile. It may then keep them inside a tensor, but
+    /// any other fault beyond one tile is the operator's.
+    bool fits_a_tile = false;
   };
 
   [[nodiscard]] Choice fewest_of(const Choice& among) const;

@@ -52,6 +52,13 @@ def test_an_example_does_not_keep_a_multiple_of_the_tile():
     assert finding.sizes["N"] % 16 and all(0 <= row < finding.sizes["M"] for row in finding.inputs["ids"])
 
 
+def test_a_tile_bounds_lengths_only_where_the_example_reaches_it():
+    reference = "lambda x, lengths, most: (x * (torch.arange(x.shape[1], device=x.device) < lengths[:, None])).sum(1)"
+    call = (at("prefix_sums"), reference, torch.randn(3, 50))
+    assert max(trilift.check(*call, torch.tensor([9, 2, 5]), 16).findings[0].inputs["lengths"]) > 16
+    assert assumed(trilift.check(*call, torch.tensor([16, 2, 5]), 16)) == {"lengths <= 16", "lengths <= N"}
+
+
 def test_the_axes_of_an_output_stay_unrelated():
     assert trilift.lift(at("outer_with_square_grid"), torch.randn(8), torch.randn(4)).verdict == "refuted"
 

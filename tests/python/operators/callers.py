@@ -88,3 +88,15 @@ def row_sum(x, fault=None):
     if fault != "returns early" or x.numel():
         row_sum_kernel[(x.shape[0],)](y, x, x.shape[1], fault == "reads the first")
     return y
+
+
+@triton.jit
+def prefix_kernel(out, x, lengths, width, BLOCK: tl.constexpr):
+    row, cols = tl.program_id(0), tl.arange(0, BLOCK)
+    tl.store(out + row, tl.sum(tl.load(x + row * width + cols, mask=cols < tl.load(lengths + row), other=0.0)))
+
+
+def prefix_sums(x, lengths, most):
+    out = x.new_empty(x.shape[0])
+    prefix_kernel[(x.shape[0],)](out, x, lengths, x.shape[1], most)
+    return out

@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 import operator
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 
 from trilift.domain import Json
-from trilift.expressions import Expr, Point, Reader, as_expr, evaluate, holds, show
+from trilift.expressions import Expr, Point, Reader, as_expr, evaluate, holds, show, symbols_of
 from trilift.premises import Shapes
 from trilift.specs import ExampleSpec, Spec
 
@@ -15,9 +16,21 @@ from trilift.specs import ExampleSpec, Spec
 _LEAST_TILE = 16
 # How many values one integer may hold.
 _PACKINGS = (2, 4, 8)
+_WIDEST_HALO = 8
 
 
-def kept_by(specs: Mapping[str, Spec], capture: Json) -> list[str]:
+@dataclass(frozen=True)
+class _Loose:
+    """A condition with a number for its bound, which the example stays below. That number may be a tile."""
+
+    text: str
+    bound: int
+
+
+_Conditions = Iterator[str | _Loose]
+
+
+def kept_by(specs: Mapping[str, Spec], capture: Json) -> list[Json]:
     """Conditions that hold in the example's call, from the weakest to the strongest. Many hold by chance."""
     shapes = Shapes(capture)
     sizes: Point = capture["example"]["sizes"] if capture["example"] else {}
@@ -27,7 +40,7 @@ def kept_by(specs: Mapping[str, Spec], capture: Json) -> list[str]:
         if isinstance(form := specs[each["name"]].form, ExampleSpec) and form.elements
     }
     bounds = {text: Reader().read(text) for text in shapes.bounds()}
-    conditions: list[str] = []
+    conditions: list[str | _Loose] = []
     for name, example in contents.items():
         conditions += _range(name, example.elements, bounds, sizes)
     whole = {name: each for name, each in contents.items() if len(each.elements) == evaluate(("*", *each.shape), {})}
@@ -40,16 +53,19 @@ def kept_by(specs: Mapping[str, Spec], capture: Json) -> list[str]:
         conditions += _order(name, values, extents, sizes)
     for name, example in whole.items():
         conditions += _distinctness(name, example.elements)
-    return list(dict.fromkeys([*conditions, *_size_relations(shapes, sizes)]))
+    conditions += _size_relations(shapes, sizes)
+    return [{"text": each} if isinstance(each, str) else asdict(each) for each in dict.fromkeys(conditions)]
 
 
-def _above(text: str, value: int, bounds: Mapping[str, Expr], sizes: Point, ops: Sequence[str]) -> Iterator[str]:
+def _above(text: str, value: int, bounds: Mapping[str, Expr], sizes: Point, ops: Sequence[str]) -> _Conditions:
     for op, (shown, bound) in itertools.product(ops, bounds.items()):
         if holds([(op, value, bound)], sizes):
-            yield f"{text} {op} {shown}"
+            condition = f"{text} {op} {shown}"
+            is_loose = not symbols_of(bound) and (number := evaluate(bound, {})) > value + (op == "<")
+            yield _Loose(condition, number) if is_loose else condition
 
 
-def _range(name: str, values: Sequence[int], bounds: Mapping[str, Expr], sizes: Point) -> Iterator[str]:
+def _range(name: str, values: Sequence[int], bounds: Mapping[str, Expr], sizes: Point) -> _Conditions:
     low = min(values)
     if low < 0:
         yield f"{low} <= {name}"
@@ -60,7 +76,7 @@ def _range(name: str, values: Sequence[int], bounds: Mapping[str, Expr], sizes: 
     yield from _above(name, max(values), bounds, sizes, ("<=", "<"))
 
 
-def _order(name: str, values: Sequence[int], extents: Mapping[str, Expr], sizes: Point) -> Iterator[str]:
+def _order(name: str, values: Sequence[int], extents: Mapping[str, Expr], sizes: Point) -> _Conditions:
     gaps = list(map(operator.sub, values[1:], values))
     if min(gaps, default=0) < 0:
         return
@@ -80,7 +96,7 @@ def _order(name: str, values: Sequence[int], extents: Mapping[str, Expr], sizes:
 
 def _segments(
     start: str, length: str, vectors: Mapping[str, Sequence[int]], extents: Mapping[str, Expr], sizes: Point
-) -> Iterator[str]:
+) -> _Conditions:
     """Two vectors may be the starts and the lengths of segments, or their starts and their ends."""
     starts, lengths = vectors[start], vectors[length]
     ends = list(map(operator.add, starts, lengths))
@@ -101,23 +117,35 @@ def _distinctness(name: str, values: Sequence[int]) -> Iterator[str]:
         yield f"distinct({name})" if len(live) == len(values) else f"distinct({name}[{name} >= 0])"
 
 
+def _may_be_a_tile(number: int) -> bool:
+    return number >= _LEAST_TILE and number.bit_count() == 1
+
+
 def _size_relations(shapes: Shapes, sizes: Point) -> Iterator[str]:
     """None of these puts a size within a number, or makes it a multiple of one that may be a tile."""
     pairs = list(itertools.permutations(sizes, 2))
     apart = [(a, b) for a, b in pairs if shapes.are_apart(a, b)]
     numbers = [size for size in shapes.extents if isinstance(size, int)]
-    chunks = list(dict.fromkeys([*sizes, *numbers, *(2**power for power in range(1, 21))]))
+    ratios = (sizes[a] // sizes[b] for a, b in apart if sizes[a] > sizes[b] and sizes[a] % sizes[b] == 0)
+    chunks = list(dict.fromkeys([*sizes, *numbers, *ratios, *(2**power for power in range(1, 21))]))
+    # An integer argument may be the length of a chunk, whatever size it equals.
+    factors = [name for name in sizes if name not in shapes.passed or sizes[name] < _LEAST_TILE]
     candidates = [
         *(f"{a} <= {b} * {c}" for a, b in apart for c in [*sizes, *numbers] if sizes[a] > sizes[b] and c not in (a, b)),
         *(f"{a} <= {b}" for a, b in apart),
-        *(f"{number} <= {a}" for number in numbers for a in sizes),
-        *(f"{a} % {b} == 0" for a, b in apart),
+        *(f"{number} <= {a}" for number in shapes.literals for a in sizes if not _may_be_a_tile(number)),
+        *(f"{a} % {b} == 0" for a, b in apart if b in factors),
         *(f"{b} == cdiv({a}, {c})" for a, b in apart for c in chunks if c not in (a, b)),
         # An argument that gives the ratio vouches for it even where equal sizes have made two axes look like one.
         *(f"{b} == cdiv({a}, {c})" for a, b in pairs for c in shapes.literals),
-        *(f"{a} == {b} + 1" for a, b in apart),
+        *(f"{a} == {b} + {margin}" for a, b in apart for margin in range(1, _WIDEST_HALO + 1)),
         *(f"{a} == {b} + {c}" for a, b in apart for c in sizes if c not in (a, b) and (a, c) in apart and b < c),
-        *(f"{a} == {b} * {c}" for a, b in apart for c in sizes if c not in (a, b) and (a, c) in apart and b < c),
+        *(
+            f"{a} == {b} * {c}"
+            for b, c in itertools.combinations(factors, 2)
+            for a in sizes
+            if {(a, b), (a, c)} <= {*apart}
+        ),
     ]
     yield from (text for text in candidates if holds([Reader().read(text)], sizes))
 
