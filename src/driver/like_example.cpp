@@ -6,7 +6,7 @@ namespace trilift::driver {
 namespace {
 
 /// Each takes a whole analysis. After so many, the strongest conditions are assumed, and no longer the weakest.
-constexpr int kMostRestarts = 4;
+constexpr int kMostRestarts = 10;
 
 struct UnfairCall : std::exception {};
 

@@ -164,6 +164,15 @@ Premises::Choice Premises::strongest_of(const Choice& among) const {
         std::find_if(among.rbegin(), among.rend(), [&](std::size_t position) { return broken.contains(position); });
     if (strongest != among.rend() && !meet(chosen, broken)) chosen.push_back(*strongest);
   }
+  // One that came early may have nothing left to exclude.
+  const auto excluded = [&](const Choice& choice) {
+    return std::ranges::count_if(broken_, [&](const std::set<std::size_t>& broken) { return meet(choice, broken); });
+  };
+  for (const std::size_t position : in_order(chosen, among)) {
+    Choice fewer = chosen;
+    std::erase(fewer, position);
+    if (excluded(fewer) == excluded(chosen)) chosen = std::move(fewer);
+  }
   return in_order(chosen, among);
 }
 
