@@ -84,6 +84,9 @@ class Unchunker {
       for (Term& arg : args) arg = plain(arg, facts);
       return rebuild(value, args);
     }
+    // What cannot be multiplied out, such as a choice on data, comes back as its own only factor.
+    if (std::ranges::count(enclosing_, value) > 0) return value;
+    enclosing_.push_back(value);
     Term total = real(0);
     for (const Stretch& stretch : stretches(expander_.of(value, facts), facts)) {
       const Piece& model = stretch.pieces[0];
@@ -93,6 +96,7 @@ class Unchunker {
       if (std::ranges::count_if(stretch.variables, is_a_step) > 1) throw Exhausted("a product has no fixed end");
       total = total + big(Op::Sum, {stretch.variables, stretch.guard, stretch.summand * decay});
     }
+    enclosing_.pop_back();
     return total;
   }
 
@@ -181,6 +185,7 @@ class Unchunker {
   }
 
   Expander expander_;
+  Terms enclosing_;  ///< The values that `plain` is at work on.
 };
 
 }  // namespace
