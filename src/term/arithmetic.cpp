@@ -88,10 +88,18 @@ Term bitwise(Op op, Term a, Term b) {
 /// The integer in `ite(|x| < inf, round(x), x)`, which is how a float is rounded. Like the floor of the whole, it has
 /// no value where `x` is not finite.
 Term rounded_in(Term a) {
-  if (a.is(Op::Neg)) return rounded_in(a[0]).is_null() ? Term() : -rounded_in(a[0]);
-  if (!a.is(Op::Ite) || !a[1].is(Op::ToReal) || a[0] != (apply(Op::Abs, {a[2]}) < infinity())) return {};
-  const Term whole = a[1][0];
-  return (whole.is(Op::Floor) || is_primitive(whole, Primitive::Round)) && whole[0] == a[2] ? whole : Term();
+  if (a.is(Op::Neg)) {
+    const Term inner = rounded_in(a[0]);
+    return inner.is_null() ? inner : -inner;
+  }
+  if (!a.is(Op::Ite)) return {};
+  if (a[1].is(Op::ToReal) && a[0] == (apply(Op::Abs, {a[2]}) < infinity())) {
+    const Term whole = a[1][0];
+    return (whole.is(Op::Floor) || is_primitive(whole, Primitive::Round)) && whole[0] == a[2] ? whole : Term();
+  }
+  const Term then = rounded_in(a[1]);
+  const Term otherwise = then.is_null() ? then : rounded_in(a[2]);
+  return otherwise.is_null() ? otherwise : ite(a[0], then, otherwise);
 }
 
 Term floor_of(Term a) {

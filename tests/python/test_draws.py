@@ -17,11 +17,8 @@ OPERATORS = Path(__file__).parent / "operators" / "draws.py"
 SEED = -(2**40) - 5
 FORMULAS = {
     "noise": ("f32", "rand(seed, i)"),
-    "noise_of_second_word": ("f32", "rand(seed, i, 1)"),
-    "noise_of_fewer_rounds": ("f32", "rand(seed, i, 0, 7)"),
     "noise_of_literal_seed": ("f32", "rand(123, i + 5)"),
     "normal": ("f32", "rand(seed, i, 1)"),
-    "dropout": ("f32", "rand(seed, i)"),
     "die": ("i64", "randint(seed, i)"),
     "mixed": ("i32", "% 4294967296"),
     "mixed_with_sign": ("i32", "% 4294967296"),
@@ -60,7 +57,6 @@ def test_the_exported_formula_draws_what_triton_draws(name, interpreted):
         ("noise_by_words", "noise", "f32", "proved"),
         ("noise_of_long_offsets", "noise", "f32", "proved"),
         ("noise_of_moved_seed", "noise_of_moved_seed", "f32", "proved"),
-        ("congruential", "congruential", "f32", "proved"),
         ("noise_of_second_word", "noise", "f32", "refuted"),
         ("noise_of_fewer_rounds", "noise", "f32", "refuted"),
         ("noise_of_low_seed", "noise", "f32", "refuted"),

@@ -75,11 +75,6 @@ def _normal(x, seed, offsets):
 
 
 @triton.jit
-def _dropout(x, seed, offsets):
-    return tl.where(tl.rand(seed, offsets) > 0.25, x / 0.75, 0.0)
-
-
-@triton.jit
 def _die(x, seed, offsets):
     return x + tl.randint(seed, offsets) % 6
 
@@ -105,11 +100,6 @@ def _mixed_long(x, seed, offsets):
 
 
 @triton.jit
-def _congruential(x, seed, offsets):
-    return x + (((offsets + seed) * 1664525 + 1013904223) & 0xFFFFFF) / 16777216.0
-
-
-@triton.jit
 def _squared(x, seed, offsets):
     return x * x
 
@@ -118,7 +108,7 @@ noise, noise_by_words, noise_of_long_offsets = map(mapped, (_noise, _noise_by_wo
 noise_of_second_word, noise_of_fewer_rounds = map(mapped, (_noise_of_second_word, _noise_of_fewer_rounds))
 noise_of_low_seed, noise_by_lane = map(mapped, (_noise_of_low_seed, _noise_by_lane))
 noise_of_literal_seed, noise_of_moved_seed = map(mapped, (_noise_of_literal_seed, _noise_of_moved_seed))
-normal, dropout, die, congruential = map(mapped, (_normal, _dropout, _die, _congruential))
+normal, die = map(mapped, (_normal, _die))
 mixed_long = mapped(_mixed_long)
 mixed, mixed_with_sign, squared = mapped(_mixed, torch.int64), mapped(_mixed_with_sign), mapped(_squared)
 

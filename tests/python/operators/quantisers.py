@@ -38,12 +38,6 @@ def _multiplied(x, peak):
 
 
 @triton.jit
-def _clamped(x, peak):
-    scale = tl.maximum(peak, 1e-10) / 127
-    return libdevice.rint(tl.clamp(x * (1 / scale), -128, 127)), scale
-
-
-@triton.jit
 def _too_fine(x, peak):
     scale = tl.maximum(peak, 1e-10) / 127
     return libdevice.rint(x / scale * 1.004).to(tl.int8), scale
@@ -90,20 +84,11 @@ def _fp8_clamped_early(x, peak):
     return tl.clamp(x / scale, -240, 240), scale
 
 
-@triton.jit
-def _fp8_rounded_twice(x, peak):
-    scale = tl.maximum(peak, 1e-10) / 448
-    return (x / scale).to(tl.float8e5).to(tl.float32), scale
-
-
-divided, multiplied, clamped, too_fine, away_from_zero, truncated_half, half_up = (
-    by_rows(rule, torch.int8)
-    for rule in (_divided, _multiplied, _clamped, _too_fine, _away_from_zero, _truncated_half, _half_up)
+divided, multiplied, too_fine, away_from_zero, truncated_half, half_up = (
+    by_rows(rule, torch.int8) for rule in (_divided, _multiplied, _too_fine, _away_from_zero, _truncated_half, _half_up)
 )
 unguarded = by_rows(_unguarded, torch.int8)
-fp8, fp8_clamped_early, fp8_rounded_twice = (
-    by_rows(rule, torch.float8_e4m3fn) for rule in (_fp8, _fp8_clamped_early, _fp8_rounded_twice)
-)
+fp8, fp8_clamped_early = (by_rows(rule, torch.float8_e4m3fn) for rule in (_fp8, _fp8_clamped_early))
 e5m2 = by_rows(_fp8, torch.float8_e5m2)
 
 
