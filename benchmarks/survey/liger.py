@@ -75,7 +75,8 @@ def poly_norm(x, weight, bias, eps):
 def sparsemax(x):
     ordered = x.sort(-1, descending=True).values
     ranks = torch.arange(1, x.shape[-1] + 1, device=x.device)
-    return (x - ((ordered.cumsum(-1) - 1) / ranks).amax(-1, keepdim=True)).relu()
+    # At a kink, `max` gives the gradient to the smallest support, as `relu` does. `amax` would share it.
+    return (x - ((ordered.cumsum(-1) - 1) / ranks).max(-1, keepdim=True).values).relu()
 
 
 def neighbourhood_attention(q, k, v):
