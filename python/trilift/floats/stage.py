@@ -15,6 +15,8 @@ from trilift.job import Options
 ACTIVITY = "searching for faults of floats"
 # The search stops early enough to report what it has.
 _SHARE = 0.8
+# Its budget of work keeps the quick pass far below this, unless the reference hangs on unusual values.
+_QUICK_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ def with_floats(
     report = answer["report"]
     if report["verdict"] not in ("proved", "bounded"):
         return answer
+    allowed = deadline if options.floats else Deadline(min(deadline.remaining(), _QUICK_SECONDS))
     brief = Brief(
         is_full=options.floats,
         no_tf32=options.no_tf32,
@@ -49,13 +52,13 @@ def with_floats(
         formula=report["torch"],
         conditions=report["domain"]["conditions"],
         bounds=[bound for bound in (report.get("float_range") or {}).values() if isinstance(bound, float)],
-        seconds=deadline.remaining() * _SHARE,
+        seconds=allowed.remaining() * _SHARE,
     )
     try:
         if child is None:
             found: Json = {"findings": [], "notes": [], "gap": "it needs the operator's Python, to run real PyTorch"}
         else:
-            found = child.resumed(dataclasses.asdict(brief), deadline, ACTIVITY)
+            found = child.resumed(dataclasses.asdict(brief), allowed, ACTIVITY)
         if found["findings"] or found["notes"]:
             answer = engine.ask({"command": "add_floats", **found, "refutes": options.floats}, ACTIVITY)
     except TriliftError as error:
