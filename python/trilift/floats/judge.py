@@ -111,8 +111,10 @@ class Judge:
         suspect &= kernel.isfinite() & (error > allowed)
         if suspect.any() and not broken.any():
             for each in map(flat, self._shaken):
-                moved = (each - exact).abs().nan_to_num(math.inf) if each is not None else torch.tensor(math.inf)
-                allowed = allowed.maximum(_FAR * moved)
+                moved = (each - exact).abs() if each is not None else torch.full_like(exact, math.inf)
+                # The inputs' own rounding sets the scale of the whole output, as PyTorch's error does.
+                allowed = allowed.clamp(min=_FAR * moved.nan_to_num(0, 0).max().item())
+                suspect &= moved.isfinite()
             suspect &= error > allowed
         chosen = broken if broken.any() else suspect
         if not chosen.any():
