@@ -116,7 +116,8 @@ def add(form, linear, retain, simple, gated, elementwise, rwkv, delta):
     )
     cases(
         f"{form}_delta_rule",
-        f"{QKV} {SCALAR} {STATE}",
+        # The chunked kernels refuse f32.
+        f"{QKV} {SCALAR} ".replace("f32", "bf16" if form == "chunk" else "f32") + STATE,
         lambda q, k, v, beta, h: delta(q, k, v, beta, initial_state=h, **FINAL),
         lambda q, k, v, beta, h: with_output_swapped(delta_rule_recurrence(*swapped(q, k, v, beta), h, **FINAL)),
     )

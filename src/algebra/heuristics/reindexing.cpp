@@ -20,7 +20,7 @@ class Mover {
 
   /// Moves that remove a variable or a quotient go before those that add one.
   bool propose() {
-    return eliminate() || rotate() || merge() || propose_source(domain_, outer_, offer_) ||
+    return eliminate() || rotate() || turn_round() || merge() || propose_source(domain_, outer_, offer_) ||
            propose_unjoin(domain_, outer_, offer_) || split() || shear() || propose_lookup(domain_, outer_, offer_) ||
            join() || reflect() || shift();
   }
@@ -127,6 +127,23 @@ class Mover {
   static Term without(Terms parts, Term variable) {
     std::erase_if(parts, [variable](Term part) { return part.mentions(variable); });
     return all_of(parts);
+  }
+
+  /// A walk back from the end of a tile that may be cut short becomes a walk from its start:
+  ///   row = first + tl.minimum(BLOCK, N - first) - 1 - k
+  bool turn_round() {
+    for (const Term end : domain_.variables.size() < 2 ? Terms() : occurrences(Op::Min)) {
+      for (const Term variable : domain_.variables) {
+        const auto has_end = [end](Term term) { return replace(term, end, 0) != term; };
+        if (!is_closed(end) || end.mentions(variable) || std::ranges::none_of(domain_.subjects, has_end)) continue;
+        const Term forward = fresh(variable.name());
+        const auto keeps_end = [&](Term subject) { return has_end(substitute(subject, variable, end - 1 - forward)); };
+        if (std::ranges::none_of(domain_.subjects, keeps_end) &&
+            offer_.change({"reflect", {variable}, {end - 1 - forward}, {forward}, {end - 1 - variable}}))
+          return true;
+      }
+    }
+    return false;
   }
 
   /// `high * radix + low`, with `low` spanning at most `radix` values, becomes one variable:

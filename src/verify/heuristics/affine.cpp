@@ -23,9 +23,17 @@ bool rescales_to_a_peak(Term gate) {
   return found;
 }
 
+/// The value's placeholder, or the one lane that its update uses, if that is then spread over all lanes:
+///   h = tl.gather(scanned + gates * h, last_lane, 0)
+Term state_of(const Loop& loop, const Carried& value) {
+  Terms own = loop.placeholders_in(value.next);
+  std::erase_if(own, [&value](Term placeholder) { return placeholder[0] != value.tag(); });
+  return own.size() == 1 ? own[0] : value.placeholder;
+}
+
 bool propose(const Loop& loop, const Carried& value, const Offer& offer, bool by_data) {
-  const Term self = value.placeholder;
-  if (self.sort() != Sort::Real || !value.next.mentions(value.tag())) return false;
+  if (value.placeholder.sort() != Sort::Real || !value.next.mentions(value.tag())) return false;
+  const Term self = state_of(loop, value);
   const Term written = loop.next_of(self);
   const auto as_written = as_affine(written, self);
   if (!as_written) return false;
@@ -45,6 +53,13 @@ bool propose(const Loop& loop, const Carried& value, const Offer& offer, bool by
                       .claims = {{.subject = self, .solution = name}},
                       .caveat = "a gate or a term that is not finite",
                       .opaque = operands_of({update}, {self})};
+  // What only says whether an inner scan is known has to stay as it is.
+  const Term kept = step->gate + step->term;
+  std::erase_if(invariant.opaque, [kept](Term operand) {
+    return operand.sort() == Sort::Bool && replace(kept, operand, boolean(true)) == kept;
+  });
+  if (self != value.placeholder)
+    invariant.claims = {{.subject = value.placeholder, .when = boolean(true), .value = name}};
   for (const Term operand : invariant.opaque) {
     if (operand.sort() == Sort::Real) invariant.anomaly = invariant.anomaly || !is_finite(operand);
   }

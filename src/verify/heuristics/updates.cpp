@@ -50,7 +50,14 @@ Term run_from(Term update, Term subject, Term start) {
 }
 
 std::optional<algebra::Affine> as_affine(Term update, Term subject) {
-  return algebra::as_affine(update, subject, [tag = tag_of(subject)](Term term) { return term.mentions(tag); });
+  const auto varies = [tag = tag_of(subject)](Term term) { return term.mentions(tag); };
+  // A scan or an inner loop that takes the subject in is unknown unless that is finite, which the invariant will say.
+  const auto where_known = [&](Term part) {
+    if (!part.is(Op::Ite) || !varies(part[0])) return part;
+    if (part[1].is(Op::Undefined)) return part[2];
+    return part[2].is(Op::Undefined) ? part[1] : part;
+  };
+  return algebra::as_affine(update.contains(Op::Undefined) ? transform(update, where_known) : update, subject, varies);
 }
 
 Terms operands_of(const Terms& updates, const Terms& subjects, bool split_integers) {
