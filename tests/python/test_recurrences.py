@@ -59,3 +59,10 @@ def test_a_reversed_recurrence_keeps_its_start_and_gates_of_any_sign():
     for length in (1, 2, 7):
         delta, keep = torch.randn(3, length), torch.randint(-1, 2, (3, length)).float()
         torch.testing.assert_close(formula(delta, keep), stepped(keep.flip(1), delta.flip(1), torch.ones(3)).flip(1))
+
+
+def test_a_choice_that_turns_on_a_product_is_lifted(tmp_path):
+    source = (FOLDER / "advantages.py").read_text()
+    path = tmp_path / "clipped.py"
+    path.write_text(source.replace("Out + row + t, total,", "Out + row + t, tl.where(kept < 0, -total, total),"))
+    assert trilift.lift(runpy.run_path(str(path))["op"], *OPERATORS["advantages"]["ARGS"]).report["verdict"] == "proved"

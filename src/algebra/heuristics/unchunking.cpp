@@ -79,14 +79,7 @@ class Unchunker {
     const bool divides = value.is(Op::Div) && value[1].contains(Op::Sum) && !value[1].is(Op::Exp);
     const bool is_function_of_series = (is_function(value.op()) && !value.is(Op::Exp) && !value.is(Op::Exp2)) ||
                                        is_extremum(value.op()) || value.is(Op::Pow);
-    if (divides || is_function_of_series) {
-      Terms args = value.args();
-      for (Term& arg : args) arg = plain(arg, facts);
-      return rebuild(value, args);
-    }
-    // What cannot be multiplied out, such as a choice on data, comes back as its own only factor.
-    if (std::ranges::count(enclosing_, value) > 0) return value;
-    enclosing_.push_back(value);
+    if (divides || is_function_of_series) return with_plain_operands(value, facts);
     Term total = real(0);
     for (const Stretch& stretch : stretches(expander_.of(value, facts), facts)) {
       const Piece& model = stretch.pieces[0];
@@ -96,11 +89,18 @@ class Unchunker {
       if (std::ranges::count_if(stretch.variables, is_a_step) > 1) throw Exhausted("a product has no fixed end");
       total = total + big(Op::Sum, {stretch.variables, stretch.guard, stretch.summand * decay});
     }
-    enclosing_.pop_back();
     return total;
   }
 
  private:
+  /// For a term that does not come apart into pieces.
+  Term with_plain_operands(Term term, const Facts& facts) {
+    if (!has_big_operator(term) || is_big(term.op())) return term;
+    Terms args = term.args();
+    for (Term& arg : args) arg = arg.sort() == Sort::Bool ? with_plain_operands(arg, facts) : plain(arg, facts);
+    return rebuild(term, args);
+  }
+
   Term plain_decay(Term decay, const Facts& facts) {
     std::vector<Binder> products;
     for (Stretch stretch : stretches(expander_.logarithm_of(decay, facts), facts)) {
@@ -153,7 +153,7 @@ class Unchunker {
     NormalForm forms;
     std::vector<std::pair<Form, Stretch>> groups;
     for (Piece piece : family) {
-      for (Term& factor : piece.factors) factor = plain(factor, facts.assume(piece.guard));
+      for (Term& factor : piece.factors) factor = with_plain_operands(factor, facts.assume(piece.guard));
       const Term summand = piece.gate.is_null() ? product_of(piece.factors) : apply(Op::Log, {piece.gate});
       const Form key = forms.of(piece.gate.is_null() ? summand : piece.gate, facts);
       auto group = std::ranges::find(groups, key, [](const auto& each) { return each.first; });
@@ -185,7 +185,6 @@ class Unchunker {
   }
 
   Expander expander_;
-  Terms enclosing_;  ///< The values that `plain` is at work on.
 };
 
 }  // namespace

@@ -429,10 +429,11 @@ bool Comparer::equal(Term a, Term b, const Facts& facts) {
     if (is_zero(named.term, named.facts, 0)) return true;
   }
   if (a == b) return true;
-  // Counting knows nothing of maxima, so with those it is the last resort.
+  // Counting knows nothing of maxima, and is slow on mere tiles, so with those it is the last resort.
   const Term difference = to_real(a) - to_real(b);
   const auto by_counting = [&] { return has_series(difference) && cancels_as_series(difference, facts); };
-  if (difference.contains(Op::BigMax)) return is_zero(difference, facts, 0) || by_counting();
+  if (difference.contains(Op::BigMax) || !has_running_series(difference))
+    return is_zero(difference, facts, 0) || by_counting();
   return by_counting() || is_zero(difference, facts, 0);
 }
 

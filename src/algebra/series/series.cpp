@@ -185,6 +185,16 @@ bool has_series(Term value) {
   return found;
 }
 
+bool has_running_series(Term value) {
+  bool found = false;
+  visit(value, [&found](Term part) {
+    const bool moves = part.is(Op::Sum) && std::ranges::any_of(part[0].variables(), &Term::is_fresh);
+    found = found || (part.sort() == Sort::Real && (moves || part.is(Op::Product)));
+    return !found && has_big_operator(part);
+  });
+  return found;
+}
+
 Term unchunked(Term value, const Facts& facts) {
   Term plain = value;
   const bool is_equal = within(kStepsInASeries, [&] {

@@ -7,6 +7,10 @@ namespace trilift::algebra {
 /// Whether a finite part has a big product, or a sum whose range moves with an index, as a prefix sum's does.
 bool has_series(Term value);
 
+/// Whether it has a big product, or a sum whose range moves with an index that no sum binds. Tiles and lanes that only
+/// share out one range are no such thing, and re-indexing deals with them sooner.
+bool has_running_series(Term value);
+
 /// Whether a finite part is shown to be zero wherever the facts hold and it is defined, by counting.
 ///
 /// The term is multiplied out into sums of products. Those that read the same cells are written over the same
