@@ -134,7 +134,7 @@ TABLE = [
         ("torch.Tensor", "_base", "whether a tensor is a view"),
         (
             "torch.ops.aten",
-            "_local_scalar_dense _assert_tensor_metadata _softmax _log_softmax _safe_softmax",
+            "_local_scalar_dense _assert_tensor_metadata _softmax _log_softmax _safe_softmax _to_copy",
             "they have no public name",
         ),
         ("torch.UntypedStorage", "_cdata", "the identity of a storage"),
