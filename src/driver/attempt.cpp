@@ -17,9 +17,9 @@ void append(std::vector<T>& to, const std::vector<T>& more) {
 }  // namespace
 
 Attempt::Attempt(const program::Capture& capture, const AnalysisOptions& options, const std::vector<std::size_t>& live,
-                 const std::vector<report::OutputFormula>& outputs, const Terms& restrictions)
+                 const std::vector<report::OutputFormula>& outputs)
     : options_(options),
-      regimes_(capture, live, {options.semantics, options.patterns, restrictions}),
+      regimes_(capture, live, {options.semantics, options.patterns}),
       outputs_(outputs),
       candidates_(outputs.size()),
       representatives_(regimes_.representatives()) {
@@ -119,17 +119,15 @@ execute::CrossCheck Attempt::cross_check() const {
   std::vector<std::optional<program::Formula>> formulas;
   for (const report::OutputFormula& output : outputs()) formulas.push_back(output.formula);
   const program::Capture& capture = regimes_.capture();
-  const Terms& restrictions = regimes_.options().restrictions;
   execute::CrossCheck total;
   for (const std::size_t index : representatives_) {
     const program::Regime& regime = regimes_[index];
     if (options_.command == Command::Lift && doubt_shapes(regimes_, index, outputs_)) {
       return {.mismatch = "the outputs have other shapes in another branch"};
     }
-    const execute::CrossCheck part =
-        options_.command == Command::Lift
-            ? execute::cross_check(capture, regime, formulas, options_.semantics, restrictions)
-            : execute::cross_check_reference(capture, regime, options_.semantics, restrictions);
+    const execute::CrossCheck part = options_.command == Command::Lift
+                                         ? execute::cross_check(capture, regime, formulas, options_.semantics)
+                                         : execute::cross_check_reference(capture, regime, options_.semantics);
     if (part.mismatch) return part;
     append(total.agreed, part.agreed);
   }

@@ -21,7 +21,7 @@ struct Outcome {
   bool unsupported = false;           ///< The last doubt names an operation that has no summary.
 };
 
-/// A proof of the whole claim, one regime at a time, on the part of the domain where `restrictions` hold.
+/// A proof of the whole claim, one regime at a time.
 class Attempt {
  public:
   /// What the regimes so far have put into the report, other than remarks. The counts only grow.
@@ -36,7 +36,7 @@ class Attempt {
 
   /// For `lift`, `outputs` holds the synthesised formulas.
   Attempt(const program::Capture& capture, const AnalysisOptions& options, const std::vector<std::size_t>& live,
-          const std::vector<report::OutputFormula>& outputs, const Terms& restrictions = {});
+          const std::vector<report::OutputFormula>& outputs);
   Attempt(const Attempt&) = delete;
   Attempt& operator=(const Attempt&) = delete;
   ~Attempt() = default;

@@ -41,7 +41,7 @@ Regimes::Regimes(const program::Capture& capture, const std::vector<std::size_t>
 std::vector<std::size_t> Regimes::representatives() const {
   std::vector<std::size_t> chosen = execute::representative_regimes(capture_);
   const auto dropped = std::erase_if(chosen, [&](std::size_t index) { return std::ranges::count(order_, index) == 0; });
-  // A restriction may exclude a representative, and then the smallest regime that is left stands in.
+  // An assumption may exclude a representative, and then the smallest regime that is left stands in.
   if (dropped > 0 && !order_.empty() && std::ranges::count(chosen, order_[0]) == 0) chosen.push_back(order_[0]);
   return chosen;
 }
@@ -52,11 +52,7 @@ std::optional<std::size_t> Regimes::wider_than(std::size_t index) const {
   return pins(best) < pins(index) ? std::optional(best) : std::nullopt;
 }
 
-Terms Regimes::conditions(std::size_t index) const {
-  Terms conditions = program::conditions_of(capture_, capture_.regimes[index]);
-  conditions.insert(conditions.end(), options_.restrictions.begin(), options_.restrictions.end());
-  return conditions;
-}
+Terms Regimes::conditions(std::size_t index) const { return program::conditions_of(capture_, capture_.regimes[index]); }
 
 verify::Verifier& Regimes::verifier(std::size_t index) {
   auto& verifier = verifiers_[index];

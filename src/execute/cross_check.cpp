@@ -43,13 +43,12 @@ bool agrees(const Reading& reading) {
 }
 
 /// Small sizes that all differ, and then each size in turn a little past a tile.
-std::vector<Point> awkward_points(const program::Capture& capture, const program::Regime& regime,
-                                  const Terms& restrictions) {
+std::vector<Point> awkward_points(const program::Capture& capture, const program::Regime& regime) {
   const Indices small{3, 5, 2, 7, 4, 6};
   const auto sizes = static_cast<std::size_t>(
       std::ranges::count(capture.symbols, program::Symbol::Kind::Size, &program::Symbol::kind));
   const Indices extents = tile_extents(regime.target);
-  const PointFinder finder(capture, regime, restrictions);
+  const PointFinder finder(capture, regime);
   std::vector<Point> points;
   for (std::size_t stretched = 0; stretched <= std::min<std::size_t>(sizes, 4); ++stretched) {
     Indices wishes = small;
@@ -197,7 +196,7 @@ std::optional<std::string> steady_difference(const Readings& readings, const std
 
 template <typename Expected>
 CrossCheck check(const program::Capture& capture, const program::Regime& regime, const Expected& expected,
-                 const program::Semantics& semantics, const Terms& restrictions) {
+                 const program::Semantics& semantics) {
   CrossCheck result;
   const auto passes = [&](const Point& point, Style style, bool lazy) {
     Trial trial(capture, regime, semantics, point, style, lazy);
@@ -212,7 +211,7 @@ CrossCheck check(const program::Capture& capture, const program::Regime& regime,
     if (mismatch) result.mismatch = "at " + describe(capture, point) + ", " + *mismatch;
     return !mismatch && std::ranges::any_of(trial.readings(), [](const auto& cell) { return agrees(cell.second); });
   };
-  const std::vector<Point> points = awkward_points(capture, regime, restrictions);
+  const std::vector<Point> points = awkward_points(capture, regime);
   for (const bool lazy : {false, true}) {
     for (const Point& point : points) {
       if (result.mismatch || (lazy && !result.agreed.empty())) return result;
@@ -253,14 +252,14 @@ std::vector<std::size_t> representative_regimes(const program::Capture& capture)
 }
 
 CrossCheck cross_check(const program::Capture& capture, const program::Regime& regime, const Formulas& formulas,
-                       const program::Semantics& semantics, const Terms& restrictions) {
-  return check(capture, regime, formulas, semantics, restrictions);
+                       const program::Semantics& semantics) {
+  return check(capture, regime, formulas, semantics);
 }
 
 CrossCheck cross_check_reference(const program::Capture& capture, const program::Regime& regime,
-                                 const program::Semantics& semantics, const Terms& restrictions) {
+                                 const program::Semantics& semantics) {
   if (!regime.reference) throw InternalError("a regime has no reference");
-  return check(capture, regime, *regime.reference, semantics, restrictions);
+  return check(capture, regime, *regime.reference, semantics);
 }
 
 }  // namespace trilift::execute

@@ -21,14 +21,14 @@ struct CrossCheck {
   std::optional<std::string> mismatch;
 };
 
-/// Runs the target on numbers at several awkward sizes of the regime, at which `restrictions` hold, and compares each
+/// Runs the target on numbers at several awkward sizes of the regime, and compares each
 /// output that has a formula. Cells where the formula is NaN or divides by zero are passed over.
 CrossCheck cross_check(const program::Capture& capture, const program::Regime& regime,
                        const std::vector<std::optional<program::Formula>>& formulas,
-                       const program::Semantics& semantics, const Terms& restrictions = {});
+                       const program::Semantics& semantics);
 
 /// The same, against the regime's reference.
 CrossCheck cross_check_reference(const program::Capture& capture, const program::Regime& regime,
-                                 const program::Semantics& semantics, const Terms& restrictions = {});
+                                 const program::Semantics& semantics);
 
 }  // namespace trilift::execute

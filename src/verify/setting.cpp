@@ -98,8 +98,7 @@ void refine(Setting setting, Terms pending, int splits, std::vector<Setting>& se
 
 }  // namespace
 
-std::vector<Setting> settings_of(const program::Capture& capture, const program::Regime& regime,
-                                 const Terms& restrictions) {
+std::vector<Setting> settings_of(const program::Capture& capture, const program::Regime& regime) {
   Terms data;
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind == program::Symbol::Kind::Data) data.push_back(symbol.variable);
@@ -108,7 +107,7 @@ std::vector<Setting> settings_of(const program::Capture& capture, const program:
   prepare_orders(capture, regime, setting.facts.contents());
   Terms plain;
   Terms others;
-  const Term all = all_of(program::conditions_of(capture, regime)) && all_of(restrictions);
+  const Term all = all_of(program::conditions_of(capture, regime));
   for (const Term condition : conjuncts(algebra::split(all, setting.facts).value)) {
     if (condition.mentions_any(data)) {
       setting.on_data.push_back(condition);

@@ -16,8 +16,7 @@ struct Setting {
   Substitution quotients;
 };
 
-/// Settings that together cover the regime, within the restrictions. The most general comes first.
-std::vector<Setting> settings_of(const program::Capture& capture, const program::Regime& regime,
-                                 const Terms& restrictions);
+/// Settings that together cover the regime. The most general comes first.
+std::vector<Setting> settings_of(const program::Capture& capture, const program::Regime& regime);
 
 }  // namespace trilift::verify

@@ -43,7 +43,7 @@ class Verifier::State {
     cases_.clear();
     ledger.take();
     safety = attempt([this] {
-      for (const Setting& setting : settings_of(capture, regime, options.restrictions)) summarise(setting);
+      for (const Setting& setting : settings_of(capture, regime)) summarise(setting);
       complete_ = true;
     });
     return cases_;

@@ -51,8 +51,6 @@ struct Options {
   program::Semantics semantics;
   /// Off leaves only the paper's quantified template invariant for the grid.
   bool patterns = true;
-  /// Further conditions on the symbols, for a proof on part of the domain.
-  Terms restrictions;
 };
 
 /// The target of one `Ok` regime, summarised for all of its sizes. The capture and the regime must outlive it.
