@@ -19,6 +19,7 @@ OPERATORS = Path(__file__).parent / "operators" / "synchronised.py"
         ("locked", "early release", "refuted", "race"),
         ("locked", "subtracts", "refuted", "race"),
         ("locked", "one flag", "refuted", "uninitialised"),
+        ("locked", "flag set too soon", "refuted", "uninitialised"),
         ("locked", "atomic outside", "refuted", ""),
         ("locked", "relaxed", "bounded", "does not acquire"),
         ("locked", "no barrier", "bounded", "tl.debug_barrier()"),

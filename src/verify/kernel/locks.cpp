@@ -205,6 +205,11 @@ std::optional<Access> Summariser::set_flag(const Turn& first, const Turn& later,
     }
   }
   if (!flag) return flag;
+  // A turn's loads see memory as the turn found it, and so would miss its own store.
+  for (const Access& load : first.loads) {
+    if (on_integers(load) && load.order > flag->order)
+      refuse("a flag that a program loads again after it has set it under a lock", load.where);
+  }
   const auto write = std::make_shared<Memory::Write>(*flag, host_facts_, true);
   ledger_.require(boolean(is_decided_by_cell(lock.address, *flag, write->inverse(), host_facts_)), path_.facts,
                   doubt(program::Fault::Race, "programs that share a flag may take different locks", flag->where));

@@ -86,7 +86,7 @@ TEST(OnNumbers, IntegersTruncateAndWrap) {
 }
 
 TEST(OnNumbers, EvenlySpacedIntegersActLikeStoredOnes) {
-  // An exclusive or with 0 changes no value, and stores each lane.
+  // An or with 0 changes no value, and stores each lane.
   const auto run = [](const std::string& copy, const std::string& constant, const std::string& steps) {
     const Counted counted("%none = arith.constant dense<0> : I\n%c = arith.constant dense<" + constant +
                               "> : I\n%i = arith." + copy + " %at, %none : I\n" + steps + kStore,
@@ -100,7 +100,7 @@ TEST(OnNumbers, EvenlySpacedIntegersActLikeStoredOnes) {
       for (const std::string test : {"slt", "sge", "sgt", "ult", "eq", "ne"})
         endings.push_back("%b = arith.cmpi " + test + ", %k, %lane : I\n%r = tt.load %xs, %b, %zero : P");
       for (const std::string& ending : endings)
-        EXPECT_EQ(run("addi", constant, computed + ending), run("xori", constant, computed + ending)) << ending;
+        EXPECT_EQ(run("addi", constant, computed + ending), run("ori", constant, computed + ending)) << ending;
     }
   }
 }

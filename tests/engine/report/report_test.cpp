@@ -62,6 +62,7 @@ TEST(Terminal, ShowsACounterexample) {
             "  x = [[2.5, -inf]] with strides (0, 2)\n"
 
             "  kernel      y[i] = log(x[i,0])\n"
+            "                     ^^^^      ^\n"
             "  reference   y[i] = x[i,0]\n\n"
             "proved if N <= 1\n");
 }

@@ -19,6 +19,8 @@ def locked_kernel(x_ptr, partial_ptr, lock_ptr, n, FAULT: tl.constexpr, GROUPS: 
     if FAULT != "no lock":
         while tl.atomic_cas(lock, 0, 1, sem="relaxed" if FAULT == "relaxed" else "acq_rel") == 1:
             pass
+    if FAULT == "flag set too soon":
+        tl.atomic_xchg(used, 1)
     if tl.load(used) == 0:
         tl.atomic_xchg(used, 1)
     else:
