@@ -86,6 +86,7 @@ Exclusions exclusions_of(const program::Capture& capture, const std::vector<std:
   if (arguments(&Argument::garbage) > 0) {
     state(true, capture.has_reference ? "cells that the reference computes from garbage are left out"
                                       : "the elements that the formula uses are not garbage");
+    state(false, "an element that is garbage may be overwritten");
     state(false, "no input is NaN or infinite unless it is marked :garbage, or is -inf and marked :neginf");
   } else {
     state(false, "no input is NaN or +inf, nor -inf unless it is marked :neginf");

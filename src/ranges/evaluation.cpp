@@ -83,6 +83,9 @@ Range Evaluation::of_arithmetic(const Node* node, Context& context) {
                  : op == Op::Mul && context.same(first, last)
                      ? squared(a)
                      : unrounded(op, a, b, needs_nonzero ? least_nonzero(last, context) : 0);
+  // The library's fast division has no right result for a divisor near the end of the type.
+  if (op == Op::Div && node->is_library_function && b.magnitude() > largest_of(node->dtype) / 4)
+    result = spoiled(result);
   const auto limit = [&](std::optional<double> size) { result = size ? clamped(result, -*size, *size) : result; };
   if (op == Op::Div && !result.spoiled) {
     limit(normalised(first, last, true, context));
@@ -126,8 +129,10 @@ Range Evaluation::of_test(const Node* node, Context& context) {
   const bool is_order = is_less || comparison == Comparison::Greater || comparison == Comparison::GreaterEqual;
   // An arm that is not taken does no harm, as in `where(x > 20, x, log1p(exp(x)))`.
   if (is_order && !tested[1].has_infinity() && !tested[1].nan) {
-    arms[is_less ? 0 : 1] = &context.where(node->operands[2], -HUGE_VAL, tested[1].high);
-    arms[is_less ? 1 : 0] = &context.where(node->operands[2], tested[1].low, HUGE_VAL);
+    // The test sees a rounded product, and an arm may fuse it: `x*y <= 1` leaves `1 - x*y` a little below 0.
+    const double slack = fusion_slack(node->operands[2], context);
+    arms[is_less ? 0 : 1] = &context.where(node->operands[2], -HUGE_VAL, tested[1].high + slack);
+    arms[is_less ? 1 : 0] = &context.where(node->operands[2], tested[1].low - slack, HUGE_VAL);
   }
   const Range result = either(of(node->operands[0], *arms[0]), of(node->operands[1], *arms[1]));
   // The two runs may choose differently, unless the test is against an infinity or for NaN. Then neither arm may be

@@ -3,12 +3,24 @@
 #include <algorithm>
 
 #include "term/evaluate.h"
+#include "term/traverse.h"
 
 namespace trilift::ranges {
 namespace {
 
 void refuse_reals(Term integer) {
   if (integer.involves_reals()) throw Unsupported("in the wrapper, a float decides an integer or a choice");
+}
+
+DType narrower(DType a, DType b) { return largest_of(b) < largest_of(a) ? b : a; }
+
+bool tests_an_index(Term term) {
+  bool found = false;
+  visit(term, [&](Term part) {
+    found = found || (part.is(Op::Zero) && part.contains(Op::Load));
+    return !found;
+  });
+  return found;
 }
 
 Range of_big_operator(const Host& host, Term term) {
@@ -18,12 +30,14 @@ Range of_big_operator(const Host& host, Term term) {
   narrow(inside, binder.guard);
   const Op op = iterated(term.op());
   if (inside.is_empty()) return exactly(iteration_of(term.op()).identity);
-  const Range part = Host{inside, host.reals, host.dtype, host.tally}.of(binder.body);
+  const Range part = Host{inside, host.reals, host.dtype, host.tally, host.tensors}.of(binder.body);
   if (is_extremum(op)) {
     const Range result = either(part, exactly(iteration_of(term.op()).identity));
     return part.overflows() || part.unclaimed ? spoiled(result) : result;
   }
   if (op != Op::Add) throw Unsupported("there is no rule for a product in the wrapper");
+  // It adds into the result itself, one term at a time and in that type.
+  if (tests_an_index(term)) throw Unsupported("there is no rule for a scatter that adds in the wrapper");
   double count = 1;
   for (const Term variable : binder.variables)
     count *= ends_of(inside, variable).high - ends_of(inside, variable).low + 1;
@@ -45,13 +59,13 @@ Range Host::of(Term term) const {
     const bool fits = ends.low >= -kLargestInteger && ends.high <= kLargestInteger;
     const bool is_element = term[0].is(Op::Load);
     return rounded(fits || !is_element ? between(ends.low, ends.high) : between(-kLargestInteger, kLargestInteger),
-                   dtype);
+                   term.contains(Op::Load) ? narrower(dtype, tensors) : dtype);
   }
   if (term.is(Op::Load) || term.is(Op::Variable)) {
     for (const Term address : term.args()) refuse_reals(address);
     const auto found = reals.find(term.name());
     if (found == reals.end()) throw Unsupported("the wrapper reads a float out of a tensor");
-    return rounded(found->second, dtype);
+    return rounded(found->second, term.is(Op::Load) ? narrower(dtype, tensors) : dtype);
   }
   if (term.args().empty() && !term.is(Op::Undefined) && !term.is(Op::Element))
     return rounded(exactly(approximate(term)), dtype);

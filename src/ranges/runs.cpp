@@ -100,7 +100,8 @@ Range assigned(const program::Assign& assign, DType dtype, algebra::Intervals in
   for (std::size_t axis = 0; axis < assign.axes.size(); ++axis)
     narrow(integers, in_range(assign.axes[axis], assign.target.shape[axis]));
   if (integers.is_empty()) return {};
-  Range range = rounded(Host{integers, reals, dtype == DType::F64 ? dtype : DType::F32, tally}.of(assign.value), dtype);
+  const Host host{integers, reals, dtype == DType::F64 ? dtype : DType::F32, tally, dtype};
+  Range range = rounded(host.of(assign.value), dtype);
   if (range.culprit == nullptr && !range.is_safe()) range.culprit = &assign.where;
   return range;
 }

@@ -13,6 +13,7 @@ import torch
 
 import trilift
 import trilift.capture.session  # Each capture runs in a fork, which would otherwise import this anew.
+from lifting import ask
 from trilift import pipeline
 from trilift.cli import main
 from trilift.deadline import Deadline
@@ -80,6 +81,22 @@ def test_a_fault_is_found_at_its_line_and_its_twin_is_not(name, spec, kind, word
     assert (right["verdict"], right["warnings"]) == ("proved", [])
     if name == "softmax":
         assert right["float_range"] == {"x": torch.finfo(torch.float32).max}
+
+
+@pytest.mark.parametrize(
+    ("name", "specs", "assume", "failing"),
+    [
+        ("in_kernel", ("f32[N]", "'fused'"), (), 1),
+        ("in_kernel", ("f32[N]", "'fast division'"), (), 2.0**127),
+        ("times_integers", ("f16[N]", "i32[N]"), (), 0),
+        ("scattered", ("f16[3000]", "i64[3000]"), ("0 <= places < 2",), 21),
+    ],
+)
+def test_no_bound_takes_in_an_input_that_fails(name, specs, assume, failing):
+    subject = Subject(f"{FILE.parents[1]}/operators/bounded_floats.py:{name}", specs, assume=assume, audit=False)
+    report = ask(subject, floats=True)["report"]
+    assert report["verdict"] == "proved", report["reason"]
+    assert report["float_range"] is None or report["float_range"]["x"] < failing
 
 
 def test_by_default_a_fault_is_only_a_warning_and_lift_finds_it_too():

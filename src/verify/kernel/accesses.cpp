@@ -121,7 +121,7 @@ Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
       if (path_.loops > 0) read = without_its_maximum(read, there);
     }
     const bool is_shared = turn_ && turn_->shared.contains(access.buffer);
-    if (is_shared) read = turn_->found_at(access.address, read.sort()).value_or(read);
+    if (is_shared) read = turn_->found_at(access, read.sort()).value_or(read);
     value = ite(live, as_loaded(reinterpreted(read, memory_.buffer(access.buffer).dtype, loaded.dtype)), value);
     if (foreseen_.contains(operation.results[0])) {
       // In the first iteration, a forwarded load is like any other.

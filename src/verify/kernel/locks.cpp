@@ -73,9 +73,10 @@ bool is_decided_by_cell(Term term, const Access& access, const Inverse& inverse,
 
 }  // namespace
 
-std::optional<Term> Turn::found_at(Term address, Sort sort) const {
+std::optional<Term> Turn::found_at(const Access& access, Sort sort) const {
   if (sort == Sort::Int) return flag.is_null() ? std::nullopt : std::optional(flag);
-  return tag.is_null() ? std::nullopt : std::optional(opaque(Op::Carried, Sort::Real, {tag, 0, 0, address}));
+  if (tag.is_null()) return std::nullopt;
+  return opaque(Op::Carried, Sort::Real, {tag, static_cast<std::int64_t>(access.buffer), 0, access.address});
 }
 
 bool Summariser::takes_lock(const Operation& operation) { return attempt_in(operation) != nullptr; }
@@ -110,6 +111,8 @@ Access Summariser::acquire(const Operation& loop, Term& taken) {
   const bool expects_free = attempt.atomic == Atomic::Exchange || values_[attempt.operands[3]].term == lock.value;
   if (!lock.value.is_number() || !expects_free || !spins_on(taken).is_true() || !spins_on(lock.value).is_false())
     refuse("a lock that is not shown to start free, and to hold a program back once it is taken", loop.where);
+  if (taken_.try_emplace(lock.buffer, taken).first->second != taken)
+    refuse("locks in one tensor that are taken with different values", loop.where);
   if (!attempt.acquires) refuse("a lock whose atomic does not acquire", loop.where);
   return lock;
 }
@@ -234,14 +237,18 @@ void Summariser::accumulate(const Turn& first, const Turn& later, const Access& 
   for (const std::size_t buffer : later.shared) {
     const auto only_store = [&](const Turn& turn) {
       const auto store = std::ranges::find(turn.stores, buffer, &Access::buffer);
-      const auto comes_after = [&](const Access& load) { return load.buffer == buffer && load.order > store->order; };
-      if (std::ranges::count(turn.stores, buffer, &Access::buffer) != 1 || std::ranges::any_of(turn.loads, comes_after))
-        refuse("a tensor that is not loaded and then stored to once under a lock", lock.where);
+      // The lock guards the cells that are stored to, and says nothing of what other cells hold.
+      const auto is_stray = [&](const Access& load) {
+        return load.buffer == buffer &&
+               (load.order > store->order || !algebra::holds_quickly(store->guard && eq(load.address, store->address),
+                                                                     host_facts_.assume(load.guard)));
+      };
+      if (std::ranges::count(turn.stores, buffer, &Access::buffer) != 1 || std::ranges::any_of(turn.loads, is_stray))
+        refuse("a tensor whose cells are not loaded and then stored to once under a lock", lock.where);
       return *store;
     };
     if (is_float(memory_.buffer(buffer).dtype))
-      accumulate(only_store(first), only_store(later), *later.found_at(only_store(later).address, Sort::Real), lock,
-                 flag);
+      accumulate(only_store(first), only_store(later), *later.found_at(only_store(later), Sort::Real), lock, flag);
   }
 }
 

@@ -23,7 +23,7 @@ struct Turn {
   std::vector<Access> stores;
 
   /// What a load gives, if that is not what memory held before any program took the lock.
-  [[nodiscard]] std::optional<Term> found_at(Term address, Sort sort) const;
+  [[nodiscard]] std::optional<Term> found_at(const Access& access, Sort sort) const;
 };
 
 }  // namespace trilift::verify

@@ -182,7 +182,8 @@ class Summariser {
   Tiles values_;
   std::set<ttir::ValueId> foreseen_;  ///< Results that keep the value that they were given beforehand.
   Trace trace_;
-  std::optional<Turn> turn_;  ///< While a lock is held.
+  std::optional<Turn> turn_;           ///< While a lock is held.
+  std::map<std::size_t, Term> taken_;  ///< By buffer: what a lock in it holds while it is taken.
   /// By an atomic's result: its write, and what its buffer held before.
   std::map<ttir::ValueId, std::pair<std::shared_ptr<Memory::Write>, Term>> counters_;
   int position_ = 0;

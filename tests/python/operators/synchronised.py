@@ -23,6 +23,8 @@ def locked_kernel(x_ptr, partial_ptr, lock_ptr, n, FAULT: tl.constexpr, GROUPS: 
         tl.atomic_xchg(used, 1)
     if tl.load(used) == 0:
         tl.atomic_xchg(used, 1)
+        if FAULT == "reads another group":
+            share += tl.load(partial_ptr + (1 - group) * n + columns, mask=live)
     else:
         found = tl.load(cells, mask=live)
         share = share - found if FAULT == "subtracts" else share + found
@@ -38,7 +40,7 @@ def locked_kernel(x_ptr, partial_ptr, lock_ptr, n, FAULT: tl.constexpr, GROUPS: 
 
 
 def locked(x, fault):
-    partial = x.new_empty(2, x.shape[1])
+    partial = (x.new_zeros if fault == "reads another group" else x.new_empty)(2, x.shape[1])
     locks = torch.zeros(6, dtype=torch.int32, device=x.device)
     locked_kernel[(x.shape[0],)](x, partial, locks, x.shape[1], fault, GROUPS=2, BLOCK=8)
     return partial.sum(0)
@@ -114,3 +116,27 @@ def total(x, fault):
 
 def average(x, fault):
     return x.mean(0)
+
+
+@triton.jit
+def paired_kernel(x_ptr, a_ptr, b_ptr, lock_ptr, n, FAULT: tl.constexpr, BLOCK: tl.constexpr):
+    columns = tl.arange(0, BLOCK)
+    live = columns < n
+    share = tl.load(x_ptr + tl.program_id(0) * n + columns, mask=live, other=0.0)
+    while tl.atomic_cas(lock_ptr, 0, 1) == 1:
+        pass
+    a, b = tl.load(a_ptr + columns, mask=live), tl.load(b_ptr + columns, mask=live)
+    tl.store(a_ptr + columns, (b if FAULT == "swapped" else a) + share, mask=live)
+    tl.store(b_ptr + columns, b + 2 * share, mask=live)
+    tl.debug_barrier()
+    tl.atomic_xchg(lock_ptr, 0)
+    if FAULT == "two values":
+        while tl.atomic_cas(lock_ptr, 0, 2) == 2:
+            pass
+        tl.atomic_xchg(lock_ptr, 0)
+
+
+def paired(x, fault):
+    a, b, lock = x.new_zeros(x.shape[1]), x.new_zeros(x.shape[1]), torch.zeros(1, dtype=torch.int32, device=x.device)
+    paired_kernel[(x.shape[0],)](x, a, b, lock, x.shape[1], fault, BLOCK=8)
+    return a
