@@ -95,7 +95,7 @@ Plane<double> dot_reals(const MatrixProduct& product, const Plane<double>& a, co
 
 Plane<Term> dot_terms(const MatrixProduct& product, const Plane<Term>& a, const Plane<Term>& b, const Plane<Term>& c,
                       RunLog& log) {
-  constexpr std::uint64_t kProductOfTerms = 200;
+  constexpr std::uint64_t kProductOfTerms = 50;
   const Term zero = c[0].sort() == Sort::Real ? real(0) : Term(0);
   return product.fold(
       a, b, c,

@@ -18,7 +18,7 @@ using ttir::Code;
 /// What an operation costs before its first lane.
 constexpr std::uint64_t kOverhead = 24;
 /// The cost of making a term, in the same steps.
-constexpr std::uint64_t kNewTerm = 200;
+constexpr std::uint64_t kNewTerm = 100;
 
 struct Literal {
   Term term;

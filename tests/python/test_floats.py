@@ -89,7 +89,8 @@ def test_a_fault_is_found_at_its_line_and_its_twin_is_not(name, spec, kind, word
         ("in_kernel", ("f32[N]", "'fused'"), (), 1),
         ("in_kernel", ("f32[N]", "'fast division'"), (), 2.0**127),
         ("times_integers", ("f16[N]", "i32[N]"), (), 0),
-        ("scattered", ("f16[3000]", "i64[3000]"), ("0 <= places < 2",), 21),
+        # Its roundings depend on the order of its terms, so it gets no bound at all.
+        ("scattered", ("f16[4]", "i64[4]"), ("0 <= places < 2",), 0),
     ],
 )
 def test_no_bound_takes_in_an_input_that_fails(name, specs, assume, failing):

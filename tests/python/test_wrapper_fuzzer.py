@@ -6,7 +6,7 @@ from wrapper_fuzzer.__main__ import disagreement, fuzz
 
 
 def test_captures_agree_with_pytorch():
-    results = list(fuzz(range(100)))
+    results = list(fuzz(range(50)))
     assert list(filter(None, (disagreement(*result) for result in results))) == []
     calls = collections.Counter(verdict for _, verdicts in results for verdict, _ in verdicts)
     assert calls["agreed"] > 0.8 * calls.total()

@@ -10,7 +10,6 @@ import torch
 
 from trilift.capture.audit.executor import Executor
 from trilift.capture.audit.recorded import Recorded
-from trilift.capture.pytorch.layout import storage_size
 from trilift.capture.recording import DTYPES
 from trilift.domain import Json, emptied, tensors_of
 from trilift.expressions import Expr, Point, evaluate, holds, subexpressions, symbols_of
@@ -27,7 +26,8 @@ def geometry(argument: Json, point: Point) -> tuple[list[int], list[int], int]:
         argument, {name: 0 for size in argument["shape"] for name in symbols_of(size) if not point[name]}
     )
     shape, strides = ([evaluate(number, point) for number in argument[key]] for key in ("shape", "strides"))
-    return shape, strides, storage_size(shape, strides)
+    last = sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
+    return shape, strides, last + 1 if all(shape) else 0
 
 
 def drawn(

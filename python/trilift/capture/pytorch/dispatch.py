@@ -406,7 +406,9 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
 
     def _decomposed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         with self._rewriting():
-            return decompose(func, args, kwargs)
+            result = decompose(func, args, kwargs)
+        # `map_tensors` would pass over the named tuple that a decomposition makes of several results.
+        return tuple(result) if isinstance(result, tuple) else result
 
     def _untokened(self, value: Any) -> Any:
         return self._run.tokens.get(value, value) if isinstance(value, float) else value
