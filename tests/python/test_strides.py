@@ -175,6 +175,7 @@ FUNCTIONS = [
     lambda x, w: (F.one_hot(x.argmax(1), x.shape[1]), F.pad(x, (1, 1)), F.pad(x, (0, -1)), x.flip(2), x.roll(1, 1)),
     lambda x, w: (F.hardswish(x), x.lerp(x.flip(0), 0.5), torch.stack([x, x], 1), x.nan_to_num(), F.logsigmoid(x)),
     lambda x, w: (x.reshape(-1), x.flatten(2), x.contiguous(), x.float(), x.to(memory_format=torch.channels_last)),
+    lambda x, w: (x * 2, w.contiguous().view(torch.uint8) + 1),
     lambda x, w: (F.dropout(x, training=False), x.repeat_interleave(1, 1), x.sum(()), x.tile(1), x.rot90(0, (2, 3))),
 ]
 
