@@ -268,7 +268,8 @@ class Draw {
     Unknown& unknown = unknowns_[cell];
     if (is_float(unknown.tensor->dtype)) value = round_to(unknown.tensor->dtype, value);
     unknown.value = value;
-    if (--budget_ > 0 && bounds_.fix(cell, value, budget_) && advance(unknown.waiting)) {
+    --budget_;
+    if (budget_ > 0 && bounds_.fix(cell, value, budget_) && advance(unknown.waiting)) {
       unknown.tensor->latest = value;
       return true;
     }
@@ -301,7 +302,7 @@ class Draw {
     for (std::uint64_t step = 0; step < count && static_cast<double>(step) < kLongestScan && budget_ > 0; ++step) {
       if (takes(nth(start + step))) return true;
     }
-    for (double step = 0; !is_bounded && step < kLongestScan && budget_ > 0; ++step) {
+    for (int step = 0; !is_bounded && step < kLongestScan && budget_ > 0; ++step) {
       if (takes(tensor.latest + step * range.unit) || takes(tensor.latest - step * range.unit)) return true;
     }
     return false;
