@@ -4,30 +4,13 @@
 #include <cmath>
 
 #include "ttir/codes.h"
+#include "verify/kernel/integers.h"
 
 namespace trilift::ranges {
 namespace {
 
 using ttir::Code;
-using ttir::Comparison;
 using ttir::ValueId;
-
-Term compared(Comparison comparison, Term a, Term b) {
-  switch (comparison) {
-    case Comparison::Equal:
-      return eq(a, b);
-    case Comparison::NotEqual:
-      return !eq(a, b);
-    case Comparison::Less:
-      return a < b;
-    case Comparison::LessEqual:
-      return a <= b;
-    case Comparison::Greater:
-      return a > b;
-    default:
-      return a >= b;
-  }
-}
 
 Terms reshaped_lanes(const std::vector<std::int64_t>& from, const std::vector<std::int64_t>& to, const Terms& lanes) {
   Term position = 0;
@@ -239,7 +222,7 @@ Term Indices::of_operation(const Operation& operation, const Terms& lanes) {
     case Code::ExtSI:
       return in[0];
     case Code::CmpI:
-      return operation.is_unsigned ? Term() : compared(operation.comparison, in[0], in[1]);
+      return operation.is_unsigned ? Term() : verify::compare_ordered(operation.comparison, in[0], in[1]);
     case Code::DivSI:
     case Code::RemSI:
       // Triton's quotient rounds toward zero, and a term's rounds down.

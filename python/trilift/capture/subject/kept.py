@@ -46,13 +46,13 @@ def kept_by(specs: Mapping[str, Spec], capture: Json) -> list[Json]:
     whole = {name: each for name, each in contents.items() if len(each.elements) == evaluate(("*", *each.shape), {})}
     vectors = {name: each.elements for name, each in whole.items() if len(each.shape) == 1}
     extents = {show(size): size for size in shapes.extents}
+    for name, example in whole.items():
+        conditions += _distinctness(name, example.elements)
     for pair in itertools.permutations(vectors, 2):
         if len(vectors[pair[0]]) == len(vectors[pair[1]]):
             conditions += _segments(*pair, vectors, extents, sizes)
     for name, values in vectors.items():
         conditions += _order(name, values, extents, sizes)
-    for name, example in whole.items():
-        conditions += _distinctness(name, example.elements)
     conditions += _size_relations(shapes, sizes)
     return [{"text": each} if isinstance(each, str) else asdict(each) for each in dict.fromkeys(conditions)]
 
