@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import trilift.capture.session  # noqa: F401  The survey forks from here, with PyTorch already imported.
+from proving import check
 from trilift.job import Options, Subject
 from trilift.pipeline import analyse
 
@@ -54,3 +55,9 @@ def test_a_sum_with_a_gap_that_is_tested_for_zero(tmp_path):
     loss = f"{tmp_path}/loss.py"
     subject = Subject(f"{loss}:op", ("f32[M,V]", "i64[M]"), f"{loss}:reference", ("0 <= target < V",), audit=False)
     assert analyse("check", subject, Options(timeout=600)).report["verdict"] == "proved"
+
+
+def test_an_argmax_over_the_results_of_an_earlier_softmax():
+    target, reference = "liger_kernel.ops.softmax:LigerSoftmaxFunction", "lambda x: x.softmax(-1)"
+    subject = Subject(target, ("f32[M,N]:grad",), reference, ("N > 65536",), audit=False)
+    assert check(subject)["verdict"] == "proved"

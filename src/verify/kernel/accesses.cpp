@@ -33,6 +33,13 @@ Op gathering(const ttir::Operation& operation, Sort sort) {
   throw Unsupported("an atomic other than a sum, or the maximum or minimum of floats", operation.where);
 }
 
+/// Whether the kernel can merge softmaxes. Any other needs their results as they are, which show their signs.
+bool exponentiates(const ttir::Flow& flow) {
+  return std::ranges::any_of(flow.operations(), [](const ttir::Operation* operation) {
+    return operation->code == ttir::Code::Real && (operation->op == Op::Exp || operation->op == Op::Exp2);
+  });
+}
+
 /// A result of an earlier softmax without its running maximum, if it is finite and the maximum cancels:
 /// `m + log(Σ exp(x - m))` is `log(Σ exp(x))`. The induction of a loop that merges such results is then far shorter.
 Term without_its_maximum(Term read, const algebra::Facts& facts) {
@@ -118,7 +125,7 @@ Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
     if (memory_.is_written(access.buffer)) {
       const algebra::Facts there = facts_in(loaded.shape).assume(live);
       read = algebra::simplify(read, there);
-      if (path_.loops > 0) read = without_its_maximum(read, there);
+      if (path_.loops > 0 && exponentiates(flow_)) read = without_its_maximum(read, there);
     }
     const bool is_shared = turn_ && turn_->shared.contains(access.buffer);
     if (is_shared) read = turn_->found_at(access, read.sort()).value_or(read);
