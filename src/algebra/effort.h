@@ -21,6 +21,16 @@ class Allowance {
   std::uint64_t outer_limit_;
 };
 
+/// Ends the reasoning when some seconds have passed, as an allowance that runs out does. Its moment depends on the
+/// machine's load, so it is only for guesses that a verdict can do without. At most one lives at a time.
+class Hourglass {
+ public:
+  explicit Hourglass(double seconds);
+  Hourglass(const Hourglass&) = delete;
+  Hourglass& operator=(const Hourglass&) = delete;
+  ~Hourglass();
+};
+
 /// Runs a task in the middle of the reasoning, once, if that takes more than `steps` while this lives. The task may
 /// end the reasoning by throwing. At most one lives at a time.
 class Interlude {
