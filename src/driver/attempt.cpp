@@ -5,6 +5,7 @@
 #include "algebra/constants.h"
 #include "driver/exclusions.h"
 #include "driver/outputs.h"
+#include "driver/proved_part.h"
 
 namespace trilift::driver {
 namespace {
@@ -42,7 +43,8 @@ Outcome Attempt::prove(std::size_t regime) {
       note(regime, proof);
       append(outcome.doubts, proof.doubts);
     }
-    if (outcome.doubts.empty() && !kernel_contributes_) kernel_contributes_ = verifier.kernel_contributes();
+    if (outcome.doubts.empty() && !contributing_ && verifier.kernel_contributes()) contributing_ = regime;
+    if (outcome.doubts.empty()) proved_.insert(regime);
   } catch (const Unsupported& limit) {
     outcome.doubts.push_back({.message = limit.what()});
     outcome.unsupported = true;
@@ -52,7 +54,12 @@ Outcome Attempt::prove(std::size_t regime) {
   return outcome;
 }
 
+std::optional<std::string> Attempt::proved_part(const std::vector<std::size_t>& live) const {
+  return contributing_ ? driver::proved_part(regimes_.capture(), live, proved_, *contributing_) : std::nullopt;
+}
+
 void Attempt::accept(std::size_t regime) {
+  proved_.insert(regime);
   for (std::optional<Candidates>& candidates : candidates_) {
     if (candidates) candidates->accept(regime);
   }

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -49,7 +50,9 @@ class Attempt {
   /// Whether the regime's remarks are kept. The others would repeat them with other tile sizes.
   [[nodiscard]] bool is_explained(std::size_t regime) const;
   /// Whether a kernel contributes to an output in one of the regimes that were proved.
-  [[nodiscard]] bool kernel_contributes() const { return kernel_contributes_; }
+  [[nodiscard]] bool kernel_contributes() const { return contributing_.has_value(); }
+  /// A condition under which the regimes that were proved so far make up the whole claim, if some are still open.
+  [[nodiscard]] std::optional<std::string> proved_part(const std::vector<std::size_t>& live) const;
 
   /// For `lift`, with the formulas that were proved so far.
   [[nodiscard]] std::vector<report::OutputFormula> outputs() const;
@@ -70,7 +73,8 @@ class Attempt {
   std::vector<std::size_t> representatives_;
   std::vector<verify::Remark> remarks_;
   std::vector<std::string> warnings_;
-  bool kernel_contributes_ = false;
+  std::set<std::size_t> proved_;
+  std::optional<std::size_t> contributing_;  ///< The first of them in which a kernel contributes to an output.
   bool excuses_cells_ = false;
 };
 

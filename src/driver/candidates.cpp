@@ -13,14 +13,6 @@ namespace {
 /// Each regime can offer a summary of its own, and each is tried in all regimes.
 constexpr std::size_t kMostCandidates = 12;
 
-/// Whether a formula may depend on it: strides, the tuner's choices and values read from tensors are no arguments.
-bool is_visible(const program::Capture& capture, Term term) {
-  using Kind = program::Symbol::Kind;
-  return std::ranges::none_of(capture.symbols, [&](const program::Symbol& symbol) {
-    return symbol.kind != Kind::Size && symbol.kind != Kind::Parameter && term.mentions(symbol.variable);
-  });
-}
-
 template <typename T>
 void add_new(std::vector<T>& known, const std::vector<T>& more) {
   for (const T& item : more) {

@@ -43,39 +43,6 @@ json loss_json(const std::optional<floats::Loss>& loss) {
           {"needs_hardware", loss->needs_hardware}};
 }
 
-json run_floats(const json& request) {
-  // Hundreds of calls share a capture, so a request that has none means the last.
-  static program::Capture capture;
-  if (request.contains("capture")) {
-    capture = {};
-    capture = program::read_capture(request.at("capture"));
-  }
-  if (capture.regimes.size() != 1) throw program::Malformed("run_floats needs a capture of one regime");
-  const floats::Hardware hardware{request.at("fuses"), request.at("tf32")};
-  floats::Call call{&capture.regimes[0].target,
-                    read_point(capture, request.at("point")),
-                    read_cycles(capture, request.at("inputs")),
-                    {.masked_zero = request.at("masked_zero"), .budget = request.at("budget")}};
-  if (request.contains("explain")) {
-    const json& cell = request.at("explain");
-    const floats::WrongCell wrong{cell.at("output"), cell.at("position"), cell.at("exact"), cell.at("tolerance")};
-    return {{"status", "ok"}, {"loss", loss_json(floats::explain_loss(call, hardware, wrong))}};
-  }
-  bool has_fused = false;
-  execute::FloatRules rules = floats::rules_of(hardware);
-  if (hardware.fuses) rules.fuses_at = [&](const Location&) { return has_fused = true; };
-  call.mode.rounded = true;
-  call.mode.float_rules = &rules;
-  execute::Machine machine(*call.run, call.point, {call.mode, call.arguments});
-  machine.run();
-  if (machine.raised()) return {{"status", "raises"}};
-  return {{"status", "ok"},
-          {"outputs", write_outputs(*call.run, machine)},
-          {"data", write_data(capture, machine.point())},
-          {"has_fused", has_fused},
-          {"cost", machine.run_log().spent()}};
-}
-
 void list_inputs(const program::Capture& capture, const Contents& contents, refute::Finding& finding) {
   const auto layout_of = [&](const program::Argument& tensor) {
     return execute::Layout{0, execute::values_at(tensor.shape, finding.point),
@@ -130,13 +97,36 @@ refute::Finding read_finding(const json& given, const program::Capture& capture)
 }  // namespace
 
 json answer_run_floats(const json& request) {
-  try {
-    return run_floats(request);
-  } catch (const Unsupported& limit) {
-    return {{"status", "unsupported"}, {"reason", limit.what()}};
-  } catch (const Exhausted& limit) {
-    return {{"status", "unknown"}, {"reason", limit.what()}};
+  // Hundreds of calls share a capture, so a request that has none means the last.
+  static program::Capture capture;
+  if (request.contains("capture")) {
+    capture = {};
+    capture = program::read_capture(request.at("capture"));
   }
+  if (capture.regimes.size() != 1) throw program::Malformed("run_floats needs a capture of one regime");
+  const floats::Hardware hardware{request.at("fuses"), request.at("tf32")};
+  floats::Call call{&capture.regimes[0].target,
+                    read_point(capture, request.at("point")),
+                    read_cycles(capture, request.at("inputs")),
+                    {.masked_zero = request.at("masked_zero"), .budget = request.at("budget")}};
+  if (request.contains("explain")) {
+    const json& cell = request.at("explain");
+    const floats::WrongCell wrong{cell.at("output"), cell.at("position"), cell.at("exact"), cell.at("tolerance")};
+    return {{"status", "ok"}, {"loss", loss_json(floats::explain_loss(call, hardware, wrong))}};
+  }
+  bool has_fused = false;
+  execute::FloatRules rules = floats::rules_of(hardware);
+  if (hardware.fuses) rules.fuses_at = [&](const Location&) { return has_fused = true; };
+  call.mode.rounded = true;
+  call.mode.float_rules = &rules;
+  execute::Machine machine(*call.run, call.point, {call.mode, call.arguments});
+  machine.run();
+  if (machine.raised()) return {{"status", "raises"}};
+  return {{"status", "ok"},
+          {"outputs", write_outputs(*call.run, machine)},
+          {"data", write_data(capture, machine.point())},
+          {"has_fused", has_fused},
+          {"cost", machine.run_log().spent()}};
 }
 
 void add_floats(const json& request, const program::Capture& capture, const program::Semantics& semantics,

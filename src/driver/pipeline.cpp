@@ -34,10 +34,18 @@ constexpr std::size_t kFirstSuspects = 3;
 /// A regime's proof that takes more than this is likelier to be stuck on a fault than to be nearly done.
 constexpr std::uint64_t kStepsBeforeASearch = 300'000;
 
+/// What a run that is stopped says of the part that it proved is at most this much work out of date.
+constexpr std::uint64_t kStepsBetweenStocktakings = 50'000;
+
 /// Why the verdict is not `Proved`, should no finding turn up.
 struct Obstacle {
   Verdict verdict = Verdict::Unknown;
   std::string reason;
+};
+
+struct ProvedPart {
+  std::string condition;
+  std::vector<std::string> assumptions;
 };
 
 class Pipeline {
@@ -70,7 +78,22 @@ class Pipeline {
     report::Report report = stopped_while(activity);
     if (outside_limit_)
       report = {.verdict = outside_limit_->verdict, .reason = outside_limit_->reason, .warnings = {report.reason}};
+    if (proved_part_) {
+      report.proved_if = {proved_part_->condition};
+      report.assumptions = proved_part_->assumptions;
+    }
     progress_(report);
+  }
+
+  /// Finds the part of the domain that is proved by now, for the case that the rest never is.
+  void take_stock(const Attempt& attempt) {
+    last_stocktaking_ = algebra::steps_spent();
+    if (!options_.hints || !cover_.gap.empty() || (runs_ && runs_->mismatch)) return;
+    const std::optional<std::string> condition = attempt.proved_part(cover_.live);
+    if (!condition) return;
+    report::Report report = with_constants(report_);
+    attempt.explain(report);
+    proved_part_ = {*condition, report.assumptions};
   }
 
   /// What follows only adds names, notes and hints, so running out of time must not cost the verdict.
@@ -104,6 +127,7 @@ class Pipeline {
 
   void synthesise() {
     announce("synthesising a formula");
+    const algebra::Hourglass hourglass(options_.seconds_to_synthesise);
     const synth::Synthesis synthesis = synth::synthesise(capture_, options_.semantics, options_.techniques);
     if (synthesis.formulas.size() == outputs_.size()) {
       for (std::size_t index = 0; index < outputs_.size(); ++index) outputs_[index].formula = synthesis.formulas[index];
@@ -128,6 +152,8 @@ class Pipeline {
     } else {
       conclude_proved(attempt);
     }
+    const bool is_open = report_.verdict != Verdict::Proved && report_.verdict != Verdict::Refuted;
+    if (is_open && proved_part_ && report_.proved_if.empty()) report_.proved_if = {proved_part_->condition};
   }
 
   /// Runs the operator once, and only when its formulas are final.
@@ -157,8 +183,9 @@ class Pipeline {
     const algebra::Interlude search(kStepsBeforeASearch, [&, process = getpid()] {
       // The workers are copies of this process.
       if (getpid() != process || !options_.cross_check) return;
+      take_stock(attempt);
       if (refutes_without_doubts(attempt)) throw Refuted();
-      progress_(stopped_while("proving the operator for all sizes"));
+      announce("proving the operator for all sizes");
     });
     try {
       return proof.prove(position);
@@ -173,6 +200,7 @@ class Pipeline {
     ParallelProof proof(attempt, options_.processors);
     for (std::size_t position = 0; position < attempt.regimes().order().size(); ++position) {
       const std::size_t regime = attempt.regimes().order()[position];
+      if (algebra::steps_spent() - last_stocktaking_ > kStepsBetweenStocktakings) take_stock(attempt);
       announce("proving the operator for all sizes");
       std::optional<Outcome> result = prove_unless_refuted(attempt, proof, position);
       if (!result) return;
@@ -184,6 +212,7 @@ class Pipeline {
       suspects.push_back({regime, outcome.doubts});
       if (failed && ++failures == kFirstSuspects && refutes(std::exchange(suspects, {}))) return;
     }
+    if (proof_limit_ || outside_limit_) take_stock(attempt);
     if (!proof_limit_ && !outside_limit_ && !attempt.kernel_contributes()) {
       Outcome outcome;
       const verify::Doubt doubt{.fault = Fault::NoKernel,
@@ -320,6 +349,8 @@ class Pipeline {
   std::vector<verify::Doubt> waived_;           ///< One of each kind.
   std::vector<Fault> allowed_;                  ///< The kinds of those that a run confirmed.
   std::optional<execute::CrossCheck> runs_;
+  std::optional<ProvedPart> proved_part_;
+  std::uint64_t last_stocktaking_ = 0;  ///< In steps spent.
   bool searched_without_doubts_ = false;
   report::Report report_;
 };

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <limits>
 #include <string>
 
 #include "driver/premises.h"
@@ -17,6 +18,8 @@ struct AnalysisOptions {
   Command command = Command::Lift;
   program::Semantics semantics;
   synth::Techniques techniques;
+  /// After these, `lift` goes on with the verifier's own formula.
+  double seconds_to_synthesise = std::numeric_limits<double>::infinity();
   bool patterns = true;
   bool simplify = true;
   /// Off only to test the verifier itself: a false proof then shows as a verdict.

@@ -70,14 +70,15 @@ Premises::Choice in_order(const Premises::Choice& chosen, Premises::Choice among
 
 Premises::Premises(const json& request, const program::Capture& capture) {
   const json& given = request.at("premises");
-  json signature{{"conditions", given.at("conditions")}};
+  json signature;
   for (const char* key : {"symbols", "arguments", "max_elements", "assume"})
     signature[key] = request.at("capture").at(key);
   std::optional<std::set<std::string>> indices;
   std::vector<bool> is_usable;
   for (const json& condition : given.at("conditions")) {
     conditions_.push_back({condition.at("text"), signature_with(signature, condition.at("assume")),
-                           condition.contains("bound") && has_tile(capture, condition.at("bound"))});
+                           condition.contains("bound") && has_tile(capture, condition.at("bound")),
+                           std::make_shared<const json>(condition.at("assume"))});
     const std::set<std::string> named = tensors_in(conditions_.back().alone);
     if (!named.empty() && !indices) indices = index_tensors(capture);
     is_usable.push_back(named.empty() || std::ranges::includes(*indices, named));
@@ -104,14 +105,12 @@ Premises::Choice Premises::add(const std::vector<program::Assumption>& condition
 }
 
 void Premises::impose(const Choice& choice, program::Capture& capture) const {
-  const auto is_requested = [&](std::size_t position) {
-    return signature_ && position < signature_->at("conditions").size();
-  };
+  const auto is_requested = [&](std::size_t position) { return conditions_[position].requested != nullptr; };
   if (std::ranges::any_of(choice, is_requested)) {
     // They are read together, because what they imply about the sizes may take several.
     json assumptions = signature_->at("assume");
     for (const std::size_t position : choice | std::views::filter(is_requested)) {
-      for (const json& each : signature_->at("conditions").at(position).at("assume")) assumptions.push_back(each);
+      for (const json& each : *conditions_[position].requested) assumptions.push_back(each);
     }
     program::Capture narrowed = signature_with(*signature_, std::move(assumptions));
     capture.assumptions = std::move(narrowed.assumptions);

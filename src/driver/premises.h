@@ -57,12 +57,13 @@ class Premises {
     /// Whether it puts indices within a number that is a kernel's tile. It may then keep them inside a tensor, but
     /// any other fault beyond one tile is the operator's.
     bool fits_a_tile = false;
+    /// Its assumptions as the request gave them. Null for one that the engine proposed.
+    std::shared_ptr<const nlohmann::json> requested;
   };
 
   [[nodiscard]] Choice fewest_of(const Choice& among) const;
 
-  /// The capture's signature as JSON, with the key `conditions` for those that came with the request.
-  std::shared_ptr<const nlohmann::json> signature_;
+  std::shared_ptr<const nlohmann::json> signature_;  ///< The capture's, as the request gave it.
   std::vector<Condition> conditions_;
   Choice kept_;
   std::vector<Choice> guesses_;

@@ -21,6 +21,7 @@ using nlohmann::json;
 constexpr int kExitUsage = 2;
 constexpr int kExitFault = 70;
 constexpr double kDefaultSeconds = 120;
+constexpr double kShareOfSynthesis = 0.25;
 /// Processor time for what only adorns a verdict.
 constexpr double kSecondsAfterVerdict = 8;
 
@@ -95,6 +96,7 @@ Request read_options(const json& given, Command command) {
                    .colour = given.value("colour", false),
                    .explain = given.value("explain", false)};
   request.seconds = given.value("timeout", kDefaultSeconds);
+  request.options.seconds_to_synthesise = request.seconds * kShareOfSynthesis;
   request.html = given.value("html", false);
   request.notes = given.value("notes", Names());
   return request;
@@ -160,12 +162,23 @@ std::string answer_add_floats(const json& message) {
   return render(last->capture, last->report, last->request);
 }
 
+/// A run on numbers that meets a limit of the executor's has a `status`, and is no error.
+json or_its_limit(json (*run)(const json&), const json& message) {
+  try {
+    return run(message);
+  } catch (const Unsupported& limit) {
+    return {{"status", "unsupported"}, {"reason", limit.what()}};
+  } catch (const Exhausted& limit) {
+    return {{"status", "unknown"}, {"reason", limit.what()}};
+  }
+}
+
 std::string answer(const json& message, Supervisor& supervisor) {
   const std::string command = message.at("command");
   if (command == "uncovered") return line_of(program::answer_uncovered(message));
-  if (command == "run") return line_of(answer_run(message));
-  if (command == "draw") return line_of(answer_draw(message));
-  if (command == "run_floats") return line_of(answer_run_floats(message));
+  if (command == "run") return line_of(or_its_limit(answer_run, message));
+  if (command == "draw") return line_of(or_its_limit(answer_draw, message));
+  if (command == "run_floats") return line_of(or_its_limit(answer_run_floats, message));
   if (command == "add_floats") return answer_add_floats(message);
   if (command == "lift") return answer_analysis(message, Command::Lift, supervisor);
   if (command == "check") return answer_analysis(message, Command::Check, supervisor);

@@ -30,6 +30,13 @@ std::ptrdiff_t pins_in(const program::Capture& capture, const program::Regime& r
 
 }  // namespace
 
+bool is_visible(const program::Capture& capture, Term term) {
+  using Kind = program::Symbol::Kind;
+  return std::ranges::none_of(capture.symbols, [&](const program::Symbol& symbol) {
+    return symbol.kind != Kind::Size && symbol.kind != Kind::Parameter && term.mentions(symbol.variable);
+  });
+}
+
 Regimes::Regimes(const program::Capture& capture, const std::vector<std::size_t>& live, verify::Options options)
     : capture_(capture), options_(std::move(options)) {
   for (const std::size_t index : live) {

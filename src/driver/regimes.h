@@ -11,6 +11,9 @@
 
 namespace trilift::driver {
 
+/// Whether a user can state it: strides, the tuner's choices and values read from tensors are no arguments.
+bool is_visible(const program::Capture& capture, Term term);
+
 /// The regimes that a proof has to cover, each with its verifier, which is made when it is first needed.
 class Regimes {
  public:

@@ -24,7 +24,9 @@ bool may_apply(const Regime& regime, const execute::Point& point) {
   });
 }
 
-json run_at_point(const json& request) {
+}  // namespace
+
+json answer_run(const json& request) {
   const program::Capture capture = program::read_capture(request.at("capture"));
   const execute::Point point = read_point(capture, request.at("point"));
   const auto contents = [&](const std::string& name) -> execute::Storage::Contents {
@@ -61,34 +63,18 @@ json run_at_point(const json& request) {
   return {{"status", stopped->status == Regime::Status::Raises ? "raises" : limit}, {"reason", stopped->reason}};
 }
 
-}  // namespace
-
-json answer_run(const json& request) {
-  try {
-    return run_at_point(request);
-  } catch (const Unsupported& limit) {
-    return {{"status", "unsupported"}, {"reason", limit.what()}};
-  } catch (const Exhausted& limit) {
-    return {{"status", "unknown"}, {"reason", limit.what()}};
-  }
-}
-
 json answer_draw(const json& request) {
   program::Capture capture = program::read_signature(program::Field(request, "request"));
   std::erase_if(capture.symbols, [](const auto& symbol) { return symbol.kind == program::Symbol::Kind::Choice; });
   const execute::Point point = read_point(capture, request.at("point"));
   json storages = json::object();
-  try {
-    const execute::Inputs inputs(capture, point, {.styles = {execute::Style::Random}, .seed = request.at("seed")});
-    for (const program::Argument& argument : capture.arguments) {
-      if (!program::is_related(capture, argument.name)) continue;
-      const std::int64_t size = execute::value_at(program::storage_size(argument.shape, argument.strides), point);
-      json& storage = storages[argument.name] = json::array();
-      for (std::int64_t address = 0; address < size; ++address)
-        storage.push_back(write_number(inputs.at(argument.name, address), argument.dtype));
-    }
-  } catch (const Exhausted& limit) {
-    return {{"status", "unknown"}, {"reason", limit.what()}};
+  const execute::Inputs inputs(capture, point, {.styles = {execute::Style::Random}, .seed = request.at("seed")});
+  for (const program::Argument& argument : capture.arguments) {
+    if (!program::is_related(capture, argument.name)) continue;
+    const std::int64_t size = execute::value_at(program::storage_size(argument.shape, argument.strides), point);
+    json& storage = storages[argument.name] = json::array();
+    for (std::int64_t address = 0; address < size; ++address)
+      storage.push_back(write_number(inputs.at(argument.name, address), argument.dtype));
   }
   return {{"status", "ok"}, {"inputs", storages}};
 }

@@ -135,7 +135,8 @@ class Terminal {
     for (const refute::Finding& each : report_.findings) finding(each);
     if (!report_.findings.empty() && !report_.proved_if.empty()) line("");
     for (const std::string& condition : report_.proved_if) line(painted("proved if", kGreen) + " " + condition);
-    if (report_.verdict == Verdict::Proved || report_.verdict == Verdict::Bounded) {
+    if (report_.verdict == Verdict::Proved || report_.verdict == Verdict::Bounded ||
+        (report_.findings.empty() && !report_.proved_if.empty())) {
       labelled("assuming", packed(assumptions_of(capture_, report_, style_.ascii), "; "), kDim);
     }
   }

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <unordered_set>
 
+#include "algebra/effort.h"
 #include "synth/candidate.h"
 #include "synth/structure.h"
 #include "synth/terminals.h"
@@ -15,6 +16,7 @@ namespace {
 
 constexpr std::size_t kFingerprintExamples = 8;
 constexpr std::size_t kLargestTerm = 16;
+constexpr std::size_t kTermsInAStep = 16;
 /// Beyond this many stored numbers, terms are still tested but no longer built upon.
 constexpr std::size_t kMostStoredValues = 12'000'000;
 constexpr std::size_t kMostChecks = 8;
@@ -166,7 +168,7 @@ class Enumerator {
 
   /// Tests and stores the entry whose fingerprint is `next_`.
   void consider(Entry entry) {
-    ++result_.built;
+    if (++result_.built % kTermsInAStep == 0) algebra::spend();
     if (result_.term) return;
     if (entry.scope == 0 && std::ranges::equal(wanted_, next_, close)) {
       const Term candidate = term_of(entry);

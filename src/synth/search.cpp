@@ -4,6 +4,7 @@
 #include <numeric>
 #include <unordered_map>
 
+#include "algebra/effort.h"
 #include "synth/candidate.h"
 #include "synth/cell_folding.h"
 #include "synth/enumerate.h"
@@ -63,6 +64,7 @@ class TopDown {
     }
     if (++attempts_ > kMostSubproblems) throw Exhausted("too many subproblems");
     ++effort_.subproblems;
+    algebra::spend();
     std::optional<Term> answer = reuse(problem);
     if (!answer) answer = split(problem);
     if (!answer) answer = enumerate_for(problem);

@@ -1,5 +1,6 @@
 #include "synth/synthesise.h"
 
+#include "algebra/effort.h"
 #include "synth/candidate.h"
 #include "synth/cell_folding.h"
 #include "synth/specification.h"
@@ -76,6 +77,8 @@ void search_outputs(const program::Capture& capture, const program::Semantics& s
   for (std::size_t output = 0; output < result.formulas.size(); ++output) {
     if (!specification.outputs()[output].view) continue;
     result.formulas[output] = OutputSearch(specification, output).run(techniques, result.effort);
+    // A search that ran out of time has only given up. This says why, and spares the other outputs.
+    algebra::spend();
     if (!result.formulas[output])
       result.failure = "the search found no formula for " + specification.outputs()[output].name;
   }

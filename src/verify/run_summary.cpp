@@ -116,7 +116,8 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
   if (!assign.required.is_true()) {
     const Term required = algebra::over_lanes(resolved(assign.required), facts);
     const Term allowed =
-        ledger_.require_defined(algebra::with_totals(required, algebra::Totals::Naming::Known, facts), facts, raises);
+        ledger_.require_defined(algebra::with_totals(required, algebra::Totals::Naming::Known, facts), facts,
+                                {std::nullopt, "an index, a divisor or a scalar", assign.where, {}, step});
     if (ledger_.require(allowed, facts, raises) && role_ == Role::Target)
       require_despite_rounding(allowed, boolean(true), facts, ledger_, raises);
   }

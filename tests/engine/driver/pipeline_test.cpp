@@ -191,6 +191,47 @@ TEST(TimeLimit, APartThatWasNotCapturedIsTheReason) {
   EXPECT_EQ(last.reason, "the wrapper's own reason");
 }
 
+TEST(TimeLimit, ASynthesisThatRunsOutLeavesTheVerifiersFormula) {
+  EXPECT_EQ(lifted(small_program(kDouble)).outputs.at(0).source, report::Source::Synthesis);
+  const Report report = analysed(small_program(kDouble), {.seconds_to_synthesise = 0, .hints = false});
+  EXPECT_EQ(report.verdict, Verdict::Proved) << report.reason;
+  EXPECT_EQ(report.outputs.at(0).source, report::Source::Summary);
+  EXPECT_TRUE(mentions(report.search, "share of the time limit")) << report.search;
+}
+
+/// What is said to be proved, in the last report for the case that time runs out and in the final one.
+std::vector<std::string> proved_part_of(const Capture& capture) {
+  Report stopped;
+  const Announcer keep = [&](const Report& if_stopped) {
+    if (if_stopped.verdict != Verdict::Bounded) stopped = if_stopped;
+  };
+  const Report report = analyse(capture, {.command = Command::Check}, keep);
+  EXPECT_NE(report.verdict, Verdict::Proved);
+  if (report.verdict == Verdict::Bounded) {
+    EXPECT_EQ(stopped.proved_if, report.proved_if);
+  }
+  return report.proved_if;
+}
+
+TEST(ProvedPart, IsTheWidestThatTheBranchesCanState) {
+  using Conditions = std::vector<std::string>;
+  const Capture right = small_program(kDouble, kTwice);
+  const Capture hard = small_program("%r = arith.addf %v, %v : F" + kExchange, kTwice);
+  Capture capture = right;
+  capture.regimes = {where("N <= 4", 2, right), where("N > 4 && N <= 8", 5, right), where("N > 8", 9, hard)};
+  EXPECT_EQ(proved_part_of(capture), Conditions{"N <= 8"});
+  // A proved regime beyond one that is not does not count.
+  capture.regimes = {where("N <= 4", 2, right), where("N > 4 && N <= 8", 5, hard), where("N > 8", 9, right)};
+  EXPECT_EQ(proved_part_of(capture), Conditions{"N <= 4"});
+  EXPECT_EQ(proved_part_of(stopped_beyond_eight(kDouble, Regime::Status::Unknown)), Conditions{"N <= 8"});
+}
+
+TEST(ProvedPart, IsNothingWhereADoubtConcernsEverySize) {
+  Capture capture = stopped_beyond_eight(kDouble, Regime::Status::Unknown);
+  capture.regimes[1].guard.clear();
+  EXPECT_TRUE(proved_part_of(capture).empty());
+}
+
 TEST(Allow, TurnsThatKindIntoAWarning) {
   const Report report = checked(small_program(kUnmaskedLoad, kTwice), {Fault::OutOfBounds});
   EXPECT_EQ(report.verdict, Verdict::Proved) << report.reason;
