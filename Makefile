@@ -24,6 +24,7 @@ SANITIZED_LAYERS ?= term smt ttir program execute
 REASONING_LAYERS = $(filter-out $(SANITIZED_LAYERS),$(notdir $(patsubst %/,%,$(wildcard tests/engine/*/))))
 CTEST = $(BIN)/ctest --test-dir $(1) --parallel $(JOBS) --output-on-failure --no-tests=error \
 	--tests-regex "^($$(echo $(2) | tr ' ' '|'))$$"
+TIDY = find $(1) -name '*.cpp' | xargs -P $(JOBS) -n 4 $(BIN)/clang-tidy --quiet -p $(BUILD)/tidy/$(1)
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
 .PHONY: trusted survey mutants respellings fuzz fuzz-wrappers evaluation bench demo test install install-tests test-sanitized test-engine test-python lint tidy format googletest clean
@@ -85,7 +86,8 @@ lint: .venv/.tools
 	$(BIN)/mypy
 
 tidy: install-tests
-	find src tests -name '*.cpp' | xargs -P $(JOBS) -n 4 $(BIN)/clang-tidy --quiet -p $(BUILD)/tidy
+	$(call TIDY,src)
+	$(call TIDY,tests)
 
 format: .venv/.tools
 	@$(BIN)/clang-format -i $(CXX_FILES)
