@@ -81,13 +81,18 @@ def check(entry: Entry, arguments: argparse.Namespace) -> None:
         # Liger saves memory by writing gradients over its arguments, on purpose.
         allow=("input-modified",) if entry.name.startswith("liger.") else (),
         repro=True,
+        floats=arguments.floats,
     )
+    # The search for faults of floats calls the reference, which a saved capture does not hold.
+    subject = entry.subject if arguments.floats else Subject(str(arguments.folder / f"{entry.name}.json"))
     start = processor_seconds()
     try:
-        outcome = pipeline.analyse("check", Subject(str(arguments.folder / f"{entry.name}.json")), options)
+        outcome = pipeline.analyse("check", subject, options)
     finally:
         entry.engine_seconds = processor_seconds() - start
     entry.verdict, entry.reason = outcome.report["verdict"], outcome.report["reason"] or ""
+    if entry.verdict == "proved" and arguments.floats:
+        entry.reason = "; ".join([f"safe range: {outcome.report['float_range']}", *outcome.report["warnings"]])
     if entry.verdict == "unknown" and outcome.capture:
         # More time would not help where part of the domain was not captured.
         gaps = (regime for regime in outcome.capture["regimes"] if regime["status"] in ("unknown", "unsupported"))
@@ -115,9 +120,9 @@ def is_confirmed(path: Path) -> bool:
 
 def survey(entry: Entry, arguments: argparse.Namespace) -> None:
     try:
-        if not arguments.reuse:
+        if not arguments.reuse and not arguments.floats:
             capture(entry, arguments)
-        if (arguments.folder / f"{entry.name}.json").exists():
+        if arguments.floats or (arguments.folder / f"{entry.name}.json").exists():
             check(entry, arguments)
     except TriliftError as error:
         entry.verdict = {InternalError: "crashed", TimeLimitError: "unknown"}.get(type(error), "refused")
@@ -159,7 +164,9 @@ def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="survey", description=__doc__)
     parser.add_argument("patterns", nargs="*", default=["*"], help="such as 'liger.*' or gems.softmax")
     parser.add_argument("--folder", type=Path, default=Path("build/survey"), help="for captures and results")
-    parser.add_argument("--reuse", action="store_true", help="run only the engine, on the folder's captures")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--reuse", action="store_true", help="run only the engine, on the folder's captures")
+    mode.add_argument("--floats", action="store_true", help="also search for faults of floats, and prove safe ranges")
     parser.add_argument("--unproved", action="store_true", help="skip what the folder records as proved")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--timeout", type=float, default=60, help="seconds for each operator")
