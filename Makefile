@@ -27,19 +27,22 @@ CTEST = $(BIN)/ctest --test-dir $(1) --parallel $(JOBS) --output-on-failure --no
 TIDY = find $(1) -name '*.cpp' | xargs -P $(JOBS) -n 4 $(BIN)/clang-tidy --quiet -p $(BUILD)/tidy/$(1)
 CXX_FILES = $(shell find src tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: trusted survey mutants respellings fuzz fuzz-wrappers evaluation bench demo test install install-tests test-sanitized test-engine test-python lint tidy format googletest clean
-.NOTPARALLEL:
+.PHONY: trusted survey mutants respellings fuzz fuzz-wrappers evaluation bench demo test install install-tests test-sanitized test-engine test-python lint tidy format debian-packages clean
 
 demo: install
 	$(BIN)/trilift lift examples/softmax.py:softmax 'f32[M,N]'
 
-test: lint test-sanitized test-engine test-python tidy
+# Each of the first stages leaves processors idle at times, so they run side by side. pytest has time limits, and runs alone.
+test:
+	$(MAKE) --jobs 2 .venv/.libraries debian-packages
+	$(MAKE) --jobs 3 --output-sync=target lint test-sanitized test-engine tidy
+	$(MAKE) --assume-old=install-tests test-python
 
 install: .venv/.runtime
 	@echo "Building the engine. The first time, this takes a few minutes."
 	$(INSTALL)
 
-install-tests: .venv/.tools googletest
+install-tests: .venv/.tools debian-packages
 	@echo "Building the engine, with assertions. The first time, this takes a few minutes."
 	$(INSTALL) --config-settings cmake.define.TRILIFT_TESTS=ON --config-settings build.targets=trilift-engine
 
@@ -48,7 +51,7 @@ test-engine: install-tests
 	$(call CTEST,$(BUILD),$(REASONING_LAYERS))
 
 # Mostly not optimised: with the sanitizers, optimising would take far longer than the tests do.
-test-sanitized: .venv/.tools googletest
+test-sanitized: .venv/.tools debian-packages
 	cmake -S . -B $(SANITIZED) -G Ninja -DTRILIFT_TESTS=ON -DTRILIFT_SANITIZE=ON -DPython_EXECUTABLE=$(BIN)/python
 	cmake --build $(SANITIZED) --target $(addprefix test-,$(SANITIZED_LAYERS))
 	ASAN_OPTIONS=malloc_context_size=2 LSAN_OPTIONS=suppressions=$(CURDIR)/tests/engine/leaks.txt \
@@ -110,10 +113,14 @@ build/peers/bin/tile-sanitizer: .venv/.runtime
 	$(BIN)/python $(PACKAGES) > "$$(build/peers/bin/python $(PACKAGES))/borrowed.pth"
 	build/peers/bin/pip install --quiet tilelens==3.1.1
 
-# Where this cannot install GoogleTest, CMake downloads it.
-googletest:
-	@if [ ! -d /usr/include/gtest ] && [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
-		apt-get update -qq && apt-get install -qq -y libgtest-dev || echo "libgtest-dev could not be installed"; \
+# Where this cannot install them, CMake downloads GoogleTest, and the test of `--html` in a browser is skipped.
+debian-packages:
+	@if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		missing="$$([ -d /usr/include/gtest ] || echo libgtest-dev) $$(command -v chromium >/dev/null || echo chromium)"; \
+		for package in $$missing; do \
+			apt-get update -qq && apt-get install -qq -y --no-install-recommends $$package >/dev/null || \
+				echo "$$package could not be installed"; \
+		done; \
 	fi
 
 clean:
@@ -131,7 +138,8 @@ clean:
 	$(BIN)/pip install --quiet $(TOOLS)
 	touch $@
 
-.venv/.libraries: .venv/.runtime Makefile
+# After the tools, since two installs must not write to the environment at once.
+.venv/.libraries: .venv/.tools Makefile
 	$(BIN)/pip install --quiet --no-deps $(LIBRARIES)
 	$(BIN)/pip install --quiet $(LIBRARY_NEEDS)
 	touch $@
