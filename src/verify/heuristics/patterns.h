@@ -24,6 +24,9 @@ bool propose_winner(const Loop& loop, const Carried& value, const Offer& offer);
 bool propose_gated_by_data(const Loop& loop, const Carried& value, const Offer& offer);
 bool propose_gated(const Loop& loop, const Carried& value, const Offer& offer);
 
+// means.cpp: weighted sums whose step can be shown whatever the tiles that they take in.
+bool propose_mean(const Loop& loop, const Carried& value, const Offer& offer);
+
 // sums.cpp: values of which some function is a sum.
 bool propose_rescaled_fold(const Loop& loop, const Carried& value, const Offer& offer);
 bool propose_weighted_sum(const Loop& loop, const Carried& value, const Offer& offer);

@@ -32,6 +32,9 @@ std::vector<Op> operators_above(Term update, Term subject);
 /// The arms at the ends of a tree of choices that depend on the subject, or hold it.
 Terms arms_of(Term update, Term subject);
 
+/// When an iteration leaves the value alone, whatever the state:  best = tl.where(live, better, best)
+Term skips_of(const Loop& loop, const Carried& value);
+
 /// The integer as it is where nothing wraps.
 Term unchecked(Term integer, const algebra::Facts& facts);
 /// The ranges in which an integer of this type may be read: as a signed number, and as an unsigned one.

@@ -64,6 +64,9 @@ struct Invariant {
   std::vector<Tally> tallies;
   std::vector<Claim> claims;
   Term condition = boolean(true);
+  /// The iterations that no tally counts, such as those in which a lane is masked off. It may use the counter and
+  /// solved values.
+  Term skips = boolean(false);
   Term anomaly = boolean(false);  ///< It may use names and solved values, but no subject.
   /// What to blame if something depends on a value of which the invariant says nothing.
   program::Fault fault = program::Fault::NaN;

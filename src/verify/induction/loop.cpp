@@ -115,4 +115,27 @@ Term Loop::advanced(Term term) const {
   return restated(term, counter + 1, [this](const Carried& value) { return next_of(value.placeholder); });
 }
 
+Terms Loop::first_tests() const {
+  const algebra::Facts later = outside.assume(runs).assume(counter >= 1);
+  Terms found;
+  for (const Carried& value : carried) {
+    visit(value.next, [&](Term part) {
+      if (!part.mentions(counter) || is_placeholder(part)) return false;
+      if (!is_comparison(part.op()) || part.involves_reals() || !is_closed(part)) return true;
+      // One that is decided by the counter's being 0 alone.
+      const Term at_first = substitute(part, counter, 0);
+      const Term test = at_first.is_true() ? part : !part;
+      if ((at_first.is_true() || at_first.is_false()) && std::ranges::count(found, test) == 0 && later.evident(!test))
+        found.push_back(test);
+      return false;
+    });
+  }
+  return found;
+}
+
+Term assuming(Term term, Term condition, bool outcome) {
+  if (condition.is_true() || condition.is_false()) return term;
+  return replace(replace(term, condition, boolean(outcome)), !condition, boolean(!outcome));
+}
+
 }  // namespace trilift::verify

@@ -89,6 +89,11 @@ struct Loop {
   [[nodiscard]] Term restated(Term term, Term count, const std::function<Term(const Carried&)>& state) const;
   /// Likewise at the end of the iteration, over the placeholders at its start.
   [[nodiscard]] Term advanced(Term term) const;
+  /// The conditions in the updates that hold in the first iteration and in no other, such as `start == 0`.
+  [[nodiscard]] Terms first_tests() const;
 };
+
+/// The term with the condition, and its negation, replaced as if it had that outcome.
+Term assuming(Term term, Term condition, bool outcome);
 
 }  // namespace trilift::verify
