@@ -183,6 +183,8 @@ struct Run {
   bool steered_by_data = false;
 };
 
+struct Family;
+
 struct Regime {
   enum class Status : std::uint8_t { Ok, Raises, Unsupported, Unknown };
   Terms guard;
@@ -193,6 +195,10 @@ struct Regime {
   bool tuning = false;
   Run target;
   std::optional<Run> reference;
+  /// Null, unless the regime is one of many that differ only in the variants of their launches.
+  std::shared_ptr<const Family> family;
+  /// Empty, unless its proof is to be about the whole family. Then, which variant of each launch it has.
+  std::vector<std::size_t> picks;
 };
 
 struct Capture {
