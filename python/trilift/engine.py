@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import os
 import subprocess
@@ -16,12 +17,20 @@ from trilift.errors import InternalError, UsageError
 from trilift.isolation import describe_exit
 from trilift.memory import cap_memory
 
+# Z3 starts by filling 16 MB, which in small pages takes longer than most proofs do.
+_HUGE_PAGES = {b"GLIBC_TUNABLES": b"glibc.malloc.hugetlb=1"}
+
 
 def find_engine() -> Path:
     if given := os.environ.get("TRILIFT_ENGINE"):
         if not os.access(given, os.X_OK) or not os.path.isfile(given):
             raise UsageError(f"TRILIFT_ENGINE is {given}, which is not an executable file")
         return Path(given).absolute()
+    return _installed_engine()
+
+
+@functools.cache
+def _installed_engine() -> Path:
     candidates = [Path(__file__).parent / "bin" / "trilift-engine"]
     # An editable install keeps the sources in the checkout and the engine in site-packages.
     with contextlib.suppress(metadata.PackageNotFoundError):
@@ -40,7 +49,11 @@ class Engine:
         with contextlib.ExitStack() as stack:
             self._errors = stack.enter_context(tempfile.TemporaryFile())
             self._process = subprocess.Popen(
-                [find_engine()], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors
+                [find_engine()],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._errors,
+                env=_HUGE_PAGES | dict(os.environb),
             )
             stack.pop_all()
         cap_memory(self._process.pid)
@@ -49,15 +62,26 @@ class Engine:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
         self._process.kill()
         with contextlib.suppress(BrokenPipeError), self._errors, self._process:
             pass
 
     def ask(self, request: dict[str, Any], activity: str, is_from_a_file: bool = False) -> dict[str, Any]:
         """A malformed request is the user's mistake only if it is from a file of theirs."""
-        assert self._process.stdin and self._process.stdout
+        self.send(request, activity)
+        return self.receive(activity, is_from_a_file)
+
+    def send(self, request: dict[str, Any], activity: str) -> None:
+        """The engine works while the caller goes on. The next request must wait until this one's answer is received."""
+        assert self._process.stdin
         with contextlib.suppress(BrokenPipeError):
             self._deadline.write(self._process.stdin.fileno(), json.dumps(request).encode() + b"\n", activity)
+
+    def receive(self, activity: str, is_from_a_file: bool = False) -> dict[str, Any]:
+        assert self._process.stdout
         line = self._deadline.read_line(self._process.stdout.fileno(), activity)
         if not line.endswith(b"\n"):
             ending = describe_exit(self._process.wait())

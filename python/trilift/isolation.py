@@ -22,7 +22,11 @@ from trilift.errors import InternalError, TimeLimitError, TriliftError, UsageErr
 
 SIGNAL_EXIT = 128
 
+Listener = Callable[[Any], object]
+
 _PR_SET_PDEATHSIG = 1
+# Most of what a child allocates is imported code and IR, which it keeps.
+_ALLOCATIONS_A_COLLECTION = 20_000
 _ERRORS = {error.exit_code: error for error in (UsageError, InternalError, TimeLimitError)}
 _prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
@@ -48,6 +52,7 @@ def _fork() -> int:
             pid = os.fork()
         if pid == 0:
             gc.freeze()
+            gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
         return pid
     finally:
         if collecting:
@@ -79,7 +84,8 @@ class Child:
     folder, so stopping the outermost removes them all.
     """
 
-    _is_nested = False
+    _pipe: TextIO | None = None
+    """Where this process answers, if it is itself a child."""
 
     def __init__(self, task: Callable[[str], Any]) -> None:
         for stream in (sys.stdout, sys.stderr):
@@ -88,11 +94,18 @@ class Child:
         self._reader, writer = os.pipe()
         listener, self._sender = os.pipe()
         self._code: int | None = None
+        self._unread = b""
         self._pid = _fork()
         if self._pid == 0:
             self._serve(task, writer, listener)
         os.close(writer)
         os.close(listener)
+
+    def __enter__(self) -> Child:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
 
     def fileno(self) -> int:
         """Becomes readable when the task has ended."""
@@ -110,15 +123,22 @@ class Child:
             deadline.write(self._sender, json.dumps(message).encode() + b"\n", activity)
         return self.result(deadline, activity)
 
-    def first_result(self, deadline: Deadline, activity: str) -> Any:
-        """As `result`, but the caller must `stop` the child."""
-        line = deadline.read_line(self._reader, activity)
-        if not line.endswith(b"\n"):
-            raise UsageError(f"Python {describe_exit(self.stop())} while {activity}")
-        answer = json.loads(line)
-        if "error" in answer:
-            raise _ERRORS[answer["exit"]](answer["error"])
-        return answer["result"]
+    def first_result(self, deadline: Deadline, activity: str, listener: Listener | None = None) -> Any:
+        """As `result`, but the caller must `stop` the child. `listener` gets whatever it gives to `tell_parent`.
+
+        Unmapping PyTorch takes a child 10 ms after its answer, which a caller that stops it later need not wait for.
+        """
+        while True:
+            line, end, self._unread = (self._unread or deadline.read_line(self._reader, activity)).partition(b"\n")
+            if not end:
+                raise UsageError(f"Python {describe_exit(self.stop())} while {activity}")
+            answer = json.loads(line)
+            if "error" in answer:
+                raise _ERRORS[answer["exit"]](answer["error"])
+            if "result" in answer:
+                return answer["result"]
+            if listener:
+                listener(answer["news"])
 
     def stop(self) -> int:
         if self._code is None:
@@ -136,9 +156,8 @@ class Child:
         try:
             os.close(self._reader)
             os.close(self._sender)
-            if not Child._is_nested:
+            if Child._pipe is None:
                 os.setsid()
-            Child._is_nested = True
             die_with_parent()
             faulthandler.disable()
             scratch = tempfile.tempdir = self._scratch.name
@@ -146,6 +165,7 @@ class Child:
             os.dup2(2, 1)
             sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
             with os.fdopen(writer, "w") as pipe:
+                Child._pipe = pipe
                 if pause := _answer(lambda: task(scratch), pipe):
                     _answer(lambda: pause.sequel(json.loads(os.fdopen(listener).readline())), pipe)
         finally:
@@ -167,6 +187,12 @@ def _answer(work: Callable[[], Any], pipe: TextIO) -> Pause | None:
     pipe.write(line + "\n")
     pipe.flush()
     return pause
+
+
+def tell_parent(news: Any) -> None:
+    """From a child's task, ahead of its result."""
+    assert Child._pipe
+    print(json.dumps({"news": news}, allow_nan=False), file=Child._pipe, flush=True)
 
 
 def isolated(task: Callable[[str], Any], deadline: Deadline, activity: str) -> Any:

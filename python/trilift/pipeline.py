@@ -5,10 +5,12 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import importlib
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from trilift import processors
 from trilift.deadline import Deadline, Observer
 from trilift.domain import Json
 from trilift.engine import Engine, find_engine
@@ -16,7 +18,7 @@ from trilift.errors import TimeLimitError, UsageError
 from trilift.expressions import Point, Reader, holds
 from trilift.files import read_bytes
 from trilift.floats.stage import Brief, with_floats
-from trilift.isolation import Child, Pause
+from trilift.isolation import Child, Listener, Pause, tell_parent
 from trilift.job import Options, Subject
 from trilift.premises import premises_for
 from trilift.saved import read_capture, read_ir
@@ -26,6 +28,14 @@ EXIT_CODES = {"proved": 0, "refuted": 1, "bounded": 3, "unknown": 4, "unsupporte
 
 # The engine is told to stop a little early, so that it can still report what it has.
 _ENGINE_SHARE = 0.92
+# NumPy and PyTorch import the last two on first use, which would be in each process of each capture.
+_NEEDED_BY_ALL = (
+    "trilift.capture.session",
+    "trilift.floats.search",
+    "numpy.random",
+    "torch._subclasses.schema_check_mode",
+)
+_PROVING = "looking for a proof"
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 
 
@@ -44,10 +54,15 @@ class Outcome:
 
 def preload(subject: Subject) -> None:
     """Import PyTorch and Triton here, if the subject needs them, so that the captures forked from now on need not."""
-    if subject.is_saved or subject.is_ir:
-        return
+    if not (subject.is_saved or subject.is_ir):
+        _import_for(subject)
+        importlib.import_module("trilift.capture.frames").users_scopes()
+
+
+def _import_for(subject: Subject) -> None:
     try:
-        importlib.import_module("trilift.capture.session")
+        for module in _NEEDED_BY_ALL:
+            importlib.import_module(module)
         if subject.is_kernelbench:
             # Tensors without memory are made by PyTorch's shape functions, which take a second to import SymPy.
             importlib.import_module("torch.fx.experimental.symbolic_shapes")
@@ -62,8 +77,13 @@ def capture(subject: Subject, deadline: Deadline) -> tuple[Json, dict[str, float
 
 
 @contextlib.contextmanager
-def _capturing(subject: Subject, deadline: Deadline) -> Iterator[tuple[Json, dict[str, float], Child]]:
-    """As `capture`. The child that made it has PyTorch and the reference, so it stays for the search for floats."""
+def _capturing(
+    subject: Subject, deadline: Deadline, on_draft: Listener | None = None, most_processors: int | None = None
+) -> Iterator[tuple[Json, dict[str, float], Child]]:
+    """As `capture`. The child that made it has PyTorch and the reference, so it stays for the search for floats.
+
+    `on_draft` may be given the capture as it will be if the rest of its audit finds nothing.
+    """
     if subject.is_saved or subject.is_ir:
         raise UsageError(f"{subject.target} needs no capturing: give it to `trilift lift`")
     if subject.grid is not None:
@@ -74,24 +94,25 @@ def _capturing(subject: Subject, deadline: Deadline) -> Iterator[tuple[Json, dic
     for spec in subject.specs:
         parse_spec(spec)
     find_engine()
+    if _NEEDED_BY_ALL[0] in sys.modules:
+        preload(subject)
 
     def task(scratch: str) -> Pause:
         start = time.monotonic()
-        preload(subject)
+        processors.confine(most_processors)
+        _import_for(subject)
         from trilift.capture.session import capture_planned, planned
         from trilift.floats.search import search
 
         plan = planned(subject, scratch)
-        result, capturing = capture_planned(plan, subject, deadline, scratch)
+        is_early = on_draft is not None and processors.allotted() > 1
+        result, capturing = capture_planned(plan, subject, deadline, scratch, tell_parent if is_early else None)
         seconds = {"import": round(time.monotonic() - start - capturing, 3), "capture": round(capturing, 3)}
         return Pause((result, seconds), lambda brief: search(result, plan, Brief(**brief), scratch))
 
-    child = Child(task)
-    try:
-        result, seconds = child.first_result(deadline, f"running {subject.target}")
+    with Child(task) as child:
+        result, seconds = child.first_result(deadline, f"running {subject.target}", on_draft)
         yield result, seconds, child
-    finally:
-        child.stop()
 
 
 def analyse(command: str, subject: Subject, options: Options, observer: Observer | None = None) -> Outcome:
@@ -145,11 +166,54 @@ def _summary(outcome: Outcome) -> str:
     return f"it is refuted: {finding['kind']} at {sizes or 'these sizes'}" + (f", with {shapes}" if shapes else "")
 
 
+class _Proof:
+    """The engine's work on one capture, which may begin while that is still being audited."""
+
+    def __init__(self, command: str, subject: Subject, options: Options, deadline: Deadline) -> None:
+        self._command = command
+        self._subject = subject
+        self._options = options
+        self._deadline = deadline
+        self._engine: Engine | None = None
+        self._source: Json | None = None
+
+    def start(self, source: Json) -> Engine:
+        """The engine whose next answer is about this source. Whatever was begun for another one is thrown away."""
+        if not self._subject.is_saved and "capture" in source and "audit" in source["capture"]:
+            # Of the audit, the engine reads only the notes.
+            source = {"capture": source["capture"] | {"audit": {"notes": source["capture"]["audit"]["notes"]}}}
+        if self._engine is None or source != self._source:
+            self.stop()
+            self._engine, self._source = Engine(self._deadline), source
+            self._engine.send(self._request(source), _PROVING)
+        return self._engine
+
+    def stop(self) -> None:
+        if self._engine:
+            self._engine.stop()
+        self._engine = None
+
+    def _request(self, source: Json) -> Json:
+        request = {"command": self._command, **source}
+        if "capture" in source:
+            # The engine says what is wrong with a damaged file.
+            with contextlib.suppress(*(_DAMAGE if self._subject.is_saved else ())):
+                request["premises"] = premises_for(source["capture"])
+        example = None if self._subject.is_saved else source.get("capture", {}).get("example")
+        settings = {key: value for key, value in dataclasses.asdict(self._options).items() if value is not None} | {
+            "timeout": self._deadline.remaining() * _ENGINE_SHARE,
+            "notes": [*(example["notes"] if example else []), *self._options.notes],
+            "processors": self._options.processors or processors.allotted(),
+        }
+        return request | {"options": settings}
+
+
 def _analyse(command: str, subject: Subject, options: Options, deadline: Deadline) -> Outcome:
     seconds = {"import": 0.0, "capture": 0.0}
     source: Json = {}
     example = child = None
     stack = contextlib.ExitStack()
+    proof = _Proof(command, subject, options, deadline)
     try:
         if subject.is_ir:
             if command == "check":
@@ -162,30 +226,20 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
         elif command == "check" and not subject.reference:
             raise UsageError("check needs a reference, as in --against file.py:reference")
         else:
-            captured, seconds, child = stack.enter_context(_capturing(subject, deadline))
+            capturing = _capturing(subject, deadline, lambda draft: proof.start({"capture": draft}), options.processors)
+            captured, seconds, child = stack.enter_context(capturing)
             source = {"capture": captured}
-        if "capture" in source:
-            # The engine says what is wrong with a damaged file.
-            with contextlib.suppress(*(_DAMAGE if subject.is_saved else ())):
-                source["premises"] = premises_for(source["capture"])
         example = None if subject.is_saved else source.get("capture", {}).get("example")
-        settings = {key: value for key, value in dataclasses.asdict(options).items() if value is not None} | {
-            "timeout": deadline.remaining() * _ENGINE_SHARE,
-            "notes": [*(example["notes"] if example else []), *options.notes],
-        }
-        with Engine(deadline) as engine:
-            answer = engine.ask(
-                {"command": command, **source, "options": settings},
-                "looking for a proof",
-                subject.is_saved or subject.is_ir,
-            )
-            start = time.monotonic()
-            answer = with_floats(answer, command, options, engine, child, deadline)
-            seconds |= {"floats": round(time.monotonic() - start, 3)} if options.floats else {}
+        engine = proof.start(source)
+        answer = engine.receive(_PROVING, subject.is_saved or subject.is_ir)
+        start = time.monotonic()
+        answer = with_floats(answer, command, options, engine, child, deadline)
+        seconds |= {"floats": round(time.monotonic() - start, 3)} if options.floats else {}
     except TimeLimitError as limit:
         answer = {"report": _unknown(str(limit)), "text": f"unknown: {limit}\n"}
     finally:
-        stack.close()
+        with stack:
+            proof.stop()
     report = answer["report"]
     report["seconds"] = seconds | {"engine": report.get("seconds", {}).get("engine", 0.0)}
     if example:

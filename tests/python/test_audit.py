@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from trilift import processors
 from trilift.capture import session
 from trilift.capture.lasting.state import LastingState
+from trilift.engine import Engine
 from trilift.job import Options, Subject
 from trilift.pipeline import analyse
 
@@ -109,12 +111,27 @@ def test_sizes_that_raise_are_not_proved(forge):
     assert "it raises AssertionError" in check("asserts_membership").report["reason"]
 
 
-def test_a_size_from_a_table_is_tried(forge):
+@pytest.fixture
+def spare_processors(monkeypatch):
+    monkeypatch.setattr(processors, "allotted", lambda: 2)
+    monkeypatch.setattr(processors, "idle", lambda: 1)
+
+
+def test_a_size_from_a_table_is_tried_though_the_proof_has_begun(forge, spare_processors, monkeypatch):
+    asked, send = [], Engine.send
+    monkeypatch.setattr(Engine, "send", lambda *args: asked.append(args[1]["command"]) or send(*args))
+
     def without_the_entry(capture):
         capture["regimes"] = [each | {"guard": []} for each in capture["regimes"] if each["sample"]["N"] != 777]
 
     forge(without_the_entry)
     assert "at N=777" in check("nested_table", file="hidden.py").report["reason"]
+    assert asked == ["check", "check"]
+
+
+def test_a_replay_that_runs_ahead_is_compared(forge, spare_processors):
+    forge(other_ir_and_reference)
+    assert "real call of the target, element" in check("scale").report["reason"]
 
 
 @pytest.mark.parametrize("name", ["cached_by_parity", "first_call_decides", "long_call_spoils_short_ones"])

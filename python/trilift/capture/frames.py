@@ -28,6 +28,9 @@ _FRAMEWORKS = (
     *(os.path.join(_SITE_PACKAGES, name, "") for name in ("torchgen", "sympy", "mpmath", "numpy", "_pytest")),
 )
 
+_foreign_modules: dict[int, Any] = {}
+"""Those known not to be the user's. They are thousands, and in a forked process a look into one copies a page."""
+
 
 @dataclass(frozen=True)
 class Location:
@@ -70,12 +73,15 @@ def is_users(file: str) -> bool:
 
 def users_scopes() -> list[dict[str, Any]]:
     """The globals of each module of the user's or of a kernel library. A notebook's `__main__` has no file."""
-    scopes = {id(scope): scope for module in list(sys.modules.values()) if (scope := getattr(module, "__dict__", None))}
-    return [
-        scope
-        for scope in scopes.values()
-        if scope.get("__name__") == "__main__" or (isinstance(file := scope.get("__file__"), str) and is_users(file))
-    ]
+    scopes = {}
+    for module in [module for module in list(sys.modules.values()) if id(module) not in _foreign_modules]:
+        scope = getattr(module, "__dict__", {})
+        file = scope.get("__file__")
+        if scope.get("__name__") == "__main__" or (isinstance(file, str) and is_users(file)):
+            scopes[id(scope)] = scope
+        elif isinstance(file, str):
+            _foreign_modules[id(module)] = module
+    return list(scopes.values())
 
 
 @functools.cache

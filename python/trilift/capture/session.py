@@ -35,7 +35,7 @@ from trilift.domain import Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
 from trilift.expressions import Expr, describe_point, spelled_out
-from trilift.isolation import isolated
+from trilift.isolation import Child, Listener
 from trilift.job import Subject
 from trilift.memory import cap_memory
 from trilift.saved import FORMAT, VERSION
@@ -62,29 +62,36 @@ def planned(subject: Subject, scratch: str) -> Plan:
     return plan_for(subject)
 
 
-def capture_planned(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
+def capture_planned(
+    plan: Plan, subject: Subject, deadline: Deadline, scratch: str, on_draft: Listener | None = None
+) -> tuple[Json, float]:
+    """`on_draft` may be given the capture as it will be if the rest of its audit finds nothing."""
+
+    def completed(capture: Json) -> Json:
+        capture = with_written_outputs(capture)
+        return capture | {"kept": kept_by(plan.specs, capture)}
+
     cap_memory(os.getpid())
     start = time.monotonic()
     # This process stays as the import left it, with none of the stand-ins that a symbolic run needs.
-    capture, leads = isolated(
-        functools.partial(_symbolic, plan, subject, deadline), deadline, f"running {subject.target}"
-    )
-    if subject.audit:
-        sides = [Side("target", plan.target.function, plan.specs)]
-        if plan.reference:
-            sides.append(Side("reference", plan.reference.function, plan.specs, plan.pristine.restored))
-        capture = audited(capture, sides, Leads(**leads), deadline, scratch)
-    capture = with_written_outputs(capture)
-    return capture | {"kept": kept_by(plan.specs, capture)}, time.monotonic() - start
+    with Child(functools.partial(_symbolic, plan, subject, deadline)) as child:
+        capture, leads = child.first_result(deadline, f"running {subject.target}")
+        if subject.audit:
+            sides = [Side("target", plan.target.function, plan.specs)]
+            if plan.reference:
+                sides.append(Side("reference", plan.reference.function, plan.specs, plan.pristine.restored))
+            listener = (lambda draft: on_draft(completed(draft))) if on_draft else None
+            capture = audited(capture, sides, Leads(**leads), deadline, scratch, listener)
+    return completed(capture), time.monotonic() - start
 
 
 def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, Json]:
     """The capture, and the leads for its audit."""
-    stand_in = installing.install(scratch)
-    plan = generalised(plan, subject)
-    target, reference, callees = plan.target, plan.reference, plan.callees()
-    domain = callees[0].domain
     with Engine(deadline) as engine:
+        stand_in = installing.install(scratch)
+        plan = generalised(plan, subject)
+        target, reference, callees = plan.target, plan.reference, plan.callees()
+        domain = callees[0].domain
         points = Points(domain, engine)
         for callee in callees:
             callee.points = points

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import functools
 import math
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from trilift import processors
 from trilift.capture.audit.executor import Executor
 from trilift.capture.audit.judge import Depth, Judge
 from trilift.capture.audit.launcher import Launcher
@@ -22,7 +24,7 @@ from trilift.domain import Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
 from trilift.expressions import Point, as_expr, describe_point, evaluate
-from trilift.isolation import isolated, silence
+from trilift.isolation import Child, Listener, silence, tell_parent
 
 # The budgets count work and not seconds, so that the verdict does not depend on the machine.
 _IR_COMPILED = 30_000
@@ -47,24 +49,37 @@ class Leads:
     keeps_state: bool
 
 
-def audited(capture: Json, sides: Sequence[Side], leads: Leads, deadline: Deadline, scratch: str) -> Json:
+def audited(
+    capture: Json,
+    sides: Sequence[Side],
+    leads: Leads,
+    deadline: Deadline,
+    scratch: str,
+    on_draft: Listener | None = None,
+) -> Json:
     """The capture with the key `audit`, and with the status `unknown` for each regime that a real call contradicts.
 
     The caller must not have called the operators: each sequence of calls forks from here, and starts afresh.
+    Once a call has agreed in its values, `on_draft` gets what the result will be, less its counts, if all others agree.
     """
+
+    def draft(_news: None) -> None:
+        if on_draft:
+            on_draft(capture | {"audit": {"notes": []}})
+
     recorded = Recorded(capture)
     folder = Path(scratch, "audit")
     folder.mkdir(exist_ok=True)
-    with Engine(deadline) as engine:
+    with Engine(deadline) as engine, contextlib.ExitStack() as children:
         calls = calls_for(recorded, Points(recorded.domain, engine), leads.landmarks, leads.visited)
         # What a first call leaves behind may suit only calls like it, so other calls come first too.
         sequences = [calls, *([call, calls[0]] for call in calls[1:_FIRST_CALLS] if leads.keeps_state)]
         sequences += [calls[::-_LATER_SHARE]] if len(calls) > 1 else []
         results: list[Json] = []
         for sequence in filter(None, sequences):
-            task = functools.partial(_in_order, recorded, sides, sequence, engine, folder, not results)
+            task = functools.partial(_in_order, recorded, sides, sequence, engine, deadline, folder, not results)
             try:
-                results += isolated(task, deadline, "auditing the capture")
+                results += children.enter_context(Child(task)).first_result(deadline, "auditing the capture", draft)
             except UsageError as crash:
                 results.append({"point": None, "depth": Depth.NOTHING, "mismatch": str(crash), "limit": None})
             if any(result["mismatch"] for result in results):
@@ -85,13 +100,14 @@ def _in_order(
     sides: Sequence[Side],
     calls: Sequence[Call],
     engine: Engine,
+    deadline: Deadline,
     folder: Path,
     is_first: bool,
     _scratch: str,
 ) -> list[Json]:
     """Makes the calls in one process. A later sequence compiles nothing new, and runs fewer kernels."""
     silence()
-    executor = Executor(engine, recorded.capture)
+    executor = Executor(engine, recorded.capture, deadline if is_first and processors.allotted() > 1 else None)
     launcher = Launcher(executor, folder)
     judge = Judge(recorded, sides, executor, launcher)
     share = 1 if is_first else _LATER_SHARE
@@ -121,6 +137,9 @@ def _in_order(
         results.append({"point": call.point, "depth": judgement.depth, "mismatch": mismatch, "limit": judgement.limit})
         if mismatch:
             break
+        if is_first and so_far == 0 and judgement.depth == Depth.VALUES:
+            tell_parent(None)
+    executor.forget()
     return results
 
 

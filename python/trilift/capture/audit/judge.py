@@ -64,6 +64,10 @@ class Judge:
         contents = inputs.drawn(self._recorded, self._executor, point, style, 0) if with_values else None
         limit = "no input was found that meets the assumptions" if with_values and contents is None else None
         sides = [side for side in self._sides if contents or "raises" in statuses or self._launches(side, regimes)]
+        if contents and statuses == {"ok"} and len(regimes) == 1:
+            (only,) = regimes
+            run, guard = self._recorded.regimes[only]["target"], self._recorded.on_given[only]
+            self._executor.foresee(run, guard, self._recorded.completed(only, point), contents)
         traces = [real_call.call(side, self._recorded, self._launcher, point, contents) for side in sides]
         limit = next((trace.gave_up for trace in traces if trace.gave_up), limit)
         has_failed = any(trace.error for trace in traces)

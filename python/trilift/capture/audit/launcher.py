@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import math
 import operator
@@ -197,12 +198,18 @@ class _Compiled(StandIn):
         return lambda *args, stream=None: self._launcher.launch(self, (grid[0], grid[1], grid[2]), args)
 
 
-def _front_end(source: Any, target: Any, given: dict[str, Any]) -> str:
+@functools.cache
+def _compiler(target: Any) -> tuple[Any, Any]:
     backend, context = make_backend(target), ir.context()
-    # Without `debug`, the checks for overflow are dead code.
-    options = backend.parse_options(given | {"debug": False, "sanitize_overflow": False})
     ir.load_dialects(context)
     backend.load_dialects(context)
+    return backend, context
+
+
+def _front_end(source: Any, target: Any, given: dict[str, Any]) -> str:
+    backend, context = _compiler(target)
+    # Without `debug`, the checks for overflow are dead code.
+    options = backend.parse_options(given | {"debug": False, "sanitize_overflow": False})
     module = source.make_ir(
         target, options, backend.get_codegen_implementation(options), backend.get_module_map(), context
     )

@@ -42,12 +42,19 @@ _AS_ALLOCATION = {
     **dict.fromkeys((aten.zeros_like.default, aten.ones_like.default, aten.clone.default), aten.empty_like.default),
     aten.new_zeros.default: aten.new_empty.default,
 }
+_PLAIN = (int, float, bool, str, type(None), torch.dtype, torch.device, torch.Size)
 _PYTORCHS_OWN = ("aten::", "prims::", "profiler::")
 _PYTORCH = os.path.join(os.path.dirname(torch.__file__), "")
 
 
 def _tensors(values: Any) -> list[torch.Tensor]:
-    return [leaf for leaf in tree_leaves(values) if isinstance(leaf, torch.Tensor)]
+    if isinstance(values, torch.Tensor):
+        return [values]
+    if type(values) in (tuple, list, dict):
+        return [leaf for part in (values.values() if type(values) is dict else values) for leaf in _tensors(part)]
+    # PyTorch's own walk knows more containers, and is many times slower.
+    leaves = [] if type(values) in _PLAIN else tree_leaves(values)
+    return [leaf for leaf in leaves if isinstance(leaf, torch.Tensor)]
 
 
 def _identity(tensor: torch.Tensor) -> int:

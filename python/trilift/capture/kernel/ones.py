@@ -61,9 +61,11 @@ class Ones:
         self._tags[id(tensor.handle)] = tag, tensor.handle
 
     def tags_in(self, value: Any) -> dict[Place, Tag]:
-        found = leaves(value) if self._tags else ()
-        handles = ((place, id(leaf.handle)) for place, leaf in found if isinstance(leaf, tl.tensor))
-        return {place: self._tags[handle][0] for place, handle in handles if handle in self._tags}
+        tags = {}
+        for place, leaf in leaves(value) if self._tags and value is not None else ():
+            if isinstance(leaf, tl.tensor) and (tagged := self._tags.get(id(leaf.handle))):
+                tags[place] = tagged[0]
+        return tags
 
     def tell(self, value: Any) -> None:
         """Note a use that is not known to mean the same for a constant."""

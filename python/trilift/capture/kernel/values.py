@@ -17,7 +17,7 @@ def bare(value: Any) -> Any:
 
 
 def leaves(value: Any, place: Place = ()) -> list[tuple[Place, Any]]:
-    value = bare(value)
+    value = value.value if isinstance(value, tl.constexpr) else value
     if not isinstance(value, _NESTED):
         return [(place, value)]
     return [leaf for position, item in enumerate(value) for leaf in leaves(item, (*place, position))]
@@ -45,4 +45,6 @@ def mapped(value: Any, change: Callable[[Place, Any], Any], place: Place = ()) -
 
 
 def numbers_in(value: Any) -> list[Number]:
+    if value is None or type(value) is tl.tensor:
+        return []
     return [leaf for _, leaf in leaves(value) if isinstance(leaf, Number)]

@@ -10,7 +10,7 @@ from typing import Any
 
 import torch
 
-from trilift.capture.frames import is_users
+from trilift.capture.frames import users_scopes
 from trilift.capture.symbolic.bits import settled
 from trilift.capture.symbolic.choices import larger, smaller
 from trilift.capture.symbolic.node import SYMBOLIC, node_of, value_of
@@ -112,8 +112,8 @@ _SHADOWS = {"int": _Int, "float": _Float, "type": _Type, "isinstance": _isinstan
 EXTREMA = {"min": _extremum(min, smaller), "max": _extremum(max, larger)}
 """For the body of a loop, where a branch on the counter would double the paths."""
 _ever_installed: dict[str, Any] = {}
-_scopes: list[dict[str, Any]] = []
-_seen: set[str] = set()
+_scopes: dict[int, dict[str, Any]] = {}
+_module_count = 0
 
 
 def plain_type(value: Any) -> Any:
@@ -127,17 +127,15 @@ def symbolic_builtins(more: Mapping[str, Any] = {}) -> contextlib.AbstractContex
 @contextlib.contextmanager
 def installed(shadows: Mapping[str, Any]) -> Iterator[None]:
     """Puts each shadow in the globals of the user's modules that do not define its name."""
-    if len(_seen) != len(sys.modules):
-        for name in sys.modules.keys() - _seen:
-            scope = getattr(sys.modules[name], "__dict__", {})
-            file = scope.get("__file__")
-            # A notebook's code is in `__main__`, which has no file.
-            if name == "__main__" or (isinstance(file, str) and file.lower().endswith(".py") and is_users(file)):
-                _scopes.append(scope)
-        _seen.update(sys.modules)
+    global _module_count
+    if _module_count != len(sys.modules):
+        _module_count = len(sys.modules)
+        for scope in users_scopes():
+            if scope.get("__name__") == "__main__" or scope["__file__"].lower().endswith(".py"):
+                _scopes[id(scope)] = scope
     _ever_installed.update(shadows)
     # A module may be known under two names, as a script is.
-    added = [(scope, name) for scope in _scopes for name in shadows if name not in scope]
+    added = [(scope, name) for scope in _scopes.values() for name in shadows if name not in scope]
     for scope, name in added:
         scope[name] = shadows[name]
     try:
