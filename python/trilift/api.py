@@ -13,6 +13,7 @@ from trilift import pipeline
 from trilift.errors import UsageError
 from trilift.expressions import symbols_of
 from trilift.job import Objects
+from trilift.output_code import with_call
 from trilift.result import Result
 from trilift.settings import Settings, configured
 from trilift.specs import Form, SequenceSpec, Spec, TensorSpec, elements_of, example_of, literal_of, parse_spec
@@ -34,7 +35,7 @@ def lift(
 
 def check(
     fn: Operator,
-    reference: Operator,
+    reference: Operator | None,
     /,
     *args: object,
     kwargs: Mapping[str, object] | None = None,
@@ -42,9 +43,10 @@ def check(
 ) -> Result:
     """Prove the Triton operator `fn` equal to `reference` for all sizes, or find an input on which it is not.
 
-    The arguments are given as for `lift`. Raises `UsageError` for bad input.
+    The arguments are given as for `lift`. Raises `UsageError` for bad input. With `compiled=True`, the target is the
+    code that `torch.compile` generates for `fn`, and a `reference` of None is `fn` run eagerly.
     """
-    if reference is None:
+    if reference is None and not options.get("compiled"):
         raise UsageError("check needs a reference; to see what an operator computes, call lift")
     return _analyse("check", fn, reference, args, kwargs or {}, options)
 
@@ -74,7 +76,7 @@ def _analyse(
 
 def _name(operator: object) -> str:
     if isinstance(operator, str):
-        return operator
+        return with_call(operator)
     if not callable(operator):
         raise UsageError(f"the operator must be callable, and is a {type(operator).__name__}")
     owner = getattr(operator, "__self__", None)

@@ -15,6 +15,7 @@ from trilift.errors import InternalError, TriliftError, UsageError
 from trilift.files import check_writable, write_text
 from trilift.isolation import SIGNAL_EXIT, describe_fault, orderly_termination
 from trilift.job import Options, Subject
+from trilift.output_code import with_call
 from trilift.parser import parse_arguments
 from trilift.repro import reproducer
 from trilift.terminal import Spinner, is_unicode, remark, show, wants_colour
@@ -54,7 +55,7 @@ def _reporting_errors(command: Callable[[], int]) -> int:
 
 def _subject(arguments: argparse.Namespace) -> Subject:
     return Subject(
-        target=arguments.target,
+        target=with_call(arguments.target),
         specs=tuple(arguments.specs),
         reference=arguments.against,
         assume=tuple(arguments.assume),
@@ -62,6 +63,8 @@ def _subject(arguments: argparse.Namespace) -> Subject:
         strided_grad=arguments.strided_grad,
         grid=arguments.grid,
         empty=tuple(arguments.empty),
+        compiled=arguments.compiled,
+        compile_at=tuple(arguments.compile_at),
     )
 
 

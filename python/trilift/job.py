@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from trilift.errors import UsageError
@@ -56,6 +56,27 @@ class Subject:
     """False leaves out the check against real runs, so that a test sees capture's own answer."""
     empty: tuple[str, ...] = ()
     """The sizes that may also be 0."""
+    compiled: bool = False
+    """Whether the target stands for the code that `torch.compile` generates for it."""
+    compile_at: tuple[str, ...] = ()
+    """The sizes of its first call, such as `N=4096`."""
+
+    def __post_init__(self) -> None:
+        if self.compile_at and not self.compiled:
+            raise UsageError("--compile-at needs --compiled")
+        if self.compiled and (self.is_saved or self.is_ir):
+            raise UsageError(f"--compiled needs a Python function or module, which {self.target} is not")
+
+    def against_itself(self) -> Subject:
+        """Compiled code has its own function for a reference, unless another is named."""
+        if self.reference or not self.compiled:
+            return self
+        objects = self.objects and replace(self.objects, reference=self.objects.target)
+        return replace(self, reference=self.target, objects=objects)
+
+    @property
+    def is_its_own_reference(self) -> bool:
+        return self.compiled and self.reference in (None, self.target)
 
     @property
     def is_saved(self) -> bool:
@@ -68,7 +89,8 @@ class Subject:
     @property
     def is_kernelbench(self) -> bool:
         """Whether the target and the reference are whole files: a solution and a problem."""
-        return all(name and name.lower().endswith(".py") for name in (self.target, self.reference))
+        names = [self.target] if self.is_its_own_reference else [self.target, self.reference]
+        return all(name and name.lower().endswith(".py") for name in names)
 
     @property
     def names_no_function(self) -> bool:
@@ -78,7 +100,7 @@ class Subject:
     def addresses(self) -> list[Address]:
         """Where the operators are that must be imported."""
         if self.is_kernelbench:
-            return [Address(self.target, "ModelNew"), Address(str(self.reference), "Model")]
+            return [Address(self.target, "ModelNew"), Address(self.reference or self.target, "Model")]
         if self.names_no_function:
             return [Address(self.target, "")]
         given = (self.objects.target, self.objects.reference) if self.objects else (None, None)

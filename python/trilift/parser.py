@@ -27,6 +27,8 @@ _EXAMPLES = {
   trilift check gelu.py:gelu 'f32[N]:grad' --against gelu.py:reference --repro test_gelu.py
   trilift check norm.py:rms_norm 'f32[M,N]' 'f32[N]' --against norm.py:reference --watch
   trilift check solution.py --against problem.py          (KernelBench's convention)
+  trilift check model.py:layer 'f32[M,N]:grad' --compiled (against the function run eagerly)
+  trilift check output_code.py --against model.py:layer   (as TORCH_LOGS=output_code writes it)
 """,
     "capture": """\
   trilift capture softmax.py:softmax 'f32[M,N]' -o softmax.json && trilift lift softmax.json
@@ -139,6 +141,8 @@ def _add_subject(parser: argparse.ArgumentParser, command: str) -> None:
     add("--empty", metavar="SIZE", action="append", default=[], help="this size may also be 0; repeatable")
     add("--max-elements", metavar="N", type=_element_limit, help="the largest tensor in the domain (default 2**30)")
     add("--strided-grad", action="store_true", help="incoming gradients may have any strides")
+    add("--compiled", action="store_true", help="the target is the code that torch.compile generates for TARGET")
+    add("--compile-at", metavar="SIZE=N", action="append", default=[], help="a size at its first call; repeatable")
     add("--timeout", metavar="SECONDS", type=_seconds, default=DEFAULT_TIMEOUT, help="for the whole run (default 120)")
 
 

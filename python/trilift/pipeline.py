@@ -20,6 +20,8 @@ from trilift.files import read_bytes
 from trilift.floats.stage import Brief, with_floats
 from trilift.isolation import Child, Listener, Pause, tell_parent
 from trilift.job import Options, Subject
+from trilift.origins import with_origins
+from trilift.output_code import module_at
 from trilift.premises import premises_for
 from trilift.saved import read_capture, read_ir
 from trilift.specs import parse_spec
@@ -63,6 +65,11 @@ def _import_for(subject: Subject) -> None:
     try:
         for module in _NEEDED_BY_ALL:
             importlib.import_module(module)
+        if subject.compiled:
+            # Dynamo notes PyTorch's functions as it is imported, and must not find stand-ins among them.
+            importlib.import_module("trilift.capture.compiled.entries")
+        elif module_at(subject.target):
+            importlib.import_module("trilift.capture.compiled.saved")
         if subject.is_kernelbench:
             # Tensors without memory are made by PyTorch's shape functions, which take a second to import SymPy.
             importlib.import_module("torch.fx.experimental.symbolic_shapes")
@@ -72,7 +79,7 @@ def _import_for(subject: Subject) -> None:
 
 def capture(subject: Subject, deadline: Deadline) -> tuple[Json, dict[str, float]]:
     """The capture of a Python operator, and the seconds that importing and capturing took."""
-    with _capturing(subject, deadline) as (result, seconds, _):
+    with _capturing(subject.against_itself(), deadline) as (result, seconds, _):
         return result, seconds
 
 
@@ -120,6 +127,7 @@ def analyse(command: str, subject: Subject, options: Options, observer: Observer
     if options.no_tf32 and not options.floats:
         raise UsageError("--no-tf32 needs --floats")
     deadline = Deadline(options.timeout, observer)
+    subject = subject.against_itself() if command == "check" else subject
     if command == "check" and subject.is_kernelbench:
         return _check_solution(subject, options, deadline, observer)
     return _analyse(command, subject, options, deadline)
@@ -205,6 +213,9 @@ class _Proof:
             "notes": [*(example["notes"] if example else []), *self._options.notes],
             "processors": self._options.processors or processors.allotted(),
         }
+        if "generated" in source.get("capture", {}):
+            # Inductor leaves some functions wholly to PyTorch's own kernels.
+            settings["allow"] = [*self._options.allow, "no-kernel"]
         return request | {"options": settings}
 
 
@@ -248,6 +259,9 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
     analysed = source.get("capture")
     if analysed and isinstance(audit := analysed.get("audit"), dict):
         report["audit"] = {key: audit.get(key) for key in ("calls", "with_values")}
+    if analysed and "generated" in analysed:
+        with contextlib.suppress(*(_DAMAGE if subject.is_saved else ())):
+            answer = with_origins(answer, analysed)
     if analysed and command == "lift":
         analysed = analysed | {"reference": None}
     return Outcome(report, answer["text"], answer.get("html"), analysed)

@@ -18,6 +18,8 @@ class Settings(TypedDict, total=False):
     empty: str | Sequence[str]
     max_elements: int
     strided_grad: bool
+    compiled: bool
+    compile_at: str | Sequence[str]
     masked_zero: bool
     floats: bool
     no_tf32: bool
@@ -39,6 +41,7 @@ def configured(settings: Mapping[str, Any], **subject: Any) -> tuple[Subject, Op
     strided_grad = _flag(settings, "strided_grad")
     flags: dict[str, Any] = {key: _flag(settings, key) for key in ("masked_zero", "floats", "no_tf32", "explain")}
     assume, empty = strings(settings, "assume"), strings(settings, "empty")
+    subject |= {"compiled": _flag(settings, "compiled"), "compile_at": strings(settings, "compile_at")}
     return (
         Subject(**subject, assume=assume, empty=empty, max_elements=limit, strided_grad=strided_grad),
         Options(allow=allow, timeout=timeout, **flags),

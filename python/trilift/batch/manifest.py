@@ -16,6 +16,7 @@ from trilift.domain import Json
 from trilift.errors import UsageError
 from trilift.files import read_bytes, read_text
 from trilift.job import Options, Subject
+from trilift.output_code import with_call
 from trilift.settings import Settings, configured, refuse_unknown, strings
 from trilift.sources import local_sources
 from trilift.specs import parse_spec
@@ -46,13 +47,13 @@ class Job:
             raise UsageError(f"{key} is {table[key]!r}, and must be a string")
         if not table.get("target"):
             raise UsageError('it needs a target, such as target = "softmax.py:softmax"')
-        command = table.get("command", "check" if "against" in table else "lift")
+        command = table.get("command", "check" if "against" in table or table.get("compiled") else "lift")
         refuse_unknown([command], ("lift", "check"), "command")
         if command == "lift" and "against" in table:
             raise UsageError("lift takes no reference: leave out command or against")
         subject, options = configured(
             {key: table[key] for key in Settings.__annotations__ if key in table},
-            target=table["target"],
+            target=with_call(table["target"], folder),
             specs=strings(table, "specs"),
             reference=table.get("against"),
             grid=table.get("grid"),

@@ -77,6 +77,10 @@ def capture_planned(
     with Child(functools.partial(_symbolic, plan, subject, deadline)) as child:
         capture, leads = child.first_result(deadline, f"running {subject.target}")
         if subject.audit:
+            if subject.compiled:
+                from trilift.capture.compiled.target import with_generated_target
+
+                plan = with_generated_target(plan, capture["generated"])
             sides = [Side("target", plan.target.function, plan.specs)]
             if plan.reference:
                 sides.append(Side("reference", plan.reference.function, plan.specs, plan.pristine.restored))
@@ -87,9 +91,14 @@ def capture_planned(
 
 def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, Json]:
     """The capture, and the leads for its audit."""
+    if subject.compiled:
+        # This imports Inductor, which takes seconds.
+        from trilift.capture.compiled.entries import with_compiled_target
+
+        plan = with_compiled_target(plan, subject, deadline, scratch)
     with Engine(deadline) as engine:
         stand_in = installing.install(scratch)
-        plan = generalised(plan, subject)
+        plan = plan if subject.compiled else generalised(plan, subject)
         target, reference, callees = plan.target, plan.reference, plan.callees()
         domain = callees[0].domain
         points = Points(domain, engine)
@@ -105,13 +114,14 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
     outputs = Outputs(target, domain)
     notes = [*plan.state.notes, *plan.state.following(plan.example["sizes"] if plan.example else {}), *eager.notes]
     notes += [note for pair in pairs for regime in pair if regime for note in regime.notes]
-    notes += scripts.notes()
+    notes += [*scripts.notes(), *(plan.generated["notes"] if plan.generated else [])]
     capture = {
         "format": FORMAT,
         "version": VERSION,
         "target": _identity(target, plan.state.paths["target"]),
         "reference": reference and _identity(reference, plan.state.paths["reference"]),
         "example": plan.example,
+        **({"generated": plan.generated} if plan.generated else {}),
         **domain.to_json(),
         "notes": list(dict.fromkeys([device.NOTE, *notes] if stand_in.consulted else notes)),
         "warnings": version_warnings(),

@@ -200,6 +200,50 @@ TABLE = [
         ),
         ("triton.language.semantic.TritonSemantic", "load", "a reproducer sees a load without `other`"),
     ),
+    # The process in which torch.compile runs.
+    *_rows(
+        Use.REPLACED,
+        (
+            "torch._dynamo.device_interface.CudaInterface",
+            "is_available is_bf16_supported current_device get_device_properties",
+            "there is no GPU to ask",
+        ),
+        ("torch._dynamo.device_interface.CudaInterface.Worker", "get_device_properties", "there is no GPU to ask"),
+        ("torch._C", "_conv_determine_backend_memory_format", "there is no cuDNN to ask"),
+        ("torch._inductor.constant_folding.ConstantFolder", "run", "constants are computed on the host"),
+        ("torch._inductor.graph:GraphLowering", "compile_to_module", "compiling stops at the module's text"),
+        ("torch._dynamo.output_graph:OutputGraph", "compile_subgraph", "to read the guards"),
+        (
+            "torch._dynamo.config",
+            "automatic_dynamic_shapes automatic_dynamic_local_pgo automatic_dynamic_remote_pgo suppress_errors",
+            "the specs alone say what is symbolic, and a failure must show",
+        ),
+        ("torch.compiler.config", "dynamic_sources", "the specs say which numbers are symbolic"),
+        ("torch.fx.experimental._config", "use_duck_shape", "sizes that are equal by chance stay apart"),
+        (
+            "torch._functorch.config",
+            "enable_autograd_cache force_non_lazy_backward_lowering",
+            "both passes are compiled here and now",
+        ),
+        (
+            "torch._inductor.config",
+            "compile_threads fx_graph_cache fx_graph_remote_cache shape_padding",
+            "no workers, no caches and no timing",
+        ),
+    ),
+    *_rows(
+        Use.PRIVATE,
+        ("torch._inductor.compile_fx", "compile_fx", "the back end of torch.compile"),
+        ("torch._inductor.runtime.triton_heuristics", "GridExpr", "the grid of a generated kernel"),
+        ("torch._dynamo", "reset maybe_mark_dynamic", "each compilation starts afresh, with the specs' symbols"),
+        ("torch._dynamo.guards", "_get_closure_vars", "the names that a guard may use"),
+        ("torch._guards", "TracingContext", "what AOTAutograd does around a module"),
+        ("torch._subclasses.fake_tensor", "FakeTensorMode", "tensors on a GPU that is not there"),
+        ("torch._C", "_functionalization _DisableTorchDispatch", "to replay views, and to read a constant"),
+        ("torch._C", "_ensureCUDADeviceGuardSet", "compiled/gpu.py also uses two symbols of the C++ libraries"),
+        ("torch._prims_common", "suggest_memory_format", "cuDNN's rule for layouts"),
+        ("torch.utils._pytree", "keystr tree_flatten_with_path", "Dynamo's name for an argument"),
+    ),
     # Kernel libraries.
     *_rows(Use.REPLACED, ("flag_gems.utils.libentry:LibEntry", "run", "its cache of kernels hashes every size")),
 ]
@@ -230,6 +274,12 @@ def patch(owner: str, name: str, new: Any, subclass: type | None = None) -> None
     if _USES[owner, name] is Use.REPLACED:
         _originals.setdefault((owner, name), getattr(holder, name))
     setattr(subclass or holder, name, new)
+
+
+def undo_patches() -> None:
+    """Puts back all that has been replaced in this process."""
+    for (owner, name), before in _originals.items():
+        setattr(resolved(owner), name, before)
 
 
 def stand_ins() -> dict[int, Any]:

@@ -14,7 +14,7 @@ from trilift.capture.blame import Blame, StandIn, blame
 from trilift.capture.pytorch.devices import CUDA
 from trilift.capture.upstream import original, patch
 
-__all__ = ["FP8_NOTE", "KERNEL_RESOURCES", "NOTE", "TARGET", "Device", "StandIn", "is_stand_in_at_fault"]
+__all__ = ["CARD", "FP8_NOTE", "KERNEL_RESOURCES", "NOTE", "TARGET", "Device", "StandIn", "is_stand_in_at_fault"]
 
 # Below sm_90, Triton lowers tensor descriptors to plain pointers.
 TARGET = GPUTarget("cuda", 80, 32)
@@ -29,7 +29,7 @@ def is_stand_in_at_fault(error: Exception) -> bool:
     return isinstance(getattr(error, "obj", None), _Inert) or blame(error) is Blame.STAND_IN
 
 
-_CARD = StandIn(
+CARD = StandIn(
     name="NVIDIA A100",
     major=8,
     minor=0,
@@ -37,6 +37,7 @@ _CARD = StandIn(
     total_memory=80 << 30,
     L2_cache_size=40 << 20,
     warp_size=32,
+    max_threads_per_block=1024,
     max_threads_per_multi_processor=2048,
     regs_per_multiprocessor=65536,
     shared_memory_per_block=49152,
@@ -44,10 +45,10 @@ _CARD = StandIn(
     shared_memory_per_multiprocessor=167936,
 )
 _LIMITS = {
-    "multiprocessor_count": _CARD.multi_processor_count,
-    "max_shared_mem": _CARD.shared_memory_per_block_optin,
-    "max_num_regs": _CARD.regs_per_multiprocessor,
-    "warpSize": _CARD.warp_size,
+    "multiprocessor_count": CARD.multi_processor_count,
+    "max_shared_mem": CARD.shared_memory_per_block_optin,
+    "max_num_regs": CARD.regs_per_multiprocessor,
+    "warpSize": CARD.warp_size,
     "sm_clock_rate": 1410000,
     "mem_clock_rate": 1512000,
     "mem_bus_width": 5120,
@@ -88,17 +89,17 @@ class Device:
 
     def install(self) -> None:
         answer = self._answer
-        capability = answer((_CARD.major, _CARD.minor), varies=True)
+        capability = answer((CARD.major, CARD.minor), varies=True)
         cuda = {
             "is_available": answer(True),
             "device_count": answer(1),
             "current_device": answer(0),
             "is_bf16_supported": answer(True),
             "is_current_stream_capturing": answer(False),
-            "get_device_name": answer(_CARD.name, varies=True),
+            "get_device_name": answer(CARD.name, varies=True),
             "get_device_capability": capability,
-            "get_device_properties": answer(_CARD, varies=True),
-            "mem_get_info": answer((_CARD.total_memory, _CARD.total_memory), varies=True),
+            "get_device_properties": answer(CARD, varies=True),
+            "mem_get_info": answer((CARD.total_memory, CARD.total_memory), varies=True),
             **dict.fromkeys(("set_device", "synchronize", "empty_cache", "init"), answer(None)),
             **dict.fromkeys(("device", "device_of", "stream", "current_stream", "default_stream"), _Inert),
             **dict.fromkeys(("Stream", "Event", "_DeviceGuard"), _Inert),

@@ -37,7 +37,8 @@ def _not_compiled(function: Any = None, **_options: Any) -> Any:
 def _noting(function: Any) -> Any:
     @functools.wraps(function)
     def noting(*args: Any, **kwargs: Any) -> Any:
-        notes.add(NOTE)
+        if not torch.compiler.is_dynamo_compiling():
+            notes.add(NOTE)
         return function(*args, **kwargs)
 
     return noting

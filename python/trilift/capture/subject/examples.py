@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.run import SymbolicRun
@@ -25,14 +25,18 @@ _NO_LIMIT = 2**40
 Symbols = dict[int, str]
 
 
-def generalised(plan: Plan, subject: Subject) -> Plan:
-    """The plan with specs in place of examples. Its domain has room for the example's own call."""
+def generalised(plan: Plan, subject: Subject, constants: Mapping[int, str] = {}) -> Plan:
+    """The plan with specs in place of examples. Its domain has room for the example's own call.
+
+    `constants` gives sizes that must stay numbers, each with the cause.
+    """
     if not plan.has_examples:
         return _with_symbols(plan, {})
     if any(type(spec.form) is TensorSpec and symbols_of(("*", *spec.form.shape)) for spec in plan.specs.values()):
         raise UsageError("give every tensor as an example or every tensor as a spec: their sizes cannot be related")
     symbols = _symbols(plan) if subject.generalise else {}
-    fixed: dict[int, str] = {}
+    fixed = {size: constants[size] for size in symbols if size in constants}
+    symbols = {size: name for size, name in symbols.items() if size not in fixed}
     notes = []
     while True:
         general = _with_symbols(plan, symbols)
@@ -90,7 +94,7 @@ def _with_symbols(plan: Plan, symbols: Symbols) -> Plan:
     }
     numbers: dict[int, Expr] = {**counts, **symbols}
     specs = {}
-    assume: list[str] = []
+    assume = list(plan.assume)
     for name, spec in plan.specs.items():
         form = spec.form
         if isinstance(form, ExampleSpec):

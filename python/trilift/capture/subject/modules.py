@@ -91,6 +91,13 @@ class State:
     def has(self, name: str) -> bool:
         return name in self._tensors
 
+    def parameters(self) -> set[str]:
+        """The arguments that stand for an `nn.Parameter`."""
+        return {name for name, tensor in self._tensors.items() if isinstance(tensor, torch.nn.Parameter)}
+
+    def sizes(self) -> set[int]:
+        return {size for tensor in self._tensors.values() for size in tensor.shape}
+
     def bind(self, operator: Operator) -> dict[str, Spec]:
         """The specs by name: the operator's own, then the state. A spec may name a parameter, to describe it."""
         grad = any(isinstance(spec.form, TensorSpec) and spec.form.grad for spec in self._given)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import torch
 
@@ -22,7 +24,11 @@ from trilift.capture.symbolic.node import expr_of
 from trilift.domain import Domain, Json
 from trilift.errors import UsageError
 from trilift.job import DEFAULT_MAX_ELEMENTS, Subject
+from trilift.output_code import module_at
 from trilift.specs import ExampleSpec, Spec, TensorSpec, parse_spec
+
+if TYPE_CHECKING:
+    from trilift.capture.compiled.saved import SavedModule
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,10 @@ class Plan:
     assume: tuple[str, ...] = ()
     """The conditions that example tensors bring with them."""
     example: Json | None = None
+    generated: Json | None = None
+    """The capture's account of the target, if that is generated code."""
+    target_through: Callable[[Callable[..., Any]], Callable[..., Any]] | None = None
+    """Given `run`, the target with `run(function, *args, **kwargs)` in place of the call of the user's function."""
 
     def callees(self) -> list[Callee]:
         """The operators, over a new domain."""
@@ -55,7 +65,7 @@ class Plan:
 def plan_for(subject: Subject) -> Plan:
     if subject.names_no_function:
         raise UsageError(operators_in(subject))
-    target, reference, specs, pristine = _loaded(subject)
+    target, reference, specs, pristine, saved = _loaded(subject)
     if not (specs or subject.objects or subject.is_kernelbench) and (advice := suggested_command(subject, target)):
         raise UsageError(advice)
     state = State(target, reference, specs)
@@ -63,6 +73,11 @@ def plan_for(subject: Subject) -> Plan:
     if reference:
         state.bind(reference)
     sequences = Sequences(named)
+
+    def target_through(run: Callable[..., Any]) -> Callable[..., Any]:
+        inner = replace(target, function=functools.partial(run, target.function))
+        return sequences.packing(state.installed(inner, named)).function
+
     return Plan(
         sequences.packing(state.installed(target, named)),
         reference and sequences.packing(state.installed(reference, named)),
@@ -73,10 +88,13 @@ def plan_for(subject: Subject) -> Plan:
         has_examples=any(
             isinstance(spec.form, ExampleSpec) for name, spec in sequences.items.items() if not state.has(name)
         ),
+        assume=saved.assume if saved else (),
+        generated=saved.generated if saved else None,
+        target_through=target_through,
     )
 
 
-def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec], Bindings]:
+def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec], Bindings, SavedModule | None]:
     """The reference is loaded first, so that what it uses is noted before the target can patch it."""
     given = subject.objects
     specs: Sequence[Spec] = given.specs if given else [parse_spec(spec) for spec in subject.specs]
@@ -85,7 +103,7 @@ def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec]
         devices.presume_gpu()
     reference = problem = None
     if subject.is_kernelbench:
-        problem = kernelbench.Problem(str(subject.reference))
+        problem = kernelbench.Problem(subject.reference or subject.target)
         reference, specs = problem.model(), problem.specs()
     elif subject.reference:
         is_given = given and given.reference is not None
@@ -95,13 +113,23 @@ def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec]
         classes = {type(part) for part in module.modules()} if module is not None else set()
         for owner in filter(None, [inspect.getmodule(reference.function), *classes]):
             pristine.add(owner)
+    saved = None
     if problem:
-        target = problem.solution(subject.target)
+        assert reference
+        target = reference if subject.is_its_own_reference else problem.solution(subject.target)
+    elif not (given and given.target is not None) and (found := module_at(subject.target)):
+        if subject.compiled:
+            raise UsageError(f"{found[0]} is compiled already: leave out --compiled")
+        # This imports Inductor, which takes seconds.
+        from trilift.capture.compiled.saved import saved_module
+
+        saved = saved_module(*found, specs)
+        target, specs = saved.operator, saved.specs
     else:
         target = (
             operator_of(given.target, subject.target) if given and given.target is not None else load(subject.target)
         )
-    return target, reference, specs, pristine
+    return target, reference, specs, pristine, saved
 
 
 def declare_cotangents(callees: Sequence[Callee], ending: Ending, strided: bool) -> None:
