@@ -31,6 +31,7 @@ def is_stand_in_at_fault(error: Exception) -> bool:
 
 CARD = StandIn(
     name="NVIDIA A100",
+    gcnArchName="NVIDIA A100",
     major=8,
     minor=0,
     multi_processor_count=108,
