@@ -18,6 +18,8 @@ LIBRARY_NEEDS := einops packaging pyyaml sqlalchemy
 REQUIREMENTS := import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); \
 	print(*p["build-system"]["requires"], *p["project"]["dependencies"], sep="\n")
 INSTALL := $(BIN)/pip install --quiet --no-build-isolation --no-deps --editable . --config-settings build-dir=$(BUILD)
+# An editable install has none, and under PYTHONDONTWRITEBYTECODE each run would compile the package again.
+BYTECODE := $(BIN)/python -m compileall -q python
 # The layers that parse input or index raw memory are tested under the sanitizers. The others would take ten times as
 # long there, so they are tested in the optimised build, with assertions.
 SANITIZED_LAYERS ?= term smt ttir program execute
@@ -41,10 +43,12 @@ test:
 install: .venv/.runtime
 	@echo "Building the engine. The first time, this takes a few minutes."
 	$(INSTALL)
+	$(BYTECODE)
 
 install-tests: .venv/.tools debian-packages
 	@echo "Building the engine, with assertions. The first time, this takes a few minutes."
 	$(INSTALL) --config-settings cmake.define.TRILIFT_TESTS=ON --config-settings build.targets=trilift-engine
+	$(BYTECODE)
 
 test-engine: install-tests
 	cmake --build $(BUILD) --target $(addprefix test-,$(REASONING_LAYERS))

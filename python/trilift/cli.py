@@ -65,6 +65,8 @@ def _subject(arguments: argparse.Namespace) -> Subject:
         empty=tuple(arguments.empty),
         compiled=arguments.compiled,
         compile_at=tuple(arguments.compile_at),
+        cache_dir=arguments.cache_dir,
+        no_cache=arguments.no_cache,
     )
 
 

@@ -41,7 +41,7 @@ def describe_exit(code: int) -> str:
     return f"exited with status {code}" if code >= 0 else f"was killed by {signal.Signals(-code).name}"
 
 
-def _fork() -> int:
+def fork() -> int:
     """The child never collects the parent's garbage, whose finalisers may delete files or wait for absent threads."""
     collecting = gc.isenabled()
     gc.disable()
@@ -95,7 +95,7 @@ class Child:
         listener, self._sender = os.pipe()
         self._code: int | None = None
         self._unread = b""
-        self._pid = _fork()
+        self._pid = fork()
         if self._pid == 0:
             self._serve(task, writer, listener)
         os.close(writer)

@@ -60,6 +60,9 @@ class Subject:
     """Whether the target stands for the code that `torch.compile` generates for it."""
     compile_at: tuple[str, ...] = ()
     """The sizes of its first call, such as `N=4096`."""
+    cache_dir: str | None = None
+    """Where compiled IR is kept, if not in the default place. The capture is the same with any cache or none."""
+    no_cache: bool = False
 
     def __post_init__(self) -> None:
         if self.compile_at and not self.compiled:

@@ -143,6 +143,8 @@ def _add_subject(parser: argparse.ArgumentParser, command: str) -> None:
     add("--strided-grad", action="store_true", help="incoming gradients may have any strides")
     add("--compiled", action="store_true", help="the target is the code that torch.compile generates for TARGET")
     add("--compile-at", metavar="SIZE=N", action="append", default=[], help="a size at its first call; repeatable")
+    add("--cache-dir", metavar="FOLDER", help="where compiled IR is kept (default ~/.cache/trilift)")
+    add("--no-cache", action="store_true", help="neither read nor keep compiled IR")
     add("--timeout", metavar="SECONDS", type=_seconds, default=DEFAULT_TIMEOUT, help="for the whole run (default 120)")
 
 

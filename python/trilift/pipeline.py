@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from trilift import processors
+from trilift.cache import cache_folder, cache_limit
 from trilift.deadline import Deadline, Observer
 from trilift.domain import Json
 from trilift.engine import Engine, find_engine
@@ -101,6 +102,9 @@ def _capturing(
     for spec in subject.specs:
         parse_spec(spec)
     find_engine()
+    # The user's code may change the working folder or the environment.
+    folder = cache_folder(subject.cache_dir, subject.no_cache or cache_limit() == 0)
+    subject = dataclasses.replace(subject, cache_dir=str(folder) if folder else None, no_cache=folder is None)
     if _NEEDED_BY_ALL[0] in sys.modules:
         preload(subject)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import os
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypedDict
 
@@ -26,6 +27,8 @@ class Settings(TypedDict, total=False):
     allow: str | Sequence[str]
     explain: bool
     timeout: float
+    cache_dir: str | os.PathLike[str]
+    no_cache: bool
 
 
 def configured(settings: Mapping[str, Any], **subject: Any) -> tuple[Subject, Options]:
@@ -38,6 +41,10 @@ def configured(settings: Mapping[str, Any], **subject: Any) -> tuple[Subject, Op
         raise UsageError(f"max_elements is {limit!r}, and must be a whole number from 1 to 2**56")
     if type(timeout) not in (int, float) or not 0 < timeout < math.inf:
         raise UsageError(f"timeout is {timeout!r}, and must be a positive number of seconds")
+    folder = settings.get("cache_dir")
+    if folder is not None and (not isinstance(folder, str | os.PathLike) or "\0" in str(folder)):
+        raise UsageError(f"cache_dir is {folder!r}, and must be the path of a folder")
+    subject |= {"cache_dir": folder and os.fsdecode(folder), "no_cache": _flag(settings, "no_cache")}
     strided_grad = _flag(settings, "strided_grad")
     flags: dict[str, Any] = {key: _flag(settings, key) for key in ("masked_zero", "floats", "no_tf32", "explain")}
     assume, empty = strings(settings, "assume"), strings(settings, "empty")

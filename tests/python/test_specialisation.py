@@ -124,5 +124,6 @@ def test_a_launch_lists_the_options_that_its_ir_depends_on():
 
 @pytest.mark.parametrize(("owner", "name"), [(ASTSource, "make_ir"), (tracing.Tracer, "_promote")])
 def test_a_fault_in_our_use_of_triton_is_no_refusal(monkeypatch, owner, name):
+    monkeypatch.setenv("TRILIFT_NO_CACHE", "1")
     monkeypatch.setattr(owner, name, lambda *_, renamed_parameter: None)
     assert {regime["status"] for regime in regimes("two_warps")} == {"unsupported"}

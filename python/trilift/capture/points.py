@@ -28,6 +28,9 @@ class Points:
         self._has_extremes = False
         self._implied: dict[tuple[Expr, ...], bool] = {}
 
+    def use(self, engine: Engine) -> None:
+        self._engine = engine
+
     def find(
         self, require: Sequence[Expr] = (), outside: Sequence[Sequence[Expr]] = (), small: bool = True
     ) -> Point | None:

@@ -10,6 +10,7 @@ import triton.language as tl
 
 from trilift.capture.blame import Blame, blame
 from trilift.capture.calls import Callee, Ending
+from trilift.capture.kernel.scouts import is_scout
 from trilift.capture.kernel.trials import unsettled_trials
 from trilift.capture.later_calls import FirstCall
 from trilift.capture.loops.exploration import Exploration
@@ -84,6 +85,8 @@ class Recorder:
         return self._callee.call_concrete(point, run.trail.decisions, compiles=run.refused, loops=run.loops)
 
     def _objection(self, ending: Ending, point: Point) -> tuple[str, str] | None:
+        if is_scout():
+            return None
         concrete = self._concrete(ending, point)
         if ending.error:
             if ending.raises_as(concrete):
@@ -103,7 +106,7 @@ class Recorder:
         trail = _symbolic(ending).trail
         exceptions: list[Expr] = []
         tried = [trail.point]
-        for corner in self._corners(ending):
+        for corner in () if is_scout() else self._corners(ending):
             guard = [*trail.guards, *exceptions]
             if holds(corner, trail.point) or any(arithmetic.negation(part) in guard for part in corner):
                 continue

@@ -12,11 +12,14 @@ import re
 import time
 from collections.abc import Callable, Sequence
 
+from trilift.cache import cache_folder
 from trilift.capture.audit.auditor import Leads, audited
 from trilift.capture.audit.real_call import Side
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.cover import paired, walk
 from trilift.capture.kernel.compile import Kernel
+from trilift.capture.kernel.obtaining import use_cache
+from trilift.capture.kernel.scouts import scouting
 from trilift.capture.landmarks import landmarks
 from trilift.capture.outputs import Outputs, UnpairedError
 from trilift.capture.patches import device, eager, installing
@@ -98,14 +101,16 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
         plan = with_compiled_target(plan, subject, deadline, scratch)
     with Engine(deadline) as engine:
         stand_in = installing.install(scratch)
+        use_cache(cache_folder(subject.cache_dir, subject.no_cache), scratch)
         plan = plan if subject.compiled else generalised(plan, subject)
         target, reference, callees = plan.target, plan.reference, plan.callees()
         domain = callees[0].domain
         points = Points(domain, engine)
         for callee in callees:
             callee.points = points
-        _complete_domain(subject, callees, points)
-        *references, targets = (_regimes(callee, points, deadline) for callee in callees)
+        with scouting(scratch, deadline, points.use):
+            _complete_domain(subject, callees, points)
+            *references, targets = (_regimes(callee, points, deadline) for callee in callees)
         pairs = paired(targets, references[0], points) if references else [(regime, None) for regime in targets]
     if all(regime.status == "raises" for regime, _ in pairs):
         raise UsageError(f"wherever {target.name} runs, the reference raises: {pairs[0][0].reason}")

@@ -173,6 +173,7 @@ TABLE = [
     *_rows(
         Use.PRIVATE,
         ("triton.compiler.code_generator", "ast_to_ttir", "to know the error with which it rejects ill-typed IR"),
+        ("triton.language.sum", "_repr", "a kernel that a function of the user's names is not cached"),
         ("triton._C.libtriton", "ir passes", "to compile as far as Triton IR"),
         ("triton.compiler.ASTSource", "make_ir", "to compile as far as Triton IR"),
         (

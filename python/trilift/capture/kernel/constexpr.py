@@ -23,6 +23,10 @@ Formula: TypeAlias = tuple[Any, ...]
 
 ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "lshift", "rshift", "and", "or", "xor")
 COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge")
+_FUNCTIONS = (
+    *(getattr(operator, f"__{name}__") for name in (*ARITHMETIC, *COMPARISONS)),
+    *(torch.sym_min, torch.sym_max, torch.sym_float),
+)
 
 
 class NeedsValues(BaseException):
@@ -191,6 +195,21 @@ def evaluator(argument: Callable[[Place], Any]) -> Callable[[Formula], Any]:
         return formula[2] if formula[0] == "number" else formula[0](*map(evaluate, formula[1:]))
 
     return evaluate
+
+
+def formula_json(formula: Formula) -> list[Any]:
+    """It raises ValueError for a number of another type, such as NumPy's."""
+    if formula[0] == "argument":
+        return ["argument", list(formula[1])]
+    if formula[0] == "number" and formula[1] in (int, float, bool):
+        return ["number", formula[2]]
+    return [_FUNCTIONS.index(formula[0]), *map(formula_json, formula[1:])]
+
+
+def read_formula(parts: list[Any]) -> Formula:
+    if parts[0] == "argument":
+        return "argument", tuple(parts[1])
+    return _formula(parts[1]) if parts[0] == "number" else (_FUNCTIONS[parts[0]], *map(read_formula, parts[1:]))
 
 
 def places_in(formula: Formula) -> list[Place]:

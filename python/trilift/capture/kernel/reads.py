@@ -5,7 +5,8 @@ Triton keeps a compiled kernel when one of these changes, or raises, so the resu
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
@@ -44,6 +45,19 @@ def fingerprint(value: Any) -> Hashable:
     return id(value) if callable(value) or isinstance(value, ModuleType) else f"{type(value)} {value!r}"
 
 
+@dataclass(frozen=True, eq=False)
+class Read:
+    owner: Any
+    """The function whose global it is, or the object whose attribute."""
+    name: str
+    is_global: bool
+
+    def __eq__(self, other: object) -> bool:
+        # A user's object may compare in any way.
+        is_alike = isinstance(other, Read) and (self.name, self.is_global) == (other.name, other.is_global)
+        return is_alike and self.owner is getattr(other, "owner", None)
+
+
 class Reads:
     def __init__(self) -> None:
         self._owners: dict[int, tuple[Any, bool, dict[str, tuple[Hashable, Any]]]] = {}
@@ -55,6 +69,13 @@ class Reads:
     def note_attribute(self, owner: Any, name: str) -> None:
         if not is_tritons(owner) and not isinstance(owner, int | float | tl.core.base_value):
             self._note(self._seen(owner, is_function=False), name, getattr(owner, name, _ABSENT))
+
+    def all(self) -> list[Read]:
+        return [Read(owner, name, is_function) for owner, is_function, seen in self._owners.values() for name in seen]
+
+    def note_all(self, reads: Iterable[Read]) -> None:
+        for read in reads:
+            (self.note_global if read.is_global else self.note_attribute)(read.owner, read.name)
 
     def _seen(self, owner: Any, is_function: bool) -> dict[str, tuple[Hashable, Any]]:
         return self._owners.setdefault(2 * id(owner) + is_function, (owner, is_function, {}))[2]

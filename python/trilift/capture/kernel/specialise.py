@@ -6,7 +6,7 @@ import collections
 import functools
 import operator
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import torch
@@ -15,29 +15,16 @@ from triton import knobs
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.kernel.binding import Signature, is_count, signature_of
-from trilift.capture.kernel.compile import Kernel, KernelError, Options, agrees, compile_kernel, finished, generated
+from trilift.capture.kernel.compile import Kernel, KernelError, Options, compile_kernel, finished, generated
 from trilift.capture.kernel.constexpr import Formula, Log, NeedsValues, Place, evaluator, places_in
+from trilift.capture.kernel.obtaining import Request, obtained
 from trilift.capture.kernel.reads import Reads, fingerprint
+from trilift.capture.kernel.traces import Trace
 from trilift.capture.kernel.tracing import PLACEHOLDER, Tracer
 from trilift.capture.kernel.values import leaf_at, leaves, mapped
+from trilift.capture.patches.device import Device
 from trilift.capture.symbolic.bits import settled
 from trilift.capture.symbolic.node import SYMBOLIC, node_of, value_of
-
-
-@dataclass
-class _Trace:
-    """One compilation. It would end alike for any arguments that give the same answers and options."""
-
-    answers: dict[Formula, bool]
-    options: dict[str, Any]
-    telling: list[frozenset[Place]]
-    kernel: Kernel | None = None
-    parameters: list[Formula] = field(default_factory=list)
-    """The constants that the IR takes after the launch's own arguments."""
-    error: KernelError | None = None
-    needed: list[Formula] = field(default_factory=list)
-    """What it needs as plain numbers; or with an error, what may have caused that by not being plain."""
-    kept: object = None
 
 
 @dataclass
@@ -49,7 +36,7 @@ class Launch:
     """The integers that are not made constants at 1, because the kernel was compiled for others."""
 
 
-_traces: dict[Hashable, list[_Trace]] = collections.defaultdict(list)
+_traces: dict[Hashable, list[Trace]] = collections.defaultdict(list)
 _reads: dict[Any, Reads] = collections.defaultdict(Reads)
 
 
@@ -143,9 +130,7 @@ def _symbolic_constants(signature: Signature, fixed: dict[Formula, Any]) -> list
     return [formula for formula in formulas if formula not in fixed]
 
 
-def _traced(
-    launch: Launch, signature: Signature, fixed: dict[Formula, Any], sample: Callable[[Formula], Any]
-) -> _Trace:
+def _traced(launch: Launch, signature: Signature, fixed: dict[Formula, Any], sample: Callable[[Formula], Any]) -> Trace:
     function, log = launch.function, Log(dict(fixed))
 
     def stand_in(place: Place, leaf: Any) -> Any:
@@ -156,19 +141,25 @@ def _traced(
     key = fingerprint([function, signature.types, constants, signature.flags, [*signature.maybe_one], settings])
     known = _traces[key, *((formula, repr(value)) for formula, value in fixed.items())]
     for trace in known:
-        # The answers are in the order of asking, so a division is only reached once its divisor is known not to be 0.
-        if agrees(trace.options, launch.options) and all(sample(q) == answer for q, answer in trace.answers.items()):
+        if trace.fits(launch.options, sample):
             return trace
+    form = [list(signature.types.items()), list(signature.flags.items()), list(signature.maybe_one)]
+    likeness = id(function), fingerprint(form), *fixed
+    request = Request(function, [form, list(constants.items())], fixed, launch.options, sample, likeness, len(known))
     with _disable_current_modes():
-        known.append(_trace(launch, signature, constants, log))
-    return known[-1]
+        trace = obtained(request, lambda: _trace(launch, signature, constants, log))
+    trace.kept = function, constants
+    _reads[function.fn].note_all(trace.reads)
+    known.append(trace)
+    return trace
 
 
-def _trace(launch: Launch, signature: Signature, constants: dict[Place, Any], log: Log) -> _Trace:
+def _trace(launch: Launch, signature: Signature, constants: dict[Place, Any], log: Log) -> Trace:
     function, options = launch.function, Options(launch.options)
     maybe_one = {(function.arg_names[place[0]], place[1:]): place for place in signature.maybe_one}
-    tracer = Tracer(log, _reads[function.fn], maybe_one)
-    trace = _Trace(log.answers, options.read, [], kept=(function, constants))
+    reads, consultations = Reads(), Device.consultations
+    tracer = Tracer(log, reads, maybe_one)
+    trace = Trace(log.answers, options.read, [], is_repeatable=True)
     try:
         with tracer.watching():
             module = generated(function, signature.types, constants, options)
@@ -182,9 +173,11 @@ def _trace(launch: Launch, signature: Signature, constants: dict[Place, Any], lo
     except NeedsValues as stop:
         trace.needed = list(dict.fromkeys(stop.formulas))
     except Exception as error:
+        trace.is_repeatable = False
         trace.error = None if tracer.guessed else KernelError(error, function)
         trace.needed = list(dict.fromkeys(tracer.guessed or tracer.suspects or tracer.rolled))
-    trace.telling = list(tracer.ones.telling)
+    trace.telling, trace.reads = list(tracer.ones.telling), reads.all()
+    trace.is_repeatable &= consultations == Device.consultations
     return trace
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 import triton
@@ -78,12 +78,16 @@ def _distinct(function: Callable[..., Any]) -> Callable[..., Any]:
 class Device:
     """`consulted` says whether any answer could have been different on another GPU."""
 
+    consultations: ClassVar[int] = 0
+    """How many such answers this process has given."""
+
     def __init__(self) -> None:
         self.consulted = False
 
     def _answer(self, value: Any, varies: bool = False) -> Callable[..., Any]:
         def answer(*_args: Any, **_kwargs: Any) -> Any:
             self.consulted |= varies
+            Device.consultations += varies
             return value
 
         return answer

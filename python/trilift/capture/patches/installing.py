@@ -172,6 +172,8 @@ def _patch_math() -> None:
         def function(*args: Any) -> Any:
             return rule(*_nodes(*args)).wrapped() if any(isinstance(arg, SYMBOLIC) for arg in args) else plain(*args)
 
+        # By this, Triton's code generator knows to pass plain numbers.
+        vars(function)["__self__"] = math
         return function
 
     rules: dict[str, Callable[..., Any]] = {
