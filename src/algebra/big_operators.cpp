@@ -24,6 +24,16 @@ std::pair<Term, Term> separate(Term guard, const Terms& variables) {
   return {all_of(outside), all_of(inside)};
 }
 
+/// A factor of an integer that is 1 or 0 by a condition on integers, as the mask is in `bits * mask`. Else null.
+Term mask_factor(Term product) {
+  if (!product.is(Op::Polynomial) || product.contains(Op::Undefined)) return {};
+  for (const Term atom : product.args()) {
+    const bool is_mask = atom.is(Op::Ite) && atom[1].is_number(1) && atom[2].is_number(0) && !atom[0].involves_reals();
+    if (is_mask && polynomial_of(product).separate(atom).second.is_zero()) return atom;
+  }
+  return {};
+}
+
 /// Moves the body's masks and nested domains into the binder.
 bool absorb(Op op, Binder& binder) {
   const Term identity = over_nothing(op, binder.body);
@@ -37,6 +47,9 @@ bool absorb(Op op, Binder& binder) {
     } else if (body.is(Op::Ite) && !body[0].involves_reals() && (body[1] == identity || body[2] == identity)) {
       binder.guard = binder.guard && (body[2] == identity ? body[0] : !body[0]);
       binder.body = by_rule(Rule::MaskIntoDomain, body[body[2] == identity ? 1 : 2]);
+    } else if (const Term mask = op == Op::Sum ? mask_factor(body) : Term(); !mask.is_null()) {
+      binder.guard = binder.guard && mask[0];
+      binder.body = by_rule(Rule::MaskIntoDomain, polynomial_of(body).separate(mask).first.term());
     } else {
       return changed;
     }

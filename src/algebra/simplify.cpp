@@ -50,6 +50,11 @@ Term simplify_test(Term test, const Facts& facts) {
   if (!rebuilt.is(test.op())) return simplify(rebuilt, facts);
   const Term decided = decide(rebuilt, facts);
   if (decided != rebuilt) return decided;
+  // Whether a count under a mask is zero.
+  if (const Term choice = rebuilt[0]; rebuilt.is(Op::Zero) && choice.is(Op::Ite) && choice[2].is_number(0) &&
+                                      !choice.contains(Op::Load) && !choice.contains(Op::Undefined) &&
+                                      !choice[0].involves_reals())
+    return simplify(by_rule(Rule::ZeroOfChoice, !choice[0] || apply(Op::Zero, {choice[1]})), facts);
   if (rebuilt[0].sort() == Sort::Real) {
     const Term outcome = decide_by_signs(rebuilt, facts);
     return outcome == rebuilt ? rebuilt : by_rule(Rule::DecideBySigns, outcome);

@@ -9,6 +9,7 @@
 #include "term/traverse.h"
 #include "verify/heuristics/potentials.h"
 #include "verify/heuristics/updates.h"
+#include "verify/induction/lemma.h"
 #include "verify/proposals.h"
 
 namespace trilift::verify {
@@ -166,12 +167,27 @@ class Combiners {
     for (const Invariant& candidate : candidates) {
       if (is_seen_not_to_add(candidate.tallies[0].potential)) continue;
       for (const Tuples tuples : {Tuples::WithEmpty, Tuples::Counted, Tuples::Full}) {
-        if (!offer_(restricted(candidate, index, tuples))) continue;
+        const Invariant invariant = restricted(candidate, index, tuples);
+        if (!(tuples == Tuples::WithEmpty && offer_zero_when_empty(invariant)) && !offer_(invariant)) continue;
         weights_[index] = candidate.weight;
         return true;
       }
     }
     return false;
+  }
+
+  /// A mean of nothing is unknown, which does no harm unless it is stored for a later launch to merge. If it is 0 in
+  /// every empty operand, merging may keep it so.
+  bool offer_zero_when_empty(Invariant invariant) {
+    Claim& claim = invariant.claims[0];
+    if (!invariant.weight.is(Op::Variable) && !invariant.weight.is(Op::ToReal)) return false;
+    const Term is_tidy = !claim.when || eq(claim.subject, real(0));
+    const Term of_operand = substitute(is_tidy, left_, reduction_.operands);
+    const algebra::Facts facts = reduction_.facts.assume(reduction_.domain);
+    if (has_real_placeholder(of_operand) || !plainly_holds(of_operand, facts)) return false;
+    invariant.condition = invariant.condition && is_tidy;
+    claim = {.subject = claim.subject, .solution = ite(claim.when, real(0), claim.solution)};
+    return offer_(invariant);
   }
 
   [[nodiscard]] bool is_peak(std::size_t index) const {

@@ -164,7 +164,11 @@ bool propose_winner_under(Term best, const Loop& loop, const Carried& value, con
   const Op op = folded == Op::BigMax || folded == Op::BigMaxNum ? Op::BigMax : Op::BigMin;
   if (op == Op::BigMin && folded != Op::BigMin && folded != Op::BigMinNum) return false;
   const Term self = value.placeholder;
-  const Terms updates{update_of(loop, self, {best}), update_of(loop, best, {best})};
+  // A lane that is masked off must not tie with a record that is still -inf.
+  const Term skips =
+      skips_of(loop, value) == skips_of(loop, loop.owner_of(best)) ? skips_of(loop, value) : boolean(false);
+  const Terms updates{assuming(update_of(loop, self, {best}), skips, false),
+                      assuming(update_of(loop, best, {best}), skips, false)};
   // Against a record of -inf every iteration wins, and shows both its key and what it would leave.
   const Term key = run_from(updates[1], best, identity(op, best));
   const Term won = run_from(updates[0], best, identity(op, best));
@@ -182,6 +186,7 @@ bool propose_winner_under(Term best, const Loop& loop, const Carried& value, con
           .pattern = "winner",
           .tallies = {record, {.name = name, .potential = self, .term = term, .record = 0, .ties = ties}},
           .claims = {{.subject = self, .solution = name}},
+          .skips = skips,
           .anomaly = is_nan(key),
           .opaque = operands_of(updates, {self, best}, compares_places)};
       invariant.state = {best};

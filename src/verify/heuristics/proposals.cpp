@@ -14,9 +14,7 @@ namespace {
 /// For all the guesses of one pattern, with their checks.
 constexpr std::uint64_t kStepsForAPattern = 500'000;
 
-}  // namespace
-
-bool propose_for_value(const Loop& loop, const Carried& value, const Offer& offer) {
+bool try_patterns(const Loop& loop, const Carried& value, const Offer& offer) {
   std::vector<Pattern> patterns{propose_latest,        propose_linear,      propose_cycle, propose_periodic,
                                 propose_flag,          propose_winner,      propose_fold,  propose_gated_by_data,
                                 propose_rescaled_fold, propose_weighted_sum};
@@ -30,6 +28,20 @@ bool propose_for_value(const Loop& loop, const Carried& value, const Offer& offe
   return std::ranges::any_of(patterns, [&](Pattern propose) {
     return algebra::within(kStepsForAPattern, [&] { return propose(loop, value, offer); });
   });
+}
+
+}  // namespace
+
+// A first iteration that is written apart often does what the later ones would have done from the initial values:
+//   count = 1.0 if start == 0 else count + 1
+// So the guesses are first made for a loop of later iterations alone.
+bool propose_for_value(const Loop& loop, const Carried& value, const Offer& offer) {
+  Loop later = loop;
+  for (const Term test : loop.first_tests()) {
+    for (Carried& other : later.carried) other.next = assuming(other.next, test, false);
+  }
+  const Carried& usual = later.owner_of(value.placeholder);
+  return (usual.next != value.next && try_patterns(later, usual, offer)) || try_patterns(loop, value, offer);
 }
 
 bool propose_for_pair(const Loop& loop, const Offer& offer) {

@@ -249,6 +249,7 @@ bool propose_rescaled_fold(const Loop& loop, const Carried& value, const Offer& 
 // Matches:  count += 1;  mean += (x - mean) / count
 // Proposes: `mean * count` is a sum; and the other potentials of `likely_sums`.
 bool propose_weighted_sum(const Loop& loop, const Carried& value, const Offer& offer) {
+  if (propose_mean(loop, value, offer)) return true;
   const auto is_ready = [&](Term other) {
     return other == value.placeholder || (loop.owner_of(other).form && has_steady_lanes(other, loop));
   };

@@ -63,6 +63,8 @@ std::optional<algebra::Affine> as_affine(Term update, Term subject) {
 Terms operands_of(const Terms& updates, const Terms& subjects, bool split_integers) {
   Terms tags;
   for (const Term subject : subjects) tags.push_back(tag_of(subject));
+  // A choice between conditions is written with "and" and "or", which take in those of its operands.
+  const bool of_conditions = updates[0].sort() == Sort::Bool;
   Terms choices;
   Terms found;
   const auto enter = [&](Term part) {
@@ -75,7 +77,10 @@ Terms operands_of(const Terms& updates, const Terms& subjects, bool split_intege
     const bool is_atom = is_big(part.op()) || is_opaque(part.op()) || part.is(Op::Undefined);
     const bool on_integers =
         part.sort() != Sort::Real && !is_atom && !part.args().empty() && part[0].sort() != Sort::Real;
+    // A test for NaN has to keep its link with the value that it tests.
+    if (part.is(Op::Equal) && part[0] == part[1]) return true;
     if (part.is(Op::Neg) || part.is(Op::Polynomial) || part.is(Op::Not) || (split_integers && on_integers) ||
+        (of_conditions && (part.is(Op::And) || part.is(Op::Or))) ||
         (part.is(Op::Ite) && std::ranges::count(choices, part[0]) > 0))
       return true;
     if (!part.args().empty()) add_once(found, part);
@@ -111,6 +116,13 @@ Terms arms_of(Term update, Term subject) {
   Terms arms = arms_of(update[1], subject);
   for (const Term arm : arms_of(update[2], subject)) add_once(arms, arm);
   return arms;
+}
+
+Term skips_of(const Loop& loop, const Carried& value) {
+  const Term update = value.next;
+  if (!update.is(Op::Ite) || loop.depends_on_carried(update[0])) return boolean(false);
+  if (update[2] == value.placeholder) return !update[0];
+  return update[1] == value.placeholder ? update[0] : boolean(false);
 }
 
 Term unchecked(Term integer, const algebra::Facts& facts) {

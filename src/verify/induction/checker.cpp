@@ -4,6 +4,7 @@
 #include <set>
 
 #include "algebra/prove.h"
+#include "algebra/reals/cancellation.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "term/traverse.h"
@@ -57,7 +58,7 @@ bool is_well_formed(const Invariant& invariant, const Terms& program, const Fact
   };
   return !invariant.claims.empty() && std::ranges::all_of(invariant.claims, is_typed) &&
          are_well_formed(invariant.tallies) && std::ranges::all_of(program, is_free) &&
-         std::ranges::all_of(facts.conditions(), is_free) && is_free(invariant.condition) &&
+         std::ranges::all_of(facts.conditions(), is_free) && is_free(invariant.condition) && is_free(invariant.skips) &&
          std::ranges::all_of(invariant.tallies, [&](const Tally& tally) {
            return is_free(tally.potential) && is_free(tally.term) && is_free(tally.restarts) && is_free(tally.gate);
          });
@@ -78,8 +79,9 @@ bool exit_holds(const Invariant& invariant, const Terms& state, const Facts& fac
 /// True in place of a condition that plainly holds, so that it does not burden later terms.
 Term unless_evident(Term condition, const Facts& facts) {
   if (condition.is_true() || has_real_placeholder(condition)) return condition;
-  const algebra::Parts parts = algebra::split(condition, facts);
-  return algebra::simplify(!parts.undefined && parts.value, facts).is_true() ? boolean(true) : condition;
+  Terms open = conjuncts(condition);
+  std::erase_if(open, [&facts](Term part) { return plainly_holds(part, facts); });
+  return all_of(open);
 }
 
 /// What a claim's subject is where the invariant is silent. Equal terms cancel, so `identity` has to determine it.
@@ -88,6 +90,30 @@ Term unknown_for(const Claim& claim, const Invariant& invariant, Terms identity,
   const Term unknown = ledger.unknown(claim.subject.sort(), {invariant.fault, invariant.caveat, where});
   identity.push_back(unknown[0]);
   return rebuild(unknown, identity);
+}
+
+/// The lemma for the case in which the condition has that outcome.
+Lemma narrowed(Lemma lemma, Term condition, bool outcome) {
+  const auto decided = [&](Term term) { return assuming(term, condition, outcome); };
+  lemma.change(decided);
+  for (Term& term : lemma.arbitrary) term = decided(term);
+  std::erase_if(lemma.arbitrary, [](Term term) { return term.args().empty() && !term.is(Op::Variable); });
+  return lemma;
+}
+
+/// Whether a tally sums a function of several values, such as a mean times its count.
+bool weighs(const Tally& tally) {
+  return tally.op == Op::Sum && !tally.record && tally.gate.is_null() && !tally.potential.is_null() &&
+         (tally.potential.is(Op::Mul) || tally.potential.is(Op::Add));
+}
+
+bool has_mean(Term term) { return term.contains(Op::Sum) && term.contains(Op::Div); }
+
+/// The facts, and those conjuncts of the condition that are about integers and always defined.
+Facts assume_plain(const Facts& facts, Term condition) {
+  Terms parts = conjuncts(condition);
+  std::erase_if(parts, [](Term part) { return part.involves_reals() || part.contains(Op::Undefined); });
+  return facts.assume(all_of(parts));
 }
 
 Term value_of(const Claim& claim, Term unknown) {
@@ -113,10 +139,18 @@ class LoopChecker {
     // The entry and the exit also speak of moments at which no iteration follows.
     const Facts outside = loop_.outside.assume(first.in_bounds());
     if (!entry_holds(outside)) return Outcome::EntryFails;
-    if (!step_holds(loop_.inside(first))) return Outcome::StepFails;
+    if (!step_holds(loop_.inside(first), false)) return Outcome::StepFails;
+    if (!invariant_.skips.is_false() && !step_holds(loop_.inside(first), true)) return Outcome::StepFails;
     if (!exit_holds(invariant_, state_, outside.assume(loop_.counter >= 0))) return Outcome::ExitFails;
     begins_well_ = unless_evident(at_start(condition_of(invariant_)), outside);
-    anomaly_ = !unless_evident(!loop_.with_closed_forms(invariant_.anomaly), loop_.inside(first));
+    anomaly_ = !unless_evident(loop_.with_closed_forms(invariant_.skips || !invariant_.anomaly), loop_.inside(first));
+    for (const Tally& tally : invariant_.tallies) {
+      const Term term = loop_.with_closed_forms(term_of(tally));
+      const bool merges_means = weighs(tally) && !tally.is_finite_part && has_mean(term);
+      const Term skips = loop_.with_closed_forms(invariant_.skips);
+      terms_.push_back(merges_means ? algebra::with_quotients_cancelled(term, assume_plain(loop_.inside(first), !skips))
+                                    : term);
+    }
     return Outcome::Accepted;
   }
 
@@ -159,7 +193,7 @@ class LoopChecker {
              (tally.gate.is_null() || is_history(tally.gate));
     };
     return std::ranges::all_of(invariant_.claims, claim_fits) && std::ranges::all_of(invariant_.tallies, tally_fits) &&
-           is_state(invariant_.condition) && is_history(invariant_.anomaly);
+           is_state(invariant_.condition) && is_history(invariant_.anomaly) && is_history(invariant_.skips);
   }
 
   [[nodiscard]] Term at_start(Term term) const { return loop_.restated(term, 0, &Carried::initial); }
@@ -179,11 +213,12 @@ class LoopChecker {
       return substitute(loop_.with_closed_forms(term), loop_.counter, steps.variable);
     };
     std::vector<Tally> tallies = invariant_.tallies;
-    for (Tally& tally : tallies) {
-      std::tie(tally.term, tally.restarts) = std::pair(then(term_of(tally)), then(tally.restarts));
+    for (std::size_t i = 0; i < tallies.size(); ++i) {
+      Tally& tally = tallies[i];
+      std::tie(tally.term, tally.restarts) = std::pair(then(terms_[i]), then(tally.restarts));
       if (!tally.gate.is_null()) tally.gate = then(tally.gate);
     }
-    return after_steps(tallies, steps, starts());
+    return after_steps(tallies, {steps.variable, steps.taken && !then(invariant_.skips)}, starts());
   }
 
   /// Tallies start at their potentials, and the closed form is guarded by the condition, so only explicit values are
@@ -201,29 +236,32 @@ class LoopChecker {
     });
   }
 
-  [[nodiscard]] bool step_holds(const Facts& facts) const {
+  /// For the iterations that are skipped, or for the others.
+  [[nodiscard]] bool step_holds(const Facts& facts, bool skipped) const {
     const Terms before = potentials_of(invariant_);
-    const Terms after = after_step(invariant_.tallies, before, each(invariant_.tallies, term_of));
+    const Terms after = skipped ? before : after_step(invariant_.tallies, before, each(invariant_.tallies, term_of));
     const auto now = [&](Term term) { return substitute(term, names_, before); };
     const auto next = [&](Term term) { return substitute(loop_.advanced(term), names_, after); };
-    const Term given = condition_of(invariant_) && !now(invariant_.anomaly);
+    const Term given = condition_of(invariant_) && (boolean(skipped) || !now(invariant_.anomaly));
+    const auto shows = [&](const Lemma& lemma, const Claim* explicit_claim) {
+      return step_shows(narrowed(with_hypothesis(lemma, explicit_claim), invariant_.skips, skipped), facts);
+    };
 
     for (const Claim& claim : invariant_.claims) {
       if (claim.value.is_null()) continue;
       // `when` cannot become true. So if it holds after the iteration, the subject had its explicit value before.
       const Term stays = given && next(claim.when);
-      if (!step_shows({.given = stays, .goal = now(claim.when)}, claim, facts, false) ||
-          !step_shows({.given = stays && now(claim.when), .same = {{next(claim.subject), next(claim.value)}}}, claim,
-                      facts, true))
+      if (!shows({.given = stays, .goal = now(claim.when)}, nullptr) ||
+          !shows({.given = stays && now(claim.when), .same = {{next(claim.subject), next(claim.value)}}}, &claim))
         return false;
     }
     Lemma step{.given = given, .goal = next(condition_of(invariant_))};
     for (std::size_t i = 0; i < after.size(); ++i) {
       const Tally& tally = invariant_.tallies[i];
       if (!tally.potential.is_null()) step.same.emplace_back(next(tally.potential), after[i]);
-      if (tally.is_finite_part) step.goal = step.goal && is_regular(tally.term, facts);
+      if (tally.is_finite_part && !skipped) step.goal = step.goal && is_regular(tally.term, facts);
     }
-    return step_shows(step, invariant_.claims[0], facts, false);
+    return shows(step, nullptr);
   }
 
   /// That a finite part neither divides by zero nor leaves a function's domain.
@@ -233,16 +271,38 @@ class LoopChecker {
     return finite == if_regular ? boolean(true) : implies(if_regular, finite);
   }
 
-  /// Proves a lemma about one iteration. The induction's hypothesis gives the subjects that always have an explicit
-  /// value, and also that of `claim` if `is_explicit`. Earlier inductions give the solved values.
-  [[nodiscard]] bool step_shows(Lemma lemma, const Claim& claim, const Facts& facts, bool is_explicit) const {
+  /// The induction's hypothesis gives the subjects that always have an explicit value, and that of `explicit_claim`.
+  [[nodiscard]] Lemma with_hypothesis(Lemma lemma, const Claim* explicit_claim) const {
     for (const Claim& known : invariant_.claims) {
-      if (known.value.is_null() || !(known.when.is_true() || (is_explicit && &known == &claim))) continue;
+      if (known.value.is_null() || !(known.when.is_true() || &known == explicit_claim)) continue;
       const Term value = substitute(known.value, names_, potentials_of(invariant_));
       lemma.change([&](Term term) { return replace(term, known.subject, value); });
     }
-    lemma.change([this](Term term) { return loop_.with_closed_forms(term, state_); });
     lemma.arbitrary = both(state_, invariant_.opaque);
+    return lemma;
+  }
+
+  /// Proves a lemma about one iteration. If an update tests for the first, that is a case of its own, in which each
+  /// value is known to be the initial one.
+  [[nodiscard]] bool step_shows(const Lemma& lemma, const Facts& facts) const {
+    if (first_tests_.empty()) return holds_in_each_phase(lemma, facts);
+    Lemma first = lemma;
+    Lemma later = lemma;
+    for (const Term test : first_tests_) {
+      first = narrowed(first, test, true);
+      later = narrowed(later, test, false);
+    }
+    first.change([this](Term term) {
+      const Term initial = loop_.restated(term, loop_.counter, &Carried::initial);
+      return initial.is_null() ? term : initial;
+    });
+    return holds_in_each_phase(later, facts.assume(loop_.counter >= 1)) &&
+           holds_in_each_phase(first, facts.assume(loop_.counter <= 0));
+  }
+
+  /// Earlier inductions give the solved values.
+  [[nodiscard]] bool holds_in_each_phase(Lemma lemma, const Facts& facts) const {
+    lemma.change([this](Term term) { return loop_.with_closed_forms(term, state_); });
     const std::vector<Facts> cases =
         invariant_.period ? cases_of(*invariant_.period, loop_.counter, facts) : std::vector{facts};
     return std::ranges::all_of(cases, [&](const Facts& known) { return holds(lemma, known); });
@@ -271,6 +331,8 @@ class LoopChecker {
   const Loop& loop_;
   Terms names_;
   Terms state_;
+  Terms first_tests_ = loop_.first_tests();
+  Terms terms_;  ///< What an iteration adds to each tally, with no placeholder of this loop.
   Term begins_well_;
   Term anomaly_;  ///< Over the counter and the names.
 };
@@ -312,27 +374,36 @@ class ReductionChecker {
   Outcome check() {
     const Terms taken = both(both(program_, state_), {reduction_.counter});
     if (!is_well_formed(invariant_, taken, reduction_.facts) || !speaks_of_one_tuple()) return Outcome::Malformed;
-    // The closed form is guarded by the condition on the operands, which is of no use if it never holds.
-    const Facts among_operands = reduction_.facts.assume(reduction_.domain);
-    const Term entry = of(reduction_.operands, 1, condition_of(invariant_));
-    if (unless_evident(!entry, among_operands).is_true()) return Outcome::EntryFails;
     const Facts sized = reduction_.facts.assume(reduction_.counter >= 1);
     if (!step_holds(sized)) return Outcome::StepFails;
     if (!exit_holds(invariant_, state_, sized)) return Outcome::ExitFails;
-    unfit_ = exists({reduction_.position}, reduction_.domain && !unless_evident(entry, among_operands));
+    // The closed form is guarded by the condition on the operands, which is of no use if it never holds.
+    const Facts among_operands = reduction_.facts.assume(reduction_.domain);
+    const Term entry = unless_evident(of(reduction_.operands, 1, condition_of(invariant_)), among_operands);
+    if (unless_evident(!entry, among_operands).is_true()) return Outcome::EntryFails;
+    unfit_ = exists({reduction_.position}, reduction_.domain && !entry);
     return Outcome::Accepted;
   }
 
   void add_closed_forms(Ledger& ledger) {
     std::vector<Tally> tallies = invariant_.tallies;
+    bool is_cancelled = false;
     for (Tally& tally : tallies) {
-      tally.term = of(reduction_.operands, 1, tally.potential);
+      const Term term = tally.term = of(reduction_.operands, 1, tally.potential);
+      if (weighs(tally) && has_mean(term))
+        tally.term = algebra::with_quotients_cancelled(term, reduction_.facts.assume(reduction_.domain));
+      is_cancelled = is_cancelled || tally.term != term;
       if (!tally.gate.is_null()) tally.gate = of(reduction_.operands, 1, tally.gate);
     }
     const bool falling = reduction_.order == Reduction::Order::Falling;
     const Terms totals = after_steps(tallies, {reduction_.position, reduction_.domain, falling}, {});
     Substitution known{{reduction_.counter, big(Op::Sum, {{reduction_.position}, reduction_.domain, 1})}};
-    for (std::size_t i = 0; i < totals.size(); ++i) known[tallies[i].name] = totals[i];
+    for (std::size_t i = 0; i < totals.size(); ++i) {
+      // What a later merge divides by, and multiplies by again, is best in its plainest form.
+      const bool is_count = values_.size() > 1 && totals[i].is(Op::Sum) && !totals[i].contains(Op::Load);
+      known[tallies[i].name] =
+          is_count || is_cancelled ? algebra::with_quotients_cancelled(totals[i], reduction_.facts) : totals[i];
+    }
     for (std::size_t i = 0; i < values_.size(); ++i) {
       if (!values_[i].is_null()) known[reduction_.left[i]] = values_[i];
     }

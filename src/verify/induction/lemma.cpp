@@ -121,6 +121,12 @@ void Lemma::change(const std::function<Term(Term)>& function) {
   for (auto& [a, b] : same) std::tie(a, b) = std::pair(function(a), function(b));
 }
 
+bool plainly_holds(Term condition, const Facts& facts) {
+  // One alternative may decide a choice in another, which is seen best while their comparisons are whole.
+  if (condition.is(Op::Or) && !condition.contains(Op::Undefined)) condition = algebra::simplify(condition, facts);
+  return algebra::simplify(is_true(algebra::split(condition, facts)), facts).is_true();
+}
+
 bool holds(Lemma lemma, const Facts& facts) {
   std::erase_if(lemma.same, [&](const auto& sides) { return plainly_same(sides.first, sides.second, facts); });
   if (lemma.given.is_false() || (lemma.same.empty() && lemma.goal.is_true())) return true;

@@ -23,6 +23,9 @@ struct Lemma {
   void change(const std::function<Term(Term)>& function);
 };
 
+/// Whether a condition on values, which may be infinite or undefined, is true by simplification alone.
+bool plainly_holds(Term condition, const algebra::Facts& facts);
+
 /// False means "not shown".
 bool holds(Lemma lemma, const algebra::Facts& facts);
 

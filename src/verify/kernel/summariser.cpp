@@ -222,6 +222,9 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
     case Code::RoundF:
       return {whole(nearest_integer(terms[0]))};
     case Code::BitCast:
+      // A sum of bits under a mask with one live lane picks that lane's float, exactly.
+      if (!is_float(source.dtype) && terms[0].is(Op::Sum))
+        terms[0] = algebra::simplify(terms[0], facts_in(result.shape));
       return {reinterpreted(terms[0], source.dtype, result.dtype)};
     case Code::CmpF:
       return {compare_floats(operation, terms[0], terms[1])};
