@@ -18,6 +18,7 @@ from trilift.job import Options, Subject
 from trilift.output_code import with_call
 from trilift.parser import parse_arguments
 from trilift.repro import reproducer
+from trilift.repro_compiled import compiled_reproducer
 from trilift.terminal import Spinner, is_unicode, remark, show, wants_colour
 from trilift.watch import watch
 
@@ -131,7 +132,10 @@ def _analyse_once(
     elif arguments.html:
         _complain(f"{arguments.html} was not written, as time ran out first")
     if arguments.repro and outcome.capture and outcome.report["verdict"] == "refuted":
-        if any((outcome.capture.get(side) or {}).get("state") for side in ("target", "reference")):
+        if "generated" in outcome.capture:
+            text = compiled_reproducer(outcome.report, outcome.capture, subject, options, arguments.repro)
+            write_text(arguments.repro, text)
+        elif any((outcome.capture.get(side) or {}).get("state") for side in ("target", "reference")):
             _complain(f"{arguments.repro} was not written: {_NO_REPRODUCER}")
         else:
             write_text(arguments.repro, reproducer(outcome.report, outcome.capture, subject, options, arguments.repro))

@@ -213,6 +213,7 @@ TABLE = [
         ("torch._C", "_conv_determine_backend_memory_format", "there is no cuDNN to ask"),
         ("torch._inductor.constant_folding.ConstantFolder", "run", "constants are computed on the host"),
         ("torch._inductor.graph:GraphLowering", "compile_to_module", "compiling stops at the module's text"),
+        ("torch._dynamo.variables.builder", "process_automatic_dynamic", "the specs say which floats are symbolic"),
         ("torch._dynamo.output_graph:OutputGraph", "compile_subgraph", "to read the guards"),
         (
             "torch._dynamo.config",
@@ -234,9 +235,10 @@ TABLE = [
     ),
     *_rows(
         Use.PRIVATE,
-        ("torch._inductor.compile_fx", "compile_fx", "the back end of torch.compile"),
+        ("torch._inductor.compile_fx", "compile_fx compile_fx_inner", "the back end of torch.compile"),
         ("torch._inductor.runtime.triton_heuristics", "GridExpr", "the grid of a generated kernel"),
         ("torch._dynamo", "reset maybe_mark_dynamic", "each compilation starts afresh, with the specs' symbols"),
+        ("torch._dynamo.pgo", "auto_dynamic", "the mark of a number that varies"),
         ("torch._dynamo.guards", "_get_closure_vars", "the names that a guard may use"),
         ("torch._guards", "TracingContext", "what AOTAutograd does around a module"),
         ("torch._subclasses.fake_tensor", "FakeTensorMode", "tensors on a GPU that is not there"),

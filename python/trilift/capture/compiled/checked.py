@@ -34,9 +34,11 @@ class CheckedRuntime(Runtime):
     def _is_laid_out_by_a_library(self, tensor: torch.Tensor, stride: Any) -> bool:
         if (run := Run.current) is None:  # The audit computes with the host's libraries, which have layouts of theirs.
             return super()._is_laid_out_by_a_library(tensor, stride)
-        if run.doubts.cause(tensor):
+        with torch._C.DisableTorchFunction():
+            is_unknown = run.doubts.cause(tensor) is not None
+        if is_unknown:
             run.notes["results of cuDNN and the like have the strides that the generated code asserts"] = None
-        return run.doubts.cause(tensor) is not None
+        return is_unknown
 
 
 @contextlib.contextmanager

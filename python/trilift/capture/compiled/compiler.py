@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import contextlib
+import dataclasses
 import math
 import os
 import pickle
@@ -14,8 +15,9 @@ from typing import Any
 
 import torch
 from torch._dynamo.guards import _get_closure_vars
+from torch._dynamo.pgo import auto_dynamic
 from torch._guards import TracingContext
-from torch._inductor.compile_fx import compile_fx
+from torch._inductor.compile_fx import compile_fx, compile_fx_inner
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._pytree import keystr, tree_flatten_with_path, tree_leaves, tree_map_only
 
@@ -24,6 +26,7 @@ from trilift.capture.compiled.runtime import LimitError
 from trilift.capture.frames import Location, describe, is_users, users_scopes
 from trilift.capture.pytorch import devices
 from trilift.capture.pytorch.dispatch import MAX_CONSTANT_ELEMENTS
+from trilift.capture.pytorch.draws import is_random
 from trilift.capture.recording import DTYPES
 from trilift.capture.upstream import original, patched
 from trilift.domain import Json
@@ -32,13 +35,15 @@ from trilift.expressions import Expr, Point, as_expr, evaluate, real_constant, s
 
 _LOWERING = "torch._inductor.graph:GraphLowering"
 _GRAPH = "torch._dynamo.output_graph:OutputGraph"
+_BUILDER = "torch._dynamo.variables.builder"
 _FRAME = re.compile(r'File "(.*)", line (\d+)')
 _PLAIN_OUTPUTS = ("non_alias", "unsafe_view_alias", "custom_function_view")
+_RANDOM = "random numbers, which Inductor draws in another way than PyTorch"
 # What AOTAutograd's metadata counts, where it passes more than tensors and sizes between the modules.
 _EXTRAS = {
     "tokens": "an operator with side effects",
-    "is_rng_op_functionalized": "random numbers",
-    "num_graphsafe_rng_states": "random numbers",
+    "is_rng_op_functionalized": _RANDOM,
+    "num_graphsafe_rng_states": _RANDOM,
     "num_opaque_objects_saved_for_bw": "an object saved for the backward pass",
     "indices_of_inputs_that_requires_grad_with_mutations_in_bw": "a backward pass that changes an argument",
 }
@@ -108,6 +113,7 @@ class Compilation:
             patched("torch.compiler.config", "dynamic_sources", dynamic),
             patched(_LOWERING, "compile_to_module", lambda lowering: self._keep_module(lowering)),  # noqa: PLW0108
             patched(_GRAPH, "compile_subgraph", lambda *args, **kwargs: self._keep_guards(*args, **kwargs)),  # noqa: PLW0108
+            patched(_BUILDER, "process_automatic_dynamic", self._seen_to_vary),
             self._constants_on_the_gpu(function),
             torch.enable_grad(),
         ):
@@ -137,27 +143,41 @@ class Compilation:
                         table[key] = fake
             yield
 
+    def _seen_to_vary(self, translator: Any, source: str, *args: Any, **kwargs: Any) -> Any:
+        """Dynamo makes a float symbolic only once it has seen two values of it."""
+        seen = original(_BUILDER, "process_automatic_dynamic")(translator, source, *args, **kwargs)
+        return dataclasses.replace(seen, scalar=auto_dynamic) if source in self._numbers else seen
+
     def _backend(self, graph: torch.fx.GraphModule, examples: Sequence[Any]) -> Callable[..., Any]:
         self._sources = [_name(node.meta["grapharg"].source) for node in graph.graph.find_nodes(op="placeholder")]
         self._traced = _lines_of(graph)
         # Dynamo puts the function's result together from these, which shows where each output goes.
         self._outputs = [object() for _ in tree_leaves(graph.graph.output_node().args)]
-        compile_fx(graph, examples)
+        compile_fx(graph, examples, inner_compile=self._lowered)
         return lambda *_: self._outputs
+
+    def _lowered(self, graph: torch.fx.GraphModule, *args: Any, **kwargs: Any) -> Any:
+        """Inductor's step for each of AOTAutograd's graphs. One that computes nothing gets no module from it."""
+        if any(is_random(node.target) for node in graph.graph.nodes if hasattr(node.target, "tags")):
+            raise LimitError(_RANDOM)
+        operands = [node.name for node in graph.graph.find_nodes(op="placeholder")]
+        results = graph.graph.output_node().args[0]
+        assert isinstance(results, Sequence)
+        if not self._modules:
+            self._metadata, self._results = TracingContext.get().fw_metadata, len(results)
+        self._operands.append(len(operands))
+        compiled = compile_fx_inner(graph, *args, **kwargs)
+        if len(self._modules) < len(self._operands):
+            text = f"def call(args):\n    [{', '.join(operands)}] = args\n    return {list(results)}\n"
+            self._modules.append({"text": text, "constants": {}, "traced": {}, "lowered": {}})
+        return compiled
 
     def _keep_module(self, lowering: Any) -> Any:
         """In place of `GraphLowering.compile_to_module`, which would go on to compile the kernels."""
-        for node in lowering.graph.nodes:
-            if torch.Tag.nondeterministic_seeded in getattr(node.target, "tags", ()):
-                raise LimitError("random numbers, which Inductor draws in another way than PyTorch")
         text = lowering.codegen()[0].value.replace(os.path.join(self._scratch, ""), "")
         lines = {"traced": self._traced, "lowered": _lines_of(lowering.module)}
         constants = {name: _constant(tensor, tensor.device.type) for name, tensor in lowering.constants.items()}
         self._modules.append({"text": text, "constants": constants, **lines})
-        self._operands.append(len(lowering.graph.find_nodes(op="placeholder")))
-        if len(self._modules) == 1:
-            self._metadata = TracingContext.get().fw_metadata
-            self._results = len(lowering.graph.output_node().args[0])
         vars(lowering).update(cache_key="", cache_path="", cache_linemap=[])
         return types.SimpleNamespace(call=lambda _: None, key="", __file__="")
 
@@ -215,12 +235,12 @@ class Compilation:
         """What AOTAutograd's wrappers do. Anything else that they might do is refused."""
         metadata = self._metadata
         if not self._modules:
-            if self._outputs or self._inputs:
+            if self._outputs:
                 raise LimitError("a graph for which Inductor generates no code")
             return {"copied_back": [], "aliases": []}
         for name, what in _EXTRAS.items():
             if getattr(metadata, name, None):
-                raise LimitError(f"{what} in compiled code")
+                raise LimitError(f"{what}")
         if any(each.mutates_metadata or each.mutation_inductor_storage_resize for each in metadata.input_info):
             raise LimitError("compiled code that changes an argument's shape or storage")
         if self._operands[0] != len(self._inputs) or len(metadata.output_info) != len(self._outputs):
@@ -231,7 +251,7 @@ class Compilation:
         description = {"copied_back": copied_back, "aliases": [_alias(each, metadata) for each in metadata.output_info]}
         if len(self._modules) == 1:
             if metadata.num_symints_saved_for_bw is not None:
-                raise LimitError("a backward pass that Inductor does not compile")
+                raise LimitError("a backward pass that Inductor fails to compile")
             return description
         results, count = range(self._results), metadata.num_forward_returns
         saved = [*results[metadata.symints_saved_for_backwards_slice]]
@@ -243,7 +263,7 @@ class Compilation:
             and getattr(each, "requires_grad_for_backward", each.requires_grad)
         ]
         attached += range(count - metadata.num_intermediate_bases, count)
-        if len(self._modules) > 2 or self._operands[1] != len(saved) + len(attached):
+        if len(self._modules) != 2 or self._operands[1] != len(saved) + len(attached):
             raise LimitError("a backward pass that takes more than saved values and gradients")
         layouts = [_layout(each.memory_format) for each in metadata.subclass_tangent_meta]
         return description | {"count": count, "saved": saved, "tangents": list(zip(attached, layouts, strict=True))}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Iterator
 
 import torch
@@ -20,6 +21,7 @@ from trilift.domain import Domain, Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
 from trilift.expressions import Expr, Point, as_expr, describe_point, holds, symbols_of
+from trilift.isolation import silence
 from trilift.job import Subject
 from trilift.output_code import origins_in
 
@@ -111,6 +113,7 @@ class _Cover:
             return False
         point = self._enlarged(found)
         ending = self._eager.call_symbolic(point, exact=True)
+        silence()  # What the function prints is shown for its first call alone.
         if ending.error and all(name in self._names for name in symbols_of(("and", *ending.trail().guards))):
             self._covered.append(list(ending.trail().guards))
             return True
@@ -129,21 +132,30 @@ class _Cover:
         return True
 
     def _enlarged(self, point: Point) -> Point:
-        """The solver's sizes are tiny, and code for them would be unlike any that is run in earnest."""
-        for changes in self._changes(point):
-            moved = self._points.moved(point, changes)
-            if self._points.admits(moved) and not any(holds(guard, moved) for guard in self._covered):
-                if changes == self._wanted:
-                    return moved
-                point = moved
+        """The solver's sizes are tiny or lopsided, and code for them would be unlike any that is run in earnest."""
+        if moved := next(filter(None, (self._if_open(point, sizes) for sizes in self._ordinary(point))), None):
+            return moved
+        for name, size in self._wanted.items():
+            # A multiple keeps what the domain asks of a size, such as being even.
+            own = max(point[name], 1)
+            point = self._if_open(point, {name: size}) or self._if_open(point, {name: size // own * own}) or point
         return point
 
-    def _changes(self, point: Point) -> Iterator[Point]:
-        """The later the better. A multiple keeps what the domain asks of a size, such as being even."""
+    def _ordinary(self, point: Point) -> Iterator[Point]:
+        """The wanted sizes; those with the point's sizes of 1; and those with one or two of the rest scaled up."""
         yield self._wanted
-        for name, size in self._wanted.items():
-            yield {name: max(size // max(point[name], 1), 1) * max(point[name], 1)}
-            yield {name: size}
+        sizes = {name: size if point[name] > 1 else point[name] for name, size in self._wanted.items()}
+        yield sizes
+        free = [name for name, size in sizes.items() if size > 1] if self.entries else []
+        for shift, count in itertools.product(range(2, self._domain.max_elements.bit_length(), 2), (2, 1)):
+            for names in itertools.combinations(free, count):
+                yield sizes | {name: sizes[name] * 2**shift + 1 for name in names}
+
+    def _if_open(self, point: Point, changes: Point) -> Point | None:
+        """The changed point, if it is in the domain and not yet covered."""
+        moved = self._points.moved(point, changes)
+        is_open = self._points.admits(moved) and not any(holds(guard, moved) for guard in self._covered)
+        return moved if is_open and all(moved[name] >= min(point[name], 1) for name in changes) else None
 
     def _endless(self) -> str | None:
         """A symbol for which Dynamo has compiled value by value, and that has many more."""

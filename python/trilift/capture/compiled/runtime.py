@@ -134,6 +134,8 @@ class _Rewriter(ast.NodeTransformer):
         match node.value:
             case ast.Call(ast.Name("assert_size_stride"), [ast.Name(name), *_]):
                 return ast.copy_location(ast.Assign([ast.Name(name, ast.Store())], node.value), node)
+            case ast.Call(function) if ast.unparse(function) == "torch.cuda.set_device":
+                return ast.copy_location(ast.Pass(), node)
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.Call:
