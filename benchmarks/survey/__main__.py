@@ -23,6 +23,7 @@ from trilift.deadline import Deadline
 from trilift.errors import InternalError, TimeLimitError, TriliftError
 from trilift.job import Options, Subject
 from trilift.repro import reproducer
+from trilift.repro_compiled import compiled_reproducer
 
 LIBRARIES = ("gems", "liger", "linear_attention", "recurrent", "conch_kernels", "sglang_kernels")
 VERSION = 1
@@ -77,7 +78,7 @@ def check(entry: Entry, arguments: argparse.Namespace) -> None:
     options = Options(
         timeout=max(arguments.timeout - entry.capture_seconds, 1),
         # The libraries are written for real back ends, where a masked load without `other` gives 0.
-        masked_zero=True,
+        masked_zero=not entry.subject.compiled,
         # Liger saves memory by writing gradients over its arguments, on purpose.
         allow=("input-modified",) if entry.name.startswith("liger.") else (),
         repro=True,
@@ -102,8 +103,19 @@ def check(entry: Entry, arguments: argparse.Namespace) -> None:
         sizes = ", ".join(f"{name}={value}" for name, value in finding["sizes"].items())
         entry.reason = f"{finding['kind']} at {sizes}: {finding['message']} ({finding['file']}:{finding['line']})"
         path = arguments.folder / f"test_{entry.name.replace('.', '_')}.py"
-        path.write_text(reproducer(outcome.report, outcome.capture, entry.subject, options, path))
-        entry.verdict += "" if is_confirmed(path) else ", not confirmed"
+        write, confirm = (compiled_reproducer, fails) if entry.subject.compiled else (reproducer, is_confirmed)
+        path.write_text(write(outcome.report, outcome.capture, entry.subject, options, path))
+        entry.verdict += "" if confirm(path) else ", not confirmed"
+
+
+def fails(path: Path) -> bool:
+    """Whether a reproducer that needs no library shows its first fault. A crash confirms nothing."""
+    try:
+        run = subprocess.run([sys.executable, path, "0"], capture_output=True, text=True, timeout=INTERPRETER_SECONDS)
+    except subprocess.TimeoutExpired:
+        return False
+    path.with_suffix(".log").write_text(run.stdout + run.stderr)
+    return run.returncode == 1 and "Traceback" not in run.stderr
 
 
 def is_confirmed(path: Path) -> bool:
@@ -156,6 +168,25 @@ def survey_library(library: str, arguments: argparse.Namespace) -> None:
         )
 
 
+def survey_compiled(_: str, arguments: argparse.Namespace) -> None:
+    """What torch.compile generates for our own programs, and for KernelBench's odd problems at their own sizes."""
+    from survey.compiled import cases
+
+    entries = [
+        Entry(f"compiled.{name}", Subject(f"survey.compiled:cases.{name}.target", case.specs, None, case.assume))
+        for name, case in vars(cases).items()
+    ]
+    for problem in sorted(arguments.kernelbench.glob("level[12]/*.py")) if arguments.kernelbench else []:
+        if (number := int(problem.name.partition("_")[0])) % 2:
+            subject = Subject(str(problem.absolute()), generalise=False)
+            entries.append(Entry(f"compiled.{problem.parent.name}_{number:02}", subject))
+    entries = [entry for entry in entries if is_chosen(entry.name, arguments)]
+    for entry in entries:
+        entry.subject = dataclasses.replace(entry.subject, compiled=True)
+        pipeline.preload(entry.subject)
+    in_processes(survey, entries, arguments, arguments.jobs)
+
+
 def saved_entries(arguments: argparse.Namespace) -> list[Entry]:
     return [Entry.read(path) for path in sorted(arguments.folder.glob("*.result")) if is_chosen(path.stem, arguments)]
 
@@ -168,6 +199,9 @@ def main(argv: list[str] | None = None) -> int:
     mode.add_argument("--reuse", action="store_true", help="run only the engine, on the folder's captures")
     mode.add_argument("--floats", action="store_true", help="also search for faults of floats, and prove safe ranges")
     parser.add_argument("--unproved", action="store_true", help="skip what the folder records as proved")
+    parser.add_argument(
+        "--kernelbench", type=Path, metavar="FOLDER", help="compile the problems in its level1 and level2"
+    )
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--timeout", type=float, default=60, help="seconds for each operator")
     arguments = parser.parse_args(argv)
@@ -182,6 +216,8 @@ def main(argv: list[str] | None = None) -> int:
         for library in LIBRARIES:
             if any(fnmatch.fnmatch(library, pattern.partition(".")[0]) for pattern in wanted.patterns):
                 in_processes(survey_library, [library], wanted, jobs=1)
+        if any(fnmatch.fnmatch("compiled", pattern.partition(".")[0]) for pattern in wanted.patterns):
+            in_processes(survey_compiled, ["compiled"], wanted, jobs=1)
 
     entries = saved_entries(arguments)
     print("| Operator | Verdict | Regimes | Processor seconds: capture + engine | Reason |\n|---|---|---|---|---|")

@@ -111,7 +111,9 @@ def interpret_libdevice() -> None:
 
     def interpreted(function: Callable[..., Any], *operands: Any) -> Any:
         first = next(each for each in operands if isinstance(each, tl.tensor))
-        result = function(*(torch.tensor(each.handle.data if isinstance(each, tl.tensor) else each) for each in operands))
+        result = function(
+            *(torch.tensor(each.handle.data if isinstance(each, tl.tensor) else each) for each in operands)
+        )
         dtype = tl.int1 if result.dtype == torch.bool else first.dtype
         kind = tl.block_type(dtype, list(result.shape)) if first.type.is_block() else dtype
         return tl.tensor(TensorHandle(result.numpy(), dtype), kind)

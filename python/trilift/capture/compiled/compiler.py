@@ -205,10 +205,10 @@ class Compilation:
         return result
 
     def _input(self, source: str, reader: GuardReader) -> Json:
-        if boxed := self._numbers.get(source.removeprefix("___as_tensor(")[:-1]):
-            return {"boxed": boxed}
         if isinstance(value := reader.value(source), torch.Tensor):
             return self._tensor(value)
+        if isinstance(value, float) and source in self._numbers:
+            return {"boxed": self._numbers[source]}
         if type(value) is int and isinstance(measure := reader.read(source), str):
             return {"argument": measure}
         raise LimitError(f"compiled code that takes {source}")
@@ -322,10 +322,16 @@ def _constant(tensor: torch.Tensor, device: str) -> Json:
     }
 
 
+def _inner(error: BaseException) -> BaseException | None:
+    """What Dynamo or Inductor has wrapped in an error of its own."""
+    is_wrapper = isinstance(error, torch._dynamo.exc.TorchDynamoException)
+    return (getattr(error, "inner_exception", None) or error.__cause__ or error.__context__) if is_wrapper else None
+
+
 def why_not_compiled(error: BaseException) -> str:
     """One line for whatever stopped a compilation."""
     cause: Any = error
-    while not isinstance(cause, LimitError) and (inner := getattr(cause, "inner_exception", None) or cause.__cause__):
+    while not isinstance(cause, LimitError) and (inner := _inner(cause)):
         cause = inner
     if isinstance(cause, LimitError):
         return str(cause)

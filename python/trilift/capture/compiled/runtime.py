@@ -82,7 +82,7 @@ class Runtime:
         if tensor.dim() != len(size) or not _every(a == b for a, b in zip(tensor.shape, size, strict=True)):
             raise LimitError("the generated code's assertion on a tensor's shape fails")
         if self._is_laid_out_by_a_library(tensor, stride):
-            return torch.empty_strided(size, stride, dtype=tensor.dtype, device=tensor.device).copy_(tensor)
+            return tensor.new_empty_strided(size, stride).copy_(tensor)
         if not _every((n <= 1) | (a == b) for n, a, b in zip(size, tensor.stride(), stride, strict=True)):
             raise LimitError("the generated code's assertion on a tensor's strides fails")
         return tensor
@@ -367,7 +367,7 @@ def _laid_out(tangent: torch.Tensor, layout: str | list[int]) -> torch.Tensor:
         return tangent.contiguous(memory_format=getattr(torch, layout))
     if list(tangent.stride()) == layout:
         return tangent
-    return torch.empty_strided(tangent.shape, layout, dtype=tangent.dtype, device=tangent.device).copy_(tangent)
+    return tangent.new_empty_strided(tangent.shape, layout).copy_(tangent)
 
 
 def _returned(form: Any, outputs: Sequence[Any], values: dict[str, Any]) -> Any:
