@@ -107,7 +107,7 @@ trusted:
 evaluation: install
 	$(BIN)/python benchmarks/paper.py $(ARGS)
 
-bench: install build/peers/bin/tile-sanitizer
+bench: install .venv/.libraries build/peers/bin/tile-sanitizer
 	$(BIN)/python benchmarks/speed.py --tilelens build/peers/bin/tile-sanitizer $(ARGS)
 
 # tilelens pins another Z3, so it gets an environment of its own, which borrows PyTorch and Triton.

@@ -10,6 +10,7 @@ import platform
 import re
 import resource
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -54,7 +55,7 @@ def subject_of(path: Path, *, check: bool = False) -> Subject:
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) in ("ARGS", "ASSUME")
     }
     reference = f"{path}:reference" if check else None
-    return Subject(f"{path}:op", tuple(constants["ARGS"]), reference, tuple(constants.get("ASSUME", ())))
+    return Subject(f"{path}:op", tuple(constants["ARGS"]), reference, tuple(constants.get("ASSUME", ())), no_cache=True)
 
 
 def capture(subject: Subject, clock: Clock) -> tuple[Json, float]:
@@ -89,6 +90,34 @@ def run_engine(captured: Json, clock: Clock, **options: Any) -> EngineRun:
     if "error" in answer:
         raise SystemExit(f"the engine failed on {captured['name']}: {answer['error']}")
     return EngineRun(answer["report"], seconds, int(peak[1]) / 1024 if peak else 0)
+
+
+@dataclass(frozen=True)
+class WholeRun:
+    report: Json
+    seconds: float
+    megabytes: float
+    """The peak of its largest process, with PyTorch's 400 or so."""
+
+
+class WholeRuns:
+    """Runs commands as `whole_runs.py` does, which needs a process that has not imported trilift."""
+
+    def __init__(self, clock: str) -> None:
+        self._clock = clock
+        command = [sys.executable, Path(__file__).with_name("whole_runs.py")]
+        self._server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def run(self, words: Sequence[str]) -> WholeRun:
+        assert self._server.stdin and self._server.stdout
+        print(json.dumps(words), file=self._server.stdin, flush=True)
+        answer = json.loads(self._server.stdout.readline())
+        if answer["report"] is None:
+            raise SystemExit(f"trilift {' '.join(words)} gave no report:\n{answer['errors']}")
+        return WholeRun(answer["report"], answer[self._clock], answer["megabytes"])
+
+    def close(self) -> None:
+        self._server.communicate()
 
 
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,15 +1,19 @@
-"""Times trilift beside Triton's interpreter and tilelens, at growing sizes, and on the paper's operators."""
+"""Times trilift, and prints the tables of docs/speed.md under that page's headings."""
 
 from __future__ import annotations
 
 import argparse
+import contextlib
 import dataclasses
 import json
+import math
 import os
+import shlex
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +22,8 @@ from measuring import (
     NAMES,
     OPERATORS,
     EngineRun,
+    WholeRun,
+    WholeRuns,
     add_clock_option,
     capture,
     conditions,
@@ -29,6 +35,36 @@ from trilift.job import Subject
 
 ONE_RUN = Path(__file__).with_name("one_run.py")
 SHAPES = {"matmul": ["1024x1024", "1024x1024"], "softmax1": ["1823x781"]}
+SPEEDUPS = {"matmul": 40, "softmax1": 10}
+CHAINS = [(1, 1), (1, 8), (2, 8), (4, 8), (6, 1), (6, 2), (6, 4), (6, 8)]
+"""The launches, and the configurations of each."""
+HARD_SECONDS = 120
+
+
+def checking(file: str, arguments: str, name: str = "op") -> list[str]:
+    path = Path(__file__).parent.joinpath("operators", file).resolve()
+    return [f"{path}:{name}", *shlex.split(arguments), "--against", f"{path}:reference"]
+
+
+HARD = {
+    "Liger's RoPE": checking(
+        "liger_rope.py",
+        "f32[B,H,T,2*D] f32[B,G,T,2*D] f32[B,T,2*D] f32[B,T,2*D] --assume 'H <= 16' --assume 'G <= 8' --assume 'D <= 32'",
+    ),
+    "Liger's cross entropy": checking("liger_cross_entropy.py", "f32[M,V] i64[M] --assume '0 <= target < V'"),
+    "Liger's MLP": checking("liger_mlp.py", "f32[B,T,8*H] f32[8*I,8*H] f32[8*I,8*H] f32[8*H,8*I] --masked-zero"),
+    "FlagGems' group norm": checking(
+        "gems_group_norm.py", "f32[B,2*C,L] f32[2*C] f32[2*C] real --assume 'eps > 0' --masked-zero"
+    ),
+    "chunked GLA": checking("chunked_gla.py", "f32[B,T,H,32] " * 4 + "f32[B,H,32,32] --masked-zero"),
+    "paged attention": checking(
+        "../../examples/paged_attention.py",
+        "f32[B,H*4,64] f32[P,H,16,64] f32[P,H,16,64] i32[B,W] i32[B] "
+        "--assume '0 <= table < P' --assume '1 <= lengths <= 16*W' --assume 'W <= 65536'",
+        name="decode",
+    ),
+    "attention's backward": checking("attention_backward.py", "f32[B,H,T,64]:grad " * 3),
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +85,8 @@ class Benchmark:
         self.tilelens = tilelens
         self.scratch = scratch
         self.targets: list[list[str]] = []
+        self.whole = WholeRuns(clock)
+        self._interpreted: dict[str, float] = {}
 
     def require(self, what: str, value: float, *, least: float | None = None, most: float | None = None) -> None:
         met = (least is None or value >= least) and (most is None or value <= most)
@@ -78,21 +116,61 @@ class Benchmark:
         subprocess.run([sys.executable, *words], check=True, capture_output=True)
         return self.clock() - start
 
+    def interpreted(self, name: str) -> float:
+        if name not in self._interpreted:
+            self._interpreted[name] = self.run_once(sys.executable, name, TRITON_INTERPRET="1")
+        return self._interpreted[name]
+
+    def check(self, words: Sequence[str], repeats: int) -> tuple[WholeRun, WholeRun]:
+        """The median run with an empty cache, and the median one with the cache that such a run has left."""
+        cold, warm = [], []
+        for _ in range(repeats):
+            command = ["check", *words, "--cache-dir", tempfile.mkdtemp(dir=self.scratch)]
+            cold.append(self.whole.run(command))
+            warm.append(self.whole.run(command))
+        return median(cold), median(warm)
+
     def peers(self) -> str:
         rows = []
         for name, shapes in SHAPES.items():
-            proof = self.prove(subject_of(OPERATORS / f"{name}.py", check=True))
-            interpreter = self.run_once(sys.executable, name, TRITON_INTERPRET="1")
+            subject = subject_of(OPERATORS / f"{name}.py", check=True)
+            cold, warm = self.check([subject.target, *subject.specs, "--against", str(subject.reference)], self.repeats)
+            if cold.report["verdict"] != "proved":
+                raise SystemExit(f"{name} was not proved")
+            engine, interpreter = self.prove(subject).engine.seconds, self.interpreted(name)
             tilelens = self.run_once(self.tilelens, name) if self.tilelens else None
-            speedup = interpreter / proof.seconds
-            self.require(f"{name}: interpreter ÷ `check`", speedup, least=30 if name == "matmul" else 6)
+            self.require(f"{name}: interpreter ÷ `check`", interpreter / cold.seconds, least=SPEEDUPS[name])
             if tilelens and name == "matmul":
-                self.require(f"{name}: engine ÷ tilelens", proof.engine.seconds / tilelens, most=1)
-            peers = [f"{interpreter:.2f}", f"{tilelens:.2f}" if tilelens else "not run"]
-            rows.append([name, *columns(proof), " · ".join(shapes), *peers])
-        imports = self.seconds_of("-c", "import trilift.capture.session")
-        heading = ["Operator", *COLUMNS, "Peers' one shape", "Interpreter s", "tilelens s"]
-        return f"{table(heading, rows)}\n\nImports are left out on all sides. trilift's take {imports:.1f} s."
+                self.require(f"{name}: engine ÷ tilelens", engine / tilelens, most=1)
+            ours = [cold.report["domain"]["regimes"], f"{cold.seconds:.2f}", f"{warm.seconds:.2f}", f"{engine:.2f}"]
+            peers = [" · ".join(shapes), f"{interpreter:.2f}", f"{tilelens:.2f}" if tilelens else "not run"]
+            rows.append([name, *ours, *peers])
+        ours = ["Operator", "Regimes", "`check` s", "Cached s", "Engine alone s"]
+        return table([*ours, "Peers' one shape", "Interpreter s", "tilelens s"], rows)
+
+    def hard(self) -> str:
+        rows, runs = [], []
+        for name, words in HARD.items():
+            cold, warm = self.check([*words, "--timeout", str(HARD_SECONDS)], repeats=1)
+            runs.append(cold)
+            rows.append([name, *whole_columns(cold), f"{warm.seconds:.1f}", f"{cold.megabytes:.0f}"])
+        slowest = max(run.seconds for run in runs)
+        self.require("hard operators: not proved", sum(run.report["verdict"] != "proved" for run in runs), most=0)
+        self.require("hard operators: the slowest ÷ interpreted matmul", slowest / self.interpreted("matmul"), most=2)
+        self.require("hard operators: the largest process, MB", max(run.megabytes for run in runs), most=1024)
+        return table(["`check` of", *WHOLE_COLUMNS, "Cached s", "MB"], rows)
+
+    def growth(self) -> str:
+        runs = {}
+        for launches, configurations in CHAINS:
+            words = checking("chain.py", f"f32[N] {launches} {configurations}")
+            runs[launches, configurations] = self.check([*words, "--timeout", str(HARD_SECONDS)], self.repeats)[0]
+        one, six = runs[1, 8], runs[6, 8]
+        is_proved = one.report["verdict"] == six.report["verdict"] == "proved"
+        ratio = six.seconds / one.seconds if is_proved else math.inf
+        self.require("six launches of eight configurations ÷ one", ratio, most=10)
+        rows = [[*chain, chain[1] ** chain[0], *whole_columns(run)] for chain, run in runs.items()]
+        return table(["Launches", "Configurations of each", "Combinations", *WHOLE_COLUMNS], rows)
 
     def with_proof_alone(self, subject: Subject) -> list[object]:
         alone = self.prove(subject, cross_check=False, hints=False)
@@ -118,6 +196,7 @@ class Benchmark:
         self.require("33 operators: the engine's median, s", statistics.median(run.seconds for run in runs), most=0.08)
         self.require("33 operators: the engine's worst, s", max(run.seconds for run in runs), most=1)
         self.require("33 operators: the engine's peak, MB", max(run.megabytes for run in runs), most=200)
+        self.batch()
         slowest = sorted(proofs, key=lambda name: -proofs[name].engine.seconds)
         shown = [*slowest[:5], slowest[len(slowest) // 2], slowest[-1]]
         return "The five slowest, the median and the fastest.\n\n" + table(
@@ -127,7 +206,7 @@ class Benchmark:
     def batch(self) -> None:
         manifest = self.scratch / "paper.toml"
         with manifest.open("w", encoding="utf-8") as file:
-            print("version = 1", file=file)
+            print("version = 1", "[defaults]", f'cache_dir = "{self.scratch / "batch"}"', sep="\n", file=file)
             for name in NAMES:
                 subject = subject_of(OPERATORS / f"{name}.py")
                 entry = {"name": name, "target": subject.target, "specs": subject.specs, "assume": subject.assume}
@@ -146,6 +225,25 @@ class Benchmark:
 COLUMNS = ["Regimes", "Capture s", "Engine s", "Engine MB", "Solver calls"]
 
 
+WHOLE_COLUMNS = ["Verdict", "Regimes", "Seconds", "Of which imports"]
+PARTS = {
+    "peers": ("Beside one test at one size", Benchmark.peers),
+    "hard": ("Hard operators", Benchmark.hard),
+    "growth": ("Launches and configurations", Benchmark.growth),
+    "sizes": ("Block size and tensor size", Benchmark.scaling),
+    "paper": ("The paper's operators", Benchmark.operators),
+}
+
+
+def median(runs: list[WholeRun]) -> WholeRun:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def whole_columns(run: WholeRun) -> list[object]:
+    report = run.report
+    return [report["verdict"], report["domain"]["regimes"], f"{run.seconds:.1f}", f"{report['seconds']['import']:.1f}"]
+
+
 def columns(proof: Proof) -> list[object]:
     engine = proof.engine
     seconds = [f"{proof.capture_seconds:.2f}", f"{engine.seconds:.3f}"]
@@ -158,19 +256,20 @@ def main() -> int:
         "--tilelens", metavar="PATH", help="its tile-sanitizer command; without it, that peer is not run"
     )
     parser.add_argument(
-        "--repeats", type=int, choices=(1, 3, 5, 9), default=3, help="captures and engine runs to take the median of"
+        "--repeats",
+        type=int,
+        choices=(1, 3, 5, 9),
+        default=3,
+        help="runs to take the median of; a hard operator runs once",
     )
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
     add_clock_option(parser)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         benchmark = Benchmark(arguments.clock, arguments.repeats, arguments.tilelens, Path(scratch))
-        for title, section in (
-            ("Beside one test at one size", benchmark.peers),
-            ("Block size and tensor size", benchmark.scaling),
-            ("The paper's operators", benchmark.operators),
-        ):
-            print(f"## {title}\n\n{section()}\n", flush=True)
-        benchmark.batch()
+        with contextlib.closing(benchmark.whole):
+            for title, part in map(PARTS.__getitem__, arguments.only):
+                print(f"## {title}\n\n{part(benchmark)}\n", flush=True)
     print(
         "## Targets",
         conditions(arguments.clock),
