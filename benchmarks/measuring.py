@@ -97,7 +97,7 @@ class WholeRun:
     report: Json
     seconds: float
     megabytes: float
-    """The peak of its largest process, with PyTorch's 400 or so."""
+    """The peak of its largest process, with what it has touched of PyTorch."""
 
 
 class WholeRuns:

@@ -49,7 +49,8 @@ def checking(file: str, arguments: str, name: str = "op") -> list[str]:
 HARD = {
     "Liger's RoPE": checking(
         "liger_rope.py",
-        "f32[B,H,T,2*D] f32[B,G,T,2*D] f32[B,T,2*D] f32[B,T,2*D] --assume 'H <= 16' --assume 'G <= 8' --assume 'D <= 32'",
+        "f32[B,H,T,2*D] f32[B,G,T,2*D] f32[B,T,2*D] f32[B,T,2*D] "
+        "--assume 'H <= 16' --assume 'G <= 8' --assume 'D <= 32'",
     ),
     "Liger's cross entropy": checking("liger_cross_entropy.py", "f32[M,V] i64[M] --assume '0 <= target < V'"),
     "Liger's MLP": checking("liger_mlp.py", "f32[B,T,8*H] f32[8*I,8*H] f32[8*I,8*H] f32[8*H,8*I] --masked-zero"),
