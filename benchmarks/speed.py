@@ -55,7 +55,8 @@ HARD = {
     "Liger's cross entropy": checking("liger_cross_entropy.py", "f32[M,V] i64[M] --assume '0 <= target < V'"),
     "Liger's MLP": checking("liger_mlp.py", "f32[B,T,8*H] f32[8*I,8*H] f32[8*I,8*H] f32[8*H,8*I] --masked-zero"),
     "FlagGems' group norm": checking(
-        "gems_group_norm.py", "f32[B,2*C,L] f32[2*C] f32[2*C] real --assume 'eps > 0' --masked-zero"
+        "gems_group_norm.py",
+        "f32[B,2*C,L] f32[2*C] f32[2*C] real --masked-zero --assume 'eps > 0' --assume 'C in (1, 2, 4, 8, 16, 32, 64)'",
     ),
     "chunked GLA": checking("chunked_gla.py", "f32[B,T,H,32] " * 4 + "f32[B,H,32,32] --masked-zero"),
     "paged attention": checking(

@@ -1,4 +1,7 @@
-"""FlagGems' group norm, which rounds a group's channels and their length to powers of two."""
+"""FlagGems' group norm, which rounds a group's channels and their length to powers of two.
+
+It is right only where a group's channels are a power of two: otherwise a program also writes the next group's.
+"""
 
 import flag_gems
 import torch.nn.functional as F
