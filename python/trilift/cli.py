@@ -11,14 +11,16 @@ from collections.abc import Callable, Sequence
 
 from trilift import pipeline
 from trilift.deadline import Deadline
+from trilift.engine import find_engine
 from trilift.errors import InternalError, TriliftError, UsageError
-from trilift.files import check_writable, write_text
+from trilift.files import check_writable, read_bytes, write_text
 from trilift.isolation import SIGNAL_EXIT, describe_fault, orderly_termination
 from trilift.job import Options, Subject
 from trilift.output_code import with_call
 from trilift.parser import parse_arguments
 from trilift.repro import reproducer
 from trilift.repro_compiled import compiled_reproducer
+from trilift.selftest.verdict import EXIT_CODES, Request
 from trilift.terminal import Spinner, is_unicode, remark, show, wants_colour
 from trilift.watch import watch
 
@@ -30,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def command() -> int:
         arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
-        return {"capture": _capture, "batch": _batch}.get(arguments.command, _analyse)(arguments)
+        return {"capture": _capture, "batch": _batch, "run": _run}.get(arguments.command, _analyse)(arguments)
 
     try:
         with orderly_termination():
@@ -88,6 +90,25 @@ def _batch(arguments: argparse.Namespace) -> int:
 
     processes = arguments.jobs or len(os.sched_getaffinity(0))
     return run_batch(arguments.manifest, arguments.output, processes, arguments.scheduler)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    read_bytes(arguments.script)
+    find_engine()
+    options = Options(
+        masked_zero=arguments.masked_zero,
+        allow=tuple(arguments.allow),
+        ascii=not arguments.json and not is_unicode(sys.stdout),
+        timeout=arguments.timeout,
+    )
+    from trilift.selftest.script import run_script
+
+    verdict, printed = run_script(arguments.script, arguments.arguments, Request(options, arguments.sizes))
+    # The script was told that its values agree, so what it prints would mislead if they do not.
+    if printed and verdict.kind in ("proved", "failed"):
+        (remark if arguments.json else show)(printed.decode(errors="replace").rstrip("\n"))
+    show(json.dumps(verdict.report(), indent=2) if arguments.json else verdict.text())
+    return EXIT_CODES[verdict.kind]
 
 
 def _analyse(arguments: argparse.Namespace) -> int:

@@ -33,6 +33,10 @@ _EXAMPLES = {
     "capture": """\
   trilift capture softmax.py:softmax 'f32[M,N]' -o softmax.json && trilift lift softmax.json
 """,
+    "run": """\
+  trilift run test_softmax.py
+  trilift run check.py --sizes -- --rows 64       (what follows -- is passed to the script)
+""",
     "batch": """\
   trilift batch kernels.toml --jobs 8 -o results.jsonl
 """,
@@ -102,6 +106,16 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         _add_subject(command, name)
         if name != "capture":
             _add_analysis(command)
+    _add_run(
+        group.add_parser(
+            "run",
+            help="prove the comparisons of a script that tests its own kernels",
+            description="Prove the comparisons of a script that tests its own kernels, for all of its random values.",
+            epilog=f"examples:\n{_EXAMPLES['run']}\n{_EXIT_CODES.replace('bounded', 'tested')}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+    )
     _add_batch(
         group.add_parser(
             "batch",
@@ -113,6 +127,10 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         )
     )
 
+    if argv and argv[0] == "run":
+        # What follows `--` is the script's own.
+        split = argv.index("--") if "--" in argv else len(argv)
+        return parser.parse_args(argv[:split], argparse.Namespace(arguments=argv[split + 1 :]))
     if not argv or argv[0] not in commands:
         return parser.parse_args(argv)
     words = [
@@ -145,7 +163,7 @@ def _add_subject(parser: argparse.ArgumentParser, command: str) -> None:
     add("--compile-at", metavar="SIZE=N", action="append", default=[], help="a size at its first call; repeatable")
     add("--cache-dir", metavar="FOLDER", help="where compiled IR is kept (default ~/.cache/trilift)")
     add("--no-cache", action="store_true", help="neither read nor keep compiled IR")
-    add("--timeout", metavar="SECONDS", type=_seconds, default=DEFAULT_TIMEOUT, help="for the whole run (default 120)")
+    add("--timeout", metavar="SECONDS", type=seconds, default=DEFAULT_TIMEOUT, help="for the whole run (default 120)")
 
 
 def _add_analysis(parser: argparse.ArgumentParser) -> None:
@@ -168,6 +186,16 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     add("--html", metavar="FILE", type=Path, help="write the report as a self-contained page")
     add("--without", action="append", default=[], choices=ABLATIONS, help="switch off one technique")
     add("--watch", action="store_true", help="run again whenever the operator's files are saved")
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("script", metavar="SCRIPT.py", type=Path, help="it runs as __main__")
+    add("--sizes", action="store_true", help="also try all sizes, and report that apart")
+    add("--timeout", metavar="SECONDS", type=seconds, default=DEFAULT_TIMEOUT, help="for the proof (default 120)")
+    add("--masked-zero", action="store_true", help="a masked load without `other` gives 0, as on NVIDIA's back end")
+    add("--allow", metavar="KIND", action="append", default=[], choices=FINDINGS, help="let this kind of finding pass")
+    add("--json", action="store_true", help="print the verdict as JSON, and nothing else")
 
 
 def _add_batch(parser: argparse.ArgumentParser) -> None:
@@ -195,7 +223,7 @@ def _element_limit(text: str) -> int:
     return int(value)
 
 
-def _seconds(text: str) -> float:
+def seconds(text: str) -> float:
     try:
         value = float(text)
     except ValueError:

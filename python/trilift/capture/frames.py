@@ -25,7 +25,7 @@ _SITE_PACKAGES = os.path.dirname(os.path.dirname(torch.__file__))
 _TRILIFT = os.path.join(os.path.dirname(trilift.__file__), "")
 _FRAMEWORKS = (
     *(os.path.dirname(str(module.__file__)) + os.sep for module in (torch, triton, trilift)),
-    *(os.path.join(_SITE_PACKAGES, name, "") for name in ("torchgen", "sympy", "mpmath", "numpy", "_pytest")),
+    *(os.path.join(_SITE_PACKAGES, name, "") for name in ("torchgen", "sympy", "mpmath", "numpy", "_pytest", "pluggy")),
 )
 
 _foreign_modules: dict[int, Any] = {}
@@ -47,8 +47,12 @@ class Location:
 class Unsupported(BaseException):
     """A limit of our own. It is not an Exception, so that the user's handlers let it through."""
 
+    latest: str | None = None
+    """The last one's message. A bare `except` catches it all the same."""
+
     def __init__(self, what: str, where: Location | None = None) -> None:
         super().__init__(what + (where or here()).suffix())
+        Unsupported.latest = str(self)
 
 
 _Error = TypeVar("_Error", bound=BaseException)

@@ -124,7 +124,7 @@ TABLE = [
         ("torch._decomp", "decomposition_table", "operators that the engine does not lower"),
         ("torch._dispatch.python", "enable_python_dispatcher", "shape functions that take symbolic sizes"),
         ("torch._prims.context", "torch_to_refs_map", "Python versions of operators whose C++ needs plain sizes"),
-        ("torch.ops.aten.add.Tensor", "_opname _schema _handle", "what an operator is, takes and writes"),
+        ("torch.ops.aten.add.Tensor", "_opname _schema _handle _op_dk", "what an operator is, takes and writes"),
         ("torch.ops.aten.add", "_qualified_op_name", "the namespace of an operator"),
         ("torch._ops", "OpOverload OpOverloadPacket", "to tell an operator from a function"),
         ("torch.overrides", "_get_current_function_mode_stack", "to see whether our mode is on"),
@@ -188,6 +188,22 @@ TABLE = [
         ("triton", "compile", "compiling stops at Triton IR"),
         ("triton.compiler", "compile", "compiling stops at Triton IR"),
         ("triton.runtime.autotuner.Autotuner", "_bench", "there is nothing to time"),
+    ),
+    # Tests and scripts.
+    *_rows(
+        Use.REPLACED,
+        ("torch", "Generator", "there is none for CUDA"),
+        (
+            "torch.cuda",
+            "manual_seed manual_seed_all initial_seed get_rng_state set_rng_state",
+            "the GPU's seed decides which draws are equal",
+        ),
+        ("numpy.random", "default_rng", "to see that a test draws numbers which are not inputs"),
+        ("torch.cuda.memory", "memory_stats_as_nested_dict reset_peak_memory_stats", "they would answer 0"),
+        ("torch.autograd", "_engine_run_backward", "a backward pass that keeps the modes on"),
+        ("torch.testing._comparison", "make_tensor_mismatch_msg make_scalar_mismatch_msg", "they need values"),
+        ("triton.testing", "do_bench do_bench_cudagraph", "there is nothing to time"),
+        ("triton.testing.Mark", "run", "there is nothing to time"),
     ),
     # A reproducer runs without trilift, so it has a `wrap` of its own, which insists on the name too.
     *_rows(

@@ -20,6 +20,7 @@ from torch.utils._pytree import tree_leaves
 from trilift.capture.audit.trace import GaveUp, Trace
 from trilift.capture.frames import is_users
 from trilift.capture.pytorch.devices import made_for_the_host
+from trilift.capture.pytorch.overrides import call_body
 
 aten = torch.ops.aten
 
@@ -71,7 +72,7 @@ class Devices(TorchFunctionMode):
     def __init__(self, trace: Trace) -> None:
         super().__init__()
         self._trace = trace
-        # The tensors are kept so that no later storage gets the same address.
+        # They are kept so that no later storage gets the same address.
         self._host: dict[int, Any] = {storage._cdata: storage for storage, _ in made_for_the_host()}
         self._pinned = {storage._cdata for storage, is_pinned in made_for_the_host() if is_pinned}
         self.has_read_gpu = False
@@ -140,7 +141,7 @@ class Devices(TorchFunctionMode):
 
     def _placed(self, tensor: torch.Tensor, on_host: bool, pinned: bool = False) -> torch.Tensor:
         if on_host:
-            self._host[_identity(tensor)] = tensor
+            self._host[_identity(tensor)] = tensor.untyped_storage()
             self._pinned |= {_identity(tensor)} if pinned else set()
         return tensor
 
@@ -163,8 +164,7 @@ class Operators(TorchDispatchMode):  # type: ignore[no-untyped-call]
         if backend := self._users_backend(func):
             is_on = self._devices in _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
             with self, contextlib.nullcontext() if is_on else self._devices:
-                body = torch.library.get_kernel(func, backend)
-                return body.call_boxed(torch._C.DispatchKeySet(backend), *args, **kwargs)
+                return call_body(func, backend, args, kwargs)
         with torch._C.DisableTorchFunction():
             if func is aten.record_stream.default:
                 return None

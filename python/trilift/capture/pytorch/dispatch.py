@@ -28,7 +28,7 @@ from trilift.capture.pytorch.operators import (
     written_by,
     written_parameters,
 )
-from trilift.capture.pytorch.overrides import is_overridden
+from trilift.capture.pytorch.overrides import call_body, is_overridden
 from trilift.capture.pytorch.results import META
 from trilift.capture.run import Choice, ConcreteRun, Run, SymbolicRun
 from trilift.capture.symbolic.node import number_for
@@ -92,6 +92,9 @@ class _Dispatch(TorchDispatchMode):
                 args, kwargs = map_tensors(self.on_meta, (args, kwargs))
             if func is aten.equal.default:
                 return self._equal(*args)
+            if func is aten.allclose.default:
+                with self:
+                    return bool(aten.isclose.default(*args, **kwargs).all().item())
             if is_composite(func):
                 with self:
                     return func.decompose(*args, **kwargs)
@@ -219,9 +222,8 @@ class _Dispatch(TorchDispatchMode):
             self._run.call.left_pytorch = True
         for key, backend in (_HOST_KERNELS if is_hosted else _CUSTOM_KERNELS).items():
             if torch._C._dispatch_has_kernel_for_dispatch_key(func.name(), key):
-                kernel = torch.library.get_kernel(func, backend)
                 with self, self._functions.in_users_code():
-                    return kernel.call_boxed(torch._C.DispatchKeySet(backend), *args, **kwargs)
+                    return call_body(func, backend, args, kwargs)
         raise Unsupported(f"the operator {func}")
 
     def _equal(self, a: torch.Tensor, b: torch.Tensor) -> bool:

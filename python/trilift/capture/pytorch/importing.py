@@ -13,6 +13,7 @@ from trilift.capture.pytorch import devices
 from trilift.capture.pytorch.operators import tensors_in
 
 _CONVERTERS = (torch.as_tensor, torch.asarray)
+_AS_USERS = (torch.__file__, torch.testing._comparison.__file__, torch.nn.init.__file__)
 
 
 def property_of(func: Any) -> Any:
@@ -24,10 +25,11 @@ def property_of(func: Any) -> Any:
 def is_asked_by_user() -> bool:
     """Called by a mode. PyTorch's own code must see the device that a tensor is really on.
 
-    The exception is `torch.get_default_device`, which makes a tensor to see where it goes.
+    The exceptions are `torch.get_default_device`, which makes a tensor to see where it goes, and `assert_close` and
+    some of `nn.init`, which would pass over a tensor on the meta device.
     """
     file = sys._getframe(2).f_code.co_filename
-    return is_users(file) or file == torch.__file__
+    return is_users(file) or file in _AS_USERS
 
 
 class Importing(TorchFunctionMode):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -16,6 +17,13 @@ def is_overridden(func: Any) -> bool:
     if f"aten/{func.name().removeprefix('aten::')}/CUDA" not in torch.library._impls:
         return False
     return _PYTORCHS_OVERRIDES not in repr(torch.library.get_kernel(func, DispatchKey.CUDA))
+
+
+def call_body(func: Any, backend: DispatchKey, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+    """Runs what is registered for a back end. Only ATen's own entry takes a number for a tensor, as in `x + 1`."""
+    if func.namespace == "aten":
+        return func._op_dk(backend, *args, **kwargs)
+    return torch.library.get_kernel(func, backend).call_boxed(torch._C.DispatchKeySet(backend), *args, **kwargs)
 
 
 def has_overrides() -> bool:

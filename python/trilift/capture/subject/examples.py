@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.run import SymbolicRun
@@ -76,12 +76,16 @@ def _sizes(example: ExampleSpec) -> list[int]:
 
 
 def _symbols(plan: Plan) -> Symbols:
+    return size_names(map(_sizes, _examples(plan).values()), plan.specs)
+
+
+def size_names(given: Iterable[Sequence[int]], taken: Container[str]) -> Symbols:
     """A size of 1 gets none, since it may be there to broadcast."""
-    shapes = [list(dict.fromkeys(size for size in _sizes(each) if size > 1)) for each in _examples(plan).values()]
+    shapes = [list(dict.fromkeys(size for size in shape if size > 1)) for shape in given]
     first = len(next(filter(None, shapes), []))
     numbered = (f"N{number}" for number in itertools.count(1))
     names = itertools.chain(_FIRST_NAMES[max(0, len(_FIRST_NAMES) - first) :], _FURTHER_NAMES, numbered)
-    free = (name for name in names if name not in plan.specs)
+    free = (name for name in names if name not in taken)
     return dict(zip(dict.fromkeys(itertools.chain(*shapes)), free, strict=False))
 
 

@@ -245,7 +245,7 @@ def _import_file(path: Path) -> ModuleType:
 
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
-    run_script(_source(path), str(path), module)
+    run_script(source_of(path), str(path), module)
     return module
 
 
@@ -262,7 +262,7 @@ def _is_found_at(name: str, path: Path) -> bool:
     return spec is None or spec.origin == str(path)
 
 
-def _source(path: Path) -> str | bytes:
+def source_of(path: Path) -> str | bytes:
     data = read_bytes(path)
     if not wide_encoding(data):
         try:

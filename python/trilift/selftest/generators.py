@@ -1,0 +1,90 @@
+"""PyTorch's generators, as far as they decide which draws are equal."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import random
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils._python_dispatch import _disable_current_modes
+
+from trilift.capture.upstream import patch, patched
+
+_GENERATOR = torch.Generator
+# How far Python's and NumPy's generators stand in their tables just after they are seeded.
+_UNUSED_POSITION = 624
+
+_of_gpu = _GENERATOR().manual_seed(0x7F1A57)
+
+
+class _AnyGenerator(type):
+    def __instancecheck__(cls, value: Any) -> bool:
+        return isinstance(value, _GENERATOR)
+
+
+class _Generator(metaclass=_AnyGenerator):
+    def __new__(cls, device: Any = "cpu") -> Any:
+        return _GENERATOR()
+
+
+def install() -> None:
+    patch("torch", "Generator", _Generator)
+    for name in ("manual_seed", "manual_seed_all"):
+        patch("torch.cuda", name, lambda seed: _of_gpu.manual_seed(int(seed)) and None)
+    patch("torch.cuda", "initial_seed", lambda: _of_gpu.initial_seed())
+    patch("torch.cuda", "get_rng_state", lambda device=None: _of_gpu.get_state())
+    patch("torch.cuda", "set_rng_state", lambda state, device=None: _of_gpu.set_state(state) and None)
+
+
+def draw_on_the_host() -> None:
+    """For real runs, in which the host's generator fills the GPU's tensors too."""
+    global _of_gpu
+    _of_gpu = torch.default_generator.manual_seed(0)
+
+
+def state_of(generator: Any) -> str:
+    with _disable_current_modes(), torch._C.DisableTorchFunction():
+        return hashlib.sha256(generator.get_state().numpy().tobytes()).hexdigest()
+
+
+def advance(generator: Any, is_on_gpu: bool, signature: str) -> str:
+    """The generator's state before a draw. It is left in one that only the same draw from the same state leads to."""
+    generator = generator or (_of_gpu if is_on_gpu else torch.default_generator)
+    state = state_of(generator)
+    generator.manual_seed(int(hashlib.sha256(f"{state} {signature}".encode()).hexdigest()[:15], 16))
+    return state
+
+
+class Rewinder:
+    """Starts each run of a test from the same states."""
+
+    def __init__(self) -> None:
+        self._torch = [(each, each.get_state()) for each in (torch.default_generator, _of_gpu)]
+        self._python = random.getstate()
+        self._numpy: Any = np.random.get_state()
+        self.has_foreign_draws = False
+        """Whether a run has drawn from a generator of Python's or NumPy's. Such numbers are not inputs."""
+
+    @contextlib.contextmanager
+    def run(self) -> Iterator[None]:
+        with _disable_current_modes(), torch._C.DisableTorchFunction():
+            for generator, state in self._torch:
+                generator.set_state(state)
+        random.setstate(self._python)
+        np.random.set_state(self._numpy)
+        make = np.random.default_rng
+
+        def noted(seed: Any = None) -> Any:
+            self.has_foreign_draws = True
+            return make(0 if seed is None else seed)
+
+        with patched("numpy.random", "default_rng", noted):
+            yield
+        python = random.getstate()
+        numpy: Any = np.random.get_state()
+        self.has_foreign_draws |= python != self._python and python[1][-1] != _UNUSED_POSITION
+        self.has_foreign_draws |= numpy[2] not in (self._numpy[2], _UNUSED_POSITION)

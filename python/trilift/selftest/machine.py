@@ -1,0 +1,83 @@
+"""What a test asks of a GPU, and a wrapper does not: seeds, timers, and a backward pass that it starts itself."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import importlib
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+import torch
+from torch.overrides import _get_current_function_mode_stack
+
+from trilift.capture.frames import Unsupported, users_scopes
+from trilift.capture.patches.preparing import prepare
+from trilift.capture.pytorch.importing import Importing
+from trilift.capture.run import Run
+from trilift.capture.upstream import original, patch, patched
+from trilift.selftest import generators
+from trilift.selftest.imported import TAPE
+
+TIMED = "what the test times with Triton's `do_bench` or `perf_report` is not run"
+
+
+def install(scratch: str) -> None:
+    """Call this before any test is imported. The process is good for nothing else afterwards."""
+    prepare(scratch)
+    _install_once()
+
+
+@functools.cache
+def _install_once() -> None:
+    generators.install()
+    for name in ("do_bench", "do_bench_cudagraph"):
+        patch("triton.testing", name, _untimed)
+    patch("triton.testing.Mark", "run", lambda *_args, **_kwargs: _untimed(None) and None)
+    for name in ("memory_stats_as_nested_dict", "reset_peak_memory_stats"):
+        patch("torch.cuda.memory", name, _unmeasured)
+
+
+@functools.cache
+def warm_up() -> None:
+    """Imports what each test's process would otherwise import anew, which takes longer than most proofs."""
+    for module in ("torch.fx.experimental.symbolic_shapes", "numpy.random"):
+        importlib.import_module(module)
+    torch.testing.assert_close(torch.zeros(1), torch.zeros(1))
+    users_scopes()
+
+
+def _untimed(_function: Any, *_args: Any, quantiles: Any = None, **_kwargs: Any) -> Any:
+    if Run.current:
+        Run.current.notes[TIMED] = None
+    return [1.0] * len(quantiles) if quantiles and len(quantiles) > 1 else 1.0
+
+
+def _unmeasured(*_args: Any, **_kwargs: Any) -> NoReturn:
+    raise Unsupported("a measurement of the GPU's memory")
+
+
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    with TAPE, Importing():
+        yield
+
+
+@contextlib.contextmanager
+def modes_kept_for_backward() -> Iterator[None]:
+    """PyTorch switches a mode off during `y.backward()`, although that call leads back to the user's code."""
+    modes = _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
+
+    def run_backward(*args: Any, **kwargs: Any) -> Any:
+        with contextlib.ExitStack() as stack:
+            active = _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
+            stack.enter_context(torch.autograd.set_multithreading_enabled(False))
+            if Run.current:
+                stack.enter_context(Run.current.calling(None))
+            for mode in modes:
+                if mode not in active:
+                    stack.enter_context(mode)
+            return original("torch.autograd", "_engine_run_backward")(*args, **kwargs)
+
+    with patched("torch.autograd", "_engine_run_backward", run_backward):
+        yield

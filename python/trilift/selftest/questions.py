@@ -1,0 +1,146 @@
+"""From the runs of a test to captures that the engine can check: the claims' actual values against the expected."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from trilift.capture.kernel.compile import Kernel
+from trilift.capture.regime import Regime
+from trilift.capture.upstream import version_warnings
+from trilift.domain import Json
+from trilift.expressions import spelled_out, symbols_of
+from trilift.saved import FORMAT, VERSION
+from trilift.selftest.body import Body
+from trilift.selftest.bounds import Evaluation, exactly
+from trilift.selftest.claims import Claim, Force
+from trilift.selftest.steps import Steps, words_in
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A claim, with its views in one run."""
+
+    name: str
+    claim: Claim
+    actual: Json
+    expected: Json
+    measure: Json
+
+
+Sides = tuple[dict[str, Json], dict[str, Json]]
+"""The outputs of the target, and those of the reference."""
+
+
+def claims_in(outputs: Sequence[Json]) -> Iterator[Stated]:
+    for start in range(0, len(outputs), 3):
+        name = "compared" if outputs[start]["claim"].meeting else "condition"
+        name += f"_{start // 3 + 1}" if start else ""
+        yield Stated(name, outputs[start]["claim"], *(each["view"] for each in outputs[start : start + 3]))
+
+
+def equalities(_steps: Steps, claims: Sequence[Stated]) -> Sides:
+    return {each.name: each.actual for each in claims}, {each.name: each.expected for each in claims}
+
+
+def within_tolerance(steps: Steps, claims: Sequence[Stated]) -> Sides:
+    """Each actual element gives way to the expected one where the test accepts it. So only a failure differs."""
+    asserted = [each for each in claims if each.claim.force is Force.ASSERTED]
+    judged = {}
+    for each in asserted:
+        where, limit, shape = each.claim.where, each.claim.limit, each.actual["shape"]
+        assert limit is not None
+        measure = each.measure if each.measure["shape"] == shape else each.measure | {"shape": [], "strides": []}
+        accepted = steps.allocate("bool", measure["shape"], where)
+        steps.add("le.Scalar" if each.claim.is_upper else "ge.Scalar", accepted, where, self_=measure, other=limit)
+        result = steps.allocate(steps.dtype(steps.now(each.actual)), shape, where)
+        judged[each.name] = steps.add(
+            "where.self", result, where, condition=accepted, self_=each.expected, other=each.actual
+        )
+    return judged, equalities(steps, asserted)[1]
+
+
+def fails_the_test(run: Json, stated: Stated, actual: Any, expected: Any) -> bool:
+    """Whether one element with these values is known to be enough."""
+    claim, steps = stated.claim, Steps.copy_of(run)
+    if claim.force is not Force.ASSERTED or claim.limit is None:
+        return False
+    if claim.meeting is None:
+        return True
+    if not all(isinstance(number, int | float) for number in (actual, expected)):
+        return False
+    views = (stated.actual, stated.expected)
+    given = {steps.identity(steps.now(view)): exactly(n) for view, n in zip(views, (actual, expected), strict=True)}
+    measure = Evaluation(steps, given, of_one_cell=True)(steps.now(stated.measure))
+    return measure is not None and (measure.low > claim.limit if claim.is_upper else measure.high < claim.limit)
+
+
+def capture_of(
+    body: Body, regimes: Sequence[Regime], runs: dict[int, Json], sides: Callable[[Steps, Sequence[Stated]], Sides]
+) -> Json:
+    """`runs` has those of the regimes that are asked about, by position. The others are outside this question.
+
+    The target has every launch, so each is checked for safety. The reference has what its own outputs need.
+    """
+    kernels: dict[Kernel, int] = {}
+
+    def numbered(run: Json) -> Json:
+        steps = run["steps"]
+        return run | {
+            "steps": [
+                s | {"kernel": kernels.setdefault(s["kernel"], len(kernels))} if "kernel" in s else s for s in steps
+            ]
+        }
+
+    entries = []
+    for position, regime in enumerate(regimes):
+        entry = _entry(body, regime)
+        if position in runs:
+            steps = Steps.copy_of(runs[position])
+            actual, expected = sides(steps, list(claims_in(runs[position]["outputs"])))
+            read = [name for condition in regime.guard for name in symbols_of(condition)]
+            target, reference = steps.sliced(actual, read, launches=True), steps.sliced(expected)
+            entry |= {"status": "ok", "reason": None, "target": numbered(target), "reference": numbered(reference)}
+        entries.append(entry)
+
+    sliced = [entry[side] for entry in entries for side in ("target", "reference") if entry[side]]
+    used = {buffer["argument"] for run in sliced for buffer in run["buffers"]}
+    inputs = body.inputs.domain
+    unused = {argument["name"] for argument in inputs.arguments} - used
+    domain = dataclasses.replace(
+        inputs,
+        symbols=body.domain.symbols,
+        arguments=[argument for argument in inputs.arguments if argument["name"] in used],
+        assumptions=[each for each in inputs.assumptions if not unused & words_in(each)],
+    )
+    identity = {"name": body.test.name, "file": body.test.file, "line": body.test.line, "state": {}}
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "target": identity,
+        "reference": identity,
+        "example": None,
+        **domain.to_json(),
+        "notes": list(dict.fromkeys(note for position in runs for note in regimes[position].notes)),
+        "warnings": version_warnings(),
+        "audit": {"calls": 0, "with_values": 0, "notes": []},
+        "regimes": entries,
+        "kernels": [{"name": kernel.name, "ir": kernel.text} for kernel in kernels],
+    }
+
+
+def _entry(body: Body, regime: Regime) -> Json:
+    assert body.points
+    sample, configs = body.points.completed(regime.sample) if regime.sample else {}, regime.configs
+    return {
+        "guard": spelled_out(regime.guard),
+        "status": "raises",
+        "reason": regime.reason or "the test takes another path",
+        "sample": {name: value for name, value in sample.items() if abs(value) < 2**63},
+        "config": (next(iter(configs.values())) if len(configs) == 1 else configs) or None,
+        "tuning": regime.tuning,
+        "target": None,
+        "reference": None,
+    }

@@ -1,0 +1,96 @@
+"""The audit of a test: it runs as it is, on one real draw, with PyTorch on the CPU and the engine as its GPU."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from trilift.capture.audit.comparison import Launches
+from trilift.capture.audit.executor import Executor
+from trilift.capture.audit.launcher import Launcher
+from trilift.capture.audit.placement import Devices, Operators
+from trilift.capture.audit.trace import GaveUp, Trace
+from trilift.capture.frames import Unsupported, here
+from trilift.capture.pytorch.operators import packets
+from trilift.deadline import Deadline
+from trilift.domain import Json
+from trilift.engine import Engine
+from trilift.selftest import generators, machine
+from trilift.selftest.body import summary_of
+from trilift.selftest.verdict import Skipped, Test
+
+_MOST_ELEMENTS = 1 << 16
+_MEETINGS = packets("sub rsub eq ne equal allclose isclose")
+# As in the audit of a wrapper: a value may be off by this many roundings of the largest in its tensor.
+_ROUNDINGS = 8
+_LEAST_TOLERANCE = 1e-4
+
+
+def is_affordable(captures: Sequence[Json]) -> bool:
+    runs = [regime[side] for each in captures for regime in each["regimes"] for side in ("target", "reference")]
+    sizes = [buffer["size"] for run in filter(None, runs) for buffer in run["buffers"]]
+    return bool(sizes) and all(size <= _MOST_ELEMENTS for size in sizes if isinstance(size, int))
+
+
+class _Forgiving(Operators):  # type: ignore[no-untyped-call]
+    """Where the compared values meet, those that differ by no more than rounding are made equal."""
+
+    def __init__(self, trace: Trace, devices: Devices, meetings: Sequence[str]) -> None:
+        super().__init__(trace, devices, takes_overrides=True)
+        self._meetings = meetings
+
+    def _computed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
+        if func.overloadpacket in _MEETINGS and str(here()) in self._meetings and args[0].is_floating_point():
+            first, second = torch.broadcast_tensors(args[0], torch.as_tensor(args[1]))  # type: ignore[no-untyped-call]
+            largest = float(second.double().nan_to_num(0, 0, 0).abs().max()) if second.numel() else 0
+            margin = max(_LEAST_TOLERANCE, _ROUNDINGS * self._trace.roundoff) * max(1, largest)
+            is_near = (first.double() - second.double()).abs() <= margin
+            args = (torch.where(is_near, second, first), *args[1:])
+        return super()._computed(func, args, kwargs)
+
+
+def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], deadline: Deadline, scratch: str) -> Json:
+    """`failure` says why the test fails, or how it departs from the captures. `passes` is false if it gave up, too."""
+    regimes = [(each, regime) for each in captures for regime in each["regimes"] if regime["target"]]
+    regimes = [pair for pair in regimes if not pair[1]["tuning"]] or regimes
+    generators.draw_on_the_host()
+    trace = Trace(has_values=True)
+    with Engine(deadline) as engine:
+        launcher = Launcher(Executor(engine, captures[0]), Path(scratch))
+        launcher.compiles = True
+        config = regimes[0][1]["config"] or {}
+        launcher.steer([config, *(each for each in config.values() if isinstance(each, dict))], are_wanted=True)
+        _call_operator(test, trace, launcher, meetings)
+    is_complete = trace.has_values and not trace.gave_up and not trace.has_undefined
+    if trace.error:
+        failure = summary_of(trace.error)
+        return {"passes": False, "failure": failure if is_complete else None}
+    differences = []
+    for capture, regime in regimes:
+        trace.arguments = {argument["name"]: -1 for argument in capture["arguments"]}
+        choices = {each["name"] for each in capture["symbols"] if each["kind"] == "choice"}
+        point = {name: value for name, value in regime["sample"].items() if name in choices}
+        differences.append(Launches(regime["target"], capture["kernels"], point, trace).difference())
+    first = differences[0] if all(differences) else None
+    return {"passes": is_complete and not first, "failure": first and f"{first.what}{first.where.suffix()}"}
+
+
+def _call_operator(test: Test, trace: Trace, launcher: Launcher, meetings: Sequence[str]) -> None:
+    """Locations are looked for only inside a function of this name."""
+    devices = Devices(trace)
+    try:
+        with (
+            launcher.serving(trace, devices),
+            _Forgiving(trace, devices, meetings),
+            devices,
+            machine.modes_kept_for_backward(),
+            test.fixtures(),
+        ):
+            test.body()
+    except (GaveUp, Unsupported, Skipped) as limit:
+        trace.gave_up = str(limit) or "it stops"
+    except Exception as error:
+        trace.error = error

@@ -1,0 +1,275 @@
+"""Tests as they are written for a GPU. Each name starts with the verdict that `pytest --trilift` must give it."""
+
+import contextlib
+import os
+import signal
+import unittest
+
+import numpy as np
+import pytest
+import torch
+from adding import Double, Shift, add, pick
+from torch.testing import assert_close
+
+pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+
+AT_IMPORT = torch.randn(6).cuda()
+TWICE = AT_IMPORT * 2
+
+
+@pytest.fixture
+def x():
+    return torch.randn(6, device="cuda")
+
+
+@pytest.fixture(scope="module")
+def y():
+    yield torch.randn(6).to("cuda")
+
+
+def count_mismatches(a, b, atol):
+    wrong = ((a - b).abs() > atol + 1e-5 * b.abs()) | (a.isnan() ^ b.isnan())
+    places = torch.nonzero(wrong)
+    if (count := wrong.sum().item()) > 0:
+        raise AssertionError([f"{count}: {a[tuple(place.tolist())]}" for place in places[:3]])
+
+
+# Ways to compare.
+
+
+def test_proved_in_many_spellings(x, y):
+    z, expected = add(x, y), (x.double() + y.double()).cpu()
+    print("the sum is", z)
+    assert_close(z.cpu(), expected.float())
+    assert torch.allclose(x + y, z.detach().clone())
+    assert torch.equal(z, x + y)
+    count_mismatches(z, x + y, 1e-3)
+    assert (z.cpu() - expected).abs().max().item() < 1e-4
+    assert (z - (x + y)).norm() / (x + y).norm() < 1e-4
+
+
+def test_refuted_where_no_draw_goes(x, y):
+    assert_close(add(x, y, "rare"), x + y)
+
+
+def test_refuted_by_a_count(x, y):
+    count_mismatches(x + y, add(x, y, "sign"), 1e-3)
+
+
+def test_refuted_by_a_tolerance_in_python(x, y):
+    error = (add(x, y, "slight") - (x + y)).abs().max().item()
+    assert error < 1e-3
+
+
+def test_tested_by_a_tolerance_in_python(x, y):
+    error = (add(x, y, "slight") - (x + y)).abs().max().item()
+    assert error < 1e-2
+
+
+def test_tested_within_the_tolerance(x, y):
+    assert_close(add(x, y, "slight"), x + y, atol=1e-2, rtol=0)
+
+
+def test_refuted_after_one_within_the_tolerance(x, y):
+    assert_close(add(x, y, "slight"), x + y, atol=1e-2, rtol=0)
+    assert_close(add(x, y, "rare"), x + y, atol=20, rtol=0)
+
+
+def test_refuted_in_the_end(x, y):
+    outcomes = [torch.allclose(add(x, y, fault), x + y) for fault in ("sign", None)]
+    assert all(outcomes)
+
+
+def test_refuted_without_a_comparison(x, y):
+    add(x, y, "unmasked")
+
+
+def test_proved_condition(x):
+    assert not add(x, x).isnan().any()
+    assert (add(x * x, x * x) >= 0).all()
+
+
+def test_refuted_condition(x):
+    assert (add(x, x) >= 0).all()
+
+
+# Comparisons that show nothing.
+
+
+def test_unknown_if_caught(x, y):
+    assert_close(add(x, x), 2 * x)
+    with contextlib.suppress(AssertionError):
+        assert_close(add(x, y), x + y)
+
+
+def test_unknown_if_caught_and_wrong(x, y):
+    with contextlib.suppress(AssertionError):
+        assert_close(add(x, y, "sign"), x + y)
+
+
+def test_unknown_if_negated(x, y):
+    assert not torch.allclose(add(x, y), x - y)
+    assert not torch.allclose(add(x, y), x * y)
+
+
+def test_unknown_if_expected_to_fail(x, y):
+    with pytest.raises(AssertionError):
+        assert_close(add(x, y, "sign"), x + y)
+
+
+def test_unknown_if_cut_short(x, y):
+    z = add(x, y)
+    if x[0] > 0:
+        return
+    assert_close(z, x + y)
+
+
+def test_unknown_if_compared_with_itself(x, y):
+    z = add(x, y, "sign")
+    assert_close(z, z.clone())
+
+
+def test_unknown_if_the_result_is_not_compared(x, y):
+    add(x, y, "sign")
+    assert_close(x + y, y + x)
+
+
+def test_unknown_if_a_draw_nearly_always_passes(x):
+    assert add(x, x).abs().sum() > 0
+
+
+def test_unknown_if_the_reference_is_nan(x):
+    assert_close(add(x.sqrt(), x), x.sqrt() + x)
+
+
+def test_unsupported_if_a_bare_except_hides_it(x, y):
+    assert_close(add(x, x), 2 * x)
+    with contextlib.suppress(BaseException):
+        np.testing.assert_allclose(add(x, y, "sign").cpu().numpy(), (x + y).cpu().numpy())
+
+
+def test_no_kernel_at_all(x):
+    assert_close(x + x, 2 * x)
+
+
+def test_skipped_by_itself(x):
+    assert_close(add(x, x), 2 * x)
+    pytest.skip("not today")
+
+
+# Draws.
+
+
+def test_proved_within_the_ranges():
+    x, table = torch.rand(6, device="cuda"), torch.empty(5, device="cuda").uniform_(-1, 1)
+    assert_close(add(x, x, "rare"), 2 * x)
+    for index in (torch.randint(0, 5, (6,), device="cuda"), torch.randperm(5, device="cuda")):
+        assert torch.equal(pick(table, index), table[index])
+
+
+def test_refuted_at_the_end_of_a_range(x):
+    pick(x, torch.randint(0, 7, (6,), device="cuda"))
+
+
+def test_proved_with_equal_seeds():
+    torch.manual_seed(1)
+    a = torch.randn(6, device="cuda")
+    torch.cuda.manual_seed(1)
+    b = torch.randn_like(a)
+    c = torch.randn(6, device="cuda", generator=torch.Generator("cuda").manual_seed(1))
+    assert_close(add(a, b), 2 * c)
+
+
+def test_refuted_with_one_seed():
+    torch.manual_seed(1)
+    a, b = torch.randn(6, device="cuda"), torch.randn(6, device="cuda")
+    assert_close(add(a, b), 2 * a)
+
+
+def test_unknown_with_related_draws():
+    torch.manual_seed(1)
+    a = torch.randn(6, device="cuda")
+    torch.manual_seed(1)
+    assert_close(add(a, a), 2 * torch.randn(2, 3, device="cuda").view(6))
+
+
+def test_proved_with_draws_at_import():
+    assert_close(add(AT_IMPORT, AT_IMPORT), TWICE)
+
+
+def test_refuted_with_draws_at_import():
+    assert_close(add(AT_IMPORT, AT_IMPORT, "rare"), TWICE)
+
+
+def test_tested_with_a_draw_of_numpy():
+    x = torch.tensor(np.random.rand(6), dtype=torch.float32, device="cuda")
+    assert_close(add(x, x, "rare"), 2 * x)
+
+
+# Gradients and modules.
+
+
+def check_gradient(x, fault):
+    ours, theirs = (x.clone().requires_grad_() for _ in range(2))
+    incoming = torch.randn_like(x)
+    Double.apply(ours, fault).backward(incoming)
+    assert_close(ours.grad, torch.autograd.grad(theirs * 2, theirs, incoming)[0])
+
+
+def test_proved_gradient(x):
+    check_gradient(x, None)
+
+
+def test_refuted_gradient(x):
+    check_gradient(x, "rare")
+
+
+def test_proved_with_modules(x):
+    ours, theirs = Shift(6).cuda(), Shift(6).to("cuda")
+    linear = torch.nn.Linear(6, 6).cuda()
+    assert_close(ours(linear(x)), linear.weight @ x + linear.bias + theirs.bias)
+
+
+def test_refuted_at_other_values_of_a_parameter(x):
+    module = Shift(6, "sign").cuda()
+    assert_close(module(x), x + module.bias)
+
+
+def test_proved_where_the_test_relies_on_a_parameter(x):
+    assert_close(Shift(6).cuda()(x), x)
+
+
+# Failures and accidents.
+
+
+def test_failed_whatever_the_values(x):
+    z = add(x, x)
+    assert_close(z, 2 * x)
+    assert z.shape == (3,)
+
+
+@pytest.mark.xfail(raises=KeyError, strict=True)
+def test_failed_as_expected():
+    raise KeyError("as expected")
+
+
+def test_unknown_after_a_crash():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def test_proved_beside_an_expected_error(x, tmp_path, monkeypatch, record_property):
+    monkeypatch.chdir(tmp_path)
+    record_property("colour", "blue")
+    with pytest.raises(ValueError):
+        add(x.cpu(), x)
+    assert_close(add(x, x), 2 * x)
+
+
+class TestOfUnittest(unittest.TestCase):
+    def setUp(self):
+        self.x = torch.randn(6, device="cuda")
+
+    def test_refuted_in_a_subtest(self):
+        for fault in (None, "sign"):
+            with self.subTest(fault=fault):
+                self.assertTrue(torch.allclose(add(self.x, self.x, fault), 2 * self.x))
