@@ -11,6 +11,7 @@ import pytest
 
 import trilift.capture.session  # noqa: F401  Each capture runs in a fork, which would otherwise import this anew.
 from trilift.cli import main
+from trilift.engine import Engine
 
 FAULTY = Path(__file__).parent / "faulty"
 TWINS = (FAULTY / "twins.py").read_text()
@@ -99,7 +100,14 @@ def test_lift_needs_no_reference(folder, report, reproduce, name):
 
 
 @pytest.mark.parametrize("name", SUBTLE)
-def test_a_subtle_fault_is_found_at_its_smallest(report, reproduce, name):
+def test_a_subtle_fault_is_found_at_its_smallest(report, reproduce, name, monkeypatch):
+    def without_hints(engine, request, activity):
+        """The searches for a cause and for a `proved if` would take most of the time, and have tests of their own."""
+        request.get("options", {})["hints"] = False
+        send(engine, request, activity)
+
+    send = Engine.send
+    monkeypatch.setattr(Engine, "send", without_hints)
     arguments, kind, sizes = SUBTLE[name]
     finding = first_finding(report(name, *arguments, file=FAULTY / "subtle.py"))
     assert (finding["kind"], sizes and finding["sizes"]) == (kind, sizes)

@@ -8,6 +8,7 @@ import itertools
 import math
 from pathlib import Path
 
+from trilift import processors
 from trilift.capture import session
 from trilift.capture.loops import sequences
 from trilift.capture.patches.preparing import prepare
@@ -26,6 +27,7 @@ _REFUSALS = ("unsupported", "unknown")
 def judge(observed, scratch):
     """For each program, the verdict on each call: `agreed`, `raised`, `undefined`, `refused` or `disagreed`."""
     prepare(scratch)
+    processors.confine(1)
     # There is no reference to protect from patches, and listing PyTorch's functions takes as long as a capture.
     plan.Bindings = lambda *_owners: loading.Bindings()
     # The sizes here are small, so each loop would otherwise have a regime for each count.
@@ -35,7 +37,7 @@ def judge(observed, scratch):
         for program, outcomes in observed:
             path = Path(scratch) / f"program_{program.seed}.py"
             path.write_text(program.source)
-            subject = Subject(f"{path}:op", tuple(program.specs), assume=tuple(program.assume))
+            subject = Subject(f"{path}:op", tuple(program.specs), assume=tuple(program.assume), no_cache=True)
             try:
                 capture, _leads = session._symbolic(plan.plan_for(subject), subject, Deadline(SECONDS), scratch)
             except UsageError as error:

@@ -13,6 +13,7 @@ import mmap
 import os
 import signal
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -144,9 +145,7 @@ def is_scout() -> bool:
 def scouting(scratch: str, deadline: Deadline, use_engine: Callable[[Engine], None]) -> Iterator[None]:
     """Scouts may start within this block, and none leaves it. `use_engine` gives a new one a solver of its own."""
     global current
-    folder = Path(scratch, "turns")
-    folder.mkdir()
-    current = Scouts(folder, deadline, use_engine)
+    current = Scouts(Path(tempfile.mkdtemp(dir=scratch)), deadline, use_engine)
     try:
         yield
     finally:
