@@ -17,6 +17,7 @@
 #include "driver/partial_proof.h"
 #include "driver/wrap_note.h"
 #include "execute/related.h"
+#include "program/dependence.h"
 #include "program/domain.h"
 #include "ranges/prove.h"
 #include "synth/synthesise.h"
@@ -139,7 +140,7 @@ class Pipeline {
   }
 
   void decide(Attempt& attempt) {
-    if (!fails_on_numbers(attempt)) prove_or_refute(attempt);
+    if (!fails_on_numbers(attempt) && !lacks_a_kernel(attempt)) prove_or_refute(attempt);
     report_.outputs = attempt.outputs();
     attempt.explain(report_);
     if (!report_.findings.empty()) {
@@ -168,6 +169,17 @@ class Pipeline {
     if (options_.expects_a_fault) return refutes_without_doubts(attempt);
     if (options_.command != Command::Check || !options_.cross_check || !run_on_numbers(attempt).mismatch) return false;
     return refutes_without_doubts(attempt);
+  }
+
+  /// Where the steps alone show it, this fault need not wait for a proof that the values are right.
+  bool lacks_a_kernel(Attempt& attempt) {
+    if (outside_limit_ || std::ranges::count(options_.semantics.allowed, Fault::NoKernel) > 0) return false;
+    const auto may_use_one = [&](std::size_t index) {
+      const Regime& regime = capture_.regimes[index];
+      return regime.status == Regime::Status::Ok && program::may_depend_on_a_kernel(regime.target);
+    };
+    if (std::ranges::any_of(cover_.live, may_use_one)) return false;
+    return refutes({{attempt.regimes().order()[0], {{.fault = Fault::NoKernel, .where = capture_.where}}}});
   }
 
   bool refutes_without_doubts(Attempt& attempt) {

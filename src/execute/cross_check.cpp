@@ -7,6 +7,7 @@
 
 #include "execute/inputs.h"
 #include "execute/machine.h"
+#include "execute/probing.h"
 #include "execute/rounding.h"
 #include "execute/survey.h"
 
@@ -17,16 +18,21 @@ using program::Fault;
 using Formulas = std::vector<std::optional<program::Formula>>;
 
 constexpr std::uint64_t kBudget = 3'000'000;
-/// For a regime in which every run is large.
+/// These two are for a regime in which every run is large.
 constexpr std::uint64_t kLazyBudget = 30'000'000;
+constexpr std::uint64_t kBudgetOnDemand = 200'000'000;
 /// A run past a larger tile would not fit the budget.
 constexpr std::int64_t kLongestStretch = 1 << 16;
 /// Of each output: its ends and a spread between them.
 constexpr std::int64_t kCells = 48;
+constexpr std::size_t kFewestCells = 8;
 /// Far above what doubles lose in a well-conditioned run, and far below what a wrong cell or term changes.
 constexpr double kTolerance = 1e-6;
 /// A point of a formula's big operator costs about this many operations on lanes.
 constexpr std::uint64_t kCostOfAPoint = 20;
+
+/// What a trial computes.
+enum class Share : std::uint8_t { Whole, Corners, OnDemand };
 
 /// A cell's value in the target, and what it should be.
 struct Reading {
@@ -66,11 +72,12 @@ std::vector<Point> awkward_points(const program::Capture& capture, const program
 class Trial {
  public:
   Trial(const program::Capture& capture, const program::Regime& regime, const program::Semantics& semantics,
-        const Point& point, Style style, bool lazy)
-      : regime_(regime),
+        const Point& point, const Recipe& recipe, Share share)
+      : share_(share),
+        regime_(regime),
         semantics_(semantics),
-        inputs_(capture, point, {.styles = {style}}),
-        target_(regime.target, point, setup(lazy)) {
+        inputs_(capture, point, recipe),
+        target_(regime.target, point, setup()) {
     std::feclearexcept(FE_ALL_EXCEPT);
     target_.run();
   }
@@ -79,7 +86,18 @@ class Trial {
   /// A fault that no rounding explains: an unsafe access, or another shape.
   [[nodiscard]] const std::optional<std::string>& mismatch() const { return mismatch_; }
 
-  void compare(const Formulas& formulas) {
+  /// On demand, the cells that were compared before the budget ran out stand.
+  template <typename Expected>
+  void compare(const Expected& expected) {
+    try {
+      compare_with(expected);
+    } catch (const Exhausted&) {
+      if (share_ != Share::OnDemand || readings_.empty()) throw;
+    }
+  }
+
+ private:
+  void compare_with(const Formulas& formulas) {
     if (!in_regime(target_.point())) return;
     check_incidents();
     Evaluator evaluator(inputs_.reader(), target_.run_log().mode().budget / kCostOfAPoint);
@@ -94,8 +112,8 @@ class Trial {
     }
   }
 
-  void compare(const program::Run& run) {
-    Machine reference(run, target_.point(), setup(target_.run_log().mode().lazy));
+  void compare_with(const program::Run& run) {
+    Machine reference(run, target_.point(), setup());
     reference.run();
     if (reference.raised() || !in_regime(reference.point())) return;
     check_incidents();
@@ -113,11 +131,15 @@ class Trial {
     }
   }
 
- private:
-  [[nodiscard]] Machine::Setup setup(bool lazy) const {
-    Machine::Setup result{{.masked_zero = semantics_.masked_zero, .lazy = lazy, .budget = lazy ? kLazyBudget : kBudget},
+  [[nodiscard]] Machine::Setup setup() const {
+    const std::uint64_t budget = share_ == Share::Whole     ? kBudget
+                                 : share_ == Share::Corners ? kLazyBudget
+                                                            : kBudgetOnDemand;
+    Machine::Setup result{{.masked_zero = semantics_.masked_zero, .lazy = share_ != Share::Whole, .budget = budget},
                           inputs_.contents()};
-    if (lazy) result.programs = [](std::size_t, const Triple& grid) { return corner_programs(grid); };
+    result.on_demand = share_ == Share::OnDemand;
+    if (share_ == Share::Corners)
+      result.programs = [](std::size_t, const Triple& grid) { return corner_programs(grid); };
     return result;
   }
 
@@ -135,15 +157,25 @@ class Trial {
     }
   }
 
+  [[nodiscard]] std::vector<Indices> cells_of(const Layout& layout) const {
+    if (share_ == Share::OnDemand) return probed_cells(layout.shape);
+    std::vector<Indices> cells;
+    for (const std::int64_t position : layout.sample(kCells)) cells.push_back(layout.cell(position));
+    return cells;
+  }
+
   /// A formula holds only where the inputs are inside its functions' domains, so there the kernel may give NaN.
   void compare_output(std::size_t index, bool allows_nan, const std::function<Number(const Indices&)>& expected_at) {
     const program::Output& output = regime_.target.outputs[index];
     if (!output.view) return;
     const Layout layout = target_.layout(*output.view);
     const DType dtype = regime_.target.buffers[output.view->buffer].dtype;
-    for (const std::int64_t position : layout.sample(kCells)) {
-      const Indices cell = layout.cell(position);
+    for (const Indices& cell : cells_of(layout)) {
+      // Further cells are not worth the whole budget.
+      if (share_ == Share::OnDemand && readings_.size() >= kFewestCells && target_.run_log().spent() > kLazyBudget)
+        return;
       const Number got = target_.read(output.view->buffer, layout.address(cell)).number;
+      if (share_ == Share::OnDemand) check_incidents();
       if (reason_of(got.mark) >= Reason::Wrapped || reason_of(got.mark) == Reason::Unspecified) continue;
       const Number expected = expected_at(cell);
       if (is_excused(expected) || reason_of(expected.mark) >= Reason::Undefined) continue;
@@ -158,6 +190,7 @@ class Trial {
     }
   }
 
+  Share share_;
   const program::Regime& regime_;
   const program::Semantics& semantics_;
   Inputs inputs_;
@@ -198,11 +231,11 @@ template <typename Expected>
 CrossCheck check(const program::Capture& capture, const program::Regime& regime, const Expected& expected,
                  const program::Semantics& semantics) {
   CrossCheck result;
-  const auto passes = [&](const Point& point, Style style, bool lazy) {
-    Trial trial(capture, regime, semantics, point, style, lazy);
+  const auto passes = [&](const Point& point, const Recipe& recipe, Share share) {
+    Trial trial(capture, regime, semantics, point, recipe, share);
     trial.compare(expected);
     const auto run_again = [&] {
-      Trial again(capture, regime, semantics, point, style, lazy);
+      Trial again(capture, regime, semantics, point, recipe, share);
       again.compare(expected);
       return again.readings();
     };
@@ -212,13 +245,18 @@ CrossCheck check(const program::Capture& capture, const program::Regime& regime,
     return !mismatch && std::ranges::any_of(trial.readings(), [](const auto& cell) { return agrees(cell.second); });
   };
   const std::vector<Point> points = awkward_points(capture, regime);
-  for (const bool lazy : {false, true}) {
+  // The later styles are for operators that are NaN, or in another regime, on values of both signs.
+  std::vector<Recipe> plain;
+  for (const Style style : {Style::Fine, Style::Fraction, Style::Ones, Style::Zeros})
+    plain.push_back({.styles = {style}});
+  const std::vector<Recipe> probing = probing_recipes();
+  for (const Share share : {Share::Whole, Share::OnDemand, Share::Corners}) {
     for (const Point& point : points) {
-      if (result.mismatch || (lazy && !result.agreed.empty())) return result;
+      if (result.mismatch || (share != Share::Whole && !result.agreed.empty())) return result;
+      if (share == Share::OnDemand && &point != &points.front()) break;
       try {
-        // The later styles are for operators that are NaN, or in another regime, on values of both signs.
-        for (const Style style : {Style::Fine, Style::Fraction, Style::Ones, Style::Zeros}) {
-          if (passes(point, style, lazy)) result.agreed.push_back(point);
+        for (const Recipe& recipe : share == Share::OnDemand ? probing : plain) {
+          if (passes(point, recipe, share)) result.agreed.push_back(point);
           if (result.mismatch || (!result.agreed.empty() && result.agreed.back() == point)) break;
         }
       } catch (const Exhausted&) {

@@ -16,6 +16,8 @@ namespace {
 /// A lazy run still computes this many cells at once.
 constexpr std::int64_t kEagerCells = 16;
 constexpr std::uint64_t kCellCost = 40;
+/// With this, the large budget of a run on demand still bounds memory.
+constexpr std::uint64_t kCostOfKeepingACell = 100;
 constexpr std::uint64_t kTermCost = 400;
 
 /// A softmax is lowered without its shift, and as it stands would leave the range of doubles beyond 700.
@@ -120,10 +122,10 @@ class Machine::Assignment {
         point_(machine.point_),
         dtype_(machine.run_->buffers[assign.target.buffer].dtype),
         cost_(kCellCost + 3 * size_of(assign.value)),
-        evaluator_([this](Term read, std::span<const std::int64_t> at) { return source(read.name(), at[0]).number; },
+        evaluator_([this](Term read, std::span<const std::int64_t> at) { return loaded(read, at[0]); },
                    machine.setup_.mode.budget / cost_),
-        expander_([this](const std::string& name, std::int64_t at) { return source(name, at).term; }, machine.log_,
-                  assign.where) {
+        expander_([this](const std::string& name, std::int64_t at) { return source(buffer_named(name), at).term; },
+                  machine.log_, assign.where) {
     if (machine.setup_.mode.on_terms) return;
     bind_point(evaluator_, machine.point_);
     const bool rounds_once = machine.setup_.mode.float_rules != nullptr && !assign.steers;
@@ -158,10 +160,20 @@ class Machine::Assignment {
  private:
   [[nodiscard]] bool rounds() const { return machine_.setup_.mode.rounded || assign_.steers; }
 
-  Cell source(const std::string& name, std::int64_t address) {
+  [[nodiscard]] const Heap::Buffer& buffer_named(const std::string& name) const {
     const auto found = sources_.find(name);
     if (found == sources_.end()) throw InternalError("a host operation reads " + name + ", which is no buffer");
-    const Heap::Buffer& buffer = found->second;
+    return found->second;
+  }
+
+  /// A long sum spends its time here, so each load looks up its buffer's name once.
+  Number loaded(Term load, std::int64_t address) {
+    auto known = std::ranges::find(loads_, load, &decltype(loads_)::value_type::first);
+    if (known == loads_.end()) known = loads_.emplace(known, load, &buffer_named(load.name()));
+    return source(*known->second, address).number;
+  }
+
+  static Cell source(const Heap::Buffer& buffer, std::int64_t address) {
     if (address >= 0 && address < buffer.size) return buffer.storage->read(address);
     return {{0, 0, mark_of(Reason::Undefined)}, undefined(sort_of(buffer.declared->dtype))};
   }
@@ -219,6 +231,7 @@ class Machine::Assignment {
   DType dtype_;
   std::uint64_t cost_;  ///< Of one evaluation of the value, or of a point of one of its big operators.
   std::map<std::string, Heap::Buffer> sources_;
+  std::vector<std::pair<Term, const Heap::Buffer*>> loads_;
   std::map<Indices, SortedRow> rows_;  ///< Of a ranking, by the axes that its key uses.
   Evaluator evaluator_;
   Expander expander_;
@@ -227,15 +240,17 @@ class Machine::Assignment {
 void Machine::assign(const program::Assign& assign) {
   const Layout target = layout(assign.target);
   const std::int64_t count = target.count();
-  const bool deferred = setup_.mode.lazy && count > kEagerCells && target.is_nested();
+  // On demand, even one cell may be the sum of all that came before.
+  const bool deferred = setup_.mode.lazy && (count > kEagerCells || setup_.on_demand) && target.is_nested();
   const auto assignment = std::make_shared<Assignment>(*this, assign);
-  assignment->take_sources(deferred);
+  assignment->take_sources(deferred && !setup_.on_demand);
   Heap::Buffer& buffer = memory_.buffers[assign.target.buffer];
   buffer.written = true;
   if (deferred) {
     const auto computed = std::make_shared<Paged<Cell>>(log_);
-    const auto contents = [assignment, target, computed, old = buffer.storage](std::int64_t address) {
+    const auto contents = [this, assignment, target, computed, old = buffer.storage](std::int64_t address) {
       if (const Cell* known = computed->find(address)) return *known;
+      if (setup_.on_demand) log_.charge(kCostOfKeepingACell);
       const std::optional<Indices> indices = target.cell_at(address);
       const Cell cell = indices ? assignment->cell(*indices) : old->read(address);
       return (*computed)[address] = cell;
@@ -250,6 +265,8 @@ void Machine::assign(const program::Assign& assign) {
     const Indices indices = target.cell(position);
     cells.emplace_back(target.address(indices), assignment->cell(indices));
   }
+  // On demand, this is the only write in place, so what earlier steps will read needs no keeping until now.
+  if (setup_.on_demand) memory_.freeze(assign.target.buffer, log_);
   for (const auto& [address, cell] : cells) {
     if (address < 0 || address >= buffer.size) throw Unsupported("a view that exceeds its storage", assign.where);
     buffer.storage->write(address, cell);

@@ -42,6 +42,12 @@ class Inputs::Filler {
         index_(index),
         layout_{0, values_at(argument_.shape, point), values_at(argument_.strides, point)},
         last_(layout_.count() == 0 ? 0 : layout_.address(layout_.cell(layout_.count() - 1))) {
+    if (recipe.scales_weights && index > 0 && layout_.shape.size() > 1 && last_ > 0) {
+      // Terms of random sign add up to the root of their number, and then each period adds the same again.
+      const double length = static_cast<double>(layout_.count()) / static_cast<double>(layout_.shape[0]);
+      const double growth = std::max(std::sqrt(length), recipe.repeats ? length / std::sqrt(kPeriod) : 0);
+      scale_ = std::exp2(-std::round(std::log2(growth)) - 2);
+    }
     if (argument_.strided && layout_.count() <= kMostListed) {
       for (int64_t at = 0; at < layout_.count(); ++at) occupied_.insert(layout_.address(layout_.cell(at)));
     }
@@ -56,11 +62,11 @@ class Inputs::Filler {
   [[nodiscard]] const Layout& layout() const { return layout_; }
 
   Number at(int64_t address) {
-    const double value = !occupied_.empty() && !occupied_.contains(address) ? fitted(kGap) : element(address);
-    // Like the infinity of a division by zero, garbage excuses the cells of a reference that it makes infinite.
-    if (argument_.garbage && std::isinf(value)) return {value, 0, mark_of(Reason::DividedByZero)};
-    // A finding lists its inputs, and would lose the sign of a zero.
-    return is_float(argument_.dtype) ? Number{value == 0 ? 0 : value} : Number{0, static_cast<int64_t>(value)};
+    if (!recipe_.repeats || address < 0 || address == last_ || !fixed_.empty() || !occupied_.empty())
+      return drawn(address);
+    std::optional<Number>& known = period_[address % kPeriod];
+    if (!known) known = drawn(address % kPeriod);
+    return *known;
   }
 
   /// What it would hold if it were in no relation.
@@ -80,6 +86,14 @@ class Inputs::Filler {
   void fix(RelatedCells cells) { fixed_ = std::move(cells); }
 
  private:
+  Number drawn(int64_t address) {
+    const double value = !occupied_.empty() && !occupied_.contains(address) ? fitted(kGap) : element(address);
+    // Like the infinity of a division by zero, garbage excuses the cells of a reference that it makes infinite.
+    if (argument_.garbage && std::isinf(value)) return {value, 0, mark_of(Reason::DividedByZero)};
+    // A finding lists its inputs, and would lose the sign of a zero.
+    return is_float(argument_.dtype) ? Number{value == 0 ? 0 : value} : Number{0, static_cast<int64_t>(value)};
+  }
+
   double element(int64_t address) {
     if (const auto found = fixed_.find(address); found != fixed_.end()) return found->second;
     const uint64_t random = scramble(scramble(recipe_.seed * 1021 + index_ + 1) + address + recipe_.shift);
@@ -89,7 +103,7 @@ class Inputs::Filler {
     }
     if (argument_.garbage && is_garbage(address)) return garbage();
     if (argument_.neginf && is_infinite(address, random) && allows(-HUGE_VAL)) return -HUGE_VAL;
-    const double wished = is_float(argument_.dtype) ? real(address, random) : whole(address, random);
+    const double wished = is_float(argument_.dtype) ? scale_ * real(address, random) : whole(address, random);
     if ((style_ == Style::Landmarks || style_ == Style::Level) && allows(unrounded(wished))) return unrounded(wished);
     if (assumptions_.empty()) return fitted(wished);
     // The edges of an index's range matter as much as its small values.
@@ -273,6 +287,8 @@ class Inputs::Filler {
   std::size_t index_;
   Layout layout_;
   int64_t last_;  ///< The last cell's address.
+  double scale_ = 1;
+  std::array<std::optional<Number>, kPeriod> period_;
   std::unordered_set<int64_t> occupied_;
   std::vector<const program::Assumption*> assumptions_;
   std::vector<double> allowed_;

@@ -35,6 +35,9 @@ enum class Style : std::uint8_t {
 
 inline constexpr std::uint64_t kStyles = static_cast<std::uint64_t>(Style::Spike) + 1;
 
+/// A prime, so that values which repeat do not line up with rows or tiles.
+inline constexpr std::int64_t kPeriod = 61;
+
 /// All inputs of a run, in little space.
 struct Recipe {
   std::vector<Style> styles;  ///< By argument, repeated as needed.
@@ -45,6 +48,10 @@ struct Recipe {
   int infinities = 0;
   std::vector<double> landmarks;                                  ///< In increasing order.
   std::map<std::pair<std::string, std::int64_t>, double> pinned;  ///< By argument and address.
+  /// Each storage repeats its first `kPeriod` elements, up to its last, which is its own.
+  bool repeats = false;
+  /// Divides each matrix of floats, after the first tensor, by about what a sum along its rows grows to.
+  bool scales_weights = false;
 };
 
 /// The contents of the tensor arguments, made on demand. Each element fits its type and satisfies the assumptions.

@@ -6,15 +6,13 @@
 #include <unordered_map>
 #include <vector>
 
+#include "execute/launch_part.h"
 #include "execute/races.h"
 #include "execute/register.h"
 #include "execute/storage.h"
 #include "ttir/ir.h"
 
 namespace trilift::execute {
-
-/// A grid's extents, or a program's place in it.
-using Triple = std::array<std::int64_t, 3>;
 
 /// Is told of each live lane's access, whether or not it is in bounds.
 using Observer = std::function<void(const Triple& program, std::size_t buffer, std::int64_t address, bool stores)>;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "execute/deferred.h"
 #include "ttir/flow.h"
 
 namespace trilift::execute {
@@ -78,11 +79,36 @@ Register Machine::argument_tile(const program::LaunchArgument& argument, const t
 /// Returns whether all the writers of the watched place are now among the programs.
 bool Machine::add_writers(const program::Launch& launch, const Registers& arguments, const Triple& grid,
                           std::vector<Triple>& programs) {
-  const auto writers = possible_writers(*launch.kernel, arguments, grid, setup_.watched.value_or(Place()), log_);
-  for (const Triple& writer : writers.value_or(std::vector<Triple>())) {
-    if (std::ranges::count(programs, writer) == 0) programs.push_back(writer);
+  constexpr std::size_t kMostWriters = 8;
+  try {
+    for (const Triple& writer :
+         Writers(*launch.kernel, arguments, grid, log_).take(setup_.watched.value_or(Place()), kMostWriters)) {
+      if (std::ranges::count(programs, writer) == 0) programs.push_back(writer);
+    }
+  } catch (const Exhausted&) {
+    return false;
   }
-  return writers.has_value();
+  return true;
+}
+
+void Machine::defer(Interpreter::Setup launch, bool synchronises) {
+  Heap before = memory_;
+  const std::vector<bool> writable = launch.writable;
+  for (std::size_t buffer = 0; buffer < writable.size(); ++buffer) {
+    if (writable[buffer]) before.freeze(buffer, log_);
+  }
+  const auto deferred = std::make_shared<DeferredLaunch>(std::move(launch), std::move(before), synchronises, log_);
+  deferred_.push_back(deferred);
+  for (std::size_t buffer = 0; buffer < writable.size(); ++buffer) {
+    const auto contents = [deferred, buffer](std::int64_t address) { return deferred->read({buffer, address}); };
+    if (writable[buffer]) memory_.buffers[buffer].storage = std::make_shared<Storage>(contents, log_);
+  }
+}
+
+std::vector<LaunchPart> Machine::parts_run() const {
+  std::vector<LaunchPart> parts;
+  for (const auto& launch : deferred_) parts.push_back(launch->part());
+  return parts;
 }
 
 void Machine::launch(const program::Launch& launch, std::size_t step) {
@@ -113,6 +139,7 @@ void Machine::launch(const program::Launch& launch, std::size_t step) {
     writable[*argument.buffer] = memory_.buffers[*argument.buffer].written = true;
     if (chosen) memory_.freeze(*argument.buffer, log_);
   }
+  if (setup_.on_demand) return defer({launch.kernel.get(), std::move(arguments), grid, writable}, flow.synchronises());
   if (const auto& watched = setup_.watched;
       chosen && watched && writable[watched->buffer] && add_writers(launch, arguments, grid, *chosen)) {
     memory_.buffers[watched->buffer].storage->write(watched->address, read(watched->buffer, watched->address));

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -14,6 +15,8 @@
 #include "execute/writers.h"
 
 namespace trilift::execute {
+
+class DeferredLaunch;
 
 /// One run of a program at a point. It refers to the program and to what `Setup` refers to.
 class Machine {
@@ -29,6 +32,8 @@ class Machine {
     Observer observer;
     /// Where not all programs run, those that may write this run too, if they are few. It is then computed.
     std::optional<Place> watched;
+    /// In a lazy run on numbers: no program runs until a cell that it may write is read, and each cell can be computed.
+    bool on_demand = false;
   };
 
   Machine(const program::Run& run, Point point, Setup setup);
@@ -50,6 +55,9 @@ class Machine {
   /// Whether a kernel orders its programs by atomics. Its results may depend on that order with no race.
   [[nodiscard]] bool synchronises() const { return synchronises_; }
 
+  /// In a run on demand: the programs that have run so far.
+  [[nodiscard]] std::vector<LaunchPart> parts_run() const;
+
   [[nodiscard]] Layout layout(const program::View& view) const;
   /// A cell that is out of bounds is `Undefined`. In a lazy run, this can throw `Exhausted`.
   Cell read(std::size_t buffer, std::int64_t address);
@@ -63,6 +71,7 @@ class Machine {
   bool add_writers(const program::Launch& launch, const Registers& arguments, const Triple& grid,
                    std::vector<Triple>& programs);
   void launch(const program::Launch& launch, std::size_t step);
+  void defer(Interpreter::Setup launch, bool synchronises);
   void read_item(const program::Item& item);
   // blocks.cpp
   void run_steps(std::size_t begin, std::size_t end);
@@ -79,6 +88,7 @@ class Machine {
   RunLog log_;
   Heap memory_;
   std::map<std::size_t, Hazards> hazards_;
+  std::vector<std::shared_ptr<DeferredLaunch>> deferred_;
   std::size_t iterations_ = 0;  ///< Of all of the wrapper's loops, so far.
   bool stopped_ = false;        ///< By a `Check`.
   bool raised_ = false;

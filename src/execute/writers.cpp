@@ -1,8 +1,11 @@
 #include "execute/writers.h"
 
 #include <algorithm>
+#include <deque>
+#include <optional>
+#include <utility>
 
-#include "algebra/integers/intervals.h"
+#include "execute/spread.h"
 #include "ttir/typing.h"
 
 namespace trilift::execute {
@@ -13,15 +16,19 @@ using algebra::Wide;
 using ttir::Code;
 using ttir::Comparison;
 
-constexpr std::size_t kMostWriters = 8;
-constexpr int kMostBoxes = 2000;
-constexpr std::uint64_t kOperationCost = 8;
+/// A search may open this many boxes, and some more for each program that it may give.
+constexpr std::size_t kMostBoxes = 2000;
+constexpr std::uint64_t kOperationCost = 16;
+constexpr std::uint64_t kLookingCost = 8;
 
 /// Holds for every lane of an integer or a pointer. A float's means nothing.
 struct Bounds : Interval {
-  Bounds(Wide low = 0, Wide high = 0) : Interval{low, high} {}
-  Bounds(Interval range, std::optional<std::size_t> into = {}) : Interval(range), buffer(into) {}
+  Bounds(Wide low = 0, Wide high = 0) : Bounds(Interval{low, high}) {}
+  Bounds(Interval range, std::optional<std::size_t> into = {}) : Bounds(Spread(range), into) {}
+  Bounds(Spread among, std::optional<std::size_t> into = {})
+      : Interval(among.range()), members(std::move(among)), buffer(into) {}
 
+  Spread members;
   std::optional<std::size_t> buffer;  ///< Of a pointer, if it is known.
 };
 
@@ -61,11 +68,11 @@ std::optional<Bounds> on_integers(const ttir::Operation& operation, const Bounds
   switch (operation.code) {
     case Code::AddI:
     case Code::AddPtr:
-      return Bounds(a + b, a.buffer);
+      return Bounds(a.members + b.members, a.buffer);
     case Code::SubI:
-      return a - b;
+      return Bounds(a.members + (b.members * Interval{-1, -1}), a.buffer);
     case Code::MulI:
-      return a * b;
+      return a.members * b.members;
     case Code::DivSI:
       // Towards zero is down only for a dividend that is not negative.
       return a.lower >= 0 ? quotient(a, b) : quotient(a, b) + Interval{0, 1};
@@ -91,11 +98,13 @@ struct Box {
   Triple last;
 };
 
+/// The pointers of the stores and atomics that may be live.
+using Footprint = std::vector<Bounds>;
+
 class Estimator {
  public:
-  Estimator(const ttir::Kernel& kernel, const Registers& arguments, const Triple& grid, const Place& place,
-            RunLog& run_log)
-      : kernel_(kernel), grid_(grid), place_(place), log_(run_log), values_(kernel.types.size()) {
+  Estimator(const ttir::Kernel& kernel, const Registers& arguments, const Triple& grid, RunLog& run_log)
+      : kernel_(kernel), grid_(grid), log_(run_log), values_(kernel.types.size()) {
     for (std::size_t index = 0; index < arguments.size(); ++index) {
       const ttir::ValueId parameter = kernel.body.arguments[index];
       values_[parameter] = {arguments[index].integers[0], arguments[index].integers[0]};
@@ -103,9 +112,10 @@ class Estimator {
     }
   }
 
-  bool may_write(const Box& box) {
+  Footprint footprint(const Box& box) {
     box_ = box;
-    return may_write(kernel_.body);
+    enter(kernel_.body);
+    return std::exchange(footprint_, {});
   }
 
  private:
@@ -113,40 +123,73 @@ class Estimator {
     for (const ttir::ValueId value : values) values_[value] = anything(kernel_.types[value]);
   }
 
-  bool may_write(const ttir::Region& region) {
-    log_.charge(kOperationCost * region.operations.size());
-    return std::ranges::any_of(region.operations, [&](const ttir::Operation& operation) { return step(operation); });
+  /// Of a value that is unknown so far. One that may wrap stays so.
+  void learn(ttir::ValueId value, const Bounds& bounds) {
+    Bounds& known = values_[value];
+    if (known.lower <= bounds.lower && bounds.upper <= known.upper) known = bounds;
   }
 
-  bool step(const ttir::Operation& operation) {
-    const auto operand = [&](std::size_t index) { return values_[operation.operands[index]]; };
+  void enter(const ttir::Region& region) {
+    log_.charge(kOperationCost * region.operations.size());
+    for (const ttir::Operation& operation : region.operations) step(operation);
+  }
+
+  void step(const ttir::Operation& operation) {
+    const auto operand = [&](std::size_t index) -> const Bounds& { return values_[operation.operands[index]]; };
     forget(operation.results);
     for (const ttir::Region& region : operation.regions) forget(region.arguments);
     switch (operation.code) {
       case Code::Store:
       case Code::Atomic:
-        return (operation.operands.size() < 3 || operand(2).upper != 0) &&
-               operand(0).buffer.value_or(place_.buffer) == place_.buffer && operand(0).lower <= place_.address &&
-               place_.address <= operand(0).upper;
+        if (operation.operands.size() < 3 || operand(2).upper != 0) footprint_.push_back(operand(0));
+        return;
       case Code::If:
-        return (operand(0).upper != 0 && may_write(operation.regions[0])) ||
-               (operand(0).lower == 0 && may_write(operation.regions[1]));
+        if (operand(0).upper != 0) enter(operation.regions[0]);
+        if (operand(0).lower == 0) enter(operation.regions[1]);
+        return;
       case Code::For:
-        values_[operation.regions[0].arguments[0]] = {operand(0).lower, operand(1).upper - 1};
-        return operand(0).lower < operand(1).upper && may_write(operation.regions[0]);
+        if (operand(0).lower < operand(1).upper) loop(operation);
+        return;
       default:
         break;
     }
-    if (const std::optional<Bounds> bounds = ttir::is_pure(operation.code) ? result(operation) : std::nullopt) {
-      // A result that may wrap stays unknown.
-      Bounds& known = values_[operation.results[0]];
-      if (known.lower <= bounds->lower && bounds->upper <= known.upper) known = *bounds;
+    if (const std::optional<Bounds> bounds = ttir::is_pure(operation.code) ? result(operation) : std::nullopt)
+      learn(operation.results[0], *bounds);
+    for (const ttir::Region& region : operation.regions) enter(region);
+  }
+
+  void loop(const ttir::Operation& operation) {
+    const ttir::Region& body = operation.regions[0];
+    const Bounds& lower = values_[operation.operands[0]];
+    const Wide last = values_[operation.operands[1]].upper - 1;
+    const Bounds& stride = values_[operation.operands[2]];
+    if (stride.lower < 1) return enter(body);
+    const Interval earlier_iterations{0, (last - lower.lower) / stride.lower};
+    const Spread counter = lower.members + (stride.members * earlier_iterations);
+    values_[body.arguments[0]] = counter.range().upper <= last ? Bounds(counter) : Bounds(lower.lower, last);
+    const std::size_t before = footprint_.size();
+    enter(body);
+    if (footprint_.size() == before) return;
+    // That pass knew nothing of the carried values, so its bounds on a step hold in each iteration. A value that only
+    // advances, as in `pointers += BLOCK`, has had one such step for each earlier iteration.
+    bool has_learnt = false;
+    for (const ttir::Operation& advance : body.operations) {
+      if (advance.code != Code::AddI && advance.code != Code::AddPtr) continue;
+      for (std::size_t carried = 0; carried < body.yields.size(); ++carried) {
+        if (advance.results[0] != body.yields[carried] || advance.operands[0] != body.arguments[carried + 1]) continue;
+        const Bounds& start = values_[operation.operands[3 + carried]];
+        const Spread distance = Spread(values_[advance.operands[1]].members.range()) * earlier_iterations;
+        learn(advance.operands[0], {start.members + distance, start.buffer});
+        has_learnt = true;
+      }
     }
-    return std::ranges::any_of(operation.regions, [&](const ttir::Region& region) { return may_write(region); });
+    if (!has_learnt) return;
+    footprint_.resize(before);
+    enter(body);
   }
 
   [[nodiscard]] std::optional<Bounds> result(const ttir::Operation& operation) const {
-    const auto operand = [&](std::size_t index) { return values_[operation.operands[index]]; };
+    const auto operand = [&](std::size_t index) -> const Bounds& { return values_[operation.operands[index]]; };
     switch (operation.code) {
       case Code::Constant:
         return Bounds{operation.integer, operation.integer};
@@ -164,43 +207,89 @@ class Estimator {
     }
     if (ttir::info(operation.code).family == ttir::Family::Layout || operation.code == Code::Copy) return operand(0);
     if (!ttir::is_elementwise(operation.code)) return std::nullopt;
-    const Bounds last = values_[operation.operands.back()];
+    const Bounds& last = values_[operation.operands.back()];
     if (kernel_.types[operation.operands.back()].dtype != DType::Bool) return on_integers(operation, operand(0), last);
     if (operation.code == Code::AndI) return lesser(operand(0), last);
     return operation.code == Code::OrI ? std::optional<Bounds>(greater(operand(0), last)) : std::nullopt;
   }
 
   const ttir::Kernel& kernel_;
-  const Triple& grid_;
-  const Place& place_;
+  Triple grid_;
   RunLog& log_;
   std::vector<Bounds> values_;
   Box box_{};
+  Footprint footprint_;
 };
 
 }  // namespace
 
-std::optional<std::vector<Triple>> possible_writers(const ttir::Kernel& kernel, const Registers& arguments,
-                                                    const Triple& grid, const Place& place, RunLog& run_log) {
-  Estimator estimator(kernel, arguments, grid, place, run_log);
-  std::vector<Triple> writers;
-  std::vector<Box> pending{{{0, 0, 0}, {grid[0] - 1, grid[1] - 1, grid[2] - 1}}};
-  for (int boxes = 0; !pending.empty(); ++boxes) {
-    if (boxes == kMostBoxes || writers.size() > kMostWriters) return std::nullopt;
-    Box box = pending.back();
-    pending.pop_back();
-    if (!estimator.may_write(box)) continue;
-    if (box.first == box.last) {
-      writers.push_back(box.first);
-      continue;
-    }
-    const auto width = [&](int axis) { return box.last[axis] - box.first[axis]; };
-    const int axis = std::ranges::max({0, 1, 2}, {}, width);
-    const std::int64_t middle = box.first[axis] + width(axis) / 2;
-    pending.emplace_back(box).last[axis] = middle;
-    pending.emplace_back(box).first[axis] = middle + 1;
+/// The boxes that have been opened so far. Their footprints do not depend on the place, so later searches reuse them.
+class Writers::Tree {
+ public:
+  Tree(const ttir::Kernel& kernel, const Registers& arguments, const Triple& grid, RunLog& run_log)
+      : estimator_(kernel, arguments, grid, run_log), grid_(grid), log_(run_log) {}
+
+  std::vector<Triple> take(const Place& place, std::size_t most) {
+    if (nodes_.empty()) add({{0, 0, 0}, {grid_[0] - 1, grid_[1] - 1, grid_[2] - 1}});
+    Search search{place, most, nodes_.size() + kMostBoxes + (4 * most)};
+    visit(nodes_.front(), search);
+    return std::move(search.found);
   }
-  return writers;
-}
+
+ private:
+  struct Node {
+    Box box;
+    Footprint footprint;  ///< Emptied once all of its programs have been given.
+    std::array<Node*, 2> halves{};
+  };
+  struct Search {
+    Place place;
+    std::size_t most_programs = 0;
+    std::size_t most_nodes = 0;
+    std::vector<Triple> found;
+  };
+
+  Node* add(const Box& box) { return &nodes_.emplace_back(Node{box, estimator_.footprint(box)}); }
+
+  void visit(Node& node, Search& search) {
+    log_.charge(kLookingCost * node.footprint.size());
+    const auto may_write = [&place = search.place](const Bounds& pointer) {
+      return pointer.buffer.value_or(place.buffer) == place.buffer && pointer.members.may_hold(place.address);
+    };
+    if (std::ranges::none_of(node.footprint, may_write)) return;
+    if (search.found.size() == search.most_programs || nodes_.size() > search.most_nodes)
+      throw Exhausted("too many programs may write a cell");
+    if (node.box.first == node.box.last) {
+      search.found.push_back(node.box.first);
+      node.footprint.clear();
+      return;
+    }
+    if (node.halves[0] == nullptr) halve(node);
+    for (Node* half : node.halves) visit(*half, search);
+    if (node.halves[0]->footprint.empty() && node.halves[1]->footprint.empty()) node.footprint.clear();
+  }
+
+  void halve(Node& node) {
+    const auto width = [&](int axis) { return node.box.last[axis] - node.box.first[axis]; };
+    const int axis = std::ranges::max({0, 1, 2}, {}, width);
+    Box low = node.box;
+    Box high = node.box;
+    low.last[axis] = low.first[axis] + (width(axis) / 2);
+    high.first[axis] = low.last[axis] + 1;
+    node.halves = {add(low), add(high)};
+  }
+
+  Estimator estimator_;
+  Triple grid_;
+  RunLog& log_;
+  std::deque<Node> nodes_;
+};
+
+Writers::Writers(const ttir::Kernel& kernel, const Registers& arguments, const Triple& grid, RunLog& run_log)
+    : tree_(std::make_unique<Tree>(kernel, arguments, grid, run_log)) {}
+
+Writers::~Writers() = default;
+
+std::vector<Triple> Writers::take(const Place& place, std::size_t most) { return tree_->take(place, most); }
 
 }  // namespace trilift::execute

@@ -16,6 +16,8 @@ constexpr double kStepsPerElement = 60;
 /// Every run may take this much, and none more than `kLargestRun`, which bounds memory too.
 constexpr std::uint64_t kSmallestRun = 12'000'000;
 constexpr std::uint64_t kLargestRun = 150'000'000;
+/// A run on demand keeps little of what it computes, and gives nothing if it stops early.
+constexpr std::uint64_t kLargestRunOnDemand = 2'500'000'000;
 
 bool allows_infinities(const program::Capture& capture) {
   return std::ranges::any_of(capture.arguments,
@@ -33,12 +35,16 @@ Replay Experiments::attempt(const Experiment& experiment) {
   }
   // Where not everything is run anyway, a long loop is not worth the wait.
   const bool brief = experiment.extent == Extent::Programs;
-  Replay result = replay(inquiry_, experiment, brief ? std::min(budget, 3 * kSmallestRun) : budget);
+  const std::uint64_t limit = brief ? std::min(budget, 3 * kSmallestRun) : budget;
+  Replay result = replay(inquiry_, experiment, experiment.extent == Extent::Cells ? kLargestRunOnDemand : limit);
   charge(result.cost);
+  has_run_whole_ = has_run_whole_ || (result.finished && experiment.extent == Extent::Whole);
+  is_beyond_reach_ = is_beyond_reach_ || (!result.finished && experiment.extent == Extent::Cells);
   return result;
 }
 
 std::vector<Evidence> Experiments::run(Experiment experiment) {
+  experiment.recipe.repeats = experiment.extent == Extent::Cells;
   Replay result = attempt(experiment);
   while (!result.finished && result.symptoms.empty() && experiment.extent < Extent::Outline) {
     experiment.extent = experiment.extent == Extent::Whole ? Extent::Programs : Extent::Outline;

@@ -29,6 +29,9 @@ class Experiments {
   [[nodiscard]] bool has_room() const { return spent_ < limit_; }
   void charge(std::uint64_t steps) { spent_ += steps; }
 
+  /// Whether no call so far was small enough to run whole, and none too deep to compute one cell of.
+  [[nodiscard]] bool needs_single_cells() const { return !has_run_whole_ && !is_beyond_reach_; }
+
   /// Runs as much of the experiment as the stage can pay for. In a tuned regime, a fault that no untuned twin has is
   /// `AutotuneUnsafe`.
   std::vector<Evidence> run(Experiment experiment);
@@ -41,6 +44,8 @@ class Experiments {
   const Space* space_;
   std::uint64_t spent_ = 0;
   std::uint64_t limit_ = 0;
+  bool has_run_whole_ = false;
+  bool is_beyond_reach_ = false;
 };
 
 /// A few plain recipes that expose most faults, the simplest first.

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "execute/inputs.h"
+#include "execute/launch_part.h"
 #include "program/program.h"
 #include "term/evaluate.h"
 
@@ -58,6 +59,8 @@ struct Finding {
   execute::Recipe recipe;
   std::optional<Blame> cause;  ///< Where things first go wrong, which may be the line at which they show.
   Location rival;              ///< Of a race: the other access.
+  /// If only the programs that a cell needs were run: those, for each launch.
+  std::vector<execute::LaunchPart> parts;
 };
 
 }  // namespace trilift::refute

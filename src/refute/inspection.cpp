@@ -5,6 +5,7 @@
 
 #include "execute/elementwise.h"
 #include "execute/on_terms.h"
+#include "execute/probing.h"
 #include "refute/tolerance.h"
 
 namespace trilift::refute {
@@ -16,6 +17,9 @@ using program::Fault;
 
 /// The cells that are compared in a run that is not whole.
 constexpr std::int64_t kSampledCells = 64;
+/// On demand: the cells of an output that are tried in any case, and the part of the budget after which no more are.
+constexpr std::size_t kFewestCells = 4;
+constexpr std::uint64_t kShareForMoreCells = 8;
 /// Of reading both sides and comparing them, in operations on lanes.
 constexpr std::uint64_t kCostOfACell = 20;
 /// An argument up to this size is compared in every cell.
@@ -40,7 +44,7 @@ class Inspector {
         runs_(runs),
         cost_(cost) {}
 
-  [[nodiscard]] Inspection result() const { return {symptoms_, discrepancies_}; }
+  [[nodiscard]] Inspection result() const { return {symptoms_, discrepancies_, cells_}; }
 
   void inspect_results() {
     try {
@@ -52,8 +56,14 @@ class Inspector {
               inquiry_.capture->where});
         return;
       }
-      for (std::size_t buffer = 0; buffer < regime_.target.buffers.size(); ++buffer) inspect_argument(buffer);
-      for (std::size_t output = 0; output < count; ++output) inspect_output(output);
+      // Shapes cost nothing, so they come before anything that may use up the budget.
+      std::vector<std::size_t> comparable;
+      for (std::size_t output = 0; output < count; ++output) {
+        if (has_right_shape(output)) comparable.push_back(output);
+      }
+      if (!is_on_demand()) inspect_arguments();
+      for (const std::size_t output : comparable) inspect_output(output);
+      if (is_on_demand()) inspect_arguments();
     } catch (const Exhausted&) {
       return;  // What was seen until here stands.
     }
@@ -68,23 +78,40 @@ class Inspector {
            (found == discrepancies_.end() || found->second.symptom.margin < std::min(margin, kAmpleMargin));
   }
 
-  void inspect_output(std::size_t index) {
+  [[nodiscard]] bool is_on_demand() const { return experiment_.extent == Extent::Cells; }
+
+  /// On demand, each further cell is costly. So one plain fault is enough, and the outputs leave some of the budget.
+  bool has_seen_enough(std::size_t cells_before) {
+    const auto is_ample = [](const auto& entry) { return entry.second.symptom.margin >= kAmpleMargin; };
+    const execute::RunLog& log = runs_.target().run_log();
+    const std::uint64_t spent = log.spent() + (runs_.reference() != nullptr ? runs_.reference()->run_log().spent() : 0);
+    return is_on_demand() &&
+           (!symptoms_.empty() || std::ranges::any_of(discrepancies_, is_ample) ||
+            (cells_ >= cells_before + kFewestCells && spent > log.mode().budget / kShareForMoreCells));
+  }
+
+  [[nodiscard]] std::optional<program::View> counterpart_of(std::size_t output) {
+    return regime_.reference && runs_.reference() != nullptr ? regime_.reference->outputs[output].view : std::nullopt;
+  }
+
+  bool has_right_shape(std::size_t index) {
+    if (!regime_.reference || runs_.reference() == nullptr) return true;
     const program::Output& output = regime_.target.outputs[index];
     const auto describe = [](execute::Machine& machine, const program::Run& run,
                              const std::optional<program::View>& view) {
       return view ? shape_text(machine.layout(*view).shape, run.buffers[view->buffer].dtype) : "None";
     };
-    std::optional<program::View> counterpart;
-    if (regime_.reference && runs_.reference() != nullptr) {
-      counterpart = regime_.reference->outputs[index].view;
-      const std::string got = describe(runs_.target(), regime_.target, output.view);
-      const std::string expected = describe(*runs_.reference(), *regime_.reference, counterpart);
-      if (got != expected) {
-        note({Fault::WrongShape, output.name + " is " + got + ", and the reference gives " + expected,
-              output.view ? runs_.place_of({output.view->buffer, -1}) : inquiry_.capture->where});
-        return;
-      }
-    }
+    const std::string got = describe(runs_.target(), regime_.target, output.view);
+    const std::string expected = describe(*runs_.reference(), *regime_.reference, counterpart_of(index));
+    if (got == expected) return true;
+    note({Fault::WrongShape, output.name + " is " + got + ", and the reference gives " + expected,
+          output.view ? runs_.place_of({output.view->buffer, -1}) : inquiry_.capture->where});
+    return false;
+  }
+
+  void inspect_output(std::size_t index) {
+    const program::Output& output = regime_.target.outputs[index];
+    const std::optional<program::View> counterpart = counterpart_of(index);
     if (!output.view) return;
     const Layout layout = runs_.target().layout(*output.view);
     const Layout other = counterpart ? runs_.reference()->layout(*counterpart) : layout;
@@ -93,6 +120,16 @@ class Inspector {
                    {output.view->buffer, layout.address(cell),
                     counterpart ? std::optional(counterpart->buffer) : std::nullopt, other.address(cell)});
     };
+    if (is_on_demand()) {
+      const std::optional<OutputCell> watched = runs_.watched_cell();
+      const bool is_watched = watched && watched->output == index;
+      const std::size_t before = cells_;
+      for (const Indices& cell :
+           execute::probed_cells(layout.shape, is_watched ? std::optional(watched->indices) : std::nullopt)) {
+        if (!has_seen_enough(before)) inspect(cell);
+      }
+      return;
+    }
     if (experiment_.extent != Extent::Whole) {
       for (const Indices& cell : likely_cells(index, layout, output.view->buffer)) inspect(cell);
       return;
@@ -140,6 +177,7 @@ class Inspector {
     const Number got = runs_.got(cells);
     if (says_nothing(got)) return;
     const std::optional<Number> expected = runs_.expected(cells);
+    ++cells_;
     if (expected && is_outside_domain(*expected)) return;
     const auto describe = [&] {
       return Difference{output, regime_.target.outputs[output].name, cell, std::nullopt,
@@ -189,6 +227,10 @@ class Inspector {
            tensor->cells[Layout{0, tensor->shape, execute::row_major_strides(tensor->shape)}.address(cell)].is(Op::NaN);
   }
 
+  void inspect_arguments() {
+    for (std::size_t buffer = 0; buffer < regime_.target.buffers.size(); ++buffer) inspect_argument(buffer);
+  }
+
   void inspect_argument(std::size_t index) {
     const program::Buffer& buffer = regime_.target.buffers[index];
     if (!buffer.is_argument || (regime_.reference && runs_.reference() == nullptr)) return;
@@ -201,15 +243,15 @@ class Inspector {
     }
     const execute::Heap::Buffer& memory = runs_.target().memory().buffers[index];
     if (!memory.written && !cells.reference_buffer) return;
-    Indices addresses =
-        Layout{0, {memory.size}, {1}}.sample(experiment_.extent == Extent::Whole ? kScannedArgument : kSampledCells);
+    const std::int64_t most = experiment_.extent == Extent::Whole ? kScannedArgument : kSampledCells;
+    Indices addresses = is_on_demand() ? Indices{memory.size - 1, 0} : Layout{0, {memory.size}, {1}}.sample(most);
     if (std::ssize(addresses) < memory.size) {
       memory.storage->written().for_each(
           [&](std::int64_t address, const execute::Cell&) { addresses.push_back(address); });
     }
     for (const std::int64_t address : addresses) {
       cells.address = cells.reference_address = address;
-      inspect_argument_cell(buffer, cells);
+      if (address >= 0 && address < memory.size && !has_seen_enough(cells_)) inspect_argument_cell(buffer, cells);
     }
   }
 
@@ -252,6 +294,7 @@ class Inspector {
   const execute::Inputs& inputs_;
   Runs& runs_;
   std::uint64_t& cost_;
+  std::size_t cells_ = 0;
   std::map<Fault, Symptom> symptoms_;
   std::map<Fault, Discrepancy> discrepancies_;
   std::optional<std::vector<std::optional<execute::TermTensor>>> on_terms_;

@@ -20,7 +20,8 @@ struct Discrepancy {
 struct Inspection {
   std::map<program::Fault, Symptom> symptoms;  ///< The first of each kind.
   std::map<program::Fault, Discrepancy>
-      discrepancies;  ///< The first of each kind with an ample margin, or the largest.
+      discrepancies;      ///< The first of each kind with an ample margin, or the largest.
+  std::size_t cells = 0;  ///< Of the outputs: how many were computed on both sides.
 };
 
 /// Looks at the outputs and the arguments after the runs, and adds to `cost`.

@@ -51,7 +51,8 @@ Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
                   .difference = symptom.difference,
                   .point = experiment.point,
                   .recipe = experiment.recipe,
-                  .rival = symptom.rival};
+                  .rival = symptom.rival,
+                  .parts = symptom.parts};
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind != program::Symbol::Kind::Size) continue;
     finding.sizes.emplace_back(symbol.variable.name(), execute::value_at(symbol.variable, experiment.point));
@@ -71,7 +72,9 @@ Finding finding_of(const program::Capture& capture, const Evidence& evidence) {
     const bool repeats = !finding.listed && !program::is_related(capture, input.name);
     for (std::int64_t position = 0; position < layout.count(); ++position) {
       if (repeats && position == kPattern) position = layout.count() - 1;
-      input.values.push_back(inputs.at(input.name, layout.address(layout.cell(position))));
+      // A pattern is that of the storage, whatever the strides are.
+      const bool is_in_pattern = repeats && layout.count() > kPattern + 1 && position < kPattern;
+      input.values.push_back(inputs.at(input.name, is_in_pattern ? position : layout.address(layout.cell(position))));
     }
     if (!input.strides.empty() && finding.listed) input.storage = storage_with_gaps(input.name, inputs);
   }

@@ -12,8 +12,7 @@ namespace trilift::refute {
 
 /// Above this many elements in all, a finding lists only the first `kPattern` of each tensor, and its last.
 inline constexpr std::int64_t kMostListed = 65'536;
-/// A prime, so that a reproducer that repeats these values does not line them up with rows or tiles.
-inline constexpr std::int64_t kPattern = 61;
+inline constexpr std::int64_t kPattern = execute::kPeriod;
 
 Input scalar_input(const program::Argument& argument, const execute::Point& point);
 

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "execute/rounding.h"
+#include "program/dependence.h"
 #include "refute/inspection.h"
 #include "refute/runs.h"
 #include "refute/tolerance.h"
@@ -41,11 +42,12 @@ class Judge {
     const bool has_incident = std::ranges::any_of(
         kGravestFirst, [&](Fault fault) { return runs_.target().run_log().incident(fault) != nullptr; });
     if (!target_finished && !has_incident) return false;
-    const bool finished = runs_.run_reference() && target_finished;
+    bool finished = runs_.run_reference() && target_finished;
     if (!runs_.in_domain()) return finished;
     Inspection inspection = target_finished ? inspect(inquiry_, experiment_, inputs_, runs_, cost_) : Inspection();
     // A lazy run raises only once a cell is looked at.
     if (!runs_.in_domain()) return finished;
+    finished = finished && (experiment_.extent != Extent::Cells || inspection.cells > 0);
     if (runs_.reference_raised()) inspection = {};
     for (const Fault fault : {Fault::OutOfBounds, Fault::Race, Fault::Uninitialised}) {
       if (const auto* found = runs_.target().run_log().incident(fault)) {
@@ -66,13 +68,14 @@ class Judge {
   }
 
   /// A wrong value is the root cause only when nothing unsafe, and not allowed, explains it.
-  [[nodiscard]] Symptoms root_causes() const {
+  Symptoms root_causes() {
     Symptoms result;
     bool explained = false;
     for (const Fault kind : kGravestFirst) {
       const auto found = symptoms_.find(kind);
       if (found == symptoms_.end() || (explained && (kind == Fault::WrongValue || kind == Fault::NaN))) continue;
       result.push_back(found->second);
+      result.back().parts = runs_.target().parts_run();
       explained =
           explained || (kind != Fault::InputModified && std::ranges::count(inquiry_.semantics.allowed, kind) == 0);
     }
@@ -129,6 +132,8 @@ class Judge {
   /// A wrap matters if the run differs from one in which integers are wide enough. PyTorch wraps too, so a run that
   /// is otherwise right and equal to the reference's has no such fault.
   bool wrap_matters() {
+    // On demand, a wide run would run other programs for the same cells, so the wrap is only blamed for other symptoms.
+    if (experiment_.extent == Extent::Cells) return !symptoms_.empty() && !is_wrong_without_wraps();
     execute::Mode mode = mode_;
     mode.wide_integers = true;
     Runs wide(experiment_, regime_, inputs_, mode, cost_);
@@ -142,6 +147,16 @@ class Judge {
     const bool strays = wide.target().run_log().accesses() != narrow.accesses();
     if (!strays && wide.target().run_log().values() == narrow.values()) return false;
     return !regime_.reference || !symptoms_.empty() || (strays && experiment_.extent != Extent::Whole);
+  }
+
+  bool is_wrong_without_wraps() {
+    execute::Mode mode = mode_;
+    mode.wide_integers = true;
+    Runs wide(experiment_, regime_, inputs_, mode, cost_);
+    if (!wide.run_target() || !wide.run_reference()) return true;
+    const Inspection inspection = inspect(inquiry_, experiment_, inputs_, wide, cost_);
+    return inspection.cells == 0 || !inspection.symptoms.empty() || !inspection.discrepancies.empty() ||
+           wide.target().run_log().incident(Fault::OutOfBounds) != nullptr;
   }
 
   const Inquiry& inquiry_;
@@ -172,6 +187,7 @@ Replay replay(const Inquiry& inquiry, const Experiment& experiment, std::uint64_
 
 bool needs_no_kernel(const Inquiry& inquiry, const Experiment& experiment) {
   const program::Run& run = inquiry.capture->regimes[experiment.regime].target;
+  if (!program::may_depend_on_a_kernel(run)) return true;
   try {
     const execute::Inputs inputs(*inquiry.capture, experiment.point, experiment.recipe);
     const auto none = [](std::size_t, const execute::Triple&) { return std::vector<execute::Triple>(); };

@@ -13,11 +13,12 @@
 
 namespace trilift::refute {
 
-/// How much of a run is carried out. Each leaves out more than the one before, and never guesses at what it left out.
+/// How much of a run is carried out. None guesses at what it left out.
 enum class Extent : std::uint8_t {
   Whole,
   Programs,  ///< The corners of each grid, the experiment's programs, and the writers of one cell.
   Outline,   ///< The same, without the middle of long loops.
+  Cells,     ///< All that a few cells of the outputs need, through every step.
 };
 
 struct OutputCell {
@@ -42,7 +43,8 @@ struct Symptom {
   std::optional<Difference> difference;
   /// For a value: the difference, in units of what a test would tolerate.
   double margin = HUGE_VAL;
-  Location rival;  ///< Of a race: the other access.
+  Location rival;                          ///< Of a race: the other access.
+  std::vector<execute::LaunchPart> parts;  ///< In a run of `Extent::Cells`.
 };
 
 using Symptoms = std::vector<Symptom>;

@@ -35,7 +35,8 @@ std::optional<OutputCell> Runs::watched_cell() const {
 Machine::Setup Runs::setup(bool of_target) const {
   Machine::Setup result{mode_, inputs_->contents()};
   const Experiment& experiment = *experiment_;
-  if (experiment.extent != Extent::Whole) {
+  result.on_demand = experiment.extent == Extent::Cells;
+  if (experiment.extent != Extent::Whole && !result.on_demand) {
     if (const std::optional<OutputCell> cell = of_target ? watched_cell() : std::nullopt) {
       const program::View view = regime_->target.outputs[cell->output].view.value_or(program::View());
       const Term address = view.address({cell->indices.begin(), cell->indices.end()});

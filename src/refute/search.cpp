@@ -7,6 +7,7 @@
 #include <ranges>
 #include <set>
 
+#include "execute/probing.h"
 #include "execute/survey.h"
 #include "refute/branch_conditions.h"
 #include "refute/witness.h"
@@ -59,10 +60,12 @@ class Search {
     // clang-format off
     constexpr std::array kStages{
         Stage{&Search::small_sizes,    kFirstStage},     // masks, signs and most other slips
+        Stage{&Search::single_cells,   800 * kMillion},  // the same, where even the least call is too large to run
         Stage{&Search::unusual_values, 12 * kMillion},   // ties, zeros, thresholds and -inf
         Stage{&Search::second_tiles,   30 * kMillion},   // what a loop carries, and what programs share
         Stage{&Search::tile_edges,     25 * kMillion},   // off by one at a tile or at a guard
         Stage{&Search::witnesses,      80 * kMillion},   // where the solver says that an obligation fails
+        Stage{&Search::doubted_cells,  2000 * kMillion}, // the same in such a call, and more values
         Stage{&Search::leads,          60 * kMillion},   // each branch of the two sides that were not shown equal
         Stage{&Search::extremes,       40 * kMillion},   // integers that wrap, and floats that round
         Stage{&Search::far_edges,      120 * kMillion},  // guards at large sizes
@@ -234,6 +237,38 @@ class Search {
       for (std::size_t index = 0; index < mix.size(); ++index) point[sizes_[index]] = Term(mix[index]);
       attempt(point, plain_);
       for (int count = 0; count < 6 && has_more_than_sizes(); ++count) attempt(varied(point), {plain_.front()});
+    }
+  }
+
+  void attempt_on_demand(Experiment experiment, const Recipe& recipe) {
+    experiment.extent = Extent::Cells;
+    if (keeps_going() && experiments_.needs_single_cells()) attempt(std::move(experiment), {recipe});
+  }
+
+  /// The least call, in each configuration of the autotuner. Each recipe is tried in another one.
+  void single_cells() {
+    const std::optional<Point> point = experiments_.needs_single_cells() ? searched(with_sizes(1)) : std::nullopt;
+    const std::vector<Site> sites = point ? space_.locate(*point) : std::vector<Site>();
+    for (std::size_t turn = 0; !sites.empty() && turn < std::max(sites.size(), probing_.size()); ++turn) {
+      const Site& site = sites[turn % sites.size()];
+      attempt_on_demand({site.regime, site.point}, probing_[turn < probing_.size() ? turn : 0]);
+    }
+  }
+
+  void doubted_cells() {
+    const auto doubts = ordered_doubts();
+    for (const auto& [regime, doubt] : doubts) {
+      if (!keeps_going() || !experiments_.needs_single_cells()) return;
+      const auto experiment =
+          with_solver([&] { return experiment_for(capture_, space_, regime, *doubt, boolean(true)); });
+      if (experiment) attempt_on_demand({regime, experiment->point, {}, {}, {}, experiment->cell}, probing_[0]);
+    }
+    const std::optional<Point> point = doubts.empty() ? std::nullopt : space_.finder(doubts[0].first).near({});
+    for (std::uint64_t number = 0; point && number < execute::kStyles; ++number) {
+      // From the last style, since the first ones are like those that have been tried.
+      Recipe recipe = varied_recipe(capture_, space_, execute::kStyles - 1 - number);
+      recipe.scales_weights = true;
+      attempt_on_demand({doubts[0].first, *point}, recipe);
     }
   }
 
@@ -453,6 +488,7 @@ class Search {
   /// Both make the last element count, however many come before it.
   Recipe spike_{.styles = {execute::Style::Spike}};
   Recipe rising_{.styles = {execute::Style::Rising}};
+  Recipes probing_ = execute::probing_recipes();
   std::map<Fault, Evidence> found_;
   std::set<std::string> visited_;
   std::optional<Point> least_;

@@ -85,6 +85,8 @@ Json finding_json(const Report& report, const refute::Finding& finding) {
   json["sizes"] = Json::object();
   for (const auto& [name, size] : finding.sizes) json["sizes"][name] = size;
   add_inputs(json, finding);
+  for (const execute::LaunchPart& part : finding.parts)
+    json["programs"].push_back({{"kernel", part.kernel}, {"grid", part.grid}, {"run", part.programs}});
   if (!finding.config.empty()) json["config"] = Json::parse(finding.config);
   if (finding.difference) {
     Json& difference = json["difference"];
