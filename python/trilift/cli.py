@@ -64,6 +64,7 @@ def _subject(arguments: argparse.Namespace) -> Subject:
         assume=tuple(arguments.assume),
         max_elements=arguments.max_elements,
         strided_grad=arguments.strided_grad,
+        eval=arguments.eval,
         grid=arguments.grid,
         empty=tuple(arguments.empty),
         compiled=arguments.compiled,

@@ -6,9 +6,12 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 from trilift.errors import UsageError
 from trilift.specs import Spec
+
+Keeps = Literal["shapes", "structure", "ranges"]
 
 DEFAULT_MAX_ELEMENTS = 2**30
 LARGEST_MAX_ELEMENTS = 2**56
@@ -56,6 +59,12 @@ class Subject:
     """False leaves out the check against real runs, so that a test sees capture's own answer."""
     empty: tuple[str, ...] = ()
     """The sizes that may also be 0."""
+    eval: bool = False
+    """Whether modules are put in evaluation mode. Otherwise they stay in the mode that they are in."""
+    pairing: int = 0
+    """Which way to pair the parameters of two modules, where there are several. The likeliest is 0."""
+    keeps: Keeps = "structure"
+    """How much a KernelBench problem's inputs keep of what `get_inputs` gives. Each includes those before it."""
     compiled: bool = False
     """Whether the target stands for the code that `torch.compile` generates for it."""
     compile_at: tuple[str, ...] = ()

@@ -159,6 +159,7 @@ def _add_subject(parser: argparse.ArgumentParser, command: str) -> None:
     add("--empty", metavar="SIZE", action="append", default=[], help="this size may also be 0; repeatable")
     add("--max-elements", metavar="N", type=_element_limit, help="the largest tensor in the domain (default 2**30)")
     add("--strided-grad", action="store_true", help="incoming gradients may have any strides")
+    add("--eval", action="store_true", help="put modules in evaluation mode: no dropout, and running statistics")
     add("--compiled", action="store_true", help="the target is the code that torch.compile generates for TARGET")
     add("--compile-at", metavar="SIZE=N", action="append", default=[], help="a size at its first call; repeatable")
     add("--cache-dir", metavar="FOLDER", help="where compiled IR is kept (default ~/.cache/trilift)")

@@ -8,7 +8,6 @@ import importlib
 import sys
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from trilift import processors
 from trilift.cache import cache_folder, cache_limit
@@ -22,12 +21,15 @@ from trilift.floats.stage import Brief, with_floats
 from trilift.isolation import Child, Listener, Pause, tell_parent
 from trilift.job import Options, Subject
 from trilift.origins import with_origins
+from trilift.outcome import EXIT_CODES, Outcome
 from trilift.output_code import module_at
+from trilift.pairings import under_each_pairing
 from trilift.premises import premises_for
 from trilift.saved import read_capture, read_ir
+from trilift.solutions import check_solution
 from trilift.specs import parse_spec
 
-EXIT_CODES = {"proved": 0, "refuted": 1, "bounded": 3, "unknown": 4, "unsupported": 5}
+__all__ = ["EXIT_CODES", "Outcome", "analyse", "capture", "preload"]
 
 # The engine is told to stop a little early, so that it can still report what it has.
 _ENGINE_SHARE = 0.92
@@ -40,19 +42,6 @@ _NEEDED_BY_ALL = (
 )
 _PROVING = "looking for a proof"
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    report: Json
-    text: str
-    html: str | None = None
-    capture: Json | None = None
-    """What was analysed, unless that was a file of Triton IR or capturing ran out of time."""
-
-    @property
-    def exit_code(self) -> int:
-        return EXIT_CODES[self.report["verdict"]]
 
 
 def preload(subject: Subject) -> None:
@@ -132,13 +121,12 @@ def analyse(command: str, subject: Subject, options: Options, observer: Observer
         raise UsageError("--no-tf32 needs --floats")
     deadline = Deadline(options.timeout, observer)
     subject = subject.against_itself() if command == "check" else subject
-    if command == "check" and subject.is_kernelbench:
-        return _check_solution(subject, options, deadline, observer)
-    return _analyse(command, subject, options, deadline)
 
+    def attempt(subject: Subject, options: Options, deadline: Deadline) -> Outcome:
+        return under_each_pairing(lambda each: _analyse(command, each, options, deadline), subject)
 
-def _check_solution(subject: Subject, options: Options, deadline: Deadline, observer: Observer | None) -> Outcome:
-    """The verdict at a problem's own sizes, with the one for all sizes beside it."""
+    if command != "check" or not subject.is_kernelbench:
+        return attempt(subject, options, deadline)
     if subject.specs:
         raise UsageError(
             f"{subject.reference} gives the arguments, so this takes no specs; or write {subject.target}:name"
@@ -146,36 +134,7 @@ def _check_solution(subject: Subject, options: Options, deadline: Deadline, obse
     for file in subject.files():
         read_bytes(file)
     preload(subject)
-    try:
-        general = _analyse("check", subject, options, Deadline(deadline.remaining() / 2, observer))
-    except UsageError as error:
-        # A fault in the input shows again at the problem's own sizes.
-        general = Outcome(_unknown(str(error)), "")
-    is_general = general.report["verdict"] == "proved"
-    notes = () if is_general else (f"for all sizes, {_summary(general)}",)
-    own = _analyse(
-        "check", dataclasses.replace(subject, generalise=False), dataclasses.replace(options, notes=notes), deadline
-    )
-    # A proof for all sizes covers the problem's, but for one fault: a kernel that runs only at other sizes.
-    if is_general and own.report["verdict"] == "refuted":
-        general = own
-    outcome = general if is_general else own
-    all_sizes = {key: general.report.get(key) for key in ("verdict", "reason", "domain", "findings", "example")}
-    if all_sizes["verdict"] == "proved" and (fixed := general.report.get("example", {}).get("fixed")):
-        all_sizes |= {"verdict": "bounded", "reason": f"the code pins the sizes {fixed}"}
-    outcome.report["all_sizes"] = all_sizes
-    return outcome
-
-
-def _summary(outcome: Outcome) -> str:
-    report = outcome.report
-    if not report["findings"]:
-        return f"the verdict is {report['verdict']}: {report['reason']}"
-    finding = report["findings"][0]
-    specs = report.get("example", {}).get("arguments", {})
-    shapes = ", ".join(f"{name}={spec}" for name, spec in specs.items())
-    sizes = ", ".join(f"{name}={size}" for name, size in finding["sizes"].items())
-    return f"it is refuted: {finding['kind']} at {sizes or 'these sizes'}" + (f", with {shapes}" if shapes else "")
+    return check_solution(attempt, subject, options, deadline, observer)
 
 
 class _Proof:
@@ -251,7 +210,7 @@ def _analyse(command: str, subject: Subject, options: Options, deadline: Deadlin
         answer = with_floats(answer, command, options, engine, child, deadline)
         seconds |= {"floats": round(time.monotonic() - start, 3)} if options.floats else {}
     except TimeLimitError as limit:
-        answer = {"report": _unknown(str(limit)), "text": f"unknown: {limit}\n"}
+        answer = dataclasses.asdict(Outcome.unknown(str(limit)))
     finally:
         with stack:
             proof.stop()
@@ -277,17 +236,3 @@ def _require_in_domain(sizes: Point, report: Json) -> None:
         if not holds([Reader().read(condition)], sizes):
             shown = ", ".join(f"{name}={size}" for name, size in sizes.items())
             raise UsageError(f"the example, with {shown}, fails or is excluded: the domain has {condition}")
-
-
-def _unknown(reason: str) -> Json:
-    return {
-        "schema": 1,
-        "verdict": "unknown",
-        "reason": reason,
-        "outputs": [],
-        "torch": None,
-        "domain": {"conditions": [], "regimes": 0},
-        "assumptions": [],
-        "findings": [],
-        "warnings": [],
-    }

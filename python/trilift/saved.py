@@ -30,6 +30,7 @@ def read_capture(subject: Subject) -> Json:
         "--empty": subject.empty,
         "--max-elements": subject.max_elements,
         "--strided-grad": subject.strided_grad,
+        "--eval": subject.eval,
         "--grid": subject.grid,
     }
     for option in (option for option, value in fixed.items() if value):
@@ -69,6 +70,8 @@ def read_ir(subject: Subject) -> Json:
         raise UsageError("a file of Triton IR needs its grid, as in --grid 'cdiv(N, 1024)'")
     if subject.reference or subject.strided_grad:
         raise UsageError("a file of Triton IR can be lifted only: --against and gradients need a Python wrapper")
+    if subject.eval:
+        raise UsageError("--eval is for a module, which a file of Triton IR does not have")
     try:
         grid = read_sizes(subject.grid)
         if not 1 <= len(grid) <= 3:

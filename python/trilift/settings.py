@@ -19,6 +19,7 @@ class Settings(TypedDict, total=False):
     empty: str | Sequence[str]
     max_elements: int
     strided_grad: bool
+    eval: bool
     compiled: bool
     compile_at: str | Sequence[str]
     masked_zero: bool
@@ -45,12 +46,12 @@ def configured(settings: Mapping[str, Any], **subject: Any) -> tuple[Subject, Op
     if folder is not None and (not isinstance(folder, str | os.PathLike) or "\0" in str(folder)):
         raise UsageError(f"cache_dir is {folder!r}, and must be the path of a folder")
     subject |= {"cache_dir": folder and os.fsdecode(folder), "no_cache": _flag(settings, "no_cache")}
-    strided_grad = _flag(settings, "strided_grad")
+    switches: dict[str, Any] = {key: _flag(settings, key) for key in ("strided_grad", "eval")}
     flags: dict[str, Any] = {key: _flag(settings, key) for key in ("masked_zero", "floats", "no_tf32", "explain")}
     assume, empty = strings(settings, "assume"), strings(settings, "empty")
     subject |= {"compiled": _flag(settings, "compiled"), "compile_at": strings(settings, "compile_at")}
     return (
-        Subject(**subject, assume=assume, empty=empty, max_elements=limit, strided_grad=strided_grad),
+        Subject(**subject, assume=assume, empty=empty, max_elements=limit, **switches),
         Options(allow=allow, timeout=timeout, **flags),
     )
 

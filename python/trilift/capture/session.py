@@ -119,7 +119,7 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
     outputs = Outputs(target, domain)
     notes = [*plan.state.notes, *plan.state.following(plan.example["sizes"] if plan.example else {}), *eager.notes]
     notes += [note for pair in pairs for regime in pair if regime for note in regime.notes]
-    notes += [*scripts.notes(), *(plan.generated["notes"] if plan.generated else [])]
+    notes += [*plan.notes, *scripts.notes(), *(plan.generated["notes"] if plan.generated else [])]
     capture = {
         "format": FORMAT,
         "version": VERSION,
@@ -127,6 +127,8 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
         "reference": reference and _identity(reference, plan.state.paths["reference"]),
         "example": plan.example,
         **({"generated": plan.generated} if plan.generated else {}),
+        "pairings": plan.state.pairings,
+        "drawn": plan.drawn,
         **domain.to_json(),
         "notes": list(dict.fromkeys([device.NOTE, *notes] if stand_in.consulted else notes)),
         "warnings": version_warnings(),

@@ -108,6 +108,7 @@ TABLE = [
     *_rows(Use.REPLACED, ("torch.UntypedStorage", "data_ptr", "every storage on the meta device has the address 0")),
     *_rows(
         Use.PRIVATE,
+        ("torch.nn.modules.batchnorm", "_NormBase", "it is the class of all layers that keep running statistics"),
         (
             "torch._C",
             "DisableTorchFunction _EnableTorchFunction DispatchKey DispatchKeySet _dispatch_has_kernel "

@@ -92,12 +92,25 @@ def _kth_value(x: torch.Tensor, k: Any, dim: int = -1, keepdim: bool = False) ->
     return tuple(part if keepdim else part.squeeze(dim) for part in picked)
 
 
+def _batch_norm(
+    x: torch.Tensor, weight: Any, bias: Any, mean: Any, variance: Any, training: bool, momentum: Any, eps: Any
+) -> Any:
+    """PyTorch's own corrects the variance by a Python float, whose rounding would pin the number of samples."""
+    rule = decomposition_table[aten.native_batch_norm.default]
+    results = rule(x, weight, bias, mean, None if training else variance, training, momentum, eps)
+    if training and variance is not None:
+        unbiased = x.to(results[1].dtype).var([0, *range(2, x.dim())], correction=1)
+        variance.copy_(momentum * unbiased + (1 - momentum) * variance)
+    return results
+
+
 # Where PyTorch has no decomposition, or one that pins a size or a parameter, or that guards against rounding.
 _OWN: dict[Any, Callable[..., Any]] = {
     aten.log_sigmoid_forward.default: _log_sigmoid,
     aten.log_sigmoid_backward.default: lambda gradient, x, _: gradient * (-x).sigmoid(),
     aten.hardshrink_backward.default: _shrink_backward,
     aten.softshrink_backward.default: _shrink_backward,
+    aten.native_batch_norm.default: _batch_norm,
     aten.stack.default: _stack,
     aten.kthvalue.default: _kth_value,
     aten.__lshift__.Scalar: torch.bitwise_left_shift,

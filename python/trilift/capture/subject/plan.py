@@ -17,7 +17,7 @@ from trilift.capture.recording import dtype_name
 from trilift.capture.subject import kernelbench
 from trilift.capture.subject.listing import operators_in
 from trilift.capture.subject.loading import Bindings, Operator, load, operator_of
-from trilift.capture.subject.modules import State, module_of
+from trilift.capture.subject.modules import State, evaluating, module_of
 from trilift.capture.subject.sequences import Sequences
 from trilift.capture.subject.suggestion import suggested_command
 from trilift.capture.symbolic.node import expr_of
@@ -42,12 +42,15 @@ class Plan:
     has_examples: bool
     """Whether the caller gave tensors in place of specs."""
     assume: tuple[str, ...] = ()
-    """The conditions that example tensors bring with them."""
+    """The conditions that modules and example tensors bring with them."""
     example: Json | None = None
     generated: Json | None = None
     """The capture's account of the target, if that is generated code."""
     target_through: Callable[[Callable[..., Any]], Callable[..., Any]] | None = None
     """Given `run`, the target with `run(function, *args, **kwargs)` in place of the call of the user's function."""
+    notes: tuple[str, ...] = ()
+    drawn: Json | None = None
+    """For a KernelBench problem: whether inputs are `computed` from draws, and the `ranges` of the draws of floats."""
 
     def callees(self) -> list[Callee]:
         """The operators, over a new domain."""
@@ -65,22 +68,33 @@ class Plan:
 def plan_for(subject: Subject) -> Plan:
     if subject.names_no_function:
         raise UsageError(operators_in(subject))
-    target, reference, specs, pristine, saved = _loaded(subject)
+    target, reference, specs, pristine, saved, problem = _loaded(subject)
+    inputs = problem.inputs() if problem else None
+    specs = inputs.specs() if inputs else specs
     if not (specs or subject.objects or subject.is_kernelbench) and (advice := suggested_command(subject, target)):
         raise UsageError(advice)
-    state = State(target, reference, specs)
+    if subject.eval:
+        evaluating(target, reference)
+    state = State(target, reference, specs, subject.pairing, problem.construction if problem else None)
     named = state.bind(target)
     if reference:
         state.bind(reference)
-    sequences = Sequences(named)
+    # A compiled graph takes the inputs themselves.
+    prologue = inputs.prologue(named) if inputs and subject.keeps != "shapes" and not subject.compiled else None
+    assume = [*state.conditions, *(prologue.conditions() if prologue else ())]
+    assume += prologue.ranges() if prologue and subject.keeps == "ranges" else ()
+    sequences = Sequences(prologue.specs if prologue else named)
+
+    def wrapped(operator: Operator) -> Operator:
+        installed = state.installed(operator, named)
+        return sequences.packing(prologue.before(installed) if prologue else installed)
 
     def target_through(run: Callable[..., Any]) -> Callable[..., Any]:
-        inner = replace(target, function=functools.partial(run, target.function))
-        return sequences.packing(state.installed(inner, named)).function
+        return wrapped(replace(target, function=functools.partial(run, target.function))).function
 
     return Plan(
-        sequences.packing(state.installed(target, named)),
-        reference and sequences.packing(state.installed(reference, named)),
+        wrapped(target),
+        reference and wrapped(reference),
         sequences.items,
         pristine,
         state,
@@ -88,13 +102,17 @@ def plan_for(subject: Subject) -> Plan:
         has_examples=any(
             isinstance(spec.form, ExampleSpec) for name, spec in sequences.items.items() if not state.has(name)
         ),
-        assume=saved.assume if saved else (),
+        assume=(*assume, *(saved.assume if saved else ())),
         generated=saved.generated if saved else None,
         target_through=target_through,
+        notes=tuple(prologue.notes() if prologue else ()),
+        drawn={"computed": bool(prologue.computed), "ranges": prologue.ranges()} if prologue else None,
     )
 
 
-def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec], Bindings, SavedModule | None]:
+def _loaded(
+    subject: Subject,
+) -> tuple[Operator, Operator | None, Sequence[Spec], Bindings, SavedModule | None, kernelbench.Problem | None]:
     """The reference is loaded first, so that what it uses is noted before the target can patch it."""
     given = subject.objects
     specs: Sequence[Spec] = given.specs if given else [parse_spec(spec) for spec in subject.specs]
@@ -104,7 +122,7 @@ def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec]
     reference = problem = None
     if subject.is_kernelbench:
         problem = kernelbench.Problem(subject.reference or subject.target)
-        reference, specs = problem.model(), problem.specs()
+        reference = problem.model()
     elif subject.reference:
         is_given = given and given.reference is not None
         reference = operator_of(given.reference, subject.reference) if given and is_given else load(subject.reference)
@@ -129,7 +147,7 @@ def _loaded(subject: Subject) -> tuple[Operator, Operator | None, Sequence[Spec]
         target = (
             operator_of(given.target, subject.target) if given and given.target is not None else load(subject.target)
         )
-    return target, reference, specs, pristine, saved
+    return target, reference, specs, pristine, saved, problem
 
 
 def declare_cotangents(callees: Sequence[Callee], ending: Ending, strided: bool) -> None:
