@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, Unpack
@@ -35,7 +36,7 @@ def lift(
 
 def check(
     fn: Operator,
-    reference: Operator | None,
+    reference: object = None,
     /,
     *args: object,
     kwargs: Mapping[str, object] | None = None,
@@ -44,17 +45,26 @@ def check(
     """Prove the Triton operator `fn` equal to `reference` for all sizes, or find an input on which it is not.
 
     The arguments are given as for `lift`. Raises `UsageError` for bad input. With `compiled=True`, the target is the
-    code that `torch.compile` generates for `fn`, and a `reference` of None is `fn` run eagerly.
+    code that `torch.compile` generates for `fn`, and `reference` may be left out: it is then `fn` run eagerly.
     """
+    if options.get("compiled") and not _may_be_operator(reference):
+        reference, args = None, (reference, *args)
     if reference is None and not options.get("compiled"):
         raise UsageError("check needs a reference; to see what an operator computes, call lift")
     return _analyse("check", fn, reference, args, kwargs or {}, options)
 
 
+def _may_be_operator(value: object) -> bool:
+    """A name has a dot or a colon, and a tensor's spec starts with its dtype and a bracket."""
+    if isinstance(value, str):
+        return re.match(r"[^[(]*[.:]", value) is not None
+    return value is None or callable(value)
+
+
 def _analyse(
     command: str,
     fn: Operator,
-    reference: Operator | None,
+    reference: Any,
     args: Sequence[object],
     kwargs: Mapping[str, object],
     settings: Settings,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +12,7 @@ from trilift.broadcasting import Broadcaster
 from trilift.conditions import ConditionReader, has_operator
 from trilift.conditions import dense_strides as dense_strides
 from trilift.errors import UsageError
-from trilift.expressions import Expr, Point, subexpressions, substituted, symbols_of
+from trilift.expressions import Expr, Point, show, subexpressions, substituted, symbols_of
 from trilift.specs import LiteralSpec, ParameterSpec, SizeSpec, Spec, TensorSpec, number_of
 
 Json = dict[str, Any]
@@ -120,8 +121,14 @@ class Domain:
             raise UsageError(f"the assumption {text[:80]!r} speaks of {name}, which is :garbage and may hold anything")
         if len(plain) > 1 and len(tensors_of(("and", *plain))) <= 1:
             plain = [("and", *plain)]
-        self.assumptions += [{"text": text.strip(), "condition": part} for part in plain]
+        self.assumptions += [{"text": self._worded(part, text), "condition": part} for part in plain]
         self.assumptions += [{"text": text.strip(), **relation} for relation in relations]
+
+    def _worded(self, condition: Expr, text: str) -> str:
+        """A report's conditions on sizes name only symbols, so `x.size(0) >= 2` becomes `M >= 2`."""
+        is_on_sizes = all(self.symbols[name]["kind"] == "size" for name in symbols_of(condition))
+        names_a_shape = re.search(r"\.(size|shape|numel)\b", text) and not tensors_of(condition)
+        return show(condition) if is_on_sizes and names_a_shape else text.strip()
 
     def plain_conditions(self) -> list[Expr]:
         """The assumptions on symbols and on each element of one tensor. The rest, with a shape, are relations."""

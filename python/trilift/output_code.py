@@ -16,6 +16,8 @@ _PREFIX = re.compile(r".*?(?:\[__output_code\]|\.__output_code: \[\w+\]) ?")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _MARK = re.compile(r"^(?:.*__output_code\W+(?:DEBUG\] )?)?async_compile = AsyncCompile\(\)\s*$", re.MULTILINE)
 _CALL = re.compile(r"(.+):call([1-9]\d*)?")
+_SYMBOL = re.compile(r"\bs\d+\b")
+_CONSTANT = re.compile(r"^(\w+) = None +# device\(", re.MULTILINE)
 _SOURCE_NODES = re.compile(r"\s*# (?:Topologically Sorted |Unsorted )?Source Nodes: \[(.*?)\]")
 _LOWERED_NODE = re.compile(r"#\s+%(\w+) .*= call_function")
 
@@ -99,6 +101,8 @@ def operands_of(text: str, file: str) -> Operands:
     example = functions.get("get_args") or functions.get("benchmark_compiled_module")
     if "call" not in functions or example is None:
         raise UsageError(f"{file} is truncated: a generated module has `call`, and ends with a benchmark of it")
+    if constant := _CONSTANT.search(text):
+        raise UsageError(f"{file} lacks the values of its constant {constant[1]}: check the source with --compiled")
     operands, body = Operands(), list(ast.walk(functions["call"]))
     for node in body:
         match node:
@@ -106,16 +110,23 @@ def operands_of(text: str, file: str) -> Operands:
                 operands.names = list(map(ast.unparse, names))
     _read_example(example, operands)
     read = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)}
+    aliases: dict[str, str] = {}
     for node in body:
         match node:
             case ast.Assign([ast.Name(symbol)], ast.Name(name)) if name in operands.examples and symbol in read:
                 operands.symbols[name] = symbol
+            case ast.Assign([ast.Name(alias)], ast.Name(symbol)) if _SYMBOL.fullmatch(symbol):
+                aliases[alias] = symbol
+
+    def written(measures: list[ast.expr]) -> list[str]:
+        return [_SYMBOL.sub(lambda found: aliases.get(found[0], found[0]), ast.unparse(each)) for each in measures]
+
     # With graph partitions, the assertions are in functions of their own.
     for node in reversed(nodes):
         match node:
             case ast.Call(ast.Name("assert_size_stride"), [ast.Name(name), ast.Tuple(shape), ast.Tuple(strides), *_]):
                 if tensor := operands.tensors.get(name):
-                    tensor.shape, tensor.strides = list(map(ast.unparse, shape)), list(map(ast.unparse, strides))
+                    tensor.shape, tensor.strides = written(shape), written(strides)
     for name in operands.names:
         if name not in operands.tensors and name not in operands.examples:
             raise UsageError(f"the call in {file} takes {name}, which is neither a tensor nor a number")

@@ -26,6 +26,7 @@ def test_torch_compile(device: str = "cuda", backend: str = "inductor") -> None:
 
     if not COMPILED["function"] or (device == "cuda" and not torch.cuda.is_available()):
         pytest.skip("this needs a GPU" if COMPILED["function"] else "the function that was compiled is not known")
+    torch.compiler.config.dynamic_sources = COMPILED["dynamic_sources"]
     for finding, first_call in zip(FINDINGS, COMPILED["first_calls"], strict=True):
         torch.compiler.reset()
         compiled = functools.partial(call, torch.compile(loaded("function"), backend=backend, fullgraph=True))
@@ -34,9 +35,8 @@ def test_torch_compile(device: str = "cuda", backend: str = "inductor") -> None:
         session = Session.__new__(Session)
         session.torch, session.finding, session.device = torch, finding, device
         session.least_tolerance = finding["gpu_tolerance"]
-        with torch.compiler.config.patch(dynamic_sources=COMPILED["dynamic_sources"]):
-            compiled(*examples)
-            got = session.results(compiled)
+        compiled(*examples)
+        got = session.results(compiled)
         assert not (why := session.difference(got, session.results(reference, is_target=False))), why
 
 
@@ -106,7 +106,7 @@ def interpret_libdevice() -> None:
     """Triton's interpreter lacks NVIDIA's library of functions, so PyTorch computes them."""
     import torch
     import triton.language as tl
-    from torch._inductor.runtime.triton_helpers import libdevice
+    from triton.language.extra import libdevice
     from triton.runtime.interpreter import TensorHandle
 
     def interpreted(function: Callable[..., Any], *operands: Any) -> Any:

@@ -16,7 +16,7 @@ __tracebackhide__ = __unittest = True
 
 def assert_equivalent(
     fn: Operator,
-    reference: Operator | None,
+    reference: object = None,
     /,
     *args: object,
     kwargs: Mapping[str, object] | None = None,

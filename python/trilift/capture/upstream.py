@@ -237,6 +237,7 @@ TABLE = [
             "automatic_dynamic_shapes automatic_dynamic_local_pgo automatic_dynamic_remote_pgo suppress_errors",
             "the specs alone say what is symbolic, and a failure must show",
         ),
+        ("torch._inductor.config:cpp", "vec_isa_ok", "code for the host is refused, so the C++ compiler need not run"),
         ("torch.compiler.config", "dynamic_sources", "the specs say which numbers are symbolic"),
         ("torch.fx.experimental._config", "use_duck_shape", "sizes that are equal by chance stay apart"),
         (

@@ -1,6 +1,5 @@
 """A variance in two launches: a fixed number of pieces, each padded with weights of 0, and then a merge of those."""
 
-import torch
 import triton
 import triton.language as tl
 from torch._inductor.runtime import triton_helpers

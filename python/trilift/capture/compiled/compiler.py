@@ -92,7 +92,8 @@ class Compilation:
         if argument["is_parameter"]:
             tensor = torch.nn.Parameter(tensor, requires_grad=False)
         for axis, size in enumerate(argument["shape"]):
-            if symbols_of(as_expr(size)) and shape[axis] > 1:
+            # Dynamo takes a size of 1 for a constant all the same, but then leaves the strides symbolic.
+            if symbols_of(as_expr(size)) and (shape[axis] > 1 or argument["strided"]):
                 torch._dynamo.maybe_mark_dynamic(tensor, axis)
         self._tensors[id(tensor)] = argument["name"]
         return tensor.requires_grad_(argument["grad"])

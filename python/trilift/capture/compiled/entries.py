@@ -114,6 +114,9 @@ class _Cover:
         point = self._enlarged(found)
         ending = self._eager.call_symbolic(point, exact=True)
         silence()  # What the function prints is shown for its first call alone.
+        if ending.changing or ending.left:
+            self._failure = "a function that keeps something between calls, which torch.compile may compile anew"
+            return False
         if ending.error and all(name in self._names for name in symbols_of(("and", *ending.trail().guards))):
             self._covered.append(list(ending.trail().guards))
             return True

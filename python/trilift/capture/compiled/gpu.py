@@ -45,6 +45,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "fx_graph_remote_cache": False,
         "shape_padding": False,
     },
+    "torch._inductor.config:cpp": {"vec_isa_ok": False},
     "torch.fx.experimental._config": {"use_duck_shape": False},
 }
 

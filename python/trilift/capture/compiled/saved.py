@@ -52,8 +52,9 @@ def saved_module(file: str, text: str, specs: Sequence[Spec]) -> SavedModule:
         size: f"{name}.size({axis}) >= 2"
         for name, tensor in reversed(operands.tensors.items())
         for axis, size in enumerate(tensor.shape)
-        if not size.isdecimal()
+        if size.isidentifier()
     }
+    sizes = {name: f"{name} >= 2" for name in parameters if name in operands.symbols} | sizes
     assume, notes = list(reversed(sizes.values())), [_NO_GUARDS] if sizes else []
     if not specs:
         texts = []

@@ -1,0 +1,116 @@
+"""`--compiled`, and a saved `output_code.py`. Each compiling process costs seconds, so a test covers much at once."""
+
+import json
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+
+import trilift
+from operators import plain
+from trilift.cli import main
+from trilift.errors import UsageError
+
+# It is written by hand, in the form of a generated module.
+MODULE = (Path(__file__).parent / "operators" / "output_code.txt").read_text()
+PREFIX = "V0101 10:00:00.000000 42 torch/_inductor/graph.py:1] [0/0] [__output_code] "
+STORE = next(number for number, line in enumerate(MODULE.splitlines(), 1) if "tl.store" in line)
+
+
+def checked(tmp_path, text, *specs):
+    (tmp_path / "output_code.py").write_text(text)
+    return trilift.check(str(tmp_path / "output_code.py"), plain.doubled, *specs)
+
+
+def logged(*modules):
+    lines = [
+        line for module in modules for line in ("Output code: ", *module.splitlines(), "Output code written to: x")
+    ]
+    return "Other output\n" + "".join(f"{PREFIX}{line}\n" for line in lines)
+
+
+def test_what_happens_around_the_modules_is_modelled():
+    specs = "f32[2,3]:grad", "f32[2]:out"
+    result = trilift.check(plain.around_the_module, *specs, compiled=True, strided_grad=True)
+    assert result, result
+    assert result.outputs[-1].name == "grad_x"
+    assert result.report["audit"]["with_values"] > 0
+    assert any(str(torch.__version__) in sentence for sentence in result.report["assumptions"])
+
+
+def test_sizes_that_the_guards_leave_out_are_compiled_again():
+    result = trilift.check(
+        plain.scaled_unless_single, lambda x, scale: x * scale, "f32[N]", "real", compiled=True, compile_at="N=40"
+    )
+    assert [(finding.kind, finding.sizes) for finding in result.findings] == [("wrong-value", {"N": 1})]
+    assert [point["N"] for point in result.report["compiled"]["compiled_at"]] == [40, 1]
+
+
+def test_a_miscompilation_shows_both_lines_and_reproduces_alone(tmp_path, capfd):
+    repro = tmp_path / "test_shift.py"
+    target = f"{plain.__file__}:shifted"
+    status = main(["check", target, "f32[300]", "--compiled", "--json", "--repro", str(repro)])
+    report = json.loads(capfd.readouterr().out)
+    if not torch.__version__.startswith("2.13") and status == 0:
+        pytest.skip("this version of PyTorch keeps the copy")
+    [finding] = report["findings"]
+    [origin] = finding["generated_from"]
+    assert finding["kind"] == "race"
+    assert "tl.load" in finding["source"]
+    assert "x[1:] =" in Path(origin["file"]).read_text().splitlines()[origin["line"] - 1]
+    assert str(Path(plain.__file__).parent) not in repro.read_text().partition("COMPILED: ")[0]
+    run = subprocess.run([sys.executable, repro, "0"], capture_output=True, text=True, check=False, cwd=tmp_path)
+    assert run.stderr.startswith("race: "), run.stderr
+    assert "test_torch_compile" in runpy.run_path(str(repro))
+
+
+def test_a_graph_break_is_named():
+    result = trilift.lift(plain.printing, "f32[N]", compiled=True)
+    assert result.verdict == "unsupported"
+    assert f"breaks the graph ({plain.__file__}:{plain.printing.__code__.co_firstlineno + 1})" in result.reason
+
+
+def test_a_saved_module_gives_its_own_specs(tmp_path):
+    result = checked(tmp_path, MODULE)
+    assert result, result
+    assert any("arg1_1=f32[s0,3]" in sentence for sentence in result.report["assumptions"])
+    assert not all(eval(condition, {"s0": 1}) for condition in result.report["domain"]["conditions"])
+
+
+@pytest.mark.parametrize("tile", [128, 256])
+def test_each_configuration_is_checked_and_a_log_keeps_its_lines(tmp_path, tile):
+    result = checked(tmp_path, logged(MODULE.replace("2 * tl.load", f"(2 + (XBLOCK == {tile})) * tl.load")), "f32[M,3]")
+    [finding] = result.report["findings"]
+    assert (finding["line"], finding["config"]["XBLOCK"], finding["source_nodes"]) == (STORE + 2, tile, ["doubled"])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "spec", "reason"),
+    [
+        ("", "", "f32[M,3]:strided", "assertion on a tensor's strides fails"),
+        ("", "", "f32[M,N]", "assertion on a tensor's shape fails"),
+        ("{(0,): ", "{(2,): ", "f32[M,3]", "promised multiples of 16"),
+        ("    s0 = arg0_1\n", "    s0 = arg0_1\n    assert s0 != 7\n", "f32[M,3]", "raises AssertionError"),
+    ],
+)
+def test_a_broken_promise_lowers_the_verdict(tmp_path, old, new, spec, reason):
+    result = checked(tmp_path, MODULE.replace(old, new), spec)
+    assert result.verdict == "unsupported"
+    assert reason in result.reason
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (logged(MODULE, MODULE), "holds 2 generated modules"),
+        (MODULE[: MODULE.index("@triton.jit")], "truncated"),
+        (MODULE + "table = None  # device(type='cuda', index=0)\n", "lacks the values of its constant table"),
+    ],
+    ids=["two", "truncated", "constant"],
+)
+def test_a_bad_file_gets_one_message(tmp_path, text, message):
+    with pytest.raises(UsageError, match=message):
+        checked(tmp_path, text)
