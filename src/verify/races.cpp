@@ -106,6 +106,18 @@ class Races {
     ledger_.require(all_of(ordered), around.assume(hit), doubt);
   }
 
+  /// Memory does not record that a lock is taken, so not even the program that holds it may use its cell.
+  void check_untouched(Memory::Write& lock, const Access& other) {
+    if (lock.access().buffer != other.buffer) return;
+    const algebra::Facts around = facts_.assume(other.guard);
+    ledger_.require(!algebra::simplify(substitute(lock.inverse().hit, cell(), other.address), around), around,
+                    {std::nullopt,
+                     "the access may touch the cell of " + lock.access().where.cite("a lock"),
+                     other.where,
+                     {},
+                     step_});
+  }
+
   /// The store is in the iteration before the load's, so a barrier counts if it is after the one or before the other.
   void check_forwarded(Memory::Write& write, const Access& load) {
     const Access& store = write.access();
@@ -170,13 +182,19 @@ bool is_complete_before(const Trace& trace, const Access& access, const Access& 
 
 void check_races(const Trace& trace, const algebra::Facts& facts, Ledger& ledger, std::size_t step) {
   Races races(trace, facts, ledger, step);
-  for (const auto* kind : {&trace.guarded, &trace.locks}) {
-    for (const auto& write : *kind) {
-      for (const auto& other : trace.writes) races.check_pair(*write, *other);
-      for (const Access& load : trace.loads) races.check_pair(*write, load);
-      for (const auto& other : trace.guarded) {
-        if (other != write) races.check_pair(*write, *other);
-      }
+  for (const auto& lock : trace.locks) {
+    for (const auto* writes : {&trace.writes, &trace.guarded}) {
+      for (const auto& other : *writes) races.check_untouched(*lock, other->access());
+    }
+    for (const auto* loads : {&trace.loads, &trace.forwarded}) {
+      for (const Access& load : *loads) races.check_untouched(*lock, load);
+    }
+  }
+  for (const auto& write : trace.guarded) {
+    for (const auto& other : trace.writes) races.check_pair(*write, *other);
+    for (const Access& load : trace.loads) races.check_pair(*write, load);
+    for (const auto& other : trace.guarded) {
+      if (other != write) races.check_pair(*write, *other);
     }
   }
   for (auto write = trace.writes.begin(); write != trace.writes.end(); ++write) {

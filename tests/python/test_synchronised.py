@@ -27,6 +27,8 @@ OPERATORS = Path(__file__).parent / "operators" / "synchronised.py"
         ("paired", None, "proved", ""),
         ("paired", "swapped", "refuted", ""),
         ("paired", "two values", "bounded", "taken with different values"),
+        ("private", None, "proved", ""),
+        ("private", "reads its lock", "refuted", "wrong-value"),
         ("looping", None, "proved", ""),
         ("looping", "overlapping tiles", "refuted", ""),
         ("counted", None, "proved", ""),

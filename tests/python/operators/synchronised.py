@@ -140,3 +140,23 @@ def paired(x, fault):
     a, b, lock = x.new_zeros(x.shape[1]), x.new_zeros(x.shape[1]), torch.zeros(1, dtype=torch.int32, device=x.device)
     paired_kernel[(x.shape[0],)](x, a, b, lock, x.shape[1], fault, BLOCK=8)
     return a
+
+
+@triton.jit
+def private_kernel(x_ptr, y_ptr, lock_ptr, n, FAULT: tl.constexpr, BLOCK: tl.constexpr):
+    row, columns = tl.program_id(0), tl.arange(0, BLOCK)
+    share = tl.load(x_ptr + row * n + columns, mask=columns < n)
+    while tl.atomic_cas(lock_ptr + row, 0, 1) == 1:
+        pass
+    if FAULT == "reads its lock":
+        share = tl.where(tl.load(lock_ptr + row) == 0, share, 0.0)
+    cells = y_ptr + row * n + columns
+    tl.store(cells, tl.load(cells, mask=columns < n) + share, mask=columns < n)
+    tl.debug_barrier()
+    tl.atomic_xchg(lock_ptr + row, 0)
+
+
+def private(x, fault):
+    y, locks = torch.zeros_like(x), torch.zeros(len(x), dtype=torch.int32, device=x.device)
+    private_kernel[(len(x),)](x, y, locks, x.shape[1], fault, BLOCK=8)
+    return y.sum(0)
