@@ -87,6 +87,10 @@ def test_verdict(tmp_path, verdict, domain, parameters, target, reference):
         (looping.carries_through_a_comprehension, "one iteration leaves something for the next"),
         (looping.counts_in_a_cache, "it changes seen"),
         (looping.counts_in_an_attribute, "it changes member"),
+        (looping.counts_in_a_grid, "it changes launch"),
+        (looping.counts_in_a_heuristic, "it changes kernel"),
+        (looping.counts_in_a_factory, "it changes table"),
+        (looping.finds_its_first_state_by_key, "it could tell a tensor from its copy"),
         (looping.carries_a_gradient, "it changes holder"),
     ],
 )

@@ -83,6 +83,7 @@ TABLE = [
         ("torch.SymFloat", "__hash__ __repr__ __format__", "a key or a text can hide a branch"),
         ("torch.SymFloat", "__eq__ __ne__ __lt__ __le__ __gt__ __ge__ is_integer", "users get plain truth values"),
         ("torch.SymFloat", "__pow__ __rpow__", "PyTorch's own insist on a positive base"),
+        ("torch.Tensor", "__hash__", "a key tells a tensor from the copy that a loop hands on"),
         ("torch.SymBool", "__hash__", "a key can hide a branch"),
     ),
     *_rows(

@@ -1,5 +1,6 @@
 """Operators whose wrappers or references loop in Python. A keyword gives each its wrong twins."""
 
+import collections
 import enum
 import functools
 
@@ -409,3 +410,46 @@ def carries_a_gradient(x):
     for row in range(len(x)):
         holder.grad = holder.grad + y[row]
     return holder.grad
+
+
+def counter():
+    calls = []
+
+    def is_late(*_):
+        calls.append(None)
+        return len(calls) == 40
+
+    return is_late
+
+
+def counts_in_a_grid(x):
+    y, is_late = torch.zeros_like(x), counter()
+    launch = square_kernel[lambda _: (0 if is_late() else 1,)]
+    for row in range(len(x)):
+        launch(y[row], x[row], 2)
+    return y
+
+
+def counts_in_a_heuristic(x):
+    y, is_late = torch.zeros_like(x), counter()
+    kernel = triton.heuristics({"n": lambda _: 1 if is_late() else 2})(square_kernel)
+    for row in range(len(x)):
+        kernel[(1,)](y[row], x[row])
+    return y
+
+
+def counts_in_a_factory(x):
+    y, table = square(x), collections.defaultdict(counter())
+    for row in range(len(x)):
+        y[row] *= 2 if table["late"] else 1
+        del table["late"]
+    return y
+
+
+def finds_its_first_state_by_key(x):
+    y, state = square(x), x.new_zeros(2)
+    factors = {state: 2}
+    for row in range(len(x)):
+        y[row] *= factors.get(state, 1)
+        state = state + x[row]
+    return y

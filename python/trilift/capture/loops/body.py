@@ -15,7 +15,7 @@ import torch
 from trilift.capture.loops import carried, pieces, uses, variables
 from trilift.capture.loops.carried import UNBOUND, Carried
 from trilift.capture.loops.plans import Occasion, Pass, Slot
-from trilift.capture.loops.reach import Reach, UnwatchableError, prying_name
+from trilift.capture.loops.reach import Reach, UnwatchableError, noting_keys, prying_name
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.symbolic import arithmetic, shadows
 from trilift.capture.symbolic.node import expr_of, value_of
@@ -114,8 +114,8 @@ class SymbolicBody(Body):
 
     def begin(self) -> Any:
         counter = super().begin()
-        self._extrema = self._run.loops.cleanup.enter_context(contextlib.ExitStack())
-        self._extrema.enter_context(shadows.installed(shadows.EXTREMA))
+        self._patches = self._run.loops.cleanup.enter_context(contextlib.ExitStack())
+        self._patches.enter_context(shadows.installed(shadows.EXTREMA))
         frame, names = self._frame, self._variables.names
         roots = {name: value for name, value in self._at_head.items() if name in self._variables.used}
         for name in (*self._lists, *(roots.keys() - self._variables.live)):
@@ -125,10 +125,14 @@ class SymbolicBody(Body):
             self._reach = Reach(self._globals | roots, names, self._run.state)
         except UnwatchableError as error:
             self._refuse(str(error))
+        self._patches.enter_context(noting_keys(self._note_key))
         run = self._run
         self._before = len(run.configs), len(run.trail.lookups), run.recording.storages()
         self._stale = run.doubts.stale()
         return counter
+
+    def _note_key(self) -> None:
+        self._reach.compares_identities = True
 
     def _admit(self, slots: dict[Slot, Any]) -> None:
         super()._admit(slots)
@@ -166,7 +170,7 @@ class SymbolicBody(Body):
         # A closure that was made before the loop sees the carried variables too.
         variables.assign(self._frame, {slot[0]: self._at_head[slot[0]] for slot in self._carried})
         self._require_no_other_change()
-        self._extrema.close()
+        self._patches.close()
         kept = carried.hand_on(run, self._loop, [(self._carried[slot], values[slot]) for slot in self._carried], listed)
         run.trail.leave_loop()
         self._loop.end = len(run.recording.steps)
@@ -226,7 +230,7 @@ class SymbolicBody(Body):
         if before.requires_grad or after.requires_grad:
             self._refuse("autograd records it")
         if self._reach.compares_identities or variables.compares_identities(self._frame.f_code):
-            self._refuse("it could tell a tensor from its copy, by `is`")
+            self._refuse("it could tell a tensor from its copy, by `is` or as a key")
 
     def _require_no_other_change(self) -> None:
         run, occasion = self._run, self._loop.occasion

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import enum
 import functools
 import gc
@@ -10,8 +11,9 @@ import inspect
 import logging
 import operator
 import re
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import BuiltinFunctionType, CellType, CodeType, MethodWrapperType, ModuleType, WrapperDescriptorType
 from typing import Any
 
@@ -19,20 +21,25 @@ import numpy as np
 import torch
 from triton.runtime.jit import JITCallable, KernelInterface
 
-from trilift.capture.frames import is_users
+from trilift.capture.frames import is_framework, is_ours, is_users
 from trilift.capture.lasting import contents, holders
 from trilift.capture.lasting.state import LastingState
 from trilift.capture.loops.variables import compares_identities, names_in
 from trilift.capture.outline import storage_of
 from trilift.capture.symbolic.node import SYMBOLIC, expr_of
+from trilift.capture.upstream import patched
 
 _MOST_OBJECTS = 20_000
 _HEAP_TYPE = 1 << 9
 _FIXED = (int, float, complex, str, bytes, range, enum.Enum, np.generic, np.dtype, re.Pattern, CodeType)
 _SILENT = (logging.Filterer, logging.LoggerAdapter, type(None), type(...))
 _CONTAINERS = (dict, collections.OrderedDict, collections.defaultdict, tuple, frozenset, *holders.SEQUENCES)
-# These tell a copy from its original, or see variables that the code does not name.
-_PRYING = (id, locals, vars, globals, eval, exec)
+# These tell a copy from its original, or see or set variables that the code does not name.
+_PRYING = (id, operator.is_, operator.is_not, locals, vars, globals, eval, exec, setattr)
+# A cache's statistics change with each call, and are no object that could be watched.
+_PRYING_NAMES = (*(function.__name__ for function in _PRYING), "cache_info")
+_PLAIN = (dict, list, set)
+_HOOK_DEPTH = 3
 
 
 class UnwatchableError(Exception):
@@ -85,20 +92,24 @@ class Reach:
         self._pending += ((name, part) for part in parts if in_depth)
 
     def _watch_items(self, name: str, holder: holders.Holder) -> None:
-        self._watch(name, lambda: [part for item in holder.read() for part in item])
+        self._watch(name, functools.partial(_items_of, holder))
 
     def _watch_names(self, holder: str, scope: dict[str, Any], names: Iterable[str], in_depth: bool = True) -> None:
         listed = list(names)
         self._watch(holder, lambda: list(map(scope.get, listed)), in_depth)
+        for part in map(scope.get, [] if in_depth else listed):
+            if type(part) in _PLAIN:
+                self._watch(holder, functools.partial(_items_of, holders.collection(holder, part)), in_depth=False)
 
     def _visit(self, name: str, value: Any) -> None:
         kind: type = type(value)
         # Nearly anything can be given an attribute, even a member of an enumeration or one of PyTorch's functions.
         if hasattr(value, "__dict__") and not isinstance(value, torch.Tensor):
-            is_own = (
-                contents.is_own_project(vars(value)) if isinstance(value, ModuleType) else isinstance(value, _FIXED)
-            )
-            self._scopes.append((name, vars(value), set(), is_own))
+            self._scopes.append((name, vars(value), set(), _is_own(value)))
+        if contents.is_users_class(kind) or isinstance(value, enum.Enum):
+            self._pending.append((name, kind))
+        if isinstance(value, KernelInterface | JITCallable | collections.defaultdict) or _is_library_function(value):
+            self._pending += ((name, hook) for hook in _hooks_of(value))
         if isinstance(value, (*_FIXED, *_SILENT, ModuleType)):
             return
         if isinstance(value, contents.MEMOISED):
@@ -141,7 +152,8 @@ class Reach:
             self.compares_identities |= compares_identities(code)
             self._names |= (names := names_in(code))
             self._watch_names(name, scope, names)
-            self._pending += ((name, prying) for prying in _PRYING if prying.__name__ in names - scope.keys())
+            if prying := prying_name(names - scope.keys()):
+                raise UnwatchableError(f"it may call {prying}")
 
     def _visit_object(self, name: str, value: Any) -> None:
         kind: type = type(value)
@@ -160,7 +172,65 @@ class Reach:
 
 
 def prying_name(names: Iterable[str]) -> str | None:
-    return next((function.__name__ for function in _PRYING if function.__name__ in names), None)
+    return next((name for name in _PRYING_NAMES if name in names), None)
+
+
+@contextlib.contextmanager
+def noting_keys(note: Callable[[], None]) -> Iterator[None]:
+    """Calls `note` when the user's code makes a key of a tensor, which a dictionary finds by its identity."""
+
+    def noting(tensor: torch.Tensor) -> int:
+        if not is_framework(sys._getframe(1).f_code.co_filename):
+            note()
+        return id(tensor)
+
+    with patched("torch.Tensor", "__hash__", noting):
+        yield
+
+
+def _items_of(holder: holders.Holder) -> list[Any]:
+    return [part for item in holder.read() for part in item]
+
+
+def _is_own(value: Any) -> bool:
+    """Whether all in its attributes is the user's."""
+    if isinstance(value, ModuleType):
+        return contents.is_own_project(vars(value)) or sys.modules.get(value.__name__) is not value
+    return isinstance(value, (*_FIXED, functools.partial, contents.MEMOISED))
+
+
+def _is_library_function(value: Any) -> bool:
+    return inspect.isfunction(value) and not is_users(file := value.__code__.co_filename) and not is_ours(file)
+
+
+def _hooks_of(value: Any) -> Iterator[Any]:
+    """What a library's object holds that it may call, such as the grid behind `kernel[grid]`, or a heuristic.
+
+    The rest of what it holds is the library's own, and may change.
+    """
+    if inspect.isfunction(value):
+        held = [value.__closure__, value.__defaults__, value.__kwdefaults__]
+    elif isinstance(value, collections.defaultdict):
+        held = [value.default_factory]
+    else:
+        # A kernel's own function is compiled, and never called.
+        source = value
+        while isinstance(source, KernelInterface | JITCallable):
+            source = vars(source).get("fn")
+        held = [part for part in vars(value).values() if part is not source]
+    for _ in range(_HOOK_DEPTH):
+        yield from filter(_may_run_users_code, held)
+        held = gc.get_referents(*filter(_is_container, held))
+
+
+def _is_container(part: Any) -> bool:
+    """A module's globals do not count. A kernel holds them, and calls nothing there but other kernels."""
+    return type(part) in (*_PLAIN, tuple, CellType) and not (type(part) is dict and "__builtins__" in part)
+
+
+def _may_run_users_code(part: Any) -> bool:
+    is_routine = inspect.isroutine(part) or isinstance(part, functools.partial | KernelInterface)
+    return is_routine or contents.is_users_class(type(part))
 
 
 def _is_frameworks(kind: type) -> bool:
