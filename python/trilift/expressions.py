@@ -94,6 +94,11 @@ def evaluate(expr: Expr, point: Mapping[str, int | float]) -> Any:
         return evaluate(expr[2] if evaluate(expr[1], point) else expr[3], point)
     if op in ("and", "or"):
         return (all if op == "and" else any)(evaluate(operand, point) for operand in expr[1:])
+    if len(expr) == 3:  # Nearly all are, and capture evaluates them by the hundred thousand.
+        _, a, b = expr
+        return _OPERATIONS[op](
+            point[a] if type(a) is str else evaluate(a, point), b if type(b) is int else evaluate(b, point)
+        )
     return _OPERATIONS[op](*[evaluate(operand, point) for operand in expr[1:]])
 
 

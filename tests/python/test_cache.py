@@ -223,6 +223,12 @@ def test_state_is_checked_across_regimes_that_scouts_compiled(project, spare_pro
     assert "depends on what another has left" in regimes[-1]["reason"]
 
 
+def test_no_scout_starts_on_a_busy_machine(project, spare_processors, monkeypatch):
+    monkeypatch.setattr(processors, "idle", lambda: 0)
+    project.captured("by_powers", "N <= 16", no_cache=True)
+    assert project.compilers() == ["capturer"] * 5
+
+
 def test_a_scout_that_dies_leaves_its_work_to_the_capturer(project, spare_processors, monkeypatch):
     logged = specialise.generated
     monkeypatch.setattr(specialise, "generated", lambda *args: os._exit(1) if scouts.is_scout() else logged(*args))
@@ -305,6 +311,13 @@ def test_an_option_goes_before_the_environment(monkeypatch, tmp_path):
     assert (cache_folder(None, False), cache_folder(None, True)) == (tmp_path / "a", None)
     monkeypatch.setenv("TRILIFT_NO_CACHE", "1")
     assert (cache_folder(None, False), cache_folder(str(tmp_path / "b"), False)) == (None, tmp_path / "b")
+
+
+def test_a_manifest_keeps_its_cache_beside_it(project, tmp_path):
+    job = f'target = "{project.folder / "cached.py"}:op"\nspecs = ["f32[4]"]\ncache_dir = "kept"'
+    (tmp_path / "jobs.toml").write_text(f"version = 1\n[[job]]\n{job}\n")
+    assert main(["batch", str(tmp_path / "jobs.toml"), "-o", str(tmp_path / "rows.jsonl")]) == 0
+    assert len(entries(tmp_path / "kept")) == 1
 
 
 def test_bad_settings_are_named(project, monkeypatch):

@@ -75,7 +75,8 @@ def _allowed_values(
         usual += [-1, -2, -7, 100] if style % 4 == 3 and dtype.is_signed else []
     for centre in (0, *_bounds(conditions, point)):
         near = torch.tensor([centre + sign * value for value in usual for sign in ((1, -1) if centre else (1,))])
-        pool = [value for value in near.to(dtype).tolist() if holds(conditions, point | {_ELEMENT: value})]
+        pool = near.to(dtype).tolist()
+        pool = [value for value in pool if holds(conditions, point | {_ELEMENT: value})] if conditions else pool
         if pool := [value for value in pool if math.isfinite(value) or (value < 0 and argument["neginf"])]:
             return pool
     return []

@@ -11,6 +11,7 @@ import importlib.util
 import inspect
 import linecache
 import math
+import operator
 import os
 import sys
 import textwrap
@@ -107,6 +108,7 @@ class Bindings:
             (owner, name, original, held)
             for owner, functions in self._functions
             for current in [vars(owner)]
+            if not all(map(operator.is_, map(current.get, functions, functions.values()), functions.values()))
             for name, original in functions.items()
             if (held := current.get(name, original)) is not original and held is not ours.get(id(original))
         ]
