@@ -25,8 +25,9 @@ from trilift.capture.symbolic.shadows import without_shadows
 from trilift.capture.upstream import stand_ins
 
 _PLAIN = (int, float, bool, str, type(None))
-# What these read is not seen, or is the driver's answer.
-_UNSEEN = ("getattr", "hasattr", "target_info")
+# What these read is not seen.
+_UNSEEN = ("getattr", "hasattr")
+_TARGET = "target_info"
 _ABSENT = object()
 
 
@@ -91,7 +92,8 @@ class _Closure:
     def definition(self, function: Any) -> Any:
         attributes = vars(function)
         is_altered = function._repr or any(callable(getattr(JITFunction, name, None)) for name in attributes)
-        if is_altered or is_tritons(function):  # Nobody watches what Triton's own functions read.
+        # Nobody watches what Triton's own functions read, and `target_info` reads the driver.
+        if is_altered or is_tritons(function) or _TARGET in function.src:
             raise _OpaqueError
         # These hold its source, its name and its position.
         plain = [(name, value) for name, value in attributes.items() if type(value) in _PLAIN and name != "hash"]
@@ -109,7 +111,7 @@ class _Closure:
     def _global(self, function: Any, name: str, scope: dict[str, Any], chains: list[tuple[str, ...]]) -> Any:
         """A local variable may have the name of any global, so an opaque one matters only if it is read."""
         reads = [Read(function, name, is_global=True)]
-        if any(part in _UNSEEN for chain in chains for part in (name, *chain)):
+        if name in _UNSEEN:
             return "opaque"
         try:
             ends = [self._end(scope[name], chain, reads) for chain in chains] if name in scope else "absent"
@@ -132,7 +134,7 @@ def _is_language(value: Any) -> bool:
     """Triton's modules also hold what they import for themselves."""
     home = value.__name__ if isinstance(value, ModuleType) else str(getattr(value, "__module__", ""))
     return (home == "triton" and not isinstance(value, ModuleType)) or (
-        home.startswith(LANGUAGE) and not home.endswith(_UNSEEN)
+        home.startswith(LANGUAGE) and not home.endswith(_TARGET)
     )
 
 

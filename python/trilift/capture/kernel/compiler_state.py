@@ -34,6 +34,7 @@ _REGISTRY = "_triton_jit_function_registry"
 _VARIABLES = ("TRITON_", "MLIR_", "LLVM_", "USE_IR_LOC")
 _HOMES = tuple(os.path.join(os.path.dirname(str(package.__file__)), "") for package in (triton, trilift))
 _STANDARD_LIBRARY = os.path.join(sysconfig.get_paths()["stdlib"], "")
+_PACKAGES = sys.stdlib_module_names | {"triton"}
 _PLAIN = (int, float, bool, str, type(None))
 # Objects of these modules' types are annotations, descriptors or compiled functions, and hold nothing of the user's.
 _INERT = (
@@ -90,7 +91,7 @@ class CompilerState:
         self._files: dict[str, int] = {}
         parts = [_OWN_BUILD, sys.version, torch.__version__, triton.__version__, _stamp(triton._C.libtriton.__file__)]
         self._digest: str | None = None
-        with contextlib.suppress(_ForeignError, RecursionError):
+        with contextlib.suppress(_ForeignError, RecursionError, ValueError):
             for owner in self._pending:
                 parts.append(self._namespace(owner))
             self._digest = hashlib.sha256(ascii([parts, self._files]).encode()).hexdigest()
@@ -140,7 +141,7 @@ class CompilerState:
             return getattr(value, "__name__", None)
         if isinstance(value, type | ModuleType):
             name = f"{value.__module__}.{value.__qualname__}" if isinstance(value, type) else value.__name__
-            if name.partition(".")[0] not in ("triton", *sys.stdlib_module_names):
+            if name.partition(".")[0] not in _PACKAGES:
                 raise _ForeignError
             is_front_end = name.startswith(LANGUAGE) or (isinstance(value, type) and value.__module__ in _ROOTS)
             if is_front_end and id(value) not in self._met:
@@ -168,7 +169,7 @@ class CompilerState:
     def _function(self, function: FunctionType) -> Any:
         """Its place tells what it does, as the files are in the key. A decorator's wrapper holds what it wraps."""
         home, code = function.__globals__.get("__file__") or "", function.__code__
-        if home.startswith(_HOMES):
+        if home.startswith(_HOMES) and code.co_filename.startswith((*_HOMES, "<string>")):
             held = [cell.cell_contents for cell in function.__closure__ or ()]
         elif home.startswith(_STANDARD_LIBRARY) and f"-packages{os.sep}" not in home:
             held = []
