@@ -40,7 +40,7 @@ class Background:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
                 for descriptor in (1, 2):
                     os.dup2(output, descriptor)
-                sys.stdout, sys.stderr = (os.fdopen(each, "w", encoding="utf-8") for each in (1, 2))
+                sys.stdout, sys.stderr = (os.fdopen(each, "w", encoding="utf-8", closefd=False) for each in (1, 2))
                 code = main(list(map(str, argv)))
             except SystemExit as stop:
                 code = stop.code

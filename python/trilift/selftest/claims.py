@@ -16,7 +16,7 @@ from trilift.expressions import Expr, real_constant, symbols_of
 from trilift.selftest import probes
 from trilift.selftest.comparisons import Margin, Pair, in_each_element, margin_of, pair_behind
 from trilift.selftest.probes import Event, Sequel
-from trilift.selftest.steps import Steps, Value, operator_of, written
+from trilift.selftest.steps import Steps, Value, written
 from trilift.selftest.verdict import Test
 
 _LEAST_ERROR, _GREATEST_ERROR = 1e-12, 1e12
@@ -28,7 +28,7 @@ class Force(enum.Enum):
     """What it means to the test if a claim is false. Each claim must be proved, since the run has relied on it."""
 
     ASSERTED = "it fails"
-    HOPED = "it fails, but only asks for what a random draw nearly always gives, as that two tensors differ"
+    HOPED = "it fails, but it may ask only for what a random draw nearly always gives, as `y.abs().sum() > 0` does"
     SHOWN = "a script prints another number"
     UNUSED = "it passes all the same, with another number"
     DEFIED = "it passes all the same, though the comparison has failed"
@@ -40,15 +40,16 @@ class Claim:
 
     where: Location
     force: Force
-    is_on_kernel: bool
-    is_upper: bool
-    limit: float | None
     operands: frozenset[str]
     """The identities of the two. A tensor that is compared with a copy of itself has only one."""
-    meeting: Location | None
+    is_on_kernel: bool
+    is_between_kernels: bool = False
+    is_upper: bool = True
+    limit: float | None = None
+    meeting: Location | None = None
     """Where they are subtracted or compared. None for a condition on one tensor, such as `(y >= 0).all()`."""
-    sure_failure: str | None
-    """If there is only one other answer, and the test fails at once with it: where."""
+    sure_failure: str | None = None
+    """If the test fails at once with the nearest other answer: the lines that its exception passes through."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ class Claims:
         path = [
             each for each in self._run.trail.guards if any(symbols[s]["kind"] != "choice" for s in symbols_of(each))
         ]
-        key = site, self._visits[site], *path
+        key = site, self._visits[site], pair and pair.answer, *path
         if key not in self._known:
             if pair and is_direct:
                 self._known[key] = self._of_truth(pair) if kind is bool else self._of_number(pair, kind, is_size)
@@ -195,33 +196,38 @@ class Claims:
         return not first.fails and first.printed != second.printed
 
     def _claim_equal(self, read: Value, pair: Pair, finding: _Finding) -> None:
+        steps = self._steps
         if arithmetic.product(pair.shape) == 0:
             return
-        tensors = [each for each in (pair.actual, pair.expected) if isinstance(each, Value)]
-        operands = frozenset([*map(self._steps.identity, tensors), *([] if len(tensors) == 2 else ["a number"])])
-        margin = margin_of(self._steps, read, pair, finding.limit)
-        # Without a kernel it is a check of the inputs, which a random draw is taken to pass.
-        is_on_kernel = self._steps.is_from_kernel(pair.actual)
-        force, failure = finding.force if is_on_kernel else Force.HOPED, finding.sure_failure
+        other = pair.expected if isinstance(pair.expected, Value) else None
+        is_on_kernel = steps.is_from_kernel(pair.actual)
+        # Against a constant it is a property, such as a variance near 1, and without a kernel a check of the inputs.
+        is_hope = not is_on_kernel or (steps.is_drawn(pair.actual) and not (other and steps.is_drawn(other)))
+        margin = margin_of(steps, read, pair, finding.limit)
         claim = Claim(
-            self._where(), force, is_on_kernel, margin.is_upper, margin.limit, operands, pair.meeting, failure
+            self._where(),
+            Force.HOPED if is_hope and finding.force is Force.ASSERTED else finding.force,
+            operands=frozenset([steps.identity(pair.actual), steps.identity(other) if other else repr(pair.expected)]),
+            is_on_kernel=is_on_kernel,
+            is_between_kernels=bool(other and steps.is_from_kernel(other)),
+            is_upper=margin.is_upper,
+            limit=margin.limit,
+            meeting=pair.meeting,
+            sure_failure=finding.sure_failure,
         )
         expected = pair.expected.view if isinstance(pair.expected, Value) else pair.expected
-        self._add(claim, pair.actual, expected, pair.dtype, pair.shape, margin)
+        dtype = "f32" if pair.dtype in ("f16", "bf16") else pair.dtype  # The test says what rounding it allows.
+        self._add(claim, pair.actual, expected, dtype, pair.shape, margin)
 
     def _claim_condition(self, read: Value, finding: _Finding) -> None:
         steps = self._steps
         flags, truth = in_each_element(steps, read, bool(finding.answer))
         if arithmetic.product(flags.view["shape"]) == 0:
             return
-        index = steps.maker(steps.original(flags))
-        op = "" if index is None else operator_of(steps.steps[index])
-        # `y.abs().sum() > 0` and `(y != 0).all()` are false for a few inputs, which no author of a test means.
-        is_universal = flags != read and op not in ("", "eq", "ne", "all", "any") and bool(flags.view["shape"])
-        is_on_kernel = steps.is_from_kernel(flags)
-        force = Force.ASSERTED if is_universal and is_on_kernel else Force.HOPED
-        operands = frozenset([steps.identity(flags), "a truth value"])
-        claim = Claim(self._where(), force, is_on_kernel, not truth, 0.5, operands, None, finding.sure_failure)
+        operands = frozenset([steps.identity(flags), repr(truth)])
+        claim = Claim(
+            self._where(), Force.HOPED, operands, steps.is_from_kernel(flags), sure_failure=finding.sure_failure
+        )
         self._add(claim, flags, truth, "bool", flags.view["shape"], Margin(flags, not truth, 0.5))
 
     def _add(

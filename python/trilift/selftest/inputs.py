@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import ast
+import dataclasses
 import keyword
 from collections.abc import Hashable, Sequence
 from types import CodeType
 
 import torch
+from torch.utils._pytree import tree_leaves
 
 from trilift.capture.frames import Unsupported, users_frame, users_frames
 from trilift.capture.pytorch.draws import Draw
@@ -43,6 +45,7 @@ class Inputs:
         self.related: set[str] = set()
         """The arguments that come from the same state of a generator as another does, but by another call. They are
         taken to be independent, which is safe for a proof and is not for a counterexample."""
+        self._reach: dict[str, tuple[float, float]] = {}
         self._arguments: dict[Hashable, Json] = {}
         self._by_state: dict[str, list[str]] = {}
 
@@ -58,11 +61,27 @@ class Inputs:
                     self.domain.assume(condition)
             except UsageError:
                 raise Unsupported("a random tensor whose range depends on data") from None
+            self._reach |= {argument["name"]: draw.reach} if draw.reach else {}
             self.drawers.update(frame.f_code for frame in users_frames())
             alike = self._by_state.setdefault(state, [])
             alike.append(argument["name"])
             self.related.update(alike if len(alike) > 1 else [])
         return self._arguments[key]
+
+    def usual(self) -> Domain:
+        """The domain without the values that no generator gives in practice."""
+        domain = dataclasses.replace(self.domain, assumptions=list(self.domain.assumptions))
+        for name, (low, high) in self._reach.items():
+            domain.assume(f"{low!r} <= {name} <= {high!r}")
+        return domain
+
+    def can_draw(self, values: Json) -> bool:
+        """Whether a counterexample's inputs lie within `usual`."""
+        return all(
+            isinstance(number, int | float) and low <= number <= high
+            for name, (low, high) in self._reach.items()
+            for number in tree_leaves(values.get(name, []))
+        )
 
     def other(self, key: Hashable, wish: str, dtype: str, shape: Sequence[Expr]) -> Json:
         """An argument that may hold any values."""

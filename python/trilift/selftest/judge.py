@@ -103,11 +103,14 @@ def _audited(verdict: Verdict, proof: Json, make_test: Callable[[], Test], timeo
     if not proof["captures"] or not (is_proved or verdict.is_open):
         verdict.assumptions += ["the test is too large for a real run to audit its capture"] if is_proved else []
         return verdict
-    meetings = proof["meetings"] if is_proved else []
+    # A failure must not be one of rounding, and a pass must be within the test's own tolerance.
+    meetings = proof["meetings"] if is_proved or verdict.findings else []
     try:
         run = _forked(lambda *limits: real_run(make_test(), proof["captures"], meetings, *limits), timeout)
     except TriliftError as error:
         run = {"passes": False, "failure": _stopped(error).reason}
+    if verdict.findings and repr((verdict.file, verdict.line)) in run.get("assertion", ""):
+        return dataclasses.replace(verdict, kind="refuted", reason=f"the check at {verdict.file}:{verdict.line} fails")
     if run["failure"]:
         reason = "it holds over the reals, where the reference is a number" if is_proved else verdict.reason
         return dataclasses.replace(verdict, kind="unknown", reason=f"{reason}; but a real run fails: {run['failure']}")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from trilift.capture.kernel.compile import Kernel
 from trilift.capture.regime import Regime
@@ -29,6 +28,10 @@ class Stated:
     expected: Json
     measure: Json
 
+    @property
+    def mirrored_name(self) -> str:
+        return f"other_{self.name}"
+
 
 Sides = tuple[dict[str, Json], dict[str, Json]]
 """The outputs of the target, and those of the reference."""
@@ -41,44 +44,65 @@ def claims_in(outputs: Sequence[Json]) -> Iterator[Stated]:
         yield Stated(name, outputs[start]["claim"], *(each["view"] for each in outputs[start : start + 3]))
 
 
-def equalities(_steps: Steps, claims: Sequence[Stated]) -> Sides:
-    return {each.name: each.actual for each in claims}, {each.name: each.expected for each in claims}
+def outline_of(outputs: Sequence[Json]) -> str:
+    """Runs that share it can be asked about together."""
+    claims = list(claims_in(outputs))
+    marks = [
+        (each.claim.where, each.claim.force, each.claim.is_on_kernel, len(each.actual["shape"])) for each in claims
+    ]
+    return repr((marks, list(equalities(None, claims)[0])))
+
+
+def equalities(_steps: Steps | None, claims: Sequence[Stated]) -> Sides:
+    """A reference's NaN is outside the engine's claim, so each of two kernels' results is the other's reference."""
+    asserted_first = sorted(claims, key=lambda each: each.claim.force is not Force.ASSERTED)
+    distinct = {each.claim.operands: each for each in reversed(asserted_first)}
+    actual, expected = {}, {}
+    for each in (each for each in claims if each is distinct[each.claim.operands]):
+        actual[each.name], expected[each.name] = each.actual, each.expected
+        if each.claim.is_between_kernels:
+            actual[each.mirrored_name], expected[each.mirrored_name] = each.expected, each.actual
+    return actual, expected
 
 
 def within_tolerance(steps: Steps, claims: Sequence[Stated]) -> Sides:
     """Each actual element gives way to the expected one where the test accepts it. So only a failure differs."""
-    asserted = [each for each in claims if each.claim.force is Force.ASSERTED]
-    judged = {}
-    for each in asserted:
+    actual, expected = {}, {}
+    for each in (each for each in claims if each.claim.force is Force.ASSERTED):
         where, limit, shape = each.claim.where, each.claim.limit, each.actual["shape"]
         assert limit is not None
         measure = each.measure if each.measure["shape"] == shape else each.measure | {"shape": [], "strides": []}
         accepted = steps.allocate("bool", measure["shape"], where)
         steps.add("le.Scalar" if each.claim.is_upper else "ge.Scalar", accepted, where, self_=measure, other=limit)
-        result = steps.allocate(steps.dtype(steps.now(each.actual)), shape, where)
-        judged[each.name] = steps.add(
-            "where.self", result, where, condition=accepted, self_=each.expected, other=each.actual
-        )
-    return judged, equalities(steps, asserted)[1]
+        sides = [(each.name, each.actual, each.expected), (each.mirrored_name, each.expected, each.actual)]
+        for name, own, other in sides[: 1 + each.claim.is_between_kernels]:
+            result = steps.allocate(steps.dtype(steps.now(own)), shape, where)
+            actual[name] = steps.add("where.self", result, where, condition=accepted, self_=other, other=own)
+            expected[name] = other
+    return actual, expected
 
 
-def fails_the_test(run: Json, stated: Stated, actual: Any, expected: Any) -> bool:
-    """Whether one element with these values is known to be enough."""
+def fails_the_test(run: Json, stated: Stated, difference: Json) -> bool:
+    """Whether the one element that a finding shows is known to be enough."""
     claim, steps = stated.claim, Steps.copy_of(run)
-    if claim.force is not Force.ASSERTED or claim.limit is None:
+    numbers = [difference.get(side) for side in ("kernel", "reference")]
+    if claim.force is not Force.ASSERTED or claim.limit is None or difference.get("output") != stated.name:
         return False
-    if claim.meeting is None:
-        return True
-    if not all(isinstance(number, int | float) for number in (actual, expected)):
-        return False
-    views = (stated.actual, stated.expected)
-    given = {steps.identity(steps.now(view)): exactly(n) for view, n in zip(views, (actual, expected), strict=True)}
-    measure = Evaluation(steps, given, of_one_cell=True)(steps.now(stated.measure))
+    given = {
+        steps.identity(steps.now(view)): exactly(number)
+        for view, number in zip((stated.actual, stated.expected), numbers, strict=True)
+        if isinstance(number, int | float)
+    }
+    measure = Evaluation(steps, given, of_one_cell=True)(steps.now(stated.measure)) if len(given) == 2 else None
     return measure is not None and (measure.low > claim.limit if claim.is_upper else measure.high < claim.limit)
 
 
 def capture_of(
-    body: Body, regimes: Sequence[Regime], runs: dict[int, Json], sides: Callable[[Steps, Sequence[Stated]], Sides]
+    body: Body,
+    regimes: Sequence[Regime],
+    runs: dict[int, Json],
+    sides: Callable[[Steps, Sequence[Stated]], Sides],
+    usual_only: bool = False,
 ) -> Json:
     """`runs` has those of the regimes that are asked about, by position. The others are outside this question.
 
@@ -107,7 +131,7 @@ def capture_of(
 
     sliced = [entry[side] for entry in entries for side in ("target", "reference") if entry[side]]
     used = {buffer["argument"] for run in sliced for buffer in run["buffers"]}
-    inputs = body.inputs.domain
+    inputs = body.inputs.usual() if usual_only else body.inputs.domain
     unused = {argument["name"] for argument in inputs.arguments} - used
     domain = dataclasses.replace(
         inputs,

@@ -19,7 +19,7 @@ from trilift.deadline import Deadline
 from trilift.domain import Json
 from trilift.engine import Engine
 from trilift.selftest import generators, machine
-from trilift.selftest.body import summary_of
+from trilift.selftest.body import summary_of, trace_of
 from trilift.selftest.verdict import Skipped, Test
 
 _MOST_ELEMENTS = 1 << 16
@@ -53,7 +53,10 @@ class _Forgiving(Operators):  # type: ignore[no-untyped-call]
 
 
 def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], deadline: Deadline, scratch: str) -> Json:
-    """`failure` says why the test fails, or how it departs from the captures. `passes` is false if it gave up, too."""
+    """`failure` says why the test fails, or how it departs from the captures. `passes` is false if it gave up, too.
+
+    `assertion` has the lines that a failed assertion passed through.
+    """
     regimes = [(each, regime) for each in captures for regime in each["regimes"] if regime["target"]]
     regimes = [pair for pair in regimes if not pair[1]["tuning"]] or regimes
     generators.draw_on_the_host()
@@ -66,8 +69,9 @@ def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], dead
         _call_operator(test, trace, launcher, meetings)
     is_complete = trace.has_values and not trace.gave_up and not trace.has_undefined
     if trace.error:
-        failure = summary_of(trace.error)
-        return {"passes": False, "failure": failure if is_complete else None}
+        lines = trace_of(trace.error) if isinstance(trace.error, AssertionError) else ""
+        found = {"failure": summary_of(trace.error), "assertion": lines} if is_complete else {"failure": None}
+        return {"passes": False, **found}
     differences = []
     for capture, regime in regimes:
         trace.arguments = {argument["name"]: -1 for argument in capture["arguments"]}

@@ -13,6 +13,7 @@ from trilift.expressions import Expr, real_constant
 
 WIDE_FLOATS = ("f16", "bf16", "f32", "f64")
 _COPIES = {"clone": "self", "_to_copy": "self", "copy": "src"}
+_GEOMETRY = ("offset", "shape", "strides")
 _BLOCKS = ("body", "then", "otherwise")
 
 
@@ -40,24 +41,20 @@ def written(step: Json) -> list[int]:
     return [view["buffer"] for view in step.get("results", [])]
 
 
-def _leaves(part: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+def _buffers_in(part: Any, key: str = "") -> set[int]:
     if isinstance(part, dict):
-        for name, inner in part.items():
-            yield from _leaves(inner, name)
-    elif isinstance(part, list | tuple):
-        for inner in part:
-            yield from _leaves(inner, key)
-    else:
-        yield key, part
-
-
-def _buffers_in(part: Any) -> set[int]:
-    return {leaf for key, leaf in _leaves(part) if key in ("buffer", "buffers")}
+        return set().union(*(_buffers_in(inner, name) for name, inner in part.items() if name not in _GEOMETRY))
+    if isinstance(part, list):
+        return set().union(*(_buffers_in(inner, key) for inner in part))
+    return {part} if key in ("buffer", "buffers") else set()
 
 
 def words_in(part: Any) -> set[str]:
     """Among them is each symbol that the part mentions."""
-    return {leaf for _, leaf in _leaves(part) if isinstance(leaf, str)}
+    if isinstance(part, dict | list | tuple):
+        inner = part.values() if isinstance(part, dict) else part
+        return set().union(*(words_in(each) for each in inner if type(each) is not int))
+    return {part} if isinstance(part, str) else set()
 
 
 def _renumbered(part: Any, numbers: dict[int, int], key: str = "") -> Any:
@@ -123,11 +120,11 @@ class Steps:
         original = self.original(value)
         return repr((original.view, self.last_write(original)))
 
-    def needed(self, values: Iterable[Value], symbols: Iterable[str] = (), launches: bool = False) -> list[int]:
-        """The steps that give the values and the symbols what they hold; with `launches`, each launch too."""
+    def needed(self, values: Iterable[Value], symbols: Iterable[str] = (), launches: bool = False) -> Iterator[int]:
+        """The steps that give the values and the symbols what they hold, the last first; with `launches`, each too."""
         pending = sorted(values, key=lambda value: value.before)
         buffers: set[int] = set()
-        words, found = set(symbols), list[int]()
+        words = set(symbols)
         for unit in reversed(list(self._units())):
             while pending and pending[-1].before > unit.start:
                 words |= words_in([pending[-1].view, self.buffers[pending[-1].buffer]["size"]])
@@ -139,11 +136,10 @@ class Steps:
                 or (launches and step["kind"] in ("launch", "stop"))
                 for step in steps
             ):
+                yield from reversed(unit)
                 used = _buffers_in(steps)
                 buffers |= used
                 words |= words_in([steps, [self.buffers[buffer]["size"] for buffer in used]])
-                found += reversed(unit)
-        return found[::-1]
 
     def _units(self) -> Iterator[range]:
         """Each step outside all blocks, with those inside its own."""
@@ -156,9 +152,14 @@ class Steps:
     def is_from_kernel(self, value: Value) -> bool:
         return any(self.steps[index]["kind"] == "launch" for index in self.needed([value]))
 
+    def is_drawn(self, value: Value) -> bool:
+        """Whether it may depend on a random tensor."""
+        buffers = (buffer for index in self.needed([value]) for buffer in _buffers_in(self.steps[index]))
+        return any(self.buffers[buffer]["argument"] for buffer in buffers)
+
     def sliced(self, outputs: dict[str, Json], symbols: Iterable[str] = (), launches: bool = False) -> Json:
         """A run in the capture format, with only what `needed` finds."""
-        steps = [self.steps[index] for index in self.needed(map(self.now, outputs.values()), symbols, launches)]
+        steps = [self.steps[k] for k in sorted(self.needed(map(self.now, outputs.values()), symbols, launches))]
         named = [{"name": name, "view": view} for name, view in outputs.items()]
         numbers = {old: new for new, old in enumerate(sorted(_buffers_in([steps, named])))}
         kept = _renumbered({"steps": steps, "outputs": named}, numbers)

@@ -61,7 +61,9 @@ class Verdict:
     caveat: str | None = None
     """An assumption that the summary must show."""
     is_open: bool = False
-    """Whether the claims were made as they should be, and the engine could not decide them."""
+    """Whether a real run may say more: the engine could not decide, or has refuted what the test only hopes for."""
+    excuses_nan: bool = False
+    """Whether the reference may be NaN, in cells that the claim then leaves out."""
     extras: Json = field(default_factory=dict)
     all_sizes: Json | None = None
     """Its `kind`, `reason` and `details`."""
@@ -78,7 +80,7 @@ class Verdict:
         lines = [self.headline()]
         if self.failure:
             lines = [self.failure["text"], "", *lines]
-        elif self.details:
+        elif self.kind == "refuted":
             source = linecache.getline(self.file or "", self.line or 0).strip()
             is_comparison = source and all(
                 (each["file"], each["line"]) != (self.file, self.line) for each in self.findings

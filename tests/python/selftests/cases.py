@@ -75,6 +75,14 @@ def test_refuted_after_one_within_the_tolerance(x, y):
     assert_close(add(x, y, "rare"), x + y, atol=20, rtol=0)
 
 
+def test_tested_as_an_approximation_for_usual_values(x, y):
+    assert_close(add(x, y), x + y + x**5 / 1e6, atol=0.1, rtol=0)
+
+
+def test_refuted_if_the_other_kernel_gives_nan(x):
+    assert_close(add(x, x), add(x, torch.where(x > 30, torch.nan, x)))
+
+
 def test_refuted_in_the_end(x, y):
     outcomes = [torch.allclose(add(x, y, fault), x + y) for fault in ("sign", None)]
     assert all(outcomes)
@@ -134,8 +142,9 @@ def test_unknown_if_the_result_is_not_compared(x, y):
     assert_close(x + y, y + x)
 
 
-def test_unknown_if_a_draw_nearly_always_passes(x):
+def test_tested_if_a_draw_nearly_always_passes(x):
     assert add(x, x).abs().sum() > 0
+    assert_close(add(x, x).mean().cpu(), torch.tensor(0.0), atol=10, rtol=0)
 
 
 def test_unknown_if_the_reference_is_nan(x):

@@ -13,6 +13,9 @@ from trilift.capture.pytorch.operators import aten_name
 from trilift.capture.symbolic.node import SYMBOLIC, expr_of
 from trilift.expressions import show
 
+# A normal value lies further from its mean than this less than once in 10¹¹ draws.
+_DEVIATIONS = 7
+
 
 @dataclass(frozen=True)
 class Draw:
@@ -26,6 +29,8 @@ class Draw:
     is_whole: bool = False
     """Whether the elements are integers, even in a tensor of floats. `conditions` does not say so."""
     is_distinct: bool = False
+    reach: tuple[float, float] | None = None
+    """Where there are no bounds: the interval that the elements never leave in practice."""
 
     def conditions(self, name: str) -> list[str]:
         """As `--assume` takes them, for a tensor of this name."""
@@ -42,7 +47,8 @@ def _text(bound: Any) -> str:
 
 def _normal(named: dict[str, Any]) -> Draw | None:
     mean, deviation = named.get("mean", 0), named.get("std", 1)
-    return Draw(f"normal({float(mean)}, {float(deviation)})") if deviation > 0 else None
+    reach = float(mean - _DEVIATIONS * deviation), float(mean + _DEVIATIONS * deviation)
+    return Draw(f"normal({float(mean)}, {float(deviation)})", reach=reach) if deviation > 0 else None
 
 
 def _uniform(named: dict[str, Any]) -> Draw | None:
