@@ -254,11 +254,19 @@ class Session:
         from triton.runtime.autotuner import Autotuner
 
         chosen = self.finding["config"] or {}
+        rounds: dict[Any, list[Any]] = {}
+
+        def wanted(tuner: Any) -> list[Any]:
+            """Where several calls choose, each has a label: the kernel's name, with "_again" for each earlier call."""
+            seen = rounds.setdefault(tuner, [])
+            seen += [] if seen and seen[-1] is tuner.nargs else [tuner.nargs]
+            labels = sorted(label for label in chosen if label.replace("_again", "") == tuner.base_fn.__name__)
+            return [chosen[labels[(len(seen) - 1) % len(labels)]]] if labels else [chosen, *chosen.values()]
 
         def bench(original: Any, tuner: Any, *args: Any, config: Any, **meta: Any) -> list[float]:
             tuner.do_bench = lambda launch, **_: launch() and None
             refused = original(tuner, *args, config=config, **meta)
-            return refused or [0.0 if config.all_kwargs() in (chosen, *chosen.values()) else 1.0] * 3
+            return refused or [0.0 if config.all_kwargs() in wanted(tuner) else 1.0] * 3
 
         wrap(Autotuner, "_bench", bench)
 

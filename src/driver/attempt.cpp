@@ -6,6 +6,7 @@
 #include "driver/exclusions.h"
 #include "driver/outputs.h"
 #include "driver/proved_part.h"
+#include "program/family.h"
 
 namespace trilift::driver {
 namespace {
@@ -80,7 +81,9 @@ Attempt::Footprint Attempt::footprint() const {
   return footprint;
 }
 
-bool Attempt::is_explained(std::size_t regime) const { return std::ranges::count(representatives_, regime) > 0; }
+bool Attempt::is_explained(std::size_t regime) const {
+  return std::ranges::count(representatives_, regime) > 0 || program::is_leader(regimes_[regime]);
+}
 
 void Attempt::note(std::size_t regime, const verify::Proof& proof) {
   excuses_cells_ = excuses_cells_ || proof.excuses_cells;

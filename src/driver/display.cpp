@@ -10,6 +10,7 @@
 #include "execute/machine.h"
 #include "present/background.h"
 #include "present/simplify.h"
+#include "program/family.h"
 #include "term/traverse.h"
 
 namespace trilift::driver {
@@ -65,13 +66,17 @@ struct SharedReference {
   std::vector<std::size_t> others;  ///< The regimes that it does not stand for.
 };
 
+const Terms& shared_guard(const program::Regime& regime) {
+  return program::is_leader(regime) ? regime.family->shared.guard : regime.guard;
+}
+
 SharedReference shared_reference(const Regimes& regimes) {
   const program::Regime& largest = regimes[regimes.order().back()];
-  SharedReference shared{{.guard = largest.guard, .reference = largest.reference}, {}};
+  SharedReference shared{{.guard = shared_guard(largest), .reference = largest.reference}, {}};
   for (const std::size_t index : regimes.order()) {
     if (same_host_run(largest.reference.value(), regimes[index].reference.value())) {
       std::erase_if(shared.regime.guard,
-                    [&](Term part) { return std::ranges::count(regimes[index].guard, part) == 0; });
+                    [&](Term part) { return std::ranges::count(shared_guard(regimes[index]), part) == 0; });
     } else {
       shared.others.push_back(index);
     }

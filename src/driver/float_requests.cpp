@@ -73,6 +73,8 @@ refute::Finding read_finding(const json& given, const program::Capture& capture)
   const std::size_t regime = given.at("regime");
   const execute::Point point = read_point(capture, given.at("point"));
   refute::Finding finding{.regime = regime, .config = capture.regimes.at(regime).config, .point = point};
+  if (const auto config = given.find("config"); config != given.end() && !config->is_null())
+    finding.config = config->dump();
   for (const program::Symbol& symbol : capture.symbols) {
     if (symbol.kind != program::Symbol::Kind::Size) continue;
     finding.sizes.emplace_back(symbol.variable.name(), execute::value_at(symbol.variable, point));

@@ -15,7 +15,7 @@ struct UnfairCall : std::exception {};
 report::Report analyse_like_example(program::Capture& capture, AnalysisOptions options, const Announcer& progress) {
   Premises premises = options.premises;
   const Premises::Choice kept = premises.kept();
-  if (kept.empty()) return analyse(capture, options, progress);
+  if (kept.empty()) return analyse_in_place(capture, options, progress);
   const program::Capture whole = options.command == Command::Lift ? without_reference(capture) : capture;
   Premises::Choice choice;
   options.on_findings = [&](const std::vector<refute::Finding>& findings) {
@@ -42,7 +42,7 @@ report::Report analyse_like_example(program::Capture& capture, AnalysisOptions o
       return report;
     };
     try {
-      return noted(analyse(capture, options, [&](const report::Report& report) { progress(noted(report)); }));
+      return noted(analyse_in_place(capture, options, [&](const report::Report& report) { progress(noted(report)); }));
     } catch (const UnfairCall&) {
       continue;
     }

@@ -12,6 +12,7 @@
 #include "driver/attempt.h"
 #include "driver/display.h"
 #include "driver/exclusions.h"
+#include "driver/families.h"
 #include "driver/outputs.h"
 #include "driver/parallel_proof.h"
 #include "driver/partial_proof.h"
@@ -185,7 +186,7 @@ class Pipeline {
   bool refutes_without_doubts(Attempt& attempt) {
     if (std::exchange(searched_without_doubts_, true)) return false;
     std::vector<refute::Suspect> suspects;
-    for (const std::size_t regime : attempt.regimes().order()) suspects.push_back({regime, {}});
+    for (const std::size_t regime : attempt.regimes().runnable()) suspects.push_back({regime, {}});
     return refutes(suspects);
   }
 
@@ -218,6 +219,7 @@ class Pipeline {
       if (!result) return;
       Outcome& outcome = *result;
       if (outcome.doubts.empty() && outcome.waived.empty()) continue;
+      if (!outcome.doubts.empty()) require_own_doubts(attempt.regimes(), regime, outcome);
       record(outcome);
       const bool failed = !outcome.doubts.empty();
       outcome.doubts.insert(outcome.doubts.end(), outcome.waived.begin(), outcome.waived.end());
@@ -380,11 +382,24 @@ program::Capture without_reference(program::Capture capture) {
 }
 
 report::Report analyse(const program::Capture& capture, const AnalysisOptions& options, const Announcer& progress) {
+  program::Capture copy = capture;
+  return analyse_in_place(copy, options, progress);
+}
+
+report::Report analyse_in_place(program::Capture& capture, const AnalysisOptions& options, const Announcer& progress) {
   if (options.command == Command::Check && !capture.has_reference) {
     throw InputError("this capture has no reference: capture it again with --against");
   }
-  if (options.command == Command::Check || !capture.has_reference) return Pipeline(capture, options, progress).run();
-  return Pipeline(without_reference(capture), options, progress).run();
+  if (options.command == Command::Lift) capture = without_reference(std::move(capture));
+  Families families(capture, {options.semantics, options.patterns});
+  for (;;) {
+    try {
+      return Pipeline(capture, options, progress).run();
+    } catch (const FamilyInDoubt& failure) {
+      progress(stopped_while("sorting the variants of launches by what they do"));
+      families.split(failure);
+    }
+  }
 }
 
 }  // namespace trilift::driver

@@ -47,5 +47,7 @@ program::Capture without_reference(program::Capture capture);
 /// Lifts or checks a capture. Throws `InputError` on an empty domain, and `InternalError` when a run on numbers
 /// contradicts a proof.
 report::Report analyse(const program::Capture& capture, const AnalysisOptions& options, const Announcer& progress);
+/// The same, and the capture gains the regimes that were made of its families, since a finding may be in one.
+report::Report analyse_in_place(program::Capture& capture, const AnalysisOptions& options, const Announcer& progress);
 
 }  // namespace trilift::driver

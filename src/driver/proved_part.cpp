@@ -5,6 +5,7 @@
 #include "driver/regimes.h"
 #include "execute/related.h"
 #include "program/domain.h"
+#include "program/family.h"
 #include "smt/solver.h"
 #include "term/traverse.h"
 
@@ -53,7 +54,8 @@ std::optional<std::string> proved_part(const program::Capture& capture, const st
   if (!holds_at(all_of(program::conditions_of(capture, capture.regimes[anchor])), anchor_sample)) return std::nullopt;
   Terms open;
   for (const std::size_t index : live) {
-    if (!proved.contains(index)) open.push_back(all_of(capture.regimes[index].guard));
+    const program::Regime& regime = capture.regimes[index];
+    if (!proved.contains(index) && !program::is_member(regime)) open.push_back(program::region_of(regime));
   }
   if (open.empty()) return std::nullopt;
   const Term in_open_regime = all_of(program::common_conditions(capture)) && any_of(open);

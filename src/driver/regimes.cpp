@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "execute/cross_check.h"
+#include "program/family.h"
 #include "term/traverse.h"
 
 namespace trilift::driver {
@@ -40,14 +41,17 @@ bool is_visible(const program::Capture& capture, Term term) {
 Regimes::Regimes(const program::Capture& capture, const std::vector<std::size_t>& live, verify::Options options)
     : capture_(capture), options_(std::move(options)) {
   for (const std::size_t index : live) {
-    if (capture.regimes[index].status == program::Regime::Status::Ok) order_.push_back(index);
+    if (capture.regimes[index].status == program::Regime::Status::Ok) runnable_.push_back(index);
   }
-  std::ranges::stable_sort(order_, {}, [&](std::size_t index) { return magnitude(capture.regimes[index]); });
+  std::ranges::stable_sort(runnable_, {}, [&](std::size_t index) { return magnitude(capture.regimes[index]); });
+  std::ranges::remove_copy_if(runnable_, std::back_inserter(order_),
+                              [&](std::size_t index) { return program::is_member(capture.regimes[index]); });
 }
 
 std::vector<std::size_t> Regimes::representatives() const {
   std::vector<std::size_t> chosen = execute::representative_regimes(capture_);
-  const auto dropped = std::erase_if(chosen, [&](std::size_t index) { return std::ranges::count(order_, index) == 0; });
+  const auto dropped =
+      std::erase_if(chosen, [&](std::size_t index) { return std::ranges::count(runnable_, index) == 0; });
   // An assumption may exclude a representative, and then the smallest regime that is left stands in.
   if (dropped > 0 && !order_.empty() && std::ranges::count(chosen, order_[0]) == 0) chosen.push_back(order_[0]);
   return chosen;
@@ -59,7 +63,9 @@ std::optional<std::size_t> Regimes::wider_than(std::size_t index) const {
   return pins(best) < pins(index) ? std::optional(best) : std::nullopt;
 }
 
-Terms Regimes::conditions(std::size_t index) const { return program::conditions_of(capture_, capture_.regimes[index]); }
+Terms Regimes::conditions(std::size_t index) const {
+  return program::claimed_conditions(capture_, capture_.regimes[index]);
+}
 
 verify::Verifier& Regimes::verifier(std::size_t index) {
   auto& verifier = verifiers_[index];

@@ -25,6 +25,8 @@ class Regimes {
   [[nodiscard]] const verify::Options& options() const { return options_; }
   /// Indices into the capture's regimes, those of the smallest sizes first.
   [[nodiscard]] const std::vector<std::size_t>& order() const { return order_; }
+  /// With the members of families, which need no proof but can be run.
+  [[nodiscard]] const std::vector<std::size_t>& runnable() const { return runnable_; }
   /// Those that between them run each distinct kernel and branch.
   [[nodiscard]] std::vector<std::size_t> representatives() const;
   /// The smallest of the regimes that pin the fewest sizes to one value, if that is fewer than this one does.
@@ -38,6 +40,7 @@ class Regimes {
   const program::Capture& capture_;
   verify::Options options_;
   std::vector<std::size_t> order_;
+  std::vector<std::size_t> runnable_;
   std::map<std::size_t, std::unique_ptr<verify::Verifier>> verifiers_;
 };
 

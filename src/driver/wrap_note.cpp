@@ -87,12 +87,15 @@ std::optional<std::string> find_note(program::Capture wider) {
 }
 
 /// Larger tiles reach larger sizes before the grid is full, but each of their lanes is run.
-const program::Regime& widest_cheap_regime(const Regimes& regimes) {
-  std::size_t chosen = regimes.order().back();
-  for (const std::size_t index : regimes.order()) {
+program::Regime widest_cheap_regime(const Regimes& regimes) {
+  std::size_t chosen = regimes.runnable().back();
+  for (const std::size_t index : regimes.runnable()) {
     if (execute::largest_tile(regimes[index].target) <= kLargestTile) chosen = index;
   }
-  return regimes[chosen];
+  program::Regime alone = regimes[chosen];
+  alone.family.reset();
+  alone.picks.clear();
+  return alone;
 }
 
 }  // namespace

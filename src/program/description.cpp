@@ -8,6 +8,7 @@
 #include "algebra/integers/index_rules.h"
 #include "algebra/simplify.h"
 #include "program/domain.h"
+#include "program/family.h"
 #include "program/relations.h"
 #include "term/polynomial.h"
 #include "term/traverse.h"
@@ -35,7 +36,9 @@ Term without_quotient(Term condition) {
 class Describer {
  public:
   Describer(const Capture& capture, const Cover& cover) : capture_(capture), known_(symbol_ranges(capture)) {
-    for (const std::size_t index : cover.live) live_.push_back(&capture.regimes[index]);
+    for (const std::size_t index : cover.live) {
+      if (!is_member(capture.regimes[index])) live_.push_back(&capture.regimes[index]);
+    }
     for (const Symbol& symbol : capture.symbols) kinds_.emplace(symbol.variable, symbol.kind);
   }
 
@@ -113,27 +116,52 @@ class Describer {
   /// Those that raise, and those that are beyond the limits on their allocations or grids throughout.
   void exclude_dead_regimes() {
     Terms guards;
-    for (const Regime* regime : live_) guards.push_back(all_of(regime->guard));
+    for (const Regime* regime : live_) guards.push_back(region_of(*regime));
     Terms inside = known_;
     inside.push_back(any_of(guards));
     for (const Regime& regime : capture_.regimes) {
-      if (std::ranges::count(live_, &regime) > 0 || follows(known_, !all_of(regime.guard))) continue;
+      if (is_member(regime) || std::ranges::count(live_, &regime) > 0 || follows(known_, !region_of(regime))) continue;
       const std::size_t before = known_.size();
-      add(!weakened(regime.guard, [&](Term guard) { return follows(inside, !guard); }));
+      add(!weakened({region_of(regime)}, [&](Term guard) { return follows(inside, !guard); }));
       if (regime.status != Regime::Status::Raises) continue;
       for (std::size_t index = before; index < known_.size(); ++index) errors_.emplace(known_[index], regime.reason);
     }
   }
 
+  /// Limits, and where they apply.
+  struct Limited {
+    Terms guard;
+    Terms limits;
+    bool is_whole = true;  ///< Whether that is throughout the regime, or its family.
+  };
+
+  [[nodiscard]] std::vector<Limited> limited_parts(const Regime& regime) const {
+    if (!is_leader(regime)) return {{regime.guard, limits_of(capture_, regime)}};
+    std::vector<Limited> parts{{{region_of(regime)}, limits_of(capture_, regime.family->shared)}};
+    for (const Slot& slot : regime.family->slots) {
+      for (const auto& variant : slot.variants)
+        parts.push_back({{parts[0].guard[0], all_of(variant->guard)}, conjuncts(variant->limit), false});
+    }
+    return parts;
+  }
+
   void state_limits() {
     Terms regimes;
-    for (const Regime* regime : live_) regimes.push_back(all_of(regime->guard) && all_of(limits_of(capture_, *regime)));
+    std::vector<Limited> parts;
+    for (const Regime* regime : live_) {
+      Term within = region_of(*regime);
+      for (const Limited& part : limited_parts(*regime)) {
+        within = within && (part.is_whole ? all_of(part.limits) : implies(all_of(part.guard), all_of(part.limits)));
+        parts.push_back(part);
+      }
+      regimes.push_back(within);
+    }
     Terms inside = known_;
     inside.push_back(any_of(regimes));
     std::unordered_set<Term> settled;
     std::unordered_set<Term> asked;
-    for (const Regime* regime : live_) {
-      for (const Term limit : limits_of(capture_, *regime)) {
+    for (const Limited& part : parts) {
+      for (const Term limit : part.limits) {
         if (settled.contains(limit)) continue;
         const bool is_new = asked.insert(limit).second;
         if (is_new && follows(premises_for(limit, known_), limit)) {
@@ -141,9 +169,8 @@ class Describer {
         } else if (is_new && follows(inside, limit)) {
           add(limit);
           settled.insert(limit);
-        } else if (!follows(known_, implies(all_of(regime->guard), limit))) {
-          add(implies(weakened(regime->guard, [&](Term guard) { return follows(inside, implies(guard, limit)); }),
-                      limit));
+        } else if (!follows(known_, implies(all_of(part.guard), limit))) {
+          add(implies(weakened(part.guard, [&](Term guard) { return follows(inside, implies(guard, limit)); }), limit));
         }
       }
     }

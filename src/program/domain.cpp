@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "program/blocks.h"
+#include "program/family.h"
 #include "program/relations.h"
 #include "program/signature.h"
 #include "term/traverse.h"
@@ -223,8 +224,9 @@ Cover cover(const Capture& capture) {
   const Regime* raising = nullptr;
   for (std::size_t index = 0; index < capture.regimes.size(); ++index) {
     const Regime& regime = capture.regimes[index];
-    guards.push_back(all_of(regime.guard));
-    const Terms conditions = with_assumptions(capture, conditions_of(capture, regime), capture.assumptions);
+    // A member gets no proof of its own, so it covers nothing.
+    if (!is_member(regime)) guards.push_back(region_of(regime));
+    const Terms conditions = with_assumptions(capture, exact_conditions(capture, regime), capture.assumptions);
     if (!holds_at_sample(regime, conditions) && is_impossible(conditions)) continue;
     if (regime.status != Regime::Status::Raises) {
       result.live.push_back(index);

@@ -8,6 +8,7 @@
 
 #include "program/aten/lowering.h"
 #include "program/domain.h"
+#include "program/family.h"
 #include "program/launch.h"
 #include "program/signature.h"
 #include "program/steering.h"
@@ -36,6 +37,22 @@ class Kernels {
   std::unordered_map<std::string_view, std::shared_ptr<const ttir::Kernel>> parsed_;
 };
 
+std::map<std::string, std::int64_t> read_sample(const Field& field, const Capture& capture) {
+  std::map<std::string, std::int64_t> sample;
+  for (const Symbol& symbol : capture.symbols) {
+    const auto value = field.find(symbol.variable.name().c_str());
+    if (!value || symbol.variable.sort() != Sort::Int || symbol.kind == Symbol::Kind::Data) continue;
+    if (const auto number = value->integer().to_int()) sample.emplace(symbol.variable.name(), *number);
+  }
+  return sample;
+}
+
+Configs read_configs(const Field& owner) {
+  Configs configs;
+  for (const auto& [label, config] : owner["configs"].members()) configs[label] = config.dump();
+  return configs;
+}
+
 class RunReader {
  public:
   /// `conditions` hold wherever the run applies. `prefix` sets its allocations' names apart from another run's,
@@ -48,6 +65,48 @@ class RunReader {
         expressions_(capture) {}
 
   Run read(const Field& field) {
+    begin(field);
+    while (next_ < steps_.size()) read_step(steps_.size());
+    return std::move(run_);
+  }
+
+  /// Reads a member of the family, with all the variants of each launch in place of its own.
+  void read(const Field& member, const Field& field, Family& family) {
+    begin(member["target"]);
+    const std::vector<Field> spans = member["spans"].items();
+    const std::vector<Field> launches = field["launches"].items();
+    if (spans.size() != launches.size()) member["spans"].reject("must have one for each launch of the family");
+    std::vector<std::vector<Variant>> variants;
+    std::vector<std::vector<std::size_t>> edges;
+    for (std::size_t index = 0; index < spans.size(); ++index) {
+      const std::vector<Field> ends = spans[index].items();
+      if (ends.size() != 2) spans[index].reject("must be two positions");
+      const std::size_t first = ends[0].index(steps_.size());
+      const std::size_t last = ends[1].index(steps_.size() + 1);
+      if (first < next_ || last <= first) spans[index].reject("must follow the one before");
+      while (next_ < first) read_step(first);
+      edges.push_back({run_.steps.size()});
+      variants.emplace_back();
+      for (const Field& variant : launches[index].items()) {
+        variants.back().push_back(read_variant(variant));
+        edges.back().push_back(run_.steps.size());
+      }
+      if (variants.back().empty()) launches[index].reject("must have a variant");
+      next_ = last;
+    }
+    while (next_ < steps_.size()) read_step(steps_.size());
+    const auto is_plain = [](const Step& step) {
+      return std::holds_alternative<Assign>(step) || std::holds_alternative<Launch>(step) ||
+             std::holds_alternative<Item>(step);
+    };
+    if (!std::ranges::all_of(run_.steps, is_plain)) member["family"].reject("must not be of a run with a loop");
+    // What steers in any combination steers in the run that has every variant.
+    mark_steering(run_);
+    set_apart(variants, edges, family);
+  }
+
+ private:
+  void begin(const Field& field) {
     for (const Field& buffer : field["buffers"].items()) run_.buffers.push_back(read_buffer(buffer));
     for (const Field& output : field["outputs"].items()) run_.outputs.push_back(read_output(output));
     name_allocations(field["buffers"].items());
@@ -55,11 +114,50 @@ class RunReader {
       if (symbol.kind == Symbol::Kind::Data) unread_.push_back(symbol.variable);
     }
     steps_ = field["steps"].items();
-    while (next_ < steps_.size()) read_step(steps_.size());
-    return std::move(run_);
   }
 
- private:
+  /// Its steps go to the end of the run.
+  Variant read_variant(const Field& field) {
+    Variant variant{.guard = expressions_.conditions(field["guard"]),
+                    .sample = read_sample(field["sample"], capture_),
+                    .configs = read_configs(field),
+                    .tuning = field.flag("tuning")};
+    const auto outside = std::tuple(steps_, conditions_);
+    steps_ = field["steps"].items();
+    conditions_.insert(conditions_.end(), variant.guard.begin(), variant.guard.end());
+    for (next_ = 0; next_ < steps_.size();) {
+      const Field kind = steps_[next_]["kind"];
+      if (kind.text() != "launch" && kind.text() != "aten") kind.reject("must be launch or aten");
+      read_step(steps_.size());
+    }
+    std::tie(steps_, conditions_) = outside;
+    return variant;
+  }
+
+  /// Moves each variant's steps, which lie between two of the `edges`, out of the run.
+  void set_apart(std::vector<std::vector<Variant>>& variants, const std::vector<std::vector<std::size_t>>& edges,
+                 Family& family) {
+    const std::vector<Step> all = std::exchange(run_.steps, {});
+    const auto at = [&all](std::size_t position) { return all.begin() + static_cast<std::ptrdiff_t>(position); };
+    std::size_t done = 0;
+    for (std::size_t index = 0; index < variants.size(); ++index) {
+      run_.steps.insert(run_.steps.end(), at(done), at(edges[index].front()));
+      Slot& slot = family.slots.emplace_back(Slot{.position = run_.steps.size()});
+      for (std::size_t own = 0; own < variants[index].size(); ++own) {
+        Variant& variant = variants[index][own];
+        variant.steps.assign(at(edges[index][own]), at(edges[index][own + 1]));
+        for (const Step& step : variant.steps) {
+          if (const auto* launch = std::get_if<Launch>(&step))
+            variant.limit = variant.limit && grid_limit(capture_, launch->grid);
+        }
+        slot.variants.push_back(std::make_shared<const Variant>(std::move(variant)));
+      }
+      done = edges[index].back();
+    }
+    run_.steps.insert(run_.steps.end(), at(done), all.end());
+    family.shared.target = std::move(run_);
+  }
+
   [[nodiscard]] Buffer read_buffer(const Field& field) const {
     Buffer buffer{
         .dtype = read_dtype(field["dtype"]), .size = expressions_.integer(field["size"]), .where = field.location()};
@@ -290,16 +388,6 @@ Regime::Status read_status(const Field& field) {
   return status->second;
 }
 
-std::map<std::string, std::int64_t> read_sample(const Field& field, const Capture& capture) {
-  std::map<std::string, std::int64_t> sample;
-  for (const Symbol& symbol : capture.symbols) {
-    const auto value = field.find(symbol.variable.name().c_str());
-    if (!value || symbol.variable.sort() != Sort::Int || symbol.kind == Symbol::Kind::Data) continue;
-    if (const auto number = value->integer().to_int()) sample.emplace(symbol.variable.name(), *number);
-  }
-  return sample;
-}
-
 Regime read_regime(const Field& field, const Capture& capture, Kernels& kernels) {
   Regime regime{.guard = ExpressionReader(capture).conditions(field["guard"]),
                 .status = read_status(field["status"]),
@@ -326,6 +414,29 @@ Regime read_regime(const Field& field, const Capture& capture, Kernels& kernels)
   return regime;
 }
 
+/// Gives the members their family. One that is in doubt in any member says nothing, and so leaves a gap.
+void read_family(const Field& field, const std::vector<std::size_t>& members, const std::vector<Field>& regimes,
+                 Capture& capture, Kernels& kernels) {
+  const auto is_ok = [&](std::size_t index) { return capture.regimes[index].status == Regime::Status::Ok; };
+  if (members.empty() || !std::ranges::all_of(members, is_ok)) return;
+  const auto family = std::make_shared<Family>(Family{.configs = read_configs(field)});
+  Regime& shared = family->shared;
+  shared = {.guard = ExpressionReader(capture).conditions(field["guard"]),
+            .sample = capture.regimes[members[0]].sample,
+            .tuning = field.flag("tuning")};
+  const Terms conditions = conditions_of(capture, shared);
+  const Field& member = regimes[members[0]];
+  try {
+    RunReader(capture, kernels, conditions, "").read(member, field, *family);
+    if (capture.has_reference)
+      shared.reference = RunReader(capture, kernels, conditions, "reference.").read(member["reference"]);
+  } catch (const Unsupported& unsupported) {
+    capture.regimes.push_back({shared.guard, Regime::Status::Unsupported, unsupported.what()});
+    return;
+  }
+  for (const std::size_t index : members) capture.regimes[index].family = family;
+}
+
 }  // namespace
 
 Capture read_capture(const nlohmann::json& capture) {
@@ -341,7 +452,16 @@ Capture read_capture(const nlohmann::json& capture) {
   result.has_reference = field.find("reference").has_value();
   for (const Field& note : field.items_at("notes")) result.notes.push_back(note.text());
   Kernels kernels(field["kernels"].items());
-  for (const Field& regime : field["regimes"].items()) result.regimes.push_back(read_regime(regime, result, kernels));
+  const std::vector<Field> regimes = field["regimes"].items();
+  const std::vector<Field> families = field.items_at("families");
+  std::vector<std::vector<std::size_t>> members(families.size());
+  for (const Field& regime : regimes) {
+    if (const auto family = regime.find("family"))
+      members[family->index(families.size())].push_back(result.regimes.size());
+    result.regimes.push_back(read_regime(regime, result, kernels));
+  }
+  for (std::size_t index = 0; index < families.size(); ++index)
+    read_family(families[index], members[index], regimes, result, kernels);
   return result;
 }
 

@@ -4,6 +4,7 @@
 #include <deque>
 #include <utility>
 
+#include "program/family.h"
 #include "ranges/runs.h"
 #include "term/evaluate.h"
 
@@ -81,9 +82,9 @@ class Prover {
       : inputs_(inputs_of(capture)) {
     for (const std::size_t index : regimes) {
       algebra::Intervals sizes;
-      narrow(sizes, all_of(program::conditions_of(capture, capture.regimes[index])));
+      narrow(sizes, all_of(program::claimed_conditions(capture, capture.regimes[index])));
       if (sizes.is_empty()) continue;
-      RunRanges& run = runs_.emplace_back(capture.regimes[index].target, sizes, masked_zero);
+      RunRanges& run = runs_.emplace_back(capture.regimes[index], sizes, masked_zero);
       tally_.converted.clear();
       run.results(sizes, ranges_within(uniform(kLeastBound)), tally_);
       add_pieces(capture, run, sizes);

@@ -106,32 +106,72 @@ Range assigned(const program::Assign& assign, DType dtype, algebra::Intervals in
   return range;
 }
 
+algebra::Intervals within(algebra::Intervals sizes, const program::Variant& variant) {
+  narrow(sizes, all_of(variant.guard) && variant.limit);
+  return sizes;
+}
+
 }  // namespace
 
-RunRanges::RunRanges(const program::Run& run, const algebra::Intervals& sizes, bool masked_zero) : run_(run) {
-  for (std::size_t step = 0; step < run.steps.size(); ++step) {
-    if (const auto* launch = std::get_if<program::Launch>(&run.steps[step])) {
-      graphs_[step] = std::make_unique<Graph>(*launch, sizes, masked_zero);
-    } else if (const auto* item = std::get_if<program::Item>(&run.steps[step])) {
+RunRanges::RunRanges(const program::Regime& regime, const algebra::Intervals& sizes, bool masked_zero)
+    : run_(program::is_leader(regime) ? regime.family->shared.target : regime.target) {
+  prepare(run_.steps, sizes, masked_zero);
+  if (program::is_leader(regime)) slots_ = regime.family->slots;
+  for (const program::Slot& slot : slots_) {
+    for (const auto& variant : slot.variants) {
+      if (const algebra::Intervals own = within(sizes, *variant); !own.is_empty())
+        prepare(variant->steps, own, masked_zero);
+    }
+  }
+}
+
+void RunRanges::prepare(Steps steps, const algebra::Intervals& sizes, bool masked_zero) {
+  for (const program::Step& step : steps) {
+    if (const auto* launch = std::get_if<program::Launch>(&step)) {
+      graphs_[launch] = std::make_unique<Graph>(*launch, sizes, masked_zero);
+    } else if (const auto* item = std::get_if<program::Item>(&step)) {
       if (item->symbol.sort() == Sort::Real)
         throw Unsupported("the wrapper reads a float out of a tensor", item->where);
-    } else if (!std::holds_alternative<program::Assign>(run.steps[step])) {
+    } else if (!std::holds_alternative<program::Assign>(step)) {
       throw Unsupported("there is no rule for a loop in the wrapper");
     }
+  }
+}
+
+void RunRanges::follow(Steps steps, const algebra::Intervals& sizes, Reals& reals, Tally& tally) const {
+  for (const program::Step& step : steps) {
+    if (const auto* launched = std::get_if<program::Launch>(&step))
+      launch(*launched, *graphs_.at(launched), sizes, reals, tally);
+    if (const auto* assign = std::get_if<program::Assign>(&step)) {
+      const program::Buffer& buffer = run_.buffers[assign->target.buffer];
+      reals[buffer.name] = either(reals[buffer.name], assigned(*assign, buffer.dtype, sizes, reals, tally));
+    }
+  }
+}
+
+// Variants that are equal over the reals may round and overflow differently, so the next step may meet any one's range.
+void RunRanges::follow(const program::Slot& slot, const algebra::Intervals& sizes, Reals& reals, Tally& tally) const {
+  const Reals before = reals;
+  for (const auto& variant : slot.variants) {
+    const algebra::Intervals own = within(sizes, *variant);
+    if (own.is_empty()) continue;
+    Reals after = before;
+    follow(variant->steps, own, after, tally);
+    for (const program::Buffer& buffer : run_.buffers)
+      reals[buffer.name] = either(reals[buffer.name], after[buffer.name]);
   }
 }
 
 Range RunRanges::results(const algebra::Intervals& sizes, const Reals& inputs, Tally& tally) {
   Reals reals = inputs;
   for (const program::Buffer& buffer : run_.buffers) reals.try_emplace(buffer.name);
-  for (std::size_t step = 0; step < run_.steps.size(); ++step) {
-    if (const auto* launched = std::get_if<program::Launch>(&run_.steps[step]))
-      launch(*launched, *graphs_.at(step), sizes, reals, tally);
-    if (const auto* assign = std::get_if<program::Assign>(&run_.steps[step])) {
-      const program::Buffer& buffer = run_.buffers[assign->target.buffer];
-      reals[buffer.name] = either(reals[buffer.name], assigned(*assign, buffer.dtype, sizes, reals, tally));
-    }
+  std::size_t done = 0;
+  for (const program::Slot& slot : slots_) {
+    follow(Steps(run_.steps).subspan(done, slot.position - done), sizes, reals, tally);
+    follow(slot, sizes, reals, tally);
+    done = slot.position;
   }
+  follow(Steps(run_.steps).subspan(done), sizes, reals, tally);
   Range all;
   for (std::size_t index = 0; index < run_.buffers.size(); ++index) {
     const auto is_shown = [&](const program::Output& output) { return output.view && output.view->buffer == index; };

@@ -55,6 +55,18 @@ Summary::Summary(const program::Run& run, Role role, Setting setting, const Opti
   Control(*this, run).run_steps(0, run.steps.size());
 }
 
+void Summary::run_on(std::span<const program::Step> steps, std::size_t position) {
+  for (const program::Step& step : steps) {
+    if (const auto* assign = std::get_if<program::Assign>(&step)) {
+      run_step(*assign, position++);
+    } else if (const auto* launch = std::get_if<program::Launch>(&step)) {
+      run_step(*launch, position++);
+    } else {
+      run_step(std::get<program::Item>(step), position++);
+    }
+  }
+}
+
 Term Summary::host(Term term) const {
   const Term known = algebra::simplify(substitute(term, data_), setting_.facts);
   return algebra::with_totals(known, algebra::Totals::Naming::Running, setting_.facts);

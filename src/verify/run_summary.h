@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
+#include <utility>
 #include <vector>
 
 #include "algebra/integers/facts.h"
@@ -19,6 +21,19 @@ class Summary {
 
   /// Executes the run's steps, recording their obligations in the ledger.
   Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger);
+
+  /// Of a target that has made no step yet.
+  Summary(const std::vector<program::Buffer>& buffers, Setting setting, const Options& options, Ledger& ledger)
+      : role_(Role::Target),
+        setting_(std::move(setting)),
+        options_(options),
+        ledger_(ledger),
+        memory_(buffers, ledger) {}
+
+  /// Executes further steps, none of which has a block. The first is at `position` in its run.
+  void run_on(std::span<const program::Step> steps, std::size_t position);
+  /// Gives the facts that were known so far, and goes on with these.
+  algebra::Facts exchange(algebra::Facts facts) { return std::exchange(setting_.facts, std::move(facts)); }
 
   /// The setting, with what the run has learnt of the values that it read.
   [[nodiscard]] const Setting& setting() const { return setting_; }

@@ -5,6 +5,7 @@
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "program/family.h"
 #include "term/polynomial.h"
 #include "verify/formulas.h"
 #include "verify/rankings.h"
@@ -98,6 +99,14 @@ void refine(Setting setting, Terms pending, int splits, std::vector<Setting>& se
 
 }  // namespace
 
+std::vector<Setting> settings_within(const Setting& setting, Term condition) {
+  std::vector<Setting> settings;
+  Terms pending = conjuncts(condition);
+  std::ranges::stable_partition(pending, [](Term part) { return !part.is(Op::Zero); });
+  refine(setting, pending, 0, settings);
+  return settings;
+}
+
 std::vector<Setting> settings_of(const program::Capture& capture, const program::Regime& regime) {
   Terms data;
   for (const program::Symbol& symbol : capture.symbols) {
@@ -107,7 +116,7 @@ std::vector<Setting> settings_of(const program::Capture& capture, const program:
   prepare_orders(capture, regime, setting.facts.contents());
   Terms plain;
   Terms others;
-  const Term all = all_of(program::conditions_of(capture, regime));
+  const Term all = all_of(program::claimed_conditions(capture, regime));
   for (const Term condition : conjuncts(algebra::split(all, setting.facts).value)) {
     if (condition.mentions_any(data)) {
       setting.on_data.push_back(condition);

@@ -16,7 +16,10 @@ struct Setting {
   Substitution quotients;
 };
 
-/// Settings that together cover the regime. The most general comes first.
+/// Settings that together cover the part of this one in which the condition holds.
+std::vector<Setting> settings_within(const Setting& setting, Term condition);
+
+/// Settings that together cover the regime, or the family that it leads. The most general comes first.
 std::vector<Setting> settings_of(const program::Capture& capture, const program::Regime& regime);
 
 }  // namespace trilift::verify

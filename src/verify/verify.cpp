@@ -9,12 +9,14 @@
 #include "algebra/reals/equality.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "program/family.h"
 #include "verify/comparison.h"
 #include "verify/formulas.h"
 #include "verify/garbage.h"
 #include "verify/quotients.h"
 #include "verify/run_summary.h"
 #include "verify/vacuity.h"
+#include "verify/variants.h"
 
 namespace trilift::verify {
 
@@ -41,11 +43,15 @@ class Verifier::State {
   std::list<Case>& cases() {
     if (safety) return cases_;
     cases_.clear();
+    variants_.clear();
     ledger.take();
-    safety = attempt([this] {
+    complete_ = false;
+    Proof proof = attempt([this] {
       for (const Setting& setting : settings_of(capture, regime)) summarise(setting);
       complete_ = true;
     });
+    if (complete_ && program::is_leader(regime)) compare_variants(proof);
+    safety = std::move(proof);
     return cases_;
   }
 
@@ -163,11 +169,31 @@ class Verifier::State {
   Ledger ledger;
   std::optional<Proof> safety;
   std::vector<Doubt> about_reference;
+  Picks unlike;
 
  private:
+  /// The summaries are the leader's, so they say nothing of the family unless each variant does as the leader's does.
+  void compare_variants(Proof& proof) {
+    if (!is_waived(proof, options)) return;
+    Picks all = all_variants(*regime.family);
+    unlike = Picks(all.size());
+    for (VariantProof& one : variants_) one.compare(all, unlike, proof);
+    for (std::size_t slot = 0; slot < unlike.size(); ++slot) {
+      if (unlike[slot].empty()) continue;
+      proof.doubts.push_back(
+          {.message = "the variants of a launch are not shown to do the same", .where = capture.where});
+      complete_ = false;
+    }
+  }
+
+  Summary target_in(const Setting& setting) {
+    if (!program::is_leader(regime)) return {regime.target, Summary::Role::Target, setting, options, ledger};
+    return variants_.emplace_back(capture, *regime.family, regime.picks, options, ledger).summarise(setting);
+  }
+
   void summarise(const Setting& setting) {
     std::list<Case> made;
-    Case& one = made.emplace_back(Case{Summary(regime.target, Summary::Role::Target, setting, options, ledger)});
+    Case& one = made.emplace_back(Case{target_in(setting)});
     for (std::size_t index = 0; index < regime.target.outputs.size(); ++index) {
       const auto& view = regime.target.outputs[index].view;
       one.axes.push_back(view ? axes_of(*view) : Terms());
@@ -196,6 +222,7 @@ class Verifier::State {
   }
 
   std::list<Case> cases_;
+  std::list<VariantProof> variants_;  ///< Of a leader: one for each case.
   bool complete_ = false;
 };
 
@@ -207,6 +234,11 @@ Verifier::~Verifier() = default;
 const Proof& Verifier::safety() {
   state_->cases();
   return state_->safety.value();
+}
+
+const Picks& Verifier::unlike_variants() {
+  state_->cases();
+  return state_->unlike;
 }
 
 Proof Verifier::inputs_unchanged() {

@@ -53,7 +53,11 @@ struct Options {
   bool patterns = true;
 };
 
-/// The target of one `Ok` regime, summarised for all of its sizes. The capture and the regime must outlive it.
+/// For each launch of a family, the positions of some of its variants.
+using Picks = std::vector<std::vector<std::size_t>>;
+
+/// The target of one `Ok` regime, summarised for all of its sizes. What is shown of a leader holds of its family, if
+/// `safety` holds. The capture and the regime must outlive it.
 /// Methods throw `Unsupported` for an operation that has no summary.
 class Verifier {
  public:
@@ -64,6 +68,8 @@ class Verifier {
 
   /// Bounds, races, wrapped integers, loop invariants, and that each output cell is defined.
   [[nodiscard]] const Proof& safety();
+  /// Of a leader: the variants that `safety` did not show to be safe, and to leave in memory what the leader's do.
+  [[nodiscard]] const Picks& unlike_variants();
   /// That no argument changes, unless the regime's reference changes it in the same way.
   [[nodiscard]] Proof inputs_unchanged();
   /// That the output equals the formula, and is not NaN, wherever the value conditions hold, and that some

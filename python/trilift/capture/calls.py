@@ -156,6 +156,7 @@ class Callee:
             # A wrapper that remembers something must do the same work when it finds it, and remember no more.
             decisions, ticks = list(trail.decisions), self.state.snapshot()
             again = call()
+            trail.disclose_all()  # What a launch leaves behind may tell of its guards.
             trail.decisions, left = decisions, self.state.changes()
             ending.changing = ending.changing or first_change(ending.left.fingerprints(), left.fingerprints())
             ending.changing = ending.changing or first_change(ticks, self.state.snapshot())

@@ -10,6 +10,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from trilift.capture.calls import Callee
+from trilift.capture.families import Cover
 from trilift.capture.landmarks import landmarks
 from trilift.capture.later_calls import LaterCalls
 from trilift.capture.points import Points, UndecidedError
@@ -43,14 +44,15 @@ def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
 
 def _covering(callee: Callee, recorder: Recorder, points: Points, deadline: Deadline) -> list[Regime]:
     regimes: list[Regime] = []
-    covered: list[list[Expr]] = []
+    cover = Cover(points)
+    covered = cover.guards
     nearby: collections.deque[Point] = collections.deque()
     pinned: dict[Pin, set[int]] = collections.defaultdict(set)
 
     def with_rest(status: str, reason: str) -> list[Regime]:
         """The regimes, and one more for all that they leave, which lowers the verdict."""
         outside = [arithmetic.negation(arithmetic.conjunction(guard)) for guard in covered]
-        return [*_joined(regimes, points), Regime(outside, status, {}, reason)]
+        return [*_joined(cover.regimes(), points), Regime(outside, status, {}, reason)]
 
     def is_late() -> bool:
         return deadline.remaining() < _RESERVE * deadline.seconds
@@ -58,10 +60,14 @@ def _covering(callee: Callee, recorder: Recorder, points: Points, deadline: Dead
     while True:
         try:
             point = _uncovered(nearby, covered) or points.find(outside=covered)
+            if point is None and (unvisited := next(cover.unvisited_corners(), None)):
+                family, corner, point = unvisited
+                cover.add_corner(family, corner, recorder.regime_at(point))
+                continue
         except UndecidedError:
             return with_rest("unknown", "the solver could not tell whether the wrapper has more branches")
         if point is None:
-            return _joined(regimes, points)
+            return _joined(cover.regimes(), points)
         failures = [regime for regime in regimes if regime.status in ("unsupported", "unknown")]
         if len(failures) >= _MAX_FAILURES:
             return with_rest(failures[0].status, str(failures[0].reason))
@@ -75,7 +81,8 @@ def _covering(callee: Callee, recorder: Recorder, points: Points, deadline: Dead
         regime = recorder.regime_at(point)
         regimes.append(regime)
         points.visited.append(regime.sample)
-        absorb(covered, regime.guard)
+        cover.add(regime)
+        nearby.extendleft(cover.next_choices(regime))
         nearby.extend(points.neighbours(regime.sample, regime.guard))
         callee.hush()
         for pin in dict.fromkeys(regime.pins):
@@ -91,7 +98,7 @@ def _covering(callee: Callee, recorder: Recorder, points: Points, deadline: Dead
                 for point in _at_landmarks(pin, regime.sample, callee, points):
                     if not any(holds(guard, point) for guard in covered) and not is_late():
                         regimes.append(recorder.regime_at(point))
-                        absorb(covered, regimes[-1].guard)
+                        cover.add(regimes[-1])
                 return with_rest("unknown", f"{reason}; {advice}")
 
 
@@ -144,7 +151,9 @@ def _joined(regimes: Sequence[Regime], points: Points) -> list[Regime]:
     alike: dict[str, list[Regime]] = collections.defaultdict(list)
     for regime in _without_doubtful_errors(regimes):
         reason = None if regime.status == "raises" else regime.reason
-        alike[repr((_without_remarks(regime.run), regime.configs, regime.tuning, reason))].append(regime)
+        alike[repr((_without_remarks(regime.run), regime.configs, regime.tuning, reason, id(regime.family)))].append(
+            regime
+        )
     result = []
     for group in alike.values():
         guards: list[list[Expr]] = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from trilift.capture.lasting.contents import has_symbols
 from trilift.capture.lasting.spies import spy_on
 from trilift.capture.lasting.state import Memory
 from trilift.capture.points import Points
+from trilift.capture.regime import Parts
+from trilift.capture.run import SymbolicRun
 from trilift.capture.symbolic.trail import Trail
 from trilift.expressions import Expr, describe_point
 
@@ -25,6 +27,11 @@ class FirstCall:
     guard: list[Expr]
     trail: Trail
     ending: Ending
+    parts: Parts | None = None
+
+    def public_guard(self) -> list[Expr]:
+        """Where the wrapper may do as it did here, whatever its launches come to."""
+        return self.parts.guard if self.parts else self.guard
 
 
 class LaterCalls:
@@ -37,7 +44,7 @@ class LaterCalls:
 
     def doubt(self) -> str | None:
         """Why a call may go wrong after one with other sizes."""
-        uses = [Use(first.guard, first.ending.left.entries, first.trail.lookups) for first in self._firsts]
+        uses = [Use(first.public_guard(), first.ending.left.entries, first.trail.lookups) for first in self._firsts]
         if table := stale_table(uses, self._points):
             return f"{table} may give one call what another has stored: its key does not determine its value"
         for identity, name in {entry.table: entry.name for use in uses for entry in use.entries}.items():
@@ -89,11 +96,31 @@ class LaterCalls:
     def _is_unmoved(self, first: FirstCall, memory: Memory) -> bool:
         later = self._again(first, memory)
         known = (*memory.prints.items(), *first.ending.left.prints.items())
-        new_guards = (guard for guard in later.trail().guards if guard not in first.trail.guards)
         return (
             later.does_as(first.ending)
             and all(change in known for change in later.left.prints.items())
-            and all(self._points.is_implied(guard, first.guard) for guard in new_guards)
+            and self._needs_no_more(later, first)
+        )
+
+    def _needs_no_more(self, later: Ending, first: FirstCall) -> bool:
+        """Whether the later call's guards follow from the first one's, in any combination of its launches' variants."""
+
+        def follow(guards: Iterable[Expr], known: Container[Expr], given: Sequence[Expr]) -> bool:
+            return all(guard in known or self._points.is_implied(guard, given) for guard in guards)
+
+        if not follow(later.trail().guards, first.trail.guards, first.guard):
+            return False
+        if first.parts is None or first.trail.public.keys() == first.trail.guards.keys():
+            return True
+        assert isinstance(later.run, SymbolicRun) and isinstance(first.ending.run, SymbolicRun)
+        now, before = ([each for each in run.episodes if each.steps] for run in (later.run, first.ending.run))
+        return (
+            len(now) == len(before)
+            and follow(later.trail().public, first.trail.public, first.parts.guard)
+            and all(
+                follow(new.guards, first.trail.public | old.guards, [*first.parts.guard, *variant.guard])
+                for new, old, variant in zip(now, before, first.parts.variants, strict=True)
+            )
         )
 
 

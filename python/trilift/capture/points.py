@@ -119,6 +119,10 @@ class Points:
     def is_size(self, symbol: str) -> bool:
         return bool(self._domain.symbols[symbol]["kind"] == "size")
 
+    def count_of(self, symbol: str) -> int:
+        """How many values a tuner's choice has. 0 for any other symbol."""
+        return int(self._domain.symbols[symbol].get("count", 0))
+
     def is_possible(self, conditions: Sequence[Expr]) -> bool:
         try:
             if self._seen and not self._has_extremes:

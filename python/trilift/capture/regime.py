@@ -11,6 +11,42 @@ from trilift.expressions import Expr, Point
 
 
 @dataclass
+class Variant:
+    """What one launch comes to where `guard` holds."""
+
+    guard: list[Expr]
+    steps: list[Json]
+    configs: dict[str, Any]
+    tuning: bool
+    sample: Point
+
+
+@dataclass
+class Parts:
+    """A regime, taken apart into the wrapper's share and that of each launch."""
+
+    guard: list[Expr]
+    """The wrapper's."""
+    variants: list[Variant]
+    spans: list[tuple[int, int]]
+    """Where each variant's steps begin and end among the run's."""
+    key: str
+    """Equal for the regimes in which the wrapper's share is the same."""
+    corners: list[list[Expr]]
+    """Those of the wrapper's guard."""
+
+
+@dataclass
+class Family:
+    """Stands for each combination of one variant of each launch, wherever `guard` and the variants' guards hold."""
+
+    guard: list[Expr]
+    variants: list[list[Variant]]
+    members: list[Regime] = field(default_factory=list)
+    """The combinations that were recorded."""
+
+
+@dataclass
 class Regime:
     guard: list[Expr]
     status: str
@@ -22,3 +58,6 @@ class Regime:
     pins: list[Pin] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     may_be_our_error: bool = False
+    parts: Parts | None = None
+    family: Family | None = None
+    """With one, `guard` is where any of its combinations applies, and `run` is only the first of them."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import triton.language as tl
 
@@ -15,6 +15,7 @@ from trilift.capture.kernel.trials import unsettled_trials
 from trilift.capture.later_calls import FirstCall
 from trilift.capture.loops.exploration import Exploration
 from trilift.capture.points import Points, UndecidedError
+from trilift.capture.regime import Parts, Variant
 from trilift.capture.regime import Regime as Regime  # noqa: PLC0414  Release 0.1 had the name here.
 from trilift.capture.run import SymbolicRun
 from trilift.capture.symbolic import arithmetic
@@ -68,9 +69,39 @@ class Recorder:
             regime.guard = [guard for guard in regime.guard if guard not in implied] + self._exceptions(ending)
             regime.run = ending.work()
             regime.configs, regime.tuning = run.configs, run.tuning
+        is_decided = regime.status in ("ok", "raises")
+        regime.parts = self._parts(regime, ending) if is_decided and not run.loops.passes else None
         regime.guard = self._pruned(regime.guard, run)
-        self.firsts += [FirstCall(regime.guard, trail, ending)] if regime.status in ("ok", "raises") else []
+        self.firsts += [FirstCall(regime.guard, trail, ending, regime.parts)] if is_decided else []
         return regime, ending
+
+    def _parts(self, regime: Regime, ending: Ending) -> Parts | None:
+        """None unless two launches may vary, each on its own. The regime's guard is not pruned yet."""
+        run = _symbolic(ending)
+        trail, steps = run.trail, run.recording.steps
+        episodes = [episode for episode in run.episodes if episode.steps]
+        if len(episodes) < 2:
+            return None
+        positions = {id(step): position for position, step in enumerate(steps)}
+        spans = [(begin := positions[id(each.steps[0])], begin + len(each.steps)) for each in episodes]
+        private = {guard for each in episodes for guard in each.guards} - trail.public.keys()
+        public = self._pruned([guard for guard in regime.guard if guard not in private], run)
+        variants = [
+            Variant(
+                self._pruned([guard for guard in regime.guard if guard in private and guard in each.guards], run),
+                each.steps,
+                {label: run.configs[label] for label in each.labels if label in run.configs},
+                each.tuning,
+                regime.sample,
+            )
+            for each in episodes
+        ]
+        edges = [0, *itertools.chain(*spans), len(steps)]
+        between = [steps[begin:end] for begin, end in zip(edges[::2], edges[1::2], strict=True)]
+        work = run.recording.buffers, between, [each.traces for each in episodes], ending.outputs
+        manner = regime.status, regime.reason, regime.may_be_our_error, trail.exact, trail.keep_layout
+        key = repr((sorted(map(repr, public)), work, manner))
+        return Parts(public, variants, spans, key, list(self._corners(ending, public)))
 
     def _attempt(self, point: Point, exact: bool) -> tuple[Ending, tuple[str, str] | None]:
         """A symbolic run, and the status and reason if a concrete run at the same point contradicts it."""
@@ -106,7 +137,7 @@ class Recorder:
         trail = _symbolic(ending).trail
         exceptions: list[Expr] = []
         tried = [trail.point]
-        for corner in () if is_scout() else self._corners(ending):
+        for corner in () if is_scout() else self._corners(ending, trail.guards):
             guard = [*trail.guards, *exceptions]
             if holds(corner, trail.point) or any(arithmetic.negation(part) in guard for part in corner):
                 continue
@@ -120,14 +151,14 @@ class Recorder:
                 exceptions.append(arithmetic.negation(arithmetic.conjunction(corner)))
         return exceptions
 
-    def _corners(self, ending: Ending) -> Iterator[list[Expr]]:
+    def _corners(self, ending: Ending, guards: Iterable[Expr]) -> Iterator[list[Expr]]:
         """Each size at 1, alone and all together; each stride at 0; and each pair of strides in either order."""
         run = _symbolic(ending)
         symbols = run.trail.domain.symbols
         sizes = [name for name, symbol in symbols.items() if symbol["kind"] == "size"]
         for condition in dict.fromkeys([*(("==", name, 1) for name in sizes), *run.trail.skipped]):
             yield [condition]
-        bounded = [(symbols_of(guard), guard) for guard in tightened(run.trail.guards)]
+        bounded = [(symbols_of(guard), guard) for guard in tightened(guards)]
         together: list[Expr] = [
             ("==", name, 1) for name in sizes if holds([g for names, g in bounded if names == [name]], {name: 1})
         ]

@@ -18,6 +18,7 @@ from trilift.capture.pytorch.doubts import LayoutDoubts
 from trilift.capture.recording import Recording
 from trilift.capture.symbolic.trail import Trail
 from trilift.domain import Json
+from trilift.expressions import Expr, symbols_of
 
 
 class Choice(enum.Enum):
@@ -39,6 +40,35 @@ class Call:
     """Those that it has dispatched, other than views."""
     left_pytorch: bool = False
     """Whether it has run a library's kernel in place of PyTorch's."""
+
+
+@dataclass(eq=False)
+class Episode:
+    """A launch, with all that its heuristics and its tuner do: see `kernel/privacy.py`."""
+
+    trail: Trail
+    guards: dict[Expr, None] = field(default_factory=dict)
+    """All that its steps depend on, beside the trail's public guards."""
+    steps: list[Json] = field(default_factory=list)
+    traces: object = None
+    """What later steps may be recorded differently for: the buffers that it allocates, and those that it writes."""
+    labels: list[str] = field(default_factory=list)
+    """Of the tuners' choices that it uses."""
+    tuning: bool = False
+    is_public: bool = False
+    """Whether the wrapper may learn how its guards came out."""
+
+    def is_replaceable(self) -> bool:
+        """Whether the format can hold its steps and its guards as one variant among others."""
+        symbols = (self.trail.domain.symbols[name] for guard in self.guards for name in symbols_of(guard))
+        kinds = {step["kind"] for step in self.steps}
+        is_plain = all(symbol["sort"] == "int" and symbol["kind"] != "data" for symbol in symbols)
+        return is_plain and "launch" in kinds and kinds <= {"launch", "aten"}
+
+    def disclose(self) -> None:
+        """Whatever runs now, be it the wrapper or a later launch, depends on its guards too."""
+        for guard in [] if self.trail.is_over else list(self.guards):
+            self.trail.guard(guard)
 
 
 @dataclass
@@ -100,6 +130,9 @@ class SymbolicRun(Run):
     state: LastingState
     found: Memory | None = None
     """What an earlier call has left, unless this is a first call."""
+    episodes: list[Episode] = field(default_factory=list)
+    episode: Episode | None = None
+    """The one in progress."""
     configs: dict[str, Any] = field(default_factory=dict)
     tuning: bool = False
     repeated: list[tuple[str, Json, set[int]]] = field(default_factory=list)

@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from trilift.cache import cache_folder
+from trilift.capture import variants
 from trilift.capture.audit.auditor import Leads, audited
 from trilift.capture.audit.real_call import Side
 from trilift.capture.calls import Callee, Ending
@@ -31,13 +32,14 @@ from trilift.capture.subject.examples import generalised
 from trilift.capture.subject.kept import kept_by
 from trilift.capture.subject.loading import Operator, load
 from trilift.capture.subject.plan import Plan, declare_cotangents, plan_for
+from trilift.capture.symbolic.guards import tightened
 from trilift.capture.upstream import version_warnings
 from trilift.capture.written import with_written_outputs
 from trilift.deadline import Deadline
 from trilift.domain import Json
 from trilift.engine import Engine
 from trilift.errors import UsageError
-from trilift.expressions import Expr, describe_point, spelled_out
+from trilift.expressions import Expr, describe_point, holds, spelled_out
 from trilift.isolation import Child, Listener
 from trilift.job import Subject
 from trilift.memory import cap_memory
@@ -120,6 +122,8 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
     notes = [*plan.state.notes, *plan.state.following(plan.example["sizes"] if plan.example else {}), *eager.notes]
     notes += [note for pair in pairs for regime in pair if regime for note in regime.notes]
     notes += [*plan.notes, *scripts.notes(), *(plan.generated["notes"] if plan.generated else [])]
+    families: list[Json] = []
+    regimes = [each for pair in pairs for each in _regimes_json(*pair, points, kernels, outputs, families)]
     capture = {
         "format": FORMAT,
         "version": VERSION,
@@ -132,7 +136,8 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
         **domain.to_json(),
         "notes": list(dict.fromkeys([device.NOTE, *notes] if stand_in.consulted else notes)),
         "warnings": version_warnings(),
-        "regimes": [_regime_json(*pair, points, kernels, outputs) for pair in pairs],
+        "regimes": regimes,
+        "families": families,
         "kernels": [{"name": kernel.name, "ir": kernel.text} for kernel in kernels],
     }
     if any("xf8E" in kernel.text or " f8E" in kernel.text for kernel in kernels):
@@ -213,16 +218,46 @@ def _unsaved_sources(capture: Json) -> dict[str, str]:
     return {file: "".join(lines) for file, lines in unsaved.items() if file in mentions}
 
 
+def _numbered(steps: list[Json], kernels: dict[Kernel, int]) -> list[Json]:
+    return [
+        step | {"kernel": kernels.setdefault(step["kernel"], len(kernels))} if "kernel" in step else step
+        for step in steps
+    ]
+
+
+def _regimes_json(
+    regime: Regime,
+    reference: Regime | None,
+    points: Points,
+    kernels: dict[Kernel, int],
+    outputs: Outputs,
+    families: list[Json],
+) -> list[Json]:
+    """One regime, or else the members of its family that meet the reference's regime. It then joins `families`."""
+    whole = _regime_json(regime, reference, points, kernels, outputs)
+    if regime.family is None or whole["status"] != "ok":
+        return [whole]
+    families.append(family := variants.family_json(regime.family, reference, lambda steps: _numbered(steps, kernels)))
+    theirs = reference or Regime([], "ok", {})
+    members = []
+    for member in regime.family.members:
+        sample = points.completed(theirs.sample | member.sample)
+        if holds(theirs.guard, sample):
+            joint = dataclasses.replace(member, guard=tightened([*member.guard, *theirs.guard]), sample=sample)
+            place = {"family": len(families) - 1, "spans": variants.spans_json(regime.family, member)}
+            members.append(_regime_json(joint, reference, points, kernels, outputs) | place)
+    first = whole | {"family": len(families) - 1, "spans": variants.spans_json(regime.family, regime.family.members[0])}
+    chosen = variants.variants_at(family, points.completed(regime.sample))
+    return members or [variants.combined(first, family, chosen, whole["sample"])]
+
+
 def _regime_json(
     regime: Regime, reference: Regime | None, points: Points, kernels: dict[Kernel, int], outputs: Outputs
 ) -> Json:
     def run_json(run: Json | None, named: list[Json] | None) -> Json | None:
         if run is None or named is None:
             return None
-        steps = [
-            step | {"kernel": kernels.setdefault(step["kernel"], len(kernels))} if "kernel" in step else step
-            for step in run["steps"]
-        ]
+        steps = _numbered(run["steps"], kernels)
         return {"buffers": run["buffers"], "steps": steps, "outputs": named, "writes": run["writes"]}
 
     status, reason, theirs = regime.status, regime.reason, reference.run if reference else None
@@ -232,13 +267,12 @@ def _regime_json(
     except UnpairedError as error:
         status, reason = "unsupported", str(error)
     sample = points.completed(regime.sample) if regime.sample else {}
-    configs = regime.configs | {f"reference {k}": v for k, v in (reference.configs if reference else {}).items()}
     return {
         "guard": spelled_out(regime.guard),
         "status": status,
         "reason": reason,
         "sample": {name: value for name, value in sample.items() if abs(value) < 2**63},
-        "config": (next(iter(configs.values())) if len(configs) == 1 else configs) or None,
+        "config": variants.shown_config(variants.named_configs(regime.configs, reference)),
         "tuning": regime.tuning or bool(reference and reference.tuning),
         "target": run_json(regime.run, named[0]),
         "reference": run_json(theirs, named[1]),

@@ -149,6 +149,7 @@ TABLE = [
         ("triton.runtime.jit.JITFunction", "run", "a launch is recorded"),
         ("triton.runtime.jit.JITFunction", "get_capture_scope", "the compiler must not see our shadows of built-ins"),
         ("triton.runtime.autotuner.Autotuner", "run", "any configuration may be chosen"),
+        ("triton.runtime.autotuner.Heuristics", "run", "a heuristic's branches concern only its own launch"),
         (
             "triton.compiler.code_generator.CodeGenerator",
             "visit visit_For _apply_binary_method call_Function call_JitFunction",

@@ -68,7 +68,7 @@ class Machine:
     def _alone(self, regime: int) -> Json:
         """The capture with only this regime's target and its kernels, which is far less to parse."""
         capture = self._recorded.capture
-        run = capture["regimes"][regime]["target"]
+        run = self._recorded.regimes[regime]["target"]
         used = list(dict.fromkeys(step["kernel"] for step in run["steps"] if "kernel" in step))
         steps = [step | {"kernel": used.index(step["kernel"])} if "kernel" in step else step for step in run["steps"]]
         kept = ("format", "version", "target", "symbols", "arguments", "assume", "max_elements")

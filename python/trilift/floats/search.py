@@ -193,7 +193,7 @@ class _Search:
         if not call.fuses:
             loss["what"] += "; it shows only where the compiler does not fuse a product into a sum"
         numbers = {key: number_json(getattr(wrong, key)) for key in ("kernel", "pytorch", "exact")}
-        place = {"regime": call.regime, "output": wrong.output, "cell": wrong.cell}
+        place = {"output": wrong.output, "cell": wrong.cell} | self._recorded.reference_to(call.regime)
         return loss | numbers | place | call.to_json(self._recorded)
 
     def _shrunk(self, finding: Json, failure: tuple[Call, WrongCell], values: Values) -> Json:

@@ -88,7 +88,7 @@ def audited(
     regimes = list(capture["regimes"])
     for result in (result for result in results if result["mismatch"]):
         for index, regime in enumerate(regimes):
-            is_hit = result["point"] is None or recorded.may_apply(index, result["point"])
+            is_hit = result["point"] is None or recorded.may_stand_for(index, result["point"])
             if is_hit and regime["status"] in ("ok", "raises"):
                 reason = f"the audit failed: {result['mismatch']}"
                 regimes[index] = regime | {"status": "unknown", "reason": reason, "target": None, "reference": None}

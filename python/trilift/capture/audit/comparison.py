@@ -85,6 +85,9 @@ class Launches:
             pass  # Only the values can tell.
         return None
 
+    def fits(self, step: Json, real: Launch) -> bool:
+        return next(self._differences(step, real), None) is None
+
     def _differences(self, step: Json, real: Launch) -> Iterator[str]:
         if (name := self._kernels[step["kernel"]]["name"]) != real.kernel:
             yield f"it launches {real.kernel}, and not {name}"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -83,6 +84,7 @@ class Judge:
             )
 
         regimes = [index for index in regimes if self._recorded.regimes[index]["status"] == "ok"]
+        regimes = list(dict.fromkeys([*self._combinations(regimes, point, traces[0]), *regimes]))
         depth = Depth.NOTHING if traces[0].gave_up and not traces[0].launches else Depth.VALUES
         for side, trace in zip(sides, traces, strict=True):
             found = self._match(side, trace, regimes, point, contents)
@@ -96,6 +98,19 @@ class Judge:
                 )
             depth = depth if found and found.replay else min(depth, Depth.LAUNCHES)
         return Judgement(depth, limit=limit)
+
+    def _combinations(self, regimes: list[int], given: Point, trace: Trace) -> Iterator[int]:
+        """For the family of each of the regimes, the combination of variants that the call seems to have taken."""
+        recorded = self._recorded
+
+        def fits(run: Json, number: int, step: Json) -> bool:
+            launches = comparison.Launches(run, recorded.capture["kernels"], given, trace)
+            return number >= len(trace.launches) or launches.fits(step, trace.launches[number])
+
+        members = {each["family"]: each for index in regimes if "family" in (each := recorded.regimes[index])}
+        for family, member in members.items():
+            if (index := recorded.combination(family, given, functools.partial(fits, member["target"]))) is not None:
+                yield index
 
     def _launches(self, side: Side, regimes: list[int]) -> bool:
         """Without values, a call of a plain reference would cost much and show little."""

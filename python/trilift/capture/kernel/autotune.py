@@ -16,11 +16,12 @@ from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import Unsupported
 from trilift.capture.kernel.launch import Compiled
+from trilift.capture.kernel.privacy import in_private
 from trilift.capture.kernel.reads import fingerprint
 from trilift.capture.kernel.trials import Effects, effects_since
 from trilift.capture.kernel.values import leaves
 from trilift.capture.lasting import contents
-from trilift.capture.run import ConcreteRun, Run, SymbolicRun
+from trilift.capture.run import ConcreteRun, Episode, Run, SymbolicRun
 from trilift.capture.symbolic.node import SYMBOLIC, node_of, number_for, value_of
 from trilift.capture.upstream import patch
 
@@ -35,6 +36,13 @@ _compiling: set[Hashable] = set()
 
 def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
     """In place of `Autotuner.run`."""
+    hooks = [tuner.pre_hook] * tuner.user_defined_pre_hook + [tuner.post_hook] * tuner.user_defined_post_hook
+    callbacks = [*hooks, tuner.early_config_prune, *(config.pre_hook for config in tuner.configs)]
+    with in_private(callbacks, (*args, *kwargs.values())):
+        return _tuned(tuner, args, kwargs)
+
+
+def _tuned(tuner: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     tuner.nargs = dict(zip(tuner.arg_names, args, strict=False))
     call = _Call(tuner, args, kwargs)
     run = Run.current
@@ -43,27 +51,50 @@ def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
         return call.launch_with_hook(tuner.configs[0])
     repeats: set[int] = set()
     if isinstance(run, SymbolicRun):
-        key = call.key()
+        key, label = call.key(), _new_label(run, call.name)
         # The concrete run is told which call's choice is used again, since more keys may be equal there.
         run.trail.decisions.append(list(run.choices).index(key) + 1 if key in run.choices else 0)
         if key in run.choices:
+            run.choices[key].use()
             run.choices[key].settle_if_read(call)
         else:
-            run.choices[key] = _choose(run, call)
+            run.choices[key] = _choose(run, call, label)
             repeats = run.choices[key].repeats
         choice = run.choices[key]
-        config, settled = choice.recorded(choice.config), lambda: choice.recorded(choice.settled())
+        config, settled = choice.recorded(choice.config), choice.read
     else:
         assert isinstance(run, ConcreteRun)
         config, settled = _repeat(run, call)
-    run.latest[id(tuner)] = best = functools.cache(settled)
+    run.latest[id(tuner)] = best = _once(settled, run.choices[key] if isinstance(run, SymbolicRun) else None)
     compiled = call.launch_with_hook(config)
     if isinstance(compiled, Compiled) and call.may_merge(config):
         options = compiled.launch_options()
         compiled.launch_options = lambda: {k: v for k, v in options.items() if k in kwargs} | call.options(best())
-    if isinstance(run, SymbolicRun) and repeats:
+    if isinstance(run, SymbolicRun) and run.episode and repeats:
+        run.episode.is_public = True
         run.repeated.append((call.name, run.recording.steps[-1], repeats))
     return compiled
+
+
+def _new_label(run: SymbolicRun, name: str) -> str:
+    """Each call takes one, even if it chooses nothing: no launch's own guards may decide which another gets."""
+    while any(name in episode.labels for episode in run.episodes):
+        name += "_again"
+    assert run.episode
+    run.episode.labels.append(name)
+    return name
+
+
+def _once(settle: Callable[[], Any], choice: _Choice | None) -> Callable[[], Any]:
+    """The options are settled by the first reader, and every reader depends on the choice."""
+    settled = functools.cache(settle)
+
+    def read() -> Any:
+        if choice:
+            choice.use()
+        return settled()
+
+    return read
 
 
 def watch_tuners() -> None:
@@ -184,6 +215,18 @@ class _Choice:
         self.alike = alike
         self.repeats: set[int] = set()
         """The buffers in which one trial stands for any number."""
+        self._makers: list[Episode] = []
+        """The launches whose guards the choice depends on."""
+        self._note_maker()
+
+    def _note_maker(self) -> None:
+        if episode := self._run.episode:
+            self._makers.append(episode)
+            episode.labels.append(self._label)
+
+    def use(self) -> None:
+        for episode in self._makers:
+            episode.disclose()
 
     @property
     def config(self) -> Any:
@@ -191,8 +234,12 @@ class _Choice:
 
     def settled(self) -> Any:
         self.alike = [_one_of(self._run, f"{self._label}_options", self.alike)]
+        self._note_maker()
         self.show()
         return self.config
+
+    def read(self) -> Any:
+        return self.recorded(self.settled())
 
     def settle_if_read(self, call: _Call) -> None:
         if _tells_apart(self._run, call, self.alike):
@@ -225,10 +272,8 @@ def _repeat(run: ConcreteRun, call: _Call) -> tuple[Any, Callable[[], Any]]:
     return next_config(), next_config
 
 
-def _choose(run: SymbolicRun, call: _Call) -> _Choice:
-    tuner, label = call.tuner, call.name
-    while label in run.configs:
-        label += "_again"
+def _choose(run: SymbolicRun, call: _Call, label: str) -> _Choice:
+    tuner = call.tuner
     if type(cache := vars(tuner).get("cache")) is dict and any(c not in tuner.configs for c in cache.values()):
         raise Unsupported(f"a configuration put into the cache of {call.name}'s autotuner")
     candidates = call.candidates()

@@ -18,6 +18,7 @@ from trilift.capture.kernel.binding import described, pointer_type, relaunched
 from trilift.capture.kernel.compile import Kernel, check_options
 from trilift.capture.kernel.constexpr import Place as Place  # noqa: PLC0414  Release 0.1 had the name here.
 from trilift.capture.kernel.constexpr import unread_constants
+from trilift.capture.kernel.privacy import in_private
 from trilift.capture.kernel.specialise import Launch, check_compiles, specialised
 from trilift.capture.kernel.values import leaves
 from trilift.capture.patches.device import KERNEL_RESOURCES, StandIn
@@ -38,9 +39,15 @@ class Compiled(StandIn):
         self.launch_options: Callable[[], dict[str, Any]] = lambda: options
         """The autotuner replaces this, so that it need not settle the options until somebody asks."""
         self.name = function.__name__
+        self._episode = Run.current.episode if isinstance(Run.current, SymbolicRun) else None
+
+    def _disclose(self) -> None:
+        if self._episode:
+            self._episode.disclose()
 
     @property
     def metadata(self) -> StandIn:
+        self._disclose()
         options = self.launch_options()
         known = vars(check_options(options)) | options
         return StandIn(shared=KERNEL_RESOURCES["shared"], name=self.name, **known)
@@ -64,6 +71,7 @@ class Compiled(StandIn):
                 raise Unsupported(f"a compiled {self.name} launched without one argument for each parameter")
             if run is None:
                 return
+            self._disclose()
             options, extents = check_options(self.launch_options()), [_extent(grid[axis]) for axis in range(3)]
             with torch._C.DisableTorchFunction():
                 if isinstance(run, SymbolicRun):
@@ -82,6 +90,11 @@ def _refuse_earlier_sizes(recording: Recording, values: list[Any]) -> None:
 
 def launch(function: Any, /, *args: Any, grid: Any, warmup: bool, **kwargs: Any) -> Compiled:
     """In place of `JITFunction.run`."""
+    with in_private([grid, *function.pre_run_hooks], (*args, *kwargs.values())):
+        return _launched(function, args, kwargs, grid, warmup)
+
+
+def _launched(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], grid: Any, warmup: bool) -> Compiled:
     for hook in function.pre_run_hooks:
         hook(*args, **kwargs)
     given = {name: value for name, value in kwargs.items() if name not in function.arg_names}

@@ -14,12 +14,13 @@ from collections.abc import Callable
 from typing import Any
 
 import torch
-from triton.runtime.autotuner import Autotuner
+from triton.runtime.autotuner import Autotuner, Heuristics
 from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import Unsupported, is_framework
 from trilift.capture.kernel.autotune import tune, watch_tuners
 from trilift.capture.kernel.launch import launch
+from trilift.capture.kernel.privacy import heuristically
 from trilift.capture.patches.already_imported import rebind_math
 from trilift.capture.patches.device import Device
 from trilift.capture.patches.preparing import prepare
@@ -48,6 +49,7 @@ def _install_once() -> None:
     scope_of = JITFunction.get_capture_scope
     patch("triton.runtime.jit.JITFunction", "get_capture_scope", lambda kernel: without_shadows(scope_of(kernel)))
     watch_tuners()
+    patch("triton.runtime.autotuner.Heuristics", "run", heuristically(Heuristics.run))
     _patch_numbers()
     _patch_math()
     _patch_size()

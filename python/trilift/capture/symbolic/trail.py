@@ -42,6 +42,10 @@ class Trail:
         self.guards: dict[Expr, None] = {
             ("==", name, 0) if name in self.zeros else (">=", name, 1): None for name in domain.may_be_zero()
         }
+        self.public = dict(self.guards)
+        """The guards that the wrapper's own behaviour may depend on. The others arose within launches."""
+        self.listener = self.public
+        """Where the guards that arise now are listed too."""
         self.skipped: dict[Expr, None] = {}
         self.pins: list[Pin] = []
         self.lookups: list[tuple[int, Expr]] = []
@@ -66,10 +70,12 @@ class Trail:
     def guard(self, condition: Expr) -> None:
         if self.is_over and condition is not True:
             raise Unsupported("a size kept from an earlier call")
-        if isinstance(condition, tuple) and condition[0] == "and":
-            self.guards.update(dict.fromkeys(condition[1:]))
-        elif condition is not True:
-            self.guards[condition] = None
+        for part in condition[1:] if isinstance(condition, tuple) and condition[0] == "and" else [condition]:
+            if part is not True:
+                self.guards[part] = self.listener[part] = None
+
+    def disclose_all(self) -> None:
+        self.public.update(self.guards)
 
     def branch(self, condition: Expr, taken: bool) -> bool:
         self.guard(condition if taken else arithmetic.negation(condition))
@@ -166,7 +172,10 @@ class Trail:
     def tentative(self) -> Iterator[None]:
         """Forget the decisions taken inside, unless they lead to an exception."""
         kept = dict(self.guards), dict(self.skipped), self.pins[:], self.ceilings[:], self.decisions[:]
+        heard = len(self.listener)
         yield
+        while len(self.listener) > heard:
+            self.listener.popitem()
         self.guards, self.skipped, self.pins, self.ceilings, self.decisions = kept
 
     def ceiling_free(self, least: int) -> tuple[list[Expr], Sequence[Expr]]:

@@ -1,0 +1,121 @@
+"""Regimes that differ only within their launches. A few of them stand for every combination.
+
+With eight configurations for each of six launches, eight runs meet every variant of every launch. The wrapper cannot
+tell which variant a launch took, so any other run would be made of the same steps, and need not be recorded.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+
+from trilift.capture.points import Points, UndecidedError
+from trilift.capture.regime import Family, Parts, Regime
+from trilift.capture.symbolic import arithmetic
+from trilift.capture.symbolic.guards import absorb, tightened
+from trilift.expressions import Expr, Point, symbols_of
+
+
+class Cover:
+    """The regimes so far, and the part of the domain that they stand for."""
+
+    def __init__(self, points: Points) -> None:
+        self.guards: list[list[Expr]] = []
+        """That part is where one of these holds."""
+        self._points = points
+        self._recorded: list[Regime | Family] = []
+        self._families: dict[str, Family] = {}
+        self._visited: set[tuple[str, tuple[Expr, ...]]] = set()
+
+    def add(self, regime: Regime) -> None:
+        if regime.parts is None:
+            self._recorded.append(regime)
+            return absorb(self.guards, regime.guard)
+        if (family := self._families.get(regime.parts.key)) is None:
+            family = Family(list(regime.parts.guard), [[] for _ in regime.parts.variants])
+            self._recorded.append(self._families.setdefault(regime.parts.key, family))
+        elif (earlier := _extent(family)) in self.guards:
+            self.guards.remove(earlier)
+        family.members.append(regime)
+        for known, variant in zip(family.variants, regime.parts.variants, strict=True):
+            if not any((other.guard, other.steps) == (variant.guard, variant.steps) for other in known):
+                known.append(variant)
+        return absorb(self.guards, _extent(family))
+
+    def next_choices(self, regime: Regime) -> Iterator[Point]:
+        """The sample with each launch's tuner one step further, which meets a new variant of them all."""
+        guards = (part for variant in (regime.parts.variants if regime.parts else []) for part in variant.guard)
+        public = {name for part in (regime.parts.guard if regime.parts else []) for name in symbols_of(part)}
+        private = {name for part in guards for name in symbols_of(part)} - public
+        further = {name: int(regime.sample[name]) + 1 for name in private}
+        further = {name: value for name, value in further.items() if value < self._points.count_of(name)}
+        if len(further) > 1:
+            yield regime.sample | further
+
+    def unvisited_corners(self) -> Iterator[tuple[Family, list[Expr], Point]]:
+        """A regime is compared with plain runs at its corners. These lie in a family, but in none of its members."""
+        for key, family in list(self._families.items()):
+            for corner in _parts(family.members[0]).corners if _has_two_open_launches(family) else []:
+                if (key, tuple(corner)) in self._visited:
+                    continue
+                self._visited.add((key, tuple(corner)))
+                members = arithmetic.disjunction(arithmetic.conjunction(each.guard) for each in family.members)
+                if self._points.find([*corner, members], small=False) is None and (
+                    point := self._points.find([*corner, *_extent(family)])
+                ):
+                    yield family, corner, point
+
+    def add_corner(self, family: Family, corner: list[Expr], regime: Regime) -> None:
+        """The family loses the corner if the regime that was recorded there is not one of its own."""
+        self.add(regime)
+        if family.members[-1] is not regime:
+            family.guard.append(arithmetic.negation(arithmetic.conjunction(corner)))
+            self.guards.clear()
+            for each in self._recorded:
+                absorb(self.guards, _extent(each) if isinstance(each, Family) else each.guard)
+
+    def regimes(self) -> list[Regime]:
+        """A family that stands for more than its members is one regime."""
+        return [regime for each in self._recorded for regime in self._stated(each)]
+
+    def _stated(self, recorded: Regime | Family) -> list[Regime]:
+        if isinstance(recorded, Regime):
+            return [recorded]
+        members, extent = recorded.members, _extent(recorded)
+        if not _has_two_open_launches(recorded):
+            return members
+        with contextlib.suppress(UndecidedError):
+            if self._points.find(extent, outside=[each.guard for each in members], small=False) is None:
+                return members
+        whole = dataclasses.replace(
+            members[0],
+            guard=[part for part in extent if not self._points.is_implied(part, [])],
+            notes=list(dict.fromkeys(note for each in members for note in each.notes)),
+        )
+        return [dataclasses.replace(whole, family=recorded) if whole.status == "ok" else whole]
+
+
+def _parts(member: Regime) -> Parts:
+    assert member.parts
+    return member.parts
+
+
+def _has_two_open_launches(family: Family) -> bool:
+    return sum(len(variants) > 1 for variants in family.variants) > 1
+
+
+def _extent(family: Family) -> list[Expr]:
+    """Where the wrapper's own guard holds, and that of some variant of each launch."""
+    each = (_either([variant.guard for variant in variants]) for variants in family.variants)
+    return tightened(itertools.chain(family.guard, *each))
+
+
+def _either(guards: Sequence[list[Expr]]) -> list[Expr]:
+    joined: list[list[Expr]] = []
+    for guard in guards:
+        absorb(joined, guard)
+    if len(joined) == 1:
+        return joined[0]
+    return [] if [] in joined else [arithmetic.disjunction(map(arithmetic.conjunction, joined))]

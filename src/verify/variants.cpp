@@ -1,0 +1,226 @@
+#include "verify/variants.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "algebra/effort.h"
+#include "algebra/integers/totals.h"
+#include "algebra/prove.h"
+#include "algebra/reals/equality.h"
+#include "algebra/reals/special_values.h"
+#include "algebra/simplify.h"
+#include "smt/solver.h"
+#include "verify/induction/lockstep.h"
+
+namespace trilift::verify {
+namespace {
+
+constexpr std::uint64_t kStepsInAVariant = 1'000'000;
+/// A comparison that fails only splits the family, so it gets far less than one with the reference.
+constexpr std::uint64_t kStepsInAComparison = 150'000;
+/// Variants share what is known of their facts, up to a point: a proof may hold only so many cases.
+constexpr std::size_t kVariantsToAProof = 8;
+constexpr int kDeepestCase = 6;
+
+/// The same facts, as the start of another proof.
+algebra::Facts afresh(const algebra::Facts& facts) {
+  const Term all = all_of(facts.conditions());
+  algebra::Facts copy(facts.contents());
+  for (const Term variable : all.variables()) {
+    if (const Term value = facts.resolve(variable); value != variable) copy = copy.define(variable, value);
+  }
+  return copy.assume(all);
+}
+
+/// Whether both are defined, and are the same number, the same infinity, or both NaN.
+bool is_same_value(Term guess, Term actual, const algebra::Facts& facts, Ledger& ledger) {
+  std::tie(actual, guess) = in_lockstep(actual, guess, facts, ledger);
+  if (actual == guess) return true;
+  const auto parts = [&facts](Term term) {
+    return algebra::split(algebra::with_totals(term, algebra::Totals::Naming::Known, facts), facts);
+  };
+  const algebra::Parts want = parts(guess);
+  const algebra::Parts got = parts(actual);
+  algebra::Comparer comparer;
+  algebra::Facts known = facts;
+  if (!algebra::prove(comparer.canonical(!want.undefined && !got.undefined, known), known)) return false;
+  for (const auto special : {&algebra::Parts::nan, &algebra::Parts::above, &algebra::Parts::below}) {
+    const Term wanted = comparer.canonical(want.*special, known);
+    if (!algebra::prove(eq(comparer.canonical(got.*special, known), wanted), known)) return false;
+    if (wanted.is_true()) return true;
+    known = known.assume(!wanted);
+  }
+  return comparer.equal(got.value, want.value, known);
+}
+
+/// Whether all that can be shown of a buffer with the contents `guess` holds of one with the contents `actual`.
+bool stands_for(Term guess, Term actual, const algebra::Facts& facts, Ledger& ledger, int depth = 0) {
+  guess = algebra::simplify(guess, facts);
+  actual = algebra::simplify(actual, facts);
+  // Nothing can be shown of a cell that holds an unknown of its own, so a variant may write padding there.
+  if (guess == actual || (guess.is(Op::Undefined) && !guess.args().empty() && guess[0] == cell())) return true;
+  for (const Term side : {guess, actual}) {
+    if (!side.is(Op::Ite) || side[0].involves_reals() || side[0].contains(Op::Undefined) || depth == kDeepestCase)
+      continue;
+    return std::ranges::all_of(std::array{true, false}, [&](bool holds) {
+      const Term condition = holds ? side[0] : !side[0];
+      const auto arm = [&](Term term) { return term.is(Op::Ite) && term[0] == side[0] ? term[holds ? 1 : 2] : term; };
+      return arm(guess) == arm(actual) || algebra::holds_quickly(!condition, facts) ||
+             stands_for(arm(guess), arm(actual), facts.assume(condition), ledger, depth + 1);
+    });
+  }
+  return is_same_value(guess, actual, facts, ledger) || algebra::prove(boolean(false), facts);
+}
+
+/// Whether they are one launch, as two configurations are that differ only in what the IR does not show.
+bool is_same_launch(const program::Variant& a, const program::Variant& b) {
+  if (a.steps.size() != 1 || b.steps.size() != 1) return false;
+  const auto* first = std::get_if<program::Launch>(a.steps.data());
+  const auto* second = std::get_if<program::Launch>(b.steps.data());
+  const auto parts = [](const program::LaunchArgument& argument) { return std::pair(argument.buffer, argument.value); };
+  return first != nullptr && second != nullptr && first->kernel == second->kernel && first->grid == second->grid &&
+         first->steering == second->steering &&
+         std::ranges::equal(first->arguments, second->arguments, {}, parts, parts);
+}
+
+Terms contents_of(Memory& memory) {
+  Terms contents;
+  for (std::size_t buffer = 0; buffer < memory.buffer_count(); ++buffer) contents.push_back(memory.contents(buffer));
+  return contents;
+}
+
+}  // namespace
+
+Term VariantProof::condition_of(const program::Variant& variant, const Summary& summary) const {
+  const Term limit = summary.host(variant.limit);
+  const bool is_plain = !limit.involves_reals() && !limit.contains(Op::Undefined);
+  return program::without_choices(capture_, all_of(variant.guard)) && (is_plain ? limit : boolean(true));
+}
+
+Summary VariantProof::summarise(const Setting& setting) {
+  const program::Run& shared = family_.shared.target;
+  const std::span<const program::Step> steps(shared.steps);
+  Summary summary(shared.buffers, setting, options_, ledger_);
+  std::size_t done = 0;
+  std::size_t added = 0;
+  for (std::size_t index = 0; index < picks_.size(); ++index) {
+    const program::Slot& slot = family_.slots[index];
+    const program::Variant& variant = *slot.variants[picks_[index]];
+    summary.run_on(steps.subspan(done, slot.position - done), done + added);
+    done = slot.position;
+    contents_of(summary.memory());  // Once, and not in each copy.
+    Passage& passage = passages_.emplace_back(Passage{.before = summary, .step = done + added});
+    const auto earlier = static_cast<std::ptrdiff_t>(ledger_.proof().doubts.size());
+    const algebra::Facts outside = summary.exchange(summary.setting().facts.assume(condition_of(variant, summary)));
+    summary.run_on(variant.steps, passage.step);
+    summary.exchange(outside);
+    passage.after = contents_of(summary.memory());
+    passage.is_safe = is_waived({{ledger_.proof().doubts.begin() + earlier, ledger_.proof().doubts.end()}}, options_);
+    added += variant.steps.size();
+  }
+  summary.run_on(steps.subspan(done), done + added);
+  return summary;
+}
+
+void VariantProof::compare(Picks& candidates, Picks& unlike, Proof& proof) {
+  for (std::size_t index = 0; index < passages_.size(); ++index) {
+    const Passage& passage = passages_[index];
+    const auto& variants = family_.slots[index].variants;
+    Setting setting = passage.before.setting();
+    std::vector<const program::Variant*> alike{variants[picks_[index]].get()};
+    std::size_t tried = 0;
+    std::erase_if(candidates[index], [&](std::size_t candidate) {
+      const program::Variant& variant = *variants[candidate];
+      const auto is_twin = [&](const program::Variant* other) {
+        return other == &variant || (is_same_launch(variant, *other) &&
+                                     condition_of(variant, passage.before) == condition_of(*other, passage.before));
+      };
+      if (std::ranges::any_of(alike, is_twin)) return false;
+      if (tried++ % kVariantsToAProof == 0) setting.facts = afresh(passage.before.setting().facts);
+      if (passage.is_safe && is_alike(passage, variant, setting, proof)) {
+        alike.push_back(&variant);
+        return false;
+      }
+      if (is_never_taken(passage, variant)) return false;
+      unlike[index].push_back(candidate);
+      return true;
+    });
+  }
+}
+
+bool VariantProof::is_alike(const Passage& passage, const program::Variant& variant, const Setting& setting,
+                            Proof& proof) {
+  const auto is_alike_in = [&](const Setting& part) {
+    Summary summary = passage.before;
+    summary.exchange(part.facts);
+    summary.run_on(variant.steps, passage.step);
+    const Terms contents = contents_of(summary.memory());
+    return is_waived(ledger_.proof(), options_) && algebra::within(kStepsInAComparison, [&] {
+             for (std::size_t buffer = 0; buffer < contents.size(); ++buffer) {
+               if (contents[buffer] == passage.after[buffer]) continue;
+               const Term size = summary.host(summary.memory().buffer(buffer).size);
+               if (!stands_for(passage.after[buffer], contents[buffer], part.facts.assume(in_range(cell(), size)),
+                               ledger_))
+                 return false;
+             }
+             return true;
+           });
+  };
+  bool holds = false;
+  try {
+    holds = algebra::within(kStepsInAVariant, [&] {
+      return std::ranges::all_of(settings_within(setting, condition_of(variant, passage.before)), is_alike_in);
+    });
+  } catch (const Unsupported&) {
+    holds = false;
+  }
+  const Proof own = ledger_.take();
+  if (!holds || !is_waived(own, options_)) return false;
+  proof.doubts.insert(proof.doubts.end(), own.doubts.begin(), own.doubts.end());
+  proof.warnings.insert(proof.warnings.end(), own.warnings.begin(), own.warnings.end());
+  return true;
+}
+
+bool VariantProof::is_never_taken(const Passage& passage, const program::Variant& variant) const {
+  Terms conditions = passage.before.setting().facts.conditions();
+  std::erase_if(conditions, [](Term condition) { return condition.involves_reals(); });
+  conditions.insert(conditions.end(), {program::extent_of(family_), all_of(variant.guard), variant.limit});
+  return smt::check(conditions, 4 * smt::kQuick).answer == smt::Answer::Unsatisfiable;
+}
+
+Picks all_variants(const program::Family& family) {
+  Picks all;
+  for (const program::Slot& slot : family.slots) {
+    std::vector<std::size_t>& own = all.emplace_back(slot.variants.size());
+    std::iota(own.begin(), own.end(), 0);
+  }
+  return all;
+}
+
+bool is_waived(const Proof& proof, const Options& options) {
+  return std::ranges::all_of(proof.doubts, [&](const Doubt& doubt) {
+    return doubt.fault && std::ranges::count(options.semantics.allowed, *doubt.fault) > 0;
+  });
+}
+
+Picks unlike_variants(const program::Capture& capture, const program::Regime& leader, Picks candidates,
+                      const Options& options) {
+  Picks unlike(candidates.size());
+  for (const Setting& setting : settings_of(capture, leader)) {
+    Ledger ledger(options.semantics.allowed);
+    VariantProof variants(capture, *leader.family, leader.picks, options, ledger);
+    try {
+      algebra::within(kStepsInAVariant, [&] {
+        variants.summarise(setting);
+        return true;
+      });
+    } catch (const Unsupported&) {
+      // The slot in which that happened counts as unsafe.
+    }
+    Proof ignored = ledger.take();
+    variants.compare(candidates, unlike, ignored);
+  }
+  return unlike;
+}
+
+}  // namespace trilift::verify

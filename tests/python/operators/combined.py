@@ -1,0 +1,201 @@
+"""Operators with several launches, each of which makes a choice of its own."""
+
+import torch
+import triton
+import triton.language as tl
+
+
+@triton.jit
+def double(x, y, n, BLOCK: tl.constexpr, WAY: tl.constexpr):
+    i = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    v = tl.load(x + i, mask=(i < n) | (WAY == "reads too far"))
+    if WAY == "by a sum":
+        v = v + v
+    elif WAY == "by a large factor":
+        v = v * 1048576.0 / 524288.0
+    elif WAY == "wrong at one size":
+        v = tl.where(n == 777, v, 2 * v)
+    elif WAY == "nan at one value":
+        v = 2 * v * (v - 3) / (v - 3)
+    elif WAY == "accumulates":
+        v = 2 * v + tl.load(y + i, mask=i < n)
+    else:
+        v = 2 * v
+    tl.store(y + i, v, mask=i < n)
+
+
+def tuned(kernel, *settings, **more):
+    return triton.autotune([triton.Config(each) for each in settings], key=["n"], **more)(kernel)
+
+
+def doubler(way="plainly"):
+    ways = {4: "plainly", 8: way, 16: "by a sum"}
+    return tuned(double, *({"BLOCK": block, "WAY": each} for block, each in ways.items()))
+
+
+def over(n):
+    return lambda meta: (triton.cdiv(n, meta["BLOCK"]),)
+
+
+def chain(*kernels, make=torch.empty_like):
+    def operator(x):
+        for kernel in kernels:
+            y = make(x)
+            kernel[over(x.numel())](x, y, x.numel())
+            x = y
+        return x
+
+    return operator
+
+
+def times_four(x):
+    return 4 * x
+
+
+def times_eight(x):
+    return 8 * x
+
+
+three_tuners = chain(doubler(), doubler(), doubler())
+into_zeros = chain(doubler(), doubler(), make=torch.zeros_like)
+large_factors = chain(doubler("by a large factor"), doubler("by a large factor"))
+wrong_at_one_size = chain(doubler(), doubler("wrong at one size"))
+reads_too_far = chain(doubler("reads too far"), doubler())
+nan_at_one_value = chain(doubler("nan at one value"), doubler())
+accumulates = chain(doubler(), doubler("accumulates"), make=torch.zeros_like)
+
+
+@triton.jit
+def signed(x, y, n, BLOCK: tl.constexpr, SIGN: tl.constexpr):
+    i = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    tl.store(y + i, 2 * SIGN * tl.load(x + i, mask=i < n), mask=i < n)
+
+
+def signer():
+    return tuned(signed, {"BLOCK": 4, "SIGN": 1}, {"BLOCK": 4, "SIGN": -1})
+
+
+one_sign = signer()
+# The signs cancel where one choice serves both launches. Two tuners that pick alike cancel too, but they need not.
+signs_by_one_key = chain(one_sign, doubler(), one_sign)
+signs_by_two_tuners = chain(signer(), signer())
+
+
+@triton.jit
+def fill(x, padded, n, PADS: tl.constexpr):
+    i = tl.arange(0, 16)
+    tl.store(padded + i, tl.load(x + i, mask=i < n, other=0.0), mask=(i < n) | PADS)
+
+
+@triton.jit
+def total(padded, y, n, MASKS: tl.constexpr):
+    i = tl.arange(0, 16)
+    tl.store(y, tl.sum(tl.load(padded + i, mask=(i < n) | (not MASKS), other=0.0)))
+
+
+def summing(make):
+    first, second = tuned(fill, {"PADS": True}, {"PADS": False}), tuned(total, {"MASKS": False}, {"MASKS": True})
+
+    def operator(x):
+        assert x.numel() <= 16
+        padded, y = make(16, device=x.device), x.new_empty(())
+        first[(1,)](x, padded, x.numel())
+        second[(1,)](padded, y, x.numel())
+        return y
+
+    return operator
+
+
+pads_or_masks = summing(torch.empty)
+pads_zeros = summing(torch.zeros)
+
+
+@triton.jit
+def partial_sums(x, sums, n, BLOCK: tl.constexpr):
+    i = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    tl.store(sums + tl.program_id(0), tl.sum(tl.load(x + i, mask=i < n, other=0.0)))
+
+
+splitter, before_the_split = tuned(partial_sums, {"BLOCK": 4}, {"BLOCK": 8}), doubler()
+
+
+def split_sum(x):
+    y = chain(before_the_split)(x)
+    sums = x.new_empty(triton.cdiv(x.numel(), 4))
+    splitter[over(x.numel())](y, sums, x.numel())
+    return sums[: triton.cdiv(x.numel(), splitter.best_config.kwargs["BLOCK"])].sum() / 2
+
+
+def split_sum_in_zeros(x):
+    y = chain(before_the_split)(x)
+    sums = x.new_zeros(triton.cdiv(x.numel(), 4))
+    unobserved[over(x.numel())](y, sums, x.numel())
+    return sums.sum() / 2
+
+
+unobserved = tuned(partial_sums, {"BLOCK": 4}, {"BLOCK": 8}, restore_value=["sums"])
+
+
+def summed(x):
+    return x.sum()
+
+
+@triton.jit
+def double_unless(x, y, n, told, BLOCK: tl.constexpr):
+    i = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    tl.store(y + i, tl.where((told == 4) & (BLOCK == 16), 3, 2) * tl.load(x + i, mask=i < n), mask=i < n)
+
+
+second = tuned(double_unless, {"BLOCK": 4}, {"BLOCK": 8}, {"BLOCK": 16})
+first = doubler()
+
+
+def reads_the_choice(x):
+    y, z = chain(first)(x), torch.empty_like(x)
+    second[over(x.numel())](y, z, x.numel(), first.best_config.kwargs["BLOCK"])
+    return z
+
+
+def heard_by_a_heuristic(x):
+    """The heuristic of the second launch is told what the first chose, which the wrapper itself never sees."""
+    heard, y, z, n = [], torch.empty_like(x), torch.empty_like(x), x.numel()
+
+    def listen(arguments):
+        heard[:] = [arguments["BLOCK"]]
+        return "plainly"
+
+    tuned(triton.heuristics({"WAY": listen})(double), {"BLOCK": 4}, {"BLOCK": 8}, {"BLOCK": 16})[over(n)](x, y, n)
+    told = triton.heuristics({"told": lambda _: heard[0]})(double_unless)
+    tuned(told, {"BLOCK": 4}, {"BLOCK": 8}, {"BLOCK": 16})[over(n)](y, z, n)
+    return z
+
+
+@triton.jit
+def row_sum(x, y, n, marked_size, BLOCK: tl.constexpr, MARKED_BLOCK: tl.constexpr):
+    i = tl.arange(0, BLOCK)
+    tl.store(y, tl.sum(tl.load(x + i, mask=i < n, other=0.0)))
+    tl.store(y + 1, tl.where((n == marked_size) | (BLOCK == MARKED_BLOCK), 1.0, 0.0))
+
+
+def sum_and_mark(x, size=0, block=0):
+    y = x.new_empty(2)
+    row_sum[(1,)](x, y, x.numel(), size, triton.next_power_of_2(x.numel()), block)
+    return y
+
+
+def two_powers(a, b):
+    return sum_and_mark(a)[0] + sum_and_mark(b)[0]
+
+
+def wrong_for_a_pair_of_powers(a, b):
+    first, second = sum_and_mark(a, block=8), sum_and_mark(b, block=8)
+    return first[0] + second[0] + first[1] * second[1]
+
+
+def wrong_for_a_pair_of_sizes(a, b):
+    first, second = sum_and_mark(a, size=6), sum_and_mark(b, size=13)
+    return first[0] + second[0] + first[1] * second[1]
+
+
+def both_summed(a, b):
+    return a.sum() + b.sum()

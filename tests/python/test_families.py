@@ -1,0 +1,136 @@
+"""Independent choices add: a few runs stand for every combination, and a fault in any one of these is still found."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import trilift.capture.session  # noqa: F401  Each capture forks from here, with PyTorch already imported.
+from trilift.job import Options, Subject
+from trilift.pipeline import analyse
+
+FILE = Path(__file__).parent / "operators" / "combined.py"
+TWO_ROWS = {"specs": ("f32[A]", "f32[B]"), "assume": ("A <= 16", "B <= 16")}
+
+
+def check(name, reference, specs=("f32[N]",), assume=(), audit=False, **options):
+    subject = Subject(f"{FILE}:{name}", specs, f"{FILE}:{reference}", assume, audit=audit)
+    return analyse("check", subject, Options(**options))
+
+
+def finding_in(outcome):
+    assert outcome.report["verdict"] == "refuted", outcome.report["reason"]
+    return outcome.report["findings"][0]
+
+
+def variants_in(outcome):
+    return [list(map(len, family["launches"])) for family in outcome.capture["families"]]
+
+
+@pytest.fixture(scope="module")
+def three_tuners():
+    return check("three_tuners", "times_eight", audit=True)
+
+
+def test_three_runs_stand_for_27(three_tuners):
+    assert three_tuners.report["verdict"] == "proved"
+    assert (len(three_tuners.capture["regimes"]), variants_in(three_tuners)) == (3, [[3, 3, 3]])
+    assert three_tuners.capture["audit"]["with_values"] > 0
+
+
+def saved(capture, folder, command="check"):
+    (folder / "capture.json").write_text(json.dumps(capture))
+    return analyse(command, Subject(str(folder / "capture.json")), Options()).report
+
+
+def test_a_family_is_lifted(three_tuners, tmp_path):
+    report = saved(three_tuners.capture, tmp_path, "lift")
+    assert (report["verdict"], report["outputs"][0]["text"]) == ("proved", "y[i] = 8·x[i]")
+
+
+def test_a_missing_variant_is_a_gap(three_tuners, tmp_path):
+    capture = json.loads(json.dumps(three_tuners.capture))
+    del capture["families"][0]["launches"][1][1]
+    report = saved(capture, tmp_path)
+    assert report["verdict"] == "unknown"
+    assert "no run of the wrapper" in report["reason"]
+
+
+def test_a_variant_that_no_member_has_is_proved_too(three_tuners, tmp_path):
+    capture = json.loads(json.dumps(three_tuners.capture))
+    capture["families"][0]["launches"][2][1]["steps"][0]["grid"][0] = 1
+    finding = saved(capture, tmp_path)["findings"][0]
+    assert (finding["sizes"], finding["config"]["double_again_again"]["BLOCK"]) == ({"N": 9}, 8)
+
+
+@pytest.mark.parametrize(
+    ("name", "reference"),
+    [
+        ("into_zeros", "times_four"),
+        ("signs_by_one_key", "times_eight"),
+        ("pads_zeros", "summed"),
+        ("split_sum", "summed"),
+        ("split_sum_in_zeros", "summed"),
+    ],
+)
+def test_trials_shared_keys_and_variants_that_differ_are_proved(name, reference):
+    report = check(name, reference).report
+    assert report["verdict"] == "proved", report["reason"] or report["findings"]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "size", "label"),
+    [
+        ("wrong_at_one_size", "wrong-value", 777, "double_again"),
+        ("reads_too_far", "out-of-bounds", 1, "double"),
+        ("nan_at_one_value", "nan", 1, "double"),
+        ("accumulates", "autotune-unsafe", 1, None),
+    ],
+)
+def test_a_fault_in_one_configuration_of_one_launch(name, kind, size, label):
+    finding = finding_in(check(name, "times_four"))
+    assert (finding["kind"], finding["sizes"]) == (kind, {"N": size})
+    assert label is None or finding["config"][label]["BLOCK"] == 8
+
+
+@pytest.mark.parametrize(
+    ("name", "reference", "kind", "key", "pairs"),
+    [
+        ("pads_or_masks", "summed", "uninitialised", None, None),
+        ("signs_by_two_tuners", "times_four", "wrong-value", "SIGN", [[1, -1], [-1, 1]]),
+        ("reads_the_choice", "times_four", "wrong-value", "BLOCK", [[4, 16]]),
+        ("heard_by_a_heuristic", "times_four", "wrong-value", "BLOCK", [[4, 16]]),
+    ],
+)
+def test_a_fault_in_one_pair_of_configurations(name, reference, kind, key, pairs):
+    finding = finding_in(check(name, reference))
+    configs = [config for _, config in sorted(finding["config"].items())]
+    assert finding["kind"] == kind
+    if key:
+        assert [config[key] for config in configs] in pairs
+    else:
+        assert (configs[0]["PADS"], configs[1]["MASKS"]) == (False, False)
+
+
+def test_powers_of_two_add():
+    outcome = check("two_powers", "both_summed", audit=True, **TWO_ROWS)
+    assert outcome.report["verdict"] == "proved"
+    assert variants_in(outcome) == [[5, 5]]
+    assert len(outcome.capture["regimes"]) <= 10
+    assert outcome.report["domain"]["conditions"] == ["A <= 16", "B <= 16"]
+
+
+@pytest.mark.parametrize(
+    ("name", "sizes"),
+    [("wrong_for_a_pair_of_powers", {"A": 5, "B": 5}), ("wrong_for_a_pair_of_sizes", {"A": 6, "B": 13})],
+)
+def test_a_fault_in_one_pair_of_powers(name, sizes):
+    finding = finding_in(check(name, "both_summed", **TWO_ROWS))
+    assert (finding["kind"], finding["sizes"]) == ("wrong-value", sizes)
+
+
+def test_a_safe_range_holds_for_every_combination():
+    """The worst configurations together multiply by 2 and then by 2^20, and the first ones only by 4."""
+    report = check("large_factors", "times_four", floats=True).report
+    bound = report["float_range"]["x"]
+    assert 2.0**100 < bound <= 2.0**107
