@@ -178,7 +178,7 @@ def survey_compiled(_: str, arguments: argparse.Namespace) -> None:
     ]
     for problem in sorted(arguments.kernelbench.glob("level[12]/*.py")) if arguments.kernelbench else []:
         if (number := int(problem.name.partition("_")[0])) % 2:
-            subject = Subject(str(problem.absolute()), generalise=False)
+            subject = Subject(str(problem.absolute()), generalise=False, eval=True)
             entries.append(Entry(f"compiled.{problem.parent.name}_{number:02}", subject))
     entries = [entry for entry in entries if is_chosen(entry.name, arguments)]
     for entry in entries:
