@@ -208,6 +208,7 @@ def _hooks_of(value: Any) -> Iterator[Any]:
 
     The rest of what it holds is the library's own, and may change.
     """
+    held: list[Any]
     if inspect.isfunction(value):
         held = [value.__closure__, value.__defaults__, value.__kwdefaults__]
     elif isinstance(value, collections.defaultdict):
@@ -230,7 +231,8 @@ def _is_container(part: Any) -> bool:
 
 def _may_run_users_code(part: Any) -> bool:
     is_routine = inspect.isroutine(part) or isinstance(part, functools.partial | KernelInterface)
-    return is_routine or contents.is_users_class(type(part))
+    kind: type = type(part)
+    return is_routine or contents.is_users_class(kind)
 
 
 def _is_frameworks(kind: type) -> bool:
