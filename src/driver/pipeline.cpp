@@ -290,6 +290,10 @@ class Pipeline {
     // Runs that may differ in any value vouch for nothing.
     if (std::ranges::count(options_.semantics.allowed, Fault::WrongValue) > 0) return settle(obstacle);
     const execute::CrossCheck& runs = run_on_numbers(attempt);
+    if (runs.mismatch) {
+      report_.notes.push_back("the search confirmed no fault, which a test's tolerance may explain, but " +
+                              *runs.mismatch);
+    }
     if (runs.mismatch || runs.agreed.empty()) return settle(obstacle);
     report_.verdict = Verdict::Bounded;
     report_.reason = obstacle.reason;

@@ -241,7 +241,8 @@ CrossCheck check(const program::Capture& capture, const program::Regime& regime,
     };
     const std::optional<std::string> mismatch =
         trial.mismatch() ? trial.mismatch() : steady_difference(trial.readings(), run_again, semantics);
-    if (mismatch) result.mismatch = "at " + describe(capture, point) + ", " + *mismatch;
+    const std::string sizes = describe(capture, point);
+    if (mismatch) result.mismatch = (sizes.empty() ? "" : "at " + sizes + ", ") + *mismatch;
     return !mismatch && std::ranges::any_of(trial.readings(), [](const auto& cell) { return agrees(cell.second); });
   };
   const std::vector<Point> points = awkward_points(capture, regime);

@@ -16,8 +16,10 @@ constexpr double kStepsPerElement = 60;
 /// Every run may take this much, and none more than `kLargestRun`, which bounds memory too.
 constexpr std::uint64_t kSmallestRun = 12'000'000;
 constexpr std::uint64_t kLargestRun = 150'000'000;
-/// A run on demand keeps little of what it computes, and gives nothing if it stops early.
+/// A run on demand keeps little of what it computes, and gives nothing if it stops early. So it may take several times
+/// what its stage has left.
 constexpr std::uint64_t kLargestRunOnDemand = 2'500'000'000;
+constexpr std::uint64_t kOverdraft = 4;
 
 bool allows_infinities(const program::Capture& capture) {
   return std::ranges::any_of(capture.arguments,
@@ -35,11 +37,13 @@ Replay Experiments::attempt(const Experiment& experiment) {
   }
   // Where not everything is run anyway, a long loop is not worth the wait.
   const bool brief = experiment.extent == Extent::Programs;
-  const std::uint64_t limit = brief ? std::min(budget, 3 * kSmallestRun) : budget;
-  Replay result = replay(inquiry_, experiment, experiment.extent == Extent::Cells ? kLargestRunOnDemand : limit);
+  std::uint64_t limit = brief ? std::min(budget, 3 * kSmallestRun) : budget;
+  if (experiment.extent == Extent::Cells)
+    limit = std::min(kOverdraft * (limit_ - std::min(spent_, limit_)), kLargestRunOnDemand);
+  Replay result = replay(inquiry_, experiment, limit);
   charge(result.cost);
   has_run_whole_ = has_run_whole_ || (result.finished && experiment.extent == Extent::Whole);
-  is_beyond_reach_ = is_beyond_reach_ || (!result.finished && experiment.extent == Extent::Cells);
+  is_beyond_reach_ = is_beyond_reach_ || (!result.finished && limit == kLargestRunOnDemand);
   return result;
 }
 

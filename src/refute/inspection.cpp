@@ -172,11 +172,21 @@ class Inspector {
     return true;
   }
 
+  /// Where the target's cell is undefined or raced, the reference's may stay `NotComputed`: that fault needs no value.
+  std::optional<Number> expected_beside(const Number& got, const CellPair& cells) {
+    try {
+      return runs_.expected(cells);
+    } catch (const Exhausted&) {
+      if (is_known(got)) throw;
+      return Number{0, 0, mark_of(Reason::NotComputed)};
+    }
+  }
+
   void inspect_cell(std::size_t output, const Indices& cell, const CellPair& cells) {
     cost_ += kCostOfACell;
     const Number got = runs_.got(cells);
     if (says_nothing(got)) return;
-    const std::optional<Number> expected = runs_.expected(cells);
+    const std::optional<Number> expected = expected_beside(got, cells);
     ++cells_;
     if (expected && is_outside_domain(*expected)) return;
     const auto describe = [&] {

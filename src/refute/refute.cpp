@@ -6,6 +6,7 @@
 #include "program/relations.h"
 #include "refute/search.h"
 #include "refute/shrink.h"
+#include "refute/tolerance.h"
 
 namespace trilift::refute {
 namespace {
@@ -99,6 +100,24 @@ std::optional<Evidence> without_kernel(const Experiments& experiments) {
   return std::nullopt;
 }
 
+/// A finding cannot list large inputs, and a reproducer cannot run all of a large grid without a GPU. A run on demand
+/// has inputs that a pattern gives exactly, and names its programs, so one that shows the same fault is preferred.
+Evidence reproducible(Experiments& experiments, Evidence evidence) {
+  const std::optional<Difference>& difference = evidence.symptom.difference;
+  Experiment experiment = evidence.experiment;
+  if (!difference || experiment.extent == Extent::Whole || experiment.extent == Extent::Cells) return evidence;
+  if (experiments.space().elements({experiment.regime, experiment.point}) <= kMostListed) return evidence;
+  experiment.extent = Extent::Cells;
+  experiment.cell = OutputCell{difference->output, difference->cell};
+  experiments.allow(kShrinking);
+  for (const Evidence& other : experiments.run(experiment)) {
+    if (other.symptom.kind == evidence.symptom.kind &&
+        other.symptom.margin >= std::min(evidence.symptom.margin, kAmpleMargin))
+      return other;
+  }
+  return evidence;
+}
+
 }  // namespace
 
 Input scalar_input(const program::Argument& argument, const execute::Point& point) {
@@ -124,7 +143,7 @@ Refutation refute(const program::Capture& capture, const std::vector<Suspect>& s
     const std::map<Fault, Evidence> found = search(experiments, suspects);
     for (const auto& [kind, evidence] : found) {
       experiments.allow(std::clamp(kRunsToShrink * evidence.cost, kShrinking, 3 * kShrinking) / found.size());
-      all.push_back(shrink(experiments, evidence));
+      all.push_back(reproducible(experiments, shrink(experiments, evidence)));
     }
   }
   // Among equally small runs, the unsafe access comes before the wrong value that it explains.

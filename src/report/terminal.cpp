@@ -130,7 +130,8 @@ class Terminal {
     if (!report_.checked_sizes.empty()) {
       std::string points;
       for (const std::string& point : report_.checked_sizes) points += (points.empty() ? "" : "; ") + point;
-      line("the formula holds at " + points);
+      line(points.empty() ? "the formula holds in the cells that were run on numbers"
+                          : "the formula holds at " + points);
     }
     for (const refute::Finding& each : report_.findings) finding(each);
     if (!report_.findings.empty() && !report_.proved_if.empty()) line("");

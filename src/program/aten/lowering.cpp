@@ -31,7 +31,11 @@ const Table& table() {
 
 std::vector<Assign> lower(const Invocation& invocation, const Run& run, const Terms& conditions) {
   const auto lowering = table().find(base_name(invocation.op));
-  if (lowering == table().end()) throw Unsupported("the operator " + invocation.op, invocation.where);
+  if (lowering == table().end()) {
+    const std::string name = base_name(invocation.op);
+    const char* advice = name == "bernoulli" || name == "native_dropout" ? "; --eval turns a module's dropout off" : "";
+    throw Unsupported("the operator " + invocation.op + advice, invocation.where);
+  }
   Call call(invocation, run, conditions);
   try {
     lowering->second(call);

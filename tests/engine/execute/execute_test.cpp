@@ -1,12 +1,15 @@
 #include <gtest/gtest.h>
 
 #include <cmath>
+#include <random>
+#include <set>
 
 #include "execute/cross_check.h"
 #include "execute/inputs.h"
 #include "execute/machine.h"
 #include "execute/on_terms.h"
 #include "execute/small_programs.h"
+#include "execute/spread.h"
 
 namespace trilift::execute {
 namespace {
@@ -187,6 +190,54 @@ TEST(CrossCheck, NoticesAFormulaThatHoldsOnlyWithinOneTile) {
   const CrossCheck right = checked("sum(k < N | k // 4 == i // 4, x[k])");
   EXPECT_FALSE(right.mismatch);
   EXPECT_EQ(right.agreed.size(), 2);
+}
+
+TEST(OnDemand, ASpreadHoldsEachSumOfItsStrides) {
+  std::mt19937 random(1);
+  int excluded = 0;
+  for (int trial = 0; trial < 300; ++trial) {
+    Spread spread;
+    std::set<int> members{0};
+    for (int axis = 0; axis < 3; ++axis) {
+      const int stride = static_cast<int>(random() % 41) - 20;
+      const int first = static_cast<int>(random() % 5) - 2;
+      const int last = first + static_cast<int>(random() % 4);
+      spread = spread + (Spread({first, last}) * Spread({stride, stride}));
+      for (const int member : std::exchange(members, {})) {
+        for (int step = first; step <= last; ++step) members.insert(member + (step * stride));
+      }
+    }
+    for (int value = *members.begin(); value <= *members.rbegin(); ++value) {
+      EXPECT_EQ(spread.may_hold(value), members.contains(value));
+      excluded += members.contains(value) ? 0 : 1;
+    }
+  }
+  EXPECT_GT(excluded, 0);
+}
+
+TEST(OnDemand, GivesEachCellAsAWholeRunDoes) {
+  const std::string folded =
+      "%c = arith.constant dense<9> : I\n%to = arith.remsi %at, %c : I\n%ps = tt.addptr %y0, %to : P, I\n";
+  const std::string advancing =
+      "%c0 = arith.constant 0 : i32\n%c1 = arith.constant 1 : i32\n%c3 = arith.constant 3 : i32\n"
+      "%far = arith.constant dense<12> : I\n%few = arith.cmpi slt, %at, %far : I\n"
+      "%end = scf.for %k = %c0 to %c3 step %c1 iter_args(%ps = %ys) -> (P) : i32 {\n"
+      "tt.store %ps, %v, %few : P\n%next = tt.addptr %ps, %far : P, I\nscf.yield %next : P\n}";
+  const std::int64_t n = 50;
+  // The last has a race: a cell is stored by several programs.
+  for (const std::string& body :
+       {"%r = arith.addf %v, %v : F" + kStore, advancing, folded + "tt.store %ps, %v, %live : P"}) {
+    Counted whole(body, n);
+    for (std::int64_t at = 0; at < n; ++at) {
+      Machine lazy(whole.capture.regimes[0].target, sized(n),
+                   {.mode = {.lazy = true}, .arguments = whole.inputs.contents(), .on_demand = true});
+      lazy.run();
+      const Number got = lazy.read(1, at).number;
+      EXPECT_EQ(reason_of(got.mark), reason_of(whole.machine.read(1, at).number.mark)) << body << at;
+      EXPECT_EQ(got.real, whole.values[at]) << body << at;
+      EXPECT_LT(lazy.parts_run()[0].programs.size(), n / 4) << body << at;
+    }
+  }
 }
 
 }  // namespace
