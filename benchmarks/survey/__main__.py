@@ -18,6 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from survey.solutions import Solution, solutions
 from trilift import pipeline
 from trilift.deadline import Deadline
 from trilift.errors import InternalError, TimeLimitError, TriliftError
@@ -99,13 +100,16 @@ def check(entry: Entry, arguments: argparse.Namespace) -> None:
         gaps = (regime for regime in outcome.capture["regimes"] if regime["status"] in ("unknown", "unsupported"))
         entry.reason = next((regime["reason"] for regime in gaps), entry.reason)
     if entry.verdict == "refuted":
-        finding = outcome.report["findings"][0]
-        sizes = ", ".join(f"{name}={value}" for name, value in finding["sizes"].items())
-        entry.reason = f"{finding['kind']} at {sizes}: {finding['message']} ({finding['file']}:{finding['line']})"
+        entry.reason = described(outcome.report["findings"][0])
         path = arguments.folder / f"test_{entry.name.replace('.', '_')}.py"
         write, confirm = (compiled_reproducer, fails) if entry.subject.compiled else (reproducer, is_confirmed)
         path.write_text(write(outcome.report, outcome.capture, entry.subject, options, path))
         entry.verdict += "" if confirm(path) else ", not confirmed"
+
+
+def described(finding: dict[str, Any]) -> str:
+    sizes = ", ".join(f"{name}={value}" for name, value in finding["sizes"].items())
+    return f"{finding['kind']}{sizes and ' at '}{sizes}: {finding['message']} ({finding['file']}:{finding['line']})"
 
 
 def fails(path: Path) -> bool:
@@ -187,6 +191,41 @@ def survey_compiled(_: str, arguments: argparse.Namespace) -> None:
     in_processes(survey, entries, arguments, arguments.jobs)
 
 
+def survey_solution(solution: Solution, arguments: argparse.Namespace) -> None:
+    """At the problem's own sizes, and in evaluation mode, as the corpus ran it."""
+    subject = Subject(str(solution.file), (), str(solution.problem), generalise=False, eval=True)
+    entry = Entry(f"solutions.{solution.name}", subject)
+    options = Options(timeout=arguments.timeout, masked_zero=True, repro=True)
+    start = processor_seconds()
+    try:
+        outcome = pipeline.analyse("check", subject, options)
+        entry.capture_seconds = min(outcome.report["seconds"]["capture"], spent := processor_seconds() - start)
+        entry.engine_seconds = spent - entry.capture_seconds
+        entry.regimes = outcome.report["domain"]["regimes"]
+        entry.verdict, entry.reason = outcome.report["verdict"], outcome.report["reason"] or ""
+        if entry.verdict == "proved" and "any_values" in outcome.report:
+            entry.reason = f"within the ranges of get_inputs; {outcome.report['any_values']['verdict']} beyond them"
+        if entry.verdict == "refuted" and outcome.capture:
+            entry.reason = described(outcome.report["findings"][0])
+            path = arguments.folder / f"test_{entry.name.replace('.', '_')}.py"
+            path.write_text(reproducer(outcome.report, outcome.capture, subject, options, path))
+            entry.verdict += "" if not solution.passed_on_gpu or fails(path) else ", not confirmed"
+    except TriliftError as error:
+        entry.verdict, entry.reason = "crashed" if isinstance(error, InternalError) else "refused", str(error)
+    entry.reason = ("" if solution.passed_on_gpu else "(failed on a GPU) ") + entry.reason
+    entry.save(arguments.folder)
+    print(entry.row(), file=sys.stderr, flush=True)
+
+
+def survey_solutions(_: str, arguments: argparse.Namespace) -> None:
+    chosen = [
+        each for each in solutions(arguments.solutions.absolute()) if is_chosen(f"solutions.{each.name}", arguments)
+    ]
+    for solution in chosen[:1]:
+        pipeline.preload(Subject(str(solution.file), (), str(solution.problem)))
+    in_processes(survey_solution, chosen, arguments, arguments.jobs)
+
+
 def saved_entries(arguments: argparse.Namespace) -> list[Entry]:
     return [Entry.read(path) for path in sorted(arguments.folder.glob("*.result")) if is_chosen(path.stem, arguments)]
 
@@ -202,22 +241,29 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument(
         "--kernelbench", type=Path, metavar="FOLDER", help="compile the problems in its level1 and level2"
     )
+    parser.add_argument("--solutions", type=Path, metavar="FOLDER", help="check those in this checkout of LLMKernel")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--timeout", type=float, default=60, help="seconds for each operator")
     arguments = parser.parse_args(argv)
+    if arguments.solutions and not (arguments.solutions / "results").is_dir():
+        parser.error(f"{arguments.solutions} has no folder named results, as github.com/Alisehen/LLMKernel has")
     arguments.folder.mkdir(parents=True, exist_ok=True)
     wanted = argparse.Namespace(**vars(arguments))
     if arguments.unproved:
         wanted.patterns = [entry.name for entry in saved_entries(arguments) if entry.verdict != "proved"]
 
     if arguments.reuse:
-        in_processes(survey, saved_entries(wanted), wanted, wanted.jobs)
+        # A solution may take several captures, so none is saved.
+        entries = [entry for entry in saved_entries(wanted) if not entry.name.startswith("solutions.")]
+        in_processes(survey, entries, wanted, wanted.jobs)
     else:
         for library in LIBRARIES:
             if any(fnmatch.fnmatch(library, pattern.partition(".")[0]) for pattern in wanted.patterns):
                 in_processes(survey_library, [library], wanted, jobs=1)
         if any(fnmatch.fnmatch("compiled", pattern.partition(".")[0]) for pattern in wanted.patterns):
             in_processes(survey_compiled, ["compiled"], wanted, jobs=1)
+        if arguments.solutions:
+            in_processes(survey_solutions, ["solutions"], wanted, jobs=1)
 
     entries = saved_entries(arguments)
     print("| Operator | Verdict | Regimes | Processor seconds: capture + engine | Reason |\n|---|---|---|---|---|")
