@@ -18,13 +18,11 @@ from trilift.isolation import SIGNAL_EXIT, describe_fault, orderly_termination
 from trilift.job import Options, Subject
 from trilift.output_code import with_call
 from trilift.parser import parse_arguments
-from trilift.repro import reproducer
+from trilift.repro import obstacle_to_reproducer, reproducer
 from trilift.repro_compiled import compiled_reproducer
 from trilift.selftest.verdict import EXIT_CODES, Request
 from trilift.terminal import Spinner, is_unicode, remark, show, wants_colour
 from trilift.watch import watch
-
-_NO_REPRODUCER = "a reproducer calls functions, and cannot set up a module; --json gives the failing input"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -118,8 +116,6 @@ def _analyse(arguments: argparse.Namespace) -> int:
         check_writable(output, subject.files())
     if arguments.repro and subject.is_ir:
         raise UsageError("--repro needs a Python wrapper to call, which a file of Triton IR does not have")
-    if arguments.repro and subject.is_kernelbench:
-        raise UsageError(f"--repro cannot be used here: {_NO_REPRODUCER}")
     options = Options(
         masked_zero=arguments.masked_zero,
         floats=arguments.floats,
@@ -157,8 +153,8 @@ def _analyse_once(
         if "generated" in outcome.capture:
             text = compiled_reproducer(outcome.report, outcome.capture, subject, options, arguments.repro)
             write_text(arguments.repro, text)
-        elif any((outcome.capture.get(side) or {}).get("state") for side in ("target", "reference")):
-            _complain(f"{arguments.repro} was not written: {_NO_REPRODUCER}")
+        elif obstacle := obstacle_to_reproducer(outcome.capture, subject):
+            _complain(f"{arguments.repro} was not written: {obstacle}; --json gives the failing input")
         else:
             write_text(arguments.repro, reproducer(outcome.report, outcome.capture, subject, options, arguments.repro))
     return outcome.exit_code

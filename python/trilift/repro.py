@@ -28,11 +28,18 @@ def reproducer(report: Json, capture: Json, subject: Subject, options: Options, 
     """The text of the file that will be written to `path`. It finds the user's code relative to itself."""
     folder = path.absolute().parent
     arguments = [argument for argument in capture["arguments"] if not argument.get("incoming_gradient")]
-    keywords = sum(parse_spec(spec).keyword is not None for spec in subject.specs)
+    states = {side: (capture.get(side) or {}).get("state") or {} for side in ("target", "reference")}
+    keywords = {parse_spec(spec).keyword for spec in subject.specs}
+    keywords |= {name for state in states.values() for name in state.values()}
+    parameters = {(each.get("within") or {}).get("parameter", each["name"]) for each in arguments}
+    typed = [None if subject.is_saved else subject.target, subject.reference]
+    if subject.is_kernelbench:
+        typed = [f"{each.source}:{each.name}" for each in subject.addresses()]
     call = {
-        "target": _address(None if subject.is_saved else subject.target, capture["target"], folder),
-        "reference": _address(subject.reference, capture["reference"], folder) if capture.get("reference") else None,
-        "positional": len({(each.get("within") or {}).get("parameter", each["name"]) for each in arguments}) - keywords,
+        "target": _address(typed[0], capture["target"], folder),
+        "reference": _address(typed[1], capture["reference"], folder) if capture.get("reference") else None,
+        "positional": len(parameters - keywords),
+        "modules": _modules(capture, subject, states),
         "folder": os.path.relpath(Path.cwd(), folder),
         "masked_zero": options.masked_zero,
         "allow": list(options.allow),
@@ -40,6 +47,29 @@ def reproducer(report: Json, capture: Json, subject: Subject, options: Options, 
     findings = [replayable(finding, capture) for finding in report["findings"]]
     data = f"CALL: dict[str, Any] = {_literal(call)}\nFINDINGS: list[dict[str, Any]] = {_literal(findings)}\n"
     return _TEMPLATE.read_text(encoding="utf-8").replace(_PLACEHOLDER, data)
+
+
+def obstacle_to_reproducer(capture: Json, subject: Subject) -> str | None:
+    if (capture.get("modules") or {}).get("has_derived"):
+        return "a reproducer cannot set a tensor that a constructor computes from parameters"
+    has_state = any((capture.get(side) or {}).get("state") for side in ("target", "reference"))
+    if subject.is_saved and (has_state or capture.get("drawn")):
+        return "a saved capture does not say how to make its modules"
+    return None
+
+
+def _modules(capture: Json, subject: Subject, states: dict[str, Json]) -> Json:
+    if obstacle := obstacle_to_reproducer(capture, subject):
+        raise UsageError(f"cannot write a reproducer: {obstacle}")
+    setup, drawn = capture.get("modules") or {}, capture.get("drawn") or {}
+    return {
+        "state": states,
+        "axes": setup.get("axes", {}),
+        "unchecked": setup.get("unchecked", []),
+        "eval": setup.get("eval", False),
+        "is_kernelbench": subject.is_kernelbench,
+        "draws": drawn["draws"] if drawn.get("computed") else None,
+    }
 
 
 def _address(typed: str | None, captured: Json, folder: Path) -> tuple[str, str]:
@@ -83,6 +113,8 @@ def replayable(finding: Json, capture: Json) -> Json:
     return {
         "kind": finding["kind"],
         "lost": _lost_cell(finding, capture),
+        "programs": finding.get("programs"),
+        "cell": _wrong_cell(finding, capture),
         "message": finding["message"] + place,
         "sizes": finding["sizes"],
         "config": finding.get("config"),
@@ -94,15 +126,22 @@ def replayable(finding: Json, capture: Json) -> Json:
     }
 
 
+def _wrong_cell(finding: Json, capture: Json) -> Json | None:
+    difference = finding.get("difference")
+    run = next(regime["target"] for regime in capture["regimes"] if regime["target"])
+    names = [output["name"] for output in run["outputs"]]
+    if not difference or difference["output"] not in names:
+        return None
+    return {"output": names.index(difference["output"]), "cell": difference["cell"]}
+
+
 def _lost_cell(finding: Json, capture: Json) -> Json | None:
     """For a fault of floats: the cell and its exact value, which `lift` has no reference to compute."""
     if not finding["kind"].startswith("float-"):
         return None
     difference = finding["difference"]
-    run = next(regime["target"] for regime in capture["regimes"] if regime["target"])
     return {
-        "output": [output["name"] for output in run["outputs"]].index(difference["output"]),
-        "cell": difference["cell"],
+        **(_wrong_cell(finding, capture) or {}),
         "exact": difference["exact"],
         # The interpreter neither fuses, nor cuts to TF32, nor computes in bf16.
         "needs_gpu": finding["needs_hardware"] or any("bf16" in kernel["ir"] for kernel in capture["kernels"]),

@@ -54,6 +54,7 @@ def compiled_reproducer(report: Json, capture: Json, subject: Subject, options: 
     # The general reproducer passes each argument by position, to the two functions that the head defines.
     flat = capture | {"arguments": [each | {"within": None} for each in capture["arguments"]]}
     flat |= {side: capture[side] and capture[side] | {"state": {}} for side in _SIDES.values()}
+    flat |= {"modules": None, "drawn": None}
     shims = Subject("__main__:generated", reference="__main__:reference")
     tail = reproducer(report, flat, shims, options, path).partition(_FUTURE)[2]
     compiled = {

@@ -69,7 +69,8 @@ def load(source: str, name: str) -> Any:
             sys.modules[source] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(sys.modules[source])
     function = functools.reduce(getattr, name.split("."), importlib.import_module(source))
-    return getattr(function, "apply", function) if inspect.isclass(function) else function
+    is_autograd_function = inspect.isclass(function) and hasattr(function, "backward")
+    return function.apply if is_autograd_function else function
 
 
 def packed(items: list[tuple[dict[str, Any], Any]], depth: int = 0) -> Any:
@@ -80,6 +81,58 @@ def packed(items: list[tuple[dict[str, Any], Any]], depth: int = 0) -> Any:
     groups = itertools.groupby(items, key=lambda item: item[0]["path"][depth])
     parts = [packed(list(group), depth + 1) for _, group in groups]
     return parts if within["lists"][depth] else tuple(parts)
+
+
+class Operators:
+    """The target and the reference as functions, which take their modules' parameters and buffers by name."""
+
+    def __init__(self, torch: Any, device: str) -> None:
+        self.torch, self.device, self.setup = torch, device, CALL["modules"]
+        self.functions = {side: load(*CALL[side]) for side in ("target", "reference") if CALL[side]}
+        for side, model in self.functions.items() if self.setup["is_kernelbench"] else ():
+            torch.manual_seed(42)
+            self.functions[side] = model(*load(CALL["reference"][0], "get_init_inputs")())
+        owners = {side: getattr(function, "__self__", function) for side, function in self.functions.items()}
+        self.modules = {side: owner for side, owner in owners.items() if isinstance(owner, torch.nn.Module)}
+        for module in self.modules.values():
+            (module.eval() if self.setup["eval"] else module).to(device)
+
+    def call(self, side: str, /, *args: Any, **kwargs: Any) -> Any:
+        for owner, module in self.modules.items():
+            for path, name in self.setup["state"][owner].items():
+                self.install(module, path, kwargs[name], self.setup["axes"].get(path) if owner == "reference" else None)
+        function, state = (
+            self.functions[side],
+            {name for names in self.setup["state"].values() for name in names.values()},
+        )
+        asked = inspect.signature(getattr(function, "forward", function)).parameters if state else {}
+        kwargs = {name: value for name, value in kwargs.items() if name in asked or name not in state}
+        return function(*(args if self.setup["draws"] is None else self.inputs_from(args)), **kwargs)
+
+    def install(self, module: Any, path: str, tensor: Any, axes: list[int] | None) -> None:
+        prefix, _, key = path.rpartition(".")
+        part = module.get_submodule(prefix)
+        table = next(table for table in (part._parameters, part._buffers, vars(part)) if key in table)
+        tensor = tensor.squeeze().permute(axes) if axes else tensor
+        is_laid_out_anew = tensor.shape != table[key].shape and tensor.numel() == table[key].numel()
+        table[key] = (tensor.reshape(table[key].shape) if is_laid_out_anew else tensor).to(table[key].dtype)
+
+    def inputs_from(self, args: tuple[Any, ...]) -> list[Any]:
+        """What the problem's `get_inputs` gives if its random draws come out as these arguments."""
+        from torch.utils._python_dispatch import TorchDispatchMode
+
+        torch, names = self.torch, iter(self.setup["draws"])
+        given = dict(zip((argument["name"] for argument in FINDINGS[0]["arguments"]), args, strict=False))
+
+        class Draws(TorchDispatchMode):  # type: ignore[no-untyped-call]
+            def __torch_dispatch__(self, func: Any, _: Any, args: Any = (), kwargs: Any = None) -> Any:
+                result = func(*args, **(kwargs or {}))
+                name = next(names) if torch.Tag.nondeterministic_seeded in func.tags else None
+                return result.copy_(given[name]) if name else result
+
+        with Draws():
+            inputs = load(CALL["reference"][0], "get_inputs")()
+        return [each.to(self.device) if torch.is_tensor(each) else each for each in inputs]
 
 
 class Guards:
@@ -95,6 +148,7 @@ class Guards:
         self.accesses: dict[int, list[tuple[bool, Any, Any, int, Any]]] = {}
         self.barriers = 0
         self.grid: tuple[int, ...] = ()
+        self.programs: list[tuple[int, ...]] = []
         self.corners_only = self.has_other = False
         numpy.seterr(all="ignore")
         builder = interpreter.InterpreterBuilder
@@ -115,6 +169,12 @@ class Guards:
 
         def grid(meta: Any) -> tuple[int, ...]:
             self.grid = (*map(int, declared(meta) if callable(declared) else declared), 1, 1)[:3]
+            if self.finding["programs"]:
+                this = executor.fn.__name__, list(self.grid)
+                parts = (part["run"] for part in self.finding["programs"] if (part["kernel"], part["grid"]) == this)
+                self.programs = list(dict.fromkeys(map(tuple, itertools.chain(*parts))))
+                self.session.is_partial = True
+                return len(self.programs), 1, 1
             self.corners_only = math.prod(self.grid) > MOST_INTERPRETED_PROGRAMS or self.session.is_huge
             self.session.is_partial |= self.corners_only
             return tuple(min(extent, 2) if self.corners_only else extent for extent in self.grid)
@@ -136,12 +196,14 @@ class Guards:
                 self.storages.append((start, start + tensor.untyped_storage().nbytes()))
         return on_host
 
-    def start_program(self, original: Any, builder: Any, *ids: int) -> None:
+    def start_program(self, original: Any, builder: Any, *ids: int) -> Any:
+        if self.programs:
+            return original(builder, *self.programs[ids[0]])
         last = (extent - 1 if self.corners_only else 1 for extent in self.grid)
         places = [at * scale for at, scale in zip(ids, last, strict=True)]
         if self.session.second_run and self.finding["kind"] == "race":
             places = [extent - 1 - at for at, extent in zip(places, self.grid, strict=True)]
-        original(builder, *places)
+        return original(builder, *places)
 
     def barrier(self, original: Any, *args: Any) -> None:
         self.barriers += 1
@@ -282,7 +344,7 @@ class Session:
         for name in ("empty", "zeros", "ones", "full"):
             wrap(torch, name, redirect)
             wrap(torch, f"{name}_like", redirect)
-        for name in ("empty_strided", "arange", "tensor", "as_tensor", "eye"):
+        for name in ("empty_strided", "arange", "tensor", "as_tensor", "eye", "rand", "randn", "randint"):
             wrap(torch, name, redirect)
         wrap(torch.Tensor, "to", redirect)
         tensor_class, cuda = vars(torch)["Tensor"], vars(torch)["cuda"]
@@ -340,7 +402,8 @@ class Session:
             roots, incoming = [returned[k] for k in seeds], list(map(self.tensor, seeds.values()))
             gradients = torch.autograd.grad(roots, list(leaves.values()), incoming, materialize_grads=True)
             found |= {f"the gradient of {name}": g for name, g in zip(leaves, gradients, strict=True)}
-        return found | {f"the argument {name}": x.detach() for name, x in values.items() if torch.is_tensor(x)}
+        checked = {name: x for name, x in values.items() if name not in CALL["modules"]["unchecked"]}
+        return found | {f"the argument {name}": x.detach() for name, x in checked.items() if torch.is_tensor(x)}
 
     def difference(self, got: dict[str, Any], expected: dict[str, Any]) -> str | None:
         """Cells where NaN is expected are outside the domain."""
@@ -369,25 +432,38 @@ class Session:
         got = tensor[tuple(cell)].item()
         return None if abs(got - exact) <= tolerance * (0.1 + abs(exact)) else f"cell {cell} is {got}, not {exact}"
 
+    def difference_in_part(self, got: dict[str, Any], reference: Any) -> str | None:
+        """Only some programs have run, so only the shapes count, and the cell that those programs compute."""
+        kind, place = self.finding["kind"], self.finding["cell"]
+        if kind in ("overflow", "out-of-bounds"):
+            return None
+        if kind != "wrong-shape" and not (place and self.finding["programs"] and CALL["reference"]):
+            skip("this size needs a GPU: the interpreter would take too long")
+        expected = self.results(reference, is_target=False)
+        if kind == "wrong-shape":
+            ours, theirs = ([y if y is None else (y.shape, y.dtype) for y in each.values()] for each in (got, expected))
+            return None if ours == theirs else f"the results are {ours}, but they should be {theirs}"
+        name, cell = list(expected)[place["output"]], tuple(place["cell"])
+        return self.difference(*({f"{name} at {cell}": each[name][cell]} for each in (got, expected)))
+
     def fault(self) -> str | None:
-        kind, target = self.finding["kind"], load(*CALL["target"])
+        kind, operators = self.finding["kind"], Operators(self.torch, self.device)
+        target, reference = (functools.partial(operators.call, side) for side in ("target", "reference"))
         if self.finding["lost"]:
             return self.lost_value(target, **self.finding["lost"])
         got = self.results(target)
         if self.is_partial:
-            if kind not in ("overflow", "out-of-bounds"):
-                skip("this size needs a GPU: the interpreter would take too long")
-            return None
+            return self.difference_in_part(got, reference)
         if kind == "no-kernel":
             self.runs_kernels = False
             return None if self.difference(self.results(target), got) else "the results are the same without any kernel"
         if CALL["reference"]:
             try:
-                expected = self.results(load(*CALL["reference"]), is_target=False)
+                expected = self.results(reference, is_target=False)
             except IndexError:
                 return None  # There is nothing to compare with, and the guards have seen no stray access.
         else:
-            specs = [spec for spec in self.finding["arguments"] if "shape" in spec and not spec.get("out")]
+            specs = [spec for spec in self.finding["arguments"] if f"the argument {spec['name']}" in got]
             expected = got | {f"the argument {spec['name']}": self.tensor(spec).detach() for spec in specs}
             if kind == "nan" and any(self.torch.is_tensor(y) and y.double().isnan().any() for y in got.values()):
                 return "a result is NaN"

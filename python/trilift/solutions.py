@@ -14,6 +14,9 @@ Attempt = Callable[[Subject, Options, Deadline], Outcome]
 
 # Of the time. The exit status is for the problem's own sizes, so those get the most.
 _SHARE_OF_ALL_SIZES = 0.25
+# With less than this left, an open verdict gets no second attempt.
+_LEAST_SHARE = 0.15
+_FINAL = ("proved", "refuted")
 # The faults that no range of values takes away.
 _OF_ANY_VALUES = {"wrong-shape", "no-kernel"}
 
@@ -46,19 +49,21 @@ def check_solution(
 
 
 def _at_own_sizes(attempt: Attempt, subject: Subject, options: Options, deadline: Deadline) -> Outcome:
-    """The inputs keep their structure. They keep the ranges of their draws only if a fault is found beyond those."""
+    """The inputs keep their structure. They keep the ranges of their draws only if there is no proof without."""
     outcome = attempt(subject, options, deadline)
     drawn = (outcome.capture or {}).get("drawn") or {}
-    if drawn.get("ranges") and outcome.kinds and not outcome.kinds & _OF_ANY_VALUES:
-        beyond = outcome.report["findings"][0]
-        note = f"with any finite values, it is refuted: {beyond['kind']}, as {beyond['message']}"
-        noted = dataclasses.replace(options, notes=(*options.notes, note))
-        outcome = attempt(dataclasses.replace(subject, keeps="ranges"), noted, deadline)
-        outcome.report["any_values"] = beyond
-    elif drawn.get("computed") and outcome.report["verdict"] not in ("proved", "refuted"):
+    if outcome.report["verdict"] == "proved" or outcome.kinds & _OF_ANY_VALUES:
+        return outcome
+    if drawn.get("ranges") and (outcome.kinds or deadline.remaining() > _LEAST_SHARE * options.timeout):
+        noted = dataclasses.replace(options, notes=(*options.notes, f"with any finite values, {_summary(outcome)}"))
+        ranged = attempt(dataclasses.replace(subject, keeps="ranges"), noted, deadline)
+        if outcome.kinds or ranged.report["verdict"] in _FINAL:
+            ranged.report["any_values"] = {key: outcome.report[key] for key in ("verdict", "reason", "findings")}
+            return ranged
+    if drawn.get("computed") and not outcome.kinds and deadline.remaining() > _LEAST_SHARE * options.timeout:
         # The steps that compute the inputs may be what stands in the way, and a write to such an input shows only here.
         plain = attempt(dataclasses.replace(subject, keeps="shapes"), options, deadline)
-        outcome = plain if plain.report["verdict"] == "proved" or plain.kinds == {"input-modified"} else outcome
+        return plain if plain.report["verdict"] == "proved" or plain.kinds == {"input-modified"} else outcome
     return outcome
 
 
@@ -70,4 +75,6 @@ def _summary(outcome: Outcome) -> str:
     specs = report.get("example", {}).get("arguments", {})
     shapes = ", ".join(f"{name}={spec}" for name, spec in specs.items())
     sizes = ", ".join(f"{name}={size}" for name, size in finding["sizes"].items())
-    return f"it is refuted: {finding['kind']} at {sizes or 'these sizes'}" + (f", with {shapes}" if shapes else "")
+    if not sizes:
+        return f"it is refuted: {finding['kind']}, as {finding['message']}"
+    return f"it is refuted: {finding['kind']} at {sizes}" + (f", with {shapes}" if shapes else "")

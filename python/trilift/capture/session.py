@@ -132,6 +132,7 @@ def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) ->
         "example": plan.example,
         **({"generated": plan.generated} if plan.generated else {}),
         "pairings": plan.state.pairings,
+        "modules": plan.state.setup() | {"eval": subject.eval},
         "drawn": plan.drawn,
         **domain.to_json(),
         "notes": list(dict.fromkeys([device.NOTE, *notes] if stand_in.consulted else notes)),

@@ -17,7 +17,6 @@ from trilift.capture.outline import storage_of
 from trilift.capture.patches import early_launches
 from trilift.capture.pytorch import devices, eight_bits, layout, overlap, results, selection, strides, views
 from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite
-from trilift.capture.pytorch.draws import is_random
 from trilift.capture.pytorch.functions import NeedsPlainSizesError
 from trilift.capture.pytorch.known import known_elements
 from trilift.capture.pytorch.operators import (
@@ -225,8 +224,7 @@ class _Dispatch(TorchDispatchMode):
             if torch._C._dispatch_has_kernel_for_dispatch_key(func.name(), key):
                 with self, self._functions.in_users_code():
                     return call_body(func, backend, args, kwargs)
-        advice = ", which draws random numbers; --eval turns a module's dropout off" if is_random(func) else ""
-        raise Unsupported(f"the operator {func}{advice}")
+        raise Unsupported(f"the operator {func}")
 
     def _equal(self, a: torch.Tensor, b: torch.Tensor) -> bool:
         if a.dim() != b.dim() or any(x != y for x, y in zip(a.shape, b.shape, strict=True)):

@@ -184,6 +184,14 @@ class State:
         if names:
             self.notes.append(f"what the call leaves in {', '.join(dict.fromkeys(names))} is not checked")
 
+    def setup(self) -> Json:
+        """What a reproducer needs besides `paths`, to set the modules up as they are here."""
+        return {
+            "axes": {pair.theirs: pair.axes for pair in self._layouts.values() if pair.axes},
+            "unchecked": sorted({self._names[identity] for identity in self._uncompared}),
+            "has_derived": any(made.given for made in self._derived.values()),
+        }
+
     def has(self, name: str) -> bool:
         return name in self._tensors
 

@@ -50,7 +50,7 @@ class Plan:
     """Given `run`, the target with `run(function, *args, **kwargs)` in place of the call of the user's function."""
     notes: tuple[str, ...] = ()
     drawn: Json | None = None
-    """For a KernelBench problem: whether inputs are `computed` from draws, and the `ranges` of the draws of floats."""
+    """For a KernelBench problem: how its inputs come from random draws."""
 
     def callees(self) -> list[Callee]:
         """The operators, over a new domain."""
@@ -106,7 +106,7 @@ def plan_for(subject: Subject) -> Plan:
         generated=saved.generated if saved else None,
         target_through=target_through,
         notes=tuple(prologue.notes() if prologue else ()),
-        drawn={"computed": bool(prologue.computed), "ranges": prologue.ranges()} if prologue else None,
+        drawn=prologue.to_json() if prologue else None,
     )
 
 

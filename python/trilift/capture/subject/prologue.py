@@ -11,6 +11,7 @@ import torch
 
 from trilift.capture.subject.loading import Operator
 from trilift.capture.subject.tape import Derivation, Step, Tape
+from trilift.domain import Json
 from trilift.specs import Spec, example_of, literal_of
 
 # Whole numbers in a tensor of floats are listed up to this many, and otherwise keep only their bounds.
@@ -59,7 +60,9 @@ class Inputs:
                 shape, _, _, dtype = draw.results[0].geometry
                 draws[draw], arguments[fresh] = fresh, _spec(torch.empty(shape, dtype=dtype, device="meta"), draw)
         derivation = self._tape.derivation(computed.values()) if computed else None
-        return Prologue(arguments, names, list(computed), derivation, draws)
+        return Prologue(
+            arguments, names, list(computed), derivation, {draw: draws.get(draw) for draw in self._tape.draws}
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,17 +72,23 @@ class Prologue:
     """The operator's own positional arguments."""
     computed: list[str]
     derivation: Derivation | None
-    draws: dict[Step, str]
+    draws: dict[Step, str | None]
+    """All that were made, in order, each with the argument that stands for it."""
+
+    def to_json(self) -> Json:
+        return {"computed": self.computed, "draws": list(self.draws.values()), "ranges": self.ranges()}
 
     def conditions(self) -> list[str]:
         """What the draws keep beyond their bounds."""
-        return [f"distinct({name})" for step, name in self.draws.items() if step.draw and step.draw.is_distinct]
+        return [
+            f"distinct({name})" for step, name in self.draws.items() if name and step.draw and step.draw.is_distinct
+        ]
 
     def ranges(self) -> list[str]:
         """The bounds of the draws of floats. Those of integers are in their specs."""
         conditions = []
         for step, name in self.draws.items():
-            if (draw := step.draw) is None or not step.results[0].geometry[3].is_floating_point:
+            if name is None or (draw := step.draw) is None or not step.results[0].geometry[3].is_floating_point:
                 continue
             if draw.is_whole and draw.high - draw.low <= _MOST_LISTED:
                 conditions.append(" or ".join(f"{name} == {value}" for value in range(draw.low, draw.high)))
@@ -90,7 +99,7 @@ class Prologue:
     def notes(self) -> list[str]:
         if not self.derivation:
             return []
-        sources = ", ".join(self.draws[draw] for draw in self.derivation.draws)
+        sources = ", ".join(str(self.draws[draw]) for draw in self.derivation.draws)
         made = f"{', '.join(self.computed)} {'is what' if len(self.computed) == 1 else 'are what'} get_inputs computes"
         return [f"{made} from {sources}" if sources else made]
 
@@ -102,7 +111,7 @@ class Prologue:
 
         def call(*args: Any, **kwargs: Any) -> Any:
             values = dict(zip(positional, args, strict=True))
-            drawn = {draw: values[self.draws[draw]] for draw in derivation.draws}
+            drawn = {draw: values[str(self.draws[draw])] for draw in derivation.draws}
             values |= zip(self.computed, derivation.replay({}, drawn), strict=True)
             return operator.function(*(values[name] for name in self.inputs), **kwargs)
 

@@ -129,6 +129,10 @@ class Tape:
             )
         return result
 
+    @property
+    def draws(self) -> list[Step]:
+        return [step for step in self._steps if step.is_draw]
+
     def _slot(self, tensor: torch.Tensor) -> Slot:
         self._tensors.setdefault(slot := Slot.of(tensor), tensor)
         return slot
