@@ -112,6 +112,11 @@ def test_a_fault_in_one_pair_of_configurations(name, reference, kind, key, pairs
         assert (configs[0]["PADS"], configs[1]["MASKS"]) == (False, False)
 
 
+def test_each_combination_of_a_reference_counts():
+    finding = finding_in(check("into_zeros", "signs_by_two_tuners"))
+    assert finding["config"]["reference signed"]["SIGN"] != finding["config"]["reference signed_again"]["SIGN"]
+
+
 def test_powers_of_two_add():
     outcome = check("two_powers", "both_summed", audit=True, **TWO_ROWS)
     assert outcome.report["verdict"] == "proved"

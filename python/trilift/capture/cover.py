@@ -31,8 +31,9 @@ _ADVICE = "narrow the sizes with --assume, or raise --timeout"
 _RESERVE = 0.35
 
 
-def walk(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
-    recorder = Recorder(callee, points)
+def walk(callee: Callee, points: Points, deadline: Deadline, *, in_families: bool = False) -> list[Regime]:
+    """Only `in_families` may a regime have a `family`, and so a `run` that does not hold on all of its guard."""
+    recorder = Recorder(callee, points, in_families)
     regimes = _covering(callee, recorder, points, deadline)
     later = LaterCalls(callee, recorder.firsts, points)
     if stale := later.doubt():

@@ -29,7 +29,8 @@ _LARGE = 2**24
 class Recorder:
     """Records the regimes of one operator."""
 
-    def __init__(self, callee: Callee, points: Points) -> None:
+    def __init__(self, callee: Callee, points: Points, in_families: bool = False) -> None:
+        self._in_families = in_families
         self._callee = callee
         self._points = points
         # A plain PyTorch reference means the same in any layout, until it is seen to look at one.
@@ -70,7 +71,9 @@ class Recorder:
             regime.run = ending.work()
             regime.configs, regime.tuning = run.configs, run.tuning
         is_decided = regime.status in ("ok", "raises")
-        regime.parts = self._parts(regime, ending) if is_decided and not run.loops.passes else None
+        regime.parts = (
+            self._parts(regime, ending) if is_decided and self._in_families and not run.loops.passes else None
+        )
         regime.guard = self._pruned(regime.guard, run)
         self.firsts += [FirstCall(regime.guard, trail, ending, regime.parts)] if is_decided else []
         return regime, ending

@@ -200,7 +200,7 @@ def _first_success(callee: Callee, points: Points) -> Ending | None:
 
 
 def _regimes(callee: Callee, points: Points, deadline: Deadline) -> list[Regime]:
-    regimes = walk(callee, points, deadline)
+    regimes = walk(callee, points, deadline, in_families=callee.side == "target")
     if all(regime.status == "raises" for regime in regimes):
         first = regimes[0]
         sizes = f" at every size; at {describe_point(first.sample)}" if first.sample else ""
