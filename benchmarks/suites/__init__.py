@@ -1,0 +1,1 @@
+"""Runs kernel libraries' own tests, unedited, under `pytest --trilift`."""
