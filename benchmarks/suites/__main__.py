@@ -19,7 +19,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from measuring import conditions
-
 from suites.catalogue import GEMS, LIGER, Suite
 
 Row = dict[str, str]

@@ -5,6 +5,7 @@ import random
 import sys
 
 import pytest
+
 from measuring import processor_time
 
 

@@ -18,6 +18,7 @@ from trilift.selftest import machine
 from trilift.selftest.body import Body, Failure, summary_of, trace_of
 from trilift.selftest.checking import Check, Checked, UnmeasuredError
 from trilift.selftest.claims import Force
+from trilift.selftest.combinations import without_families
 from trilift.selftest.parameters import with_free_parameters
 from trilift.selftest.questions import claims_in, outline_of
 from trilift.selftest.verdict import Verdict
@@ -48,7 +49,7 @@ def proof_of(body: Body, options: Options, deadline: Deadline) -> Proof:
 def _proof(body: Body, options: Options, deadline: Deadline) -> Proof:
     with Engine(deadline) as engine:
         body.points = Points(body.domain, engine)
-        regimes = walk(body, body.points, deadline)
+        regimes = list(without_families(walk(body, body.points, deadline), body.points))
     paths: dict[str, dict[int, Json]] = collections.defaultdict(dict)
     results = []
     for position, regime in enumerate(regimes):

@@ -31,6 +31,19 @@ def add(x, y, fault=None):
     return z
 
 
+@triton.autotune([triton.Config({"BLOCK": block}) for block in (2, 4)], key=[])
+@triton.jit
+def mark_kernel(z, BLOCK: tl.constexpr):
+    tl.store(z, BLOCK)
+
+
+def chosen_block(dtype):
+    """2 or 4. The tuner chooses anew for each dtype."""
+    z = torch.empty(1, dtype=dtype, device="cuda")
+    mark_kernel[(1,)](z)
+    return z
+
+
 @triton.jit
 def pick_kernel(table, index, z, n, BLOCK: tl.constexpr):
     k = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)

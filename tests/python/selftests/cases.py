@@ -8,7 +8,7 @@ import unittest
 import numpy as np
 import pytest
 import torch
-from adding import Double, Shift, add, pick
+from adding import Double, Shift, add, chosen_block, pick
 from torch.testing import assert_close
 
 pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
@@ -86,6 +86,11 @@ def test_refuted_if_the_other_kernel_gives_nan(x):
 def test_refuted_in_the_end(x, y):
     outcomes = [torch.allclose(add(x, y, fault), x + y) for fault in ("sign", None)]
     assert all(outcomes)
+
+
+def test_refuted_for_one_mix_of_configurations():
+    first, second = chosen_block(torch.int32), chosen_block(torch.int64)
+    assert torch.equal(first.long(), second)
 
 
 def test_refuted_without_a_comparison(x, y):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import functools
 import os
 from collections.abc import Callable, MutableMapping
@@ -100,7 +101,12 @@ def slots(name: str, held: Any) -> Holder:
     members = slots_of(kind)
 
     def read() -> Items:
-        return [(key, value) for key in members if (value := getattr(held, key, _UNSET)) is not _UNSET]
+        items: Items = []
+        for key, slot in members.items():
+            # `getattr` would run the class's own `__getattr__` for an empty slot.
+            with contextlib.suppress(AttributeError):
+                items.append((key, slot.__get__(held)))
+        return items
 
     return _by_name(
         name,
