@@ -174,11 +174,15 @@ class Inspector {
 
   /// Where the target's cell is undefined or raced, the reference's may stay `NotComputed`: that fault needs no value.
   std::optional<Number> expected_beside(const Number& got, const CellPair& cells) {
+    if (is_known(got) || !is_on_demand() || runs_.reference() == nullptr) return runs_.expected(cells);
+    constexpr std::uint64_t kBudget = 30'000'000;
+    Runs brief(experiment_, regime_, inputs_, {.masked_zero = inquiry_.semantics.masked_zero, .budget = kBudget},
+               cost_);
+    const Number unknown{0, 0, mark_of(Reason::NotComputed)};
     try {
-      return runs_.expected(cells);
+      return brief.run_reference() ? brief.expected(cells) : unknown;
     } catch (const Exhausted&) {
-      if (is_known(got)) throw;
-      return Number{0, 0, mark_of(Reason::NotComputed)};
+      return unknown;
     }
   }
 

@@ -65,7 +65,7 @@ class Search {
         Stage{&Search::second_tiles,   30 * kMillion},   // what a loop carries, and what programs share
         Stage{&Search::tile_edges,     25 * kMillion},   // off by one at a tile or at a guard
         Stage{&Search::witnesses,      80 * kMillion},   // where the solver says that an obligation fails
-        Stage{&Search::doubted_cells,  2000 * kMillion}, // the same in such a call, and more values
+        Stage{&Search::doubted_cells,  800 * kMillion},  // the same in such a call, and more values
         Stage{&Search::leads,          60 * kMillion},   // each branch of the two sides that were not shown equal
         Stage{&Search::extremes,       40 * kMillion},   // integers that wrap, and floats that round
         Stage{&Search::far_edges,      120 * kMillion},  // guards at large sizes
