@@ -17,10 +17,14 @@ def under_each_pairing(analyse: Callable[[Subject], Outcome], subject: Subject) 
     """A wrong value stands only if every pairing shows one. Any other verdict lists the pairs that it is for."""
     first = analyse(subject)
     pairings = (first.capture or {}).get("pairings")
-    if not isinstance(pairings, dict) or not first.kinds or first.kinds - _OF_VALUES:
+    if (
+        not isinstance(pairings, dict)
+        or first.report["verdict"] in ("proved", "unsupported")
+        or first.kinds - _OF_VALUES
+    ):
         return first
     is_settled = pairings.get("are_all") and not (subject.is_saved and pairings.get("count") != 1)
-    undecided = None
+    undecided = None if first.kinds else first
     for choice in range(1, 1 if subject.is_saved else pairings["count"]):
         try:
             other = analyse(dataclasses.replace(subject, pairing=choice))

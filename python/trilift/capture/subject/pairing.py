@@ -83,7 +83,7 @@ def alike_buffers(ours: Tensors, theirs: Tensors) -> Pairing:
     return [Pair(path, other) for path, other in _greedy(candidates).items()]
 
 
-def likeness(path: str, other: str) -> int:
+def _likeness(path: str, other: str) -> int:
     """Of two names: 0 if they have no word in common."""
     a, b = ([_SYNONYMS.get(word, word) for word in re.split(r"[._]+", name.lower())] for name in (path, other))
     return 4 * (path == other) + 2 * (a[-1] == b[-1]) + len({*a} & {*b})
@@ -108,7 +108,7 @@ def _matchings(ours: Tensors, theirs: Tensors) -> tuple[list[dict[str, str]], bo
     pairs = list(itertools.product(left, right))
     clashes = {(a, b): _start_differently(ours[a], theirs[b]) for a, b in pairs}
     scores = {
-        (a, b): likeness(a, b) + (ours[a].shape == theirs[b].shape) + 8 * bool(_are_equal(ours[a], theirs[b]))
+        (a, b): _likeness(a, b) + (ours[a].shape == theirs[b].shape) + 8 * bool(_are_equal(ours[a], theirs[b]))
         for a, b in pairs
     }
 
@@ -122,7 +122,7 @@ def _matchings(ours: Tensors, theirs: Tensors) -> tuple[list[dict[str, str]], bo
 def _is_unmistakable(path: str, ours: Tensors, theirs: Tensors) -> bool:
     """A module's `bias` may well be what another calls `linear.bias`, if that has both."""
     namesakes = (
-        other for a, b in ((ours, theirs), (theirs, ours)) for other in a if other not in b and likeness(path, other)
+        other for a, b in ((ours, theirs), (theirs, ours)) for other in a if other not in b and _likeness(path, other)
     )
     return "." in path or not any(namesakes)
 
@@ -136,7 +136,7 @@ def _injections(left: Sequence[str], right: Sequence[str]) -> Iterator[dict[str,
 def _greedy(candidates: Sequence[tuple[str, str]]) -> dict[str, str]:
     """The most alike names first, and the rest in order."""
     partners: dict[str, str] = {}
-    for path, other in sorted(candidates, key=lambda pair: -likeness(*pair)):
+    for path, other in sorted(candidates, key=lambda pair: -_likeness(*pair)):
         if path not in partners and other not in partners.values():
             partners[path] = other
     return partners

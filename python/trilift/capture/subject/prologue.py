@@ -32,7 +32,8 @@ class Inputs:
         for place, derivation in derivations.items():
             if derivation.is_a_draw and draws.count(derivation.draws[0]) == 1:
                 self._draws[place] = derivation.draws[0]
-            else:
+            elif derivation.draws or not derivation.constants:
+                # Values that come from elsewhere may be NumPy's draws, so they stay an example of any.
                 self._computed.append(place)
 
     def specs(self) -> list[Spec]:
@@ -57,7 +58,7 @@ class Inputs:
                 fresh = f"{name}_drawn"
                 while fresh in specs or fresh in arguments:
                     fresh += "_"
-                shape, _, _, dtype = draw.results[0].geometry
+                shape, dtype = draw.results[0].geometry[0], draw.results[0].dtype
                 draws[draw], arguments[fresh] = fresh, _spec(torch.empty(shape, dtype=dtype, device="meta"), draw)
         derivation = self._tape.derivation(computed.values()) if computed else None
         return Prologue(
@@ -88,7 +89,7 @@ class Prologue:
         """The bounds of the draws of floats. Those of integers are in their specs."""
         conditions = []
         for step, name in self.draws.items():
-            if name is None or (draw := step.draw) is None or not step.results[0].geometry[3].is_floating_point:
+            if name is None or (draw := step.draw) is None or not step.results[0].dtype.is_floating_point:
                 continue
             if draw.is_whole and draw.high - draw.low <= _MOST_LISTED:
                 conditions.append(" or ".join(f"{name} == {value}" for value in range(draw.low, draw.high)))

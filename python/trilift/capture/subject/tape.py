@@ -25,11 +25,15 @@ class Slot:
     """A tensor, whichever Python object stands for it."""
 
     storage: int
-    geometry: tuple[Any, ...]
+    geometry: tuple[tuple[int, ...], tuple[int, ...], int]
+    """The shape, the strides and the offset."""
+    dtype: torch.dtype
 
     @staticmethod
     def of(tensor: torch.Tensor) -> Slot:
-        return Slot(storage_of(tensor), (tuple(tensor.shape), tensor.stride(), tensor.storage_offset(), tensor.dtype))
+        return Slot(
+            storage_of(tensor), (tuple(tensor.shape), tensor.stride(), int(tensor.storage_offset())), tensor.dtype
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +77,10 @@ class Derivation:
         if len(self.draws) != 1:
             return False
         draw = self.draws[0]
-        (shape, strides, _, dtype), drawn = self.results[0].geometry, draw.results[0].geometry
-        is_alike = (shape, strides) == drawn[:2] and dtype.is_floating_point == drawn[3].is_floating_point
+        ours, drawn = self.results[0], draw.results[0]
+        is_alike = ours.geometry == drawn.geometry and ours.dtype.is_floating_point == drawn.dtype.is_floating_point
         later = self.steps[self.steps.index(draw) + 1 :]
-        return is_alike and dtype is not torch.bool and all(step.func.overloadpacket in _COPIES for step in later)
+        return is_alike and ours.dtype is not torch.bool and all(step.func.overloadpacket in _COPIES for step in later)
 
     @property
     def reorders_axes(self) -> bool:
