@@ -42,7 +42,7 @@ LIGER = Suite(
             "swiglu",
             r"\(1 - sig_a\)",
             "(1 + sig_a)",
-            "swiglu::test_correctness_llamamlp",
+            "swiglu::test_triton_silumul_correctness",
         ),
         Fault("epsilon is doubled", "rms_norm", r"\+ eps\)", "+ 2 * eps)", "rms_norm::test_correctness", True),
         Fault(

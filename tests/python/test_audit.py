@@ -176,4 +176,13 @@ def test_the_audit_shares_no_rule_with_capture():
     shared = {
         name.removeprefix("trilift.capture.") for name in imported if not name.startswith("trilift.capture.audit")
     }
-    assert shared == {"frames", "patches.device", "points", "pytorch.devices", "recording", "upstream"}
+    assert shared == {
+        "frames",
+        "patches.device",
+        "points",
+        "pytorch.devices",
+        "pytorch.overrides",
+        "recording",
+        "upstream",
+        "variants",
+    }

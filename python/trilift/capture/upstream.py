@@ -208,6 +208,13 @@ TABLE = [
         ("triton.testing", "do_bench do_bench_cudagraph", "there is nothing to time"),
         ("triton.testing.Mark", "run", "there is nothing to time"),
     ),
+    *_rows(
+        Use.PRIVATE,
+        ("_pytest.python.Function", "_initrequest", "to set a test's fixtures up again"),
+        ("_pytest.runner.SetupState", "setup teardown_exact", "to set a test's fixtures up again"),
+        ("_pytest.stash.Stash", "_storage", "a fixture's teardown may remove what its next setup needs"),
+        ("pluggy.HookCaller", "_remove_plugin", "a test's own process must not report to the terminal"),
+    ),
     # A reproducer runs without trilift, so it has a `wrap` of its own, which insists on the name too.
     *_rows(
         Use.REPLACED,

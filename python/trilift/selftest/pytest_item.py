@@ -42,7 +42,8 @@ class Item:
         self._logs: Any = manager.get_plugin("logging-plugin")
         if self._logs:
             self._logs.log_cli_handler.setLevel(logging.CRITICAL + 1)
-        self._item.session._setupstate.teardown_exact(None)
+        self._state = vars(item.session)["_setupstate"]
+        self._state.teardown_exact(None)
         self._stash = dict(self._item.stash._storage)
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
@@ -68,7 +69,7 @@ class Item:
 
     @contextlib.contextmanager
     def _fixtures(self) -> Iterator[None]:
-        item, state = self._item, self._item.session._setupstate
+        item, state = self._item, self._state
         self._failed_subtests.clear()
         item.stash._storage.update(self._stash)
         if isinstance(item, pytest.Function):

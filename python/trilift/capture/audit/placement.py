@@ -20,6 +20,7 @@ from torch.utils._pytree import tree_leaves
 from trilift.capture.audit.trace import GaveUp, Trace
 from trilift.capture.frames import is_users
 from trilift.capture.pytorch.devices import made_for_the_host
+from trilift.capture.pytorch.overrides import call_body
 
 aten = torch.ops.aten
 
@@ -163,10 +164,7 @@ class Operators(TorchDispatchMode):  # type: ignore[no-untyped-call]
         if backend := self._users_backend(func):
             is_on = self._devices in _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
             with self, contextlib.nullcontext() if is_on else self._devices:
-                if func.namespace == "aten":  # Only this entry takes a number for a tensor, as in `x + 1`.
-                    return func._op_dk(backend, *args, **kwargs)
-                body = torch.library.get_kernel(func, backend)
-                return body.call_boxed(torch._C.DispatchKeySet(backend), *args, **kwargs)
+                return call_body(func, backend, args, kwargs)
         with torch._C.DisableTorchFunction():
             if func is aten.record_stream.default:
                 return None

@@ -20,9 +20,16 @@ def is_overridden(func: Any) -> bool:
 
 
 def call_body(func: Any, backend: DispatchKey, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-    """Runs what is registered for a back end. Only ATen's own entry takes a number for a tensor, as in `x + 1`."""
-    if func.namespace == "aten":
-        return func._op_dk(backend, *args, **kwargs)
+    """Runs what is registered for a back end.
+
+    Only ATen's own entry takes a number for a tensor, as in `x + 1`. It would hand the call back to the mode of
+    functions, which only the newer versions of PyTorch can tell it not to do.
+    """
+    has_number = any(
+        str(p.type) == "Tensor" and not torch.is_tensor(v) for p, v in zip(func._schema.arguments, args, strict=False)
+    )
+    if has_number and (past_the_mode := getattr(torch.overrides, "redispatch_function", None)):
+        return past_the_mode(func._op_dk, (), (backend, *args), kwargs)
     return torch.library.get_kernel(func, backend).call_boxed(torch._C.DispatchKeySet(backend), *args, **kwargs)
 
 
