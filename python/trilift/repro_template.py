@@ -130,7 +130,7 @@ class Operators:
                 name = next(names) if torch.Tag.nondeterministic_seeded in func.tags else None
                 return result.copy_(given[name]) if name else result
 
-        with Draws():
+        with Draws():  # type: ignore[no-untyped-call]
             inputs = load(CALL["reference"][0], "get_inputs")()
         return [each.to(self.device) if torch.is_tensor(each) else each for each in inputs]
 

@@ -22,7 +22,13 @@ def run_compiled_eagerly() -> None:
     patch("torch", "compile", _not_compiled)
     if _FRAMES in sys.modules:  # Functions may have been compiled already. Each call of one asks for the stance.
         torch.compiler.set_stance("force_eager")
-        patch(_FRAMES, "_callback_from_stance", _noting(original(_FRAMES, "_callback_from_stance")))
+        patch(_FRAMES, "_callback_from_stance", _callback_from_stance)
+
+
+def _callback_from_stance(callback: Any) -> Any:
+    """There is no callback where PyTorch's own code only keeps the compiler out, as its shape functions do."""
+    asked = original(_FRAMES, "_callback_from_stance")
+    return (_noting(asked) if callback else asked)(callback)
 
 
 def _not_compiled(function: Any = None, **_options: Any) -> Any:
