@@ -186,6 +186,8 @@ def test_another_compiler_has_another_key(monkeypatch):
         lambda: monkeypatch.setattr(compiler_state, "_stamp", lambda p: (stamp(p), p.endswith("semantic.py"))),
         lambda: monkeypatch.setenv("TRITON_F32_DEFAULT", "ieee"),
         lambda: monkeypatch.setattr(triton.language.tensor, "__add__", triton.language.tensor.__sub__),
+        lambda: monkeypatch.setattr(triton.language.float32, "limit", 100.0, raising=False),
+        lambda: monkeypatch.setattr(triton.language, "__scale__", 2.0, raising=False),
     ):
         change()
         assert key() not in (None, *keys)

@@ -48,7 +48,7 @@ _INERT = (
     "pybind11_builtins",
 )
 _HELD = ("value", "fget", "func", "__wrapped__", "__func__", "__self__", "__name__")
-_SHOWN_WHOLE = (tl.dtype, enum.Enum, bytes, bytearray, complex, range, slice)
+_SHOWN_WHOLE = (enum.Enum, bytes, bytearray, complex, range, slice)
 # The knobs have their own part of the key, and a compilation that asks the driver is not stored.
 _SETTINGS = ("triton.knobs", "triton.runtime.driver", "triton.backends")
 
@@ -119,7 +119,7 @@ class CompilerState:
             self.names.setdefault(id(owner), owner.__name__)
         parts: list[Any] = [owner.__name__, _stamp(vars(owner)["__file__"]) if "__file__" in vars(owner) else None]
         for name, value in self._watched(vars(owner)):
-            if name != _REGISTRY and (callable(value) or not name.startswith("__")):
+            if name != _REGISTRY and (callable(value) or not name.startswith("__") or _is_number(value)):
                 parts.append((name, self._value(value)))
                 if is_language or (owner is triton and isinstance(value, JITCallable)):
                     self.names.setdefault(id(value), f"{owner.__name__}.{name}")
@@ -157,6 +157,8 @@ class CompilerState:
             return [(self._value(key), self._value(item)) for key, item in self._watched(value)]
         if isinstance(value, list | tuple | set | frozenset):
             return list(map(self._value, value if isinstance(value, list | tuple) else sorted(value, key=repr)))
+        if isinstance(value, tl.dtype):
+            return repr(value), self._description(vars(value))
         if isinstance(value, _SHOWN_WHOLE) or hasattr(kind, "__members__"):
             return repr(value)
         held = (getattr(value, name, None) for name in _HELD)
@@ -177,6 +179,11 @@ class CompilerState:
             raise _ForeignError
         held += function.__defaults__ or ()
         return self._files.setdefault(code.co_filename, len(self._files)), code.co_firstlineno, *map(self._value, held)
+
+
+def _is_number(value: Any) -> bool:
+    """A kernel can use one under any name. The other names like `__this__` are Python's own bookkeeping."""
+    return isinstance(value, int | float | tl.constexpr)
 
 
 def _bound_arguments(value: Any) -> tuple[Any, ...]:
