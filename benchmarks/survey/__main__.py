@@ -176,10 +176,11 @@ def survey_compiled(_: str, arguments: argparse.Namespace) -> None:
     """What torch.compile generates for our own programs, and for KernelBench's odd problems at their own sizes."""
     from survey.compiled import cases
 
-    entries = [
-        Entry(f"compiled.{name}", Subject(f"survey.compiled:cases.{name}.target", case.specs, None, case.assume))
-        for name, case in vars(cases).items()
-    ]
+    entries = []
+    for name, case in vars(cases).items():
+        address = f"survey.compiled:cases.{name}"
+        subject = Subject(f"{address}.target", case.specs, f"{address}.reference", case.assume)
+        entries.append(Entry(f"compiled.{name}", subject))
     for problem in sorted(arguments.kernelbench.glob("level[12]/*.py")) if arguments.kernelbench else []:
         if (number := int(problem.name.partition("_")[0])) % 2:
             subject = Subject(str(problem.absolute()), generalise=False, eval=True)

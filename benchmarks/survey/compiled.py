@@ -47,6 +47,27 @@ def shift_in_place(x: Tensor) -> Tensor:
     return x + 0
 
 
+def add_mirror_to_each(x: Tensor) -> Tensor:
+    torch._foreach_add_([x], [x.flip(0)])
+    return x
+
+
+def double_then_add_mirror(x: Tensor) -> Tensor:
+    x[torch.arange(len(x), device=x.device)] = 2 * x
+    return x.add_(x.flip(0))
+
+
+def back_up_then_step(backup: Tensor, x: Tensor) -> Tensor:
+    backup[0:, :] = x[0:, :]
+    return x.add_(1)
+
+
+def scatter_then_clear(x: Tensor, rows: Tensor) -> Tensor:
+    merged = x.slice_scatter(rows, 0, 1, 3)
+    x.zero_()
+    return merged
+
+
 def flip_in_place(x: Tensor) -> Tensor:
     return x.copy_(x.flip(0))
 
@@ -89,7 +110,6 @@ case("upsample", "f32[B,3,8,8]", lambda x: F.interpolate(x, scale_factor=2))
 # Writes to arguments.
 case("momentum_in_place", "f32[N] f32[N] f32[N]", momentum_in_place)
 case("write_cache", "f32[512,64] i64[T] f32[T,64]", write_cache, "0 <= slots < 512", "distinct(slots)")
-case("shift_in_place", "f32[N]", shift_in_place)
 case("flip_in_place", "f32[N]", flip_in_place)
 case("symmetrise_in_place", "f32[N,N]", symmetrise_in_place)
 # Reductions and scans.
@@ -104,7 +124,6 @@ case("rms_norm", "f32[M,N] f32[N]", rms_norm)
 case("variance", "f32[M,N]", lambda x: x.var(1, correction=0))
 case("cosine_similarity", "f32[M,64] f32[M,64]", lambda a, b: F.cosine_similarity(a, b))
 case("argmax", "f32[M,N]", lambda x: x.argmax(1))
-case("argmin_of_transpose", "f32[M,N]", lambda x: (x.t() + 0.5).argmin())
 case("any", "f32[M,N]", lambda x: (x > 0).any(1))
 case("cumsum", "f32[M,N]", lambda x: x.cumsum(1))
 case("cross_entropy", "f32[M,1000] i64[M]", lambda x, target: F.cross_entropy(x, target), "0 <= target < 1000")
@@ -114,3 +133,10 @@ case("mlp", "f32[M,64]", nn.Sequential(nn.Linear(64, 256), nn.GELU(), nn.Linear(
 case("batch_norm_eval", "f32[B,16,8,8]", nn.BatchNorm2d(16).eval())
 case("max_pool", "f32[B,4,16,16]", nn.MaxPool2d(2))
 case("conv_relu", "f32[B,3,16,16]", nn.Sequential(nn.Conv2d(3, 8, 3, padding=1), nn.ReLU()))
+# After public reports of miscompilations.
+case("shift_in_place", "f32[N]", shift_in_place)
+cases("add_mirror_to_each", "f32[N]", add_mirror_to_each, lambda x: x.add_(x.flip(0)))
+case("double_then_add_mirror", "f32[N]", double_then_add_mirror)
+case("back_up_then_step", "f32[3,4] f32[3,4]", back_up_then_step)
+case("scatter_then_clear", "f32[4,6] f32[2,6]", scatter_then_clear)
+case("argmin_of_transpose", "f32[M,N]", lambda x: (x.t() + 0.5).argmin())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import pprint
 import re
@@ -62,6 +61,8 @@ def compiled_reproducer(report: Json, capture: Json, subject: Subject, options: 
         "arguments": places,
         "positional": sum(name not in keywords for name in parameters),
         "state": states,
+        "eval": subject.eval,
+        "is_kernelbench": subject.is_kernelbench,
         "dynamic_sources": ",".join(f"L['{each['name']}']" for each in arguments if each["kind"] == "scalar"),
         "first_calls": [
             _first_call(arguments, entry, replayable(finding, flat))
@@ -97,8 +98,12 @@ def _block(text: str) -> str:
 def _users_code(subject: Subject, is_compiled: bool) -> tuple[dict[str, str], Json]:
     """The user's files, under their common folder, and where the function and the reference are among them."""
     typed = {"function": subject.target if is_compiled else None, "reference": subject.reference}
+    if subject.is_kernelbench:
+        if not subject.is_its_own_reference:
+            raise UsageError("cannot write a reproducer of a compiled solution: check it without --compiled")
+        typed = {role: name and f"{name}:Model" for role, name in typed.items()}
     needed = [name for name in typed.values() if name]
-    files = local_sources(dataclasses.replace(subject, target=needed[0]), Path.cwd()) if needed else []
+    files = local_sources(Subject(needed[0], reference=needed[-1]), Path.cwd()) if needed else []
     root = Path(os.path.commonpath([file.parent for file in files])) if files else Path.cwd()
     while (root / "__init__.py").is_file() and root != root.parent:
         root = root.parent

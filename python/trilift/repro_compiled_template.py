@@ -65,7 +65,13 @@ def folder() -> tempfile.TemporaryDirectory[str]:
 @functools.cache
 def loaded(role: str) -> Any:
     source, name = COMPILED[role]
-    return load(str(Path(folder().name, source)) if source in SOURCES else source, name)
+    source = str(Path(folder().name, source)) if source in SOURCES else source
+    function = load(source, name)
+    if COMPILED["is_kernelbench"]:
+        function = function(*load(source, "get_init_inputs")())
+    if COMPILED["eval"] and hasattr(module := getattr(function, "__self__", function), "eval"):
+        module.eval()
+    return function
 
 
 def call(function: Callable[..., Any], *values: Any, role: str = "function") -> Any:
@@ -73,9 +79,9 @@ def call(function: Callable[..., Any], *values: Any, role: str = "function") -> 
     named = dict(zip(COMPILED["arguments"], values, strict=True))
     module = getattr(loaded(role), "__self__", loaded(role))
     for path, name in COMPILED["state"][role].items():
-        *parents, last = path.split(".")
-        part = functools.reduce(getattr, parents, module)
-        (part._parameters if last in part._parameters else part._buffers)[last] = named[name]
+        prefix, _, key = path.rpartition(".")
+        part = module.get_submodule(prefix)
+        next(table for table in (part._parameters, part._buffers, vars(part)) if key in table)[key] = named[name]
     items: dict[str, list[tuple[dict[str, Any], Any]]] = {}
     for name, within in COMPILED["arguments"].items():
         if name not in COMPILED["state"][role].values():

@@ -102,6 +102,15 @@ def test_a_broken_promise_lowers_the_verdict(tmp_path, old, new, spec, reason):
     assert reason in result.reason
 
 
+@pytest.mark.parametrize(("bound", "kinds"), [("xnumel", []), ("5000", ["out-of-bounds"])])
+def test_a_kernels_assertions_must_hold(tmp_path, bound, kinds):
+    assertion = f"    tl.device_assert((cells < {bound}) | ~(cells < xnumel), 'index out of bounds')\n"
+    result = checked(tmp_path, MODULE.replace("    tl.store(", f"{assertion}    tl.store("))
+    assert bool(result) == (not kinds)
+    assert [(finding.kind, finding.line) for finding in result.findings] == [(kind, STORE) for kind in kinds]
+    assert all("assertion" in finding.message for finding in result.findings)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -9,6 +9,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+
 from processes import Background
 
 FOLDER = Path(__file__).parent / "selftests"

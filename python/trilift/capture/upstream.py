@@ -247,6 +247,7 @@ TABLE = [
             "the specs alone say what is symbolic, and a failure must show",
         ),
         ("torch._inductor.config:cpp", "vec_isa_ok", "code for the host is refused, so the C++ compiler need not run"),
+        ("torch.fx.experimental.proxy_tensor", "CONSTANT_NUMEL_LIMIT", "a constant cannot be moved to the GPU"),
         ("torch.compiler.config", "dynamic_sources", "the specs say which numbers are symbolic"),
         ("torch.fx.experimental._config", "use_duck_shape", "sizes that are equal by chance stay apart"),
         (

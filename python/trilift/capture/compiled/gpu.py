@@ -12,6 +12,7 @@ import torch
 import torch._inductor.compile_fx
 from torch._prims_common import suggest_memory_format
 from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_map_only
 
 from trilift.capture.compiled.runtime import LimitError
 from trilift.capture.frames import describe
@@ -46,6 +47,8 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "shape_padding": False,
     },
     "torch._inductor.config:cpp": {"vec_isa_ok": False},
+    # Tracing would compute with a constant of one element for real, which includes moving it to the GPU.
+    "torch.fx.experimental.proxy_tensor": {"CONSTANT_NUMEL_LIMIT": 0},
     "torch.fx.experimental._config": {"use_duck_shape": False},
 }
 
@@ -131,8 +134,8 @@ def _as_cudnn(image: torch.Tensor, weight: torch.Tensor, _backend: Any) -> torch
 
 class _OnTheHost(TorchFunctionMode):
     def __torch_function__(self, func: Any, _types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        kwargs = kwargs or {}
-        return func(*args, **(kwargs | {"device": torch.device("cpu")} if kwargs.get("device") else kwargs))
+        args, kwargs = tree_map_only(torch.device, lambda _: torch.device("cpu"), (args, kwargs or {}))
+        return func(*args, **kwargs)
 
 
 def _fold_on_the_host(folder: Any) -> Any:

@@ -11,6 +11,7 @@ import copy
 import linecache
 import math
 import pickle
+import re
 import types
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -26,6 +27,8 @@ Call = Callable[[list[Any]], Sequence[Any]]
 # Inductor halves a reduction's tile only if it is larger than this.
 _LEAST_HALVED = 64
 _ALIGNMENT = 16
+# An offset before the start of any storage.
+_OUTSIDE = -(2**60)
 
 
 class LimitError(Exception):
@@ -169,6 +172,7 @@ class _Compiler:
             raise LimitError(f"a kernel for the device {device_str}")
         # Triton reads a function's source when it is decorated, and each line keeps its number in the module.
         source = "\n" * (line - 1) + source
+        source = _with_assertions_as_loads(source, ast.parse(source, self._file))
         _remember(self._file, source)
         try:
             return self._kernel(name, ast.parse(source, self._file))
@@ -199,6 +203,41 @@ class _Compiler:
         # An earlier tuning's winner, on disk or on a server, would hide the other configurations.
         settings["inductor_meta"] = settings.get("inductor_meta", {}) | {"force_disable_caches": True}
         return _Kernel(value(heuristic.func)(**settings)(scope[defined]))
+
+
+def _with_assertions_as_loads(source: str, tree: ast.Module) -> str:
+    """Inductor compiles with assertions on, and one that fails stops the GPU. Each becomes a load from outside every
+    tensor by just the lanes in which it fails, so it is proved or refuted as any access is. Lines keep their numbers."""
+    lines = source.split("\n")
+    for function in (each for each in tree.body if isinstance(each, ast.FunctionDef)):
+        settings = {each.arg: each.value for call in function.decorator_list for each in getattr(call, "keywords", ())}
+        if "inductor_meta" in settings and "'assert_indirect_indexing': False" in ast.unparse(
+            settings["inductor_meta"]
+        ):
+            return source
+        pointer = (
+            re.search(r"'(\w+)': '\*", ast.unparse(settings["triton_meta"])) if "triton_meta" in settings else None
+        )
+        statements = [node for node in ast.walk(function) if _asserted(node)]
+        mentions = sum("device_assert" in getattr(node, "attr", getattr(node, "id", "")) for node in ast.walk(function))
+        if mentions > sum(isinstance(node, ast.Expr) for node in statements) or (statements and not pointer):
+            raise LimitError(f"an assertion in {function.name} that is not a statement of the kernel itself")
+        for node in statements:
+            assert isinstance(node, ast.stmt) and node.end_lineno and pointer
+            before, after = lines[node.lineno - 1][: node.col_offset], lines[node.end_lineno - 1][node.end_col_offset :]
+            offset = f"tl.where({_asserted(node)}, 0, {_OUTSIDE})"
+            load = f"tl.load({pointer[1]} + {offset}, {offset} != 0, volatile=True)"
+            lines[node.lineno - 1 : node.end_lineno] = [before + load + after, *[""] * (node.end_lineno - node.lineno)]
+    return "\n".join(lines)
+
+
+def _asserted(node: ast.AST) -> str | None:
+    match node:
+        case ast.Assert(condition):
+            return ast.unparse(condition)
+        case ast.Expr(ast.Call(ast.Attribute(attr="device_assert"), [condition] | [condition, _], [])):
+            return ast.unparse(condition)
+    return None
 
 
 class _Kernel:
