@@ -255,7 +255,11 @@ class Mover {
     const Terms firsts = unit_bounds(all_of(own), owner, 1);
     const Terms lasts = unit_bounds(all_of(own), owner, -1);
     if (own.size() != 2 || firsts.size() != 1 || lasts.size() != 1 || shared.size() < 2) return false;
-    if (std::ranges::all_of(shared, [&](Term part) { return is_plain(part, {owner}); })) return false;
+    // Equal shares of a sum are left over from digits that were decoded first, as the pieces of a split reduction are.
+    const bool are_pieces = domain_.passengers.empty() && shared.size() == 2 &&
+                            std::ranges::all_of(shared, [&](Term part) { return is_plain(part, {owner}); }) &&
+                            (shared[0][0] + shared[1][0]).is_number();
+    if (!are_pieces && std::ranges::all_of(shared, [&](Term part) { return is_plain(part, {owner}); })) return false;
     const Facts owned = outer_.assume(all_of(own) && without(others, position));
     // A share starts with the conditions that a later position also meets.
     Terms from;

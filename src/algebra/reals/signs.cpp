@@ -71,6 +71,13 @@ class Signs {
       return !condition.involves_reals() || std::ranges::any_of(std::array{Op::Exists, Op::Sum, Op::BigMax, Op::BigMin},
                                                                 [condition](Op op) { return condition.contains(op); });
     });
+    // A lemma's variable has its sign from the conditions on it alone. Under one name, all lemmas share the answers.
+    if (value.is(Op::Variable) && value.is_fresh()) {
+      static const Term any = fresh("any", Sort::Real);
+      std::erase_if(known, [value](Term condition) { return condition.variables() != Terms{value}; });
+      known = {substitute(all_of(known), value, any)};
+      value = any;
+    }
     const Term all = all_of(known);
     if (replace(all, value, real(0)) == all) return {};
     const auto never = [all](Term condition) {

@@ -182,7 +182,11 @@ class Combiners {
     Claim& claim = invariant.claims[0];
     if (!invariant.weight.is(Op::Variable) && !invariant.weight.is(Op::ToReal)) return false;
     const Term is_tidy = !claim.when || eq(claim.subject, real(0));
-    const Term of_operand = substitute(is_tidy, left_, reduction_.operands);
+    // What the operands' sums are of does not matter, and would be slow to simplify.
+    const auto unknown = [](Term part) {
+      return part.is(Op::Sum) ? element("sum", part.sort(), {static_cast<std::int64_t>(part.id())}) : part;
+    };
+    const Term of_operand = transform(substitute(is_tidy, left_, reduction_.operands), unknown);
     const algebra::Facts facts = reduction_.facts.assume(reduction_.domain);
     if (has_real_placeholder(of_operand) || !plainly_holds(of_operand, facts)) return false;
     invariant.condition = invariant.condition && is_tidy;

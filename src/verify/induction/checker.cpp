@@ -101,6 +101,17 @@ Lemma narrowed(Lemma lemma, Term condition, bool outcome) {
   return lemma;
 }
 
+/// What an invariant says of the state in terms of the state alone: its condition, and that a mean of nothing is 0.
+Term promise_of(const Invariant& invariant) {
+  Terms parts = conjuncts(condition_of(invariant));
+  for (const Claim& claim : invariant.claims) {
+    if (!claim.value.is_null() && claim.value.is_number())
+      parts.push_back(implies(claim.when, eq(claim.subject, claim.value)));
+  }
+  std::erase_if(parts, [&](Term part) { return part.mentions_any(names_of(invariant)); });
+  return all_of(parts);
+}
+
 /// Whether a tally sums a function of several values, such as a mean times its count.
 bool weighs(const Tally& tally) {
   return tally.op == Op::Sum && !tally.record && tally.gate.is_null() && !tally.potential.is_null() &&
@@ -142,6 +153,14 @@ class LoopChecker {
     if (!step_holds(loop_.inside(first), false)) return Outcome::StepFails;
     if (!invariant_.skips.is_false() && !step_holds(loop_.inside(first), true)) return Outcome::StepFails;
     if (!exit_holds(invariant_, state_, outside.assume(loop_.counter >= 0))) return Outcome::ExitFails;
+    conclude();
+    return Outcome::Accepted;
+  }
+
+  /// Works out what closed forms are made of, for an invariant that has been accepted.
+  void conclude() {
+    const Carried& first = loop_.owner_of(invariant_.claims[0].subject);
+    const Facts outside = loop_.outside.assume(first.in_bounds());
     begins_well_ = unless_evident(at_start(condition_of(invariant_)), outside);
     anomaly_ = !unless_evident(loop_.with_closed_forms(invariant_.skips || !invariant_.anomaly), loop_.inside(first));
     for (const Tally& tally : invariant_.tallies) {
@@ -151,7 +170,33 @@ class LoopChecker {
       terms_.push_back(merges_means ? algebra::with_quotients_cancelled(term, assume_plain(loop_.inside(first), !skips))
                                     : term);
     }
-    return Outcome::Accepted;
+  }
+
+  /// When the invariant holds after the last iteration. Null if that turns on its own tallies.
+  [[nodiscard]] Term ends_well() const {
+    return anomaly_.mentions_any(names_) ? Term() : begins_well_ && !exists({loop_.counter}, loop_.runs && anomaly_);
+  }
+
+  /// Each tally joined over the lanes at all positions below `extent`. Step `n` is iteration `n // extent` of position
+  /// `n % extent`. The order of steps must not matter, and neither must how often the start is taken in. Else empty.
+  [[nodiscard]] Terms totals_over(const Terms& lanes, Term position, std::int64_t extent) const {
+    const Term step = fresh("k");
+    const auto then = [&](Term term) {
+      return substitute(at(loop_.with_closed_forms(term), lanes), {position, loop_.counter},
+                        {floor_mod(step, extent), floor_div(step, extent)});
+    };
+    std::vector<Tally> tallies = invariant_.tallies;
+    const Terms first = starts();
+    for (std::size_t i = 0; i < tallies.size(); ++i) {
+      Tally& tally = tallies[i];
+      const bool is_idempotent = tally.record ? tally.ties == Ties::Least || tally.ties == Ties::Greatest
+                                              : tally.op == Op::BigMax || tally.op == Op::BigMin;
+      const bool starts_plainly =
+          is_idempotent ? first[i].variables().empty() : !tally.record && first[i] == identity_of(tally);
+      if (!starts_plainly || !tally.gate.is_null() || !tally.restarts.is_false()) return {};
+      tally.term = then(terms_[i]);
+    }
+    return after_steps(tallies, {step, step >= 0 && then(loop_.runs && !invariant_.skips)}, first);
   }
 
   [[nodiscard]] ClosedForm closed_form(const Claim& claim, Ledger& ledger) const {
@@ -368,6 +413,7 @@ class ReductionChecker {
       : invariant_(invariant),
         reduction_(reduction),
         values_(reduced.values_),
+        origin_(reduced.origin_),
         state_(both(reduction.left, reduction.right)),
         program_(both(both(reduction.operands, reduction.results), {reduction.domain})) {}
 
@@ -377,32 +423,23 @@ class ReductionChecker {
     const Facts sized = reduction_.facts.assume(reduction_.counter >= 1);
     if (!step_holds(sized)) return Outcome::StepFails;
     if (!exit_holds(invariant_, state_, sized)) return Outcome::ExitFails;
+    if (origin_ != nullptr && continues_the_loop()) return Outcome::Accepted;
     // The closed form is guarded by the condition on the operands, which is of no use if it never holds.
     const Facts among_operands = reduction_.facts.assume(reduction_.domain);
     const Term entry = unless_evident(of(reduction_.operands, 1, condition_of(invariant_)), among_operands);
     if (unless_evident(!entry, among_operands).is_true()) return Outcome::EntryFails;
     unfit_ = exists({reduction_.position}, reduction_.domain && !entry);
+    totals_ = totals_of_operands();
     return Outcome::Accepted;
   }
 
   void add_closed_forms(Ledger& ledger) {
-    std::vector<Tally> tallies = invariant_.tallies;
-    bool is_cancelled = false;
-    for (Tally& tally : tallies) {
-      const Term term = tally.term = of(reduction_.operands, 1, tally.potential);
-      if (weighs(tally) && has_mean(term))
-        tally.term = algebra::with_quotients_cancelled(term, reduction_.facts.assume(reduction_.domain));
-      is_cancelled = is_cancelled || tally.term != term;
-      if (!tally.gate.is_null()) tally.gate = of(reduction_.operands, 1, tally.gate);
-    }
-    const bool falling = reduction_.order == Reduction::Order::Falling;
-    const Terms totals = after_steps(tallies, {reduction_.position, reduction_.domain, falling}, {});
     Substitution known{{reduction_.counter, big(Op::Sum, {{reduction_.position}, reduction_.domain, 1})}};
-    for (std::size_t i = 0; i < totals.size(); ++i) {
+    for (std::size_t i = 0; i < totals_.size(); ++i) {
       // What a later merge divides by, and multiplies by again, is best in its plainest form.
-      const bool is_count = values_.size() > 1 && totals[i].is(Op::Sum) && !totals[i].contains(Op::Load);
-      known[tallies[i].name] =
-          is_count || is_cancelled ? algebra::with_quotients_cancelled(totals[i], reduction_.facts) : totals[i];
+      const bool is_count = values_.size() > 1 && totals_[i].is(Op::Sum) && !totals_[i].contains(Op::Load);
+      known[invariant_.tallies[i].name] =
+          is_count ? algebra::with_quotients_cancelled(totals_[i], reduction_.facts) : totals_[i];
     }
     for (std::size_t i = 0; i < values_.size(); ++i) {
       if (!values_[i].is_null()) known[reduction_.left[i]] = values_[i];
@@ -419,6 +456,63 @@ class ReductionChecker {
   }
 
  private:
+  [[nodiscard]] Terms totals_of_operands() const {
+    std::vector<Tally> tallies = invariant_.tallies;
+    bool is_cancelled = false;
+    for (Tally& tally : tallies) {
+      const Term term = tally.term = of(reduction_.operands, 1, tally.potential);
+      if (weighs(tally) && has_mean(term))
+        tally.term = algebra::with_quotients_cancelled(term, reduction_.facts.assume(reduction_.domain));
+      is_cancelled = is_cancelled || tally.term != term;
+      if (!tally.gate.is_null()) tally.gate = of(reduction_.operands, 1, tally.gate);
+    }
+    const bool falling = reduction_.order == Reduction::Order::Falling;
+    Terms totals = after_steps(tallies, {reduction_.position, reduction_.domain, falling}, {});
+    for (Term& total : totals)
+      total = is_cancelled ? algebra::with_quotients_cancelled(total, reduction_.facts) : total;
+    return totals;
+  }
+
+  /// The entry by the invariants of the loop that made the operands, without a look at their closed forms: those
+  /// invariants imply this one's condition, and one of them has the same tallies.
+  bool continues_the_loop() {
+    const Loop& loop = origin_->loop;
+    const auto invariant_of = [&](Term value) -> const Invariant& {
+      return loop.owner_of(value).form.value().invariant();
+    };
+    const auto of_lane = [this](Term term) { return of(origin_->placeholders, 1, term); };
+    Lemma entry{.goal = of_lane(condition_of(invariant_))};
+    for (const Term value : origin_->placeholders) entry.given = entry.given && promise_of(invariant_of(value));
+
+    const auto has_the_same_tallies = [&](Term value) {
+      Lemma lemma = entry;
+      const auto is_like = [&](const Tally& own, const Tally& other) {
+        if (other.potential.is_null() || own.name.sort() != other.name.sort() || !own.gate.is_null()) return false;
+        lemma.same.emplace_back(of_lane(own.potential), other.potential);
+        const auto uses = [&](Term operand) {
+          return lemma.same.back().first.mentions(operand[0]) == other.potential.mentions(operand[0]);
+        };
+        return own.op == other.op && own.record == other.record && own.ties == other.ties &&
+               std::ranges::all_of(origin_->placeholders, uses);
+      };
+      return std::ranges::equal(invariant_.tallies, invariant_of(value).tallies, is_like) && holds(lemma, loop.outside);
+    };
+    const auto source = std::ranges::find_if(origin_->placeholders, has_the_same_tallies);
+    if (source == origin_->placeholders.end()) return false;
+
+    Term fit = boolean(true);
+    for (const Term value : origin_->placeholders) {
+      LoopChecker accepted(invariant_of(value), loop);
+      accepted.conclude();
+      const Term ends_well = accepted.ends_well();
+      if (ends_well.is_null()) return false;
+      fit = fit && at(ends_well, origin_->lanes);
+      if (value == *source) totals_ = accepted.totals_over(origin_->lanes, reduction_.position, reduction_.extent);
+    }
+    unfit_ = exists({reduction_.position}, reduction_.domain && !fit);
+    return !totals_.empty();
+  }
+
   [[nodiscard]] bool speaks_of_one_tuple() const {
     Terms foreign = reduction_.right;
     foreign.push_back(reduction_.position);
@@ -470,9 +564,11 @@ class ReductionChecker {
   const Invariant& invariant_;
   const Reduction& reduction_;
   Terms& values_;
+  const Origin* origin_;
   Terms state_;  ///< The left variables, and then the right ones.
   Terms program_;
   Term unfit_;
+  Terms totals_;
 };
 
 Outcome check(const Invariant& invariant, const Reduction& reduction, Reduced& reduced, Ledger& ledger) {

@@ -13,6 +13,7 @@
 
 #include "verify/induction/invariant.h"
 #include "verify/induction/loop.h"
+#include "verify/induction/origin.h"
 #include "verify/induction/reduction.h"
 #include "verify/ledger.h"
 
@@ -26,13 +27,14 @@ enum class Outcome : std::uint8_t { Accepted, Malformed, EntryFails, StepFails, 
 /// The values of a reduction that are known so far. Only the checker can add one.
 class Reduced {
  public:
-  explicit Reduced(std::size_t count) : values_(count) {}
+  explicit Reduced(std::size_t count, const Origin* origin = nullptr) : values_(count), origin_(origin) {}
   /// Null where no invariant has been accepted.
   [[nodiscard]] const Terms& values() const { return values_; }
 
  private:
   friend class ReductionChecker;
   Terms values_;
+  const Origin* origin_;
 };
 
 /// Likewise for a reduction. Its invariant has no anomaly, no restarts and no explicit values, and may use `reduced`.

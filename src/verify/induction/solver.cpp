@@ -113,8 +113,8 @@ bool starts_differently(const Loop& loop) {
   });
 }
 
-Terms solve(const Reduction& reduction, Ledger& ledger) {
-  Reduced reduced(reduction.left.size());
+Terms solve(const Reduction& reduction, Ledger& ledger, const Origin* origin) {
+  Reduced reduced(reduction.left.size(), origin);
   std::string unfit;
   propose_for_reduction(reduction, [&](const Invariant& invariant) {
     return algebra::within(kStepsForACheck, [&] {

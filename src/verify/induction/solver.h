@@ -4,6 +4,7 @@
 #include <string>
 
 #include "verify/induction/loop.h"
+#include "verify/induction/origin.h"
 #include "verify/induction/reduction.h"
 #include "verify/ledger.h"
 
@@ -40,6 +41,6 @@ class LoopSolver {
 bool starts_differently(const Loop& loop);
 
 /// The reduction's values. Throws `Unsupported` if one of them has no invariant.
-Terms solve(const Reduction& reduction, Ledger& ledger);
+Terms solve(const Reduction& reduction, Ledger& ledger, const Origin* origin = nullptr);
 
 }  // namespace trilift::verify

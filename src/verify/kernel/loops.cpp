@@ -170,6 +170,7 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, Body
   if (!body.peeled && body.forwards.empty() && starts_differently(loop)) return peel(loop, initial, body);
   if (!solver.is_done() && most <= kLongestUnrolled)
     return unroll(loop, initial, body, static_cast<std::int64_t>(most));
+  const bool has_invariants = solver.is_done();
   solver.name_the_rest(step_);
 
   Tiles values = initial;
@@ -186,7 +187,13 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, Body
       continue;
     }
     values[i].term = value.form->during();
-    results[i].term = with_known_order(value.form->after(), value.shape);
+    // A place whose ties go by index is there to be merged with those of other lanes, which needs only its invariant.
+    const auto goes_by_index = [](const Tally& tally) {
+      return tally.ties == Ties::Least || tally.ties == Ties::Greatest;
+    };
+    const bool is_merged =
+        std::ranges::any_of(value.form->invariant().tallies, goes_by_index) && lane_count(value.shape) > 1;
+    results[i].term = is_merged ? value.form->after() : with_known_order(value.form->after(), value.shape);
     ledger_.remark(Remark::Kind::Invariant, value.form->invariant().pattern + ": after {} iterations, {} = {}",
                    {loop.counter, variable(value.name, value.initial.sort()), values[i].term}, loop.where);
   }
@@ -194,6 +201,7 @@ Summariser::Tiles Summariser::finish_loop(Loop& loop, const Tiles& initial, Body
   perform_if(loop.runs, *body.region, start_iteration(loop, body, values), loop.counter);
   foreseen_ = foreseen;
   results.resize(initial.size());
+  if (has_invariants && results.size() > 1) finished_.emplace_back(loop, results);
   return results;
 }
 

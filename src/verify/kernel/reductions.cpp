@@ -9,6 +9,23 @@
 
 namespace trilift::verify {
 
+namespace {
+
+/// How a loop made the operands, if they are its results as they stand, and no other facts hold now than held of it.
+std::optional<Origin> origin_in(const Loop& loop, const std::vector<Tile>& results, const std::vector<Tile>& operands,
+                                const Shape& shape, const algebra::Facts& facts) {
+  if (loop.outside.identity() != facts.identity()) return std::nullopt;
+  Origin origin{.loop = loop};
+  for (const Tile& operand : operands) {
+    const auto result = std::ranges::find(results, operand.term, &Tile::term);
+    if (result == results.end() || loop.carried[result - results.begin()].shape != shape) return std::nullopt;
+    origin.placeholders.push_back(loop.carried[result - results.begin()].placeholder);
+  }
+  return origin;
+}
+
+}  // namespace
+
 Term Summariser::dot(const ttir::Operation& operation, const Tiles& operands) {
   const Term inner = fresh("k");
   const auto factor = [&](std::size_t side, std::size_t axis_from_end) {
@@ -60,8 +77,15 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
     for (const Term value : side) arguments.push_back({value});
   }
   for (const Tile& result : execute_if(boolean(true), region, arguments)) reduction.results.push_back(result.term);
+  // The lanes of a single value need no help to join.
+  std::optional<Origin> origin;
+  for (const auto& [loop, results] : finished_) {
+    if (origin || operation.code != ttir::Code::Reduce || operands.size() == 1) break;
+    origin = origin_in(loop, results, operands, shape, path_.facts);
+  }
+  if (origin) origin->lanes = indices;
   Tiles tiles;
-  for (const Term value : solve(reduction, ledger_)) {
+  for (const Term value : solve(reduction, ledger_, origin ? &*origin : nullptr)) {
     // A rehearsal's extrema go into a loop's closed form, where those of the tiles must join into one.
     const Term named = ledger_.rehearsing() ? value : algebra::with_leaders(value, reduction.facts);
     tiles.push_back({with_known_order(named, result_shape)});

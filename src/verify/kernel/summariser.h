@@ -186,6 +186,7 @@ class Summariser {
   std::map<std::size_t, Term> taken_;  ///< By buffer: what a lock in it holds while it is taken.
   /// By an atomic's result: its write, and what its buffer held before.
   std::map<ttir::ValueId, std::pair<std::shared_ptr<Memory::Write>, Term>> counters_;
+  std::vector<std::pair<Loop, Tiles>> finished_;  ///< The loops whose values are all solved, with their results.
   int position_ = 0;
   int arbitraries_ = 0;
 };
