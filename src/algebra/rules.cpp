@@ -14,6 +14,7 @@ constexpr auto kRules = std::to_array<RuleInfo>({
     {Rule::DecideBySigns, "decide-by-signs", "nonnegative(exp(x@(i)))", "true", "nonnegative(tanh(x@(i)))"},
     {Rule::RealsAsIntegers, "reals-as-integers", "nonnegative(real(i) - real(j))", "i >= j",
      "nonnegative(real(i) - 0.5 * real(j))"},
+    {Rule::FloorOfRatio, "floor-of-ratio", "floor((real(c) + 0.5) * 0.75)", "(6*c + 3) // 8", "floor(real(c) * real(j) * 0.75)"},
     {Rule::ZeroOfChoice, "zero-of-choice", "ite(c > 0, j, 0) == 0", "c <= 0 || j == 0", "ite(c > 0, j, 1) == 0"},
     {Rule::EndOfRange, "end-of-range", "i != 0", "i > 0", "c != 0"},
     {Rule::MergeChoices, "merge-choices", "ite(c > 0, x@(i), ite(j > 0, x@(i), y@(i)))",

@@ -15,6 +15,7 @@ enum class Rule : std::uint8_t {
   DecideByFacts,
   DecideBySigns,
   RealsAsIntegers,
+  FloorOfRatio,
   ZeroOfChoice,
   EndOfRange,
   MergeChoices,

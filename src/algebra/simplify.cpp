@@ -42,6 +42,29 @@ Term as_integer(Term value) {
   return trilift::apply(value.op(), args);
 }
 
+/// Integers that are scaled by numbers and added up, as a polynomial with fractions for coefficients.
+std::optional<Polynomial> as_scaled_integers(Term value) {
+  if (value.is_number()) return Polynomial(value.value());
+  if (value.is(Op::ToReal) && !value.contains(Op::Undefined) && !value[0].involves_reals())
+    return polynomial_of(value[0]);
+  if (!value.is(Op::Add) && !value.is(Op::Sub) && !value.is(Op::Mul) && !value.is(Op::Div)) return std::nullopt;
+  const auto a = as_scaled_integers(value[0]);
+  const auto b = a ? as_scaled_integers(value[1]) : std::nullopt;
+  if (!a || !b) return std::nullopt;
+  if (value.is(Op::Add) || value.is(Op::Sub)) return value.is(Op::Add) ? *a + *b : *a - *b;
+  if (value.is(Op::Mul)) return a->is_constant() || b->is_constant() ? std::optional(*a * *b) : std::nullopt;
+  return b->is_constant() && !b->is_zero() ? std::optional(*a * (Rational(1) / b->constant())) : std::nullopt;
+}
+
+/// An index that is scaled in floats, as in nearest upsampling, as a quotient of integers. Else null.
+Term floor_as_quotient(Term value) {
+  const auto scaled = as_scaled_integers(value);
+  if (!scaled) return {};
+  Rational divisor = 1;
+  for (const auto& monomial : scaled->monomials()) divisor = divisor * (monomial.coefficient * divisor).denominator();
+  return floor_div((*scaled * divisor).term(), integer(divisor));
+}
+
 Term simplify_test(Term test, const Facts& facts) {
   const Term operand = simplify(test[0], facts, Reals::Finite);
   if (const Term whole = operand.sort() == Sort::Real ? as_integer(operand) : Term(); !whole.is_null())
@@ -134,6 +157,8 @@ Term simplify_operation(Term term, const Facts& facts, Reals reals) {
   if (const auto simpler = reduce_bits(term, args, facts)) return *simpler;
   if (term.sort() == Sort::Int) {
     if (term.is(Op::FloorDiv)) return reduce_quotient(args[0], args[1], facts);
+    if (const Term quotient = term.is(Op::Floor) ? floor_as_quotient(args[0]) : Term(); !quotient.is_null())
+      return simplify(by_rule(Rule::FloorOfRatio, quotient), facts);
     if (term.is(Op::Load)) return facts.resolve(reduce_lookup(rebuild(term, args), facts));
     if ((term.is(Op::BitOr) || term.is(Op::BitAnd)) && facts.evident(in_range(args[0], 2) && in_range(args[1], 2)))
       return by_rule(Rule::BitsAsExtremum, term.is(Op::BitOr) ? maximum(args[0], args[1]) : minimum(args[0], args[1]));

@@ -193,6 +193,10 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   const bool is_linear = !abstracted.known.is_true() && got.value.sort() == Sort::Int && want.value.sort() == Sort::Int;
   if (is_linear && algebra::prove(eq(got.value, want.value), known)) return;
   if (finite.is_false() || comparer.equal(got.value, want.value, known.assume(finite))) return;
+  // Integers that are chosen by cases, as a remainder of either sign is, suit the solver better than the comparer.
+  const bool are_integers = got.value.sort() == Sort::Int && want.value.sort() == Sort::Int;
+  if (are_integers && !(got.value - want.value).involves_reals() && algebra::prove(eq(got.value, want.value), known))
+    return;
   const Term differs = got.value.sort() == Sort::Int && want.value.sort() == Sort::Int
                            ? !eq(got.value, want.value)
                            : !apply(Op::Zero, {to_real(got.value) - want.value});

@@ -381,6 +381,9 @@ Facts Facts::relevant_to(Term term) const {
     const Term condition = scope->condition;
     if (only_on_reductions(condition) && !compares_reals(term)) continue;
     const bool on_data = condition.involves_reals() && !condition.is(Op::And);
+    // The sign of a real variable says whether a quotient can be infinite.
+    if (on_data && term.contains(Op::Div) && !condition.contains(Op::Load) && term.mentions_any(condition.variables()))
+      break;
     if (on_data ? has_conditions : condition.variables().empty() || term.mentions_any(condition.variables())) break;
   }
   return {root_, scope};

@@ -29,7 +29,9 @@ Parts multiply(const Parts& a, const Parts& b) {
   Parts result{.nan = a.nan || b.nan, .value = a.value * b.value};
   const Term infinite = a.infinite() || b.infinite();
   if (infinite.is_false()) return result;
-  const Term opposite = differ(is_negative(a), is_negative(b));
+  // The signs matter only where a factor is infinite. If only one can be, its finite part need not be looked at.
+  const Term opposite =
+      differ(b.infinite().is_false() ? a.below : is_negative(a), a.infinite().is_false() ? b.below : is_negative(b));
   result.nan = result.nan || (a.infinite() && is_zero(b)) || (b.infinite() && is_zero(a));
   result.above = infinite && !opposite;
   result.below = infinite && opposite;

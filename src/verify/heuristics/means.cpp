@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "algebra/effort.h"
 #include "algebra/reals/equality.h"
 #include "algebra/reals/special_values.h"
 #include "term/traverse.h"
@@ -12,6 +13,9 @@
 
 namespace trilift::verify {
 namespace {
+
+/// A right guess takes a tenth of this, and a wrong one must leave enough for `sums.cpp`.
+constexpr std::uint64_t kMostSteps = 60'000;
 
 /// Each choice made as it is for large values that all differ. The others only keep a divisor from being zero, or an
 /// infinity from being taken from itself:  tl.where(total == 0, 0.0, weight / total)
@@ -53,7 +57,7 @@ class Means {
       if (!known.weight.is_number()) continue;
       // What the others are weighted by has to be a sum of terms that are not negative.
       const Term added = increase_of(own);
-      if (added.is_null()) return false;
+      if (added.is_null() || !(added.is_number() || tests_for_zero(own))) return false;
       condition.push_back(own >= real(0));
       anomaly.push_back(added < real(0));
     }
@@ -73,6 +77,11 @@ class Means {
   }
 
  private:
+  /// Without such a test, a division is safe only because of what the weights are, which is hidden here.
+  [[nodiscard]] bool tests_for_zero(Term weight) const {
+    return std::ranges::any_of(operators_above(value_.next, weight), is_real_comparison);
+  }
+
   [[nodiscard]] Term with_names(Term term) const {
     for (std::size_t i = 0; i < named_.size(); ++i) term = replace(term, named_[i], names_[i]);
     return term;
@@ -114,7 +123,8 @@ bool propose_mean(const Loop& loop, const Carried& value, const Offer& offer) {
            std::ranges::all_of(operators_above(value.next, own), is_rational);
   };
   return state.size() > 1 && std::ranges::count(state, value.placeholder) > 0 && value.next.contains(Op::Div) &&
-         std::ranges::all_of(state, is_ready) && Means(loop, value).propose(offer);
+         std::ranges::all_of(state, is_ready) &&
+         algebra::within(kMostSteps, [&] { return Means(loop, value).propose(offer); });
 }
 
 }  // namespace trilift::verify
