@@ -73,6 +73,26 @@ def test_a_graph_break_is_named():
     assert f"breaks the graph ({plain.__file__}:{plain.printing.__code__.co_firstlineno + 1})" in result.reason
 
 
+def test_where_guards_overlap_each_compilation_is_checked(monkeypatch):
+    """The second compilation's guards pass at every size, and it is wrong only where the first one's pass too."""
+    texts = [MODULE, MODULE.replace("2 * tl.load", "(2 + (xnumel == 9)) * tl.load")]
+
+    def compiled_at(_compiler, _domain, point):
+        is_first = point["M"] <= 2000
+        return {
+            "guards": [["<=", "x.size.0", 2000]] if is_first else [],
+            "modules": [{"text": texts[not is_first], "constants": {}, "traced": {}, "lowered": {}}],
+            "inputs": [{"argument": "x.size.0"}, {"argument": "x"}],
+            "returned": {"output": 0},
+            "copied_back": [],
+            "aliases": [None],
+        }
+
+    monkeypatch.setattr("trilift.capture.compiled.server.Compiler.compiled_at", compiled_at)
+    [finding] = trilift.check(plain.doubled, "f32[M,3]", compiled=True).findings
+    assert (finding.sizes, finding.file) == ({"M": 3}, "output_code_2.py")
+
+
 def test_a_saved_module_gives_its_own_specs(tmp_path):
     result = checked(tmp_path, MODULE)
     assert result, result
@@ -91,7 +111,12 @@ def test_each_configuration_is_checked_and_a_log_keeps_its_lines(tmp_path, tile)
     ("old", "new", "spec", "reason"),
     [
         ("", "", "f32[M,3]:strided", "assertion on a tensor's strides fails"),
-        ("", "", "f32[M,N]", "assertion on a tensor's shape fails"),
+        (
+            "'Grid1D'",
+            "'FixedGrid', 'fixed_grid': ['-(xnumel // -128)', 'xnumel', 1]",
+            "f32[M,3]",
+            "grid is beyond CUDA's limits",
+        ),
         ("{(0,): ", "{(2,): ", "f32[M,3]", "promised multiples of 16"),
         ("    s0 = arg0_1\n", "    s0 = arg0_1\n    assert s0 != 7\n", "f32[M,3]", "raises AssertionError"),
     ],

@@ -10,7 +10,8 @@ import torch
 
 from trilift.capture.compiled.runtime import Call, LimitError, Runtime
 from trilift.capture.frames import Unsupported, describe, here, origin
-from trilift.capture.run import Run
+from trilift.capture.run import Run, SymbolicRun
+from trilift.capture.symbolic.node import expr_of
 
 
 class CheckedRuntime(Runtime):
@@ -30,6 +31,15 @@ class CheckedRuntime(Runtime):
                 return loaded(operands)
 
         return call
+
+    def _holds(self, condition: Any) -> bool:
+        """It needs no branch if it fails only where an allocation so far has left the domain."""
+        if isinstance(run := Run.current, SymbolicRun) and isinstance(condition, torch.SymBool):
+            sizes = dict.fromkeys(size for size, _ in run.trail.allocations if not isinstance(size, int))
+            within = [("<=", size, run.trail.domain.max_elements) for size in sizes]
+            if run.trail.is_implied(expr_of(condition), within):
+                return True
+        return bool(condition)
 
     def _is_laid_out_by_a_library(self, tensor: torch.Tensor, stride: Any) -> bool:
         if (run := Run.current) is None:  # The audit computes with the host's libraries, which have layouts of theirs.

@@ -27,6 +27,7 @@ Call = Callable[[list[Any]], Sequence[Any]]
 # Inductor halves a reduction's tile only if it is larger than this.
 _LEAST_HALVED = 64
 _ALIGNMENT = 16
+_GRID_LIMITS = (2**31 - 1, 65535, 65535)
 # An offset before the start of any storage.
 _OUTSIDE = -(2**60)
 
@@ -41,7 +42,7 @@ class Runtime:
     def load(self, text: str, file: str, constants: dict[str, Any]) -> Call:
         """The module's `call`. Errors and IR name lines of `file`, which need not exist."""
         provided = {name: getattr(self, name) for name in dir(Runtime) if name[0] != "_" and name != "load"}
-        provided["AsyncCompile"] = lambda: _Compiler(file, text)
+        provided["AsyncCompile"] = lambda: _Compiler(self, file, text)
         scope: dict[str, Any] = {"__name__": "output_code", "__file__": file, **provided}
         _remember(file, text)
         for statement in _Rewriter().visit(ast.parse(text, file)).body:
@@ -89,6 +90,9 @@ class Runtime:
         if not _has_strides(tensor, stride):
             raise LimitError("the generated code's assertion on a tensor's strides fails")
         return tensor
+
+    def _holds(self, condition: Any) -> bool:
+        return bool(condition)
 
     def _is_laid_out_by_a_library(self, tensor: torch.Tensor, stride: Any) -> bool:
         """Whether only a GPU could tell the tensor's strides, so that they must be taken to be the asserted ones."""
@@ -156,8 +160,8 @@ class _Rewriter(ast.NodeTransformer):
 class _Compiler:
     """In place of `AsyncCompile`."""
 
-    def __init__(self, file: str, text: str) -> None:
-        self._file, self._text = file, text
+    def __init__(self, runtime: Runtime, file: str, text: str) -> None:
+        self._runtime, self._file, self._text = runtime, file, text
 
     def wait(self, _scope: dict[str, Any]) -> None:
         pass
@@ -202,12 +206,12 @@ class _Compiler:
         settings = {str(keyword.arg): value(keyword.value) for keyword in heuristic.keywords}
         # An earlier tuning's winner, on disk or on a server, would hide the other configurations.
         settings["inductor_meta"] = settings.get("inductor_meta", {}) | {"force_disable_caches": True}
-        return _Kernel(value(heuristic.func)(**settings)(scope[defined]))
+        return _Kernel(self._runtime, value(heuristic.func)(**settings)(scope[defined]))
 
 
 def _with_assertions_as_loads(source: str, tree: ast.Module) -> str:
     """Inductor compiles with assertions on, and one that fails stops the GPU. Each becomes a load from outside every
-    tensor by just the lanes in which it fails, so it is proved or refuted as any access is. Lines keep their numbers."""
+    tensor by the lanes in which it fails, so it is proved or refuted as any access is. Lines keep their numbers."""
     lines = source.split("\n")
     for function in (each for each in tree.body if isinstance(each, ast.FunctionDef)):
         settings = {each.arg: each.value for call in function.decorator_list for each in getattr(call, "keywords", ())}
@@ -244,7 +248,8 @@ class _Kernel:
     """Inductor's launcher as a `triton.autotune`. Its trials write to copies of the arguments that it calls mutated,
     which is `restore_value`, and it makes one choice for all calls, which is an empty key."""
 
-    def __init__(self, launcher: Any) -> None:
+    def __init__(self, runtime: Runtime, launcher: Any) -> None:
+        self._runtime = runtime
         self._meta, compiled = launcher.inductor_meta, launcher.triton_meta
         function, self._types = launcher.fn.fn, compiled["signature"]
         if any(self._meta.get(key) for key in ("coordinate_descent_tuning", "combo_tuning_groups")):
@@ -286,7 +291,13 @@ class _Kernel:
 
         def grid(chosen: dict[str, Any]) -> Any:
             config = next(c for c in self._configs if all(chosen.get(k, v) == v for k, v in c.kwargs.items()))
-            return GridExpr.from_meta(self._meta, config).eval_slow(given)
+            extents = GridExpr.from_meta(self._meta, config).eval_slow(given)
+            limits = dict(enumerate(_GRID_LIMITS))
+            if self._meta["grid_type"] == "Grid2DWithYZOverflow":
+                del limits[1]  # It is cdiv(n, cdiv(n, 65535)), which always fits, and which a solver finds hard.
+            if not all(self._runtime._holds(extents[axis] <= limit) for axis, limit in limits.items()):
+                raise LimitError(f"a launch of {self._name} whose grid is beyond CUDA's limits")
+            return extents
 
         self._tuner[grid](**passed)
 

@@ -233,7 +233,7 @@ class _Choice:
         return self.alike[0]
 
     def settled(self) -> Any:
-        self.alike = [_one_of(self._run, f"{self._label}_options", self.alike)]
+        self.alike = [one_of(self._run, f"{self._label}_options", self.alike)]
         self._note_maker()
         self.show()
         return self.config
@@ -288,7 +288,7 @@ def _choose(run: SymbolicRun, call: _Call, label: str) -> _Choice:
         _compile_all(run, call, [group[0] for group in groups])
 
     def picked(name: str, options: list[list[Any]], count: int) -> _Choice:
-        choice = _Choice(run, label, candidates, _one_of(run, name, options, count))
+        choice = _Choice(run, label, candidates, one_of(run, name, options, count))
         choice.settle_if_read(call)
         if _effects(run, call.launch_with_hook, choice.config) is None:
             # The tuner passes over a configuration that fails a static assertion. The others have regimes of their own.
@@ -299,7 +299,7 @@ def _choose(run: SymbolicRun, call: _Call, label: str) -> _Choice:
     choice = picked(f"{label}_config", groups, len(call.groups(tuner.configs)))
     # Whichever configuration's trial leaves a trace, its own regime finds that, at every size.
     own, reset = _effects(run, call.trial, choice.config), _effects(run, call.reset, choice.config)
-    if own and reset and (own.changed or reset.steps) and _one_of(run, f"{label}_tuning", [False, True]):
+    if own and reset and (own.changed or reset.steps) and one_of(run, f"{label}_tuning", [False, True]):
         run.tuning = True
         apart = [part for g in groups for part in ([[c] for c in g] if _tells_apart(run, call, g) else [g])]
         tried = [(group, effects) for group in apart if (effects := _effects(run, call.trial, group[0]))]
@@ -328,7 +328,7 @@ def _run_trials(run: SymbolicRun, call: _Call, label: str, choice: _Choice, trie
     sequence = list({id(config): config for config in reversed(order.values())}.values())[::-1]
     if feeds_back:
         # One pass and one trial may show a fault. The last case is every other sequence.
-        case = _one_of(run, f"{label}_trials", ["pass", "one", "any"])
+        case = one_of(run, f"{label}_trials", ["pass", "one", "any"])
         sequence = sequence if case == "pass" else [choice.config]
         if case == "any":
             choice.repeats = {_NO_BUFFER} if call.has_hooks() else changed
@@ -342,7 +342,7 @@ def _is_among(config: Any, configs: list[Any]) -> bool:
     return any(config is other for other in configs)
 
 
-def _one_of(run: SymbolicRun, name: str, options: list[Any], count: int = 0) -> Any:
+def one_of(run: SymbolicRun, name: str, options: list[Any], count: int = 0) -> Any:
     """Any of the options, each in a regime of its own. `count` is their number at most, at any size."""
     count = max(count, len(options))
     if len(options) == 1:
