@@ -148,11 +148,11 @@ def _without_doubtful_errors(regimes: Sequence[Regime]) -> Sequence[Regime]:
 
 
 def _joined(regimes: Sequence[Regime], points: Points) -> list[Regime]:
-    """Fewer regimes: neighbours that do the same thing become one."""
+    """Fewer regimes: neighbours that do the same thing become one, under the configuration of the first."""
     alike: dict[str, list[Regime]] = collections.defaultdict(list)
     for regime in _without_doubtful_errors(regimes):
         reason = None if regime.status == "raises" else regime.reason
-        alike[repr((_without_remarks(regime.run), regime.configs, regime.tuning, reason, id(regime.family)))].append(
+        alike[repr((_without_remarks(regime.run), regime.tuning, reason, id(regime.family)))].append(
             regime
         )
     result = []
