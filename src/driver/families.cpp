@@ -235,12 +235,14 @@ void Families::add_least_members(const Shared& family) {
     lower[symbol.variable.name()] = 1;
     if (holds_at(all_of(program::exact_conditions(capture_, *family)), lower)) least = lower;
   }
-  std::set<Term, TermOrder> known;
   for (const Slot& slot : family->slots) {
     for (const auto& variant : slot.variants) {
       const Sample sample = overlaid(least, *variant);
       std::optional<Regime> member = combination_at(*family, sample);
-      if (!member || !known.insert(all_of(member->guard)).second) continue;
+      const auto has_it = [&](const Regime& other) {
+        return is_member(other) && other.family == family && holds_at(all_of(other.guard), sample);
+      };
+      if (!member || std::ranges::any_of(capture_.regimes, has_it)) continue;
       if (!holds_at(all_of(program::conditions_of(capture_, *member)), sample)) continue;
       if (!capture_.has_reference) member->reference.reset();
       member->family = family;

@@ -116,7 +116,8 @@ class Pipeline {
     const Exclusions left_out = exclusions_of(capture_, cover_.live, options_.semantics);
     report_.assumptions.insert(report_.assumptions.end(), left_out.bearing.begin(), left_out.bearing.end());
     report_.standing_assumptions = left_out.standing;
-    report_.regimes = cover_.live.size();
+    report_.regimes = static_cast<std::size_t>(
+        std::ranges::count_if(cover_.live, [&](auto each) { return !program::is_leader(capture_.regimes[each]); }));
     if (!cover_.gap.empty()) outside_limit_ = {Verdict::Unknown, cover_.gap};
     for (const Regime::Status status : {Regime::Status::Unknown, Regime::Status::Unsupported}) {
       const auto index =

@@ -9,7 +9,9 @@
 #include "algebra/reals/equality.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "program/blocks.h"
 #include "smt/solver.h"
+#include "term/traverse.h"
 #include "verify/induction/lockstep.h"
 
 namespace trilift::verify {
@@ -17,7 +19,7 @@ namespace {
 
 constexpr std::uint64_t kStepsInAVariant = 1'000'000;
 /// A comparison that fails only splits the family, so it gets far less than one with the reference.
-constexpr std::uint64_t kStepsInAComparison = 150'000;
+constexpr std::uint64_t kStepsInAComparison = 300'000;
 /// Variants share what is known of their facts, up to a point: a proof may hold only so many cases.
 constexpr std::size_t kVariantsToAProof = 8;
 constexpr int kDeepestCase = 6;
@@ -53,15 +55,50 @@ bool is_same_value(Term guess, Term actual, const algebra::Facts& facts, Ledger&
   return comparer.equal(got.value, want.value, known);
 }
 
+bool is_choice_of_indices(Term term) {
+  return term.is(Op::Ite) && !term[0].involves_reals() && !term[0].contains(Op::Undefined);
+}
+
+/// Whether two reals are computed by the same steps, but for the zeros that a larger tile adds to a sum:
+///   sum(k < 32, q[k]*h[k])    and    sum(k < 64, ite(k < 32, q[k], 0) * ite(k < 32, h[k], 0))
+/// The parts that they share, which may be all that earlier launches computed, are never looked into.
+bool is_same_but_for_padding(Term a, Term b, const algebra::Facts& facts, Ledger& ledger) {
+  algebra::spend();
+  if (a == b) return true;
+  for (const auto& [choice, other] : {std::pair(a, b), std::pair(b, a)}) {
+    if (!is_choice_of_indices(choice)) continue;
+    if (facts.evident(choice[0])) return is_same_but_for_padding(choice[1], other, facts, ledger);
+    if (facts.evident(!choice[0])) return is_same_but_for_padding(choice[2], other, facts, ledger);
+  }
+  if (a.sort() != Sort::Real || b.sort() != Sort::Real || a.op() != b.op()) return false;
+  if (a.is(Op::Sum) && bound_count(a) == bound_count(b)) {
+    const Binder first = open(a);
+    const Binder second = open(b, first.variables);
+    const auto adds_nothing = [&](const Binder& own, const Binder& other) {
+      const algebra::Facts beyond = facts.assume(own.guard && !other.guard);
+      return facts.assume(own.guard).evident(other.guard) ||
+             is_same_value(real(0), algebra::simplify(own.body, beyond), beyond, ledger);
+    };
+    const Term both = first.guard && second.guard;
+    return !both.involves_reals() && !both.contains(Op::Undefined) &&
+           is_same_but_for_padding(first.body, second.body, facts.assume(both), ledger) &&
+           adds_nothing(first, second) && adds_nothing(second, first);
+  }
+  const bool is_operation = !a.args().empty() && !is_big(a.op()) && std::ranges::all_of(a.args(), is_closed);
+  return is_operation && a.name() == b.name() && std::ranges::equal(a.args(), b.args(), [&](Term own, Term other) {
+           return is_same_but_for_padding(own, other, facts, ledger);
+         });
+}
+
 /// Whether all that can be shown of a buffer with the contents `guess` holds of one with the contents `actual`.
 bool stands_for(Term guess, Term actual, const algebra::Facts& facts, Ledger& ledger, int depth = 0) {
+  if (is_same_but_for_padding(guess, actual, facts, ledger)) return true;
   guess = algebra::simplify(guess, facts);
   actual = algebra::simplify(actual, facts);
   // Nothing can be shown of a cell that holds an unknown of its own, so a variant may write padding there.
   if (guess == actual || (guess.is(Op::Undefined) && !guess.args().empty() && guess[0] == cell())) return true;
   for (const Term side : {guess, actual}) {
-    if (!side.is(Op::Ite) || side[0].involves_reals() || side[0].contains(Op::Undefined) || depth == kDeepestCase)
-      continue;
+    if (!is_choice_of_indices(side) || depth == kDeepestCase) continue;
     return std::ranges::all_of(std::array{true, false}, [&](bool holds) {
       const Term condition = holds ? side[0] : !side[0];
       const auto arm = [&](Term term) { return term.is(Op::Ite) && term[0] == side[0] ? term[holds ? 1 : 2] : term; };
@@ -69,14 +106,13 @@ bool stands_for(Term guess, Term actual, const algebra::Facts& facts, Ledger& le
              stands_for(arm(guess), arm(actual), facts.assume(condition), ledger, depth + 1);
     });
   }
-  return is_same_value(guess, actual, facts, ledger) || algebra::prove(boolean(false), facts);
+  return is_same_but_for_padding(guess, actual, facts, ledger) || is_same_value(guess, actual, facts, ledger) ||
+         algebra::prove(boolean(false), facts);
 }
 
-/// Whether they are one launch, as two configurations are that differ only in what the IR does not show.
-bool is_same_launch(const program::Variant& a, const program::Variant& b) {
-  if (a.steps.size() != 1 || b.steps.size() != 1) return false;
-  const auto* first = std::get_if<program::Launch>(a.steps.data());
-  const auto* second = std::get_if<program::Launch>(b.steps.data());
+bool is_same_launch(const program::Step& a, const program::Step& b) {
+  const auto* first = std::get_if<program::Launch>(&a);
+  const auto* second = std::get_if<program::Launch>(&b);
   const auto parts = [](const program::LaunchArgument& argument) { return std::pair(argument.buffer, argument.value); };
   return first != nullptr && second != nullptr && first->kernel == second->kernel && first->grid == second->grid &&
          first->steering == second->steering &&
@@ -129,13 +165,11 @@ void VariantProof::compare(Picks& candidates, Picks& unlike, Proof& proof) {
     Setting setting = passage.before.setting();
     std::vector<const program::Variant*> alike{variants[picks_[index]].get()};
     std::size_t tried = 0;
+    // Trial runs are made of the other variants' launches.
+    std::ranges::stable_partition(candidates[index], [&](std::size_t each) { return !variants[each]->tuning; });
     std::erase_if(candidates[index], [&](std::size_t candidate) {
       const program::Variant& variant = *variants[candidate];
-      const auto is_twin = [&](const program::Variant* other) {
-        return other == &variant || (is_same_launch(variant, *other) &&
-                                     condition_of(variant, passage.before) == condition_of(*other, passage.before));
-      };
-      if (std::ranges::any_of(alike, is_twin)) return false;
+      if (&variant == alike[0] || (passage.is_safe && only_repeats(variant, alike, passage))) return false;
       if (tried++ % kVariantsToAProof == 0) setting.facts = afresh(passage.before.setting().facts);
       if (passage.is_safe && is_alike(passage, variant, setting, proof)) {
         alike.push_back(&variant);
@@ -146,6 +180,24 @@ void VariantProof::compare(Picks& candidates, Picks& unlike, Proof& proof) {
       return true;
     });
   }
+}
+
+// A launch that has been shown alike needs no second proof, as when two configurations differ only in their warps.
+// Nor does a sequence of them in which none reads a buffer that one writes, as in a tuner's trials: each writes what it
+// would have written first, so each cell ends as one of them alone would leave it.
+bool VariantProof::only_repeats(const program::Variant& variant, const std::vector<const program::Variant*>& alike,
+                                const Passage& passage) const {
+  const algebra::Facts facts = passage.before.setting().facts;
+  const auto is_known = [&](const program::Step& step) {
+    return std::ranges::any_of(alike, [&](const program::Variant* other) {
+      return other->steps.size() == 1 && is_same_launch(step, other->steps[0]) &&
+             facts.assume(condition_of(variant, passage.before)).evident(condition_of(*other, passage.before));
+    });
+  };
+  if (variant.steps.empty() || !std::ranges::all_of(variant.steps, is_known)) return false;
+  const program::Uses uses = program::uses_of({.steps = variant.steps}, 0, {.end = variant.steps.size()});
+  return variant.steps.size() == 1 ||
+         std::ranges::none_of(uses.read, [&uses](std::size_t buffer) { return uses.written.contains(buffer); });
 }
 
 bool VariantProof::is_alike(const Passage& passage, const program::Variant& variant, const Setting& setting,

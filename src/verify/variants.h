@@ -38,6 +38,8 @@ class VariantProof {
 
   /// What the variant may assume beside the setting. Its steps never name a choice.
   [[nodiscard]] Term condition_of(const program::Variant& variant, const Summary& summary) const;
+  [[nodiscard]] bool only_repeats(const program::Variant& variant, const std::vector<const program::Variant*>& alike,
+                                  const Passage& passage) const;
   bool is_alike(const Passage& passage, const program::Variant& variant, const Setting& setting, Proof& proof);
   [[nodiscard]] bool is_never_taken(const Passage& passage, const program::Variant& variant) const;
 

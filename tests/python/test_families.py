@@ -139,3 +139,10 @@ def test_a_safe_range_holds_for_every_combination():
     report = check("large_factors", "times_four", floats=True).report
     bound = report["float_range"]["x"]
     assert 2.0**100 < bound <= 2.0**107
+
+
+def test_the_sides_of_one_tile_share_a_summary():
+    domain = {"specs": ("f32[M,N]",), "assume": ("M <= 8", "N <= 4")}
+    outcome = check("in_one_tile", "summed", **domain)
+    assert (outcome.report["verdict"], variants_in(outcome)) == ("proved", [[12]])
+    assert finding_in(check("pads_one_tile_with_ones", "summed", **domain))["sizes"] == {"M": 3, "N": 2}

@@ -152,9 +152,7 @@ def _joined(regimes: Sequence[Regime], points: Points) -> list[Regime]:
     alike: dict[str, list[Regime]] = collections.defaultdict(list)
     for regime in _without_doubtful_errors(regimes):
         reason = None if regime.status == "raises" else regime.reason
-        alike[repr((_without_remarks(regime.run), regime.tuning, reason, id(regime.family)))].append(
-            regime
-        )
+        alike[repr((_without_remarks(regime.run), regime.tuning, reason, id(regime.family)))].append(regime)
     result = []
     for group in alike.values():
         guards: list[list[Expr]] = []

@@ -17,6 +17,8 @@ from trilift.capture.symbolic import arithmetic
 from trilift.capture.symbolic.guards import absorb, tightened
 from trilift.expressions import Expr, Point, symbols_of
 
+_MANY_VARIANTS = 12
+
 
 class Cover:
     """The regimes so far, and the part of the domain that they stand for."""
@@ -34,14 +36,16 @@ class Cover:
             self._recorded.append(regime)
             return absorb(self.guards, regime.guard)
         if (family := self._families.get(regime.parts.key)) is None:
-            family = Family(list(regime.parts.guard), [[] for _ in regime.parts.variants])
+            launches = regime.parts.variants
+            family = Family(list(regime.parts.guard), [[] for _ in launches], [[] for _ in launches])
             self._recorded.append(self._families.setdefault(regime.parts.key, family))
         elif (earlier := _extent(family)) in self.guards:
             self.guards.remove(earlier)
         family.members.append(regime)
-        for known, variant in zip(family.variants, regime.parts.variants, strict=True):
+        for known, reach, variant in zip(family.variants, family.reaches, regime.parts.variants, strict=True):
             if not any((other.guard, other.steps) == (variant.guard, variant.steps) for other in known):
                 known.append(variant)
+                absorb(reach, variant.guard)
         return absorb(self.guards, _extent(family))
 
     def next_choices(self, regime: Regime) -> Iterator[Point]:
@@ -77,24 +81,37 @@ class Cover:
                 absorb(self.guards, _extent(each) if isinstance(each, Family) else each.guard)
 
     def regimes(self) -> list[Regime]:
-        """A family that stands for more than its members is one regime."""
+        """A family is one regime if it stands for more than its members, or is much cheaper to prove than they are."""
         return [regime for each in self._recorded for regime in self._stated(each)]
 
     def _stated(self, recorded: Regime | Family) -> list[Regime]:
         if isinstance(recorded, Regime):
             return [recorded]
         members, extent = recorded.members, _extent(recorded)
-        if not _has_two_open_launches(recorded):
+        if not self._has_large_launch(recorded) and not self._exceeds_members(recorded):
             return members
-        with contextlib.suppress(UndecidedError):
-            if self._points.find(extent, outside=[each.guard for each in members], small=False) is None:
-                return members
         whole = dataclasses.replace(
             members[0],
             guard=[part for part in extent if not self._points.is_implied(part, [])],
             notes=list(dict.fromkeys(note for each in members for note in each.notes)),
         )
         return [dataclasses.replace(whole, family=recorded) if whole.status == "ok" else whole]
+
+    def _exceeds_members(self, family: Family) -> bool:
+        if not _has_two_open_launches(family):
+            return False
+        with contextlib.suppress(UndecidedError):
+            return self._points.find(_extent(family), [each.guard for each in family.members], small=False) is not None
+        return True
+
+    def _has_large_launch(self, family: Family) -> bool:
+        """Whether several sizes multiply the variants of one launch, as the sides of a tile do. Each must be recorded,
+        but comparing it with another costs less than comparing it with the reference."""
+        for variants in family.variants if family.members[0].status == "ok" else []:
+            names = {name for variant in variants for part in variant.guard for name in symbols_of(part)}
+            if len(variants) >= _MANY_VARIANTS and sum(map(self._points.is_size, names)) > 1:
+                return True
+        return False
 
 
 def _parts(member: Regime) -> Parts:
@@ -108,14 +125,10 @@ def _has_two_open_launches(family: Family) -> bool:
 
 def _extent(family: Family) -> list[Expr]:
     """Where the wrapper's own guard holds, and that of some variant of each launch."""
-    each = (_either([variant.guard for variant in variants]) for variants in family.variants)
-    return tightened(itertools.chain(family.guard, *each))
+    return tightened(itertools.chain(family.guard, *map(_either, family.reaches)))
 
 
 def _either(guards: Sequence[list[Expr]]) -> list[Expr]:
-    joined: list[list[Expr]] = []
-    for guard in guards:
-        absorb(joined, guard)
-    if len(joined) == 1:
-        return joined[0]
-    return [] if [] in joined else [arithmetic.disjunction(map(arithmetic.conjunction, joined))]
+    if len(guards) == 1:
+        return guards[0]
+    return [] if [] in guards else [arithmetic.disjunction(map(arithmetic.conjunction, guards))]

@@ -42,6 +42,8 @@ class Family:
 
     guard: list[Expr]
     variants: list[list[Variant]]
+    reaches: list[list[list[Expr]]]
+    """For each launch, its variants' guards, with neighbours joined."""
     members: list[Regime] = field(default_factory=list)
     """The combinations that were recorded."""
 

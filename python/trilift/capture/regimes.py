@@ -79,11 +79,11 @@ class Recorder:
         return regime, ending
 
     def _parts(self, regime: Regime, ending: Ending) -> Parts | None:
-        """None unless two launches may vary, each on its own. The regime's guard is not pruned yet."""
+        """None without a launch. The regime's guard is not pruned yet."""
         run = _symbolic(ending)
         trail, steps = run.trail, run.recording.steps
         episodes = [episode for episode in run.episodes if episode.steps]
-        if len(episodes) < 2:
+        if not episodes:
             return None
         positions = {id(step): position for position, step in enumerate(steps)}
         spans = [(begin := positions[id(each.steps[0])], begin + len(each.steps)) for each in episodes]

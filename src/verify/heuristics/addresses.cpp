@@ -21,6 +21,7 @@ struct Equation {
 struct Digit {
   Term value;
   Term reason;  ///< That everything else in the address stays below the variable's stride.
+  Term lower;   ///< Everything else.
 };
 
 Term steady_part(Term term, const Terms& variables) {
@@ -32,21 +33,36 @@ Term steady_part(Term term, const Terms& variables) {
   return Polynomial(kept).term();
 }
 
-std::optional<Digit> leading_digit(const Equation& equation, Term variable, const Terms& unsolved,
-                                   const std::function<bool(Term)>& holds) {
-  const auto [factor, others] = polynomial_of(equation.rest).separate(variable);
-  if (factor.is_zero() || factor.term().mentions_any(unsolved)) return std::nullopt;
+std::optional<Digit> digit_at(const Equation& equation, Term variable, const Polynomial& factor, const Terms& unsolved,
+                              const std::function<bool(Term)>& holds) {
   const int sign = factor.monomials()[0].coefficient.sign();
   const Term stride = factor.term() * sign;
-  const Term lower = others.term();
+  const Term lower = equation.rest - factor.term() * variable;
   // The lower digits may start at an offset, as those of the right half of a row do.
   const Term steady = steady_part(lower, unsolved);
   const Term aligned = polynomial_of(steady).divide(polynomial_of(stride)).first.term() * stride;
   for (const Term offset : {aligned, Term(0), steady}) {
     if (const Term reason = in_range(lower - offset, stride); holds(reason))
-      return Digit{floor_div(equation.known - offset, stride) * sign, reason};
+      return Digit{floor_div(equation.known - offset, stride) * sign, reason, lower};
   }
   return std::nullopt;
+}
+
+/// A block on a diagonal moves both its row and its column, as `i` does in `(16*i + r)*64*H + 64*h + 16*i + c`. It is
+/// read off the row, since `// (1024*H + 16)` would not meet the quotients by which others read the same tensor.
+std::optional<Digit> leading_digit(const Equation& equation, Term variable, const Terms& unsolved,
+                                   const std::function<bool(Term)>& holds) {
+  const Polynomial factor = polynomial_of(equation.rest).separate(variable).first;
+  if (factor.is_zero() || factor.term().mentions_any(unsolved)) return std::nullopt;
+  const Polynomial row(std::vector{factor.monomials()[0]});
+  const auto lies_between = [&](Term other) {
+    const Term stride = polynomial_of(equation.rest).separate(other).first.term();
+    return other != variable && holds((factor - row).term() < stride && stride < row.term());
+  };
+  if (row != factor && std::ranges::any_of(unsolved, lies_between)) {
+    if (const auto digit = digit_at(equation, variable, row, unsolved, holds)) return digit;
+  }
+  return digit_at(equation, variable, factor, unsolved, holds);
 }
 
 }  // namespace
@@ -63,8 +79,7 @@ algebra::Change propose_digits(const algebra::Domain& domain, Term address, cons
       change.backward.push_back(substitute(digit->value, change.before, change.backward));
       change.before.push_back(variable);
       change.lemmas.push_back(digit->reason);
-      const Term lower = polynomial_of(equation.rest).separate(variable).second.term();
-      equation = {lower, equation.known - (equation.rest - lower)};
+      equation = {digit->lower, equation.known - (equation.rest - digit->lower)};
       std::erase(unsolved, Term(variable));
       return true;
     }

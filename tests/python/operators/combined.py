@@ -199,3 +199,20 @@ def wrong_for_a_pair_of_sizes(a, b):
 
 def both_summed(a, b):
     return a.sum() + b.sum()
+
+
+@triton.jit
+def tile_sum(x, y, m, n, ROWS: tl.constexpr, COLUMNS: tl.constexpr, SLIPS: tl.constexpr):
+    i, j = tl.arange(0, ROWS)[:, None], tl.arange(0, COLUMNS)[None, :]
+    v = tl.load(x + i * n + j, mask=(i < m) & (j < n), other=1.0 if SLIPS and ROWS == 4 and COLUMNS == 2 else 0.0)
+    tl.store(y, tl.sum(v))
+
+
+def in_one_tile(x, slips=False):
+    y = x.new_empty(())
+    tile_sum[(1,)](x, y, *x.shape, *map(triton.next_power_of_2, x.shape), slips)
+    return y
+
+
+def pads_one_tile_with_ones(x):
+    return in_one_tile(x, True)
