@@ -205,11 +205,13 @@ TABLE = [
         ("torch.cuda.memory", "memory_stats_as_nested_dict reset_peak_memory_stats", "they would answer 0"),
         ("torch.autograd", "_engine_run_backward", "a backward pass that keeps the modes on"),
         ("torch.testing._comparison", "make_tensor_mismatch_msg make_scalar_mismatch_msg", "they need values"),
+        ("torch.testing._comparison.TensorLikePair", "compare", "it would pass over a tensor on the meta device"),
         ("triton.testing", "do_bench do_bench_cudagraph", "there is nothing to time"),
         ("triton.testing.Mark", "run", "there is nothing to time"),
     ),
     *_rows(
         Use.PRIVATE,
+        ("torch.testing._comparison.TensorLikePair", "_compare_values", "to see that it compares the values"),
         ("_pytest.python.Function", "_initrequest", "to set a test's fixtures up again"),
         ("_pytest.runner.SetupState", "setup teardown_exact", "to set a test's fixtures up again"),
         ("_pytest.stash.Stash", "_storage", "a fixture's teardown may remove what its next setup needs"),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import traceback
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -19,7 +18,6 @@ from trilift.capture.lasting.state import LastingState, Memory
 from trilift.capture.pytorch.stand_ins import STAND_INS
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.subject.loading import Operator
-from trilift.capture.symbolic.node import value_of
 from trilift.domain import Domain
 from trilift.expressions import Expr, Point
 from trilift.isolation import silence
@@ -128,7 +126,7 @@ class Body(Callee):
 
         vars(run)["reach"] = launching
         self._parameters, Unsupported.latest = [], None
-        STAND_INS.update(dict.fromkeys(_TEXTS, self._text))
+        STAND_INS.update(dict.fromkeys(_TEXTS, self._text) if self.test.reports_in_print else {})
         with register_module_parameter_registration_hook(lambda _, *named: self._parameters.append(named)):
             ending = super()._call_operator(run, mode, number, zeros)
         silence()
@@ -172,16 +170,7 @@ class Body(Callee):
             probes.finish()
 
     def _text(self, func: Any, tensor: torch.Tensor, *args: Any, **kwargs: Any) -> str:
-        if _is_explaining_an_assertion():
-            return f"tensor(..., size={tuple(map(value_of, tensor.shape))}, dtype={tensor.dtype})"
-        # A script may do no more with its largest error than print it.
-        if self.test.reports_in_print and tensor.dim() == 0 and self._mode.is_comparison(tensor):
+        """A script may do no more with its largest error than print it."""
+        if tensor.dim() == 0 and self._mode.is_comparison(tensor):
             return format(tensor.item(), *args)
         return str(_TEXTS[func](func, tensor, *args, **kwargs))
-
-
-def _is_explaining_an_assertion() -> bool:
-    """pytest shows the operands of an `assert` that has failed."""
-    frames = (frame for frame, _ in traceback.walk_stack(None))
-    inner = itertools.takewhile(lambda frame: not is_users(frame.f_code.co_filename), frames)
-    return any(frame.f_globals.get("__name__") == "_pytest.assertion.rewrite" for frame in inner)

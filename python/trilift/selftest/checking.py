@@ -21,6 +21,7 @@ from trilift.selftest.questions import (
     capture_of,
     claims_in,
     equalities,
+    expecting_nan,
     fails_the_test,
     within_tolerance,
 )
@@ -32,6 +33,7 @@ NEEDS_MASKED_ZERO = "it needs a masked load without `other` to give 0, which the
 # The engine is told to stop a little early, so that it can still report what it has.
 _ENGINE_SHARE = 0.9
 _OF_VALUES = ("wrong-value", "nan")
+_UNTRIED = "no run on numbers could be compared with the proof"
 _EXCUSED = "cells where the reference is NaN"
 
 
@@ -91,6 +93,8 @@ class Check:
             kind = "tested" if report["verdict"] == "bounded" else report["verdict"]
             verdict = Verdict(kind, report["reason"] or "", assumptions=report["assumptions"])
             verdict.is_open, verdict.excuses_nan = kind == "unknown", _EXCUSED in answer.text
+            if kind == "proved" and verdict.excuses_nan and _UNTRIED in report["notes"] and self._is_always_nan():
+                return Checked(Verdict("unknown", "the expected values are NaN for all inputs, and so show nothing"))
             return Checked(verdict, answer.capture, report["domain"]["conditions"])
         if unsafe := [each for each in report["findings"] if each["kind"] not in (*_OF_VALUES, "no-kernel")]:
             excuse = unsafe[0]["kind"] == "uninitialised" and self._with_masked_zero()
@@ -102,6 +106,9 @@ class Check:
     @property
     def _claims(self) -> list[Stated]:
         return list(claims_in(next(iter(self.runs.values()))["outputs"]))
+
+    def _is_always_nan(self) -> bool:
+        return self._asked(expecting_nan).report["verdict"] in ("proved", "bounded")
 
     def _with_masked_zero(self) -> Verdict | None:
         """Triton leaves a masked load without `other` undefined, but a test that needs it to be 0 passes on a GPU."""

@@ -14,7 +14,7 @@ from trilift.capture.symbolic import arithmetic
 from trilift.domain import Json
 from trilift.expressions import Expr, real_constant, symbols_of
 from trilift.selftest import probes
-from trilift.selftest.comparisons import Margin, Pair, in_each_element, margin_of, pair_behind
+from trilift.selftest.comparisons import Margin, Pair, asks_for_some, in_each_element, margin_of, pair_behind
 from trilift.selftest.probes import Event, Sequel
 from trilift.selftest.steps import Steps, Value, written
 from trilift.selftest.verdict import Test
@@ -203,6 +203,7 @@ class Claims:
         is_on_kernel = steps.is_from_kernel(pair.actual)
         # Against a constant it is a property, such as a variance near 1, and without a kernel a check of the inputs.
         is_hope = not is_on_kernel or (steps.is_drawn(pair.actual) and not (other and steps.is_drawn(other)))
+        is_hope |= asks_for_some(steps, read, pair)
         margin = margin_of(steps, read, pair, finding.limit)
         claim = Claim(
             self._where(),

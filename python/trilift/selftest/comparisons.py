@@ -108,6 +108,12 @@ def in_each_element(steps: Steps, value: Value, truth: bool) -> tuple[Value, boo
     return value, truth
 
 
+def asks_for_some(steps: Steps, read: Value, pair: Pair) -> bool:
+    """Whether one equal element would do, as in `(a == b).any()`."""
+    index = steps.maker(steps.original(in_each_element(steps, read, bool(pair.answer))[0]))
+    return index is not None and operator_of(steps.steps[index]) in ("any", "all")
+
+
 def _count(value: Value) -> list[Expr]:
     return [size for size in value.view["shape"] if size != 1]
 

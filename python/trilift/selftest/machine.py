@@ -19,6 +19,7 @@ from trilift.capture.upstream import original, patch, patched
 from trilift.selftest import generators
 from trilift.selftest.imported import TAPE
 
+_PAIR = "torch.testing._comparison.TensorLikePair"
 TIMED = "what the test times with Triton's `do_bench` or `perf_report` is not run"
 
 
@@ -34,6 +35,7 @@ def _install_once() -> None:
     for name in ("do_bench", "do_bench_cudagraph"):
         patch("triton.testing", name, _untimed)
     patch("triton.testing.Mark", "run", lambda *_args, **_kwargs: _untimed(None) and None)
+    patch(_PAIR, "compare", _compare)
     for name in ("memory_stats_as_nested_dict", "reset_peak_memory_stats"):
         patch("torch.cuda.memory", name, _unmeasured)
 
@@ -45,6 +47,15 @@ def warm_up() -> None:
         importlib.import_module(module)
     torch.testing.assert_close(torch.zeros(1), torch.zeros(1))
     users_scopes()
+
+
+def _compare(pair: Any) -> None:
+    """`assert_close` passes over tensors that it sees to be on the meta device, which it must never do here."""
+    compare_values, compared = pair._compare_values, []
+    pair._compare_values = lambda *tensors: compared.append(compare_values(*tensors))
+    original(_PAIR, "compare")(pair)
+    if Run.current and not compared:
+        raise Unsupported("a call of assert_close that does not look at the values")
 
 
 def _untimed(_function: Any, *_args: Any, quantiles: Any = None, **_kwargs: Any) -> Any:

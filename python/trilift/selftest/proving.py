@@ -12,15 +12,17 @@ from trilift.capture.regime import Regime
 from trilift.deadline import Deadline
 from trilift.domain import Json
 from trilift.engine import Engine
-from trilift.expressions import holds, symbols_of
+from trilift.expressions import holds
 from trilift.job import Options
 from trilift.selftest import machine
 from trilift.selftest.body import Body, Failure, summary_of, trace_of
+from trilift.selftest.branches import data_in, failing_sides
 from trilift.selftest.checking import Check, Checked, UnmeasuredError
-from trilift.selftest.claims import Force
+from trilift.selftest.claims import Claim, Force
 from trilift.selftest.combinations import without_families
 from trilift.selftest.parameters import with_free_parameters
 from trilift.selftest.questions import claims_in, outline_of
+from trilift.selftest.steps import words_in
 from trilift.selftest.verdict import Verdict
 
 _WORST_FIRST = ("refuted", "failed", "skipped", "unsupported", "no-kernel", "unknown", "tested", "proved")
@@ -50,6 +52,10 @@ def _proof(body: Body, options: Options, deadline: Deadline) -> Proof:
     with Engine(deadline) as engine:
         body.points = Points(body.domain, engine)
         regimes = list(without_families(walk(body, body.points, deadline), body.points))
+        failing = (
+            [] if body.symbols or not any(_fails_on_data(body, each) for each in regimes) else list(failing_sides(body))
+        )
+    regimes = [each for each in regimes if not (failing and _fails_on_data(body, each))]
     paths: dict[str, dict[int, Json]] = collections.defaultdict(dict)
     results = []
     for position, regime in enumerate(regimes):
@@ -59,8 +65,15 @@ def _proof(body: Body, options: Options, deadline: Deadline) -> Proof:
             results.append(Checked(Verdict("skipped", body.skips[0])))
         elif verdict := _of_stopped(body, regime):
             results.append(Checked(verdict))
+    stopped = len(results)
     if not any(each.verdict.is_failure for each in results):
-        results += (_of_path(Check(body, regimes, runs, options, deadline)) for runs in paths.values())
+        sides = {len(regimes) + position: each.run for position, each in enumerate(failing) if each.run}
+        branches = [stated.claim for run in sides.values() for stated in claims_in(run["outputs"])]
+        check = Check(body, [*regimes, *failing], {}, options, deadline)
+        results += (_of_path(dataclasses.replace(check, runs=runs), branches, len(paths)) for runs in paths.values())
+        for position, run in sides.items():
+            if all(each.verdict.kind == "proved" for each in results):
+                results.append(_without_kernel(dataclasses.replace(check, runs={position: run})))
     verdicts = [each.verdict for each in results] or [Verdict("unknown", "it fails at every size")]
     verdict = min(verdicts, key=lambda each: _WORST_FIRST.index(each.kind))
     if verdict.kind == "proved" and body.generators.has_foreign_draws and body.has_tables:
@@ -69,10 +82,20 @@ def _proof(body: Body, options: Options, deadline: Deadline) -> Proof:
     captures = [each.capture for each in results if each.capture]
     return Proof(
         verdict,
-        captures if len(captures) == len(paths) else [],
+        captures if len(captures) == len(results) - stopped else [],
         list({str(claim.meeting) for claim in claims if claim.meeting}),
         [condition for each in results for condition in each.conditions],
     )
+
+
+def _fails_on_data(body: Body, regime: Regime) -> bool:
+    return regime.status == "raises" and any(data_in(body, condition) for condition in regime.guard)
+
+
+def _without_kernel(check: Check) -> Checked:
+    """For claims to which no kernel need contribute."""
+    options = dataclasses.replace(check.options, allow=(*check.options.allow, "no-kernel"))
+    return dataclasses.replace(check, options=options).result()
 
 
 def _of_stopped(body: Body, regime: Regime) -> Verdict | None:
@@ -80,7 +103,7 @@ def _of_stopped(body: Body, regime: Regime) -> Verdict | None:
     reason = str(regime.reason)
     if regime.status != "raises":
         return Verdict(regime.status, reason)
-    if any(body.domain.symbols[name]["kind"] == "data" for each in regime.guard for name in symbols_of(each)):
+    if _fails_on_data(body, regime):
         return Verdict("unknown", f"it fails for some values that it reads from tensors, which may occur: {reason}")
     if body.symbols:
         return None  # Sizes at which a call fails loudly leave the domain.
@@ -107,18 +130,18 @@ def _doubt_about(failure: Failure) -> str | None:
     return None
 
 
-def _of_path(check: Check) -> Checked:
+def _of_path(check: Check, branches: list[Claim], paths: int) -> Checked:
+    """Of regimes in which the test passes. `branches` has the claims of the sides on which it fails."""
     runs = list(check.runs.values())
     claims = [each.claim for each in claims_in(runs[0]["outputs"])]
     counted = [each for each in claims if each.force in _COUNTED and each.is_on_kernel and len(each.operands) > 1]
-    somewhere = "" if len(runs) == len(check.regimes) else "for some inputs, "
+    somewhere = "for some inputs, " if paths > 1 else ""
     if not any(step["kind"] == "launch" for run in runs for step in run["steps"]):
         return Checked(Verdict("no-kernel", f"{somewhere}it launches no Triton kernel"))
-    if counted:
-        checked = _with_parameters(check)
-    else:
-        options = dataclasses.replace(check.options, allow=(*check.options.allow, "no-kernel"))
-        checked = dataclasses.replace(check, options=options).result()
+    checked = _with_parameters(check) if counted else _without_kernel(check)
+    judged = [words_in(check.regimes[position].guard) for position in check.runs]
+    passed = [each for each in branches if each.is_on_kernel and all(each.operands <= names for names in judged)]
+    counted += {each.where: each for each in passed}.values()
     if checked.verdict.is_failure:
         return checked
     backed = {each.operands for each in counted}

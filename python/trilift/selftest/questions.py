@@ -65,6 +65,16 @@ def equalities(_steps: Steps | None, claims: Sequence[Stated]) -> Sides:
     return actual, expected
 
 
+def expecting_nan(steps: Steps, claims: Sequence[Stated]) -> Sides:
+    """That each expected element is NaN. Such elements are outside a proof, which would then be about nothing."""
+    actual, expected = {}, {}
+    for each in claims:
+        where, shape = each.claim.where, each.expected["shape"]
+        actual[each.name] = steps.add("isnan.default", steps.allocate("bool", shape, where), where, self_=each.expected)
+        expected[each.name] = steps.snapshot(True, "bool", shape, where)
+    return actual, expected
+
+
 def within_tolerance(steps: Steps, claims: Sequence[Stated]) -> Sides:
     """Each actual element gives way to the expected one where the test accepts it. So only a failure differs."""
     actual, expected = {}, {}

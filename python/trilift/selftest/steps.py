@@ -171,22 +171,22 @@ class Steps:
         strides = list(map(arithmetic.canonical, dense_strides(shape)))
         return {"buffer": len(self.buffers) - 1, "offset": 0, "shape": list(shape), "strides": strides}
 
-    def add(self, op: str, result: Json, where: Location, **operands: Json | float) -> Json:
+    def add(self, op: str, result: Json, where: Location, **operands: Json | float | str) -> Json:
         self.steps.append(call(op, result, where, **operands))
         return result
 
-    def snapshot(self, source: Json | float, dtype: str, shape: Sequence[Expr], where: Location) -> Json:
-        """A new tensor, which nothing else writes, with a view's elements or a number."""
+    def snapshot(self, source: Json | float | str, dtype: str, shape: Sequence[Expr], where: Location) -> Json:
+        """A new tensor, which nothing else writes, with a view's elements, a number or a symbol."""
         copy = self.allocate(dtype, shape, where)
         if isinstance(source, dict):
             return self.add("copy_.default", copy, where, self_=copy, src=source)
         return self.add("fill_.Scalar", copy, where, self_=copy, value=source)
 
 
-def call(op: str, result: Json, where: Location, **operands: Json | float) -> Json:
+def call(op: str, result: Json, where: Location, **operands: Json | float | str) -> Json:
     """A step. `self_` stands for `self`."""
 
-    def encoded(operand: Json | float) -> Json:
+    def encoded(operand: Json | float | str) -> Json:
         if isinstance(operand, dict):
             return {"view": operand}
         return {"value": real_constant(operand) if isinstance(operand, float) else operand}

@@ -66,10 +66,6 @@ def test_tested_by_a_tolerance_in_python(x, y):
     assert error < 1e-2
 
 
-def test_tested_within_the_tolerance(x, y):
-    assert_close(add(x, y, "slight"), x + y, atol=1e-2, rtol=0)
-
-
 def test_refuted_after_one_within_the_tolerance(x, y):
     assert_close(add(x, y, "slight"), x + y, atol=1e-2, rtol=0)
     assert_close(add(x, y, "rare"), x + y, atol=20, rtol=0)
@@ -97,6 +93,20 @@ def test_refuted_without_a_comparison(x, y):
     add(x, y, "unmasked")
 
 
+def test_proved_on_numbers_in_python(x):
+    assert add(x, x).sum().item() == pytest.approx((2 * x).sum().item())
+
+
+def test_refuted_on_numbers_in_python(x):
+    assert abs(add(x, x, "rare").sum().item() - (2 * x).sum().item()) < 1e-3
+
+
+def test_refuted_under_a_default_device(x):
+    assert torch.allclose(add(x, x), 2 * x)
+    with torch.device("cuda"):
+        assert_close(add(x, x, "sign"), 2 * x)
+
+
 def test_proved_condition(x):
     assert not add(x, x).isnan().any()
     assert (add(x * x, x * x) >= 0).all()
@@ -111,11 +121,6 @@ def test_refuted_condition(x):
 
 def test_unknown_if_caught(x, y):
     assert_close(add(x, x), 2 * x)
-    with contextlib.suppress(AssertionError):
-        assert_close(add(x, y), x + y)
-
-
-def test_unknown_if_caught_and_wrong(x, y):
     with contextlib.suppress(AssertionError):
         assert_close(add(x, y, "sign"), x + y)
 
@@ -154,6 +159,11 @@ def test_tested_if_a_draw_nearly_always_passes(x):
 
 def test_unknown_if_the_reference_is_nan(x):
     assert_close(add(x.sqrt(), x), x.sqrt() + x)
+
+
+def test_unknown_if_a_large_reference_is_nan():
+    x = torch.randn(1 << 17, device="cuda")
+    assert_close(add(x, x, "sign"), (-x.abs() - 1).sqrt())
 
 
 def test_unsupported_if_a_bare_except_hides_it(x, y):

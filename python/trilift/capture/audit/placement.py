@@ -62,6 +62,14 @@ def _identity(tensor: torch.Tensor) -> int:
     return int(tensor.untyped_storage()._cdata)
 
 
+def _asker() -> str:
+    """The file that a mode's call comes from, past the mode of `with torch.device(...)`."""
+    frame = sys._getframe(2)
+    while frame.f_back and frame.f_code.co_filename == _device.__file__:
+        frame = frame.f_back
+    return frame.f_code.co_filename
+
+
 def _means_host(device: Any) -> bool:
     return not isinstance(device, int) and torch.device(device).type == "cpu"
 
@@ -87,7 +95,7 @@ class Devices(TorchFunctionMode):
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         kwargs = dict(kwargs or {})
-        if func in _ANSWERS and is_users(sys._getframe(1).f_code.co_filename):
+        if func in _ANSWERS and is_users(_asker()):
             return _ANSWERS[func][self.is_on_host(args[0])]
         if func is torch.device:
             return func(*args, **kwargs)

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 import torch
+import torch.utils._device
 from torch.overrides import TorchFunctionMode
 
 from trilift.capture.frames import is_users
@@ -28,7 +29,11 @@ def is_asked_by_user() -> bool:
     The exceptions are `torch.get_default_device`, which makes a tensor to see where it goes, and `assert_close` and
     some of `nn.init`, which would pass over a tensor on the meta device.
     """
-    file = sys._getframe(2).f_code.co_filename
+    frame = sys._getframe(2)
+    # Another mode may have passed the call on, as that of `with torch.device(...)` does.
+    while frame.f_back and frame.f_code.co_filename == torch.utils._device.__file__:
+        frame = frame.f_back
+    file = frame.f_code.co_filename
     return is_users(file) or file in _AS_USERS
 
 

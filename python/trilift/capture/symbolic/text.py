@@ -9,9 +9,11 @@ from __future__ import annotations
 import ast
 import inspect
 import io
+import itertools
 import logging
 import pprint
 import sys
+import traceback
 import warnings
 from types import FrameType, FunctionType, MethodType
 from typing import Any
@@ -32,7 +34,8 @@ _DEEPEST = 12
 def symbolic_text(number: Any, specification: str = "") -> str:
     node, frame = node_of(number), sys._getframe(1)
     while frame.f_back and not is_users(frame.f_code.co_filename):
-        if is_ours(frame.f_code.co_filename):  # It is for a message of ours or of PyTorch's.
+        # It is for a message of ours, of PyTorch's or of pytest's.
+        if is_ours(frame.f_code.co_filename) or _explains_an_assertion(frame):
             return format(node.hint, specification)
         frame = frame.f_back
     if not _is_message(frame, depth=0):
@@ -46,7 +49,14 @@ def symbolic_text(number: Any, specification: str = "") -> str:
 
 def ends_in_a_message() -> bool:
     """Whether the text that the user's code is asking for reaches nothing else."""
-    return _is_message(next(users_frames(), None), depth=0)
+    frames = (frame for frame, _ in traceback.walk_stack(None))
+    callees = itertools.takewhile(lambda frame: not is_users(frame.f_code.co_filename), frames)
+    return any(map(_explains_an_assertion, callees)) or _is_message(next(users_frames(), None), depth=0)
+
+
+def _explains_an_assertion(frame: FrameType) -> bool:
+    """pytest shows the operands of an `assert` that has failed."""
+    return frame.f_globals.get("__name__") == "_pytest.assertion.rewrite"
 
 
 def _is_message(frame: FrameType | None, depth: int) -> bool:
