@@ -263,6 +263,27 @@ def test_proved_where_the_test_relies_on_a_parameter(x):
     assert_close(Shift(6).cuda()(x), x)
 
 
+def test_proved_with_statistics_of_any_shape():
+    x, statistic = torch.randn(2, 2, device="cuda"), torch.rand(2, device="cuda")
+    gradients = [
+        torch.ops.aten.native_layer_norm_backward(x, x, [2], each, each, None, None, [True, False, False])[0]
+        for each in (statistic, statistic[:, None])
+    ]
+    assert_close(add(gradients[0], x), gradients[1] + x)
+
+
+def test_proved_under_a_library_that_overrides_operators():
+    def zeros(size, device=None, **_):
+        ones = torch.ones(size, device=device)
+        return add(ones, -ones)
+
+    library = torch.library.Library("aten", "IMPL")
+    library.impl("zeros", zeros, "CUDA")
+    on_gpu, on_host = torch.zeros(6, device="cuda"), torch.zeros(6)
+    library._destroy()
+    assert_close(on_gpu.cpu(), on_host)
+
+
 # Failures and accidents.
 
 

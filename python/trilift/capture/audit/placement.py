@@ -83,6 +83,8 @@ class Devices(TorchFunctionMode):
         # They are kept so that no later storage gets the same address.
         self._host: dict[int, Any] = {storage._cdata: storage for storage, _ in made_for_the_host()}
         self._pinned = {storage._cdata for storage, is_pinned in made_for_the_host() if is_pinned}
+        self.wants_host: bool | None = None
+        """Of the latest call, if it names a device."""
         self.has_read_gpu = False
         """Whether anything was copied from the GPU to the host."""
 
@@ -109,6 +111,7 @@ class Devices(TorchFunctionMode):
         operands = _tensors((args, kwargs))
         pinned = bool(kwargs.pop("pin_memory", False))
         func, args, wish = self._wish(func, args, kwargs)
+        self.wants_host = wish
         result = func(*args, **kwargs)
         if wish is None:
             self._inherit(result, operands)
@@ -169,7 +172,9 @@ class Operators(TorchDispatchMode):  # type: ignore[no-untyped-call]
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
-        if backend := self._users_backend(func):
+        wants_host = self._devices.wants_host if "device" in kwargs else None
+        if (backend := self._users_backend(func)) and not (wants_host and not _tensors(args)):
+            kwargs = kwargs | ({"device": _GPU} if wants_host is False else {})
             is_on = self._devices in _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
             with self, contextlib.nullcontext() if is_on else self._devices:
                 return call_body(func, backend, args, kwargs)

@@ -104,6 +104,16 @@ def _batch_norm(
     return results
 
 
+def with_statistics_by_row(gradient: Any, x: Any, row: Any, mean: Any, rstd: Any, *rest: Any) -> tuple[Any, ...]:
+    """The operands of a layer norm's gradient. PyTorch takes a statistic for each row in any shape, and the engine
+    broadcasts them."""
+    shape = (*x.shape[: x.dim() - len(row)], *[1] * len(row))
+    mean, rstd = (
+        each if each.dim() == x.dim() and each.shape == shape else each.reshape(shape) for each in (mean, rstd)
+    )
+    return gradient, x, row, mean, rstd, *rest
+
+
 # Where PyTorch has no decomposition, or one that pins a size or a parameter, or that guards against rounding.
 _OWN: dict[Any, Callable[..., Any]] = {
     aten.log_sigmoid_forward.default: _log_sigmoid,

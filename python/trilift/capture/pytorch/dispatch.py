@@ -16,7 +16,7 @@ from trilift.capture.loops.expectations import expect_as_assumed, read_before
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import early_launches
 from trilift.capture.pytorch import devices, eight_bits, layout, overlap, results, selection, strides, views
-from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite
+from trilift.capture.pytorch.decompositions import KEPT, decompose, is_composite, with_statistics_by_row
 from trilift.capture.pytorch.functions import NeedsPlainSizesError
 from trilift.capture.pytorch.known import known_elements
 from trilift.capture.pytorch.operators import (
@@ -70,7 +70,9 @@ class _Dispatch(TorchDispatchMode):
         kwargs = kwargs or {}
         if func.namespace == "profiler":
             return func(*args, **kwargs)
-        may_be_overridden = self._run.side == "target" and not self._decomposing
+        may_be_overridden = self._run.side == "target" and not (
+            self._decomposing or self._is_hosted_factory(args, kwargs)
+        )
         if func.namespace not in ("aten", "prims") or (may_be_overridden and is_overridden(func)):
             return self._custom(func, args, kwargs)
         with torch._C.DisableTorchFunction():
@@ -212,14 +214,21 @@ class _Dispatch(TorchDispatchMode):
         if self._is_a_choice(func, named):
             self._run.doubts.twin(named["self"], result)
 
+    def _is_hosted_factory(self, args: Sequence[Any], kwargs: dict[str, Any]) -> bool:
+        """Such as `torch.zeros(3)`, which a library's override for CUDA never sees."""
+        call = self._run.call
+        return bool("device" in kwargs and call and call.place is not devices.Place.GPU and not tensors_in(args))
+
     def _custom(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         """An operator registered through `torch.library`: its body is more of the user's code."""
         operands = tensors_in((args, kwargs))
         is_hosted = self._run.side == "target" and operands and not any(map(devices.is_on_gpu, operands))
         if is_hosted and func.namespace == "aten":
             raise Unsupported(f"{func}, which a library overrides, on tensors of the host")
-        if self._run.call:
-            self._run.call.left_pytorch = True
+        if call := self._run.call:
+            call.left_pytorch = True
+            if kwargs.get("device") == META:  # The library must see the device that was asked for.
+                kwargs = kwargs | {"device": devices.CUDA if call.place is devices.Place.GPU else devices.CPU}
         for key, backend in (_HOST_KERNELS if is_hosted else _CUSTOM_KERNELS).items():
             if torch._C._dispatch_has_kernel_for_dispatch_key(func.name(), key):
                 with self, self._functions.in_users_code():
@@ -384,6 +393,9 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
         if torch.is_autocast_enabled("cuda") and not results.is_allocation(func):
             raise Unsupported(f"{func} under autocast")
         args = eight_bits.with_overflow(func, args, kwargs, self._rewriting)
+        if func is aten.native_layer_norm_backward.default:
+            with self._rewriting():
+                args = with_statistics_by_row(*args)
         named = named_arguments(func, args, kwargs)
         if func not in KEPT and not results.is_allocation(func):
             result = self._decomposed(func, args, kwargs)
