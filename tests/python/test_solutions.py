@@ -85,6 +85,19 @@ def test_a_range_is_assumed_only_where_it_is_needed_and_then_says_so(check):
     assert "0.0 <= x" not in check("x.relu()", "x.relu()")["assumptions"]
 
 
+@pytest.mark.parametrize(
+    ("inputs", "solution", "is_wrong"),
+    [
+        ("torch.randint(0, 256, (4, 4)).to(torch.int8)", "x.clamp(min=0)", True),
+        ("torch.randn(4, 4).long().float()", "x.floor()", False),
+        ("a.half()", "x * (x < 1)", True),
+    ],
+    ids=["wraps", "cuts", "rounds up to 1"],
+)
+def test_a_cast_may_take_a_draw_out_of_its_range(check, inputs, solution, is_wrong):
+    assert check(solution, "x.clone()", inputs)["verdict"] in (["refuted"] if is_wrong else ["proved", "bounded"])
+
+
 def test_a_computed_input_may_not_be_overwritten(check):
     report = check("x.mul_(2)", "x * 2", "a.tril()")
     assert [finding["kind"] for finding in report["findings"]] == ["input-modified"]

@@ -4,15 +4,17 @@ operator first computes its inputs from them."""
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import torch
 
+from trilift.capture.recording import DTYPES
 from trilift.capture.subject.loading import Operator
 from trilift.capture.subject.tape import Derivation, Step, Tape
 from trilift.domain import Json
-from trilift.specs import Spec, example_of, literal_of
+from trilift.specs import Spec, TensorSpec, example_of, literal_of
 
 # Whole numbers in a tensor of floats are listed up to this many, and otherwise keep only their bounds.
 _MOST_LISTED = 8
@@ -93,8 +95,13 @@ class Prologue:
                 continue
             if draw.is_whole and draw.high - draw.low <= _MOST_LISTED:
                 conditions.append(" or ".join(f"{name} == {value}" for value in range(draw.low, draw.high)))
-            else:
+            elif (dtype := DTYPES[cast(TensorSpec, self.specs[name].form).dtype]) == step.results[0].dtype:
                 conditions += draw.conditions(name)
+            else:
+                # Rounding to another type may reach either bound, as that type has it.
+                bounds = ((draw.low, ">="), (draw.high, "<="))
+                rounded = ((torch.tensor(bound, dtype=dtype).item(), op) for bound, op in bounds if bound is not None)
+                conditions += [f"{name} {op} {bound!r}" for bound, op in rounded if math.isfinite(bound)]
         return conditions
 
     def notes(self) -> list[str]:

@@ -73,14 +73,14 @@ class Derivation:
 
     @property
     def is_a_draw(self) -> bool:
-        """Whether its one result holds what one draw gave, cell for cell, in the same kind of number."""
+        """Whether its one result holds what one draw gave, cell for cell, but for the rounding of floats."""
         if len(self.draws) != 1:
             return False
         draw = self.draws[0]
-        ours, drawn = self.results[0], draw.results[0]
-        is_alike = ours.geometry == drawn.geometry and ours.dtype.is_floating_point == drawn.dtype.is_floating_point
         later = self.steps[self.steps.index(draw) + 1 :]
-        return is_alike and ours.dtype is not torch.bool and all(step.func.overloadpacket in _COPIES for step in later)
+        return self.results[0].geometry == draw.results[0].geometry and all(
+            step.func.overloadpacket in _COPIES and _holds_all(step.results[0].dtype, draw) for step in later
+        )
 
     @property
     def reorders_axes(self) -> bool:
@@ -107,6 +107,15 @@ class Derivation:
             arguments = set(map(run.recording.buffer, [*given.values(), *drawn.values()]))
             run.recording.constants.update(set(map(run.recording.buffer, results)) - arguments)
         return results
+
+
+def _holds_all(dtype: torch.dtype, step: Step) -> bool:
+    """Whether a cast neither cuts off a fraction of what was drawn, nor wraps it."""
+    drawn = step.results[0].dtype
+    if dtype == drawn or dtype.is_floating_point or drawn.is_floating_point or dtype is torch.bool:
+        return dtype == drawn or (dtype.is_floating_point and drawn.is_floating_point)
+    limits = torch.iinfo(dtype)
+    return step.draw is not None and limits.min <= step.draw.low and step.draw.high - 1 <= limits.max
 
 
 def _called(step: Step, values: Mapping[Slot, torch.Tensor]) -> Any:
