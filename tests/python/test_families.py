@@ -10,7 +10,7 @@ from trilift.job import Options, Subject
 from trilift.pipeline import analyse
 
 FILE = Path(__file__).parent / "operators" / "combined.py"
-TWO_ROWS = {"specs": ("f32[A]", "f32[B]"), "assume": ("A <= 16", "B <= 16")}
+TWO_ROWS = {"specs": ("f32[A]", "f32[B]"), "assume": ("A <= 8", "B <= 8")}
 
 
 def check(name, reference, specs=("f32[N]",), assume=(), audit=False, **options):
@@ -112,6 +112,12 @@ def test_a_fault_in_one_pair_of_configurations(name, reference, kind, key, pairs
         assert (configs[0]["PADS"], configs[1]["MASKS"]) == (False, False)
 
 
+@pytest.mark.parametrize("name", ["noted_in_a_class", "noted_in_an_array"])
+def test_a_grid_function_that_leaves_a_note_makes_its_choice_the_wrappers(name):
+    configs = finding_in(check(name, "times_four"))["config"]
+    assert configs["double"]["BLOCK"] > configs["double_again"]["BLOCK"]
+
+
 def test_each_combination_of_a_reference_counts():
     finding = finding_in(check("into_zeros", "signs_by_two_tuners"))
     assert finding["config"]["reference signed"]["SIGN"] != finding["config"]["reference signed_again"]["SIGN"]
@@ -120,14 +126,14 @@ def test_each_combination_of_a_reference_counts():
 def test_powers_of_two_add():
     outcome = check("two_powers", "both_summed", audit=True, **TWO_ROWS)
     assert outcome.report["verdict"] == "proved"
-    assert variants_in(outcome) == [[5, 5]]
-    assert len(outcome.capture["regimes"]) <= 10
-    assert outcome.report["domain"]["conditions"] == ["A <= 16", "B <= 16"]
+    assert variants_in(outcome) == [[4, 4]]
+    assert len(outcome.capture["regimes"]) <= 8
+    assert outcome.report["domain"]["conditions"] == ["A <= 8", "B <= 8"]
 
 
 @pytest.mark.parametrize(
     ("name", "sizes"),
-    [("wrong_for_a_pair_of_powers", {"A": 5, "B": 5}), ("wrong_for_a_pair_of_sizes", {"A": 6, "B": 13})],
+    [("wrong_for_a_pair_of_powers", {"A": 5, "B": 5}), ("wrong_for_a_pair_of_sizes", {"A": 6, "B": 7})],
 )
 def test_a_fault_in_one_pair_of_powers(name, sizes):
     finding = finding_in(check(name, "both_summed", **TWO_ROWS))

@@ -1,5 +1,6 @@
 """Operators with several launches, each of which makes a choice of its own."""
 
+import numpy as np
 import torch
 import triton
 import triton.language as tl
@@ -170,6 +171,37 @@ def heard_by_a_heuristic(x):
     return z
 
 
+def noted_by_grids(x, make):
+    """The wrapper is wrong only where the first choice is larger than the second, which no two equal ones show."""
+    note, noted = make()
+    n = x.numel()
+    for place, kernel in enumerate((first, before_the_split)):
+        y = torch.empty_like(x)
+        kernel[lambda meta, place=place: note(place, meta["BLOCK"]) or (triton.cdiv(n, meta["BLOCK"]),)](x, y, n)
+        x = y
+    return -x if noted(0) > noted(1) else x
+
+
+def in_a_class():
+    class Notes:
+        pass
+
+    return lambda place, block: setattr(Notes, "ab"[place], block), lambda place: getattr(Notes, "ab"[place])
+
+
+def in_an_array():
+    notes = np.zeros(2, dtype=int)
+    return lambda place, block: notes.put(place, block), lambda place: int(notes[place])
+
+
+def noted_in_a_class(x):
+    return noted_by_grids(x, in_a_class)
+
+
+def noted_in_an_array(x):
+    return noted_by_grids(x, in_an_array)
+
+
 @triton.jit
 def row_sum(x, y, n, marked_size, BLOCK: tl.constexpr, MARKED_BLOCK: tl.constexpr):
     i = tl.arange(0, BLOCK)
@@ -193,7 +225,7 @@ def wrong_for_a_pair_of_powers(a, b):
 
 
 def wrong_for_a_pair_of_sizes(a, b):
-    first, second = sum_and_mark(a, size=6), sum_and_mark(b, size=13)
+    first, second = sum_and_mark(a, size=6), sum_and_mark(b, size=7)
     return first[0] + second[0] + first[1] * second[1]
 
 

@@ -15,6 +15,7 @@ from triton.runtime.errors import AutotunerError
 from triton.runtime.jit import JITFunction
 
 from trilift.capture.frames import Unsupported
+from trilift.capture.kernel import callbacks
 from trilift.capture.kernel.launch import Compiled
 from trilift.capture.kernel.privacy import in_private
 from trilift.capture.kernel.reads import fingerprint
@@ -37,8 +38,8 @@ _compiling: set[Hashable] = set()
 def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
     """In place of `Autotuner.run`."""
     hooks = [tuner.pre_hook] * tuner.user_defined_pre_hook + [tuner.post_hook] * tuner.user_defined_post_hook
-    callbacks = [*hooks, tuner.early_config_prune, *(config.pre_hook for config in tuner.configs)]
-    with in_private(callbacks, (*args, *kwargs.values())):
+    functions = [*hooks, tuner.early_config_prune, *(config.pre_hook for config in tuner.configs)]
+    with in_private(functions, (*args, *kwargs.values())):
         return _tuned(tuner, args, kwargs)
 
 
@@ -142,18 +143,18 @@ class _Call:
 
     def launch_with_hook(self, config: Any) -> Any:
         if config.pre_hook is not None:
-            config.pre_hook(self.arguments(config))
+            callbacks.watched(config.pre_hook)(self.arguments(config))
         return self.launch(config)
 
     def trial(self, config: Any) -> None:
         arguments = self.arguments(config)
         for hook in filter(None, (config.pre_hook, self.tuner.pre_hook)):
-            hook(arguments)
+            callbacks.watched(hook)(arguments)
         self.launch(config)
-        self.tuner.post_hook(arguments, exception=None)
+        callbacks.watched(self.tuner.post_hook)(arguments, exception=None)
 
     def reset(self, config: Any) -> None:
-        self.tuner.pre_hook(self.arguments(config), reset_only=True)
+        callbacks.watched(self.tuner.pre_hook)(self.arguments(config), reset_only=True)
 
     def has_hooks(self) -> bool:
         """Whether a trial does more than the launch that counts."""
@@ -167,7 +168,7 @@ class _Call:
         configs = self.tuner.configs
         if len(configs) > 1 and self.tuner.early_config_prune:
             before = contents.fingerprint(configs)
-            configs = self.tuner.early_config_prune(configs, self.tuner.nargs, **self._kwargs)
+            configs = callbacks.watched(self.tuner.early_config_prune)(configs, self.tuner.nargs, **self._kwargs)
             if contents.fingerprint(self.tuner.configs) != before:
                 # The tuner keeps the object that it has chosen for a key, and another call's pruning would change it.
                 raise Unsupported(f"pruning that changes the configurations of {self.name}")

@@ -15,6 +15,7 @@ from triton.tools.tensor_descriptor import TensorDescriptor
 
 from trilift.capture.frames import Unsupported, describe
 from trilift.capture.kernel.binding import described, pointer_type, relaunched
+from trilift.capture.kernel.callbacks import watched
 from trilift.capture.kernel.compile import Kernel, check_options
 from trilift.capture.kernel.constexpr import Place as Place  # noqa: PLC0414  Release 0.1 had the name here.
 from trilift.capture.kernel.constexpr import unread_constants
@@ -96,7 +97,7 @@ def launch(function: Any, /, *args: Any, grid: Any, warmup: bool, **kwargs: Any)
 
 def _launched(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], grid: Any, warmup: bool) -> Compiled:
     for hook in function.pre_run_hooks:
-        hook(*args, **kwargs)
+        watched(hook)(*args, **kwargs)
     given = {name: value for name, value in kwargs.items() if name not in function.arg_names}
     binding = function.signature.bind(*args, **{name: kwargs[name] for name in kwargs if name not in given})
     binding.apply_defaults()
@@ -105,7 +106,7 @@ def _launched(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], grid
         return Compiled(function, values, given)
     if function.is_gluon():
         raise Unsupported(f"{function.__name__}, which is written in Gluon")
-    extents = [] if warmup else _extents(grid(dict(binding.arguments)) if callable(grid) else grid)
+    extents = [] if warmup else _extents(watched(grid)(dict(binding.arguments)) if callable(grid) else grid)
     with torch._C.DisableTorchFunction():
         values = _prepared(function, values)
         if warmup:

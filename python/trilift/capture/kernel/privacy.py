@@ -7,6 +7,7 @@ the same whichever way they come out, and each launch can be varied on its own: 
 from __future__ import annotations
 
 import contextlib
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -16,8 +17,11 @@ from typing import Any
 import torch
 
 from trilift.capture.frames import is_users
+from trilift.capture.kernel.callbacks import watched
 from trilift.capture.kernel.values import leaves
+from trilift.capture.lasting import holders
 from trilift.capture.lasting.contents import fingerprint
+from trilift.capture.lasting.irreversible import reading
 from trilift.capture.outline import storage_of
 from trilift.capture.run import Episode, Run, SymbolicRun
 
@@ -27,7 +31,8 @@ _DEPTH_IN_GLOBALS = 3
 @contextlib.contextmanager
 def in_private(callbacks: Iterable[Any], arguments: Iterable[Any]) -> Iterator[None]:
     """Around a launch, with its heuristics and its tuner. `callbacks` are the user's functions that it may call with
-    `arguments`. One that changes anything which they reach could tell the wrapper what it has seen."""
+    `arguments`. One that changes anything could tell the wrapper what it has seen, so each is `watched` as it runs, and
+    what they reach is compared before and after."""
     run = Run.current
     if not isinstance(run, SymbolicRun):
         yield
@@ -48,7 +53,9 @@ def heuristically(original: Callable[..., Any]) -> Callable[..., Any]:
 
     def run(kernel: Any, /, *args: Any, **kwargs: Any) -> Any:
         with in_private(kernel.values.values(), (*args, *kwargs.values())):
-            return original(kernel, *args, **kwargs)
+            stand_in = copy.copy(kernel)
+            stand_in.values = {name: watched(heuristic) for name, heuristic in kernel.values.items()}
+            return original(stand_in, *args, **kwargs)
 
     return run
 
@@ -79,8 +86,12 @@ def _reached(functions: list[Any], arguments: list[Any]) -> Hashable:
         return None
     with torch._C.DisableTorchFunction():
         given = [_state_of(leaf) for _, leaf in leaves(arguments)]
-    named = [fingerprint(scope.get(name), _DEPTH_IN_GLOBALS) for scope, name in _globals_named(functions)]
-    return *map(fingerprint, functions), *given, *named
+    named = [scope.get(name) for scope, name in _globals_named(functions)]
+    # An array changes under `+=`, and an iterator under `for`, with no call that could be watched.
+    cells = [cell for each in functions for cell in getattr(each, "__closure__", None) or ()]
+    held = [value for cell in cells for _, value in holders.cell("", cell).read()]
+    prints = (fingerprint(value, _DEPTH_IN_GLOBALS) for value in named)
+    return *map(fingerprint, functions), *given, *prints, *map(reading, (*named, *held))
 
 
 def _state_of(argument: Any) -> Hashable:
