@@ -45,10 +45,21 @@ Term cell() {
 Inverse unsolved(const Access& access) { return left_open(domain_of(access), false); }
 
 Inverse invert(const Access& access, const algebra::Facts& facts) {
-  const algebra::Domain domain = algebra::reindex(domain_of(access), facts);
+  algebra::Domain domain = domain_of(access);
+  // An address that decodes its indices has a value that does too, which is far cheaper to simplify over the digits.
+  const bool carries_value = !access.value.is_null() && access.address.contains(Op::FloorDiv);
+  if (carries_value) domain.passengers.push_back(substitute(access.value, access.variables, domain.variables));
+  domain = algebra::reindex(std::move(domain), facts);
+  if (carries_value) domain.passengers.back() = algebra::simplify(domain.passengers.back(), facts.assume(domain.guard));
   const Term address = domain.subjects[0];
-  return solved_by(propose_digits(domain, address, facts), domain, facts)
-      .value_or(left_open(domain, !address.mentions_any(domain.variables) || domain.guard.is_false()));
+  Inverse inverse =
+      solved_by(propose_digits(domain, address, facts), domain, facts)
+          .value_or(left_open(domain, !address.mentions_any(domain.variables) || domain.guard.is_false()));
+  if (carries_value) {
+    inverse.value = inverse.solution.back();
+    inverse.solution.pop_back();
+  }
+  return inverse;
 }
 
 std::optional<Inverse> invert_by_template(const Access& access, const algebra::Facts& facts) {

@@ -43,6 +43,8 @@ struct Inverse {
   /// False when the address could not be solved, so that `open` holds variables that it may well determine.
   bool solved = true;
   std::vector<std::string> steps;
+  /// Null, or the value that the access stores, simplified, over `cell()` and `open`.
+  Term value;
 };
 
 /// The variable for an address in a buffer.

@@ -11,7 +11,9 @@
 #include "algebra/reals/signs.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "algebra/unrolled/stages.h"
 #include "term/traverse.h"
+#include "verify/cuts.h"
 #include "verify/garbage.h"
 #include "verify/induction/lockstep.h"
 #include "verify/quotients.h"
@@ -129,6 +131,22 @@ Term without_excusing_zeros(Term expected, algebra::Comparer& comparer, const al
   return all_of(nonzero);
 }
 
+/// `ite(x < 0, 0, x)` is `max(x, 0)`, also where `x` is NaN, and has far fewer cases where `x` may be infinite.
+Term with_clamps_as_extrema(Term value) {
+  if (!value.contains(Op::Less)) return value;
+  return transform(value, [](Term part) {
+    if (!part.is(Op::Ite) || !part[0].is(Op::Less) || !part[1].is_number()) return part;
+    if (part[0] == (part[2] < part[1])) return maximum(part[2], part[1]);
+    return part[0] == (part[1] < part[2]) ? minimum(part[2], part[1]) : part;
+  });
+}
+
+bool equal_values(Term got, Term want, algebra::Comparer& comparer, const algebra::Facts& facts) {
+  const bool is_layered =
+      want.sort() == Sort::Real && got.sort() == Sort::Real && (Cuts::occur_in(want) || algebra::has_stages(want));
+  return (is_layered && algebra::equal_in_stages(got, want, facts)) || comparer.equal(got, want, facts);
+}
+
 }  // namespace
 
 void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, const algebra::Facts& facts, Ledger& ledger,
@@ -149,6 +167,8 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   for (Term* side : {&actual, &expected}) *side = algebra::with_totals(*side, algebra::Totals::Naming::Known, facts);
   algebra::Comparer comparer;
   Term plain = algebra::simplify(expected, facts);
+  actual = with_clamps_as_extrema(algebra::with_chains_of(plain, actual, facts));
+  plain = with_clamps_as_extrema(plain);
   if (excuse == Excuse::ExpectedNaN) {
     const Term nonzero = without_excusing_zeros(plain, comparer, facts) && is_specified(plain, comparer, facts);
     if (!algebra::holds_quickly(nonzero, facts)) ledger.note_excused_cells();
@@ -172,6 +192,7 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
       !algebra::holds_quickly(comparer.canonical(!excused, valid), valid))
     ledger.note_excused_cells();
 
+  if (excuse == Excuse::ExpectedNaN && abstracted.actual == plain) return;
   algebra::Parts got = algebra::split(abstracted.actual, known);
   const Term undefined = got.undefined;
   if (!got.nan.is_false())
@@ -192,7 +213,7 @@ void require_equal(Term actual, Term expected, Term assumed, Excuse excuse, cons
   const Term finite = canonical(!want.infinite());
   const bool is_linear = !abstracted.known.is_true() && got.value.sort() == Sort::Int && want.value.sort() == Sort::Int;
   if (is_linear && algebra::prove(eq(got.value, want.value), known)) return;
-  if (finite.is_false() || comparer.equal(got.value, want.value, known.assume(finite))) return;
+  if (finite.is_false() || equal_values(got.value, want.value, comparer, known.assume(finite))) return;
   // Integers that are chosen by cases, as a remainder of either sign is, suit the solver better than the comparer.
   const bool are_integers = got.value.sort() == Sort::Int && want.value.sort() == Sort::Int;
   if (are_integers && !(got.value - want.value).involves_reals() && algebra::prove(eq(got.value, want.value), known))

@@ -22,8 +22,11 @@ const Inverse& Memory::Write::inverse() {
 
 Term Memory::Write::value() {
   if (!value_.is_null()) return value_;
-  const Term live = algebra::simplify(access_.value, facts_.assume(access_.guard));
-  value_ = substitute(live, access_.variables, inverse().solution);
+  value_ = inverse().value;
+  if (value_.is_null()) {
+    const Term live = algebra::simplify(access_.value, facts_.assume(access_.guard));
+    value_ = substitute(live, access_.variables, inverse().solution);
+  }
   if (!access_.gather && value_.mentions_any(inverse().open))
     value_ = algebra::simplify(value_, facts_.assume(inverse().hit));
   return value_;
@@ -35,15 +38,18 @@ bool Memory::Write::is_determinate() {
   return access_.gather || !value().mentions_any(inverse().open);
 }
 
-Term Memory::Write::over(Term before, Term otherwise) {
+Term Memory::Write::over(Term before, Term otherwise, const std::function<Term(Term, Term)>& named) {
   const Inverse& seen = inverse();
   if (access_.gather && is_determinate()) {
-    return apply(iterated(*access_.gather), {before, big(*access_.gather, {seen.open, seen.hit, value()})});
+    const Term gathered = big(*access_.gather, {seen.open, seen.hit, value()});
+    return apply(iterated(*access_.gather), {before, named(gathered, boolean(true))});
   }
-  return ite(exists(seen.open, seen.hit), is_determinate() ? value() : otherwise, before);
+  const Term hit = exists(seen.open, seen.hit);
+  return ite(hit, is_determinate() ? named(value(), hit) : otherwise, before);
 }
 
-Memory::Memory(const std::vector<program::Buffer>& buffers, Ledger& ledger) : buffers_(&buffers), ledger_(&ledger) {
+Memory::Memory(const std::vector<program::Buffer>& buffers, Ledger& ledger, Naming naming)
+    : buffers_(&buffers), ledger_(&ledger), naming_(std::move(naming)) {
   for (const program::Buffer& buffer : buffers) {
     states_.push_back({load(buffer.name, sort_of(buffer.dtype), cell())});
     if (!buffer.is_argument) renew(states_.size() - 1);
@@ -62,7 +68,10 @@ Term Memory::contents(std::size_t buffer) {
     Write& write = *state.writes[state.applied];
     const Doubt overwritten{std::nullopt, "a store that may write one cell several times", write.access().where};
     const Terms identity{cell(), static_cast<std::int64_t>(buffer), static_cast<std::int64_t>(state.applied)};
-    state.contents = write.over(state.contents, ledger_->unknown(state.contents.sort(), overwritten, identity));
+    const auto named = [&](Term value, Term where) {
+      return naming_ ? naming_(value, where && in_range(cell(), this->buffer(buffer).size), write) : value;
+    };
+    state.contents = write.over(state.contents, ledger_->unknown(state.contents.sort(), overwritten, identity), named);
     if (const DType dtype = this->buffer(buffer).dtype; write.access().gather && !is_float(dtype)) {
       const Doubt wrapped{program::Fault::Overflow, "an atomic sum that wraps", write.access().where};
       state.contents = ite(fits(state.contents, dtype), state.contents, ledger_->unknown(Sort::Int, wrapped, identity));

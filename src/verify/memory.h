@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -24,8 +25,8 @@ class Memory {
     const Inverse& inverse();
     /// Whether all points that touch a cell leave the same value there, or gather their values atomically.
     bool is_determinate();
-    /// The buffer's contents after this write.
-    Term over(Term before, Term otherwise);
+    /// The buffer's contents after this write. `named` gets what it adds to them, and the cells that this is for.
+    Term over(Term before, Term otherwise, const std::function<Term(Term value, Term where)>& named);
 
    private:
     Term value();
@@ -37,7 +38,11 @@ class Memory {
     Term value_;
   };
 
-  Memory(const std::vector<program::Buffer>& buffers, Ledger& ledger);
+  /// Gives a value, over `cell()`, with names for some of its parts: see `cuts.h`. `where` holds of the buffer's cells
+  /// that get the value.
+  using Naming = std::function<Term(Term value, Term where, Write& write)>;
+
+  Memory(const std::vector<program::Buffer>& buffers, Ledger& ledger, Naming naming = {});
 
   /// Over `cell()`.
   Term contents(std::size_t buffer);
@@ -66,6 +71,7 @@ class Memory {
 
   const std::vector<program::Buffer>* buffers_;
   Ledger* ledger_;
+  Naming naming_;
   std::vector<State> states_;
 };
 

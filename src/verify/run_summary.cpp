@@ -50,8 +50,13 @@ Terms axes_of(const program::View& view) {
   return axes;
 }
 
-Summary::Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger)
-    : role_(role), setting_(std::move(setting)), options_(options), ledger_(ledger), memory_(run.buffers, ledger) {
+Summary::Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger,
+                 Memory::Naming naming)
+    : role_(role),
+      setting_(std::move(setting)),
+      options_(options),
+      ledger_(ledger),
+      memory_(run.buffers, ledger, std::move(naming)) {
   Control(*this, run).run_steps(0, run.steps.size());
 }
 

@@ -20,7 +20,8 @@ class Summary {
   enum class Role : std::uint8_t { Target, Reference };
 
   /// Executes the run's steps, recording their obligations in the ledger.
-  Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger);
+  Summary(const program::Run& run, Role role, Setting setting, const Options& options, Ledger& ledger,
+          Memory::Naming naming = {});
 
   /// Of a target that has made no step yet.
   Summary(const std::vector<program::Buffer>& buffers, Setting setting, const Options& options, Ledger& ledger)

@@ -9,6 +9,7 @@
 #include "algebra/reals/equality.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "algebra/unrolled/stages.h"
 #include "program/blocks.h"
 #include "smt/solver.h"
 #include "term/traverse.h"
@@ -37,7 +38,7 @@ algebra::Facts afresh(const algebra::Facts& facts) {
 /// Whether both are defined, and are the same number, the same infinity, or both NaN.
 bool is_same_value(Term guess, Term actual, const algebra::Facts& facts, Ledger& ledger) {
   std::tie(actual, guess) = in_lockstep(actual, guess, facts, ledger);
-  if (actual == guess) return true;
+  if (actual == guess || algebra::with_chains_of(guess, actual, facts) == guess) return true;
   const auto parts = [&facts](Term term) {
     return algebra::split(algebra::with_totals(term, algebra::Totals::Naming::Known, facts), facts);
   };
@@ -125,6 +126,14 @@ Terms contents_of(Memory& memory) {
   return contents;
 }
 
+/// The contents as another variant would leave them. Only the leader names what it stores.
+Terms without_new_names(Memory snapshot, Cuts* cuts) {
+  const bool was_naming = cuts != nullptr && cuts->set_naming(false);
+  Terms contents = contents_of(snapshot);
+  if (was_naming) cuts->set_naming(true);
+  return contents;
+}
+
 }  // namespace
 
 Term VariantProof::condition_of(const program::Variant& variant, const Summary& summary) const {
@@ -133,10 +142,11 @@ Term VariantProof::condition_of(const program::Variant& variant, const Summary& 
   return program::without_choices(capture_, all_of(variant.guard)) && (is_plain ? limit : boolean(true));
 }
 
-Summary VariantProof::summarise(const Setting& setting) {
+Summary VariantProof::summarise(const Setting& setting, Cuts* cuts) {
   const program::Run& shared = family_.shared.target;
   const std::span<const program::Step> steps(shared.steps);
   Summary summary(shared.buffers, setting, options_, ledger_);
+  if (cuts != nullptr) summary.memory() = Memory(shared.buffers, ledger_, cuts->for_target());
   std::size_t done = 0;
   std::size_t added = 0;
   for (std::size_t index = 0; index < picks_.size(); ++index) {
@@ -150,7 +160,7 @@ Summary VariantProof::summarise(const Setting& setting) {
     const algebra::Facts outside = summary.exchange(summary.setting().facts.assume(condition_of(variant, summary)));
     summary.run_on(variant.steps, passage.step);
     summary.exchange(outside);
-    passage.after = contents_of(summary.memory());
+    passage.after = without_new_names(summary.memory(), cuts);
     passage.is_safe = is_waived({{ledger_.proof().doubts.begin() + earlier, ledger_.proof().doubts.end()}}, options_);
     added += variant.steps.size();
   }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "program/family.h"
+#include "verify/cuts.h"
 #include "verify/run_summary.h"
 
 namespace trilift::verify {
@@ -22,7 +23,7 @@ class VariantProof {
       : capture_(capture), family_(family), picks_(std::move(picks)), options_(options), ledger_(ledger) {}
 
   /// The leader's run. It holds of the family only once `compare` has found no variant unlike the leader's.
-  Summary summarise(const Setting& setting);
+  Summary summarise(const Setting& setting, Cuts* cuts = nullptr);
   /// Moves to `unlike` those `candidates` that are not shown to be alike, in the slots that `summarise` has reached.
   /// `proof` gets the others' warnings, and their doubts about allowed faults. Each variant has its own allowance.
   void compare(Picks& candidates, Picks& unlike, Proof& proof);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <list>
 #include <map>
+#include <memory>
 
 #include "algebra/effort.h"
 #include "algebra/prove.h"
@@ -11,6 +12,7 @@
 #include "algebra/simplify.h"
 #include "program/family.h"
 #include "verify/comparison.h"
+#include "verify/cuts.h"
 #include "verify/formulas.h"
 #include "verify/garbage.h"
 #include "verify/quotients.h"
@@ -30,6 +32,7 @@ class Verifier::State {
   /// The runs in one setting.
   struct Case {
     Summary target;
+    std::shared_ptr<Cuts> cuts;
     std::optional<Summary> reference;
     std::vector<Terms> axes;  ///< By output.
     Terms values;
@@ -42,16 +45,8 @@ class Verifier::State {
 
   std::list<Case>& cases() {
     if (safety) return cases_;
-    cases_.clear();
-    variants_.clear();
-    ledger.take();
-    complete_ = false;
-    Proof proof = attempt([this] {
-      for (const Setting& setting : settings_of(capture, regime)) summarise(setting);
-      complete_ = true;
-    });
-    if (complete_ && program::is_leader(regime)) compare_variants(proof);
-    safety = std::move(proof);
+    summarise_each_case();
+    if (!safety.value().holds() && give_up_cuts()) summarise_each_case();
     return cases_;
   }
 
@@ -75,12 +70,22 @@ class Verifier::State {
     return attempt([&] { std::ranges::for_each(cases_, compare); });
   }
 
+  /// Likewise for a comparison with the reference. A name hides what it stands for, and means nothing to the search
+  /// for a counterexample, so a proof with cuts that fails is made again without them.
+  Proof against_reference(const std::function<void(Case&)>& compare) {
+    Proof proof = in_each_case(compare);
+    if ((proof.holds() && about_reference.empty()) || !give_up_cuts()) return proof;
+    summarise_each_case();
+    return safety.value().holds() ? in_each_case(compare) : Proof{.doubts = safety.value().doubts};
+  }
+
   /// The reference's summary. Doubts about it stay in `about_reference`.
   Summary& reference(Case& one) {
     if (one.reference) return *one.reference;
     Proof outside = ledger.take();
     try {
-      one.reference.emplace(regime.reference.value(), Summary::Role::Reference, one.target.setting(), options, ledger);
+      one.reference.emplace(regime.reference.value(), Summary::Role::Reference, one.target.setting(), options, ledger,
+                            one.cuts->for_reference());
     } catch (const Exhausted&) {
       ledger.restore(std::move(outside));
       throw;
@@ -121,8 +126,12 @@ class Verifier::State {
       same.push_back(eq(one.target.host(got->shape[axis]), expected.host(want->shape[axis])));
     if (!ledger.require(all_of(same), facts, misshapen)) return;
     const Terms& axes = one.axes[index];
-    require_equal(one.values[index], expected.value_at(*want, axes), boolean(true), Excuse::ExpectedNaN,
-                  expected.facts_at(*want, axes), ledger, doubt);
+    const algebra::Facts in_cell = expected.facts_at(*want, axes);
+    // Reading the reference is what finds the twins of the target's cuts.
+    const Term wanted = expected.value_at(*want, axes);
+    const Term shared = one.cuts->over_shared_names(one.values[index]);
+    require_equal(shared == one.values[index] ? shared : algebra::simplify(shared, in_cell), wanted, boolean(true),
+                  Excuse::ExpectedNaN, in_cell, ledger, doubt);
   }
 
   void compare_argument(Case& one, const std::string& name) {
@@ -145,8 +154,8 @@ class Verifier::State {
     Doubt doubt{Fault::InputModified, "the argument " + name + " afterwards", capture.where};
     if (!got.is_null())
       doubt.where = one.target.memory().writes(one.target.memory().index_of(name)).back()->access().where;
-    require_equal(algebra::simplify(got.is_null() ? original : got, facts), want.is_null() ? original : want,
-                  boolean(true), Excuse::ExpectedNaN, facts, ledger, doubt);
+    require_equal(algebra::simplify(got.is_null() ? original : one.cuts->over_shared_names(got), facts),
+                  want.is_null() ? original : want, boolean(true), Excuse::ExpectedNaN, facts, ledger, doubt);
   }
 
   [[nodiscard]] std::optional<program::Formula> formula(Summary& summary,
@@ -155,12 +164,18 @@ class Verifier::State {
     try {
       const algebra::Allowance allowance(kStepsInAProof);
       const Terms axes = axes_of(*view);
-      const auto value = as_formula(summary.value_at(*view, axes), capture, summary.facts_at(*view, axes));
+      const algebra::Facts facts = summary.facts_at(*view, axes);
+      const auto value = as_formula(without_names(summary.value_at(*view, axes), facts), capture, facts);
       if (!value) return std::nullopt;
       return program::Formula{axes, substitute(*value, summary.setting().quotients)};
     } catch (const Exhausted&) {
       return std::nullopt;
     }
+  }
+
+  [[nodiscard]] Term without_names(Term value, const algebra::Facts& facts) const {
+    const Term whole = spelled_out(value);
+    return whole == value ? value : algebra::simplify(whole, facts);
   }
 
   const program::Capture& capture;
@@ -186,14 +201,48 @@ class Verifier::State {
     }
   }
 
-  Summary target_in(const Setting& setting) {
-    if (!program::is_leader(regime)) return {regime.target, Summary::Role::Target, setting, options, ledger};
-    return variants_.emplace_back(capture, *regime.family, regime.picks, options, ledger).summarise(setting);
+  Summary target_in(const Setting& setting, Cuts& cuts) {
+    if (!program::is_leader(regime))
+      return {regime.target, Summary::Role::Target, setting, options, ledger, cuts.for_target()};
+    return variants_.emplace_back(capture, *regime.family, regime.picks, options, ledger).summarise(setting, &cuts);
+  }
+
+  [[nodiscard]] Term spelled_out(Term term) const {
+    for (const std::shared_ptr<Cuts>& cuts : cuts_) term = cuts->spelled_out(term);
+    return term;
+  }
+
+  /// Whether any had been made.
+  bool give_up_cuts() {
+    makes_cuts_ = false;
+    return !std::ranges::all_of(cuts_, &Cuts::is_empty);
+  }
+
+  void summarise_each_case() {
+    cases_.clear();
+    variants_.clear();
+    cuts_.clear();
+    about_reference.clear();
+    complete_ = false;
+    ledger.take();
+    Proof proof = attempt([this] {
+      for (const Setting& setting : settings_of(capture, regime)) summarise(setting);
+      complete_ = true;
+    });
+    // Contents are worked out when they are first read. Those that no output needs, and other variants, get no names.
+    for (const std::shared_ptr<Cuts>& cuts : cuts_) cuts->set_naming(false);
+    if (complete_ && program::is_leader(regime)) compare_variants(proof);
+    for (Remark& remark : proof.remarks) {
+      for (Term& term : remark.terms) term = spelled_out(term);
+    }
+    safety = std::move(proof);
   }
 
   void summarise(const Setting& setting) {
+    const std::shared_ptr<Cuts> cuts = cuts_.emplace_back(std::make_shared<Cuts>(setting.facts));
+    cuts->set_naming(makes_cuts_);
     std::list<Case> made;
-    Case& one = made.emplace_back(Case{target_in(setting)});
+    Case& one = made.emplace_back(Case{target_in(setting, *cuts), cuts});
     for (std::size_t index = 0; index < regime.target.outputs.size(); ++index) {
       const auto& view = regime.target.outputs[index].view;
       one.axes.push_back(view ? axes_of(*view) : Terms());
@@ -224,6 +273,8 @@ class Verifier::State {
   std::list<Case> cases_;
   std::list<VariantProof> variants_;  ///< Of a leader: one for each case.
   bool complete_ = false;
+  std::vector<std::shared_ptr<Cuts>> cuts_;  ///< Also those of a case that could not be summarised.
+  bool makes_cuts_ = options.patterns && Cuts::suit(regime);
 };
 
 Verifier::Verifier(const program::Capture& capture, const program::Regime& regime, const Options& options)
@@ -242,7 +293,7 @@ const Picks& Verifier::unlike_variants() {
 }
 
 Proof Verifier::inputs_unchanged() {
-  return state_->in_each_case([this](State::Case& one) {
+  return state_->against_reference([this](State::Case& one) {
     for (const program::Argument& argument : state_->capture.arguments) {
       if (argument.kind == program::Argument::Kind::Tensor && !argument.out)
         state_->compare_argument(one, argument.name);
@@ -272,8 +323,8 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
       stated.push_back(substitute(demand, formula.axes, axes));
       if (std::ranges::count(needed, demand) == 0) needed.push_back(demand);
     }
-    require_equal(one.values[output], lowered(formula.value), all_of(assumed), Excuse::None, facts, state_->ledger,
-                  state_->about_output(one, output));
+    require_equal(state_->without_names(one.values[output], facts), lowered(formula.value), all_of(assumed),
+                  Excuse::None, facts, state_->ledger, state_->about_output(one, output));
     if (!state_->ledger.proof().holds()) return;
     Term unmet = where_unmet(stated, state_->capture, facts);
     // One input must serve every output: `log(x)` and `log(-x)` each have a domain, and together they have none.
@@ -304,7 +355,7 @@ Proof Verifier::equals(std::size_t output, const program::Formula& formula) {
 
 Proof Verifier::equals_reference() {
   const std::size_t count = state_->regime.target.outputs.size();
-  Proof proof = state_->in_each_case([&](State::Case& one) {
+  Proof proof = state_->against_reference([&](State::Case& one) {
     if (count != state_->regime.reference.value().outputs.size()) {
       state_->ledger.doubt({Fault::WrongShape, "the number of outputs differs", state_->capture.where},
                            one.target.setting().facts);

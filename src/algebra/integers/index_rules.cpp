@@ -18,7 +18,9 @@ void add_once(Terms& terms, Term term) {
 /// `value // radix`, where the facts leave the low digits no room to carry.
 std::optional<Term> without_low_digits(Term value, Term radix, const Facts& facts) {
   const auto [high, low] = polynomial_of(value).divide(polynomial_of(radix));
-  const Term rest = low.term();
+  // A fixed size leaves whole multiples of the radix in the constant: `107 - j` is `8*12 + (11 - j)`.
+  const Term whole = radix.is_number() ? floor_div(integer(low.constant()), radix) : Term(0);
+  const Term rest = low.term() - whole * radix;
   int carry = 0;
   if (!facts.evident(rest >= 0)) {
     carry = -1;
@@ -26,7 +28,7 @@ std::optional<Term> without_low_digits(Term value, Term radix, const Facts& fact
     carry = 1;
   }
   if (!facts.evident(in_range(rest - radix * carry, radix))) return std::nullopt;
-  return high.term() + carry;
+  return high.term() + whole + carry;
 }
 
 /// The last position of a tile that may be cut short is still in that tile: `(min(4*c + 4, N) - 1) // 4` is `c`.

@@ -4,6 +4,7 @@
 #include <unordered_set>
 
 #include "algebra/effort.h"
+#include "smt/solver.h"
 #include "term/polynomial.h"
 #include "term/traverse.h"
 
@@ -17,6 +18,7 @@ constexpr std::size_t kLongestProof = 12;
 constexpr int kShortSearch = 24;
 constexpr int kLongSearch = 400;
 constexpr std::size_t kMonomialsInAStep = 16;
+constexpr std::uint64_t kStepsInALinearQuery = 200;
 
 Terms ranked_atoms(Term term) {
   Terms atoms = polynomial_of(term).atoms();
@@ -32,11 +34,35 @@ Term above_minus_one(const Polynomial& polynomial) {
   return ((polynomial - Polynomial(constant)) * scale + Polynomial(((constant + 1) * scale).ceil() - 1)).term();
 }
 
+/// Whether no two unknowns are multiplied or divided in the term.
+bool is_linear(Term term) {
+  if (term.is(Op::FloorDiv)) return term[1].is_number() && is_linear(term[0]);
+  if (term.involves_reals()) return false;
+  if (term.sort() == Sort::Bool ? info(term.op()).kind == OpKind::Connective || is_comparison(term.op())
+                                : term.is(Op::Ite) || is_extremum(term.op()))
+    return std::ranges::all_of(term.args(), is_linear);
+  if (!term.is(Op::Polynomial)) return term.is_number() || term.is(Op::Variable);
+  return std::ranges::all_of(polynomial_of(term).monomials(), [](const Polynomial::Monomial& monomial) {
+    return monomial.atoms.empty() || (monomial.atoms.size() == 1 && is_linear(monomial.atoms[0]));
+  });
+}
+
+/// At fixed sizes an address is linear, but has a quotient for each digit. A search that fails among those takes a
+/// hundred times as long as the solver, which decides such questions.
+bool by_solver(const Terms& rows, Term goal) {
+  Terms query{goal < 0};
+  for (const Term row : rows) query.push_back(row >= 0);
+  spend(kStepsInALinearQuery);
+  return smt::check(query, smt::kQuick).answer == smt::Answer::Unsatisfiable;
+}
+
 }  // namespace
 
 class Inequalities::Search {
  public:
-  Search(Inequalities& known, int budget) : known_(known), budget_(budget) {}
+  /// It expands at most `budget` goals, and none after it has spent `steps`.
+  Search(Inequalities& known, int budget, std::optional<std::uint64_t> steps = {})
+      : known_(known), budget_(budget), last_step_(steps ? steps_spent() + *steps : UINT64_MAX) {}
 
   bool prove(Term goal) {
     const std::size_t length = polynomial_of(goal).monomials().size();
@@ -45,6 +71,7 @@ class Inequalities::Search {
     if (goal.is_number()) return false;
     if (const auto answer = known_.answers_.find(goal); answer != known_.answers_.end()) return answer->second;
     if (used_.size() >= kLongestProof || !tried_.insert(goal).second || known_.fails_at_a_point(goal)) return false;
+    if (steps_spent() > last_step_) budget_ = 0;
     if (--budget_ < 0) return false;
     const Terms atoms = ranked_atoms(goal);
     if (!std::ranges::any_of(atoms, [&](Term atom) { return eliminate(goal, atom); })) return false;
@@ -136,6 +163,7 @@ class Inequalities::Search {
 
   Inequalities& known_;
   int budget_;
+  std::uint64_t last_step_;
   Terms used_;
   std::unordered_set<Term> tried_;
 };
@@ -215,6 +243,11 @@ bool Inequalities::imply(Term goal) {
   if (bounds.lower >= 0 || bounds.upper < 0) return bounds.lower >= 0;
   if (const auto answer = answers_.find(goal); answer != answers_.end()) return answer->second;
   if (std::ranges::find(rows_, goal) != rows_.end()) return true;
+  if (is_linear(goal) && std::ranges::all_of(rows_, is_linear)) {
+    Search first(*this, kShortSearch, kStepsInALinearQuery);
+    const bool proved = first.prove(goal);
+    return answers_[goal] = proved || (first.ran_out() && by_solver(rows_, goal));
+  }
   Search brief(*this, kShortSearch);
   bool proved = brief.prove(goal);
   if (!proved && brief.ran_out() && !refute(goal)) proved = Search(*this, kLongSearch).prove(goal);

@@ -52,6 +52,15 @@ bool has_square(Term value) {
   return false;
 }
 
+Terms outer_sums(Term value) {
+  Terms sums;
+  visit(value, [&sums](Term part) {
+    if (part.is(Op::Sum) && part.sort() == Sort::Real) sums.push_back(part);
+    return part.contains(Op::Sum) && !is_big(part.op());
+  });
+  return sums;
+}
+
 class Signs {
  public:
   Sign of(Term value, const Facts& facts) {
@@ -139,6 +148,30 @@ class Signs {
     return {body.never_negative, body.never_positive, outward ? somewhere : boolean(body.nonzero_if.is_true())};
   }
 
+  /// Whether a difference is a multiple, never negative, of `Σ f² - (Σ f)² / n`, which by Cauchy and Schwarz is at
+  /// least 0. It never multiplies `f` out, so `f` may be a whole layer.
+  bool is_made_of_moments(Term difference, const Facts& facts) {
+    const auto plain = [&facts](Term term) { return simplify(term, facts, Reals::Finite); };
+    for (const Term first : outer_sums(difference[1])) {
+      if (!plain(first).is(Op::Sum)) continue;
+      const Binder terms = open(plain(first));
+      const auto total = [&](Term body) { return plain(big(Op::Sum, {terms.variables, terms.guard, body})); };
+      for (const Term second : outer_sums(difference[0])) {
+        if (second == first || plain(second) != total(terms.body * terms.body)) continue;
+        const Term count = total(real(1));
+        const Term values = fresh("sum", Sort::Real);
+        const Term squares = fresh("sum", Sort::Real);
+        const Term outline = replace(replace(difference, second, squares), first, values);
+        if (outline.contains(Op::Sum) || count.contains(Op::Sum) || !is_positive(count, facts)) continue;
+        NormalForm forms;
+        const auto multiple =
+            forms.of(plain(outline), facts).exact_quotient(forms.of(squares - values * values / count, facts));
+        if (multiple && of(multiple->term(), facts).never_negative) return true;
+      }
+    }
+    return false;
+  }
+
   /// Whether a difference is a multiple, never negative, of the squared deviations of some summand from its mean.
   bool is_variance(Term difference, const Facts& given) {
     if (!difference[0].contains(Op::Sum) || !difference[1].contains(Op::Sum) || !has_square(difference[1]))
@@ -147,6 +180,7 @@ class Signs {
     Substitution& answers = facts.table(Facts::Table::Proved);
     if (const auto [known, is_new] = answers.emplace(difference, boolean(false)); !is_new)
       return known->second.is_true();
+    if (is_made_of_moments(difference, facts)) return (answers[difference] = boolean(true)).is_true();
     NormalForm forms;
     const Form whole = forms.of(simplify(difference, facts, Reals::Finite), facts);
     const auto is_mean = [&](const Form::Factor& factor) {

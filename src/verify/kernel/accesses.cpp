@@ -59,6 +59,19 @@ Term without_its_maximum(Term read, const algebra::Facts& facts) {
   return is_found ? algebra::known_finite(plain) : read;
 }
 
+/// A kernel's quotient is a choice on the sign of its dividend, which a mask often settles, as in
+/// `(t >= 0) & (t // 2 < N)`. Each conjunct is true within the others, so the mask stays the same.
+Term without_settled_signs(Term mask) {
+  if (!mask.contains(Op::Ite) || !mask.contains(Op::FloorDiv) || mask.involves_reals()) return mask;
+  Terms parts = conjuncts(mask);
+  for (const Term& known : parts) {
+    for (Term& other : parts) {
+      if (&other != &known && known.is(Op::NonNegative)) other = replace(other, known, boolean(true));
+    }
+  }
+  return all_of(parts);
+}
+
 }  // namespace
 
 std::vector<std::pair<Access, Term>> Summariser::accesses(const ttir::Operation& operation, const Tile& pointer,
@@ -67,7 +80,7 @@ std::vector<std::pair<Access, Term>> Summariser::accesses(const ttir::Operation&
   const Shape& shape = pointers.shape;
   const bool is_load = operation.code == ttir::Code::Load;
   // A wrapped integer can bring a dead lane to life, so the mask has to be defined in every lane.
-  mask = settled(mask, facts_in(shape), "a mask", operation.where);
+  mask = without_settled_signs(settled(mask, facts_in(shape), "a mask", operation.where));
   const Term chosen = settled(pointer.buffer, facts_in(shape).assume(mask), "an address", operation.where);
   Terms buffers;
   collect_buffers(chosen, buffers);
@@ -122,7 +135,9 @@ Term Summariser::load(const ttir::Operation& operation, const Tiles& operands) {
   for (auto& [access, live] :
        accesses(operation, operands[0], operands.size() > 1 ? operands[1].term : boolean(true))) {
     Term read = memory_.read(access.buffer, access.address);
-    if (memory_.is_written(access.buffer)) {
+    // A loop whose counters are still placeholders is rehearsed again once they are solved.
+    const bool is_provisional = ledger_.rehearsing() && sort == Sort::Real && access.address.contains(Op::Carried);
+    if (memory_.is_written(access.buffer) && !is_provisional) {
       const algebra::Facts there = facts_in(loaded.shape).assume(live);
       read = algebra::simplify(read, there);
       if (path_.loops > 0 && exponentiates(flow_)) read = without_its_maximum(read, there);

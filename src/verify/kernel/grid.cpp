@@ -18,6 +18,7 @@ namespace {
 using ttir::Code;
 
 constexpr int kMostSplits = 3;
+constexpr int kMostDerived = 6;
 
 bool computes_indices(Code code) {
   const ttir::Family family = ttir::info(code).family;
@@ -80,6 +81,34 @@ bool picks_among_few(Term condition, const Terms& ids, const algebra::Facts& fac
   return condition.mentions_any(ids) && std::ranges::all_of(ids, [&](Term id) {
            return !condition.mentions(id) || facts.range(id).upper - facts.range(id).lower <= kMostSplits;
          });
+}
+
+/// In a loop, a quotient by a number that is the same in every iteration is not worth new variables. An unrolled
+/// convolution has such a loop for each tap.
+bool has_quotient_to_decode(const Terms& indices, Term counter) {
+  bool found = false;
+  for (const Term index : indices) {
+    visit(index, [&](Term part) {
+      found = found || (part.is(Op::FloorDiv) && (!part[1].is_number() || part.mentions(counter)));
+      return part.contains(Op::FloorDiv);
+    });
+  }
+  return found;
+}
+
+/// The domain that suits the indices, with the old variables as its passengers. An unrolled loop makes many indices
+/// from a few digits, as `(row - tap) // 2`, which has a choice for its sign. Those are simplified only at the end.
+algebra::Domain reindexed(const Terms& variables, Term guard, const Terms& indices, const algebra::Facts& facts) {
+  const auto is_derived = [](Term index) { return index.sort() == Sort::Bool || index.contains(Op::Ite); };
+  algebra::Domain domain{.variables = variables, .guard = guard, .subjects = indices, .passengers = variables};
+  if (std::ranges::count_if(indices, is_derived) <= kMostDerived) return algebra::reindex(domain, facts);
+  std::erase_if(domain.subjects, is_derived);
+  domain.passengers.insert(domain.passengers.end(), indices.begin(), indices.end());
+  domain = algebra::reindex(domain, facts);
+  domain.subjects.assign(domain.passengers.begin() + std::ssize(variables), domain.passengers.end());
+  domain.passengers.resize(variables.size());
+  for (Term& index : domain.subjects) index = algebra::simplify(index, facts.assume(domain.guard));
+  return domain;
 }
 
 }  // namespace
@@ -202,6 +231,7 @@ void Summariser::reindex_path(std::vector<ttir::ValueId> indices) {
   for (const Tile& index : values_of(indices)) subjects.push_back(index.term);
   const std::size_t before = quotients_of(path_.variables, subjects);
   if (before == 0 || path_.guard.involves_reals()) return;
+  if (path_.loops > 0 && !has_quotient_to_decode(subjects, loop_counter(path_.loops - 1))) return;
 
   subjects.clear();
   std::erase_if(indices, [&](ttir::ValueId id) {
@@ -210,9 +240,7 @@ void Summariser::reindex_path(std::vector<ttir::ValueId> indices) {
     subjects.push_back(parts.value);
     return false;
   });
-  const algebra::Domain domain = algebra::reindex(
-      {.variables = path_.variables, .guard = path_.guard, .subjects = subjects, .passengers = path_.variables},
-      host_facts_);
+  const algebra::Domain domain = reindexed(path_.variables, path_.guard, subjects, host_facts_);
   if (domain.variables.size() > kMostDigits || quotients_of(domain.variables, domain.subjects) >= before) return;
 
   Terms digits;

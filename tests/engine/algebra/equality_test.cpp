@@ -7,6 +7,7 @@
 #include "algebra/prove.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
+#include "algebra/unrolled/stages.h"
 #include "term/parse.h"
 
 namespace trilift::algebra {
@@ -30,6 +31,32 @@ TEST(Equality, ReducesFunctionsToExponentials) {
   EXPECT_TRUE(equal("log(exp($a) * $b)", "$a + log($b)"));
   EXPECT_FALSE(equal("exp2($a * 1.4427)", "exp($a)"));
   EXPECT_FALSE(equal("tanh($a)", "2 * sigmoid($a) - 1"));
+}
+
+TEST(Equality, NamesOnlyTheStagesThatAreEqual) {
+  const auto in_stages = [](const std::string& a, const std::string& b) {
+    return equal_in_stages(parse_term(a), parse_term(b), Facts());
+  };
+  const std::string mean = "(sum(k < 6, x@(k)) / 6.0)";
+  const std::string spread = "sum(l < 6, (x@(l) - " + mean + ") * (x@(l) - " + mean + ")) / 6.0";
+  const std::string squared = " - " + mean + " * " + mean;
+  EXPECT_TRUE(in_stages("sum(r < 2, s < 3, x@(r + 2*s) * x@(r + 2*s)) / 6.0" + squared, spread));
+  EXPECT_FALSE(in_stages("sum(r < 2, s < 3, x@(r + s) * x@(r + s)) / 6.0" + squared, spread));
+  EXPECT_FALSE(in_stages("sum(k < 6, x@(k) * x@(k)) / 5.0" + squared, spread));
+
+  const auto twice = [](const std::string& inner) { return "(" + inner + ") * erf(" + inner + ")"; };
+  EXPECT_TRUE(in_stages(twice("$a * sigmoid($a)"), twice("$a / (1.0 + exp(-$a))")));
+  EXPECT_FALSE(in_stages(twice("$a * sigmoid($a)"), twice("$a / (1.0 + exp($a))")));
+}
+
+TEST(Equality, KnowsTheSignOfAVarianceOnlyWithItsOwnCount) {
+  const auto spread = [](const std::string& count) {
+    const std::string mean = "(sum(k < 6, x@(k) + $b) / " + count + ")";
+    return parse_term("nonnegative(sum(k < 6, (x@(k) + $b) * (x@(k) + $b)) / " + count + " - " + mean + " * " + mean +
+                      ")");
+  };
+  EXPECT_TRUE(simplify(spread("6.0"), Facts()).is_true());
+  EXPECT_FALSE(simplify(spread("5.0"), Facts()).is_true());
 }
 
 TEST(Equality, KeepsSignsUnderRoots) {
