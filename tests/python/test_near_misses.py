@@ -29,6 +29,7 @@ INVARIANTS = {
     "rescaled: an idle lane gives NaN": ("softmax_per_lane", 'higher == float("-inf")', 'higher == float("inf")'),
     "rescaled: the sum starts at 0": ("log_softmax_middle_axis", "[BLOCK], 1.0", "[BLOCK], 0.0"),
     "rescaled: the wrong term is left out": ("cross_entropy_of_the_rest", "cols == label", "cols == label % BLOCK"),
+    "rescaled: a maximum does not cancel": ("attention_split_decoding", "m + tl.log(z)", "tl.log(z)"),
     "radicand: the last tile is miscounted": ("layernorm_welford_peeled", "m2 + count *", "m2 + whole *"),
     "radicand: it can be negative": ("layernorm_welford_peeled", "m2 + count *", "m2 - count *"),
     "weighted: a stale divisor": ("variance_welford_steps", "delta / (r + 1)", "delta / tl.maximum(r, 1)"),

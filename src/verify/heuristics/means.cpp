@@ -14,8 +14,8 @@
 namespace trilift::verify {
 namespace {
 
-/// A right guess takes a tenth of this, and a wrong one must leave enough for `sums.cpp`.
-constexpr std::uint64_t kMostSteps = 60'000;
+/// A wrong guess must leave enough for those of `sums.cpp`.
+constexpr std::uint64_t kMostSteps = 250'000;
 
 /// Each choice made as it is for large values that all differ. The others only keep a divisor from being zero, or an
 /// infinity from being taken from itself:  tl.where(total == 0, 0.0, weight / total)

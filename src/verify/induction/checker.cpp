@@ -118,7 +118,15 @@ bool weighs(const Tally& tally) {
          (tally.potential.is(Op::Mul) || tally.potential.is(Op::Add));
 }
 
-bool has_mean(Term term) { return term.contains(Op::Sum) && term.contains(Op::Div); }
+/// Whether the term is made of sums and their quotients, and has no other data in it.
+bool has_mean(Term term) {
+  bool only_sums = term.contains(Op::Sum) && term.contains(Op::Div);
+  visit(term, [&only_sums](Term part) {
+    only_sums = only_sums && !part.is(Op::Load) && !is_function(part.op());
+    return only_sums && part.sort() == Sort::Real && !part.is(Op::Sum) && !part.is(Op::Undefined);
+  });
+  return only_sums;
+}
 
 /// The facts, and those conjuncts of the condition that are about integers and always defined.
 Facts assume_plain(const Facts& facts, Term condition) {

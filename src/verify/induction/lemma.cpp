@@ -1,6 +1,7 @@
 #include "verify/induction/lemma.h"
 
 #include <algorithm>
+#include <map>
 
 #include "algebra/effort.h"
 #include "algebra/prove.h"
@@ -37,7 +38,7 @@ Terms terms_of(const Lemma& lemma) {
   return all;
 }
 
-/// Puts new variables in place of the arbitrary terms, which only makes the lemma stronger. Returns the real ones.
+/// Puts new variables in place of the arbitrary terms, which only makes the lemma stronger. Returns them.
 Terms generalise(Lemma& lemma) {
   Terms replaced = lemma.arbitrary;
   for (const Term term : terms_of(lemma)) {
@@ -49,17 +50,16 @@ Terms generalise(Lemma& lemma) {
   // A term goes before its own subterms, which have smaller ids.
   std::ranges::sort(replaced, std::greater(), &Term::id);
   replaced.erase(std::ranges::unique(replaced).begin(), replaced.end());
-  Terms reals;
+  Terms variables;
   for (const Term old : replaced) {
     if (!is_closed(old)) continue;
-    const Term value = fresh("any", old.sort());
-    if (old.sort() == Sort::Real) reals.push_back(value);
+    const Term value = variables.emplace_back(fresh("any", old.sort()));
     lemma.change([&](Term term) {
       term = replace(term, old, value);
       return old.sort() == Sort::Bool ? replace(term, !old, !value) : term;
     });
   }
-  return reals;
+  return variables;
 }
 
 Term is_true(const Parts& condition) { return !condition.undefined && condition.value; }
@@ -113,6 +113,32 @@ bool holds_for_each_kind(const Lemma& lemma, Terms reals, const Facts& facts) {
   });
 }
 
+Terms reals_among(Terms variables) {
+  std::erase_if(variables, [](Term variable) { return variable.sort() != Sort::Real; });
+  return variables;
+}
+
+/// For a lemma that is about its arbitrary values alone, such as the step of a combiner. No fact bears on it, and each
+/// configuration of each kernel asks for it again.
+bool holds_everywhere(Lemma lemma, const Terms& variables) {
+  static std::map<std::pair<Sort, std::size_t>, Term> names;
+  static std::map<std::vector<std::uint32_t>, bool> answers;
+  Terms renamed;
+  for (const Term variable : variables) {
+    Term& name = names[{variable.sort(), renamed.size()}];
+    if (name.is_null()) name = fresh("any", variable.sort());
+    renamed.push_back(name);
+  }
+  lemma.change([&](Term term) { return substitute(term, variables, renamed); });
+  std::vector<std::uint32_t> key;
+  for (const Term term : terms_of(lemma)) key.push_back(term.id());
+  if (!answers.contains(key)) {
+    const bool is_shown = holds_for_each_kind(lemma, reals_among(renamed), Facts());
+    answers[key] = is_shown;
+  }
+  return answers[key];
+}
+
 }  // namespace
 
 void Lemma::change(const std::function<Term(Term)>& function) {
@@ -130,9 +156,16 @@ bool plainly_holds(Term condition, const Facts& facts) {
 bool holds(Lemma lemma, const Facts& facts) {
   std::erase_if(lemma.same, [&](const auto& sides) { return plainly_same(sides.first, sides.second, facts); });
   if (lemma.given.is_false() || (lemma.same.empty() && lemma.goal.is_true())) return true;
-  const Terms reals = generalise(lemma);
+  const Terms variables = generalise(lemma);
+  const auto is_self_contained = [&variables](Term term) {
+    const auto is_arbitrary = [&variables](Term variable) { return std::ranges::count(variables, variable) > 0; };
+    return !term.contains(Op::Load) && !term.contains(Op::Element) &&
+           std::ranges::all_of(term.variables(), is_arbitrary);
+  };
   // `split` would take a placeholder in bound lanes to be finite.
-  return std::ranges::none_of(terms_of(lemma), has_real_placeholder) && holds_for_each_kind(lemma, reals, facts);
+  if (std::ranges::any_of(terms_of(lemma), has_real_placeholder)) return false;
+  if (std::ranges::all_of(terms_of(lemma), is_self_contained)) return holds_everywhere(lemma, variables);
+  return holds_for_each_kind(lemma, reals_among(variables), facts);
 }
 
 }  // namespace trilift::verify

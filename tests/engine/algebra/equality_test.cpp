@@ -4,7 +4,10 @@
 
 #include <gtest/gtest.h>
 
+#include "algebra/integers/laws.h"
 #include "algebra/prove.h"
+#include "algebra/reals/cancellation.h"
+#include "algebra/reals/signs.h"
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "algebra/unrolled/stages.h"
@@ -146,6 +149,48 @@ TEST(Equality, DoesNotMultiplyByADivisorOfAnUntakenArm) {
                      "ite(" + divisor + " == 0, 0.0, log($n) - log(" + divisor + "))"));
   const std::string masked = "ite($a > 0, $b + $c, 0.0)";
   EXPECT_FALSE(equal("ite($a > 1, " + masked + " / " + masked + ", 0.0)", "ite($a > 1, 1.0, ite($a > 0, 0.0, 5.0))"));
+}
+
+TEST(Signs, AVarianceOfAnyValuesIsNotNegative) {
+  const auto has_sign = [](const char* squared, const char* summed, const char* count) {
+    const Term mean = parse_term(summed) / parse_term(count);
+    const Term difference = parse_term(squared) - parse_term(count) * mean * mean;
+    return sign_of(difference, Facts().assume(parse_term("N >= 2"))).never_negative;
+  };
+  const char* squares = "sum(k < N, (x@(k) + y@(k)) * (x@(k) + y@(k)))";
+  EXPECT_TRUE(has_sign(squares, "sum(k < N, x@(k) + y@(k))", "real(N)"));
+  EXPECT_FALSE(has_sign(squares, "sum(k < N, x@(k) + y@(k))", "real(N - 1)"));
+  EXPECT_FALSE(has_sign(squares, "sum(k < N, x@(k) - y@(k))", "real(N)"));
+  EXPECT_FALSE(has_sign(squares, "sum(k < N + 1, x@(k) + y@(k))", "real(N + 1)"));
+}
+
+TEST(Equality, TakesTwoLoadsForOneOnlyAtOneAddress) {
+  EXPECT_TRUE(equal("x@(#t@(i))", "x@(j // N)", "#t@(i) == j // N"));
+  EXPECT_FALSE(equal("x@(#t@(i))", "x@(j // N)", "#t@(i) >= j // N"));
+  EXPECT_FALSE(equal("x@(#t@(i))", "y@(j // N)", "#t@(i) == j // N"));
+}
+
+TEST(Equality, PicksALaneOnlyByAMaskThatIsAFactor) {
+  EXPECT_EQ(simplify(parse_term("sum(k < 64, #t@(k) * ite(k == 63, 1, 0))"), Facts()), parse_term("#t@(63)"));
+  EXPECT_FALSE(equal("sum(k < 64, #t@(k) * ite(k == 63, 1, 0) + #t@(k))", "#t@(63)"));
+  EXPECT_FALSE(equal("sum(k < 64, #t@(k) * ite(k == 63, 1, 2))", "#t@(63)"));
+}
+
+TEST(Cancellation, NeedsAMeanThatIsFinite) {
+  const Facts facts = Facts().assume(parse_term("N >= 1"));
+  const Term sum = parse_term("sum(k < N, x@(k))");
+  EXPECT_EQ(with_quotients_cancelled(sum / variable("N") * variable("N"), facts), sum);
+  const Term over_any_count = sum / variable("c") * variable("c");
+  EXPECT_EQ(with_quotients_cancelled(over_any_count, facts), over_any_count);
+}
+
+TEST(Laws, AChoiceIsDroppedOnlyIfALawMakesItsArmsAgree) {
+  const Contents contents{.lemma = [](Term) { return boolean(true); }, .laws = std::make_shared<Laws>()};
+  contents.laws->state({{variable("k")}, boolean(true), parse_term("#t@(k) >= 0")});
+  const auto simplified = [&](const char* text) { return simplify(parse_term(text), Facts(contents)); };
+  EXPECT_EQ(simplified("ite(#t@(i) >= 1, #t@(i), 0)"), parse_term("#t@(i)"));
+  EXPECT_TRUE(simplified("ite(#t@(i) >= 2, #t@(i), 0)").is(Op::Ite));
+  EXPECT_TRUE(simplified("ite(#t@(i) >= 1, #t@(i), 1)").is(Op::Ite));
 }
 
 TEST(SpecialValues, FollowIeee754) {

@@ -10,6 +10,7 @@
 #include "algebra/simplify.h"
 #include "term/parse.h"
 #include "term/traverse.h"
+#include "verify/kernel/tile.h"
 
 namespace trilift::verify {
 namespace {
@@ -266,6 +267,65 @@ Outcome outcome_for(const char* value, const char* index, const Invariant& invar
   const Outcome outcome = check(invariant, reduction, reduced, ledger);
   EXPECT_EQ(outcome == Outcome::Accepted, !reduced.values()[0].is_null() || !reduced.values()[1].is_null());
   return outcome;
+}
+
+TEST(Checker, SkipsOnlyIterationsThatChangeNothing) {
+  SmallLoop loop{{"$s", "0.0", "ite(k < S, $s + x@(k), $s)"}};
+  const auto skipping = [&](const char* skips) {
+    return with(loop.fold("$s", Op::Sum, "x@(k)"), [&](Invariant& i) { i.skips = loop(skips); });
+  };
+  EXPECT_EQ(loop.outcome(skipping("k > S")), Outcome::StepFails);
+  EXPECT_EQ(loop.outcome(skipping("k >= S - 1")), Outcome::StepFails);
+  EXPECT_EQ(loop.outcome(skipping("$s > 0.0")), Outcome::Malformed);
+  ASSERT_EQ(loop.solve(skipping("k >= S")), Outcome::Accepted);
+  EXPECT_TRUE(loop.ends_as(0, "sum(l < N | l < S, x@(l))"));
+}
+
+TEST(Checker, KnowsTheInitialValuesInTheFirstIterationAlone) {
+  const auto outcome = [](const char* initial, const char* next) {
+    const SmallLoop loop{{"$s", initial, next}};
+    return loop.outcome(loop.fold("$s", Op::Sum, "x@(k)"));
+  };
+  EXPECT_EQ(outcome("0.0", "ite(k == 0, x@(k), $s + x@(k))"), Outcome::Accepted);
+  EXPECT_EQ(outcome("1.0", "ite(k == 0, x@(k), $s + x@(k))"), Outcome::StepFails);
+  EXPECT_EQ(outcome("0.0", "ite(k <= 1, x@(k), $s + x@(k))"), Outcome::StepFails);
+  EXPECT_EQ(outcome("0.0", "ite(k == 0, $s + x@(k), x@(k))"), Outcome::StepFails);
+}
+
+/// Whether the sum over 4 lanes, of what a loop folded in each of them, is shown to be `expected`.
+bool lanes_add_up_to(const char* initial, Op op, const char* expected) {
+  const Term counter = variable("k");
+  const Term term = load("x", Sort::Real, 4 * counter + lane(0));
+  Loop loop{counter, parse_term("0 <= k < N"), variable("N"), algebra::Facts().assume(parse_term("N >= 1"))};
+  Carried& value = loop.carried.emplace_back(carry("s", {4}, DType::F32, parse_term(initial), counter, {}));
+  value.next = apply(iterated(op), {value.placeholder, term});
+  const auto fold = [total = parse_term("$T")](Term subject, Op joins, Term added) {
+    return Invariant{.tallies = {{.name = total, .op = joins, .potential = subject, .term = added}},
+                     .claims = {{.subject = subject, .solution = total}}};
+  };
+  Ledger ledger;
+  EXPECT_EQ(check(fold(value.placeholder, op, term), loop, ledger), Outcome::Accepted);
+
+  const Origin origin{loop, {value.placeholder}, {variable("l")}};
+  const Reduction reduction{.left = {parse_term("$a")},
+                            .right = {parse_term("$b")},
+                            .results = {parse_term("$a + $b")},
+                            .position = variable("l"),
+                            .domain = parse_term("0 <= l < 4"),
+                            .operands = {at(value.form.value().after(), origin.lanes)},
+                            .extent = 4,
+                            .counter = variable("size"),
+                            .facts = loop.outside};
+  Reduced reduced(1, &origin);
+  EXPECT_EQ(check(fold(parse_term("$a"), Op::Sum, {}), reduction, reduced, ledger), Outcome::Accepted);
+  const Term total = algebra::split(reduced.values()[0], loop.outside).value;
+  return algebra::Comparer().equal(total, parse_term(expected), loop.outside);
+}
+
+TEST(Checker, JoinsTheLanesOfALoopOnlyIfTheirTallyAndStartAllowIt) {
+  EXPECT_TRUE(lanes_add_up_to("0.0", Op::Sum, "sum(n < 4*N, x@(n))"));
+  EXPECT_TRUE(lanes_add_up_to("1.0", Op::Sum, "4.0 + sum(n < 4*N, x@(n))"));
+  EXPECT_TRUE(lanes_add_up_to("-inf", Op::BigMax, "sum(l < 4, bigmax(n < N, x@(4*n + l)))"));
 }
 
 TEST(Checker, ChecksAReductionsPotential) {

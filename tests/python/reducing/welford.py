@@ -1,4 +1,4 @@
-"""A row's normalisation: Welford's update in each lane, whose first step differs, and then a merge of the lanes."""
+"""A row's variance: Welford's update in each lane, whose first step differs, and then a merge of the lanes."""
 
 import torch
 import triton
@@ -6,15 +6,11 @@ import triton.language as tl
 from torch._inductor.runtime import triton_helpers
 
 ARGS = ["f32[M,N]"]
-FAULTS = [
-    ("start == 0", "start <= COLS"),
-    ("weight = tl.where(live, next_weight, weight)", "weight = next_weight"),
-    ("m2 = tl.where(live, next_m2, m2)", "m2 = next_m2"),
-]
+FAULTS = [("squares / count", "squares / (count + 1)"), ("m2 = tl.zeros(", "m2 = 1 + tl.zeros(")]
 
 
 @triton.jit
-def normalise(X, Y, M, N, ROWS: tl.constexpr, COLS: tl.constexpr):
+def variance(X, Y, M, N, ROWS: tl.constexpr, COLS: tl.constexpr):
     rows = tl.program_id(0) * ROWS + tl.arange(0, ROWS)[:, None]
     lanes = tl.arange(0, COLS)[None, :]
     mean = tl.zeros([ROWS, COLS], tl.float32)
@@ -27,19 +23,15 @@ def normalise(X, Y, M, N, ROWS: tl.constexpr, COLS: tl.constexpr):
         mean = tl.where(live, next_mean, mean)
         m2 = tl.where(live, next_m2, m2)
         weight = tl.where(live, next_weight, weight)
-    centre, squares, _ = triton_helpers.welford(mean, m2, weight, 1)
-    for start in tl.range(0, N, COLS):
-        live = (start + lanes < N) & (rows < M)
-        x = tl.load(X + (start + lanes + N * rows), live, other=0.0)
-        scale = tl.rsqrt(squares[:, None] / N + 1e-5)
-        tl.store(Y + (start + lanes + N * rows), (x - centre[:, None]) * scale, live)
+    _, squares, count = triton_helpers.welford(mean, m2, weight, 1)
+    tl.store(Y + rows, (squares / count)[:, None], rows < M)
 
 
 def op(x):
-    y = torch.empty_like(x)
-    normalise[(triton.cdiv(x.shape[0], 2),)](x, y, *x.shape, 2, 16)
+    y = torch.empty_like(x[:, 0])
+    variance[(triton.cdiv(x.shape[0], 2),)](x, y, *x.shape, 2, 16)
     return y
 
 
 def reference(x):
-    return torch.nn.functional.layer_norm(x, x.shape[-1:])
+    return x.var(1, correction=0)
