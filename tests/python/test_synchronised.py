@@ -23,6 +23,7 @@ OPERATORS = Path(__file__).parent / "operators" / "synchronised.py"
         ("locked", "atomic outside", "refuted", ""),
         ("locked", "relaxed", "bounded", "does not acquire"),
         ("locked", "no barrier", "bounded", "tl.debug_barrier()"),
+        ("locked", "no barrier for the first", "bounded", "tl.debug_barrier()"),
         ("locked", "reads another group", "refuted", ""),
         ("paired", None, "proved", ""),
         ("paired", "swapped", "refuted", ""),

@@ -153,13 +153,22 @@ std::size_t Summariser::critical_section(const ttir::Region& region, std::size_t
         first.shared.insert(launch_.arguments.at(position).buffer.value());
     });
   }
+  // A branch on the flag gives each turn its own barriers, so those of one serve neither the other nor what follows.
+  const auto up_to_release = [&, outer_barriers = trace_.barriers.size()](const Turn& start) {
+    Turn turn = take_turn(region, skipped, start);
+    ++position_;
+    if (!ledger_.rehearsing())
+      require_barrier(turn, {.where = release->where, .regions = path_.regions, .order = position_});
+    trace_.barriers.resize(outer_barriers);
+    return turn;
+  };
   Turn later{.shared = first.shared, .tag = fresh("found")};
-  first = take_turn(region, skipped, first);
+  first = up_to_release(first);
   const Tiles as_first = values_of(results);
   for (const Access& store : first.stores) {
     if (store.value.sort() == Sort::Int) later.flag = store.value;
   }
-  later = take_turn(region, skipped, later);
+  later = up_to_release(later);
   // A value that outlives the lock must not tell which turn it was.
   for (std::size_t i = 0; i < results.size(); ++i) {
     Tile& value = values_[results[i]];
@@ -175,10 +184,7 @@ std::size_t Summariser::critical_section(const ttir::Region& region, std::size_t
   if (freed.buffer != lock.buffer || freed.address != lock.address || !expects_taken || !release->releases)
     refuse("a lock that is not shown to be released", release->where);
   values_[release->results[0]] = {taken};
-  if (!ledger_.rehearsing()) {
-    require_barrier(later, freed);
-    accumulate(first, later, lock);
-  }
+  if (!ledger_.rehearsing()) accumulate(first, later, lock);
   return end;
 }
 

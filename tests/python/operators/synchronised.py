@@ -21,7 +21,8 @@ def locked_kernel(x_ptr, partial_ptr, lock_ptr, n, FAULT: tl.constexpr, GROUPS: 
             pass
     if FAULT == "flag set too soon":
         tl.atomic_xchg(used, 1)
-    if tl.load(used) == 0:
+    found_flag = tl.load(used)
+    if found_flag == 0:
         tl.atomic_xchg(used, 1)
         if FAULT == "reads another group":
             share += tl.load(partial_ptr + (1 - group) * n + columns, mask=live)
@@ -31,7 +32,10 @@ def locked_kernel(x_ptr, partial_ptr, lock_ptr, n, FAULT: tl.constexpr, GROUPS: 
     if FAULT == "early release":
         tl.atomic_xchg(lock, 0)
     tl.store(cells, share, mask=live)
-    if FAULT != "no barrier":
+    if FAULT == "no barrier for the first":
+        if found_flag != 0:
+            tl.debug_barrier()
+    elif FAULT != "no barrier":
         tl.debug_barrier()
     if FAULT != "early release":
         tl.atomic_xchg(lock, 0)
