@@ -100,6 +100,17 @@ def test_a_saved_module_gives_its_own_specs(tmp_path):
     assert not all(eval(condition, {"s0": 1}) for condition in result.report["domain"]["conditions"])
 
 
+def test_the_configurations_of_several_kernels_add(tmp_path):
+    kernel = MODULE[MODULE.index("twice = ") : MODULE.index("async_compile.wait")]
+    launch = "        twice.run(arg1_1, buf0, 3*s0, stream=get_raw_stream(0))\n"
+    again = "        buf1 = empty_strided_cuda((s0, 3), (3, 1), torch.float32)\n        again.run(arg1_1, buf1, 3*s0)\n"
+    file, saved = tmp_path / "output_code.py", tmp_path / "capture.json"
+    file.write_text(MODULE.replace(kernel, kernel + kernel.replace("twice", "again")).replace(launch, launch + again))
+    assert main(["capture", str(file), "-o", str(saved)]) == 0
+    [family] = json.loads(saved.read_text())["families"]
+    assert list(map(len, family["launches"])) == [2, 2]
+
+
 @pytest.mark.parametrize("tile", [128, 256])
 def test_each_configuration_is_checked_and_a_log_keeps_its_lines(tmp_path, tile):
     result = checked(tmp_path, logged(MODULE.replace("2 * tl.load", f"(2 + (XBLOCK == {tile})) * tl.load")), "f32[M,3]")

@@ -261,6 +261,7 @@ class _Kernel:
         self._constants = {name: value for name, value in compiled["constants"].items() if name not in tuned}
         self._names = [name for name in names if name not in declared or name not in {*tuned, *self._constants}]
         self._extra = list(self._meta.get("extra_launcher_args", ()))
+        self._grids = [(each.kwargs, _grid(self._meta, each, self._names + self._extra)) for each in self._configs]
         self._aligned = [
             (names[place[0]], amount)
             for hints in compiled.get("configs", ())
@@ -290,8 +291,8 @@ class _Kernel:
             raise LimitError(f"{self._name} was promised multiples of {_ALIGNMENT}, and is given something else")
 
         def grid(chosen: dict[str, Any]) -> Any:
-            config = next(c for c in self._configs if all(chosen.get(k, v) == v for k, v in c.kwargs.items()))
-            extents = GridExpr.from_meta(self._meta, config).eval_slow(given)
+            fitting = (each for tiles, each in self._grids if all(chosen.get(k, v) == v for k, v in tiles.items()))
+            extents = next(fitting)(*args)
             limits = dict(enumerate(_GRID_LIMITS))
             if self._meta["grid_type"] == "Grid2DWithYZOverflow":
                 del limits[1]  # It is cdiv(n, cdiv(n, 65535)), which always fits, and which a solver finds hard.
@@ -300,6 +301,15 @@ class _Kernel:
             return extents
 
         self._tuner[grid](**passed)
+
+
+def _grid(meta: dict[str, Any], config: Any, names: list[str]) -> Callable[..., Any]:
+    """A function of the launcher's arguments. It only computes, so that one launch's choice is seen by no other."""
+    grid = GridExpr.from_meta(meta, config)
+    body = [*grid.prefix, f"return {grid.x_grid}, {grid.y_grid}, {grid.z_grid}"]
+    scope: dict[str, Callable[..., Any]] = {}
+    exec(f"def grid({', '.join(names)}): {'; '.join(body)}", {"math": math}, scope)
+    return scope["grid"]
 
 
 def _pointer_types(dtype: torch.dtype) -> list[str]:
