@@ -13,7 +13,11 @@ import pytest
 from processes import Background
 
 FOLDER = Path(__file__).parent / "selftests"
-CASES = re.findall(r"def (test_\w+)", (FOLDER / "cases.py").read_text())
+CASES = [
+    name
+    for thorough, name in re.findall(r"(@thorough\s+)?def (test_\w+)", (FOLDER / "cases.py").read_text())
+    if not thorough or "TRILIFT_ROUNDS" in os.environ
+]
 OUTCOMES = {"proved": None, "refuted": "failure", "failed": "failure"}
 
 
@@ -42,7 +46,9 @@ def outcome(case):
 
 
 def test_each_case_gets_its_verdict_and_its_outcome(tmp_path):
-    output, cases = run_pytest(tmp_path, "--trilift", "cases.py", "-o", "junit_logging=system-out")
+    output, cases = run_pytest(
+        tmp_path, "--trilift", "cases.py", "-k", " or ".join(CASES), "-o", "junit_logging=system-out"
+    )
     assert sorted(cases) == sorted(CASES)
     kinds = {name: name.replace("no_kernel", "no-kernel").split("_")[1] for name in CASES}
     verdicts = {name: properties(case).get("trilift_verdict", "skipped") for name, case in cases.items()}
@@ -56,7 +62,9 @@ def test_each_case_gets_its_verdict_and_its_outcome(tmp_path):
     assert "assert torch.Size([6]) == (3,)" in cases["test_failed_whatever_the_values"].find("failure").text
     assert cases["test_proved_in_many_spellings"].find("system-out").text.count("the sum is tensor(") == 1
     assert properties(cases["test_proved_beside_an_expected_error"])["colour"] == "blue"
-    assert "trilift_caveat" not in properties(cases["test_proved_with_modules"])
+    assert [name for name, case in cases.items() if "trilift_caveat" in properties(case)] == [
+        name for name in CASES if name.endswith("relies_on_a_parameter")
+    ]
     counts = [list(kinds.values()).count(kind) for kind in ("proved", "refuted")]
     assert "{} proved, {} refuted".format(*counts) in output
 

@@ -206,6 +206,8 @@ TABLE = [
         ("torch.autograd", "_engine_run_backward", "a backward pass that keeps the modes on"),
         ("torch.testing._comparison", "make_tensor_mismatch_msg make_scalar_mismatch_msg", "they need values"),
         ("torch.testing._comparison.TensorLikePair", "compare", "it would pass over a tensor on the meta device"),
+        ("multiprocessing.process.BaseProcess", "start", "another process would find no GPU"),
+        ("subprocess.Popen", "__init__", "another process would find no GPU"),
         ("triton.testing", "do_bench do_bench_cudagraph", "there is nothing to time"),
         ("triton.testing.Mark", "run", "there is nothing to time"),
     ),

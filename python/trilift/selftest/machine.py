@@ -20,6 +20,7 @@ from trilift.selftest import generators
 from trilift.selftest.imported import TAPE
 
 _PAIR = "torch.testing._comparison.TensorLikePair"
+STARTED = "a program that the test starts has no GPU, and is not checked"
 TIMED = "what the test times with Triton's `do_bench` or `perf_report` is not run"
 
 
@@ -36,6 +37,8 @@ def _install_once() -> None:
         patch("triton.testing", name, _untimed)
     patch("triton.testing.Mark", "run", lambda *_args, **_kwargs: _untimed(None) and None)
     patch(_PAIR, "compare", _compare)
+    patch("multiprocessing.process.BaseProcess", "start", _start_python)
+    patch("subprocess.Popen", "__init__", _start_program)
     for name in ("memory_stats_as_nested_dict", "reset_peak_memory_stats"):
         patch("torch.cuda.memory", name, _unmeasured)
 
@@ -56,6 +59,18 @@ def _compare(pair: Any) -> None:
     original(_PAIR, "compare")(pair)
     if Run.current and not compared:
         raise Unsupported("a call of assert_close that does not look at the values")
+
+
+def _start_python(process: Any) -> None:
+    if Run.current:
+        raise Unsupported("a process started by the test, which would find no GPU")
+    original("multiprocessing.process.BaseProcess", "start")(process)
+
+
+def _start_program(*args: Any, **kwargs: Any) -> None:
+    if Run.current:
+        Run.current.notes[STARTED] = None
+    original("subprocess.Popen", "__init__")(*args, **kwargs)
 
 
 def _untimed(_function: Any, *_args: Any, quantiles: Any = None, **_kwargs: Any) -> Any:

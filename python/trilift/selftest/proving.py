@@ -118,8 +118,8 @@ def _of_stopped(body: Body, regime: Regime) -> Verdict | None:
 def _doubt_about(failure: Failure) -> str | None:
     """Why a run that raises may not mean that the test fails on a GPU."""
     error = summary_of(failure.error)
-    if machine.TIMED in failure.run.notes:
-        return f"it fails, perhaps because nothing is timed: {error}"
+    for note in failure.run.notes.keys() & {machine.TIMED, machine.STARTED}:
+        return f"it fails, perhaps because {note}: {error}"
     if not (failure.is_first or hasattr(failure.error, "trilift_reason")):
         return f"it fails when it is run again, or in another configuration: {error}"
     for stated in claims_in(failure.outputs):

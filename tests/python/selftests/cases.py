@@ -17,6 +17,11 @@ AT_IMPORT = torch.randn(6).cuda()
 TWICE = AT_IMPORT * 2
 
 
+def thorough(case):
+    """Marks a case that `test_selftests.py` runs only when TRILIFT_ROUNDS is set."""
+    return case
+
+
 @pytest.fixture
 def x():
     return torch.randn(6, device="cuda")
@@ -52,6 +57,7 @@ def test_refuted_where_no_draw_goes(x, y):
     assert_close(add(x, y, "rare"), x + y)
 
 
+@thorough
 def test_refuted_by_a_count(x, y):
     count_mismatches(x + y, add(x, y, "sign"), 1e-3)
 
@@ -61,16 +67,19 @@ def test_refuted_by_a_tolerance_in_python(x, y):
     assert error < 1e-3
 
 
+@thorough
 def test_tested_by_a_tolerance_in_python(x, y):
     error = (add(x, y, "slight") - (x + y)).abs().max().item()
     assert error < 1e-2
 
 
+@thorough
 def test_refuted_after_one_within_the_tolerance(x, y):
     assert_close(add(x, y, "slight"), x + y, atol=1e-2, rtol=0)
     assert_close(add(x, y, "rare"), x + y, atol=20, rtol=0)
 
 
+@thorough
 def test_tested_as_an_approximation_for_usual_values(x, y):
     assert_close(add(x, y), x + y + x**5 / 1e6, atol=0.1, rtol=0)
 
@@ -79,6 +88,7 @@ def test_refuted_if_the_other_kernel_gives_nan(x):
     assert_close(add(x, x), add(x, torch.where(x > 30, torch.nan, x)))
 
 
+@thorough
 def test_refuted_in_the_end(x, y):
     outcomes = [torch.allclose(add(x, y, fault), x + y) for fault in ("sign", None)]
     assert all(outcomes)
@@ -89,10 +99,12 @@ def test_refuted_for_one_mix_of_configurations():
     assert torch.equal(first.long(), second)
 
 
+@thorough
 def test_refuted_without_a_comparison(x, y):
     add(x, y, "unmasked")
 
 
+@thorough
 def test_proved_on_numbers_in_python(x):
     assert add(x, x).sum().item() == pytest.approx((2 * x).sum().item())
 
@@ -107,11 +119,13 @@ def test_refuted_under_a_default_device(x):
         assert_close(add(x, x, "sign"), 2 * x)
 
 
+@thorough
 def test_proved_condition(x):
     assert not add(x, x).isnan().any()
     assert (add(x * x, x * x) >= 0).all()
 
 
+@thorough
 def test_refuted_condition(x):
     assert (add(x, x) >= 0).all()
 
@@ -130,6 +144,7 @@ def test_unknown_if_negated(x, y):
     assert not torch.allclose(add(x, y), x * y)
 
 
+@thorough
 def test_unknown_if_expected_to_fail(x, y):
     with pytest.raises(AssertionError):
         assert_close(add(x, y, "sign"), x + y)
@@ -147,11 +162,13 @@ def test_unknown_if_compared_with_itself(x, y):
     assert_close(z, z.clone())
 
 
+@thorough
 def test_unknown_if_the_result_is_not_compared(x, y):
     add(x, y, "sign")
     assert_close(x + y, y + x)
 
 
+@thorough
 def test_tested_if_a_draw_nearly_always_passes(x):
     assert add(x, x).abs().sum() > 0
     assert_close(add(x, x).mean().cpu(), torch.tensor(0.0), atol=10, rtol=0)
@@ -161,6 +178,7 @@ def test_unknown_if_the_reference_is_nan(x):
     assert_close(add(x.sqrt(), x), x.sqrt() + x)
 
 
+@thorough
 def test_unknown_if_a_large_reference_is_nan():
     x = torch.randn(1 << 17, device="cuda")
     assert_close(add(x, x, "sign"), (-x.abs() - 1).sqrt())
@@ -184,6 +202,7 @@ def test_skipped_by_itself(x):
 # Draws.
 
 
+@thorough
 def test_proved_within_the_ranges():
     x, table = torch.rand(6, device="cuda"), torch.empty(5, device="cuda").uniform_(-1, 1)
     assert_close(add(x, x, "rare"), 2 * x)
@@ -210,6 +229,7 @@ def test_refuted_with_one_seed():
     assert_close(add(a, b), 2 * a)
 
 
+@thorough
 def test_unknown_with_related_draws():
     torch.manual_seed(1)
     a = torch.randn(6, device="cuda")
@@ -217,6 +237,7 @@ def test_unknown_with_related_draws():
     assert_close(add(a, a), 2 * torch.randn(2, 3, device="cuda").view(6))
 
 
+@thorough
 def test_proved_with_draws_at_import():
     assert_close(add(AT_IMPORT, AT_IMPORT), TWICE)
 
@@ -225,6 +246,7 @@ def test_refuted_with_draws_at_import():
     assert_close(add(AT_IMPORT, AT_IMPORT, "rare"), TWICE)
 
 
+@thorough
 def test_tested_with_a_draw_of_numpy():
     x = torch.tensor(np.random.rand(6), dtype=torch.float32, device="cuda")
     assert_close(add(x, x, "rare"), 2 * x)
@@ -244,10 +266,12 @@ def test_proved_gradient(x):
     check_gradient(x, None)
 
 
+@thorough
 def test_refuted_gradient(x):
     check_gradient(x, "rare")
 
 
+@thorough
 def test_proved_with_modules(x):
     ours, theirs = Shift(6).cuda(), Shift(6).to("cuda")
     linear = torch.nn.Linear(6, 6).cuda()
@@ -259,6 +283,7 @@ def test_refuted_at_other_values_of_a_parameter(x):
     assert_close(module(x), x + module.bias)
 
 
+@thorough
 def test_proved_where_the_test_relies_on_a_parameter(x):
     assert_close(Shift(6).cuda()(x), x)
 
@@ -282,6 +307,15 @@ def test_proved_under_a_library_that_overrides_operators():
     on_gpu, on_host = torch.zeros(6, device="cuda"), torch.zeros(6)
     library._destroy()
     assert_close(on_gpu.cpu(), on_host)
+
+
+def test_refuted_in_the_override_that_takes_out(x):
+    library = torch.library.Library("aten", "IMPL")
+    library.impl("add.Tensor", lambda a, b: add(a, b), "CUDA")
+    library.impl("add.out", lambda a, b, out: out.copy_(add(a, b, "sign")), "CUDA")
+    z = torch.add(x, x, out=torch.empty_like(x))
+    library._destroy()
+    assert_close(z, 2 * x)
 
 
 # Failures and accidents.
@@ -314,6 +348,7 @@ class TestOfUnittest(unittest.TestCase):
     def setUp(self):
         self.x = torch.randn(6, device="cuda")
 
+    @thorough
     def test_refuted_in_a_subtest(self):
         for fault in (None, "sign"):
             with self.subTest(fault=fault):

@@ -150,6 +150,8 @@ class Functions(TorchFunctionMode):
             rest = {key: value for key, value in kwargs.items() if key != "out"}
             if kwargs["out"] is None:
                 return self._call(call, func, args, rest, operands)
+            if self.run.side == "target" and has_overrides():
+                return func(*args, **kwargs)  # A library overrides the form with `out` apart from the plain one.
             rehearsed(self.run, func, args, kwargs)
             operands = tensors_in((args, rest))
             result = self._call(call, func, args, rest, operands)
