@@ -35,6 +35,8 @@ def mark_initial_values(recording: Recording, parameters: Sequence[tuple[str, to
 class Freed:
     run: Json
     names: list[str]
+    kept: list[str]
+    """Those that reach only one side, and so keep their values."""
     is_tied: list[bool]
     """For each claim, whether the test itself gives its expected value each of those that its actual value has."""
 
@@ -70,4 +72,5 @@ def with_free_parameters(run: Json, inputs: Inputs) -> Freed:
             views[name] = views.get(name) or steps.allocate("f32", view["shape"], where, name)
             steps.steps[index] = call("copy_.default", view, where, self_=view, src=views[name])
     is_tied = [not guessed & (a | b) and a & freed <= b for a, b in zip(reached[0::3], reached[1::3], strict=True)]
-    return Freed(run | {"buffers": steps.buffers, "steps": steps.steps}, list(views), is_tied)
+    kept = [steps.steps[index]["parameter"] for index in sorted((actual | expected) - freed)]
+    return Freed(run | {"buffers": steps.buffers, "steps": steps.steps}, list(views), kept, is_tied)

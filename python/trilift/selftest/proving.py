@@ -160,16 +160,22 @@ def _with_parameters(check: Check) -> Checked:
     """First for all values of the modules' parameters, and failing that for those that they start with."""
     freed = {position: with_free_parameters(run, check.body.inputs) for position, run in check.runs.items()}
     first = next(iter(freed.values()))
-    if not first.names:
-        return check.result()
-    general = dataclasses.replace(check, runs={key: each.run for key, each in freed.items()}, share=0.5).result()
-    if general.verdict.kind == "proved":
+    general = None
+    if first.names:
+        general = dataclasses.replace(check, runs={key: each.run for key, each in freed.items()}, share=0.5).result()
+        if general.verdict.kind == "proved":
+            return _keeping(general, first.kept)
+    own = _keeping(check.result(), [*first.names, *first.kept])
+    if general and not own.verdict.is_failure and general.culprit is not None and first.is_tied[general.culprit]:
         return general
-    own = check.result()
-    if not own.verdict.is_failure and general.culprit is not None and first.is_tied[general.culprit]:
-        return general
-    if own.verdict.kind == "proved":
-        own.verdict.caveat = f"with the initial {', '.join(first.names)} only"
-        own.verdict.caveat += "; others give a difference" if general.verdict.is_failure else ""
-        own.verdict.assumptions.insert(0, f"these parameters keep their initial values: {', '.join(first.names)}")
+    if general and general.verdict.is_failure and own.verdict.caveat:
+        own.verdict.caveat += "; others give a difference"
     return own
+
+
+def _keeping(checked: Checked, parameters: list[str]) -> Checked:
+    if parameters and checked.verdict.kind == "proved":
+        names = ", ".join(dict.fromkeys(parameters))
+        checked.verdict.caveat = f"with the initial {names} only"
+        checked.verdict.assumptions.insert(0, f"these parameters keep their initial values: {names}")
+    return checked

@@ -99,7 +99,7 @@ class _Following(ast.NodeTransformer):
         return self._scope(node, ("<module>", 1))
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        return self._scope(node, (node.name, (node.decorator_list or [node])[0].lineno))
+        return self._scope(node, (node.name, node.decorator_list[0].lineno if node.decorator_list else node.lineno))
 
     def _followed(self, node: ast.expr) -> ast.expr:
         return ast.copy_location(ast.Call(ast.Name(_FOLLOW, ast.Load()), [node], []), node)
