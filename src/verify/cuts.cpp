@@ -24,9 +24,13 @@ constexpr algebra::Wide kWidestWindow = 16;
 // Which chains get names decides only how long a proof takes. A sum of squares or the maximum of a row must not, as
 // later steps need its sign or its bound.
 
-bool is_weighted(Term body) {
+bool is_weighted(const Binder& link) {
+  const Term body = link.body;
   if (!body.is(Op::Mul) || body.contains(Op::Sum) || body.contains(Op::BigMax)) return false;
-  return (body[0].is(Op::Load) || body[1].is(Op::Load)) && body[0].contains(Op::Load) && body[1].contains(Op::Load) &&
+  const auto varies = [&link](Term factor) {
+    return factor.contains(Op::Load) && (link.variables.empty() || factor.mentions_any(link.variables));
+  };
+  return (body[0].is(Op::Load) || body[1].is(Op::Load)) && varies(body[0]) && varies(body[1]) &&
          !algebra::read_alike(body[0], body[1]);
 }
 
@@ -41,7 +45,7 @@ bool is_layer(const Chain& chain, const algebra::Facts& facts) {
   const std::vector<Binder> links = algebra::links_of(chain);
   if (links.empty()) return false;
   const bool is_unrolled = links.size() >= kFewestUnrolled;
-  if (chain.op == Op::Sum && std::ranges::all_of(links, is_weighted, &Binder::body))
+  if (chain.op == Op::Sum && std::ranges::all_of(links, is_weighted))
     return is_unrolled || !links[0].variables.empty();
   return (is_unrolled || links[0].variables.size() > 1) &&
          std::ranges::all_of(links, [&facts](const Binder& link) { return is_window(link, facts); });

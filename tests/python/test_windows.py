@@ -54,6 +54,7 @@ WRONG = {
     "one phase loses a column": (SCATTER, "(j >= 0) & (j < OW)", "(j >= 0) & (j < OW - s % 2)"),
     "the phases are swapped": (("transposed_phases", "f32[1,3,5] f32[3,16,4]"), "1 - phase + 2", "phase + 2"),
     "a window is padded with 0": (POOL, 'mask=seen, other=float("-inf")', "mask=seen, other=0.0"),
+    "a choice is no maximum": (POOL, "(x > best) | (x != x)", "(x > best) | (x == x)"),
     "a window is cut short": (POOL, "for s in tl.static_range(K)", "for s in tl.static_range(K - 1)"),
     "the first layer differs": (RECTIFIED, "channel) * 3 + r) * 3 + s", "channel) * 3 + s) * 3 + r"),
     "the second layer differs": (RECTIFIED, "unrolled_taps(x, w).relu()", "unrolled_taps(x, w).abs()"),

@@ -34,6 +34,14 @@ Term compare_floats(const ttir::Operation& operation, Term a, Term b) {
   return operation.unordered ? ordered || !eq(a, a) || !eq(b, b) : ordered;
 }
 
+/// `where((a > b) | (a != a), a, b)` is the maximum that passes NaN on, and likewise the minimum. Null for any other
+/// choice. As choices, the taps of an unrolled pooling would each double the cases.
+Term as_extremum(Term condition, Term a, Term b) {
+  if (a.sort() != Sort::Real || !condition.is(Op::Or)) return {};
+  if (condition == (a > b || !eq(a, a))) return maximum(a, b);
+  return condition == (a < b || !eq(a, a)) ? minimum(a, b) : Term();
+}
+
 }  // namespace
 
 Summariser::Summariser(const program::Launch& launch, std::size_t step, const Options& options,
@@ -229,6 +237,7 @@ Tile Summariser::elementwise(const ttir::Operation& operation, const Tiles& oper
     case Code::CmpF:
       return {compare_floats(operation, terms[0], terms[1])};
     case Code::Select:
+      if (const Term extremum = as_extremum(terms[0], terms[1], terms[2]); !extremum.is_null()) return {extremum};
       return choose(terms[0], operands[1], operands[2]);
     case Code::Copy:
       return operands[0];

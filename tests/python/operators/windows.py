@@ -178,7 +178,8 @@ def _pool(X, Y, H, W, OH, OW, K: tl.constexpr, PAD: tl.constexpr, BLOCK: tl.cons
         for s in tl.static_range(K):
             i, j = 2 * row + r - PAD, 2 * cols + s - PAD
             seen = (i >= 0) & (i < H) & (j >= 0) & (j < W)
-            best = tl.maximum(best, tl.load(X + (plane * H + i) * W + j, mask=seen, other=float("-inf")))
+            x = tl.load(X + (plane * H + i) * W + j, mask=seen, other=float("-inf"))
+            best = tl.maximum(best, x) if r == 0 else tl.where((x > best) | (x != x), x, best)
     tl.store(Y + (plane * OH + row) * OW + cols, best, mask=cols < OW)
 
 
