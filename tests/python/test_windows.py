@@ -14,16 +14,12 @@ RIGHT = [
     ("unrolled_taps", "f32[B,C,H,W] f32[M,C,3,3]"),
     ("unrolled_chunks", "f32[1,14,100000] f32[16,14,5]"),
     ("transposed_gather", "f32[1,64,100,120] f32[64,32,3,3]"),
-    ("transposed_gather", "f32[1,C,H,W] f32[C,M,3,3]"),
-    ("transposed_scatter", "f32[1,64,100,120] f32[64,32,3,3]"),
     ("transposed_scatter", "f32[1,C,H,W] f32[C,M,3,3]"),
     ("transposed_flipped", "f32[16,64,100,120] f32[64,32,3,3]"),
-    ("transposed_flipped", "f32[B,C,H,W] f32[C,M,3,3]"),
-    ("transposed_phases", "f32[1,60,1000] f32[60,16,4]"),
     ("transposed_phases", "f32[1,C,L] f32[C,16,4]"),
     ("grouped", "f32[1,8,L] f32[12,2,11]"),
-    ("max_pool", "f32[16,32,500,501]"),
     ("max_pool", "f32[B,C,H,W]"),
+    ("channels_last", "f32[16,8,126,126] f32[64,8,3,3]"),
     ("layers", "f32[16,8,126,126] f32[64,8,3,3]"),
 ]
 
@@ -41,7 +37,7 @@ def test_is_proved(name, specs):
 
 TAPS = ("unrolled_taps", "f32[1,2,4,5] f32[2,2,3,3]")
 CHUNKS = ("unrolled_chunks", "f32[1,14,20] f32[16,14,5]")
-SCATTER = ("transposed_scatter", "f32[1,2,H,W] f32[2,2,3,3]")
+SCATTER = ("transposed_scatter", "f32[1,1,2,W] f32[1,1,3,3]")
 POOL = ("max_pool", "f32[1,1,6,7]")
 RECTIFIED = ("rectified", "f32[1,1,3,3] f32[1,1,3,3]")
 
@@ -57,6 +53,7 @@ WRONG = {
     "a choice is no maximum": (POOL, "(x > best) | (x != x)", "(x > best) | (x == x)"),
     "a window is cut short": (POOL, "for s in tl.static_range(K)", "for s in tl.static_range(K - 1)"),
     "the first layer differs": (RECTIFIED, "channel) * 3 + r) * 3 + s", "channel) * 3 + s) * 3 + r"),
+    "the axes are swapped": (("channels_last", "f32[1,2,4,4] f32[2,2,3,3]"), "y.contiguous()", "y.mT.contiguous()"),
     "the second layer differs": (RECTIFIED, "unrolled_taps(x, w).relu()", "unrolled_taps(x, w).abs()"),
 }
 

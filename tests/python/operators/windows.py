@@ -229,3 +229,12 @@ def rectified(x, w):
 
 def rectified_reference(x, w):
     return F.conv2d(x, w, padding=1).relu()
+
+
+def channels_last(x, w):
+    y = F.conv2d(x.contiguous(memory_format=torch.channels_last), w, padding=1)
+    return max_pool(y.contiguous(), 2, 0)
+
+
+def channels_last_reference(x, w):
+    return F.max_pool2d(F.conv2d(x, w, padding=1), 2)
