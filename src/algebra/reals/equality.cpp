@@ -251,6 +251,34 @@ bool tests_a_sum_for_zero(Term choice) {
   return choice.is(Op::Ite) && choice[0].is(Op::Zero) && choice[0].contains(Op::Sum);
 }
 
+/// A multiple of a sum over one variable, as a sum over `index`.
+std::optional<Binder> as_one_sum(Term term, Term index) {
+  if (term.is(Op::Sum)) return bound_count(term) == 1 ? std::optional(open(term, {index})) : std::nullopt;
+  if (!term.is(Op::Neg) && !term.is(Op::Mul) && !term.is(Op::Div)) return std::nullopt;
+  Terms operands = term.args();
+  Term& summed = operands[term.is(Op::Mul) && !operands[0].contains(Op::Sum) ? 1 : 0];
+  std::optional<Binder> sum = as_one_sum(summed, index);
+  if (!sum) return std::nullopt;
+  summed = sum->body;
+  sum->body = apply(term.op(), operands);
+  return sum;
+}
+
+/// Whether two sums over one range have equal summands. The normal form shares a sum out over the parts of its summand,
+/// and so loses the cases by which they cancel, as in the mean of `max(r, 0) + log(1 + exp(-abs(r)))` over rows.
+bool have_equal_summands(Term a, Term b, const Facts& facts) {
+  constexpr std::uint64_t kMostSteps = 300'000;
+  if (a.sort() != Sort::Real || b.sort() != Sort::Real) return false;
+  const auto has_cases = [](Term term) { return term.contains(Op::Max) || term.contains(Op::Abs); };
+  const Term index = fresh("k");
+  const std::optional<Binder> left = has_cases(a) || has_cases(b) ? as_one_sum(a, index) : std::nullopt;
+  const std::optional<Binder> right = left ? as_one_sum(b, index) : std::nullopt;
+  return left && right && within(kMostSteps, [&] {
+           return holds_quickly(eq(left->guard, right->guard), facts) &&
+                  Comparer().equal(left->body, right->body, facts.assume(left->guard));
+         });
+}
+
 }  // namespace
 
 Comparer::Comparer() : forms_([this](Term a, Term b, const Facts& facts) { return same_atom(a, b, facts); }) {}
@@ -433,7 +461,7 @@ bool Comparer::equal(Term a, Term b, const Facts& facts) {
   const Term difference = to_real(a) - to_real(b);
   const auto by_counting = [&] { return has_series(difference) && cancels_as_series(difference, facts); };
   if (difference.contains(Op::BigMax) || !has_running_series(difference))
-    return is_zero(difference, facts, 0) || by_counting();
+    return is_zero(difference, facts, 0) || by_counting() || have_equal_summands(a, b, facts);
   return by_counting() || is_zero(difference, facts, 0);
 }
 

@@ -71,6 +71,13 @@ TEST(Equality, KeepsSignsUnderRoots) {
   EXPECT_FALSE(equal("abs($a * $b)", "$a * abs($b)"));
 }
 
+TEST(Equality, ComparesSumsRowByRow) {
+  const std::string stable = "max(x@(k), 0.0) + log(1 + exp(0.0 - abs(x@(k))))";
+  EXPECT_TRUE(equal("sum(k < N, (" + stable + ") / $a)", "sum(k < N, log(1 + exp(x@(k)))) / $a"));
+  EXPECT_FALSE(equal("sum(k < N, (" + stable + ") / $a)", "$a / sum(k < N, log(1 + exp(x@(k))))"));
+  EXPECT_FALSE(equal("sum(k < N + 1, " + stable + ")", "sum(k < N, log(1 + exp(x@(k))))"));
+}
+
 TEST(Equality, CancelsTheShiftOfASoftmax) {
   const std::string plain = "exp(x@(i)) / sum(k < N, exp(x@(k)))";
   const std::string peak = "bigmax(l < N, x@(l))";
