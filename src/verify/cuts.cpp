@@ -45,7 +45,8 @@ bool is_layer(const Chain& chain, const algebra::Facts& facts) {
   const std::vector<Binder> links = algebra::links_of(chain);
   if (links.empty()) return false;
   const bool is_unrolled = links.size() >= kFewestUnrolled;
-  if (chain.op == Op::Sum && std::ranges::all_of(links, is_weighted)) return is_unrolled || !links[0].variables.empty();
+  if (chain.op == Op::Sum && std::ranges::all_of(links, is_weighted))
+    return is_unrolled || !links[0].variables.empty();
   return (is_unrolled || links[0].variables.size() > 1) &&
          std::ranges::all_of(links, [&facts](const Binder& link) { return is_window(link, facts); });
 }
@@ -83,8 +84,7 @@ bool Cuts::occur_in(Term value) {
 }
 
 Memory::Naming Cuts::for_target() {
-  return
-      [this](Term value, Term where, Memory::Write& write) { return is_naming_ ? named(value, where, write) : value; };
+  return [this](Term value, Term where, Memory::Write&) { return is_naming_ ? named(value, where) : value; };
 }
 
 Memory::Naming Cuts::for_reference() {
@@ -106,19 +106,12 @@ Term Cuts::add(const Chain& chain, Term where) {
   return read_of(cuts_.back().name, cell());
 }
 
-Term Cuts::named(Term value, Term where, Memory::Write& write) {
+Term Cuts::named(Term value, Term where) {
   return algebra::with_chains(value, [&](const Chain& chain) {
     for (const Cut& cut : cuts_) {
       if (cut.chain.whole == chain.whole && cut.where == where) return read_of(cut.name, cell());
     }
-    if (!is_layer(chain, facts_) || !can_name(chain)) return Term();
-    const Term read = add(chain, where);
-    if (const Access& access = write.access();
-        access.program.empty() && !access.gather && write.inverse().open.empty()) {
-      cuts_.back().step = access;
-      cuts_.back().axes = write.inverse().solution;
-    }
-    return read;
+    return is_layer(chain, facts_) && can_name(chain) ? add(chain, where) : Term();
   });
 }
 
@@ -137,32 +130,15 @@ bool Cuts::is_stored_by(Memory::Write& write, const Cut& cut, const Chain& chain
   return algebra::equal_chains({chain.op, at_point(own)}, {chain.op, at_point(chain.whole)}, there);
 }
 
-// Each cell that got the cut's value is the address of one point of its step, and `axes` gives that point.
-Term Cuts::relaid(const Access& access, const Cut& cut, const Chain& chain) const {
-  if (!cut.step || !access.program.empty() || access.variables.size() != cut.axes.size()) return {};
-  const Term own = over_shared_names(cut.chain.whole);
-  const Term address = substitute(access.address, access.variables, cut.step->variables);
-  if (address == cut.step->address || cut.chain.op != chain.op || !algebra::read_alike(own, chain.whole)) return {};
-  const algebra::Facts there = facts_.assume(cut.step->guard);
-  const auto at = [&](Term term, Term place) {
-    return Chain{chain.op, algebra::simplify(substitute(term, cell(), place), there)};
-  };
-  if (!algebra::equal_chains(at(own, cut.step->address), at(chain.whole, address), there)) return {};
-  return substitute(address, cut.step->variables, cut.axes);
-}
-
 Term Cuts::matched(Term value, Memory::Write& write) {
   return algebra::with_chains(value, [&](const Chain& chain) {
     if (const auto known = matches_.find(chain.whole); known != matches_.end()) return known->second;
     Term shared;
     for (std::size_t i = 0; i < cuts_.size(); ++i) {
-      if (cuts_[i].where.is_null() || !cuts_[i].twin.is_null()) continue;
-      Term address = relaid(write.access(), cuts_[i], chain);
-      if (address.is_null() && is_stored_by(write, cuts_[i], chain)) address = cell();
-      if (address.is_null()) continue;
+      if (cuts_[i].where.is_null() || !cuts_[i].twin.empty() || !is_stored_by(write, cuts_[i], chain)) continue;
       if (shared.is_null() && !can_name(chain)) break;
       if (shared.is_null()) shared = add(chain, {});
-      cuts_[i].twin = substitute(shared, cell(), address);
+      cuts_[i].twin = shared.name();
     }
     return matches_[chain.whole] = shared;
   });
@@ -178,7 +154,7 @@ Term Cuts::over_shared_names(Term value) const {
   return transform(value, [this](Term part) {
     const Cut* cut = cut_read_by(part);
     if (cut == nullptr || cut->where.is_null()) return part;
-    if (!cut->twin.is_null()) return substitute(cut->twin, cell(), part[0]);
+    if (!cut->twin.empty()) return read_of(cut->twin, part[0]);
     return substitute(over_shared_names(cut->chain.whole), cell(), part[0]);
   });
 }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -45,20 +44,14 @@ class Cuts {
     algebra::Chain chain;
     /// The cells that got the value. Null for a cut of the reference.
     Term where;
-    /// Null, or a load of a cut of the reference, over `cell()`, that has the same value in those cells.
-    Term twin;
-    /// If a PyTorch operator stored it: that write, and its axes over `cell()`.
-    std::optional<Access> step;
-    Terms axes;
+    /// Empty, or the name of a cut of the reference that has the same value in those cells.
+    std::string twin;
   };
 
-  Term named(Term value, Term where, Memory::Write& write);
+  Term named(Term value, Term where);
   Term matched(Term value, Memory::Write& write);
   [[nodiscard]] bool can_name(const algebra::Chain& chain) const;
   [[nodiscard]] bool is_stored_by(Memory::Write& write, const Cut& cut, const algebra::Chain& chain) const;
-  /// Likewise if two operators lay out the same axes differently, as with channels last. Then, the reference's address
-  /// over the target's `cell()`. Otherwise null.
-  [[nodiscard]] Term relaid(const Access& access, const Cut& cut, const algebra::Chain& chain) const;
   Term add(const algebra::Chain& chain, Term where);
   [[nodiscard]] const Cut* cut_read_by(Term term) const;
 
