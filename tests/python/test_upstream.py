@@ -12,7 +12,9 @@ from trilift.errors import InternalError
 
 PACKAGE = Path(trilift.__file__).parent
 # A reproducer runs without trilift, and its own tests replay each kind of finding.
-SOURCES = {path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py") if path.name != "repro_template.py"}
+SOURCES = {
+    path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py") if not path.name.endswith("_template.py")
+}
 FOREIGN = ("torch", "triton", "math", "threading")
 
 
