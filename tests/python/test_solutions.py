@@ -119,6 +119,16 @@ PAIRINGS = {
         LINEAR,
         "proved",
     ),
+    "the same draws, swapped": (
+        parameters(a="torch.randn(4)", b="torch.randn(4)") + "x * self.b + self.a",
+        TWO,
+        "refuted",
+    ),
+    "scaled once": (
+        parameters(p="2 * torch.randn(4)") + "x * self.p",
+        parameters(p="torch.randn(4)") + "2 * x * self.p",
+        "unknown",
+    ),
     "in another order": (parameters(a="torch.rand(4)", b="torch.rand(4)") + "x * self.b + self.a", TWO, "proved"),
     "wrong in any order": (parameters(a="torch.rand(4)", b="torch.rand(4)") + "x * self.b - self.a", TWO, "refuted"),
     "scale for shift": (parameters(s="torch.ones(4)", t="torch.zeros(4)") + "x * self.t + self.s", NORM, "refuted"),

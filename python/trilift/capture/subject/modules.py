@@ -110,8 +110,9 @@ class State:
         ours, theirs = self._learnt(target), self._learnt(reference)
         transposed = [path for path, each in ours.items() if (made := self._derivation(each)) and made.reorders_axes]
         found = pairings(ours, theirs, transposed)
-        self.pairings = {"count": len(found.likeliest_first), "are_all": found.are_all}
         pairs = found.likeliest_first[choice]
+        is_sure = found.are_all and not any(self._may_be_folded(ours[pair.ours], theirs[pair.theirs]) for pair in pairs)
+        self.pairings = {"count": len(found.likeliest_first), "are_all": is_sure}
         free = (
             self._without_partner("the target", target, ours, [pair.ours for pair in pairs]),
             self._without_partner("the reference", reference, theirs, [pair.theirs for pair in pairs]),
@@ -126,7 +127,12 @@ class State:
             for module, learnt in ((target, ours), (reference, theirs))
         )
         partners = {pair.ours: pair for pair in [*pairs, *alike_buffers(our_buffers, their_buffers)]}
-        ours, theirs = ours | our_buffers, theirs | their_buffers
+        # What follows from a paired buffer, as a folded batch norm does, must follow its argument too.
+        others = [pair.theirs for pair in partners.values()]
+        ours |= {path: each for path, each in our_buffers.items() if path in partners}
+        theirs |= {path: each for path, each in their_buffers.items() if path in others}
+        self._without_partner("the target", target, ours, list(partners))
+        self._without_partner("the reference", reference, theirs, others)
         for path in (path for path in ours if path in partners or path in free[0]):
             name = self._add("target", path, ours[path])
             if pair := partners.get(path):
@@ -141,6 +147,13 @@ class State:
 
     def _derivation(self, tensor: torch.Tensor, given: Iterable[torch.Tensor] = ()) -> Derivation | None:
         return self._construction.derivation([tensor], given) if self._construction else None
+
+    def _may_be_folded(self, ours: torch.Tensor, theirs: torch.Tensor) -> bool:
+        """Whether the target draws as the reference does, and then computes on, as in `2 * torch.randn(n)`."""
+        a, b = self._derivation(ours), self._derivation(theirs)
+        if not (a and b and a.draws) or [step.draw for step in a.draws] != [step.draw for step in b.draws]:
+            return False
+        return a.arithmetic != b.arithmetic
 
     def _follows(self, tensor: torch.Tensor) -> bool:
         """Whether it is computed from parameters."""

@@ -6,6 +6,7 @@ one shows it.
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Callable, Container, Hashable, Iterator, Sequence
@@ -101,12 +102,20 @@ def _number_type(tensor: torch.Tensor) -> Hashable:
 def _matchings(ours: Tensors, theirs: Tensors) -> tuple[list[dict[str, str]], bool]:
     """The ways to pair tensors of one shape, the likeliest first, and whether none was left out."""
     fixed = {path: path for path in ours if path in theirs and _is_unmistakable(path, ours, theirs)}
+    if len(theirs) < len(ours) <= _MOST_RIVALS:
+        fixed = {}  # The target may keep the reference's layer unused, beside parameters of its own.
     left, right = ([path for path in side if path not in fixed] for side in (ours, theirs))
     by_name = _greedy(list(itertools.product(left, right)))
     if max(len(left), len(right)) > _MOST_RIVALS:
         return [fixed | by_name], not by_name
     pairs = list(itertools.product(left, right))
-    clashes = {(a, b): _start_differently(ours[a], theirs[b]) for a, b in pairs}
+    # Both constructors start from one seed, so two that drew the same numbers belong together.
+    twins = {(a, b) for a, b in pairs if _are_equal(ours[a], theirs[b]) and not _is_uniform(ours[a])}
+    clashes = {
+        (a, b): _start_differently(ours[a], theirs[b])
+        or ((a, b) not in twins and any(a == c or b == d for c, d in twins))
+        for a, b in pairs
+    }
     scores = {
         (a, b): _likeness(a, b) + (ours[a].shape == theirs[b].shape) + 8 * bool(_are_equal(ours[a], theirs[b]))
         for a, b in pairs
@@ -149,7 +158,11 @@ def _are_equal(a: torch.Tensor, b: torch.Tensor) -> bool | None:
 
 def _start_differently(a: torch.Tensor, b: torch.Tensor) -> bool:
     """As a scale that starts at ones does from a shift that starts at zeros, and both from what is drawn at random."""
-    return _are_equal(a, b) is False and any(each.numel() > 1 and bool(each.min() == each.max()) for each in (a, b))
+    return _are_equal(a, b) is False and any(each.numel() > 1 and _is_uniform(each) for each in (a, b))
+
+
+def _is_uniform(tensor: torch.Tensor) -> bool:
+    return bool(tensor.min() == tensor.max())
 
 
 def _layouts(path: str, other: str, ours: torch.Tensor, theirs: torch.Tensor, is_transposed: bool) -> list[Pair]:
@@ -161,4 +174,10 @@ def _layouts(path: str, other: str, ours: torch.Tensor, theirs: torch.Tensor, is
     # A matrix can be laid out in two ways only. Any further axis could also be flipped, as a convolution's may.
     is_guess = not orders or len(have) > 2
     reordered = [Pair(path, other, axes, is_guess) for axes in orders if axes != identity]
-    return reordered if reordered and have != want else [*reordered, Pair(path, other, None, is_guess)]
+    if have != want or not reordered:
+        return reordered or [Pair(path, other, None, is_guess)]
+    # The shape fits as it is, and after a reordering too. The first values may tell which is meant.
+    equal = [pair for pair in reordered if _are_equal(ours.reshape(have).permute(pair.axes or identity), theirs)]
+    if _are_equal(ours, theirs):
+        return [Pair(path, other), *equal]
+    return equal or [dataclasses.replace(pair, is_guess=True) for pair in reordered]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -81,6 +82,12 @@ class Derivation:
         return self.results[0].geometry == draw.results[0].geometry and all(
             step.func.overloadpacket in _COPIES and _holds_all(step.results[0].dtype, draw) for step in later
         )
+
+    @property
+    def arithmetic(self) -> list[Any]:
+        """The operators from the first draw on that change or move values."""
+        later = itertools.dropwhile(lambda step: not step.is_draw, self.steps)
+        return [step.func for step in later if not (step.func.is_view or step.func.overloadpacket in _COPIES)]
 
     @property
     def reorders_axes(self) -> bool:
