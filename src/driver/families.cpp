@@ -174,6 +174,21 @@ bool gather_parts(const Family& family, const std::vector<Picks>& classes, std::
   return true;
 }
 
+/// Where every combination was recorded, the family was only a short cut, and its members become plain regimes.
+bool falls_back_on_members(program::Capture& capture, const std::shared_ptr<const Family>& family) {
+  Terms guards;
+  for (const Regime& regime : capture.regimes) {
+    if (regime.family == family) guards.push_back(all_of(regime.guard));
+  }
+  if (guards.empty() ||
+      program::uncovered(capture, guards, {program::extent_of(*family)}, true).answer != smt::Answer::Unsatisfiable)
+    return false;
+  for (Regime& regime : capture.regimes) {
+    if (regime.family == family) regime.family.reset();
+  }
+  return true;
+}
+
 }  // namespace
 
 void require_own_doubts(Regimes& regimes, std::size_t regime, const Outcome& outcome) {
@@ -315,6 +330,7 @@ void Families::split(const FamilyInDoubt& failure) {
   // Each split starts the analysis again, so all families are split alike.
   for (const Regime& leader : take_leaders()) {
     const Family& family = *leader.family;
+    if (falls_back_on_members(capture_, leader.family)) continue;
     if (by_effects) {
       add_parts(leader.family, by_effect(leader, leader.family == failed ? &failure.unlike : nullptr));
     } else {

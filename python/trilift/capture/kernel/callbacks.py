@@ -27,7 +27,7 @@ _STORES = {"STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_
 _SILENT_STORES = ("__set", "__del", "__i", "__next", "setattr", "delattr", "setitem", "delitem", "partial")
 _READING_BUILTINS = "abs all any divmod getattr hasattr isinstance len max min pow round sorted sum".split()  # noqa: SIM905
 _READING_METHODS = ("get", "keys", "values", "items", "copy", "index", "count")
-_PACKAGES = tuple(os.path.join(os.path.dirname(package.__file__), "") for package in (torch, triton))
+_PACKAGES = tuple(os.path.join(package.__path__[0], "") for package in (torch, triton))
 
 
 def watched(function: Callable[..., Any]) -> Callable[..., Any]:
