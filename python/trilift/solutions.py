@@ -49,7 +49,8 @@ def check_solution(
 
 
 def _at_own_sizes(attempt: Attempt, subject: Subject, options: Options, deadline: Deadline) -> Outcome:
-    """The inputs keep their structure. They keep the ranges of their draws only if there is no proof without."""
+    """The inputs keep their structure. The ranges of their draws may settle an open verdict, but excuse no fault: a
+    ReLU that does nothing is right on all that `torch.rand` draws."""
     outcome = attempt(subject, options, deadline)
     drawn = (outcome.capture or {}).get("drawn") or {}
     if outcome.report["verdict"] == "proved" or outcome.kinds & _OF_ANY_VALUES:
@@ -57,7 +58,9 @@ def _at_own_sizes(attempt: Attempt, subject: Subject, options: Options, deadline
     if drawn.get("ranges") and (outcome.kinds or deadline.remaining() > _LEAST_SHARE * options.timeout):
         noted = dataclasses.replace(options, notes=(*options.notes, f"with any finite values, {_summary(outcome)}"))
         ranged = attempt(dataclasses.replace(subject, keeps="ranges"), noted, deadline)
-        if outcome.kinds or ranged.report["verdict"] in _FINAL:
+        if outcome.kinds and not ranged.kinds:
+            return _with_verdict_within_ranges(outcome, ranged.report["verdict"], options)
+        if ranged.report["verdict"] in _FINAL:
             ranged.report["any_values"] = {key: outcome.report[key] for key in ("verdict", "reason", "findings")}
             return ranged
     if drawn.get("computed") and not outcome.kinds and deadline.remaining() > _LEAST_SHARE * options.timeout:
@@ -65,6 +68,13 @@ def _at_own_sizes(attempt: Attempt, subject: Subject, options: Options, deadline
         plain = attempt(dataclasses.replace(subject, keeps="shapes"), options, deadline)
         return plain if plain.report["verdict"] == "proved" or plain.kinds == {"input-modified"} else outcome
     return outcome
+
+
+def _with_verdict_within_ranges(outcome: Outcome, verdict: str, options: Options) -> Outcome:
+    note = f"within the ranges that get_inputs draws from, the verdict is {verdict}"
+    report = outcome.report | {"within_ranges": verdict, "notes": [*outcome.report["notes"], note]}
+    comment = "# " if options.format == "torch" else ""
+    return dataclasses.replace(outcome, report=report, text=f"{outcome.text}{comment}note: {note}\n")
 
 
 def _summary(outcome: Outcome) -> str:

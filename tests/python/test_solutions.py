@@ -77,11 +77,10 @@ def test_inputs_keep_their_structure(check, inputs, right, wrong):
     assert check(wrong, "x.clone()", inputs)["verdict"] == "refuted"
 
 
-def test_a_range_is_assumed_only_where_it_is_needed_and_then_says_so(check):
+def test_a_fault_beyond_the_range_of_the_draws_is_refuted_and_says_so(check):
     report = check("x", "x.relu()")
-    assert (report["verdict"], report["any_values"]["verdict"]) == ("proved", "refuted")
-    assert "0.0 <= x" in report["assumptions"]
-    assert check("x", "x.relu()", "torch.randn(4, 4)")["verdict"] == "refuted"
+    assert (report["verdict"], report["within_ranges"]) == ("refuted", "proved")
+    assert "within_ranges" not in check("x", "x.relu()", "torch.randn(4, 4)")
     assert "0.0 <= x" not in check("x.relu()", "x.relu()")["assumptions"]
 
 
