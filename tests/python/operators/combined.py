@@ -194,6 +194,21 @@ def in_an_array():
     return lambda place, block: notes.put(place, block), lambda place: int(notes[place])
 
 
+def in_a_list_of_a_class():
+    class Notes:
+        lists = ([], [])
+
+    def note(place, block):
+        own = Notes.lists[place]
+        own += [block]
+
+    return note, lambda place: Notes.lists[place][-1]
+
+
+def noted_in_place(x):
+    return noted_by_grids(x, in_a_list_of_a_class)
+
+
 def noted_in_a_class(x):
     return noted_by_grids(x, in_a_class)
 

@@ -22,7 +22,13 @@ import triton
 from trilift.capture.frames import is_ours, is_users
 from trilift.capture.run import Run, SymbolicRun
 
-_STORES = {"STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_ATTR", "DELETE_SUBSCR", "DELETE_GLOBAL"}
+# The starts of the names of instructions that change nothing but the frame. What they call is judged apart.
+_READING_INSTRUCTIONS = (
+    *("LOAD_", "STORE_FAST", "DELETE_FAST", "BINARY_", "UNARY_", "COMPARE_OP", "IS_OP", "CONTAINS_OP", "TO_BOOL"),
+    *("BUILD_", "LIST_", "SET_", "MAP_ADD", "DICT_", "UNPACK_", "FORMAT_", "CONVERT_VALUE", "MAKE_", "COPY", "SWAP"),
+    *("CALL", "PRECALL", "KW_NAMES", "PUSH_NULL", "POP_", "JUMP", "GET_ITER", "FOR_ITER", "END_FOR", "NOT_TAKEN"),
+    *("RESUME", "RETURN_", "YIELD_VALUE", "RAISE_VARARGS", "RERAISE", "NOP", "EXTENDED_ARG"),
+)
 # Calls of these through a slot, a type or `map` raise no event, so their names count.
 _SILENT_STORES = ("__set", "__del", "__i", "__next", "setattr", "delattr", "setitem", "delitem", "partial")
 _READING_BUILTINS = "abs all any divmod getattr hasattr isinstance len max min pow round sorted sum".split()  # noqa: SIM905
@@ -78,8 +84,11 @@ def _is_watched(code: CodeType) -> bool:
 @functools.cache
 def _stores_only_locals(code: CodeType) -> bool:
     def stores(instruction: dis.Instruction) -> bool:
-        is_cell = instruction.opname in ("STORE_DEREF", "DELETE_DEREF")
-        return instruction.opname in _STORES or (is_cell and instruction.argval in code.co_freevars)
+        if instruction.opname == "STORE_DEREF":
+            return instruction.argval in code.co_freevars
+        # `+=` changes a list in place, under whatever local name.
+        is_in_place = instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("=")
+        return is_in_place or not instruction.opname.startswith(_READING_INSTRUCTIONS)
 
     names_one = any(name.startswith(_SILENT_STORES) for name in code.co_names)
     return not names_one and not any(map(stores, dis.get_instructions(code)))

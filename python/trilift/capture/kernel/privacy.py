@@ -20,7 +20,7 @@ from trilift.capture.frames import is_users
 from trilift.capture.kernel.callbacks import watched
 from trilift.capture.kernel.values import leaves
 from trilift.capture.lasting import holders
-from trilift.capture.lasting.contents import fingerprint
+from trilift.capture.lasting.contents import fingerprint, is_users_class
 from trilift.capture.lasting.irreversible import reading
 from trilift.capture.outline import storage_of
 from trilift.capture.run import Episode, Run, SymbolicRun
@@ -87,9 +87,11 @@ def _reached(functions: list[Any], arguments: list[Any]) -> Hashable:
     with torch._C.DisableTorchFunction():
         given = [_state_of(leaf) for _, leaf in leaves(arguments)]
     named = [scope.get(name) for scope, name in _globals_named(functions)]
-    # An array changes under `+=`, and an iterator under `for`, with no call that could be watched.
+    # An iterator changes under `for`, with no call that could be watched.
     cells = [cell for each in functions for cell in getattr(each, "__closure__", None) or ()]
     held = [value for cell in cells for _, value in holders.cell("", cell).read()]
+    classes = [value for value in (*named, *held) if isinstance(value, type) and is_users_class(value)]
+    held += [value for each in classes for value in vars(each).values()]
     prints = (fingerprint(value, _DEPTH_IN_GLOBALS) for value in named)
     return *map(fingerprint, functions), *given, *prints, *map(reading, (*named, *held))
 
