@@ -289,22 +289,22 @@ class _Kernel:
                 raise LimitError(f"a {value.dtype} tensor passed as {name} of {self._name}, which is of another type")
         if not _every(_is_multiple(passed[name], amount) for name, amount in self._aligned if name in self._names):
             raise LimitError(f"{self._name} was promised multiples of {_ALIGNMENT}, and is given something else")
+        limits = dict(enumerate(_GRID_LIMITS))
+        if self._meta["grid_type"] == "Grid2DWithYZOverflow":
+            del limits[1]  # It is cdiv(n, cdiv(n, 65535)), which always fits, and which a solver finds hard.
+        # The launcher tries every configuration, so each grid must fit.
+        grids = [(tiles, extents(*args)) for tiles, extents in self._grids]
+        if not all(self._runtime._holds(each[axis] <= limit) for _, each in grids for axis, limit in limits.items()):
+            raise LimitError(f"a launch of {self._name} whose grid is beyond CUDA's limits")
 
         def grid(chosen: dict[str, Any]) -> Any:
-            fitting = (each for tiles, each in self._grids if all(chosen.get(k, v) == v for k, v in tiles.items()))
-            extents = next(fitting)(*args)
-            limits = dict(enumerate(_GRID_LIMITS))
-            if self._meta["grid_type"] == "Grid2DWithYZOverflow":
-                del limits[1]  # It is cdiv(n, cdiv(n, 65535)), which always fits, and which a solver finds hard.
-            if not all(self._runtime._holds(extents[axis] <= limit) for axis, limit in limits.items()):
-                raise LimitError(f"a launch of {self._name} whose grid is beyond CUDA's limits")
-            return extents
+            return next(each for tiles, each in grids if all(chosen.get(k, v) == v for k, v in tiles.items()))
 
         self._tuner[grid](**passed)
 
 
 def _grid(meta: dict[str, Any], config: Any, names: list[str]) -> Callable[..., Any]:
-    """A function of the launcher's arguments. It only computes, so that one launch's choice is seen by no other."""
+    """A function of the launcher's arguments."""
     grid = GridExpr.from_meta(meta, config)
     body = [*grid.prefix, f"return {grid.x_grid}, {grid.y_grid}, {grid.z_grid}"]
     scope: dict[str, Callable[..., Any]] = {}
