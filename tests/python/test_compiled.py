@@ -102,10 +102,11 @@ def test_a_saved_module_gives_its_own_specs(tmp_path):
 
 def test_the_configurations_of_several_kernels_add(tmp_path):
     kernel = MODULE[MODULE.index("twice = ") : MODULE.index("async_compile.wait")]
+    restoring = kernel.replace("twice", "again").replace("'mutated_arg_names': []", "'mutated_arg_names': ['y']")
     launch = "        twice.run(arg1_1, buf0, 3*s0, stream=get_raw_stream(0))\n"
     again = "        buf1 = empty_strided_cuda((s0, 3), (3, 1), torch.float32)\n        again.run(arg1_1, buf1, 3*s0)\n"
     file, saved = tmp_path / "output_code.py", tmp_path / "capture.json"
-    file.write_text(MODULE.replace(kernel, kernel + kernel.replace("twice", "again")).replace(launch, launch + again))
+    file.write_text(MODULE.replace(kernel, kernel + restoring).replace(launch, launch + again))
     assert main(["capture", str(file), "-o", str(saved)]) == 0
     [family] = json.loads(saved.read_text())["families"]
     assert list(map(len, family["launches"])) == [2, 2]

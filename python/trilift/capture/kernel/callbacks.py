@@ -66,19 +66,20 @@ def _is_python(function: Any) -> bool:
 
 def _is_harmless(frame: FrameType, event: str, callee: Any) -> bool:
     if event == "c_call":
-        return not _is_watched(frame.f_code) or _only_reads(callee)
+        return not _is_watched(frame) or _only_reads(callee)
     if event != "call":
         return True
-    if _is_watched(frame.f_code):
+    if _is_watched(frame):
         return _stores_only_locals(frame.f_code)
     file = frame.f_code.co_filename
-    is_called_by_user = frame.f_back is not None and _is_watched(frame.f_back.f_code)
+    is_called_by_user = frame.f_back is not None and _is_watched(frame.f_back)
     return not is_called_by_user or is_ours(file) or (file.startswith(_PACKAGES) and _is_query(frame.f_code.co_name))
 
 
-@functools.cache
-def _is_watched(code: CodeType) -> bool:
-    return is_users(code.co_filename) or code.co_filename == "<string>"
+def _is_watched(frame: FrameType) -> bool:
+    """Code without a file is the user's, except the methods that our own dataclasses get."""
+    file = frame.f_code.co_filename
+    return is_users(file) or (file == "<string>" and not is_ours(str(frame.f_globals.get("__file__"))))
 
 
 @functools.cache
