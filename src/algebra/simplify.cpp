@@ -59,7 +59,11 @@ std::optional<Polynomial> as_scaled_integers(Term value) {
 /// An index that is scaled in floats, as in nearest upsampling, as a quotient of integers. Else null.
 Term floor_as_quotient(Term value) {
   const auto scaled = as_scaled_integers(value);
-  if (!scaled) return {};
+  // Arithmetic on the inputs' floats must stay visible, to be shown harmless however it rounds.
+  if (!scaled || std::ranges::any_of(scaled->monomials(), [](const auto& monomial) {
+        return std::ranges::any_of(monomial.atoms, &Term::involves_reals);
+      }))
+    return {};
   Rational divisor = 1;
   for (const auto& monomial : scaled->monomials()) divisor = divisor * (monomial.coefficient * divisor).denominator();
   return floor_div((*scaled * divisor).term(), integer(divisor));

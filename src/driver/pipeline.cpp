@@ -156,7 +156,8 @@ class Pipeline {
       conclude_proved(attempt);
     }
     const bool is_open = report_.verdict != Verdict::Proved && report_.verdict != Verdict::Refuted;
-    if (is_open && proved_part_ && report_.proved_if.empty()) report_.proved_if = {proved_part_->condition};
+    if (is_open && proved_part_ && report_.proved_if.empty() && !(runs_ && runs_->mismatch))
+      report_.proved_if = {proved_part_->condition};
   }
 
   /// Runs the operator once, and only when its formulas are final.

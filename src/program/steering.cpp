@@ -88,6 +88,7 @@ class LaunchSteering {
   bool follow_steering(Buffers& steering, DataIndices& indices) {
     bool by_data = false;
     std::set<const Operation*> flagged;
+    std::set<const Operation*> on_data;
     std::vector<bool> reached(is_data_.size());
     std::vector<ValueId> roots = own_roots();
     const auto enter = [&](ValueId value) {
@@ -107,7 +108,7 @@ class LaunchSteering {
       if (!may_round(*operation, value)) return true;
       if (indices.exist && is_data_[value]) indices.round_in(kernel_->types[value].dtype, operation->where);
       by_data = by_data || is_data_[value];
-      if (!is_data_[value]) flagged.insert(operation);
+      (is_data_[value] ? on_data : flagged).insert(operation);
       return !is_data_[value];
     };
     do {
@@ -127,10 +128,11 @@ class LaunchSteering {
           !launch_.arguments[position].value.variables().empty())
         launch_.steering.push_back(position);
     }
-    if (!flagged.empty()) {
+    if (!flagged.empty() || !on_data.empty()) {
       // Other launches share the kernel, and may use its results in other ways.
       auto copy = std::make_shared<ttir::Kernel>(*kernel_);
-      set_flags(kernel_->body, copy->body, flagged);
+      set_flags(kernel_->body, copy->body, flagged, &Operation::steers);
+      set_flags(kernel_->body, copy->body, on_data, &Operation::may_steer);
       launch_.kernel = std::move(copy);
     }
     return by_data;
@@ -243,14 +245,15 @@ class LaunchSteering {
     return roots;
   }
 
-  static void set_flags(const ttir::Region& original, ttir::Region& copy, const std::set<const Operation*>& flagged) {
+  static void set_flags(const ttir::Region& original, ttir::Region& copy, const std::set<const Operation*>& flagged,
+                        bool Operation::* flag) {
     for (std::size_t index = 0; index < original.operations.size(); ++index) {
       const Operation& operation = original.operations[index];
-      copy.operations[index].steers = flagged.contains(&operation);
+      copy.operations[index].*flag = flagged.contains(&operation);
       // A combiner runs on stand-ins for lanes, of which nothing can be shown. Its result is checked instead.
       if (ttir::info(operation.code).family == ttir::Family::Fold) continue;
       for (std::size_t inner = 0; inner < operation.regions.size(); ++inner)
-        set_flags(operation.regions[inner], copy.operations[index].regions[inner], flagged);
+        set_flags(operation.regions[inner], copy.operations[index].regions[inner], flagged, flag);
     }
   }
 

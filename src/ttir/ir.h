@@ -139,6 +139,8 @@ struct Operation {
   /// Its results are floats that do not depend on the inputs' floats, and that reach an address, a mask or a loop's
   /// bound. They count as reals only where they are shown not to round. Set by `program::mark_steering`.
   bool steers = false;
+  /// As `steers`, but its results may depend on the inputs' floats. At some launches they turn out not to.
+  bool may_steer = false;
 
   // What only a run in the machine's own floats reads. Over the reals, none of it changes a value.
   /// Of a `Dot`: the significant bits that it keeps of each operand, such as 11 for TF32; 0 for all of them.

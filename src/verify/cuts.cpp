@@ -45,8 +45,7 @@ bool is_layer(const Chain& chain, const algebra::Facts& facts) {
   const std::vector<Binder> links = algebra::links_of(chain);
   if (links.empty()) return false;
   const bool is_unrolled = links.size() >= kFewestUnrolled;
-  if (chain.op == Op::Sum && std::ranges::all_of(links, is_weighted))
-    return is_unrolled || !links[0].variables.empty();
+  if (chain.op == Op::Sum && std::ranges::all_of(links, is_weighted)) return is_unrolled || !links[0].variables.empty();
   return (is_unrolled || links[0].variables.size() > 1) &&
          std::ranges::all_of(links, [&facts](const Binder& link) { return is_window(link, facts); });
 }

@@ -8,6 +8,7 @@
 #include "algebra/reals/special_values.h"
 #include "algebra/simplify.h"
 #include "term/polynomial.h"
+#include "term/traverse.h"
 
 namespace trilift::verify {
 namespace {
@@ -123,6 +124,17 @@ void require_exact(Term value, DType dtype, const algebra::Facts& facts, Ledger&
   doubt.message =
       "an address, a mask or a bound depends on " + std::string(dtype_name(dtype)) + " arithmetic that may round";
   ledger.require(fits_significand(finite, dtype, facts), facts, std::move(doubt));
+}
+
+bool is_made_of_indices(Term value) {
+  bool has_floats = false;
+  visit(value, [&has_floats](Term part) {
+    // A load, a parameter or a random number is a float that is made of no other.
+    const bool is_first = part.sort() == Sort::Real && std::ranges::count(part.args(), Sort::Real, &Term::sort) == 0;
+    has_floats = has_floats || (is_first && !part.is_number() && !part.is(Op::ToReal));
+    return part.sort() != Sort::Bool && part.involves_reals();
+  });
+  return !has_floats;
 }
 
 void require_despite_rounding(Term claim, Term guard, const algebra::Facts& facts, Ledger& ledger, Doubt doubt) {

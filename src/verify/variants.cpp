@@ -92,19 +92,21 @@ bool is_same_but_for_padding(Term a, Term b, const algebra::Facts& facts, Ledger
 }
 
 /// Whether all that can be shown of a buffer with the contents `guess` holds of one with the contents `actual`.
-bool stands_for(Term guess, Term actual, const algebra::Facts& facts, Ledger& ledger, int depth = 0) {
+bool stands_for(Term guess, Term actual, std::size_t buffer, const algebra::Facts& facts, Ledger& ledger,
+                int depth = 0) {
   if (is_same_but_for_padding(guess, actual, facts, ledger)) return true;
   guess = algebra::simplify(guess, facts);
   actual = algebra::simplify(actual, facts);
   // Nothing can be shown of a cell that holds an unknown of its own, so a variant may write padding there.
-  if (guess == actual || (guess.is(Op::Undefined) && !guess.args().empty() && guess[0] == cell())) return true;
+  const Terms own_identity{cell(), static_cast<std::int64_t>(buffer)};
+  if (guess == actual || (guess.is(Op::Undefined) && guess.args() == own_identity)) return true;
   for (const Term side : {guess, actual}) {
     if (!is_choice_of_indices(side) || depth == kDeepestCase) continue;
     return std::ranges::all_of(std::array{true, false}, [&](bool holds) {
       const Term condition = holds ? side[0] : !side[0];
       const auto arm = [&](Term term) { return term.is(Op::Ite) && term[0] == side[0] ? term[holds ? 1 : 2] : term; };
       return arm(guess) == arm(actual) || algebra::holds_quickly(!condition, facts) ||
-             stands_for(arm(guess), arm(actual), facts.assume(condition), ledger, depth + 1);
+             stands_for(arm(guess), arm(actual), buffer, facts.assume(condition), ledger, depth + 1);
     });
   }
   return is_same_but_for_padding(guess, actual, facts, ledger) || is_same_value(guess, actual, facts, ledger) ||
@@ -221,8 +223,8 @@ bool VariantProof::is_alike(const Passage& passage, const program::Variant& vari
              for (std::size_t buffer = 0; buffer < contents.size(); ++buffer) {
                if (contents[buffer] == passage.after[buffer]) continue;
                const Term size = summary.host(summary.memory().buffer(buffer).size);
-               if (!stands_for(passage.after[buffer], contents[buffer], part.facts.assume(in_range(cell(), size)),
-                               ledger_))
+               if (!stands_for(passage.after[buffer], contents[buffer], buffer,
+                               part.facts.assume(in_range(cell(), size)), ledger_))
                  return false;
              }
              return true;

@@ -68,7 +68,9 @@ def test_rounding_in_doubles_contradicts_no_proof():
     assert checked("moments", ("f64[N]",), "N <= 64", "x >= 1e6")["report"]["verdict"] == "proved"
 
 
-@pytest.mark.parametrize("name", ["float_index", "float_mask", "float_table", "float_gather", "float_bound"])
+@pytest.mark.parametrize(
+    "name", ["float_index", "float_beside_data", "float_mask", "float_table", "float_gather", "float_bound"]
+)
 def test_a_float_steers_exactly_only_while_it_has_the_digits(name):
     assert verdict(name, ONE, "N <= 4194304") == "proved"
     report = checked(name, ONE)["report"]

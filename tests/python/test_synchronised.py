@@ -30,6 +30,8 @@ OPERATORS = Path(__file__).parent / "operators" / "synchronised.py"
         ("paired", "two values", "bounded", "taken with different values"),
         ("private", None, "proved", ""),
         ("private", "reads its lock", "refuted", "wrong-value"),
+        ("rereading", "adds to what it sums", "refuted", "wrong-value"),
+        ("recounting", "takes a ticket of a counter that stands still", "refuted", ""),
         ("looping", None, "proved", ""),
         ("looping", "overlapping tiles", "refuted", ""),
         ("counted", None, "proved", ""),

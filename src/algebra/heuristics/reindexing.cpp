@@ -59,7 +59,9 @@ class Mover {
       const auto factor = part.is(Op::NonNegative) && part[0].sort() == Sort::Int
                               ? linear_coefficient(part[0], variable)
                               : std::nullopt;
-      if (!factor || !factor->is_number() || factor->value() >= Rational(-1) || (domain_.variables.size() > 1 && subjects_mention(variable))) continue;
+      if (!factor || !factor->is_number() || factor->value() >= Rational(-1) ||
+          (domain_.variables.size() > 1 && subjects_mention(variable)))
+        continue;
       if (inner_.evident(part[0] < -*factor)) return floor_div(part[0] - *factor * variable, -*factor);
     }
     for (const Term part : subjects_mention(variable) ? Terms() : conjuncts(domain_.guard)) {

@@ -44,7 +44,8 @@ std::pair<Term, std::int64_t> periodic_index(Term term, std::int64_t most) {
       for (const Term atom : atoms.size() > 1 ? atoms : Terms()) {
         if (!atom.is(Op::FloorDiv) || !atom[1].is_number() || atom[1].value() > Rational(most)) continue;
         const std::int64_t period = atom[1].value().to_int().value_or(0);
-        if (period > 1 && atom.variables().size() == 1 && is_closed(atom)) found = {atom.variables()[0], period};
+        if (period > 1 && atom.variables().size() == 1 && !atom.involves_reals() && is_closed(atom))
+          found = {atom.variables()[0], period};
       }
     }
     return found.first.is_null();

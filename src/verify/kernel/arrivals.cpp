@@ -44,6 +44,8 @@ void Summariser::arrive(const Operation& atomic, const Tiles& operands) {
   const auto buffer = static_cast<std::size_t>(counts ? operands[0].buffer.value().to_int().value_or(0) : 0);
   const Term before = counts ? memory_.contents(buffer) : Term();
   store(atomic, operands);
+  // In an unrolled loop, the same atomic may count in one iteration and not in the next.
+  counters_.erase(atomic.results[0]);
   if (counts) counters_[atomic.results[0]] = {trace_.writes.back(), before};
 }
 

@@ -184,7 +184,20 @@ std::size_t Summariser::critical_section(const ttir::Region& region, std::size_t
   if (freed.buffer != lock.buffer || freed.address != lock.address || !expects_taken || !release->releases)
     refuse("a lock that is not shown to be released", release->where);
   values_[release->results[0]] = {taken};
-  if (!ledger_.rehearsing()) accumulate(first, later, lock);
+  if (!ledger_.rehearsing()) {
+    accumulate(first, later, lock);
+    return end;
+  }
+  // A loop's invariants come from its rehearsal, in which these cells must not seem to keep their old values.
+  for (const Turn* turn : {&first, &later}) {
+    for (Access store : turn->stores) {
+      Terms identity = store.variables;
+      identity.insert(identity.end(), {Term(static_cast<std::int64_t>(step_)), Term(++arbitraries_)});
+      store.value = ledger_.unknown(store.value.sort(), doubt(std::nullopt, "a value stored under a lock", store.where),
+                                    std::move(identity));
+      memory_.write(std::make_shared<Memory::Write>(store, host_facts_, true));
+    }
+  }
   return end;
 }
 

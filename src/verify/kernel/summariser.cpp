@@ -121,8 +121,9 @@ void Summariser::execute_rest(const ttir::Region& region, const std::vector<bool
     for (std::size_t i = 0; i < operation.results.size(); ++i) {
       if (!foreseen_.contains(operation.results[i])) values_[operation.results[i]] = results.at(i);
     }
-    for (std::size_t i = 0; operation.steers && i < operation.results.size(); ++i) {
-      if (const ttir::Type& result = type(operation.results[i]); is_float(result.dtype))
+    for (std::size_t i = 0; (operation.steers || operation.may_steer) && i < operation.results.size(); ++i) {
+      const ttir::Type& result = type(operation.results[i]);
+      if (is_float(result.dtype) && (operation.steers || is_made_of_indices(results[i].term)))
         require_exact(results[i].term, result.dtype, facts_in(result.shape), ledger_, doubt({}, "", operation.where));
     }
   }

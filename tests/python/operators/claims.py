@@ -206,6 +206,11 @@ def _repeat_kernel(x_ptr, index_ptr, y_ptr, n, half, WAY: tl.constexpr):
     live = at < n
     if WAY == "index":
         source = (at * half).to(tl.int32)
+    elif WAY == "unused data":
+        position = at.to(tl.float32)
+        if n < 0:
+            position += tl.load(x_ptr)
+        source = (position * 0.5).to(tl.int32)
     elif WAY == "mask":
         live = at.to(tl.float32) < n
         source = at // 2
@@ -224,6 +229,10 @@ def float_index(x):
     return _repeated("index", x)
 
 
+def float_beside_data(x):
+    return _repeated("unused data", x)
+
+
 def float_mask(x):
     return _repeated("mask", x)
 
@@ -240,6 +249,7 @@ def float_index_reference(x):
     return x.repeat_interleave(2)
 
 
+float_beside_data_reference = float_index_reference
 float_mask_reference = float_table_reference = float_gather_reference = float_index_reference
 
 

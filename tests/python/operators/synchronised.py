@@ -164,3 +164,43 @@ def private(x, fault):
     y, locks = torch.zeros_like(x), torch.zeros(len(x), dtype=torch.int32, device=x.device)
     private_kernel[(len(x),)](x, y, locks, x.shape[1], fault, BLOCK=8)
     return y.sum(0)
+
+
+@triton.jit
+def rereading_kernel(scratch_ptr, y_ptr, lock_ptr, m, n):
+    column, seen = tl.program_id(0), 0.0
+    for row in range(m):
+        cell = scratch_ptr + row * n + column
+        while tl.atomic_cas(lock_ptr + column, 0, 1) == 1:
+            pass
+        tl.store(cell, tl.load(cell) + 1)
+        tl.atomic_xchg(lock_ptr + column, 0)
+        seen += tl.load(cell)
+    tl.store(y_ptr + column, seen)
+
+
+def rereading(x, fault):
+    y, locks = x.new_empty(x.shape[1]), torch.zeros(x.shape[1], dtype=torch.int32, device=x.device)
+    rereading_kernel[(x.shape[1],)](x.clone(), y, locks, *x.shape)
+    return y
+
+
+@triton.jit
+def recounting_kernel(x_ptr, sums_ptr, y_ptr, spare_ptr, count_ptr, m, n, BLOCK: tl.constexpr):
+    columns = tl.arange(0, BLOCK)
+    share = tl.load(x_ptr + tl.program_id(0) * n + columns, mask=columns < n, other=0.0)
+    tl.atomic_add(sums_ptr + columns, share, mask=columns < n)
+    tl.debug_barrier()
+    for turn in range(2):
+        share = tl.sin(share)  # With no invariant, the loop is unrolled.
+        ticket = tl.atomic_add(count_ptr + turn, 1 - turn)
+        if turn == 1:  # noqa: SIM102  The prover looks for a branch on the ticket alone.
+            if ticket == m - 1:
+                tl.store(y_ptr + columns, tl.load(sums_ptr + columns, mask=columns < n), mask=columns < n)
+    tl.store(spare_ptr + tl.program_id(0) * BLOCK + columns, share)
+
+
+def recounting(x, fault):
+    y, counts = x.new_zeros(x.shape[1]), torch.zeros(2, dtype=torch.int32, device=x.device)
+    recounting_kernel[(len(x),)](x, torch.zeros_like(y), y, x.new_empty(len(x), 8), counts, *x.shape, BLOCK=8)
+    return y
