@@ -13,6 +13,14 @@ from trilift.repro import replayable
 MOST_OPERATIONS = 20_000
 # A hundred times the reproducers' own, so that no label comes from rounding.
 TOLERANCE = 1e-2
+NO_MODULES = {
+    "state": {"target": {}, "reference": {}},
+    "axes": {},
+    "unchecked": [],
+    "eval": False,
+    "is_kernelbench": False,
+    "draws": None,
+}
 
 
 def start():
@@ -35,6 +43,7 @@ def first_fault(path, capture, calls, tolerance=TOLERANCE):
         repro_template.CALL.update(
             target=(path, "op"), reference=(path, "reference"), positional=0, folder=".", masked_zero=False, allow=[]
         )
+        repro_template.CALL["modules"] = NO_MODULES
         finding = replayable(calls[0], capture)
         session, runs = repro_template.Session(finding), 0
         session.least_tolerance = tolerance

@@ -18,7 +18,7 @@ RIGHT = [
     ("transposed_flipped", "f32[16,64,100,120] f32[64,32,3,3]"),
     ("transposed_phases", "f32[1,C,L] f32[C,16,4]"),
     ("grouped", "f32[1,8,L] f32[12,2,11]"),
-    ("max_pool", "f32[B,C,H,W]"),
+    ("max_pool", "f32[1,C,H,W]"),
     ("channels_last", "f32[16,8,126,126] f32[64,8,3,3]"),
     ("layers", "f32[16,8,126,126] f32[64,8,3,3]"),
 ]

@@ -57,6 +57,8 @@ def pretend_for_the_compiler(scratch: str) -> None:
     """Takes away capture's stand-ins, and puts the compiler's in place."""
     torch.compiler.set_stance("default")
     undo_patches()
+    # After a fork, the first thread to ask makes a new thread pool. Autograd's threads would race for it, and abort.
+    torch.set_num_threads(1)
     logging.disable(logging.CRITICAL)
     os.environ["TORCHINDUCTOR_CACHE_DIR"] = scratch
     for owner, settings in _SETTINGS.items():
