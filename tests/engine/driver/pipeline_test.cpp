@@ -121,7 +121,7 @@ TEST(Verdicts, RunsThatContradictAProofAreAnInternalError) {
     if (mentions(if_stopped.reason, "counterexample")) capture.regimes[0].target.steps = right.regimes[0].target.steps;
   };
   try {
-    analyse(capture, {.command = Command::Check, .hints = false}, mend);
+    analyse_in_place(capture, {.command = Command::Check, .hints = false}, mend);
     ADD_FAILURE() << "the analysis gave a verdict";
   } catch (const InternalError& error) {
     EXPECT_TRUE(mentions(error.what(), "contradicts the proof")) << error.what();
