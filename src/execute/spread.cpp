@@ -30,7 +30,8 @@ bool Spread::reaches(Wide distance, std::size_t axes, Wide span, int& tries) con
   const auto& [stride, count] = axes_[axes - 1];
   const Wide rest = span - (stride * count);
   for (Wide steps = std::min(count, distance / stride); steps >= 0 && distance - (steps * stride) <= rest; --steps) {
-    if (--tries < 0 || reaches(distance - (steps * stride), axes - 1, rest, tries)) return true;
+    --tries;
+    if (tries < 0 || reaches(distance - (steps * stride), axes - 1, rest, tries)) return true;
   }
   return false;
 }

@@ -273,14 +273,15 @@ Picks unlike_variants(const program::Capture& capture, const program::Regime& le
   for (const Setting& setting : settings_of(capture, leader)) {
     Ledger ledger(options.semantics.allowed);
     VariantProof variants(capture, *leader.family, leader.picks, options, ledger);
-    try {
-      algebra::within(kStepsInAVariant, [&] {
+    // The slot in which this stops counts as unsafe.
+    algebra::within(kStepsInAVariant, [&] {
+      try {
         variants.summarise(setting);
         return true;
-      });
-    } catch (const Unsupported&) {
-      // The slot in which that happened counts as unsafe.
-    }
+      } catch (const Unsupported&) {
+        return false;
+      }
+    });
     Proof ignored = ledger.take();
     variants.compare(candidates, unlike, ignored);
   }
