@@ -232,6 +232,9 @@ class Evaluation:
         if (rule := lenient or _STRICT.get(op)) is None:
             return None
         operands = [self._operand(index, name) for name in rule[0].split()]
+        divisor = self._steps.operand(index, "other") if op == "div" else None
+        if divisor and operands[1] is None and self._steps.is_from_kernel(divisor):
+            return None  # A kernel's NaN is not excused, as a reference's is.
         return rule[1](*operands) if lenient or all(operands) else None
 
     def _reduced(self, index: int, op: str) -> Bounds | None:

@@ -46,6 +46,8 @@ def pair_behind(steps: Steps, read: Value) -> Pair | None:
         if actual is None or expected is None:
             continue
         tensors = [each for each in (actual, expected) if isinstance(each, Value)]
+        if actual == expected:
+            continue  # `y != y` is a test for NaN, which the equality of `y` with itself would excuse.
         given = dict.fromkeys(map(steps.identity, tensors), SAME if isinstance(expected, Value) else exactly(expected))
         bounds, dtype = Evaluation(steps, given)(read), _common_type(steps, actual, expected)
         if bounds and bounds.only is not None and dtype and all(map(steps.is_current, tensors)):

@@ -55,7 +55,9 @@ def with_free_parameters(run: Json, inputs: Inputs) -> Freed:
     for index in sorted(actual | expected):
         value = steps.result(index)
         number = Evaluation(steps, {})(value)
-        alike[steps.steps[index]["parameter"], repr(value.view["shape"]), number and number.only].append(index)
+        # Two fills with numbers that are not known may well differ.
+        start = number.only if number and number.only is not None else f"step {index}"
+        alike[steps.steps[index]["parameter"], repr(value.view["shape"]), start].append(index)
 
     views: dict[str, Json] = {}
     freed, guessed = set(), set()

@@ -78,6 +78,8 @@ def _proof(body: Body, options: Options, deadline: Deadline) -> Proof:
     verdict = min(verdicts, key=lambda each: _WORST_FIRST.index(each.kind))
     if verdict.kind == "proved" and body.generators.has_foreign_draws and body.has_tables:
         verdict = Verdict("tested", "it is proved only for one draw of Python's or NumPy's random numbers")
+    if verdict.kind == "proved" and body.has_tables and not body.inputs.domain.arguments:
+        verdict = Verdict("tested", "it is proved only for the numbers that it gives: no tensor is drawn by PyTorch")
     claims = [each.claim for regime in regimes if regime.run for each in claims_in(regime.run["outputs"])]
     captures = [each.capture for each in results if each.capture]
     return Proof(

@@ -80,6 +80,11 @@ def test_refuted_after_one_within_the_tolerance(x, y):
 
 
 @thorough
+def test_tested_with_numbers_of_its_own():
+    x = torch.tensor([1.0, 2.0, 3.0, 4.0, 5.0, 6.0], device="cuda")
+    assert_close(add(x, x), 2 * x)
+
+
 def test_tested_as_an_approximation_for_usual_values(x, y):
     assert_close(add(x, y), x + y + x**5 / 1e6, atol=0.1, rtol=0)
 
