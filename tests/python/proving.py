@@ -30,3 +30,12 @@ def check_example(path):
     names = runpy.run_path(str(path))
     subject = Subject(f"{path}:op", tuple(names["ARGS"]), f"{path}:reference", tuple(names.get("ASSUME", ())))
     return check(subject)
+
+
+def check_twin(path, right, wrong, folder):
+    """Checks a copy of an example, in which `wrong` replaces the first `right` from its first kernel on."""
+    head, first_kernel, rest = path.read_text().partition("@triton.jit")
+    assert right in rest
+    twin = folder / path.name
+    twin.write_text(head + first_kernel + rest.replace(right, wrong, 1))
+    return check_example(twin)

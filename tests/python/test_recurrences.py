@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import trilift
-from proving import check_example
+from proving import check_example, check_twin
 
 FOLDER = Path(__file__).parent / "recurrent"
 OPERATORS = {path.stem: runpy.run_path(str(path)) for path in sorted(FOLDER.glob("*.py"))}
@@ -24,11 +24,7 @@ def test_it_is_proved(name):
 def test_a_wrong_twin_is_refuted(name, number, tmp_path):
     """With no run on numbers before the proof, so that an unsound rule would show as `proved`."""
     right, wrong = OPERATORS[name]["FAULTS"][number]
-    head, first_kernel, rest = (FOLDER / f"{name}.py").read_text().partition("@triton.jit")
-    assert right in rest
-    path = tmp_path / f"{name}.py"
-    path.write_text(head + first_kernel + rest.replace(right, wrong, 1))
-    report = check_example(path)
+    report = check_twin(FOLDER / f"{name}.py", right, wrong, tmp_path)
     assert report["verdict"] == "refuted", report["reason"]
 
 
