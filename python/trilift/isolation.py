@@ -166,10 +166,22 @@ class Child:
             sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
             with os.fdopen(writer, "w") as pipe:
                 Child._pipe = pipe
-                if pause := _answer(lambda: task(scratch), pipe):
+                if pause := _answer(lambda: _on_a_deep_stack(task, scratch), pipe):
                     _answer(lambda: pause.sequel(json.loads(os.fdopen(listener).readline())), pipe)
         finally:
             os._exit(0)
+
+
+def _on_a_deep_stack(task: Callable[[str], Any], scratch: str) -> Any:
+    """Python keeps its frames in chunks of 16 kB, and maps and unmaps one whenever a call crosses a chunk's end.
+
+    That is a sixth of the time of a deep recursion such as Triton's front end. A huge frame gets a chunk for them all.
+    """
+    return task(scratch)
+
+
+# The chunk is the next power of two, so half of it is left.
+_on_a_deep_stack.__code__ = _on_a_deep_stack.__code__.replace(co_stacksize=1 << 16)
 
 
 def _answer(work: Callable[[], Any], pipe: TextIO) -> Pause | None:

@@ -148,6 +148,7 @@ TABLE = [
         Use.REPLACED,
         ("triton.runtime.jit.JITFunction", "run", "a launch is recorded"),
         ("triton.runtime.jit.JITFunction", "get_capture_scope", "the compiler must not see our shadows of built-ins"),
+        ("triton.runtime.jit.JITCallable", "parse", "a source is parsed once, and not for each regime"),
         ("triton.runtime.autotuner.Autotuner", "run", "any configuration may be chosen"),
         ("triton.runtime.autotuner.Heuristics", "run", "a heuristic's branches concern only its own launch"),
         (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import re
@@ -14,14 +15,16 @@ from typing import Any
 from triton._C.libtriton import ir, passes
 from triton.compiler import ASTSource, code_generator, make_backend
 from triton.compiler.errors import CompilationError
+from triton.runtime.jit import JITCallable
 
 import trilift
-from trilift.capture.frames import Location, Unsupported, describe
+from trilift.capture.frames import Location, Unsupported, describe, is_users
 from trilift.capture.kernel import sorting
 from trilift.capture.kernel.effects import reads_and_writes
 from trilift.capture.kernel.reads import fingerprint
 from trilift.capture.patches.device import TARGET
 from trilift.capture.symbolic.node import value_of
+from trilift.capture.upstream import patched
 
 Constants = dict[tuple[int, ...], Any]
 
@@ -154,11 +157,29 @@ def compile_kernel(
     return result
 
 
+_trees: dict[str, Any] = {}
+
+
+def _parsing_once() -> contextlib.AbstractContextManager[None]:
+    """Triton parses a kernel and each of its callees at every compilation, though it leaves the trees as they are."""
+    original = JITCallable.parse
+
+    def parse(function: Any) -> Any:
+        # Code of the user's that overrides this may change the tree.
+        if type(function).parse is not parse or "parse" in vars(function) or is_users(original.__code__.co_filename):
+            return original(function)
+        if function.src not in _trees:
+            _trees[function.src] = original(function)
+        return _trees[function.src]
+
+    return patched("triton.runtime.jit.JITCallable", "parse", parse)
+
+
 def generated(function: Any, signature: dict[str, Any], constants: Constants, options: Options) -> Any:
     """The module, after the passes that end in Triton IR."""
     implementations = backend().get_codegen_implementation(options)
     source = ASTSource(function, signature, constants)
-    with sorting.as_one_operation():
+    with sorting.as_one_operation(), _parsing_once():
         module = source.make_ir(TARGET, options, implementations, backend().get_module_map(), _context())
     return backend().make_ttir(module, {}, options, TARGET.arch)
 

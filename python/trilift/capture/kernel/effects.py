@@ -17,6 +17,7 @@ _HARMLESS = (
 def reads_and_writes(module: Any) -> tuple[frozenset[int], frozenset[int]]:
     """Pointers that may flow into each other count as one. That errs towards more effects."""
     leaders: dict[Hashable, Hashable] = {}
+    is_pointer: dict[int, bool] = {}
     read: list[Hashable] = []
     written: list[Hashable] = []
     # The arguments of each region, and the operands of its last operation. The walk meets those before their owner.
@@ -28,7 +29,11 @@ def reads_and_writes(module: Any) -> tuple[frozenset[int], frozenset[int]]:
         return value
 
     def pointers(values: Any) -> list[Hashable]:
-        return [value.id() for value in values if "!tt.ptr" in str(value.get_type())]
+        identities = [value.id() for value in values]
+        for identity, value in zip(identities, values, strict=True):
+            if identity not in is_pointer:
+                is_pointer[identity] = "!tt.ptr" in str(value.get_type())
+        return [identity for identity in identities if is_pointer[identity]]
 
     def join(values: list[Hashable]) -> None:
         for value in values[1:]:

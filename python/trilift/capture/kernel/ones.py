@@ -34,6 +34,7 @@ _CONVERTING = {
     )
     if hasattr(tl, name)
 }
+_TRIED = set(map(id, (*_CONVERTING, *EXTREMA)))
 _UNARY = {ast.USub: "neg", ast.Invert: "invert", ast.Not: "not_"}
 _EXACT_ON_INTEGERS = ("add", "sub", "mul", "neg", "invert", "and", "or", "xor", "min", "max", *COMPARISONS)
 _EXACT_ON_TRUTHS = ("and", "or", "xor", "not_", "eq", "ne")
@@ -48,7 +49,7 @@ class Tag:
 
 
 def is_tried(function: Any) -> bool:
-    return any(function is known for known in (*_CONVERTING, *EXTREMA))
+    return id(function) in _TRIED
 
 
 class Ones:
@@ -61,6 +62,8 @@ class Ones:
         self._tags[id(tensor.handle)] = tag, tensor.handle
 
     def tags_in(self, value: Any) -> dict[Place, Tag]:
+        if type(value) is tl.tensor:
+            return {(): self._tags[id(value.handle)][0]} if id(value.handle) in self._tags else {}
         tags = {}
         for place, leaf in leaves(value) if self._tags and value is not None else ():
             if isinstance(leaf, tl.tensor) and (tagged := self._tags.get(id(leaf.handle))):

@@ -9,7 +9,6 @@ from __future__ import annotations
 import ast
 import contextlib
 import functools
-import pkgutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,7 +35,7 @@ from trilift.capture.kernel.ones import EXTREMA, Ones, Tag, is_tried
 from trilift.capture.kernel.reads import Reads, is_tritons
 from trilift.capture.kernel.values import bare, leaf_at, mapped, numbers_in
 from trilift.capture.symbolic.node import SYMBOLIC
-from trilift.capture.upstream import patched
+from trilift.capture.upstream import patched, resolved
 
 # The IR has this assembly, and a number, for a constant until the constant becomes a parameter.
 PLACEHOLDER = "trilift constant "
@@ -44,9 +43,10 @@ PLACEHOLDER = "trilift constant "
 _MODULE = "triton.compiler.code_generator"
 _GENERATOR = f"{_MODULE}.CodeGenerator"
 _SEMANTIC = "triton.language.semantic.TritonSemantic"
+_CHECKED = (ast.Name, ast.Attribute, ast.UnaryOp, ast.AnnAssign, ast.Compare)
 
 
-@dataclass
+@dataclass(slots=True)
 class _Frame:
     """A node that is being visited."""
 
@@ -106,7 +106,7 @@ class Tracer:
         ]
         with contextlib.ExitStack() as stack:
             for owner, name, hook in hooks:
-                original = getattr(pkgutil.resolve_name(owner), name, None)
+                original = getattr(resolved(owner), name, None)
                 stack.enter_context(patched(owner, name, _around(hook, original)))
             yield
 
@@ -137,7 +137,10 @@ class Tracer:
             self._frames.pop()
         if before is not None:
             require_only_tensors_changed(generator, before, parent.rolled)
-        self._check(frame, value)
+        if isinstance(node, _CHECKED):
+            self._check(frame, value)
+        if isinstance(bare(value), SYMBOLIC):
+            raise Unsupported("a size that reaches a kernel other than as an argument")
         if numbers_in(value):
             value = self._constants_for(parent, node, value)
         tags = self.ones.tags_in(value)
@@ -181,8 +184,6 @@ class Tracer:
                 if len(ops) > 1 or all(bare(operand) is not None for operand in frame.operands):
                     self.ones.tell(frame.operands)
                     _need_values(frame.operands)
-        if isinstance(bare(value), SYMBOLIC):
-            raise Unsupported("a size that reaches a kernel other than as an argument")
 
     def _constants_for(self, parent: _Frame, node: Any, value: Any) -> Any:
         """Where Triton would take a stand-in for a number of another type, or hide its use."""
@@ -366,11 +367,14 @@ class Tracer:
 
 
 def _around(hook: Callable[..., Any], original: Any) -> Callable[..., Any]:
-    @functools.wraps(original)
     def function(*args: Any, **kwargs: Any) -> Any:
         return hook(original, *args, **kwargs)
 
-    return function
+    def visit(generator: Any, node: Any) -> Any:
+        """Python makes a call without `*` far faster, and this one is made for each node."""
+        return hook(original, generator, node)
+
+    return functools.wraps(original)(visit if original.__name__ == "visit" else function)
 
 
 def _need_values(value: Any) -> None:

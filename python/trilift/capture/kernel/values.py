@@ -45,6 +45,7 @@ def mapped(value: Any, change: Callable[[Place, Any], Any], place: Place = ()) -
 
 
 def numbers_in(value: Any) -> list[Number]:
-    if value is None or type(value) is tl.tensor:
-        return []
+    value = value.value if isinstance(value, tl.constexpr) else value
+    if not isinstance(value, _NESTED):
+        return [value] if isinstance(value, Number) else []
     return [leaf for _, leaf in leaves(value) if isinstance(leaf, Number)]

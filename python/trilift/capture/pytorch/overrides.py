@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -35,9 +36,11 @@ def call_body(func: Any, backend: DispatchKey, args: Sequence[Any], kwargs: dict
 
 def has_overrides() -> bool:
     """Then a stand-in will not do, since it reaches other operators than the function that it stands in for."""
-    for key in torch.library._impls:
-        if key.endswith("/CUDA") and key.startswith("aten/"):
-            name, _, overload = key.split("/")[1].partition(".")
-            if is_overridden(getattr(getattr(torch.ops.aten, name), overload or "default")):
-                return True
-    return False
+    return any(map(is_overridden, _with_cuda_kernels(frozenset(torch.library._impls))))
+
+
+@functools.lru_cache(maxsize=1)
+def _with_cuda_kernels(registered: frozenset[str]) -> list[Any]:
+    keys = (key for key in registered if key.endswith("/CUDA") and key.startswith("aten/"))
+    names = (key.split("/")[1].partition(".") for key in keys)
+    return [getattr(getattr(torch.ops.aten, name), overload or "default") for name, _, overload in names]

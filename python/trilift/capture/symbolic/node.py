@@ -33,9 +33,11 @@ _Binary: TypeAlias = Callable[["Node", "Node"], "Node"]
 
 
 def expr_of(number: Any) -> Expr:
+    if type(number) is int:
+        return number
     if isinstance(number, SYMBOLIC):
         node = node_of(number)
-        return node.integer() if node.is_int() else node.tree
+        return node.integer() if node.pytype is int else node.tree
     return real_constant(number) if isinstance(number, float) else number
 
 
@@ -135,7 +137,7 @@ class Node(_SymNode):  # type: ignore[misc]
         return _WRAPPERS[self.pytype](self)
 
     def integer(self) -> Expr:
-        if self.is_bool():
+        if self.pytype is bool:
             return int(self.hint) if self.constant is not None else ("if", self.tree, 1, 0)
         return self.tree
 
@@ -169,7 +171,7 @@ class Node(_SymNode):  # type: ignore[misc]
         return self
 
     def maybe_as_int(self) -> int | None:
-        return self.constant if self.is_int() else None
+        return self.constant if self.pytype is int else None
 
     def _graph_repr(self) -> Any:
         return show(self.tree)
