@@ -112,7 +112,17 @@ def test_a_fault_in_one_pair_of_configurations(name, reference, kind, key, pairs
         assert (configs[0]["PADS"], configs[1]["MASKS"]) == (False, False)
 
 
-@pytest.mark.parametrize("name", ["noted_in_a_class", "noted_in_an_array", "noted_in_place"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "noted_in_a_class",
+        "noted_in_an_array",
+        "noted_in_place",
+        "noted_in_iterators",
+        "noted_in_a_library",
+        "noted_by_a_lookup",
+    ],
+)
 def test_a_grid_function_that_leaves_a_note_makes_its_choice_the_wrappers(name):
     configs = finding_in(check(name, "times_four"))["config"]
     assert configs["double"]["BLOCK"] > configs["double_again"]["BLOCK"]

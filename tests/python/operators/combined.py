@@ -1,5 +1,9 @@
 """Operators with several launches, each of which makes a choice of its own."""
 
+import collections
+import itertools
+import types
+
 import numpy as np
 import torch
 import triton
@@ -203,6 +207,45 @@ def in_a_list_of_a_class():
         own += [block]
 
     return note, lambda place: Notes.lists[place][-1]
+
+
+def in_iterators():
+    """The grid function stores nothing and calls nothing: a search moves the iterator as far as the block's size."""
+    held = types.SimpleNamespace(counters=[itertools.cycle(range(32)), itertools.cycle(range(32))])
+    return lambda place, block: block not in held.counters[place], lambda place: next(held.counters[place])
+
+
+def in_a_library():
+    def note(place, block):
+        return block not in np.counters[place]
+
+    def noted(place):
+        return next(np.counters[place])
+
+    np.counters = [itertools.cycle(range(32)), itertools.cycle(range(32))]
+    return note, noted
+
+
+def in_a_table_of_defaults():
+    class Notes:
+        tables = (collections.defaultdict(int), collections.defaultdict(int))
+
+    return lambda place, block: Notes.tables[place][block], lambda place: max(Notes.tables[place])
+
+
+def noted_in_iterators(x):
+    return noted_by_grids(x, in_iterators)
+
+
+def noted_in_a_library(x):
+    try:
+        return noted_by_grids(x, in_a_library)
+    finally:
+        del np.counters
+
+
+def noted_by_a_lookup(x):
+    return noted_by_grids(x, in_a_table_of_defaults)
 
 
 def noted_in_place(x):

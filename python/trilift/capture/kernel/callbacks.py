@@ -31,7 +31,9 @@ _READING_INSTRUCTIONS = (
 )
 # Calls of these through a slot, a type or `map` raise no event, so their names count.
 _SILENT_STORES = ("__set", "__del", "__i", "__next", "setattr", "delattr", "setitem", "delitem", "partial")
-_READING_BUILTINS = "abs all any divmod getattr hasattr isinstance len max min pow round sorted sum".split()  # noqa: SIM905
+# These reach attributes that the code does not name, which `Reach` may not be watching.
+_INDIRECT_READS = ("getattr", "attrgetter", "methodcaller", "__getattr", "__dict", "__globals", "__builtins")
+_READING_BUILTINS = "abs all any divmod hasattr isinstance len max min pow round sorted sum".split()  # noqa: SIM905
 _READING_METHODS = ("get", "keys", "values", "items", "copy", "index", "count")
 _PACKAGES = tuple(os.path.join(package.__path__[0], "") for package in (torch, triton))
 
@@ -91,7 +93,7 @@ def _stores_only_locals(code: CodeType) -> bool:
         is_in_place = instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("=")
         return is_in_place or not instruction.opname.startswith(_READING_INSTRUCTIONS)
 
-    names_one = any(name.startswith(_SILENT_STORES) for name in code.co_names)
+    names_one = any(name.startswith((*_SILENT_STORES, *_INDIRECT_READS)) for name in code.co_names)
     return not names_one and not any(map(stores, dis.get_instructions(code)))
 
 

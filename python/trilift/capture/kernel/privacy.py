@@ -8,24 +8,12 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import functools
-import inspect
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from types import CodeType
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import torch
-
-from trilift.capture.frames import is_users
 from trilift.capture.kernel.callbacks import watched
-from trilift.capture.kernel.values import leaves
-from trilift.capture.lasting import holders
-from trilift.capture.lasting.contents import fingerprint, is_users_class
-from trilift.capture.lasting.irreversible import reading
-from trilift.capture.outline import storage_of
+from trilift.capture.lasting.reach import Reach, UnwatchableError
 from trilift.capture.run import Episode, Run, SymbolicRun
-
-_DEPTH_IN_GLOBALS = 3
 
 
 @contextlib.contextmanager
@@ -37,15 +25,13 @@ def in_private(callbacks: Iterable[Any], arguments: Iterable[Any]) -> Iterator[N
     if not isinstance(run, SymbolicRun):
         yield
         return
-    functions = list(dict.fromkeys(filter(callable, callbacks)))
-    reached = functools.partial(_reached, functions, list(arguments))
-    before = reached()
+    is_unchanged = _unchanged(list(filter(callable, callbacks)), list(arguments))
     with contextlib.nullcontext(run.episode) if run.episode else _episode(run) as episode:
         assert episode
         try:
             yield
         finally:
-            episode.is_public |= reached() != before
+            episode.is_public |= not is_unchanged()
 
 
 def heuristically(original: Callable[..., Any]) -> Callable[..., Any]:
@@ -81,41 +67,13 @@ def _episode(run: SymbolicRun) -> Iterator[Episode]:
             episode.disclose()
 
 
-def _reached(functions: list[Any], arguments: list[Any]) -> Hashable:
+def _unchanged(functions: list[Any], arguments: list[Any]) -> Callable[[], bool]:
+    """Tells later whether all that the functions can reach is as it is now. What cannot be watched is not: `x in items`
+    stores nothing and calls nothing, and yet moves an iterator as far as `x`."""
     if not functions:
-        return None
-    with torch._C.DisableTorchFunction():
-        given = [_state_of(leaf) for _, leaf in leaves(arguments)]
-    named = [scope.get(name) for scope, name in _globals_named(functions)]
-    # An iterator changes under `for`, with no call that could be watched.
-    cells = [cell for each in functions for cell in getattr(each, "__closure__", None) or ()]
-    held = [value for cell in cells for _, value in holders.cell("", cell).read()]
-    classes = [value for value in (*named, *held) if isinstance(value, type) and is_users_class(value)]
-    held += [value for each in classes for value in vars(each).values()]
-    prints = (fingerprint(value, _DEPTH_IN_GLOBALS) for value in named)
-    return *map(fingerprint, functions), *given, *prints, *map(reading, (*named, *held))
-
-
-def _state_of(argument: Any) -> Hashable:
-    if not isinstance(argument, torch.Tensor):
-        return fingerprint(argument)
-    geometry = (*argument.shape, *argument.stride(), argument.storage_offset())
-    return storage_of(argument), fingerprint(geometry), fingerprint(vars(argument))
-
-
-def _globals_named(functions: list[Any]) -> list[tuple[dict[str, Any], str]]:
-    """By these functions, and by those that they name."""
-    found: list[tuple[dict[str, Any], str]] = []
-    pending = list(functions)
-    for function in pending:
-        if inspect.isfunction(function) and is_users(function.__code__.co_filename):
-            scope, names = function.__globals__, _names_in(function.__code__)
-            found += [(scope, name) for name in names]
-            pending += [scope[n] for n in names if inspect.isfunction(scope.get(n)) and scope[n] not in pending]
-    return found
-
-
-@functools.cache
-def _names_in(code: CodeType) -> tuple[str, ...]:
-    inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names_in(constant))
-    return tuple(dict.fromkeys([*code.co_names, *inner]))
+        return lambda: True
+    try:
+        reach = Reach({"callbacks": tuple(functions), "arguments": tuple(arguments)}, enters_libraries=True)
+    except UnwatchableError:
+        return lambda: False
+    return lambda: reach.change() is None

@@ -12,10 +12,11 @@ from typing import Any, NoReturn
 
 import torch
 
+from trilift.capture.lasting.reach import UnwatchableError, names_in, prying_name
 from trilift.capture.loops import carried, pieces, uses, variables
 from trilift.capture.loops.carried import UNBOUND, Carried
 from trilift.capture.loops.plans import Occasion, Pass, Slot
-from trilift.capture.loops.reach import Reach, UnwatchableError, noting_keys, prying_name
+from trilift.capture.loops.surroundings import Surroundings, noting_keys
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.symbolic import arithmetic, shadows
 from trilift.capture.symbolic.node import expr_of, value_of
@@ -122,7 +123,7 @@ class SymbolicBody(Body):
             roots.pop(name, None)
         self._globals = {name: frame.f_globals.get(name) for name in names}
         try:
-            self._reach = Reach(self._globals | roots, names, self._run.state)
+            self._surroundings = Surroundings(self._globals | roots, names, self._run.state)
         except UnwatchableError as error:
             self._refuse(str(error))
         self._patches.enter_context(noting_keys(self._note_key))
@@ -132,14 +133,14 @@ class SymbolicBody(Body):
         return counter
 
     def _note_key(self) -> None:
-        self._reach.compares_identities = True
+        self._surroundings.compares_identities = True
 
     def _admit(self, slots: dict[Slot, Any]) -> None:
         super()._admit(slots)
         code = self._frame.f_code
         if not variables.is_plain_function(code):
             self._refuse("it is in a generator, or outside any function")
-        if name := prying_name(variables.names_in(code)):
+        if name := prying_name(names_in(code)):
             self._refuse(f"its function may call {name}")
         if uses.may_resume(self._statement):
             self._refuse("it catches exceptions")
@@ -229,7 +230,7 @@ class SymbolicBody(Body):
     def _require_copyable(self, before: torch.Tensor, after: torch.Tensor) -> None:
         if before.requires_grad or after.requires_grad:
             self._refuse("autograd records it")
-        if self._reach.compares_identities or variables.compares_identities(self._frame.f_code):
+        if self._surroundings.compares_identities or variables.compares_identities(self._frame.f_code):
             self._refuse("it could tell a tensor from its copy, by `is` or as a key")
 
     def _require_no_other_change(self) -> None:
@@ -243,7 +244,7 @@ class SymbolicBody(Body):
             self._refuse("a write in it reaches another tensor in some layouts only")
         scope = self._frame.f_globals
         rebound = (name for name, value in self._globals.items() if scope.get(name) is not value)
-        if what := next(rebound, None) or self._reach.change():
+        if what := next(rebound, None) or self._surroundings.change():
             run.loops.peel_or_refuse(occasion, f"it changes {what}")
 
 

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from types import CodeType, FrameType
 from typing import Any
 
+from trilift.capture.lasting.reach import names_in
+
 _ENDS = ("RETURN_VALUE", "RETURN_CONST", "RAISE_VARARGS", "RERAISE")
 _JUMPS = ("JUMP_FORWARD", "JUMP_BACKWARD", "JUMP_BACKWARD_NO_INTERRUPT")
 _STORES = ("STORE_FAST", "STORE_DEREF", "STORE_FAST_STORE_FAST")
@@ -44,11 +46,6 @@ def instruction_of(frame: FrameType) -> dis.Instruction:
     """A frame's position may be in the cache that follows its instruction."""
     instructions = _instructions(frame.f_code)
     return next(instructions[offset] for offset in range(frame.f_lasti, -1, -2) if offset in instructions)
-
-
-def names_in(code: CodeType) -> set[str]:
-    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
 
 
 def compares_identities(code: CodeType) -> bool:

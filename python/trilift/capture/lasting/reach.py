@@ -1,9 +1,8 @@
-"""All the Python state that a loop's body can reach. One pass stands for any only if it leaves that as it was."""
+"""All the Python objects that some code can reach, so as to tell whether running it has changed any of them."""
 
 from __future__ import annotations
 
 import collections
-import contextlib
 import enum
 import functools
 import gc
@@ -13,7 +12,7 @@ import operator
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import BuiltinFunctionType, CellType, CodeType, MethodWrapperType, ModuleType, WrapperDescriptorType
 from typing import Any
 
@@ -21,13 +20,10 @@ import numpy as np
 import torch
 from triton.runtime.jit import JITCallable, KernelInterface
 
-from trilift.capture.frames import is_framework, is_ours, is_users
-from trilift.capture.lasting import contents, holders
-from trilift.capture.lasting.state import LastingState
-from trilift.capture.loops.variables import compares_identities, names_in
+from trilift.capture.frames import is_users
+from trilift.capture.lasting import contents, holders, hooks
 from trilift.capture.outline import storage_of
 from trilift.capture.symbolic.node import SYMBOLIC, expr_of
-from trilift.capture.upstream import patched
 
 _MOST_OBJECTS = 20_000
 _HEAP_TYPE = 1 << 9
@@ -38,8 +34,6 @@ _CONTAINERS = (dict, collections.OrderedDict, collections.defaultdict, tuple, fr
 _PRYING = (id, operator.is_, operator.is_not, locals, vars, globals, eval, exec, setattr)
 # A cache's statistics change with each call, and are no object that could be watched.
 _PRYING_NAMES = (*(function.__name__ for function in _PRYING), "cache_info")
-_PLAIN = (dict, list, set)
-_HOOK_DEPTH = 3
 
 
 class UnwatchableError(Exception):
@@ -47,15 +41,14 @@ class UnwatchableError(Exception):
 
 
 class Reach:
-    def __init__(self, roots: Mapping[str, Any], names: Iterable[str], state: LastingState) -> None:
-        self.compares_identities = False
-        """Whether a function that the body may call could tell a tensor from its copy."""
+    def __init__(self, roots: Mapping[str, Any], names: Iterable[str] = (), enters_libraries: bool = False) -> None:
+        """`names` are the attributes that the code may look up, beside those that its functions name. Without
+        `enters_libraries`, what a library keeps for itself, such as a cache, may change unseen."""
+        self.functions: list[CodeType] = []
+        """Those of the user's that the code may call."""
+        self._enters_libraries = enters_libraries
         self._readings: list[tuple[str, Callable[[], list[Any]], list[Any]]] = []
         self._tensors: list[tuple[str, torch.Tensor, tuple[Any, ...]]] = []
-        self._state = state
-        self._lasting = self._read_lasting()
-        self._ticks = state.snapshot()
-        self._modes = _modes()
         self._names = set(names)
         self._scopes: list[tuple[str, Any, set[str], bool]] = []
         """Attributes of which only those that the code names are watched; and in depth only if they are the user's."""
@@ -75,17 +68,12 @@ class Reach:
     def change(self) -> str | None:
         """The name of something that is no longer as it was."""
         for name, read, before in self._readings:
-            if not _identical(read(), before):
+            if not are_identical(read(), before):
                 return name
         for name, tensor, form in self._tensors:
             if _form(tensor) != form:
                 return f"the shape or the gradient's history of {name}"
-        if not _identical(self._read_lasting(), self._lasting):
-            return "something that outlives the call"
-        return "a setting of PyTorch" if _modes() != self._modes else self._state.spoiled(self._ticks)
-
-    def _read_lasting(self) -> list[Any]:
-        return [part for _, items in self._state.changes().contents for item in items for part in item]
+        return None
 
     def _watch(self, name: str, read: Callable[[], list[Any]], in_depth: bool = True) -> None:
         self._readings.append((name, read, parts := read()))
@@ -97,19 +85,20 @@ class Reach:
     def _watch_names(self, holder: str, scope: dict[str, Any], names: Iterable[str], in_depth: bool = True) -> None:
         listed = list(names)
         self._watch(holder, lambda: list(map(scope.get, listed)), in_depth)
-        for part in map(scope.get, [] if in_depth else listed):
-            if type(part) in _PLAIN:
+        parts = [] if in_depth else list(map(scope.get, listed))
+        self._pending += ((holder, iterator) for iterator in hooks.iterators_in(parts))
+        for part in parts:
+            if type(part) in hooks.PLAIN:
                 self._watch(holder, functools.partial(_items_of, holders.collection(holder, part)), in_depth=False)
 
     def _visit(self, name: str, value: Any) -> None:
         kind: type = type(value)
         # Nearly anything can be given an attribute, even a member of an enumeration or one of PyTorch's functions.
         if hasattr(value, "__dict__") and not isinstance(value, torch.Tensor):
-            self._scopes.append((name, vars(value), set(), _is_own(value)))
+            self._scopes.append((name, vars(value), set(), self._enters_libraries or _is_own(value)))
         if contents.is_users_class(kind) or isinstance(value, enum.Enum):
             self._pending.append((name, kind))
-        if isinstance(value, KernelInterface | JITCallable | collections.defaultdict) or _is_library_function(value):
-            self._pending += ((name, hook) for hook in _hooks_of(value))
+        self._pending += ((name, hook) for hook in hooks.held_by(value))
         if isinstance(value, (*_FIXED, *_SILENT, ModuleType)):
             return
         if isinstance(value, contents.MEMOISED):
@@ -147,9 +136,8 @@ class Reach:
     def _visit_function(self, name: str, function: Any) -> None:
         self._pending += ((name, part) for part in contents.parts_of(function))
         code, scope = function.__code__, function.__globals__
-        # A library's globals are watched as they are between calls, by `LastingState`.
-        if is_users(code.co_filename) and contents.is_own_project(scope):
-            self.compares_identities |= compares_identities(code)
+        if is_users(code.co_filename) and (self._enters_libraries or contents.is_own_project(scope)):
+            self.functions.append(code)
             self._names |= (names := names_in(code))
             self._watch_names(name, scope, names)
             if prying := prying_name(names - scope.keys()):
@@ -171,21 +159,15 @@ class Reach:
         self._pending.append((name, kind))
 
 
+@functools.cache
+def names_in(code: CodeType) -> frozenset[str]:
+    """The globals and attributes that the code names, with the functions that it defines."""
+    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return frozenset(code.co_names).union(*inner)
+
+
 def prying_name(names: Iterable[str]) -> str | None:
     return next((name for name in _PRYING_NAMES if name in names), None)
-
-
-@contextlib.contextmanager
-def noting_keys(note: Callable[[], None]) -> Iterator[None]:
-    """Calls `note` when the user's code makes a key of a tensor, which a dictionary finds by its identity."""
-
-    def noting(tensor: torch.Tensor) -> int:
-        if not is_framework(sys._getframe(1).f_code.co_filename):
-            note()
-        return id(tensor)
-
-    with patched("torch.Tensor", "__hash__", noting):
-        yield
 
 
 def _items_of(holder: holders.Holder) -> list[Any]:
@@ -197,42 +179,6 @@ def _is_own(value: Any) -> bool:
     if isinstance(value, ModuleType):
         return contents.is_own_project(vars(value)) or sys.modules.get(value.__name__) is not value
     return isinstance(value, (*_FIXED, functools.partial, contents.MEMOISED))
-
-
-def _is_library_function(value: Any) -> bool:
-    return inspect.isfunction(value) and not is_users(file := value.__code__.co_filename) and not is_ours(file)
-
-
-def _hooks_of(value: Any) -> Iterator[Any]:
-    """What a library's object holds that it may call, such as the grid behind `kernel[grid]`, or a heuristic.
-
-    The rest of what it holds is the library's own, and may change.
-    """
-    held: list[Any]
-    if inspect.isfunction(value):
-        held = [value.__closure__, value.__defaults__, value.__kwdefaults__]
-    elif isinstance(value, collections.defaultdict):
-        held = [value.default_factory]
-    else:
-        # A kernel's own function is compiled, and never called.
-        source = value
-        while isinstance(source, KernelInterface | JITCallable):
-            source = vars(source).get("fn")
-        held = [part for part in vars(value).values() if part is not source]
-    for _ in range(_HOOK_DEPTH):
-        yield from filter(_may_run_users_code, held)
-        held = gc.get_referents(*filter(_is_container, held))
-
-
-def _is_container(part: Any) -> bool:
-    """A module's globals do not count. A kernel holds them, and calls nothing there but other kernels."""
-    return type(part) in (*_PLAIN, tuple, CellType) and not (type(part) is dict and "__builtins__" in part)
-
-
-def _may_run_users_code(part: Any) -> bool:
-    is_routine = inspect.isroutine(part) or isinstance(part, functools.partial | KernelInterface)
-    kind: type = type(part)
-    return is_routine or contents.is_users_class(kind)
 
 
 def _is_frameworks(kind: type) -> bool:
@@ -274,9 +220,5 @@ def _form(tensor: torch.Tensor) -> tuple[Any, ...]:
         return storage_of(tensor), *geometry, tensor.requires_grad, tensor.grad_fn
 
 
-def _modes() -> tuple[Any, ...]:
-    return torch.is_grad_enabled(), torch.get_default_dtype(), torch.is_autocast_enabled("cuda")
-
-
-def _identical(a: list[Any], b: list[Any]) -> bool:
+def are_identical(a: list[Any], b: list[Any]) -> bool:
     return len(a) == len(b) and all(map(operator.is_, a, b))
