@@ -88,44 +88,33 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"trilift {__version__}")
     group = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def add_command(name: str, summary: str, notes: str, usage: str | None = None) -> _Parser:
+        return group.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=notes,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            usage=usage,
+        )
+
     commands = {}
     for name, summary in (
         ("lift", "print what an operator computes"),
         ("check", "prove an operator equal to a reference, or show an input that breaks it"),
         ("capture", "save an operator as JSON, which lift and check read without PyTorch"),
     ):
-        commands[name] = command = group.add_parser(
-            name,
-            help=summary,
-            description=f"{summary[0].upper()}{summary[1:]}.",
-            usage="%(prog)s TARGET [SPEC ...] [options]",
-            epilog=f"{_SPECS}\nexamples:\n{_EXAMPLES[name]}\n{_EXIT_CODES}",
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,
-        )
+        notes = f"{_SPECS}\nexamples:\n{_EXAMPLES[name]}\n{_EXIT_CODES}"
+        commands[name] = command = add_command(name, summary, notes, usage="%(prog)s TARGET [SPEC ...] [options]")
         _add_subject(command, name)
         if name != "capture":
             _add_analysis(command)
-    _add_run(
-        group.add_parser(
-            "run",
-            help="prove the comparisons of a script that tests its own kernels",
-            description="Prove the comparisons of a script that tests its own kernels, for all of its random values.",
-            epilog=f"examples:\n{_EXAMPLES['run']}\n{_EXIT_CODES.replace('bounded', 'tested')}",
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,
-        )
-    )
-    _add_batch(
-        group.add_parser(
-            "batch",
-            help="run the jobs of a manifest, here or on a Dask cluster",
-            description="Run the jobs of a manifest. Run it again to resume: jobs that have a result are skipped.",
-            epilog=f"examples:\n{_EXAMPLES['batch']}\n{_MANIFEST}",
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,
-        )
-    )
+    summary = "prove the comparisons of a script that tests its own kernels, for all of its random values"
+    _add_run(add_command("run", summary, f"examples:\n{_EXAMPLES['run']}\n{_EXIT_CODES.replace('bounded', 'tested')}"))
+    summary = "run the jobs of a manifest, here or on a Dask cluster; run it again to resume"
+    _add_batch(add_command("batch", summary, f"examples:\n{_EXAMPLES['batch']}\n{_MANIFEST}"))
 
     if argv and argv[0] == "run":
         # What follows `--` is the script's own.
