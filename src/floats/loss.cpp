@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <set>
 #include <sstream>
 #include <vector>
 
@@ -48,6 +49,7 @@ class Sums : public execute::Instrument {
 
   void after_operation(const ttir::Kernel& kernel, const ttir::Operation& operation,
                        execute::Registers& values) override {
+    if (seen_.insert(&operation).second) order_.push_back(operation.where);
     const bool adds = operation.code == Code::Real && (operation.op == Op::Add || operation.op == Op::Sub);
     const bool folds = operation.code == Code::Dot || operation.code == Code::Atomic;
     if ((!adds && !folds) || operation.is_inner_step) return;
@@ -72,6 +74,15 @@ class Sums : public execute::Instrument {
     return total;
   }
 
+  /// The first line to cancel once this one has run, or from the start if it is in no kernel.
+  [[nodiscard]] Entry first_cancellation_from(const Location& where) const {
+    auto line = std::ranges::find_if(order_, [&](const Location& each) { return same_line(each, where); });
+    for (line = line == order_.end() ? order_.begin() : line; line != order_.end(); ++line) {
+      if (Entry entry = at(*line); entry.cancellation >= kCancellation) return entry;
+    }
+    return {};
+  }
+
  private:
   /// An operand that no operation defines is carried by a loop or a combiner, unless it is a parameter.
   static bool takes_running_total(const ttir::Kernel& kernel, const ttir::Operation& operation) {
@@ -82,6 +93,8 @@ class Sums : public execute::Instrument {
   }
 
   std::map<const ttir::Operation*, Entry> entries_;
+  std::set<const ttir::Operation*> seen_;
+  std::vector<Location> order_;  ///< The line of each operation, in the order in which they first run.
 };
 
 class Explainer {
@@ -201,14 +214,14 @@ class Explainer {
     const auto total = std::ranges::find_if(found, [&](const Line& line) { return sums_.at(line.where).accumulates; });
     // Any sum in 32 bits is a little off, which matters mostly where a later difference magnifies it.
     if (total != found.end() && bit_width(total->narrowest) < bit_width(DType::F32)) return accumulator(*total);
-    // The rounding that a difference lays bare may be on an earlier line.
-    for (const std::vector<Line>& lines : {found, lines_}) {
-      const Line worst =
-          std::ranges::max(lines, {}, [&](const Line& line) { return sums_.at(line.where).cancellation; });
-      const double ratio = sums_.at(worst.where).cancellation;
-      if (ratio < kCancellation) continue;
-      return {.where = worst.where,
-              .what = "a cancellation: a difference is " + short_text(ratio) +
+    const Line worst = std::ranges::max(found, {}, [&](const Line& line) { return sums_.at(line.where).cancellation; });
+    Sums::Entry difference = sums_.at(worst.where);
+    // The rounding that a difference lays bare may be on an earlier line. A still later difference may cancel more, as
+    // in a backward pass, but by then the value is lost.
+    if (difference.cancellation < kCancellation) difference = sums_.first_cancellation_from(found[0].where);
+    if (difference.cancellation >= kCancellation) {
+      return {.where = difference.where,
+              .what = "a cancellation: a difference is " + short_text(difference.cancellation) +
                       " times smaller than its operands, which were rounded to " +
                       std::string(dtype_name(found[0].narrowest))};
     }

@@ -48,6 +48,28 @@ def variance_reference(x, faulty):
 
 
 @triton.jit
+def moments_kernel(y, x):
+    row = tl.load(x + tl.arange(0, 4))
+    mean = tl.sum(row, axis=0) / 4
+    squares, square = tl.sum(row * row, axis=0) / 4, mean * mean
+    tl.store(y, squares - square)  # moments
+
+
+@triton.jit
+def residue_kernel(y, x):
+    first = tl.load(x)
+    tl.store(y, tl.load(y) + ((first + first / 1024 / 1024) - first))
+
+
+def variance_and_residue(x):
+    """The second launch has the difference that cancels most, but loses nothing that matters."""
+    y = x.new_empty(())
+    moments_kernel[(1,)](y, x)
+    residue_kernel[(1,)](y, x)
+    return y
+
+
+@triton.jit
 def total_kernel(y, x, n, FAULTY: tl.constexpr):
     total = tl.zeros((), tl.float16 if FAULTY else tl.float32)
     for at in range(n):
