@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import html
+from dataclasses import dataclass, replace
 
 from trilift.domain import Json
 
 EXIT_CODES = {"proved": 0, "refuted": 1, "bounded": 3, "unknown": 4, "unsupported": 5}
+_NOTES = "<h2>Notes</h2>"
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Outcome:
         """Of the findings."""
         return {finding["kind"] for finding in self.report["findings"]}
 
+    def with_note(self, note: str) -> Outcome:
+        """For a refutation, and what is learnt only after its engine has ended. Other notes go in `Options.notes`."""
+        report = self.report | {"notes": [*self.report["notes"], note]}
+        return replace(self, report=report, text=f"{self.text}note: {note}\n", html=_with_note(self.html, note))
+
     @staticmethod
     def unknown(reason: str) -> Outcome:
         report = {
@@ -41,3 +48,12 @@ class Outcome:
             "seconds": {"import": 0.0, "capture": 0.0, "engine": 0.0},
         }
         return Outcome(report, f"unknown: {reason}\n")
+
+
+def _with_note(page: str | None, note: str) -> str | None:
+    if page is None:
+        return None
+    before, heading, after = page.partition(_NOTES)
+    if not heading:
+        return page.replace("</body>", f"{_NOTES}<ul><li>{html.escape(note)}</li></ul></body>", 1)
+    return before + heading + after.replace("</ul>", f"<li>{html.escape(note)}</li></ul>", 1)

@@ -59,7 +59,8 @@ def _at_own_sizes(attempt: Attempt, subject: Subject, options: Options, deadline
         noted = dataclasses.replace(options, notes=(*options.notes, f"with any finite values, {_summary(outcome)}"))
         ranged = attempt(dataclasses.replace(subject, keeps="ranges"), noted, deadline)
         if outcome.kinds and not ranged.kinds:
-            return _with_verdict_within_ranges(outcome, ranged.report["verdict"], options)
+            verdict = outcome.report["within_ranges"] = ranged.report["verdict"]
+            return outcome.with_note(f"within the ranges that get_inputs draws from, the verdict is {verdict}")
         if ranged.report["verdict"] in _FINAL:
             ranged.report["any_values"] = {key: outcome.report[key] for key in ("verdict", "reason", "findings")}
             return ranged
@@ -68,13 +69,6 @@ def _at_own_sizes(attempt: Attempt, subject: Subject, options: Options, deadline
         plain = attempt(dataclasses.replace(subject, keeps="shapes"), options, deadline)
         return plain if plain.report["verdict"] == "proved" or plain.kinds == {"input-modified"} else outcome
     return outcome
-
-
-def _with_verdict_within_ranges(outcome: Outcome, verdict: str, options: Options) -> Outcome:
-    note = f"within the ranges that get_inputs draws from, the verdict is {verdict}"
-    report = outcome.report | {"within_ranges": verdict, "notes": [*outcome.report["notes"], note]}
-    comment = "# " if options.format == "torch" else ""
-    return dataclasses.replace(outcome, report=report, text=f"{outcome.text}{comment}note: {note}\n")
 
 
 def _summary(outcome: Outcome) -> str:

@@ -145,12 +145,18 @@ void add_floats(const json& request, const program::Capture& capture, const prog
     report.warnings.push_back((refutes ? "allowed: " : "") + report::float_warning(finding) +
                               (refutes ? "" : "; see --floats"));
   }
+  if (const auto gap = request.find("gap"); refutes && gap != request.end() && !gap->is_null())
+    report.warnings.push_back(incomplete_search(*gap));
   if (report.findings.empty()) return;
   if (report.verdict == report::Verdict::Proved) report.notes.emplace_back("over the reals, the operator is proved");
   report.verdict = report::Verdict::Refuted;
   report.reason.clear();
   report.checked_sizes.clear();
   report.proved_if.clear();
+}
+
+std::string incomplete_search(const std::string& reason) {
+  return "the search for faults of floats is incomplete: " + reason;
 }
 
 }  // namespace trilift::driver

@@ -34,6 +34,7 @@ struct Request {
   std::vector<std::string> audit_notes;  ///< What the audit left out, which matters only beside a proof.
   std::vector<std::string> warnings;
   std::map<std::string, std::string> sources;
+  bool awaits_floats = false;  ///< The full search for faults of floats is asked for, and `add_floats` has not come.
 };
 
 struct Analysis {
@@ -88,7 +89,7 @@ Request read_options(const json& given, Command command) {
   }
   for (const std::string& name : given.value("without", Names())) technique_named(name, request.options) = false;
   request.options.cross_check = given.value("cross_check", true);
-  request.options.floats = given.value("floats", false);
+  request.awaits_floats = request.options.floats = given.value("floats", false);
   request.options.hints = given.value("hints", true);
   request.options.processors = given.value("processors", processor_count());
   request.style = {.format = format_named(given.value("format", "text")),
@@ -108,6 +109,8 @@ std::string render(const program::Capture& capture, report::Report report, const
     report.notes.insert(report.notes.end(), request.audit_notes.begin(), request.audit_notes.end());
   }
   report.warnings.insert(report.warnings.end(), request.warnings.begin(), request.warnings.end());
+  const bool is_searched = report.verdict == report::Verdict::Proved || report.verdict == report::Verdict::Bounded;
+  if (request.awaits_floats && is_searched) report.warnings.push_back(incomplete_search("it gave no result in time"));
   report.sources = request.sources;
   if (request.options.floats && !report.float_range) report.float_range.emplace();
   const json html = request.html ? json(report::render_html(capture, report, request.options.semantics)) : json();
@@ -159,6 +162,7 @@ std::string answer_add_floats(const json& message) {
   std::optional<Analysis>& last = last_analysis();
   if (!last) throw program::Malformed("add_floats must follow lift or check");
   add_floats(message, last->capture, last->request.options.semantics, last->report);
+  last->request.awaits_floats = false;
   return render(last->capture, last->report, last->request);
 }
 

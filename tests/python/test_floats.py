@@ -83,6 +83,21 @@ def test_a_fault_is_found_at_its_line_and_its_twin_is_not(name, spec, kind, word
         assert right["float_range"] == {"x": torch.finfo(torch.float32).max}
 
 
+def test_a_cancellation_is_placed_where_the_value_is_lost():
+    def reference(x):
+        return x.var(correction=0) + x[0] * 2.0**-20
+
+    report = trilift.check(OPERATORS["variance_and_residue"], reference, "f32[4]", floats=True).report
+    assert [each["line"] for each in report["findings"] if "a cancellation" in each["message"]] == [line_of("moments")]
+
+
+def test_each_form_of_the_report_says_that_a_search_was_incomplete():
+    result = trilift.lift(str(FILE.parents[2] / "released/0.1/matmul.json"), floats=True)
+    warning = "the search for faults of floats is incomplete: it needs the operator's Python, to run real PyTorch"
+    assert (result.verdict, result.report["warnings"]) == ("proved", [warning])
+    assert warning in result.text and warning.partition("'")[0] in result.html
+
+
 @pytest.mark.parametrize(
     ("name", "specs", "assume", "failing"),
     [
@@ -97,6 +112,7 @@ def test_no_bound_takes_in_an_input_that_fails(name, specs, assume, failing):
     subject = Subject(f"{FILE.parents[1]}/operators/bounded_floats.py:{name}", specs, assume=assume, audit=False)
     report = ask(subject, floats=True)["report"]
     assert report["verdict"] == "proved", report["reason"]
+    assert "incomplete" in report["warnings"][-1], "the engine was asked alone, so no search has run"
     assert report["float_range"] is None or report["float_range"]["x"] < failing
 
 

@@ -55,7 +55,7 @@ def check(tmp_path, monkeypatch):
             forward = f"copied({forward})" if name == "ModelNew" else forward
             Path(file).write_text(MODULE.format(name=name, init=init or "pass", forward=forward, inputs=inputs))
         check.subject = Subject("solution.py", (), "problem.py", generalise=False, **fields)
-        check.outcome = pipeline.analyse("check", check.subject, Options())
+        check.outcome = pipeline.analyse("check", check.subject, Options(html=True))
         return check.outcome.report
 
     return check
@@ -80,6 +80,8 @@ def test_inputs_keep_their_structure(check, inputs, right, wrong):
 def test_a_fault_beyond_the_range_of_the_draws_is_refuted_and_says_so(check):
     report = check("x", "x.relu()")
     assert (report["verdict"], report["within_ranges"]) == ("refuted", "proved")
+    note = report["notes"][-1]
+    assert note.endswith("the verdict is proved") and note in check.outcome.text and note in check.outcome.html
     assert "within_ranges" not in check("x", "x.relu()", "torch.randn(4, 4)")
     assert "0.0 <= x" not in check("x.relu()", "x.relu()")["assumptions"]
 

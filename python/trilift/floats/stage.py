@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from dataclasses import dataclass
 
@@ -54,21 +55,17 @@ def with_floats(
         bounds=[bound for bound in (report.get("float_range") or {}).values() if isinstance(bound, float)],
         seconds=allowed.remaining() * _SHARE,
     )
+    found: Json = {"findings": [], "notes": [], "gap": "it needs the operator's Python, to run real PyTorch"}
     try:
-        if child is None:
-            found: Json = {"findings": [], "notes": [], "gap": "it needs the operator's Python, to run real PyTorch"}
-        else:
-            found = child.resumed(dataclasses.asdict(brief), allowed, ACTIVITY)
-        if found["findings"] or found["notes"]:
-            answer = engine.ask({"command": "add_floats", **found, "refutes": options.floats}, ACTIVITY)
+        found = found if child is None else child.resumed(dataclasses.asdict(brief), allowed, ACTIVITY)
     except TriliftError as error:
-        found = {"findings": [], "gap": str(error)}
+        found["gap"] = str(error)
+    if options.floats or found["findings"] or found["notes"]:
+        # The engine may be out of time too. Its first answer then stands, which says that the search is incomplete.
+        with contextlib.suppress(TriliftError):
+            answer = engine.ask({"command": "add_floats", **found, "refutes": options.floats}, ACTIVITY)
     for finding in (*answer["report"]["findings"], *answer["report"].get("float_warnings", [])):
         finding["needs_hardware"] = any(
             each["needs_hardware"] for each in found["findings"] if each["kind"] == finding["kind"]
         )
-    if options.floats and found["gap"]:
-        warning = f"the search for faults of floats is incomplete: {found['gap']}"
-        answer["report"]["warnings"].append(warning)
-        answer["text"] += f"{'# ' if options.format == 'torch' else ''}warning: {warning}\n"
     return answer
