@@ -156,14 +156,15 @@ class Pipeline {
       conclude_proved(attempt);
     }
     const bool is_open = report_.verdict != Verdict::Proved && report_.verdict != Verdict::Refuted;
-    if (is_open && proved_part_ && report_.proved_if.empty() && !(runs_ && runs_->mismatch))
-      report_.proved_if = {proved_part_->condition};
+    if (is_open && proved_part_ && report_.proved_if.empty()) report_.proved_if = {proved_part_->condition};
   }
 
   /// Runs the operator once, and only when its formulas are final.
   const execute::CrossCheck& run_on_numbers(const Attempt& attempt) {
     announce("running the operator on numbers");
     if (!runs_) runs_ = attempt.cross_check();
+    // The run that went wrong may lie in the part that was proved.
+    if (runs_->mismatch) proved_part_.reset();
     return *runs_;
   }
 
