@@ -52,6 +52,27 @@ TEST(Equality, NamesOnlyTheStagesThatAreEqual) {
   EXPECT_FALSE(in_stages(twice("$a * sigmoid($a)"), twice("$a / (1.0 + exp($a))")));
 }
 
+TEST(Equality, DropsAClampAtZeroOnlyFromWhatIsNeverNegative) {
+  const auto is_dropped = [](const std::string& count) {
+    const std::string mean = "(sum(k < 6, x@(k)) / " + count + ")";
+    const std::string spread = "sum(k < 6, x@(k) * x@(k)) / " + count + " - " + mean + " * " + mean;
+    return equal_in_stages(parse_term("max(" + spread + ", 0.0)"), parse_term(spread), Facts());
+  };
+  EXPECT_TRUE(is_dropped("6.0"));
+  EXPECT_FALSE(is_dropped("5.0"));
+}
+
+TEST(Quotients, TakeWholeMultiplesFromAConstantOnlyIfNothingCarries) {
+  const auto quotient = [](const char* value, const char* range) {
+    return simplify(floor_div(parse_term(value), 12), Facts().assume(parse_term(range)));
+  };
+  EXPECT_EQ(quotient("12*c + 107 - j", "0 <= j < 12"), parse_term("c + 8"));
+  EXPECT_EQ(quotient("12*c + 107 - j", "12 <= j < 24"), parse_term("c + 7"));
+  EXPECT_EQ(quotient("12*c + 107 + j", "1 <= j <= 12"), parse_term("c + 9"));
+  EXPECT_TRUE(quotient("12*c + 107 - j", "0 <= j <= 12").contains(Op::FloorDiv));
+  EXPECT_TRUE(quotient("12*c + 107 + j", "0 <= j <= 12").contains(Op::FloorDiv));
+}
+
 TEST(Equality, KnowsTheSignOfAVarianceOnlyWithItsOwnCount) {
   const auto spread = [](const std::string& count) {
     const std::string mean = "(sum(k < 6, x@(k) + $b) / " + count + ")";

@@ -110,6 +110,19 @@ TEST(Inverses, AStoreIsSolvedOnlyIfItsAddressTellsItsPointsApart) {
   EXPECT_FALSE(invert(store_at("N*p + l"), sizes()).open.empty());
 }
 
+TEST(Inverses, AValueThatIsCarriedAlongIsThatOfTheCellsOwnPoint) {
+  const Access transposing{.variables = terms({"p"}),
+                           .guard = parse_term("0 <= p < 12"),
+                           .address = parse_term("p % 4 * 3 + p // 4"),
+                           .value = parse_term("p")};
+  const Inverse inverse = invert(transposing, sizes());
+  ASSERT_TRUE(inverse.open.empty() && inverse.solution.size() == 1 && !inverse.value.is_null());
+  const auto stores = [&](Term value) { return algebra::prove(eq(inverse.value, value), sizes().assume(inverse.hit)); };
+  const Term row = floor_div(cell(), 3);
+  EXPECT_TRUE(stores(4 * (cell() - 3 * row) + row));
+  EXPECT_FALSE(stores(cell()));
+}
+
 TEST(Inverses, SoIsOneByThePapersTemplate) {
   EXPECT_TRUE(invert_by_template(store_at("8*p + 7 - l"), sizes()).has_value());
   EXPECT_FALSE(invert_by_template(store_at("7*p + l"), sizes()).has_value());

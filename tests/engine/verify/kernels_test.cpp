@@ -72,6 +72,40 @@ TEST(Kernels, DoubtsEachKindOfUnsafeAccess) {
   EXPECT_EQ(fault("tt.store %y0, %v, %live : P", "cdiv(N, 4)"), Fault::Race);
 }
 
+TEST(Kernels, AChoiceIsAClampOnlyIfItTakesItsOwnBound) {
+  const auto doubt = [](const std::string& test, const std::string& bound, const std::string& reference) {
+    return first_doubt(fixtures::small_program("%one = arith.constant dense<1.0> : F\n%c = arith.cmpf " + test +
+                                                   " : F\n%r = arith.select %c, " + bound + ", %v : B, F" + kStore,
+                                               reference));
+  };
+  EXPECT_EQ(doubt("olt, %v, %zero", "%zero", "max(x@(i), 0.0)"), "");
+  EXPECT_EQ(doubt("ogt, %v, %one", "%one", "min(x@(i), 1.0)"), "");
+  EXPECT_NE(doubt("olt, %v, %one", "%zero", "max(x@(i), 0.0)"), "");
+  EXPECT_NE(doubt("olt, %v, %zero", "%one", "max(x@(i), 1.0)"), "");
+  EXPECT_NE(doubt("ogt, %v, %zero", "%zero", "max(x@(i), 0.0)"), "");
+  EXPECT_NE(doubt("olt, %v, %one", "%one", "min(x@(i), 1.0)"), "");
+}
+
+TEST(Kernels, AMaskSettlesTheSignOfAQuotientOnlyWhereItRequiresThatSign) {
+  // The kernel's `(i - 3) / 2` truncates, so it is 0 at `i == 2`, where the floor is -1.
+  const auto doubt = [](const std::string& least, const std::string& live) {
+    return first_doubt(fixtures::small_program(
+        "%three = arith.constant dense<3> : I\n%two = arith.constant dense<2> : I\n%none = arith.constant dense<0> : "
+        "I\n"
+        "%least = arith.constant dense<" +
+            least +
+            "> : I\n%t = arith.subi %at, %three : I\n"
+            "%q = arith.divsi %t, %two : I\n%a = arith.cmpi sge, %t, %least : I\n%b = arith.cmpi eq, %q, %none : I\n"
+            "%ab = arith.andi %a, %b : B\n%mask = arith.andi %ab, %live : B\n%r = tt.load %xs, %mask, %zero : P" +
+            kStore,
+        "ite(" + live + ", x@(i), 0.0)"));
+  };
+  EXPECT_EQ(doubt("0", "3 <= i <= 4"), "");
+  EXPECT_NE(doubt("0", "2 <= i <= 4"), "");
+  EXPECT_EQ(doubt("-1", "2 <= i <= 4"), "");
+  EXPECT_NE(doubt("-1", "3 <= i <= 4"), "");
+}
+
 TEST(Kernels, ProvesAMaximumInAnySpelling) {
   const auto doubt = [](const std::string& body) {
     return first_doubt(looping({kPeak}, body, "%out = arith.mulf %end#0, %one : f32", "bigmax(k < N, x@(k))"));
