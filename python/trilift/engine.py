@@ -6,6 +6,7 @@ import contextlib
 import functools
 import json
 import os
+import select
 import subprocess
 import tempfile
 from importlib import metadata
@@ -79,6 +80,12 @@ class Engine:
         assert self._process.stdin
         with contextlib.suppress(BrokenPipeError):
             self._deadline.write(self._process.stdin.fileno(), json.dumps(request).encode() + b"\n", activity)
+
+    def has_answered(self) -> bool:
+        assert self._process.stdout
+        poll = select.poll()
+        poll.register(self._process.stdout, select.POLLIN)
+        return bool(poll.poll(0))
 
     def receive(self, activity: str, is_from_a_file: bool = False) -> dict[str, Any]:
         assert self._process.stdout

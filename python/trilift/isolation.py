@@ -59,11 +59,14 @@ def fork() -> int:
             gc.enable()
 
 
-def all_objects() -> list[Any]:
-    """Each container object of a child, those that it inherited too."""
+def all_objects(kind: type | None = None) -> list[Any]:
+    """Each container object of a child, those that it inherited too; or each whose class, written in Python, is `kind`.
+
+    Listing an object copies its page, so listing them all takes a third of a second.
+    """
     gc.disable()
     gc.unfreeze()
-    objects = gc.get_objects()
+    objects = [each for each in gc.get_referrers(kind) if type(each) is kind] if kind else gc.get_objects()
     gc.freeze()
     gc.enable()
     return objects
@@ -119,9 +122,12 @@ class Child:
 
     def resumed(self, message: Any, deadline: Deadline, activity: str) -> Any:
         """The second result of a task that has given a `Pause`."""
+        self.resume(message, deadline, activity)
+        return self.result(deadline, activity)
+
+    def resume(self, message: Any, deadline: Deadline, activity: str) -> None:
         with contextlib.suppress(BrokenPipeError):
             deadline.write(self._sender, json.dumps(message).encode() + b"\n", activity)
-        return self.result(deadline, activity)
 
     def first_result(self, deadline: Deadline, activity: str, listener: Listener | None = None) -> Any:
         """As `result`, but the caller must `stop` the child. `listener` gets whatever it gives to `tell_parent`.

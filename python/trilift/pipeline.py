@@ -106,9 +106,9 @@ def _capturing(
 
         plan = planned(subject, scratch)
         is_early = on_draft is not None and processors.allotted() > 1
-        result, capturing = capture_planned(plan, subject, deadline, scratch, tell_parent if is_early else None)
+        result, capturing = capture_planned(plan, subject, deadline, tell_parent if is_early else None)
         seconds = {"import": round(time.monotonic() - start - capturing, 3), "capture": round(capturing, 3)}
-        return Pause((result, seconds), lambda brief: search(result, plan, Brief(**brief), scratch))
+        return Pause((result, seconds), lambda brief: search(result, plan, Brief(**brief)))
 
     with Child(task) as child:
         result, seconds = child.first_result(deadline, f"running {subject.target}", on_draft)

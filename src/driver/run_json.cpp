@@ -20,10 +20,11 @@ execute::Point read_point(const program::Capture& capture, const json& given) {
 
 Number read_number(const json& value, DType dtype) {
   if (!is_float(dtype)) return {.integer = value.get<std::int64_t>()};
+  if (value.is_number()) return {.real = value.get<double>()};
   if (value == "-inf") return {.real = -HUGE_VAL};
   if (value == "inf") return {.real = HUGE_VAL};
   if (value == "nan") return {.real = std::nan("")};
-  return {.real = value.get<double>()};
+  throw InputError("a float is a number, inf, -inf or nan, and not " + value.dump());
 }
 
 json write_number(const Number& number, DType dtype) {
@@ -41,10 +42,11 @@ json write_outputs(const program::Run& run, execute::Machine& machine) {
     if (!output.view) continue;
     const execute::Layout layout = machine.layout(*output.view);
     const DType dtype = run.buffers[output.view->buffer].dtype;
-    written = {{"shape", layout.shape}, {"dtype", dtype_name(dtype)}, {"values", json::array()}};
+    written = {{"shape", layout.shape}, {"dtype", dtype_name(dtype)}};
+    json& values = written["values"] = json::array();
     for (std::int64_t position = 0; position < layout.count(); ++position) {
       const execute::Cell cell = machine.read(output.view->buffer, layout.address(layout.cell(position)));
-      written["values"].push_back(write_number(cell.number, dtype));
+      values.push_back(write_number(cell.number, dtype));
     }
   }
   return outputs;

@@ -7,8 +7,12 @@ import pytest
 
 from trilift import processors
 from trilift.capture import session
+from trilift.capture.audit.warming import warm_up
 from trilift.capture.lasting.state import LastingState
+from trilift.capture.patches.preparing import prepare
+from trilift.deadline import Deadline
 from trilift.engine import Engine
+from trilift.isolation import isolated
 from trilift.job import Options, Subject
 from trilift.pipeline import analyse
 
@@ -132,6 +136,23 @@ def test_a_size_from_a_table_is_tried_though_the_proof_has_begun(forge, spare_pr
 def test_a_replay_that_runs_ahead_is_compared(forge, spare_processors):
     forge(other_ir_and_reference)
     assert "real call of the target, element" in check("scale").report["reason"]
+
+
+def test_getting_ready_works():
+    assert isolated(lambda scratch: prepare(scratch) and warm_up(), Deadline(60), "getting ready") is None
+
+
+@pytest.mark.parametrize("name", ["long_call_spoils_short_ones", "nested_table"])
+def test_the_audit_does_not_depend_on_the_processors(monkeypatch, name):
+    monkeypatch.setattr("trilift.capture.later_calls.LaterCalls.doubt", lambda _: None)
+    monkeypatch.setattr(LastingState, "holds", lambda *_: True)
+    monkeypatch.setattr(processors, "idle", lambda: 1)
+    found = []
+    for count in (1, 3):
+        monkeypatch.setattr(processors, "allotted", lambda count=count: count)
+        report = check(name, file="hidden.py").report
+        found.append((report["verdict"], report["reason"], report["audit"]))
+    assert found[0] == found[1]
 
 
 @pytest.mark.parametrize("name", ["cached_by_parity", "first_call_decides", "long_call_spoils_short_ones"])

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 
 from trilift.cache import cache_folder
 from trilift.capture import variants
-from trilift.capture.audit.auditor import Leads, audited
+from trilift.capture.audit.auditor import Auditor, Leads
 from trilift.capture.audit.real_call import Side
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.cover import paired, walk
@@ -58,7 +58,7 @@ def preload(address: str, scratch: str) -> Callable[..., object]:
 
 def capture_subject(subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, float]:
     """The capture, and the seconds that it took once everything was imported."""
-    return capture_planned(planned(subject, scratch), subject, deadline, scratch)
+    return capture_planned(planned(subject, scratch), subject, deadline)
 
 
 def planned(subject: Subject, scratch: str) -> Plan:
@@ -68,7 +68,7 @@ def planned(subject: Subject, scratch: str) -> Plan:
 
 
 def capture_planned(
-    plan: Plan, subject: Subject, deadline: Deadline, scratch: str, on_draft: Listener | None = None
+    plan: Plan, subject: Subject, deadline: Deadline, on_draft: Listener | None = None
 ) -> tuple[Json, float]:
     """`on_draft` may be given the capture as it will be if the rest of its audit finds nothing."""
 
@@ -79,19 +79,27 @@ def capture_planned(
     cap_memory(os.getpid())
     start = time.monotonic()
     # This process stays as the import left it, with none of the stand-ins that a symbolic run needs.
-    with Child(functools.partial(_symbolic, plan, subject, deadline)) as child:
+    with Child(functools.partial(_symbolic, plan, subject, deadline)) as child, contextlib.ExitStack() as stack:
+        auditor = None
+        if subject.audit and not subject.compiled:
+            auditor = stack.enter_context(Auditor(_sides(plan), deadline))
+            auditor.get_ready()
         capture, leads = child.first_result(deadline, f"running {subject.target}")
-        if subject.audit:
-            if subject.compiled:
-                from trilift.capture.compiled.target import with_generated_target
+        if subject.audit and subject.compiled:
+            from trilift.capture.compiled.target import with_generated_target
 
-                plan = with_generated_target(plan, capture["generated"])
-            sides = [Side("target", plan.target.function, plan.specs)]
-            if plan.reference:
-                sides.append(Side("reference", plan.reference.function, plan.specs, plan.pristine.restored))
+            auditor = stack.enter_context(Auditor(_sides(with_generated_target(plan, capture["generated"])), deadline))
+        if auditor:
             listener = (lambda draft: on_draft(completed(draft))) if on_draft else None
-            capture = audited(capture, sides, Leads(**leads), deadline, scratch, listener)
+            capture = auditor.audited(capture, Leads(**leads), listener)
     return completed(capture), time.monotonic() - start
+
+
+def _sides(plan: Plan) -> list[Side]:
+    sides = [Side("target", plan.target.function, plan.specs)]
+    if plan.reference:
+        sides.append(Side("reference", plan.reference.function, plan.specs, plan.pristine.restored))
+    return sides
 
 
 def _symbolic(plan: Plan, subject: Subject, deadline: Deadline, scratch: str) -> tuple[Json, Json]:

@@ -6,7 +6,6 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
-from pathlib import Path
 
 from trilift.capture.audit.executor import Executor
 from trilift.capture.audit.launcher import Launcher
@@ -59,7 +58,7 @@ _QUICK_BUDGET = _Budget(steps=16_000_000, steps_a_run=4_000_000, elements=1 << 1
 _FULL_BUDGET = _Budget(steps=1_500_000_000, steps_a_run=100_000_000, elements=1 << 22, operations=100_000)
 
 
-def search(capture: Json, plan: Plan, brief: Brief, scratch: str) -> Json:
+def search(capture: Json, plan: Plan, brief: Brief) -> Json:
     """`findings`, at most one of each kind; `notes`; and `gap`, which says why if the search was cut short."""
     silence()
     recorded = Recorded(capture)
@@ -68,7 +67,7 @@ def search(capture: Json, plan: Plan, brief: Brief, scratch: str) -> Json:
         runs = [regime["reference"] for regime in recorded.regimes if regime["reference"]]
         is_pytorch = not any("kernel" in step for run in runs for step in run["steps"])
         if brief.uses_reference and is_pytorch:
-            oracle = reference_oracle(plan, recorded, Launcher(executor, Path(scratch)))
+            oracle = reference_oracle(plan, recorded, Launcher(executor))
         elif brief.formula:
             oracle = formula_oracle(plan, recorded, brief.formula)
         else:

@@ -106,7 +106,7 @@ def _audited(verdict: Verdict, proof: Json, make_test: Callable[[], Test], timeo
     # A failure must not be one of rounding, and a pass must be within the test's own tolerance.
     meetings = proof["meetings"] if is_proved or verdict.findings else []
     try:
-        run = _forked(lambda *limits: real_run(make_test(), proof["captures"], meetings, *limits), timeout)
+        run = _forked(lambda deadline, _: real_run(make_test(), proof["captures"], meetings, deadline), timeout)
     except TriliftError as error:
         run = {"passes": False, "failure": _stopped(error).reason}
     if verdict.findings and repr((verdict.file, verdict.line)) in run.get("assertion", ""):

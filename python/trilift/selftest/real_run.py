@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -52,7 +51,7 @@ class _Forgiving(Operators):  # type: ignore[no-untyped-call]
         return super()._computed(func, args, kwargs)
 
 
-def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], deadline: Deadline, scratch: str) -> Json:
+def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], deadline: Deadline) -> Json:
     """`failure` says why the test fails, or how it departs from the captures. `passes` is false if it gave up, too.
 
     `assertion` has the lines that a failed assertion passed through.
@@ -62,7 +61,7 @@ def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], dead
     generators.draw_on_the_host()
     trace = Trace(has_values=True)
     with Engine(deadline) as engine:
-        launcher = Launcher(Executor(engine, captures[0]), Path(scratch))
+        launcher = Launcher(Executor(engine, captures[0]))
         launcher.compiles = True
         config = regimes[0][1]["config"] or {}
         launcher.steer([config, *(each for each in config.values() if isinstance(each, dict))], are_wanted=True)

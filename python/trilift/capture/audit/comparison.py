@@ -36,8 +36,10 @@ def _place(step: Json) -> Location:
 
 def _number(expr: Any, point: Point) -> Any:
     """None where it depends on data that was not computed."""
+    if type(expr) is int:
+        return expr
     try:
-        return evaluate(as_expr(expr), point)
+        return point[expr] if type(expr) is str else evaluate(as_expr(expr), point)
     except KeyError:
         return None
     except (ArithmeticError, ValueError):
@@ -45,7 +47,7 @@ def _number(expr: Any, point: Point) -> Any:
 
 
 def _agrees(recorded: Any, real: Any) -> bool:
-    if recorded is None:
+    if recorded is None or (type(real) is int and recorded == real):
         return True
     if not isinstance(real, int | float):
         return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from trilift.capture.recording import DTYPES
 from trilift.deadline import Deadline
 from trilift.domain import Json
 from trilift.engine import Engine
+from trilift.errors import InternalError, UsageError
 from trilift.expressions import Expr, Point, real_constant
 
 # In operations on lanes, which take some nanoseconds each.
@@ -63,6 +65,11 @@ class Executor:
 
     def foresee(self, run: Json, guard: list[Expr], point: Point, storages: dict[str, torch.Tensor]) -> None:
         """`replay` will likely be called with these. If it is not, that costs nothing of the budget."""
+        if self._foreseen and self._second and self._second.has_answered():
+            # Dropping an answer that nobody wanted is cheaper than starting another engine.
+            with contextlib.suppress(InternalError, UsageError):
+                self._second.receive(_ACTIVITY)
+                self._foreseen = None
         if self._foreseen:
             self.forget()
         if self._ahead and processors.idle() > 0:

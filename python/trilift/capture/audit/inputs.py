@@ -16,6 +16,8 @@ from trilift.expressions import Expr, Point, evaluate, holds, subexpressions, sy
 
 _ELEMENT = "#element"
 _POOL = 97
+# Every float type of 16 bits or more holds these exactly.
+_FRACTIONS = [number / 64 for number in range(-128, 129)]
 # How many of -inf join the pool: a few, or so many that whole rows have nothing else.
 _NEGINF = (_POOL // 4, 100 * _POOL)
 
@@ -65,8 +67,7 @@ def _allowed_values(
     conditions = [_on_element(c) for c in recorded.domain.plain_conditions() if argument["name"] in tensors_of(c)]
     dtype = DTYPES[argument["dtype"]]
     if dtype.is_floating_point:
-        # Every float type holds these exactly.
-        usual: list[Any] = [generator.randint(-128, 128) / 64 for _ in range(_POOL)]
+        usual: list[Any] = generator.choices(_FRACTIONS, k=_POOL)
         usual += [-math.inf] * (_NEGINF[style % len(_NEGINF)] if argument["neginf"] else 0)
     else:
         # Integers are often indices, so they stay below every size.

@@ -129,7 +129,7 @@ class Judge:
             run: Json = self._recorded.regimes[index][side.name]
             point = self._recorded.completed(index, given)
             difference = None if trace.error else self._form_difference(side, run, point, trace)
-            replay = None
+            replay, known = None, len(point)
             if not difference and contents and (trace.has_values or trace.error) and not trace.gave_up:
                 replay = self._executor.replay(run, self._recorded.on_given[index], point, contents)
                 if replay.status == "raises":
@@ -142,7 +142,9 @@ class Judge:
                 replay = replay if replay.status == "ok" else None
             if trace.error:
                 return Difference(f"it raises {describe(trace.error)}", origin(trace.error))
-            if difference := difference or self._form_difference(side, run, point, trace):
+            if not difference and len(point) > known:  # What was read from tensors can now be compared too.
+                difference = self._form_difference(side, run, point, trace)
+            if difference:
                 differences.append(difference)
             else:
                 return _Match(index, point, replay)

@@ -5,12 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import hashlib
 import math
 import operator
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -36,7 +34,9 @@ _STEPS_A_LAUNCH = 10
 class Launcher:
     """Takes over for the rest of this process. Launches are noted, and run by the engine where that is affordable."""
 
-    def __init__(self, executor: Executor, folder: Path) -> None:
+    def __init__(self, executor: Executor, known: dict[str, str] | None = None) -> None:
+        self.known = dict(known or {})
+        """The IR that need not be compiled again, by all that determines it."""
         self.compiles = False
         """Whether a kernel that has not been compiled yet may be. If not, its launch is only noted."""
         self.compiled = 0
@@ -45,7 +45,6 @@ class Launcher:
         """Whether a kernel was taken to compile, without a try."""
         self._steering: tuple[list[dict[str, Any]], bool] = [], True
         self._executor = executor
-        self._folder = folder
         self._call: tuple[Trace, Devices] | None = None
         self._is_rehearsing = False
         self._best_times: dict[Any, tuple[Any, float]] = {}
@@ -111,18 +110,18 @@ class Launcher:
     # The compiler.
 
     def ir_of(self, source: Any, target: Any, options: dict[str, Any]) -> str | None:
-        """None if it may not be compiled now. The folder lets the audit's processes share what they compile."""
+        """None if it may not be compiled now."""
         # Hints of alignment do not reach the front end, and would only multiply the compilations.
         source = ASTSource(source.fn, source.signature, source.constants)
         types = [type(value).__name__ for value in source.constants.values()]
         identity = f"{source.hash()} {source.fn.fn.__code__.co_filename} {types} {options}"
-        file = self._folder / hashlib.sha256(identity.encode()).hexdigest()
-        if not file.exists():
+        if identity not in self.known:
             if not self.compiles:
                 self.has_guessed = True
                 return None
-            self.compiled += file.write_text(_front_end(source, target, options))
-        return file.read_text()
+            self.known[identity] = front_end(source, target, options)
+            self.compiled += len(self.known[identity])
+        return self.known[identity]
 
     # The launch.
 
@@ -206,7 +205,7 @@ def _compiler(target: Any) -> tuple[Any, Any]:
     return backend, context
 
 
-def _front_end(source: Any, target: Any, given: dict[str, Any]) -> str:
+def front_end(source: Any, target: Any, given: dict[str, Any]) -> str:
     backend, context = _compiler(target)
     # Without `debug`, the checks for overflow are dead code.
     options = backend.parse_options(given | {"debug": False, "sanitize_overflow": False})

@@ -33,6 +33,11 @@ _ANSWERS: dict[Any, tuple[Any, Any]] = {
     torch.Tensor.is_cpu.__get__: (False, True),  # type: ignore[attr-defined]
     torch.Tensor.get_device: (0, -1),
 }
+# Most of a launch's calls are these, whose answers are the same on any device.
+_GEOMETRY = {
+    *(getattr(torch.Tensor, name).__get__ for name in ("shape", "dtype", "ndim", "requires_grad")),
+    *(getattr(torch.Tensor, name) for name in ("size", "stride", "dim", "numel", "data_ptr", "is_contiguous")),
+}
 _MOST_ELEMENTS = 1 << 18
 # Memory that nobody wrote holds this, so that an audit gives the same answer each time.
 _UNWRITTEN = 7
@@ -99,7 +104,9 @@ class Devices(TorchFunctionMode):
         kwargs = dict(kwargs or {})
         if func in _ANSWERS and is_users(_asker()):
             return _ANSWERS[func][self.is_on_host(args[0])]
-        if func is torch.device:
+        if func in _GEOMETRY:
+            self.wants_host = None
+        if func is torch.device or func in _GEOMETRY:
             return func(*args, **kwargs)
         if func is torch.Tensor.pin_memory:
             return self._placed(args[0].clone(), on_host=True, pinned=True)

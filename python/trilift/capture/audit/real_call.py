@@ -23,6 +23,7 @@ from trilift.specs import LiteralSpec, Spec
 
 _STEPS = 300
 _STEPS_WITH_VALUES = 3000
+_MOST_PRIVATE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,9 @@ def _aligned(size: int, dtype: torch.dtype) -> torch.Tensor:
     """Zeros, aligned at least as CUDA aligns them, which take no memory until they are touched."""
     if size == 0:
         return torch.empty(0, dtype=dtype, device="cpu")
-    no_reserve = getattr(mmap, "MAP_NORESERVE", 0x4000)
-    return torch.frombuffer(mmap.mmap(-1, size * dtype.itemsize, mmap.MAP_SHARED | no_reserve), dtype=dtype)
+    # Private memory is quicker to map, but counts against the limit on memory even while it is untouched.
+    sharing = mmap.MAP_PRIVATE if size <= _MOST_PRIVATE else mmap.MAP_SHARED | getattr(mmap, "MAP_NORESERVE", 0x4000)
+    return torch.frombuffer(mmap.mmap(-1, size * dtype.itemsize, sharing), dtype=dtype)
 
 
 def _leaves(value: Any, place: str = "", is_named: bool = False) -> Iterator[tuple[str | None, Any]]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import sys
 from types import BuiltinFunctionType
-from typing import Any
 
 import triton.language as tl
 from triton.runtime.jit import JITFunction
@@ -37,8 +36,7 @@ def _leave_interpreter(interpreted: type) -> None:
     # Python lets an object take only a class of the same layout, so this one is JITFunction by descent and override.
     overrides = {name: getattr(JITFunction, name) for name in ("__init__", "__call__", "run", "add_pre_run_hook")}
     compilable = type("JITFunction", (interpreted, JITFunction), overrides | {"__name__": None})
-    kernels: list[Any] = [each for each in all_objects() if type(each) is interpreted]
-    for kernel in kernels:
+    for kernel in all_objects(interpreted):
         function, options, hooks = kernel.fn, kernel.kwargs, kernel.pre_run_hooks
         vars(kernel).clear()
         kernel.__class__ = compilable
