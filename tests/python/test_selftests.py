@@ -13,9 +13,11 @@ import pytest
 from processes import Background
 
 FOLDER = Path(__file__).parent / "selftests"
+FILES = ["cases.py", "drawn_at_import.py"]
 CASES = [
     name
-    for thorough, name in re.findall(r"(@thorough\s+)?def (test_\w+)", (FOLDER / "cases.py").read_text())
+    for file in FILES
+    for thorough, name in re.findall(r"(@thorough\s+)?def (test_\w+)", (FOLDER / file).read_text())
     if not thorough or "TRILIFT_ROUNDS" in os.environ
 ]
 OUTCOMES = {"proved": None, "refuted": "failure", "failed": "failure"}
@@ -47,7 +49,7 @@ def outcome(case):
 
 def test_each_case_gets_its_verdict_and_its_outcome(tmp_path):
     output, cases = run_pytest(
-        tmp_path, "--trilift", "cases.py", "-k", " or ".join(CASES), "-o", "junit_logging=system-out"
+        tmp_path, "--trilift", *FILES, "-k", " or ".join(CASES), "-o", "junit_logging=system-out"
     )
     assert sorted(cases) == sorted(CASES)
     kinds = {name: name.replace("no_kernel", "no-kernel").split("_")[1] for name in CASES}
@@ -97,10 +99,12 @@ def run_script(folder, *arguments):
 def test_a_script_that_prints_its_comparisons_is_proved_or_refuted(tmp_path):
     code, output = run_script(tmp_path, FOLDER / "script.py", "--sizes", "--", "unmasked")
     assert code == 0, output
-    assert "they match\nTrue\nproved: 2 comparisons hold" in output
+    assert "True\nthey match\nproved: 2 comparisons hold" in output
     assert "at all sizes, refuted: out-of-bounds" in output
     code, output = run_script(tmp_path, FOLDER / "script.py", "--json", "--", "sign")
     assert (code, json.loads(output)["findings"][0]["kind"]) == (1, "wrong-value")
+    code, output = run_script(tmp_path, FOLDER / "script.py", "--", "none", "5")
+    assert (code, output.partition(": The values")[0]) == (4, "unknown: it goes on after a failure: AssertionError")
 
 
 @pytest.mark.parametrize(

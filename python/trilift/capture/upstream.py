@@ -21,6 +21,12 @@ from trilift.errors import InternalError
 
 TESTED = {"PyTorch": ("2.10", "2.13", "2.14"), "Triton": ("3.6", "3.8", "3.9")}
 
+NUMPY_DRAWS = """beta binomial bytes chisquare choice dirichlet exponential f gamma geometric gumbel hypergeometric
+laplace logistic lognormal logseries multinomial multivariate_normal negative_binomial noncentral_chisquare noncentral_f
+normal pareto permutation poisson power rand randint randn random random_sample ranf rayleigh sample shuffle
+standard_cauchy standard_exponential standard_gamma standard_normal standard_t triangular uniform vonmises wald weibull
+zipf"""
+
 
 class Use(enum.Enum):
     REPLACED = "it exists, and a stand-in takes its place"
@@ -202,7 +208,11 @@ TABLE = [
             "manual_seed manual_seed_all initial_seed get_rng_state set_rng_state",
             "the GPU's seed decides which draws are equal",
         ),
-        ("numpy.random", "default_rng", "to see that a test draws numbers which are not inputs"),
+        ("numpy.random", f"default_rng Generator RandomState {NUMPY_DRAWS}", "to see draws that are not inputs"),
+        ("random", "random getrandbits", "to see draws that are not inputs"),
+        ("random.Random", "random getrandbits", "to see draws that are not inputs"),
+        ("random.SystemRandom", "random getrandbits", "to see draws that are not inputs"),
+        ("atexit", "register", "a script may compare as it ends"),
         ("torch.cuda.memory", "memory_stats_as_nested_dict reset_peak_memory_stats", "they would answer 0"),
         ("torch.autograd", "_engine_run_backward", "a backward pass that keeps the modes on"),
         ("torch.testing._comparison", "make_tensor_mismatch_msg make_scalar_mismatch_msg", "they need values"),

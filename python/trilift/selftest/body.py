@@ -21,10 +21,11 @@ from trilift.capture.subject.loading import Operator
 from trilift.domain import Domain
 from trilift.expressions import Expr, Point
 from trilift.isolation import silence
-from trilift.selftest import machine, probes, sizes
+from trilift.selftest import foreign, machine, probes, sizes
 from trilift.selftest.claims import Claims
 from trilift.selftest.generators import Rewinder
 from trilift.selftest.inputs import Inputs
+from trilift.selftest.leftovers import Leftovers
 from trilift.selftest.modes import ConcreteTest, SymbolicTest
 from trilift.selftest.parameters import mark_initial_values
 from trilift.selftest.verdict import Skipped, Test
@@ -61,8 +62,9 @@ def summary_of(error: BaseException) -> str:
 class _Undone(LastingState):
     """A test is proved as it runs alone, so what it leaves behind matters only to our next run of it."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, leftovers: Leftovers) -> None:
         super().__init__(function)
+        self._leftovers = leftovers
         self._modules = len(users_scopes())
 
     def changes(self) -> Memory:
@@ -70,8 +72,11 @@ class _Undone(LastingState):
 
     def undo(self, memory: Memory) -> None:
         """An import cannot be undone, so nor is a run that has made one: a module may have registered itself."""
+        changes = super().changes()
+        for identity, items in changes.contents:
+            self._leftovers.add(*self._holders[identity], items)
         if self._modules == len(users_scopes()):
-            return super().undo(super().changes())
+            return super().undo(changes)
         self._modules = len(users_scopes())
         self._holders = {key: (holder, holder.read()) for key, (holder, _) in self._holders.items()}
 
@@ -92,7 +97,9 @@ class Body(Callee):
         super().__init__("target", Operator(test.name, self._run, Location(test.file, test.line), None), specs, domain)
         self.test = test
         self.inputs = Inputs(list(specs), limit)
-        self.generators = Rewinder()
+        self.foreign = foreign.Draws(test.file)
+        self.leftovers = Leftovers()
+        self._generators = Rewinder()
         self.failures: list[Failure] = []
         self.skips: list[str] = []
         self.has_tables = False
@@ -107,7 +114,7 @@ class Body(Callee):
 
     @functools.cached_property
     def state(self) -> LastingState:
-        state = _Undone(self.test.reach)
+        state = _Undone(self.test.reach, self.leftovers)
         state.watch([self.test.file])
         return state
 
@@ -139,6 +146,7 @@ class Body(Callee):
             ending.unsupported, ending.error = Unsupported.latest, None
         if claims and isinstance(run, SymbolicRun):
             ending.outputs = claims.outputs
+            self.test.setbacks.extend(claims.setbacks if self.test.reports_in_print else [])
             self.has_tables |= self._mode.has_tables
             mark_initial_values(run.recording, self._parameters)
             self.failures += [Failure(ending.error, run, claims.outputs, not self._has_passed)] if ending.error else []
@@ -147,13 +155,14 @@ class Body(Callee):
 
     def _run(self, *values: Any) -> tuple[()]:
         following = sizes.following(dict(zip(self.symbols, values, strict=True)))
+        self._generators.rewind()
         try:
-            with self.generators.run(), following, machine.modes_kept_for_backward(), self.test.fixtures():
+            with self.foreign.run(), following, machine.running(), self.test.fixtures():
                 self._run_body()
         except Skipped as skip:
             self.skips.append(str(skip))
             raise Unsupported(f"the test skips itself: {skip}", Location()) from None
-        except AssertionError as error:
+        except (AssertionError, Warning) as error:
             raise error if blame(error) is Blame.STAND_IN else genuine(error) from error.__cause__
         return ()
 

@@ -21,7 +21,7 @@ from trilift.selftest.steps import WIDE_FLOATS, Steps, Value, operator_of
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """Of every element. None of them is NaN; a tensor that may hold one has no bounds."""
+    """Of every element. Either none of them is NaN, or both bounds are, and so is each element."""
 
     low: float
     high: float
@@ -113,7 +113,7 @@ def _power(a: Bounds, exponent: Bounds) -> Bounds | None:
 
 
 def _quotient(a: Bounds | None, b: Bounds | None) -> Bounds | None:
-    """An error relative to a scale of zero is outside the claim, as a reference's division by zero is."""
+    """That the scale of an error of 0 is a number, and not 0, is a claim of its own."""
     if a and a.only == 0 and not (b and b.only == 0):
         return exactly(0)
     return _product(a, Bounds(1 / b.high, 1 / b.low)) if a and b and b.low > 0 else None
@@ -176,6 +176,12 @@ _LENIENT: dict[str, _Rule] = {
     "where": ("condition self other", _chosen),
     "masked_fill": ("mask value self", _chosen),
 }
+_WITH_NAN = {
+    **dict.fromkeys(("add", "sub", "rsub", "mul", "div", "neg", "abs", "sqrt"), math.nan),
+    **dict.fromkeys(("lt", "gt", "le", "ge", "eq", "isinf", "isposinf", "isneginf"), False),
+    **dict.fromkeys(("ne", "isnan"), True),
+}
+"""What these give if an operand is NaN."""
 _ON_BOOLEANS = {f"bitwise_{name}": rule for name, rule in _LOGIC.items()} | {"mul": _LOGIC["and"], "add": _LOGIC["or"]}
 _REDUCTIONS = {"all", "any", "sum", "nonzero", "mean", "max", "amax", "min", "amin", "linalg_vector_norm"}
 
@@ -199,6 +205,8 @@ class Evaluation:
         self._given = given
         self._of_one_cell = of_one_cell
         self._known: dict[tuple[int, int], Bounds | None] = {}
+        self.relative: list[int] = []
+        """The divisions that were taken to give 0, though their divisors may be 0 or NaN."""
 
     def __call__(self, value: Value) -> Bounds | None:
         if given := self._given.get(self._steps.identity(value)):
@@ -232,10 +240,14 @@ class Evaluation:
         if (rule := lenient or _STRICT.get(op)) is None:
             return None
         operands = [self._operand(index, name) for name in rule[0].split()]
-        divisor = self._steps.operand(index, "other") if op == "div" else None
-        if divisor and operands[1] is None and self._steps.is_from_kernel(divisor):
-            return None  # A kernel's NaN is not excused, as a reference's is.
-        return rule[1](*operands) if lenient or all(operands) else None
+        if any(each and math.isnan(each.low) for each in operands) and (op == "div" or not lenient):
+            return exactly(_WITH_NAN[op]) if op in _WITH_NAN else None
+        result = rule[1](*operands) if lenient or all(operands) else None
+        if op == "div" and result and _truth(operands[1]) is not True:
+            self.relative.append(index)
+        is_exact = all(each and each.only is not None for each in operands)
+        # Such as `inf - inf` and `0 * inf`.
+        return exactly(math.nan) if result is None and is_exact and op in ("add", "sub", "rsub", "mul") else result
 
     def _reduced(self, index: int, op: str) -> Bounds | None:
         operand = self._steps.operand(index, "self")

@@ -6,6 +6,7 @@ a proof shows that it never is, and a counterexample is an input that takes it.
 
 from __future__ import annotations
 
+import dataclasses
 import traceback
 from collections.abc import Iterator
 
@@ -14,6 +15,7 @@ from trilift.capture.regime import Regime
 from trilift.expressions import Expr, symbols_of
 from trilift.selftest.body import Body, Failure
 from trilift.selftest.claims import Claim, Force
+from trilift.selftest.comparisons import is_averaged_in
 from trilift.selftest.steps import Steps, Value
 
 
@@ -45,7 +47,9 @@ def _claim(body: Body, steps: Steps, failure: Failure, branch: Expr) -> tuple[Cl
     if is_pair and isinstance(failure.error, AssertionError) and not body.points.is_possible([branch, ("==", *read)]):
         sides: list[str | int] = [made[0], *(name for name in read if name != made[0])]
         # The measure is 1, which is beyond the limit: here the test fails, whatever the difference is.
-        return Claim(where, Force.ASSERTED, frozenset(names), True, limit=0.5, meeting=where), sides
+        is_statistic = is_averaged_in(steps, read[made[0]], body.test.file)
+        claim = Claim(where, Force.ASSERTED, frozenset(names), True, limit=0.5, meeting=where)
+        return dataclasses.replace(claim, accepted=frozenset(), is_statistic=is_statistic), sides
     return Claim(where, Force.HOPED, frozenset(names), bool(made)), [1, 0]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -21,10 +22,10 @@ from trilift.selftest.questions import (
     capture_of,
     claims_in,
     equalities,
-    expecting_nan,
     fails_the_test,
     within_tolerance,
 )
+from trilift.selftest.special_values import may_fail_where_equal, no_harmful_special_values
 from trilift.selftest.steps import Steps
 from trilift.selftest.verdict import Verdict
 
@@ -33,8 +34,12 @@ NEEDS_MASKED_ZERO = "it needs a masked load without `other` to give 0, which the
 # The engine is told to stop a little early, so that it can still report what it has.
 _ENGINE_SHARE = 0.9
 _OF_VALUES = ("wrong-value", "nan")
-_UNTRIED = "no run on numbers could be compared with the proof"
 _EXCUSED = "cells where the reference is NaN"
+_RARELY = "the check at {} fails for some inputs, which may be rare"
+_NO_SPECIAL_VALUES = (
+    "no divisor is exactly 0 where that has probability 0, nor is the scale of a whole tensor's relative error",
+    "the reference is NaN or infinite for no normal draw more than 7 standard deviations out",
+)
 
 
 class UnmeasuredError(Exception):
@@ -73,6 +78,11 @@ class _Answer:
         return Verdict("refuted", reason, text, where.file or None, where.line or None, self.report["findings"])
 
 
+def _doubted(refutation: Verdict, reason: str, answer: _Answer) -> Checked:
+    """It stands only if a real run bears it out."""
+    return Checked(dataclasses.replace(refutation, kind="unknown", reason=reason, is_open=True), answer.capture)
+
+
 @dataclass(frozen=True)
 class Check:
     """Of those regimes in which the test passes with the same claims."""
@@ -92,10 +102,19 @@ class Check:
         if report["verdict"] != "refuted":
             kind = "tested" if report["verdict"] == "bounded" else report["verdict"]
             verdict = Verdict(kind, report["reason"] or "", assumptions=report["assumptions"])
-            verdict.is_open, verdict.excuses_nan = kind == "unknown", _EXCUSED in answer.text
-            if kind == "proved" and verdict.excuses_nan and _UNTRIED in report["notes"] and self._is_always_nan():
-                return Checked(Verdict("unknown", "the expected values are NaN for all inputs, and so show nothing"))
+            verdict.is_open = kind == "unknown"
+            if kind == "proved":
+                verdict = self._with_special_values(verdict, _EXCUSED in answer.text)
             return Checked(verdict, answer.capture, report["domain"]["conditions"])
+        checked = self._of_findings(answer)
+        used = {each["name"] for each in answer.capture["arguments"]}
+        if checked.verdict.is_failure and (read := sorted(used & self.body.inputs.disclosed)):
+            reason = f"{checked.verdict.reason}, but what was read from {read[0]} at import may not fit that input"
+            return _doubted(checked.verdict, reason, answer)
+        return checked
+
+    def _of_findings(self, answer: _Answer) -> Checked:
+        report = answer.report
         if unsafe := [each for each in report["findings"] if each["kind"] not in (*_OF_VALUES, "no-kernel")]:
             excuse = unsafe[0]["kind"] == "uninitialised" and self._with_masked_zero()
             return Checked(excuse or answer.refuted(unsafe[0]))
@@ -107,8 +126,21 @@ class Check:
     def _claims(self) -> list[Stated]:
         return list(claims_in(next(iter(self.runs.values()))["outputs"]))
 
-    def _is_always_nan(self) -> bool:
-        return self._asked(expecting_nan).report["verdict"] in ("proved", "bounded")
+    def _with_special_values(self, proof: Verdict, excuses_cells: bool) -> Verdict:
+        """The engine passes over cells where the reference is NaN, and takes two infinities to be equal."""
+        if self.body.symbols:
+            proof.excuses_nan = excuses_cells
+            return proof
+        if not (excuses_cells or any(may_fail_where_equal(run, self._claims) for run in self.runs.values())):
+            return proof
+        question = functools.partial(no_harmful_special_values, self.body.inputs.continuous())
+        answer = self._asked(question, usual_only=True)
+        if answer.report["verdict"] == "proved" and _EXCUSED not in answer.text:
+            kept = [each for each in proof.assumptions if _EXCUSED not in each]
+            return dataclasses.replace(proof, assumptions=[*kept, *_NO_SPECIAL_VALUES])
+        doubt = "some inputs give" if answer.difference else "it is not ruled out that some inputs give"
+        reason = f"the values agree where they are numbers, but {doubt} a NaN or an infinity that may fail the test"
+        return Verdict("unknown", reason, is_open=True)
 
     def _with_masked_zero(self) -> Verdict | None:
         """Triton leaves a masked load without `other` undefined, but a test that needs it to be 0 passes on a GPU."""
@@ -141,10 +173,7 @@ class Check:
         if failing and failing.is_late:
             return Checked(Verdict("unknown", f"{differs}, which the test may accept: {failing.report['reason']}"))
         if stated.claim.force is Force.HOPED:
-            doubt = answer.refuted(finding, stated.claim.where)
-            doubt.kind, doubt.is_open = "unknown", True
-            doubt.reason = f"the check at {stated.claim.where} fails for some inputs, which may be rare"
-            return Checked(doubt, answer.capture)
+            return _doubted(answer.refuted(finding, stated.claim.where), _RARELY.format(stated.claim.where), answer)
         is_asserted = stated.claim.force is Force.ASSERTED
         excuse = "that is within the test's tolerance" if is_asserted else "the test does not forbid that"
         return Checked(Verdict("tested", f"{differs}, but {excuse}"))
@@ -156,7 +185,8 @@ class Check:
         is let pass. One that is exact for those has a fault that the draws miss.
         """
         stated = self._culprit(finding) or likeliest
-        if not self.body.inputs.can_draw(finding.get("inputs") or finding.get("input_patterns") or {}):
+        is_usual = self.body.inputs.can_draw(finding.get("inputs") or finding.get("input_patterns") or {})
+        if not is_usual:
             position = self._claims.index(stated)
             usual = self._asked(lambda steps, claims: equalities(steps, [claims[position]]), usual_only=True)
             if usual.difference:
@@ -168,11 +198,16 @@ class Check:
                     )
                 answer, finding = beyond, beyond.difference
                 stated = self._culprit(finding) or stated
-        return Checked(answer.refuted(finding, stated.claim.where), culprit=self._claims.index(stated))
+            is_usual = bool(usual.difference)
+        refutation = answer.refuted(finding, stated.claim.where)
+        if is_usual and stated.claim.is_statistic:
+            refutation.meeting = str(stated.claim.meeting)
+            return _doubted(refutation, _RARELY.format(stated.claim.where), answer)
+        return Checked(refutation, culprit=self._claims.index(stated))
 
     def _asked(self, sides: Callable[[Steps, Sequence[Stated]], Sides], usual_only: bool = False) -> _Answer:
-        capture = capture_of(self.body, self.regimes, self.runs, sides, usual_only)
         is_main = sides is equalities and not usual_only
+        capture = capture_of(self.body, self.regimes, self.runs, sides, usual_only, launches=is_main)
         settings = {key: value for key, value in dataclasses.asdict(self.options).items() if value is not None} | {
             "timeout": self.deadline.remaining() * self.share * _ENGINE_SHARE,
             "allow": [*self.options.allow, *([] if is_main else ["no-kernel"])],

@@ -14,7 +14,20 @@ from trilift.capture.symbolic import arithmetic
 from trilift.domain import Json
 from trilift.expressions import Expr, real_constant, symbols_of
 from trilift.selftest import probes
-from trilift.selftest.comparisons import Margin, Pair, asks_for_some, in_each_element, margin_of, pair_behind
+from trilift.selftest.comparisons import (
+    IS_RELATIVE,
+    SPECIAL,
+    Margin,
+    Pair,
+    accepted_by,
+    asks_for_some,
+    averages_errors,
+    in_each_element,
+    is_averaged_in,
+    is_flags,
+    margin_of,
+    pair_behind,
+)
 from trilift.selftest.probes import Event, Sequel
 from trilift.selftest.steps import Steps, Value, written
 from trilift.selftest.verdict import Test
@@ -50,6 +63,10 @@ class Claim:
     """Where they are subtracted or compared. None for a condition on one tensor, such as `(y >= 0).all()`."""
     sure_failure: str | None = None
     """If the test fails at once with the nearest other answer: the lines that its exception passes through."""
+    accepted: frozenset[str] = frozenset(SPECIAL)
+    """The special values that may be in a cell of both sides."""
+    is_statistic: bool = False
+    """Whether the test judges a sum over cells. An input whose cells are all usual may fail it, and yet no draw."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +99,8 @@ class Claims:
     def __init__(self, run: SymbolicRun, test: Test, known: dict[Hashable, _Finding | None], measures: bool) -> None:
         """`known` is shared by the runs of a test. With `measures`, tolerances in its Python are looked for."""
         self.outputs: list[Json] = []
+        self.setbacks: list[str] = []
+        """Comparisons that fail whatever the values are, and so make no claim."""
         self._run = run
         self._test = test
         self._known = known
@@ -203,8 +222,12 @@ class Claims:
         is_on_kernel = steps.is_from_kernel(pair.actual)
         # Against a constant it is a property, such as a variance near 1, and without a kernel a check of the inputs.
         is_hope = not is_on_kernel or (steps.is_drawn(pair.actual) and not (other and steps.is_drawn(other)))
-        is_hope |= asks_for_some(steps, read, pair)
         margin = margin_of(steps, read, pair, finding.limit)
+        averaged = averages_errors(steps, pair, margin)
+        # Nor does it ask for equality if some cells would do, or a share of them.
+        is_hope |= asks_for_some(steps, read, pair) or any(is_flags(steps, each) for each in averaged)
+        for index in pair.relative:
+            steps.steps[index][IS_RELATIVE] = True
         claim = Claim(
             self._where(),
             Force.HOPED if is_hope and finding.force is Force.ASSERTED else finding.force,
@@ -215,6 +238,8 @@ class Claims:
             limit=margin.limit,
             meeting=pair.meeting,
             sure_failure=finding.sure_failure,
+            accepted=accepted_by(steps, pair, margin),
+            is_statistic=bool(averaged) or is_averaged_in(steps, pair.actual, self._test.file),
         )
         expected = pair.expected.view if isinstance(pair.expected, Value) else pair.expected
         dtype = "f32" if pair.dtype in ("f16", "bf16") else pair.dtype  # The test says what rounding it allows.

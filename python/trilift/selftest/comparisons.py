@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,16 +12,21 @@ import torch
 from trilift.capture.frames import Location
 from trilift.capture.recording import DTYPES, dtype_name
 from trilift.expressions import Expr
-from trilift.selftest.bounds import SAME, Evaluation, exactly, is_understood, number_in
+from trilift.selftest.bounds import SAME, Bounds, Evaluation, exactly, is_understood, number_in
 from trilift.selftest.steps import WIDE_FLOATS, Steps, Value, operator_of
 
 _MEETINGS = ("sub", "rsub", "eq", "ne")
 _MOST_STEPS = 64
+_AVERAGES = ("sum", "mean", "linalg_vector_norm", "var", "std", "var_mean", "std_mean")
+SPECIAL = {"isnan": math.nan, "isposinf": math.inf, "isneginf": -math.inf}
+"""The floats that are no real numbers, each under the operator that finds it."""
+IS_RELATIVE = "is_relative"
+"""The key that marks a step among `Pair.relative`."""
 
 
 @dataclass(frozen=True)
 class Pair:
-    """If `actual` equals `expected` in each element of `shape`, the test reads `answer`."""
+    """If `actual` equals `expected` and is finite, in each element of `shape`, the test reads `answer`."""
 
     actual: Value
     expected: Value | float
@@ -27,6 +34,8 @@ class Pair:
     dtype: str
     answer: float
     meeting: Location
+    relative: list[int]
+    """The steps that divide an error by a scale. The answer also needs each scale to be a number other than 0."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +58,13 @@ def pair_behind(steps: Steps, read: Value) -> Pair | None:
         if actual == expected:
             continue  # `y != y` is a test for NaN, which the equality of `y` with itself would excuse.
         given = dict.fromkeys(map(steps.identity, tensors), SAME if isinstance(expected, Value) else exactly(expected))
-        bounds, dtype = Evaluation(steps, given)(read), _common_type(steps, actual, expected)
+        evaluation = Evaluation(steps, given)
+        bounds, dtype = evaluation(read), _common_type(steps, actual, expected)
         if bounds and bounds.only is not None and dtype and all(map(steps.is_current, tensors)):
             if isinstance(expected, Value) and not steps.is_from_kernel(actual) and steps.is_from_kernel(expected):
                 actual, expected = expected, actual
             where = Location(step["file"], step["line"])
-            return Pair(actual, expected, step["results"][0]["shape"], dtype, bounds.only, where)
+            return Pair(actual, expected, step["results"][0]["shape"], dtype, bounds.only, where, evaluation.relative)
     return None
 
 
@@ -139,6 +149,45 @@ def margin_of(steps: Steps, read: Value, pair: Pair, limit: float | None) -> Mar
             if is_cellwise and steps.is_current(measure):
                 return Margin(measure, finer.is_upper, finer.limit)
     return Margin(read, pair.answer == 0, 0.5 if steps.dtype(read) == "bool" else limit)
+
+
+def accepted_by(steps: Steps, pair: Pair, margin: Margin) -> frozenset[str]:
+    """The keys of `SPECIAL` for which a cell that both sides have counts as one with equal numbers does."""
+    if not isinstance(pair.expected, Value) or steps.dtype(pair.expected)[0] in "iu":
+        return frozenset(SPECIAL)
+    sides = [steps.identity(each) for each in (pair.actual, pair.expected)]
+
+    def measured(both: Bounds) -> float | None:
+        bounds = Evaluation(steps, dict.fromkeys(sides, both), of_one_cell=True)(margin.measure)
+        return bounds.only if bounds else None
+
+    usual = measured(SAME)
+    return frozenset(
+        name for name, number in SPECIAL.items() if usual is not None and measured(exactly(number)) == usual
+    )
+
+
+def averages_errors(steps: Steps, pair: Pair, margin: Margin) -> list[Value]:
+    """What the measure sums up, if it lets some cells make up for others."""
+    sums = (index for index in _leading_to(steps, margin.measure) if operator_of(steps.steps[index]) in _AVERAGES)
+    cells = filter(None, (steps.operand(index, "self") for index in sums))
+    return [] if margin.measure.view["shape"] == pair.shape else list(cells)
+
+
+def is_flags(steps: Steps, value: Value) -> bool:
+    """Whether it is made of truth values, or of a cast of them."""
+    index = steps.maker(value)
+    if index is not None and operator_of(steps.steps[index]) == "_to_copy":
+        value = steps.operand(index, "self") or value
+    return steps.dtype(value) == "bool"
+
+
+def is_averaged_in(steps: Steps, value: Value, file: str) -> bool:
+    """Whether PyTorch sums up a kernel's results on the way to the value, at a line of this file."""
+    later = itertools.takewhile(
+        lambda step: step["kind"] != "launch", map(steps.steps.__getitem__, steps.needed([value]))
+    )
+    return any(operator_of(step) in _AVERAGES and step["file"] == file for step in later)
 
 
 def _of_threshold(steps: Steps, flag: Value, truth: bool) -> Margin | None:

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import random
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import torch
 from torch.utils._python_dispatch import _disable_current_modes
 
-from trilift.capture.upstream import patch, patched
+from trilift.capture.upstream import patch
 
 _GENERATOR = torch.Generator
-# How far Python's and NumPy's generators stand in their tables just after they are seeded.
-_UNUSED_POSITION = 624
 
 _of_gpu = _GENERATOR().manual_seed(0x7F1A57)
 
@@ -66,25 +62,10 @@ class Rewinder:
         self._torch = [(each, each.get_state()) for each in (torch.default_generator, _of_gpu)]
         self._python = random.getstate()
         self._numpy: Any = np.random.get_state()
-        self.has_foreign_draws = False
-        """Whether a run has drawn from a generator of Python's or NumPy's. Such numbers are not inputs."""
 
-    @contextlib.contextmanager
-    def run(self) -> Iterator[None]:
+    def rewind(self) -> None:
         with _disable_current_modes(), torch._C.DisableTorchFunction():
             for generator, state in self._torch:
                 generator.set_state(state)
         random.setstate(self._python)
         np.random.set_state(self._numpy)
-        make = np.random.default_rng
-
-        def noted(seed: Any = None) -> Any:
-            self.has_foreign_draws = True
-            return make(0 if seed is None else seed)
-
-        with patched("numpy.random", "default_rng", noted):
-            yield
-        python = random.getstate()
-        numpy: Any = np.random.get_state()
-        self.has_foreign_draws |= python != self._python and python[1][-1] != _UNUSED_POSITION
-        self.has_foreign_draws |= numpy[2] not in (self._numpy[2], _UNUSED_POSITION)

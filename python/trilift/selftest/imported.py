@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import torch
+from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from trilift.capture.outline import storage_of
 from trilift.capture.pytorch.draws import draw_of, is_random
-from trilift.capture.pytorch.operators import aten, map_tensors, named_arguments, tensors_in, written_by
+from trilift.capture.pytorch.operators import aten, map_tensors, members, named_arguments, tensors_in, written_by
 from trilift.capture.recording import DTYPES
+from trilift.selftest import foreign
 from trilift.selftest.generators import state_of
 from trilift.selftest.inputs import variable_being_set
+
+_READS = members(torch.Tensor, "tolist numpy __array__ __dlpack__")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,8 @@ class Tape(TorchDispatchMode):  # type: ignore[no-untyped-call]
         self._entries: list[Entry] = []
         self._random: set[int] = set()
         """The storages that depend on a draw. The entries keep them alive, so no other gets the same address."""
+        self.disclosed: set[Entry] = set()
+        """Those whose values have reached Python. A number that it has kept fits only the real draw."""
 
     @classmethod
     def _should_skip_dynamo(cls) -> bool:
@@ -58,6 +64,11 @@ class Tape(TorchDispatchMode):  # type: ignore[no-untyped-call]
                 found.append(entry)
         return found[::-1]
 
+    def disclose(self, tensors: list[torch.Tensor]) -> None:
+        for tensor in filter(self.is_random, tensors):
+            self.disclosed.update(self.history(tensor))
+            foreign.note()
+
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
         with torch._C.DisableTorchFunction():
@@ -74,6 +85,12 @@ class Tape(TorchDispatchMode):  # type: ignore[no-untyped-call]
             kept = map_tensors(lambda each: each.detach() if self.is_random(each) else each.clone(), (args, kwargs))
             state = state_of(named.get("generator") or torch.default_generator) if is_random(func) else ""
             result = func(*args, **kwargs)
+            if (
+                not (written or tensors_in(result))
+                or torch.Tag.dynamic_output_shape in func.tags
+                and _selects(func, operands)
+            ):
+                self.disclose(operands)
             made = [each.detach() for each in written or tensors_in(result) if each.layout == torch.strided]
             read = list(filter(self.is_random, tensors_in(kept)))
             self._add(Entry(func, kept[0], kept[1], read, made, state, variable_being_set() if state else ""))
@@ -92,4 +109,18 @@ class Tape(TorchDispatchMode):  # type: ignore[no-untyped-call]
         self._random.update(map(storage_of, entry.made))
 
 
+def _selects(func: Any, operands: list[torch.Tensor]) -> bool:
+    """Indexing has a shape that depends on values only with a mask."""
+    return func is not aten.index.Tensor or any(each.dtype == torch.bool for each in operands[1:])
+
+
 TAPE = Tape()
+
+
+class Reading(TorchFunctionMode):
+    """Sees the reads that are no ATen calls."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func in _READS:
+            TAPE.disclose(tensors_in(args))
+        return func(*args, **(kwargs or {}))

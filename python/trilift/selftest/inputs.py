@@ -45,6 +45,9 @@ class Inputs:
         self.related: set[str] = set()
         """The arguments that come from the same state of a generator as another does, but by another call. They are
         taken to be independent, which is safe for a proof and is not for a counterexample."""
+        self.disclosed: set[str] = set()
+        """Those of which Python has read something at import. A counterexample may not fit what it has kept."""
+        self._continuous: set[str] = set()
         self._reach: dict[str, tuple[float, float]] = {}
         self._arguments: dict[Hashable, Json] = {}
         self._by_state: dict[str, list[str]] = {}
@@ -62,11 +65,16 @@ class Inputs:
             except UsageError:
                 raise Unsupported("a random tensor whose range depends on data") from None
             self._reach |= {argument["name"]: draw.reach} if draw.reach else {}
+            self._continuous.update([] if draw.is_whole else [argument["name"]])
             self.drawers.update(frame.f_code for frame in users_frames())
             alike = self._by_state.setdefault(state, [])
             alike.append(argument["name"])
             self.related.update(alike if len(alike) > 1 else [])
         return self._arguments[key]
+
+    def continuous(self) -> set[str]:
+        """Those whose elements have a density, and are independent of all others."""
+        return self._continuous - self.related
 
     def usual(self) -> Domain:
         """The domain without the values that no generator gives in practice."""

@@ -6,8 +6,8 @@ import dataclasses
 import functools
 import math
 import os
+import random
 import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Any
@@ -23,7 +23,7 @@ from trilift.expressions import show, symbols_of
 from trilift.isolation import isolated, silence
 from trilift.job import DEFAULT_MAX_ELEMENTS
 from trilift.memory import cap_memory
-from trilift.selftest import sizes
+from trilift.selftest import machine, sizes
 from trilift.selftest.body import Body
 from trilift.selftest.proving import proof_of
 from trilift.selftest.real_run import is_affordable, real_run
@@ -64,9 +64,12 @@ def _stopped(error: TriliftError) -> Verdict:
 
 
 def _forked(stage: Callable[[Deadline, str], Any], timeout: float) -> Any:
+    state = random.getstate()
+
     def task(scratch: str) -> Any:
         cap_memory(os.getpid())
-        warnings.simplefilter("ignore")
+        random.setstate(state)  # A fork seeds it anew.
+        machine.keep_warnings_for_the_test()
         # Text that goes to the process's own streams is known not to be read back.
         sys.stdout, sys.stderr = (open(number, "w", 1, errors="backslashreplace", closefd=False) for number in (1, 2))  # noqa: SIM115
         silence()
@@ -89,11 +92,18 @@ def _at_own_sizes(
     os.dup2(streams.err.fileno(), 2)
     test = make_test()
     stand_in = _install(scratch)
-    proof = proof_of(Body(test), request.options, deadline)
+    body = Body(test)
+    proof = proof_of(body, request.options, deadline)
+    if proof.verdict.kind == "proved" and (place := body.leftovers.take_over(request.left)):
+        later = proof_of(Body(test), request.options, deadline).verdict
+        if later.kind != "proved":
+            reason = f"it is proved alone, but not with what an earlier test leaves in {place}: {later.reason}"
+            proof = dataclasses.replace(proof, verdict=Verdict("unknown", reason))
+    proof.verdict.left = body.leftovers.values
     if proof.verdict.kind == "proved":
         proof.verdict.assumptions += [*eager.notes, *([device.NOTE] if stand_in.consulted else [])]
     proof.verdict.extras = test.extras()
-    is_audited = proof.verdict.kind in ("proved", "unknown") and is_affordable(proof.captures)
+    is_audited = proof.verdict.kind in ("proved", "unknown") and is_affordable(proof.captures, proof.verdict)
     return vars(proof) | {"verdict": vars(proof.verdict), "captures": proof.captures if is_audited else []}
 
 
@@ -111,8 +121,14 @@ def _audited(verdict: Verdict, proof: Json, make_test: Callable[[], Test], timeo
         run = {"passes": False, "failure": _stopped(error).reason}
     if verdict.findings and repr((verdict.file, verdict.line)) in run.get("assertion", ""):
         return dataclasses.replace(verdict, kind="refuted", reason=f"the check at {verdict.file}:{verdict.line} fails")
+    if run["passes"] and verdict.meeting in run["agreed"]:
+        return dataclasses.replace(
+            verdict,
+            kind="refuted",
+            reason=f"the check at {verdict.file}:{verdict.line} fails for an input that draws miss",
+        )
     if run["failure"]:
-        reason = "it holds over the reals, where the reference is a number" if is_proved else verdict.reason
+        reason = "it holds over the reals" if is_proved else verdict.reason
         return dataclasses.replace(verdict, kind="unknown", reason=f"{reason}; but a real run fails: {run['failure']}")
     return dataclasses.replace(verdict, kind="tested") if run["passes"] and not is_proved else verdict
 
@@ -143,6 +159,7 @@ def _at_all_sizes(make_test: Callable[[], Test], request: Request, deadline: Dea
     if verdict.kind == "proved":
         conditions = "".join(f", where {condition}" for condition in dict.fromkeys(proof.conditions))
         verdict.reason = f"for all {', '.join(symbols.values())}{conditions}"
+        verdict.reason += ", wherever the reference is a number" if verdict.excuses_nan else ""
     elif verdict.findings:
         verdict.reason += f", at {', '.join(f'{name}={size}' for name, size in verdict.findings[0]['sizes'].items())}"
     verdict.reason += f" (the test has {named}{''.join(f'; {size} stays fixed' for size in fixed)})"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib
+import warnings
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -16,12 +17,17 @@ from trilift.capture.patches.preparing import prepare
 from trilift.capture.pytorch.importing import Importing
 from trilift.capture.run import Run
 from trilift.capture.upstream import original, patch, patched
-from trilift.selftest import generators
-from trilift.selftest.imported import TAPE
+from trilift.selftest import foreign, generators
+from trilift.selftest.imported import TAPE, Reading
 
 _PAIR = "torch.testing._comparison.TensorLikePair"
 STARTED = "a program that the test starts has no GPU, and is not checked"
 TIMED = "what the test times with Triton's `do_bench` or `perf_report` is not run"
+# Under the stand-ins, these may warn where they would not on a GPU.
+_UNHEARD = r"(trilift|torch|triton|sympy|numpy)\b"
+
+_filters: list[Any] = []
+"""Those of warnings, as the test's runner has set them."""
 
 
 def install(scratch: str) -> None:
@@ -33,6 +39,7 @@ def install(scratch: str) -> None:
 @functools.cache
 def _install_once() -> None:
     generators.install()
+    foreign.install()
     for name in ("do_bench", "do_bench_cudagraph"):
         patch("triton.testing", name, _untimed)
     patch("triton.testing.Mark", "run", lambda *_args, **_kwargs: _untimed(None) and None)
@@ -85,12 +92,28 @@ def _unmeasured(*_args: Any, **_kwargs: Any) -> NoReturn:
 
 @contextlib.contextmanager
 def importing() -> Iterator[None]:
-    with TAPE, Importing():
+    with TAPE, Reading(), Importing():
+        yield
+
+
+def keep_warnings_for_the_test() -> None:
+    """From now on, warnings are ignored outside its runs."""
+    _filters[:] = warnings.filters
+    warnings.simplefilter("ignore")
+
+
+@contextlib.contextmanager
+def running() -> Iterator[None]:
+    """Around each run of a test."""
+    with warnings.catch_warnings(), _modes_kept_for_backward():
+        warnings.resetwarnings()
+        vars(warnings)["filters"].extend(_filters)
+        warnings.filterwarnings("ignore", module=_UNHEARD)
         yield
 
 
 @contextlib.contextmanager
-def modes_kept_for_backward() -> Iterator[None]:
+def _modes_kept_for_backward() -> Iterator[None]:
     """PyTorch switches a mode off during `y.backward()`, although that call leads back to the user's code."""
     modes = _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
 

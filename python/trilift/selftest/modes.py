@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 
-from trilift.capture.frames import Unsupported
+from trilift.capture.frames import Unsupported, here
 from trilift.capture.outline import storage_of
 from trilift.capture.patches import early_launches
 from trilift.capture.pytorch import devices, layout, views
@@ -136,6 +136,7 @@ class SymbolicTest(_Drawing, SymbolicDispatch):  # type: ignore[no-untyped-call]
     def _fill(self, tensor: torch.Tensor, draw: Draw, key: Any, state: str, name: str) -> None:
         shape = list(tensor.shape)
         argument = self._inputs.drawn(key, state, draw, list(map(expr_of, shape)), tensor.dtype, name)
+        self._inputs.disclosed.update([argument["name"]] if key in TAPE.disclosed else [])
         if argument["name"] not in self._arguments:
             strides = layout.contiguous_strides(shape)
             source = self._arguments[argument["name"]] = allocate(shape, strides, DTYPES[argument["dtype"]])
@@ -147,6 +148,13 @@ class SymbolicTest(_Drawing, SymbolicDispatch):  # type: ignore[no-untyped-call]
     def constant(self, tensor: torch.Tensor, outlives: bool) -> torch.Tensor:
         self.has_tables |= tensor.numel() > 1 and not TAPE.is_random(tensor)
         return super().constant(tensor, outlives)
+
+    def _equal(self, a: torch.Tensor, b: torch.Tensor) -> bool:
+        start = len(self._recording.steps)
+        answer = super()._equal(a, b)
+        if start == len(self._recording.steps):
+            self._claims.setbacks.append(f"two tensors of different shapes are compared{here().suffix()}")
+        return answer
 
     def is_comparison(self, tensor: torch.Tensor) -> bool:
         answer = self._recording.knows(tensor) and self._claims.is_comparison(self._recording.view(tensor))

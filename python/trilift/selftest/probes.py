@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import json
 import os
+import random
 import sys
 import tempfile
 import warnings
@@ -62,11 +63,13 @@ def split(*stops: Event) -> Sequel | None:
     global _probe
     sys.stdout.flush()
     reader, writer = os.pipe()
+    state = random.getstate()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         pid = os.fork()
     if pid == 0:
         die_with_parent()
+        random.setstate(state)  # A fork seeds it anew.
         _probe = _Probe(writer, frozenset(stops))
         silence()
         os.dup2(_probe.output.fileno(), 1)

@@ -76,8 +76,10 @@ def _proof(body: Body, options: Options, deadline: Deadline) -> Proof:
                 results.append(_without_kernel(dataclasses.replace(check, runs={position: run})))
     verdicts = [each.verdict for each in results] or [Verdict("unknown", "it fails at every size")]
     verdict = min(verdicts, key=lambda each: _WORST_FIRST.index(each.kind))
-    if verdict.kind == "proved" and body.generators.has_foreign_draws and body.has_tables:
-        verdict = Verdict("tested", "it is proved only for one draw of Python's or NumPy's random numbers")
+    if verdict.kind == "proved" and body.test.setbacks:
+        verdict = Verdict("unknown", f"it goes on after a failure: {body.test.setbacks[0]}")
+    if verdict.kind == "proved" and (place := body.foreign.first()):
+        verdict = Verdict("tested", f"it is proved only for one value of the random numbers that Python gets {place}")
     if verdict.kind == "proved" and body.has_tables and not body.inputs.domain.arguments:
         verdict = Verdict("tested", "it is proved only for the numbers that it gives: no tensor is drawn by PyTorch")
     claims = [each.claim for regime in regimes if regime.run for each in claims_in(regime.run["outputs"])]
@@ -154,7 +156,6 @@ def _of_path(check: Check, branches: list[Claim], paths: int) -> Checked:
     if checked.verdict.kind == "proved":
         holding = "1 comparison holds" if len(counted) == 1 else f"{len(counted)} comparisons hold"
         checked.verdict.reason = f"{holding} for all values at the test's sizes"
-        checked.verdict.reason += ", wherever the reference is a number" if checked.verdict.excuses_nan else ""
     return checked
 
 

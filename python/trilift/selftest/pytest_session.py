@@ -19,7 +19,7 @@ from trilift.capture.patches import early_launches
 from trilift.engine import find_engine
 from trilift.errors import TriliftError
 from trilift.job import Options
-from trilift.selftest import machine
+from trilift.selftest import foreign, machine
 from trilift.selftest.judge import Streams, judged
 from trilift.selftest.pytest_item import Item
 from trilift.selftest.verdict import LABELS, Request, Verdict
@@ -39,6 +39,7 @@ class Session:
         self._config = config
         self._told: dict[str, dict[str, Any]] = {}
         """The properties of each test, as its reports have them. Those come from other processes under xdist."""
+        self._left: dict[str, str] = {}
         scratch = tempfile.TemporaryDirectory(prefix="trilift-", ignore_cleanup_errors=True)
         config.add_cleanup(scratch.cleanup)
         machine.install(scratch.name)
@@ -48,6 +49,7 @@ class Session:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_make_collect_report(self, collector: pytest.Collector) -> Generator[None, Any, Any]:
+        foreign.test_files.update([str(collector.path)] if isinstance(collector, pytest.Module) else [])
         known = len(early_launches.skipped)
         report = yield
         if report.failed and (launches := early_launches.skipped[known:]) and not self._config.option.trilift_strict:
@@ -77,11 +79,14 @@ class Session:
             processors=1 if hasattr(self._config, "workerinput") else None,
         )
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
-            verdict = judged(lambda: Item(item).test(), Request(options, option.trilift_sizes), Streams(out, err))
+            verdict = judged(
+                lambda: Item(item).test(), Request(options, option.trilift_sizes, self._left), Streams(out, err)
+            )
             for file, stream in ((out, sys.stdout), (err, sys.stderr)):
                 file.seek(0)
                 stream.write(file.read().decode(errors="replace"))
         item.stash[_VERDICT] = verdict
+        self._left = verdict.left | self._left  # A cache keeps the first.
         item.add_report_section("call", "log", verdict.extras.get("log", ""))
         item.user_properties += map(tuple, verdict.extras.get("properties", [])[len(item.user_properties) :])
         if verdict.kind == "skipped":

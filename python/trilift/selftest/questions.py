@@ -53,25 +53,23 @@ def outline_of(outputs: Sequence[Json]) -> str:
     return repr((marks, list(equalities(None, claims)[0])))
 
 
+def distinct(claims: Sequence[Stated]) -> list[Stated]:
+    """One for each pair of values. It accepts only the special values that all claims on that pair do."""
+    chosen: dict[frozenset[str], Stated] = {}
+    for each in sorted(claims, key=lambda each: each.claim.force is not Force.ASSERTED):
+        first = chosen.setdefault(each.claim.operands, each)
+        claim = dataclasses.replace(first.claim, accepted=first.claim.accepted & each.claim.accepted)
+        chosen[claim.operands] = dataclasses.replace(first, claim=claim)
+    return [chosen[each.claim.operands] for each in claims if each.name == chosen[each.claim.operands].name]
+
+
 def equalities(_steps: Steps | None, claims: Sequence[Stated]) -> Sides:
     """A reference's NaN is outside the engine's claim, so each of two kernels' results is the other's reference."""
-    asserted_first = sorted(claims, key=lambda each: each.claim.force is not Force.ASSERTED)
-    distinct = {each.claim.operands: each for each in reversed(asserted_first)}
     actual, expected = {}, {}
-    for each in (each for each in claims if each is distinct[each.claim.operands]):
+    for each in distinct(claims):
         actual[each.name], expected[each.name] = each.actual, each.expected
         if each.claim.is_between_kernels:
             actual[each.mirrored_name], expected[each.mirrored_name] = each.expected, each.actual
-    return actual, expected
-
-
-def expecting_nan(steps: Steps, claims: Sequence[Stated]) -> Sides:
-    """That each expected element is NaN. Such elements are outside a proof, which would then be about nothing."""
-    actual, expected = {}, {}
-    for each in claims:
-        where, shape = each.claim.where, each.expected["shape"]
-        actual[each.name] = steps.add("isnan.default", steps.allocate("bool", shape, where), where, self_=each.expected)
-        expected[each.name] = steps.snapshot(True, "bool", shape, where)
     return actual, expected
 
 
@@ -113,10 +111,12 @@ def capture_of(
     runs: dict[int, Json],
     sides: Callable[[Steps, Sequence[Stated]], Sides],
     usual_only: bool = False,
+    launches: bool = True,
 ) -> Json:
     """`runs` has those of the regimes that are asked about, by position. The others are outside this question.
 
-    The target has every launch, so each is checked for safety. The reference has what its own outputs need.
+    With `launches`, the target has every launch, so each is checked for safety. Otherwise it has what its own
+    outputs need, as the reference does.
     """
     kernels: dict[Kernel, int] = {}
 
@@ -135,7 +135,7 @@ def capture_of(
             steps = Steps.copy_of(runs[position])
             actual, expected = sides(steps, list(claims_in(runs[position]["outputs"])))
             read = [name for condition in regime.guard for name in symbols_of(condition)]
-            target, reference = steps.sliced(actual, read, launches=True), steps.sliced(expected)
+            target, reference = steps.sliced(actual, read, launches), steps.sliced(expected)
             entry |= {"status": "ok", "reason": None, "target": numbered(target), "reference": numbered(reference)}
         entries.append(entry)
 

@@ -125,7 +125,7 @@ class Steps:
         pending = sorted(values, key=lambda value: value.before)
         buffers: set[int] = set()
         words = set(symbols)
-        for unit in reversed(list(self._units())):
+        for unit in reversed(list(self.units())):
             while pending and pending[-1].before > unit.start:
                 words |= words_in([pending[-1].view, self.buffers[pending[-1].buffer]["size"]])
                 buffers.add(pending.pop().buffer)
@@ -141,7 +141,7 @@ class Steps:
                 buffers |= used
                 words |= words_in([steps, [self.buffers[buffer]["size"] for buffer in used]])
 
-    def _units(self) -> Iterator[range]:
+    def units(self) -> Iterator[range]:
         """Each step outside all blocks, with those inside its own."""
         start = 0
         while start < len(self.steps):
@@ -154,8 +154,12 @@ class Steps:
 
     def is_drawn(self, value: Value) -> bool:
         """Whether it may depend on a random tensor."""
-        buffers = (buffer for index in self.needed([value]) for buffer in _buffers_in(self.steps[index]))
-        return any(self.buffers[buffer]["argument"] for buffer in buffers)
+        return bool(self.draws_in(value))
+
+    def draws_in(self, value: Value) -> set[str]:
+        """The arguments on which it may depend."""
+        buffers = {value.buffer}.union(*(_buffers_in(self.steps[index]) for index in self.needed([value])))
+        return {self.buffers[buffer]["argument"] for buffer in buffers} - {None}
 
     def sliced(self, outputs: dict[str, Json], symbols: Iterable[str] = (), launches: bool = False) -> Json:
         """A run in the capture format, with only what `needed` finds."""

@@ -19,6 +19,8 @@ LABELS = {kind: kind for kind in EXIT_CODES} | {"tested": "tested, not proved", 
 class Request:
     options: Options
     all_sizes: bool = False
+    left: dict[str, str] = field(default_factory=dict)
+    """What earlier tests have left."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Test:
     describe_failure: Callable[[BaseException], Json]
     reports_in_print: bool = False
     """Whether a comparison counts if it only changes what is printed, as in a script."""
+    setbacks: list[str] = field(default_factory=list)
+    """Failures that it has gone on after, to which its runs add."""
     extras: Callable[[], Json] = dict
     """Whatever else the test's own process has to tell its runner."""
 
@@ -63,7 +67,11 @@ class Verdict:
     is_open: bool = False
     """Whether a real run may say more: the engine could not decide, or has refuted what the test only hopes for."""
     excuses_nan: bool = False
-    """Whether the reference may be NaN, in cells that the claim then leaves out."""
+    """At all sizes: whether the reference may be NaN, in cells that the claim then leaves out."""
+    meeting: str | None = None
+    """Of two statistics that differ for some input. If they agree on a real draw, that input shows a fault."""
+    left: dict[str, str] = field(default_factory=dict)
+    """What the test leaves for later ones."""
     extras: Json = field(default_factory=dict)
     all_sizes: Json | None = None
     """Its `kind`, `reason` and `details`."""

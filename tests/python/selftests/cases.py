@@ -2,13 +2,16 @@
 
 import contextlib
 import os
+import random
 import signal
 import unittest
+import warnings
 
 import numpy as np
 import pytest
 import torch
 from adding import Double, Shift, add, chosen_block, pick
+from numpy.random import default_rng
 from torch.testing import assert_close
 
 pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
@@ -179,16 +182,6 @@ def test_tested_if_a_draw_nearly_always_passes(x):
     assert_close(add(x, x).mean().cpu(), torch.tensor(0.0), atol=10, rtol=0)
 
 
-def test_unknown_if_the_reference_is_nan(x):
-    assert_close(add(x.sqrt(), x), x.sqrt() + x)
-
-
-@thorough
-def test_unknown_if_a_large_reference_is_nan():
-    x = torch.randn(1 << 17, device="cuda")
-    assert_close(add(x, x, "sign"), (-x.abs() - 1).sqrt())
-
-
 def test_unsupported_if_a_bare_except_hides_it(x, y):
     assert_close(add(x, x), 2 * x)
     with contextlib.suppress(BaseException):
@@ -202,6 +195,75 @@ def test_no_kernel_at_all(x):
 def test_skipped_by_itself(x):
     assert_close(add(x, x), 2 * x)
     pytest.skip("not today")
+
+
+# NaN and infinities. No real run sees into a large tensor.
+
+LARGE = 1 << 17
+
+
+@pytest.fixture
+def large():
+    return torch.randn(LARGE, device="cuda")
+
+
+def test_unknown_if_the_reference_is_nan(large):
+    assert_close(add(large.sqrt(), large), large.sqrt() + large)
+
+
+@thorough
+def test_proved_if_the_test_accepts_that_nan(x):
+    assert_close(add(x.sqrt(), x), x.sqrt() + x, equal_nan=True)
+    count_mismatches(add(x.log(), x), x.log() + x, 1e-3)
+
+
+@thorough
+def test_unknown_if_only_the_reference_is_nan(large):
+    assert_close(add(large.relu(), large), large.sqrt() ** 2 + large, equal_nan=True)
+
+
+@thorough
+def test_tested_if_both_kernels_rarely_give_nan(x):
+    assert_close(add((x + 5).sqrt(), x), add(x, (x + 5).sqrt()))
+
+
+def test_unknown_if_infinities_are_subtracted(large):
+    large[0] = torch.inf
+    assert (add(large, large) - 2 * large).abs().max() < 1e-3
+
+
+@thorough
+def test_proved_if_infinities_are_accepted(x):
+    x[0] = torch.inf
+    assert_close(add(x, x), 2 * x)
+
+
+def test_proved_where_a_divisor_is_almost_never_zero(x, y):
+    centred = x - x.mean()
+    for quotient in (x / (x * x).sum().sqrt(), x / (x + y), centred / centred.pow(2).mean().sqrt()):
+        assert_close(add(quotient, x), quotient + x)
+
+
+@thorough
+def test_proved_where_no_draw_leaves_the_domain(x):
+    assert_close(add((x + 10).log(), x), (x + 10).log() + x)
+
+
+@thorough
+def test_unknown_if_a_scale_is_often_zero(large):
+    expected = 2 * large.relu()
+    assert ((add(large.relu(), large.relu()) - expected).abs() / expected).max() < 1e-3
+
+
+@thorough
+def test_tested_if_a_kernel_gives_the_scale(x):
+    assert ((add(x, x) - 2 * x).abs() / add((x + 5).sqrt(), x.abs())).max() < 1e-3
+
+
+def test_tested_if_a_result_may_differ_from_itself(x):
+    assert_close(add(x, x), 2 * x)
+    z = add((x + 5).sqrt(), x)
+    assert not (z != z).any()
 
 
 # Draws.
@@ -252,9 +314,34 @@ def test_refuted_with_draws_at_import():
 
 
 @thorough
-def test_tested_with_a_draw_of_numpy():
-    x = torch.tensor(np.random.rand(6), dtype=torch.float32, device="cuda")
-    assert_close(add(x, x, "rare"), 2 * x)
+def test_tested_with_a_draw_of_numpy(x):
+    np.random.seed(0)
+    assert_close(add(x, x + np.random.rand(312)[0]), 2 * x + np.random.RandomState(0).rand())
+
+
+def test_tested_with_a_generator_of_numpy(x):
+    y = torch.tensor(default_rng(1).normal(size=6), dtype=torch.float32, device="cuda")
+    assert_close(add(y, x, "rare"), x + y)
+
+
+def test_tested_with_a_draw_of_python(x):
+    y = torch.full_like(x, random.uniform(0, 31))
+    assert_close(add(y / 2, x, "rare"), x + y / 2)
+
+
+def test_tested_with_two_statistics():
+    x = torch.randn(64, device="cuda")
+    assert_close(add(x.relu(), x.relu()).mean(), x.abs().mean(), atol=0.6, rtol=0)
+
+
+@thorough
+def test_refuted_with_two_statistics_that_draws_make_equal(x):
+    assert_close(add(x + 26, x, "rare").mean(), 2 * x.mean() + 26)
+
+
+@thorough
+def test_tested_with_a_share_of_matches(x):
+    assert (add(x + 26, x, "rare") == x + 26 + x).float().mean() > 0.5
 
 
 # Gradients and modules.
@@ -291,6 +378,14 @@ def test_refuted_at_other_values_of_a_parameter(x):
 @thorough
 def test_proved_where_the_test_relies_on_a_parameter(x):
     assert_close(Shift(6).cuda()(x), x)
+
+
+@thorough
+def test_refuted_with_parameters_that_start_at_unlike_values(x, y):
+    ours, theirs = Shift(6).cuda(), Shift(6).cuda()
+    ours.bias.data.fill_(y[0])
+    theirs.bias.data.fill_(y[1])
+    assert_close(ours(x), x + theirs.bias)
 
 
 def test_proved_with_statistics_of_any_shape():
@@ -337,11 +432,31 @@ def test_failed_as_expected():
     raise KeyError("as expected")
 
 
+@pytest.mark.filterwarnings("error")
+def test_failed_by_a_warning(x):
+    add(x, x)
+    warnings.warn("it takes the slow path", stacklevel=1)
+
+
+CACHE = {}
+
+
+def test_proved_with_an_empty_cache(x):
+    assert_close(add(x, x + CACHE.setdefault(x.shape, 1)), 2 * x + 1)
+
+
+def test_unknown_with_what_that_leaves_in_the_cache(x):
+    assert_close(add(x, x + CACHE.setdefault(x.shape, 2)), 2 * x + 2)
+
+
 def test_unknown_after_a_crash():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
 def test_proved_beside_an_expected_error(x, tmp_path, monkeypatch, record_property):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.warn("it takes the slow path", stacklevel=1)
+    assert len(caught) == 1
     monkeypatch.chdir(tmp_path)
     record_property("colour", "blue")
     with pytest.raises(ValueError):
