@@ -177,7 +177,6 @@ std::string render_json(const program::Capture& capture, const Report& report, c
   json["proved_if"] = report.proved_if;
   if (!report.checked_sizes.empty()) json["checked_sizes"] = report.checked_sizes;
   if (style.explain) json["explanation"] = explanation_json(capture, report, style.ascii);
-  if (!report.repro.empty()) json["repro"] = report.repro;
   json["solver_queries"] = report.solver_queries;
   json["seconds"]["engine"] = std::round(report.engine_seconds * 1e4) / 1e4;
   return json.dump(-1, ' ', false, Json::error_handler_t::replace);

@@ -64,7 +64,6 @@ struct Report {
   std::vector<std::string> checked_sizes;  ///< For `Bounded`: points such as "M=3, N=5".
   std::string search;                      ///< What synthesis did, in a sentence.
   std::vector<verify::Remark> remarks;     ///< Of one regime for each distinct kernel; the renderers drop repeats.
-  std::string repro;                       ///< The text of a reproducer, if there is one.
   double engine_seconds = 0;
   /// The text of source files that are not on disk, such as a notebook's cells.
   std::map<std::string, std::string> sources;
