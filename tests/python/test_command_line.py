@@ -109,6 +109,11 @@ def test_leaving_out_the_specs_suggests_a_command(run):
     )
 
 
+def test_a_file_alone_lists_its_operators_and_not_their_references(run):
+    code, _, err = run("lift", str(Path(__file__).parents[2] / "examples" / "softmax.py"))
+    assert (code, "softmax.py:softmax 'f32[M,N]'" in err, ":reference" in err) == (2, True, False)
+
+
 def test_a_crash_gets_a_message(run):
     code, _, err = run("lift", "W:crashes", "f32[N]")
     assert code == 2

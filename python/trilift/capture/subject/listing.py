@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import dis
 import inspect
 from collections.abc import Iterator
 from types import CodeType, ModuleType
@@ -49,7 +50,8 @@ def _reaches_a_kernel(value: Any, module: ModuleType, seen: set[int]) -> bool:
 
 
 def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+    """Of globals. The `softmax` of `torch.softmax` is not the file's own."""
+    yield from (each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL")
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             yield from _names(inner)
