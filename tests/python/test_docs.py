@@ -32,10 +32,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = [
     "README.md",
-    *(
-        f"docs/{name}.md"
-        for name in ("tutorial", "paged-attention", "command-line", "python-api", "batch", "extending")
-    ),
+    *(f"docs/{name}.md" for name in ("tutorial", "index-tensors", "command-line", "python-api", "batch", "extending")),
 ]
 
 
@@ -102,7 +99,7 @@ def test_examples(page, clone, capfd):
             assert not doctest.DocTestRunner(verbose=False).run(test, clear_globs=False).failed
             names = test.globs
         elif language == "sh":
-            for command in re.findall("^trilift (.*)", block, re.MULTILINE):
+            for command in re.findall("^trilift (.*)", block.replace("\\\n", " "), re.MULTILINE):
                 parse_arguments(shlex.split(command, comments=True))
 
 
@@ -115,15 +112,17 @@ def test_the_code_that_extending_quotes_exists():
     assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
-@pytest.mark.parametrize("command", ["lift", "check", "capture", "batch"])
+@pytest.mark.parametrize("command", ["lift", "check", "capture", "batch", "run"])
 def test_every_option_is_documented(command, capfd):
     with pytest.raises(SystemExit):
         main([command, "--help"])
-    options = set(re.findall(r"--[a-z-]+", capfd.readouterr().out))
-    assert options - set(re.findall(r"--[a-z-]+", (ROOT / "docs/command-line.md").read_text())) == set()
+    options = set(re.findall(r"--[a-z-]+", capfd.readouterr().out.partition("examples:")[0]))
+    page = ROOT / "docs" / ("pytest.md" if command == "run" else "command-line.md")
+    assert options - {"--help"} - set(re.findall(r"--[a-z-]+", page.read_text())) == set()
 
 
 def test_the_whole_api_is_documented():
+    assert [key for key in Settings.__annotations__ if f"`{key}`" not in (ROOT / "docs/batch.md").read_text()] == []
     page = (ROOT / "docs/python-api.md").read_text()
     assert [name for name in [*trilift.__all__, *Settings.__annotations__] if name not in page] == []
 
