@@ -23,9 +23,10 @@ from trilift.capture.upstream import NUMPY_DRAWS, original, patch
 
 _in_run: list[str] | None = None
 _at_import: dict[str, Location] = {}
-"""For each file that was running at such a draw, the first."""
-test_files: set[str] = set()
+"""For each file whose import has made such a draw, the first."""
+_test_files: set[str] = set()
 """What one of these draws at import reaches another only if that imports it."""
+_collected: list[str] = []
 
 
 def install() -> None:
@@ -74,11 +75,26 @@ def note() -> None:
     if _in_run is not None:
         _in_run.extend(f"at {frame.f_code.co_filename}:{frame.f_lineno}" for frame in frames[:1])
         return
-    for frame in frames:
-        if is_own_project(frame.f_globals):
-            _at_import.setdefault(frame.f_code.co_filename, Location(frame.f_code.co_filename, frame.f_lineno))
-        if frame.f_code.co_name == "<module>":
-            break  # What a library draws as it is imported is its own affair.
+    imported = next((frame for frame in frames if frame.f_code.co_name == "<module>"), None)
+    if imported is None or imported.f_globals.get("__name__") == "__main__":
+        # No import is under way. A hook may give parameters to a file's tests, or just shuffle them.
+        files = _collected[-1:]
+    else:
+        # What a library draws as it is imported is its own affair.
+        files = [imported.f_code.co_filename] if is_own_project(imported.f_globals) else []
+    for file in files if frames else ():
+        _at_import.setdefault(file, Location(frames[0].f_code.co_filename, frames[0].f_lineno))
+
+
+@contextlib.contextmanager
+def collecting(file: str) -> Iterator[None]:
+    """While the tests of a file are looked for."""
+    _test_files.add(file)
+    _collected.append(file)
+    try:
+        yield
+    finally:
+        _collected.pop()
 
 
 def _numpy_position() -> tuple[int, int] | None:
@@ -116,5 +132,5 @@ class Draws:
         if self._places or not _at_import:
             return next(iter(self._places), None)
         text = Path(self.file).read_text(errors="replace") if Path(self.file).is_file() else ""
-        apart = {file for file in test_files if file != self.file and Path(file).stem not in text}
+        apart = {file for file in _test_files if file != self.file and Path(file).stem not in text}
         return next((f"at import, at {where}" for file, where in _at_import.items() if file not in apart), None)

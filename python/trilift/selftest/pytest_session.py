@@ -49,9 +49,10 @@ class Session:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_make_collect_report(self, collector: pytest.Collector) -> Generator[None, Any, Any]:
-        foreign.test_files.update([str(collector.path)] if isinstance(collector, pytest.Module) else [])
         known = len(early_launches.skipped)
-        report = yield
+        is_in_file = isinstance(collector, pytest.Module | pytest.Class)
+        with foreign.collecting(str(collector.path)) if is_in_file else contextlib.nullcontext():
+            report = yield
         if report.failed and (launches := early_launches.skipped[known:]) and not self._config.option.trilift_strict:
             reason = f"trilift: it fails after a launch at import ({launches[0]}), which is not run; see `trilift run`"
             report.outcome, report.longrepr = "skipped", (str(collector.path), 1, reason)

@@ -411,6 +411,7 @@ def test_proved_under_a_library_that_overrides_operators():
 
 def test_refuted_in_the_override_that_takes_out(x):
     library = torch.library.Library("aten", "IMPL")
+    library.impl("add.of_another_version", add, "CUDA")
     library.impl("add.Tensor", lambda a, b: add(a, b), "CUDA")
     library.impl("add.out", lambda a, b, out: out.copy_(add(a, b, "sign")), "CUDA")
     z = torch.add(x, x, out=torch.empty_like(x))

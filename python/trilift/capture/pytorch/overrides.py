@@ -43,4 +43,6 @@ def has_overrides() -> bool:
 def _with_cuda_kernels(registered: frozenset[str]) -> list[Any]:
     keys = (key for key in registered if key.endswith("/CUDA") and key.startswith("aten/"))
     names = (key.split("/")[1].partition(".") for key in keys)
-    return [getattr(getattr(torch.ops.aten, name), overload or "default") for name, _, overload in names]
+    # A library may register a kernel for an operator that this PyTorch does not have.
+    found = (getattr(getattr(torch.ops.aten, name, None), overload or "default", None) for name, _, overload in names)
+    return list(filter(None, found))
