@@ -1,6 +1,6 @@
 """Reductions and scans as torch.compile writes them, with its helpers: each is proved, and each wrong twin refuted."""
 
-import runpy
+import ast
 from pathlib import Path
 
 import pytest
@@ -8,7 +8,15 @@ import pytest
 from proving import check_example, check_twin
 
 FOLDER = Path(__file__).parent / "reducing"
-FAULTS = {path.stem: runpy.run_path(str(path))["FAULTS"] for path in sorted(FOLDER.glob("*.py"))}
+
+
+def faults_in(path):
+    """Without running the file, which would import Inductor while the tests are still being collected."""
+    assignments = (node for node in ast.parse(path.read_text()).body if isinstance(node, ast.Assign))
+    return next(ast.literal_eval(node.value) for node in assignments if ast.unparse(node.targets[0]) == "FAULTS")
+
+
+FAULTS = {path.stem: faults_in(path) for path in sorted(FOLDER.glob("*.py"))}
 TWINS = [(name, number) for name, faults in FAULTS.items() for number in range(len(faults))]
 
 

@@ -8,18 +8,21 @@ import pytest
 import trilift
 from trilift.capture import upstream
 from trilift.capture.upstream import TABLE, Use
+from trilift.deadline import Deadline
 from trilift.errors import InternalError
+from trilift.isolation import isolated
 
 PACKAGE = Path(trilift.__file__).parent
-# A reproducer runs without trilift, and its own tests replay each kind of finding.
-SOURCES = {
-    path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py") if not path.name.endswith("_template.py")
-}
 FOREIGN = ("torch", "triton", "math", "threading")
 
 
-def nodes(kind):
-    return [(path, node) for path, tree in SOURCES.items() for node in ast.walk(tree) if isinstance(node, kind)]
+@pytest.fixture(scope="module")
+def nodes():
+    """Gives the package's nodes of one kind, each with its file."""
+    # A reproducer runs without trilift, and its own tests replay each kind of finding.
+    paths = [path for path in PACKAGE.rglob("*.py") if not path.name.endswith("_template.py")]
+    every = [(path, node) for path in paths for node in ast.walk(ast.parse(path.read_text()))]
+    return lambda kind: [(path, node) for path, node in every if isinstance(node, kind)]
 
 
 def is_private(name):
@@ -30,10 +33,15 @@ def test_each_name_exists():
     # FlagGems imports only under the stand-in GPU. The tests of libraries patch it, which insists on its names.
     rows = [row for row in TABLE if row.use is not Use.ADDED and not row.owner.startswith("flag_gems")]
     names = [(row.owner, name) for row in rows for name in row.names.split()]
-    assert [pair for pair in names if not hasattr(upstream.resolved(pair[0]), pair[1])] == []
+
+    def missing(_scratch):
+        return [pair for pair in names if not hasattr(upstream.resolved(pair[0]), pair[1])]
+
+    # In a fork, or what this imports would slow down each later test.
+    assert isolated(missing, Deadline(600), "importing") == []
 
 
-def test_each_private_name_has_a_row():
+def test_each_private_name_has_a_row(nodes):
     listed = {word for row in TABLE for word in (*row.names.split(), *row.owner.split("."))}
     ours = {node.name for _, node in nodes(ast.FunctionDef)}
     ours |= {node.attr for _, node in nodes(ast.Attribute) if isinstance(node.ctx, ast.Store)}
@@ -46,7 +54,7 @@ def test_each_private_name_has_a_row():
     assert sorted(pair for pair in used if is_private(pair[1]) and pair[1] not in listed | ours | of_python) == []
 
 
-def test_nothing_foreign_is_assigned_to():
+def test_nothing_foreign_is_assigned_to(nodes):
     stores = [(path, node) for path, node in nodes(ast.Attribute) if isinstance(node.ctx, ast.Store)]
     imports = [(path, node) for path, node in nodes(ast.ImportFrom) if node.module.startswith(FOREIGN)]
     foreign = {(path, each.asname or each.name) for path, node in imports for each in node.names}

@@ -12,7 +12,6 @@ import torch
 import triton
 from torch.overrides import TorchFunctionMode
 from torch.utils._device import _device_constructors
-from triton.runtime import interpreter
 from triton.runtime.autotuner import Autotuner
 from triton.runtime.jit import JITFunction
 
@@ -74,6 +73,10 @@ class TwoDevices(TorchFunctionMode):
 
 class _Launcher:
     def __init__(self):
+        # Not at the top: once a process has imported this, each capture that it forks takes longer.
+        from triton.runtime import interpreter
+
+        self._interpreter = interpreter
         self.is_on = False
         self._rewritten = {}
         # The interpreter would patch Triton's language anew for each launch, which takes longer than these launches.
@@ -93,8 +96,8 @@ class _Launcher:
                 if named["n"] and 4 * (tensor.storage_offset() + named["n"]) > tensor.untyped_storage().nbytes():
                     raise Undefined
             if kernel not in self._rewritten:
-                self._rewritten[kernel] = interpreter.InterpretedFunction(kernel.fn).rewrite()
-            executor = interpreter.GridExecutor(self._rewritten[kernel], kernel.arg_names, grid)
+                self._rewritten[kernel] = self._interpreter.InterpretedFunction(kernel.fn).rewrite()
+            executor = self._interpreter.GridExecutor(self._rewritten[kernel], kernel.arg_names, grid)
             # The compiler makes a constant of each integer that equals 1, and the interpreter does not.
             executor.constexprs += [name for name, value in named.items() if type(value) is int and value == 1]
             executor(*(arg.data if isinstance(arg, torch.Tensor) else arg for arg in args), **kwargs)
