@@ -31,6 +31,9 @@ if(TRILIFT_TESTS)
 endif()
 if(TRILIFT_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
+  # These three guard each use of a member, which takes a third of the build's time. The address sanitizer reports an
+  # access through null by itself, and the other two faults need a cast between pointers. The fuzzers have all three.
+  add_compile_options(-fno-sanitize=null,alignment,vptr)
   add_link_options(-fsanitize=address,undefined)
 endif()
 if(TRILIFT_FUZZ)
