@@ -179,7 +179,8 @@ std::vector<std::string> notes_of(const Report& report, bool ascii) {
   const FloatRange range = report.float_range.value_or(FloatRange());
   std::vector<std::string> limits;
   for (const auto& [name, bound] : range.bounds) {
-    if (std::isfinite(bound)) limits.push_back("|" + name + "| <= " + refute::number_text(bound));
+    // A bound has three digits, so a large one reads best with an exponent, whole though it is.
+    if (std::isfinite(bound)) limits.push_back((std::ostringstream() << "|" << name << "| <= " << bound).str());
   }
   if (!range.obstacle.empty()) notes.insert(notes.begin(), "no safe range of floats was proved: " + range.obstacle);
   if (range.bounds.empty()) return notes;
