@@ -77,6 +77,7 @@ def test_verdict(tmp_path, verdict, domain, parameters, target, reference):
     [
         (looping.counts_in_a_dictionary, "it changes seen"),
         (looping.draws_from_an_iterator, "it uses factors, which holds a list_iterator"),
+        (looping.draws_from_an_iterator_in_a_library, "which holds a list_iterator"),
         (looping.stops_early, "it is left before its end"),
         (looping.reads_its_list, "it changes rows"),
         (looping.lists_one_tensor_again_and_again, "it writes to a tensor of which it may also hand on a view"),

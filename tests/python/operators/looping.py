@@ -317,6 +317,14 @@ def draws_from_an_iterator(x):
     return y
 
 
+def draws_from_an_iterator_in_a_library(x):
+    y, triton.factors = square(x), [iter([1] * 39 + [2])]
+    for row in range(len(x)):
+        y[row] *= next(triton.factors[0], 1)
+    del triton.factors
+    return y
+
+
 def stops_early(x):
     y = torch.zeros_like(x)
     for row in range(len(x)):
