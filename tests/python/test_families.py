@@ -128,6 +128,11 @@ def test_a_grid_function_that_leaves_a_note_makes_its_choice_the_wrappers(name):
     assert configs["double"]["BLOCK"] > configs["double_again"]["BLOCK"]
 
 
+def test_so_does_a_hook_that_leaves_one_in_its_configuration():
+    configs = finding_in(check("noted_in_a_configuration", "times_four"))["config"]
+    assert [config["BLOCK"] for config in configs.values()] == [8, 4]
+
+
 def test_each_combination_of_a_reference_counts():
     finding = finding_in(check("into_zeros", "signs_by_two_tuners"))
     assert finding["config"]["reference signed"]["SIGN"] != finding["config"]["reference signed_again"]["SIGN"]

@@ -244,6 +244,32 @@ def noted_in_a_library(x):
         del np.counters
 
 
+@triton.jit
+def double_carrying(x, y, n, NOTES: tl.constexpr, BLOCK: tl.constexpr):
+    for start in range(0, n, BLOCK):
+        i = start + tl.arange(0, BLOCK)
+        tl.store(y + i, 2 * tl.load(x + i, mask=i < n), mask=i < n)
+
+
+def noted_in_a_configuration(x):
+    """The hook reaches its iterator only through the configuration's own arguments."""
+    noted = []
+    for _ in range(2):
+
+        class Notes:
+            counter = itertools.cycle(range(32))
+
+        def hook(arguments):
+            return arguments["BLOCK"] in arguments["NOTES"].counter
+
+        configs = [triton.Config({"NOTES": Notes, "BLOCK": block}, pre_hook=hook) for block in (4, 8)]
+        y = torch.empty_like(x)
+        triton.autotune(configs, key=["n"])(double_carrying)[(1,)](x, y, x.numel())
+        x = y
+        noted.append(next(Notes.counter))
+    return -x if noted[0] > noted[1] else x
+
+
 def noted_by_a_lookup(x):
     return noted_by_grids(x, in_a_table_of_defaults)
 

@@ -39,7 +39,7 @@ def tune(tuner: Any, /, *args: Any, **kwargs: Any) -> Any:
     """In place of `Autotuner.run`."""
     hooks = [tuner.pre_hook] * tuner.user_defined_pre_hook + [tuner.post_hook] * tuner.user_defined_post_hook
     functions = [*hooks, tuner.early_config_prune, *(config.pre_hook for config in tuner.configs)]
-    with in_private(functions, (*args, *kwargs.values())):
+    with in_private(functions, (*args, *kwargs.values(), *(config.kwargs for config in tuner.configs))):
         return _tuned(tuner, args, kwargs)
 
 
