@@ -126,16 +126,30 @@ Term rebuild_polynomial(Term like, const Terms& atoms) {
     operands.emplace_back(std::int64_t{like.id()});
     return spoiled(Op::Polynomial, Sort::Int, std::move(operands), *cause);
   }
-  Polynomial sum;
+  std::vector<Polynomial::Monomial> sum;
   for (const auto& monomial : polynomial_of(like).monomials()) {
-    Polynomial product(monomial.coefficient);
+    // Most atoms stay atoms, and need no multiplying out.
+    Polynomial::Monomial plain{monomial.coefficient, {}};
+    plain.atoms.reserve(monomial.atoms.size());
+    Terms sums;
     for (const Term atom : monomial.atoms) {
-      const auto place = std::ranges::find(like.args(), atom) - like.args().begin();
-      product = product * polynomial_of(atoms[place]);
+      const Term factor = atoms[std::ranges::find(like.args(), atom) - like.args().begin()];
+      if (factor.sort() != Sort::Int) throw InternalError("not an integer: " + to_string(factor));
+      if (factor.is_number()) {
+        plain.coefficient = plain.coefficient * factor.value();
+      } else {
+        (factor.is(Op::Polynomial) ? sums : plain.atoms).push_back(factor);
+      }
     }
-    sum = sum + product;
+    if (sums.empty()) {
+      sum.push_back(std::move(plain));
+      continue;
+    }
+    Polynomial product(std::vector{std::move(plain)});
+    for (const Term factor : sums) product = product * polynomial_of(factor);
+    sum.insert(sum.end(), product.monomials().begin(), product.monomials().end());
   }
-  return sum.term();
+  return Polynomial(std::move(sum)).term();
 }
 
 }  // namespace

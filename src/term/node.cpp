@@ -1,9 +1,11 @@
 #include "term/node.h"
 
 #include <algorithm>
+#include <array>
 #include <deque>
 #include <iterator>
 #include <unordered_set>
+#include <utility>
 
 #include "term/assertion.h"
 #include "term/census.h"
@@ -16,28 +18,71 @@ namespace {
 /// A node takes about 250 bytes, so this keeps the table within 2 GB.
 constexpr std::size_t kMostTerms = 8'000'000;
 
-struct ByContent {
-  std::size_t operator()(const Node* node) const { return node->hash; }
-  bool operator()(const Node* a, const Node* b) const {
-    return a->op == b->op && a->sort == b->sort && a->name == b->name && a->value == b->value && a->args == b->args &&
-           (a->op != Op::Polynomial || a->polynomial == b->polynomial);
-  }
-};
+bool is_same(const Node& a, const Node& b) {
+  return a.op == b.op && a.sort == b.sort && a.name == b.name && a.value == b.value && a.args == b.args &&
+         (a.op != Op::Polynomial || a.polynomial == b.polynomial);
+}
 
-std::size_t content_hash(const Node& node) {
-  std::size_t hash = (static_cast<std::size_t>(node.op) * 4) + static_cast<std::size_t>(node.sort);
-  const auto mix = [&hash](std::size_t part) { hash = ((hash ^ (hash >> 29U)) * 0x9E3779B97F4A7C15ULL) + part; };
-  mix(node.value.hash());
-  mix(std::hash<const void*>()(node.name));
-  for (const Term arg : node.args) mix(arg.id());
-  if (node.op == Op::Polynomial && node.polynomial) {
-    for (const auto& monomial : node.polynomial->monomials()) {
-      mix(monomial.coefficient.hash());
-      for (const Term atom : monomial.atoms) mix(atom.id());
-    }
+std::size_t mixed(std::size_t hash, std::size_t part) {
+  hash = (hash + part) * 0x9E3779B97F4A7C15ULL;
+  return hash ^ (hash >> 29U);
+}
+
+std::size_t content_hash(const Polynomial& polynomial) {
+  std::size_t hash = 1;
+  for (const auto& monomial : polynomial.monomials()) {
+    hash = mixed(hash, monomial.coefficient.hash());
+    for (const Term atom : monomial.atoms) hash = mixed(hash, std::hash<const void*>()(atom.node()));
   }
   return hash;
 }
+
+std::size_t content_hash(const Node& node) {
+  if (node.op == Op::Polynomial && node.polynomial) return content_hash(*node.polynomial);
+  std::size_t hash = mixed(static_cast<std::size_t>(node.op) * 4, static_cast<std::size_t>(node.sort));
+  hash = mixed(mixed(hash, node.value.hash()), std::hash<const void*>()(node.name));
+  for (const Term arg : node.args) hash = mixed(hash, std::hash<const void*>()(arg.node()));
+  return hash;
+}
+
+/// The nodes by their hashes. It outgrows the processor's caches, so a search reads one place in an array and then the
+/// node that it finds, where one in a `std::unordered_set` would read a chain of others.
+class Table {
+ public:
+  template <typename Matches>
+  [[nodiscard]] const Node* find(std::size_t hash, const Matches& matches) const {
+    for (std::size_t place = hash; at(place).node != nullptr; ++place) {
+      if (at(place).hash == hash && matches(*at(place).node)) return at(place).node;
+    }
+    return nullptr;
+  }
+
+  void insert(std::size_t hash, const Node* node) {
+    if (2 * ++count_ > entries_.size()) {
+      for (const Entry& entry : std::exchange(entries_, std::vector<Entry>(2 * entries_.size()))) {
+        if (entry.node != nullptr) put(entry);
+      }
+    }
+    put({hash, node});
+  }
+
+ private:
+  struct Entry {
+    std::size_t hash = 0;
+    const Node* node = nullptr;
+  };
+
+  [[nodiscard]] const Entry& at(std::size_t place) const { return entries_[place & (entries_.size() - 1)]; }
+
+  void put(const Entry& entry) {
+    std::size_t place = entry.hash;
+    while (at(place).node != nullptr) ++place;
+    entries_[place & (entries_.size() - 1)] = entry;
+  }
+
+  std::vector<Entry> entries_ = std::vector<Entry>(1024);  ///< A power of two, and at least half are free.
+  std::size_t count_ = 0;
+};
 
 void derive(Node& node) {
   node.operators.set(static_cast<std::size_t>(node.op));
@@ -77,6 +122,11 @@ std::deque<Node>& all_nodes() {
   return nodes;
 }
 
+Table& table() {
+  static auto& instance = *new Table();
+  return instance;
+}
+
 }  // namespace
 
 std::size_t terms_made() { return all_nodes().size(); }
@@ -90,15 +140,22 @@ Term intern(Node node) {
     return spoiled(node.op, node.sort, node.args, cause);
   }
   std::deque<Node>& nodes = all_nodes();
-  static auto& table = *new std::unordered_set<const Node*, ByContent, ByContent>();
-  node.hash = content_hash(node);
-  if (const auto found = table.find(&node); found != table.end()) return Term(*found);
+  const std::size_t hash = content_hash(node);
+  if (const Node* found = table().find(hash, [&node](const Node& other) { return is_same(node, other); }))
+    return Term(found);
   if (nodes.size() >= kMostTerms) throw Exhausted("more than " + std::to_string(kMostTerms) + " terms");
   node.id = static_cast<std::uint32_t>(nodes.size());
   Node& stored = nodes.emplace_back(std::move(node));
   derive(stored);
-  table.insert(&stored);
+  table().insert(hash, &stored);
   return Term(&stored);
+}
+
+Term find_polynomial(const Polynomial& polynomial) {
+  const Node* found = table().find(content_hash(polynomial), [&polynomial](const Node& node) {
+    return node.op == Op::Polynomial && node.polynomial == polynomial;
+  });
+  return found != nullptr ? Term(found) : Term();
 }
 
 Term intern(Op op, Sort sort, Terms args) { return intern({.op = op, .sort = sort, .args = std::move(args)}); }
@@ -139,6 +196,13 @@ bool Term::mentions_any(const Terms& variables) const {
 }
 
 Term integer(const Rational& value) {
+  constexpr std::int64_t kSmall = 64;
+  static std::array<Term, 2 * kSmall> small;
+  if (const auto number = value.to_int(); number && *number >= -kSmall && *number < kSmall) {
+    Term& known = small.at(*number + kSmall);
+    if (known.is_null()) known = intern({.op = Op::Number, .sort = Sort::Int, .value = value});
+    return known;
+  }
   if (!value.is_integer()) throw InternalError("the integer " + value.text() + " is a fraction");
   return intern({.op = Op::Number, .sort = Sort::Int, .value = value});
 }

@@ -25,7 +25,6 @@ struct Node {
   mutable const Node* negation = nullptr;
 
   // Derived by `intern`.
-  std::size_t hash = 0;
   std::uint32_t id = 0;
   std::uint32_t loose = 0;          ///< One more than the largest de Bruijn index that escapes.
   std::bitset<kOpCount> operators;  ///< Its own, and those of its subterms.
@@ -36,6 +35,8 @@ struct Node {
 /// The one term with this content. The only simplification is that an undefined operand makes the result undefined.
 Term intern(Node node);
 Term intern(Op op, Sort sort, Terms args);
+/// The term of a polynomial that is neither a number nor an atom, or null if it has not been made yet.
+Term find_polynomial(const Polynomial& polynomial);
 /// The result of an operation on `operands`, of which `cause` is undefined.
 Term spoiled(Op op, Sort sort, Terms operands, Term cause);
 const std::string* intern_name(std::string_view name);

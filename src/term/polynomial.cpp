@@ -13,10 +13,28 @@ namespace {
 constexpr std::size_t kMostMonomials = 20'000;
 constexpr std::size_t kHighestDegree = 256;
 
-bool later(Term a, Term b) { return a.id() > b.id(); }
+constexpr auto later = [](Term a, Term b) { return a.node()->id > b.node()->id; };
 
 bool leads(const Terms& a, const Terms& b) {
-  return std::lexicographical_compare(b.begin(), b.end(), a.begin(), a.end(), TermOrder());
+  const auto [own, other] = std::ranges::mismatch(a, b);
+  return own != a.end() && (other == b.end() || later(*own, *other));
+}
+
+using Monomials = std::vector<Polynomial::Monomial>;
+
+/// Those of `a + b * factor`.
+Monomials merged(const Monomials& a, const Monomials& b, const Rational& factor) {
+  Monomials sum;
+  sum.reserve(a.size() + b.size());
+  auto left = a.begin();
+  for (const auto& [coefficient, atoms] : b) {
+    while (left != a.end() && left->atoms != atoms && leads(left->atoms, atoms)) sum.push_back(*left++);
+    Rational total = coefficient * factor;
+    if (left != a.end() && left->atoms == atoms) total = total + (left++)->coefficient;
+    if (!total.is_zero()) sum.push_back({total, atoms});
+  }
+  sum.insert(sum.end(), left, a.end());
+  return sum;
 }
 
 }  // namespace
@@ -29,6 +47,7 @@ Polynomial::Polynomial(std::vector<Monomial> monomials) {
   for (Monomial& monomial : monomials) std::sort(monomial.atoms.begin(), monomial.atoms.end(), later);
   std::sort(monomials.begin(), monomials.end(),
             [](const Monomial& a, const Monomial& b) { return leads(a.atoms, b.atoms); });
+  monomials_.reserve(monomials.size());
   for (Monomial& monomial : monomials) {
     if (!monomials_.empty() && monomials_.back().atoms == monomial.atoms) {
       monomials_.back().coefficient = monomials_.back().coefficient + monomial.coefficient;
@@ -44,7 +63,10 @@ Rational Polynomial::constant() const {
 }
 
 Terms Polynomial::atoms() const {
+  std::size_t count = 0;
+  for (const Monomial& monomial : monomials_) count += monomial.atoms.size();
   Terms all;
+  all.reserve(count);
   for (const Monomial& monomial : monomials_) all.insert(all.end(), monomial.atoms.begin(), monomial.atoms.end());
   std::sort(all.begin(), all.end(), later);
   all.erase(std::unique(all.begin(), all.end()), all.end());
@@ -69,6 +91,7 @@ std::pair<Polynomial, Polynomial> Polynomial::separate(Term atom) const {
   // Dividing monomials by a common atom keeps their order.
   Polynomial with;
   Polynomial without;
+  without.monomials_.reserve(monomials_.size());
   for (const Monomial& monomial : monomials_) {
     const auto place = std::ranges::find(monomial.atoms, atom);
     if (place == monomial.atoms.end()) {
@@ -82,20 +105,32 @@ std::pair<Polynomial, Polynomial> Polynomial::separate(Term atom) const {
 }
 
 std::pair<Polynomial, Polynomial> Polynomial::divide(const Polynomial& divisor) const {
+  if (divisor.is_zero()) return {{}, *this};
   Polynomial quotient;
-  Polynomial rest = *this;
-  if (divisor.is_zero()) return {quotient, rest};
+  Polynomial rest;
   const Monomial& lead = divisor.monomials_[0];
   const auto divisible = [&lead](const Monomial& monomial) {
     return std::includes(monomial.atoms.begin(), monomial.atoms.end(), lead.atoms.begin(), lead.atoms.end(), later) &&
            (monomial.coefficient / lead.coefficient).is_integer();
   };
+  const auto divided = [&lead](const Monomial& monomial) {
+    Monomial factor{monomial.coefficient / lead.coefficient, {}};
+    std::ranges::set_difference(monomial.atoms, lead.atoms, std::back_inserter(factor.atoms), later);
+    return factor;
+  };
+  if (divisor.monomials_.size() == 1) {
+    // Dividing monomials by a common one keeps their order.
+    for (const Monomial& monomial : monomials_) {
+      const bool divides = divisible(monomial);
+      (divides ? quotient : rest).monomials_.push_back(divides ? divided(monomial) : monomial);
+    }
+    return {std::move(quotient), std::move(rest)};
+  }
+  rest = *this;
   for (auto next = std::ranges::find_if(rest.monomials_, divisible); next != rest.monomials_.end();
        next = std::ranges::find_if(rest.monomials_, divisible)) {
     Polynomial part;
-    Monomial& factor = part.monomials_.emplace_back(Monomial{next->coefficient / lead.coefficient, {}});
-    std::set_difference(next->atoms.begin(), next->atoms.end(), lead.atoms.begin(), lead.atoms.end(),
-                        std::back_inserter(factor.atoms), later);
+    part.monomials_.push_back(divided(*next));
     quotient = quotient + part;
     rest = rest - part * divisor;
   }
@@ -107,6 +142,7 @@ Term Polynomial::term() const {
   if (monomials_.size() == 1 && monomials_[0].atoms.size() == 1 && monomials_[0].coefficient == 1) {
     return monomials_[0].atoms[0];
   }
+  if (const Term known = find_polynomial(*this); !known.is_null()) return known;
   for (const Monomial& monomial : monomials_) {
     if (!monomial.coefficient.is_integer()) throw InternalError("an integer polynomial has a fractional coefficient");
   }
@@ -115,25 +151,15 @@ Term Polynomial::term() const {
 
 Polynomial operator+(const Polynomial& a, const Polynomial& b) {
   Polynomial sum;
-  sum.monomials_.reserve(a.monomials_.size() + b.monomials_.size());
-  auto left = a.monomials_.begin();
-  auto right = b.monomials_.begin();
-  while (left != a.monomials_.end() && right != b.monomials_.end()) {
-    if (left->atoms == right->atoms) {
-      const Rational total = left->coefficient + right->coefficient;
-      if (!total.is_zero()) sum.monomials_.push_back({total, left->atoms});
-      ++left;
-      ++right;
-    } else {
-      sum.monomials_.push_back(leads(left->atoms, right->atoms) ? *left++ : *right++);
-    }
-  }
-  sum.monomials_.insert(sum.monomials_.end(), left, a.monomials_.end());
-  sum.monomials_.insert(sum.monomials_.end(), right, b.monomials_.end());
+  sum.monomials_ = merged(a.monomials_, b.monomials_, 1);
   return sum;
 }
 
-Polynomial operator-(const Polynomial& a, const Polynomial& b) { return a + b * Rational(-1); }
+Polynomial operator-(const Polynomial& a, const Polynomial& b) {
+  Polynomial difference;
+  difference.monomials_ = merged(a.monomials_, b.monomials_, -1);
+  return difference;
+}
 
 Polynomial operator*(const Polynomial& a, const Polynomial& b) {
   if (b.is_constant()) return a * b.constant();
@@ -144,8 +170,8 @@ Polynomial operator*(const Polynomial& a, const Polynomial& b) {
   for (const auto& left : a.monomials_) {
     for (const auto& right : b.monomials_) {
       if (left.atoms.size() + right.atoms.size() > kHighestDegree) throw Exhausted("an index expression is too large");
-      Terms atoms = left.atoms;
-      atoms.insert(atoms.end(), right.atoms.begin(), right.atoms.end());
+      Terms atoms(left.atoms.size() + right.atoms.size());
+      std::ranges::merge(left.atoms, right.atoms, atoms.begin(), later);
       products.push_back({left.coefficient * right.coefficient, std::move(atoms)});
     }
   }

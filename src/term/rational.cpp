@@ -138,6 +138,7 @@ std::optional<std::int64_t> Rational::to_int() const {
 double Rational::to_double() const {
   constexpr std::int64_t kExact = std::int64_t{1} << std::numeric_limits<double>::digits;
   if (big_ == nullptr && numerator_ <= kExact && numerator_ >= -kExact && denominator_ <= kExact) {
+    if (denominator_ == 1) return static_cast<double>(numerator_);
     // The nearest in any rounding mode, so that a constant stays tied with an input of the same value.
     const int mode = std::fegetround();
     if (mode != FE_TONEAREST) std::fesetround(FE_TONEAREST);
@@ -187,6 +188,8 @@ Rational Rational::gcd(const Rational& a, const Rational& b) {
   if (Big::is_small_integer(a) && Big::is_small_integer(b) && a.numerator_ >= -kLargest && b.numerator_ >= -kLargest) {
     return std::gcd(a.numerator_, b.numerator_);
   }
+  if (Big::is_tiny(a) && Big::is_tiny(b))
+    return {std::gcd(a.numerator_, b.numerator_), std::lcm(a.denominator_, b.denominator_)};
   const Big x = Big::of(a);
   const Big y = Big::of(b);
   return Big::reduced(mp::gcd(x.numerator * y.denominator, y.numerator * x.denominator), x.denominator * y.denominator);
@@ -222,6 +225,7 @@ Rational operator*(const Rational& a, const Rational& b) {
 
 Rational operator/(const Rational& a, const Rational& b) {
   using Big = Rational::Big;
+  if (b == Rational(1)) return a;
   if (b.big_ == nullptr && b.numerator_ != 0 && b.numerator_ >= -kLargest) {
     return a * Rational(b.denominator_ * b.sign(), b.numerator_ * b.sign());
   }

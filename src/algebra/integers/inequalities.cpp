@@ -21,7 +21,7 @@ constexpr std::size_t kMonomialsInAStep = 16;
 constexpr std::uint64_t kStepsInALinearQuery = 200;
 
 Terms ranked_atoms(Term term) {
-  Terms atoms = polynomial_of(term).atoms();
+  Terms atoms = term.is(Op::Polynomial) ? term.args() : polynomial_of(term).atoms();
   std::sort(atoms.begin(), atoms.end(), outranks);
   return atoms;
 }
@@ -31,6 +31,7 @@ Term above_minus_one(const Polynomial& polynomial) {
   const Rational constant = polynomial.constant();
   if (polynomial.is_constant()) return integer(constant.ceil());
   const Rational scale = Rational(1) / polynomial.content();
+  if (scale == 1 && constant.is_integer()) return polynomial.term();
   return ((polynomial - Polynomial(constant)) * scale + Polynomial(((constant + 1) * scale).ceil() - 1)).term();
 }
 
@@ -84,7 +85,8 @@ class Inequalities::Search {
  private:
   bool holds(const Polynomial& polynomial) {
     if (polynomial.is_constant()) return polynomial.constant().sign() >= 0;
-    return prove((polynomial * (Rational(1) / Rational::gcd(polynomial.content(), polynomial.constant()))).term());
+    const Rational common = Rational::gcd(polynomial.content(), polynomial.constant());
+    return prove(common == 1 ? polynomial.term() : (polynomial * (Rational(1) / common)).term());
   }
 
   /// The rows that bound the atom, those in which it is the newest first.
@@ -121,7 +123,7 @@ class Inequalities::Search {
   /// With `goal = c*atom + ...` and `row = a*atom + ...`.
   bool subtract(const Polynomial& goal, const Polynomial& c, Term row, const Polynomial& a) {
     const Rational scale = a.monomials()[0].coefficient.abs();
-    const Polynomial multiple = (c * scale).divide(a).first * (Rational(1) / scale);
+    const Polynomial multiple = scale == 1 ? c.divide(a).first : (c * scale).divide(a).first * (Rational(1) / scale);
     if (!multiple.is_zero()) return holds(multiple) && prove_after(row, goal - multiple * polynomial_of(row));
     // An integer is non-negative when its multiple by a positive factor is above minus that factor.
     const Polynomial one(1);
