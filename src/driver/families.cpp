@@ -174,15 +174,9 @@ bool gather_parts(const Family& family, const std::vector<Picks>& classes, std::
   return true;
 }
 
-/// Where every combination was recorded, the family was only a short cut, and its members become plain regimes.
+/// Where every combination was recorded, the members become plain regimes.
 bool falls_back_on_members(program::Capture& capture, const std::shared_ptr<const Family>& family) {
-  Terms guards;
-  for (const Regime& regime : capture.regimes) {
-    if (regime.family == family) guards.push_back(all_of(regime.guard));
-  }
-  if (guards.empty() ||
-      program::uncovered(capture, guards, {program::extent_of(*family)}, true).answer != smt::Answer::Unsatisfiable)
-    return false;
+  if (!program::is_recorded_whole(capture, *family)) return false;
   for (Regime& regime : capture.regimes) {
     if (regime.family == family) regime.family.reset();
   }
@@ -209,7 +203,7 @@ Families::Families(program::Capture& capture, verify::Options options)
   for (const Shared& family : families) {
     // Whether an address is safe despite rounding depends on how its floats were computed, and not on their values.
     if (family->shared.target.steered_by_data) {
-      add_parts(family, one_by_one(*family));
+      if (!falls_back_on_members(capture_, family)) add_parts(family, one_by_one(*family));
       continue;
     }
     add(family);

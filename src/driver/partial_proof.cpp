@@ -10,7 +10,7 @@
 
 #include "driver/premises.h"
 #include "driver/restrictions.h"
-#include "driver/worker.h"
+#include "verify/workers.h"
 
 namespace trilift::driver {
 namespace {
@@ -106,7 +106,7 @@ std::optional<std::string> proved_if(const program::Capture& capture, const Anal
   std::array<int, 2> ends{};
   if (!std::ranges::all_of(findings, can_depend_on_the_call) || pipe(ends.data()) != 0) return std::nullopt;
   // A process of its own can be stopped in the middle of a proof.
-  const Worker worker([&] {
+  const verify::Worker worker([&] {
     setitimer(ITIMER_PROF, &kTimeForAHint, nullptr);
     Hints hints(capture, options, [&](const std::string& text) {
       const std::string line = text + "\n";

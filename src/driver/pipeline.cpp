@@ -35,8 +35,10 @@ constexpr std::size_t kFirstSuspects = 3;
 
 /// A regime's proof that takes more than this is likelier to be stuck on a fault than to be nearly done.
 constexpr std::uint64_t kStepsBeforeASearch = 300'000;
+/// A family's proof gets this many more for each variant.
+constexpr std::uint64_t kStepsForAVariant = 10'000;
 
-/// What a run that is stopped says of the part that it proved is at most this much work out of date.
+/// What a run that is stopped says of the part that it proved is out of date by at most this much work, or by a fifth.
 constexpr std::uint64_t kStepsBetweenStocktakings = 50'000;
 
 /// Why the verdict is not `Proved`, should no finding turn up.
@@ -196,7 +198,11 @@ class Pipeline {
   /// None when a search in the middle of a long proof has found a fault.
   std::optional<Outcome> prove_unless_refuted(Attempt& attempt, ParallelProof& proof, std::size_t position) {
     struct Refuted : std::exception {};
-    const algebra::Interlude search(kStepsBeforeASearch, [&, process = getpid()] {
+    std::uint64_t steps = kStepsBeforeASearch;
+    if (const Regime& regime = capture_.regimes[attempt.regimes().order()[position]]; program::is_leader(regime)) {
+      for (const program::Slot& slot : regime.family->slots) steps += kStepsForAVariant * slot.variants.size();
+    }
+    const algebra::Interlude search(steps, [&, process = getpid()] {
       // The workers are copies of this process.
       if (getpid() != process || !options_.cross_check) return;
       take_stock(attempt);
@@ -213,10 +219,11 @@ class Pipeline {
   void prove_or_refute(Attempt& attempt) {
     std::vector<refute::Suspect> suspects;
     std::size_t failures = 0;
-    ParallelProof proof(attempt, options_.processors);
+    ParallelProof proof(attempt);
     for (std::size_t position = 0; position < attempt.regimes().order().size(); ++position) {
       const std::size_t regime = attempt.regimes().order()[position];
-      if (algebra::steps_spent() - last_stocktaking_ > kStepsBetweenStocktakings) take_stock(attempt);
+      if (algebra::steps_spent() - last_stocktaking_ > std::max(kStepsBetweenStocktakings, last_stocktaking_ / 4))
+        take_stock(attempt);
       announce("proving the operator for all sizes");
       std::optional<Outcome> result = prove_unless_refuted(attempt, proof, position);
       if (!result) return;
@@ -398,6 +405,7 @@ report::Report analyse_in_place(program::Capture& capture, const AnalysisOptions
     throw InputError("this capture has no reference: capture it again with --against");
   }
   if (options.command == Command::Lift) capture = without_reference(std::move(capture));
+  const verify::Processors processors(options.processors);
   Families families(capture, {options.semantics, options.patterns});
   for (;;) {
     try {

@@ -7,11 +7,11 @@
 #include "driver/float_requests.h"
 #include "driver/like_example.h"
 #include "driver/run.h"
-#include "driver/worker.h"
 #include "program/field.h"
 #include "program/reader.h"
 #include "report/prose.h"
 #include "smt/solver.h"
+#include "verify/workers.h"
 
 namespace trilift::driver {
 namespace {
@@ -91,7 +91,7 @@ Request read_options(const json& given, Command command) {
   request.options.cross_check = given.value("cross_check", true);
   request.awaits_floats = request.options.floats = given.value("floats", false);
   request.options.hints = given.value("hints", true);
-  request.options.processors = given.value("processors", processor_count());
+  request.options.processors = given.value("processors", verify::processor_count());
   request.style = {.format = format_named(given.value("format", "text")),
                    .ascii = given.value("ascii", false),
                    .colour = given.value("colour", false),

@@ -84,6 +84,14 @@ Term extent_of(const Family& family) {
 
 Term region_of(const Regime& regime) { return is_leader(regime) ? extent_of(*regime.family) : all_of(regime.guard); }
 
+bool is_recorded_whole(const Capture& capture, const Family& family) {
+  Terms guards;
+  for (const Regime& regime : capture.regimes) {
+    if (is_member(regime) && regime.family.get() == &family) guards.push_back(all_of(regime.guard));
+  }
+  return !guards.empty() && uncovered(capture, guards, {extent_of(family)}, true).answer == smt::Answer::Unsatisfiable;
+}
+
 Terms exact_conditions(const Capture& capture, const Family& family) {
   Terms conditions = conditions_of(capture, family.shared);
   for (const Slot& slot : family.slots) conditions.push_back(any_variant(slot, true));

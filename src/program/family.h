@@ -56,6 +56,9 @@ Term extent_of(const Family& family);
 /// A regime's guard, or a leader's family's extent.
 Term region_of(const Regime& regime);
 
+/// Whether each combination that some call takes was recorded. The family is then only a short cut to their proofs.
+bool is_recorded_whole(const Capture& capture, const Family& family);
+
 /// What holds at exactly the points of the domain that the family stands for.
 Terms exact_conditions(const Capture& capture, const Family& family);
 /// `conditions_of`, or those for a leader.

@@ -431,7 +431,18 @@ void read_family(const Field& field, const std::vector<std::size_t>& members, co
     if (capture.has_reference)
       shared.reference = RunReader(capture, kernels, conditions, "reference.").read(member["reference"]);
   } catch (const Unsupported& unsupported) {
-    capture.regimes.push_back({shared.guard, Regime::Status::Unsupported, unsupported.what()});
+    // The members stay plain regimes, and may be all that the family stands for.
+    const ExpressionReader expressions(capture);
+    Terms extent = shared.guard;
+    for (const Field& launch : field["launches"].items()) {
+      Terms guards;
+      for (const Field& variant : launch.items()) guards.push_back(all_of(expressions.conditions(variant["guard"])));
+      extent.push_back(any_of(guards));
+    }
+    Terms recorded;
+    for (const std::size_t index : members) recorded.push_back(all_of(capture.regimes[index].guard));
+    if (uncovered(capture, recorded, extent, true).answer != smt::Answer::Unsatisfiable)
+      capture.regimes.push_back({shared.guard, Regime::Status::Unsupported, unsupported.what()});
     return;
   }
   for (const std::size_t index : members) capture.regimes[index].family = family;

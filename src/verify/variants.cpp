@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "algebra/constants.h"
 #include "algebra/effort.h"
 #include "algebra/integers/totals.h"
 #include "algebra/prove.h"
@@ -14,6 +15,7 @@
 #include "smt/solver.h"
 #include "term/traverse.h"
 #include "verify/induction/lockstep.h"
+#include "verify/workers.h"
 
 namespace trilift::verify {
 namespace {
@@ -75,7 +77,7 @@ bool is_same_but_for_padding(Term a, Term b, const algebra::Facts& facts, Ledger
   if (a.is(Op::Sum) && bound_count(a) == bound_count(b)) {
     const Binder first = open(a);
     const Binder second = open(b, first.variables);
-    const auto adds_nothing = [&](const Binder& own, const Binder& other) {
+    const auto adds_only_zeros = [&](const Binder& own, const Binder& other) {
       const algebra::Facts beyond = facts.assume(own.guard && !other.guard);
       return facts.assume(own.guard).evident(other.guard) ||
              is_same_value(real(0), algebra::simplify(own.body, beyond), beyond, ledger);
@@ -83,7 +85,7 @@ bool is_same_but_for_padding(Term a, Term b, const algebra::Facts& facts, Ledger
     const Term both = first.guard && second.guard;
     return !both.involves_reals() && !both.contains(Op::Undefined) &&
            is_same_but_for_padding(first.body, second.body, facts.assume(both), ledger) &&
-           adds_nothing(first, second) && adds_nothing(second, first);
+           adds_only_zeros(first, second) && adds_only_zeros(second, first);
   }
   const bool is_operation = !a.args().empty() && !is_big(a.op()) && std::ranges::all_of(a.args(), is_closed);
   return is_operation && a.name() == b.name() && std::ranges::equal(a.args(), b.args(), [&](Term own, Term other) {
@@ -120,6 +122,26 @@ bool is_same_launch(const program::Step& a, const program::Step& b) {
   return first != nullptr && second != nullptr && first->kernel == second->kernel && first->grid == second->grid &&
          first->steering == second->steering &&
          std::ranges::equal(first->arguments, second->arguments, {}, parts, parts);
+}
+
+/// False where the variant at this position of `order` is likely to be settled by the proofs of those before it.
+bool needs_its_own_proof(const std::vector<std::shared_ptr<const program::Variant>>& variants,
+                         const std::vector<std::size_t>& order, std::size_t position) {
+  const program::Variant& variant = *variants[order[position]];
+  return !variant.tuning && std::ranges::none_of(std::span(order).first(position), [&](std::size_t earlier) {
+    return std::ranges::equal(variant.steps, variants[earlier]->steps, is_same_launch);
+  });
+}
+
+/// Whether the attempt succeeds, and the report would say nothing of it beyond what it says of `known`.
+bool adds_nothing(const Proof& known, const std::function<bool(Proof&)>& attempt) {
+  const std::size_t constants = algebra::recovered_constants().size();
+  Proof notes;
+  const auto is_known = [&known](const std::string& warning) {
+    return std::ranges::count(known.warnings, warning) > 0;
+  };
+  return attempt(notes) && notes.doubts.empty() && std::ranges::all_of(notes.warnings, is_known) &&
+         algebra::recovered_constants().size() == constants;
 }
 
 Terms contents_of(Memory& memory) {
@@ -171,26 +193,38 @@ Summary VariantProof::summarise(const Setting& setting, Cuts* cuts) {
 }
 
 void VariantProof::compare(Picks& candidates, Picks& unlike, Proof& proof) {
+  // One variant that is unlike sends such a family back to its members, whatever the others do.
+  std::optional<bool> is_given_up;
   for (std::size_t index = 0; index < passages_.size(); ++index) {
     const Passage& passage = passages_[index];
     const auto& variants = family_.slots[index].variants;
-    Setting setting = passage.before.setting();
-    std::vector<const program::Variant*> alike{variants[picks_[index]].get()};
-    std::size_t tried = 0;
+    std::vector<std::size_t> order = std::exchange(candidates[index], {});
     // Trial runs are made of the other variants' launches.
-    std::ranges::stable_partition(candidates[index], [&](std::size_t each) { return !variants[each]->tuning; });
-    std::erase_if(candidates[index], [&](std::size_t candidate) {
-      const program::Variant& variant = *variants[candidate];
-      if (&variant == alike[0] || (passage.is_safe && only_repeats(variant, alike, passage))) return false;
+    std::ranges::stable_partition(order, [&](std::size_t each) { return !variants[each]->tuning; });
+    std::vector<const program::Variant*> alike{variants[picks_[index]].get()};
+    auto holds_of = [&, setting = passage.before.setting(), tried = std::size_t{0}](const program::Variant& variant,
+                                                                                    Proof& notes) mutable {
       if (tried++ % kVariantsToAProof == 0) setting.facts = afresh(passage.before.setting().facts);
-      if (passage.is_safe && is_alike(passage, variant, setting, proof)) {
-        alike.push_back(&variant);
-        return false;
+      return passage.is_safe && is_alike(passage, variant, setting, notes);
+    };
+    SharedTasks tasks(order.size());
+    for (std::size_t position = 0; position < order.size(); ++position) {
+      const program::Variant& variant = *variants[order[position]];
+      const bool is_done = tasks.is_done_by_a_worker(position);
+      bool stays = &variant == alike[0] || (!is_done && passage.is_safe && only_repeats(variant, alike, passage));
+      if (!stays && !is_given_up.value_or(false)) {
+        if (is_done || holds_of(variant, proof)) alike.push_back(&variant);
+        stays = alike.back() == &variant || is_never_taken(passage, variant);
+        if (!stays && !is_given_up) is_given_up = program::is_recorded_whole(capture_, family_);
       }
-      if (is_never_taken(passage, variant)) return false;
-      unlike[index].push_back(candidate);
-      return true;
-    });
+      (stays ? candidates : unlike)[index].push_back(order[position]);
+      if (alike.back() != &variant || !tasks.wants_workers(position)) continue;
+      tasks.start_workers([&](std::size_t other) { return needs_its_own_proof(variants, order, other); },
+                          [&](std::size_t other) {
+                            return adds_nothing(proof,
+                                                [&](Proof& notes) { return holds_of(*variants[order[other]], notes); });
+                          });
+    }
   }
 }
 

@@ -162,8 +162,24 @@ def test_a_safe_range_holds_for_every_combination():
     assert 2.0**100 < bound <= 2.0**107
 
 
-def test_the_sides_of_one_tile_share_a_summary():
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [("in_one_tile", "pads_one_tile_with_ones"), ("in_one_tile_with_warps", "pads_one_tile_with_ones_and_warps")],
+)
+def test_the_sides_of_one_tile_share_a_summary_even_if_the_wrapper_reads_them(right, wrong):
     domain = {"specs": ("f32[M,N]",), "assume": ("M <= 8", "N <= 4")}
-    outcome = check("in_one_tile", "summed", **domain)
+    outcome = check(right, "summed", **domain)
     assert (outcome.report["verdict"], variants_in(outcome)) == ("proved", [[12]])
-    assert finding_in(check("pads_one_tile_with_ones", "summed", **domain))["sizes"] == {"M": 3, "N": 2}
+    assert finding_in(check(wrong, "summed", **domain))["sizes"] == {"M": 3, "N": 2}
+
+
+def test_a_fault_in_the_last_of_many_variants_is_found_on_any_number_of_processors(tmp_path):
+    """A worker takes that one first."""
+    capture = check("in_one_tile_with_warps", "summed", ("f32[M,N]",), ("M <= 8", "N <= 4")).capture
+    last = capture["families"][0]["launches"][0][-1]
+    last["steps"][0]["grid"][0] = 0
+    capture["regimes"] = capture["regimes"][:1]
+    (tmp_path / "capture.json").write_text(json.dumps(capture))
+    reports = [analyse("check", Subject(str(tmp_path / "capture.json")), Options(processors=n)).report for n in (1, 3)]
+    assert reports[0]["findings"] == reports[1]["findings"]
+    assert reports[0]["findings"][0]["kind"] == "uninitialised"

@@ -6,6 +6,7 @@ tell which variant a launch took, so any other run would be made of the same ste
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import dataclasses
 import itertools
@@ -13,8 +14,9 @@ from collections.abc import Iterator, Sequence
 
 from trilift.capture.points import Points, UndecidedError
 from trilift.capture.regime import Family, Parts, Regime
+from trilift.capture.run import has_only_launches
 from trilift.capture.symbolic import arithmetic
-from trilift.capture.symbolic.guards import absorb, tightened
+from trilift.capture.symbolic.guards import absorb, hull, tightened
 from trilift.expressions import Expr, Point, symbols_of
 
 _MANY_VARIANTS = 12
@@ -82,7 +84,48 @@ class Cover:
 
     def regimes(self) -> list[Regime]:
         """A family is one regime if it stands for more than its members, or is much cheaper to prove than they are."""
-        return [regime for each in self._recorded for regime in self._stated(each)]
+        return [regime for each in self._gathered() for regime in self._stated(each)]
+
+    def _gathered(self) -> list[Regime | Family]:
+        """The wrapper may look at a tile's sides, say to choose `num_warps`, and yet take the same steps for all. Each
+        combination is then recorded as a family of its own, but one proof of those steps can still serve them all."""
+        alike: dict[str, list[Family]] = collections.defaultdict(list)
+        for family in self._families.values():
+            if family.members[0].status == "ok":
+                alike[_parts(family.members[0]).work].append(family)
+        in_place_of: dict[int, Family] = {}
+        for group in itertools.chain(*map(_by_other_sizes, alike.values())):
+            whole = self._family_of([member for family in group for member in family.members]) if group[1:] else None
+            if whole and self._has_large_launch(whole) and not any(map(self._exceeds_members, group)):
+                in_place_of |= dict.fromkeys(map(id, group), whole)
+        gathered = (in_place_of.get(id(each), each) for each in self._recorded)
+        return list({id(each): each for each in gathered}.values())
+
+    def _family_of(self, members: list[Regime]) -> Family | None:
+        """One that stands for just these regimes: each variant has the whole guard of the member that it comes from."""
+        guard = hull([member.guard for member in members])
+        own = [
+            [part for part in member.guard if part not in guard and not self._points.is_implied(part, guard)]
+            for member in members
+        ]
+        if not all(self._points.is_given_integer(name) for parts in own for part in parts for name in symbols_of(part)):
+            return None
+        family = Family(guard, [], [], members)
+        for taken in zip(*(_parts(member).variants for member in members), strict=True):
+            first = taken[0]
+            if all(
+                (each.steps, each.configs, each.tuning) == (first.steps, first.configs, first.tuning) for each in taken
+            ):
+                variants = [dataclasses.replace(first, guard=[])]
+            elif all(has_only_launches(each.steps) for each in taken):
+                variants = [dataclasses.replace(each, guard=parts) for each, parts in zip(taken, own, strict=True)]
+            else:
+                return None
+            family.variants.append(variants)
+            family.reaches.append([])
+            for variant in variants:
+                absorb(family.reaches[-1], variant.guard)
+        return family
 
     def _stated(self, recorded: Regime | Family) -> list[Regime]:
         if isinstance(recorded, Regime):
@@ -109,9 +152,28 @@ class Cover:
         but comparing it with another costs less than comparing it with the reference."""
         for variants in family.variants if family.members[0].status == "ok" else []:
             names = {name for variant in variants for part in variant.guard for name in symbols_of(part)}
-            if len(variants) >= _MANY_VARIANTS and sum(map(self._points.is_size, names)) > 1:
+            kernels = {step["kernel"] for variant in variants for step in variant.steps if "kernel" in step}
+            if len(kernels) >= _MANY_VARIANTS and sum(map(self._points.is_size, names)) > 1:
                 return True
         return False
+
+
+def _by_other_sizes(families: list[Family]) -> list[list[Family]]:
+    """In groups that agree on all but the sides of tiles, which are the symbols that have more than two ranges.
+
+    The same steps may be right for two reasons, as a transpose needs no copy where `T == 1` and where `H == 1`.
+    A proof from what those have in common would fail.
+    """
+    ranges: dict[str, set[tuple[Expr, ...]]] = collections.defaultdict(set)
+    for family in families:
+        for guard in (member.guard for member in family.members):
+            for name in {name for part in guard for name in symbols_of(part)}:
+                ranges[name].add(tuple(part for part in guard if symbols_of(part) == [name]))
+    sides = {name for name, own in ranges.items() if len(own) > 2}
+    groups = collections.defaultdict(list)
+    for family in families:
+        groups[frozenset(part for part in family.guard if sides.isdisjoint(symbols_of(part)))].append(family)
+    return list(groups.values())
 
 
 def _parts(member: Regime) -> Parts:

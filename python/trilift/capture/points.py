@@ -119,6 +119,11 @@ class Points:
     def is_size(self, symbol: str) -> bool:
         return bool(self._domain.symbols[symbol]["kind"] == "size")
 
+    def is_given_integer(self, symbol: str) -> bool:
+        """As against a real, or a value that is read from a tensor."""
+        declared = self._domain.symbols[symbol]
+        return bool(declared["sort"] == "int" and declared["kind"] != "data")
+
     def count_of(self, symbol: str) -> int:
         """How many values a tuner's choice has. 0 for any other symbol."""
         return int(self._domain.symbols[symbol].get("count", 0))

@@ -32,6 +32,8 @@ class Parts:
     """Where each variant's steps begin and end among the run's."""
     key: str
     """Equal for the regimes in which the wrapper's share is the same."""
+    work: str
+    """Equal for those in which it takes the same steps, whatever its guard."""
     corners: list[list[Expr]]
     """Those of the wrapper's guard."""
 

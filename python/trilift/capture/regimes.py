@@ -103,8 +103,10 @@ class Recorder:
         between = [steps[begin:end] for begin, end in zip(edges[::2], edges[1::2], strict=True)]
         work = run.recording.buffers, between, [each.traces for each in episodes], ending.outputs
         manner = regime.status, regime.reason, regime.may_be_our_error, trail.exact, trail.keep_layout
-        key = repr((sorted(map(repr, public)), work, manner))
-        return Parts(public, variants, spans, key, list(self._corners(ending, public)))
+        done = repr((work, manner))
+        return Parts(
+            public, variants, spans, repr(sorted(map(repr, public))) + done, done, list(self._corners(ending, public))
+        )
 
     def _attempt(self, point: Point, exact: bool) -> tuple[Ending, tuple[str, str] | None]:
         """A symbolic run, and the status and reason if a concrete run at the same point contradicts it."""

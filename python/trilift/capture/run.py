@@ -42,6 +42,12 @@ class Call:
     """Whether it has run a library's kernel in place of PyTorch's."""
 
 
+def has_only_launches(steps: list[Json]) -> bool:
+    """With the PyTorch operations that hooks and trials put between them."""
+    kinds = {step["kind"] for step in steps}
+    return "launch" in kinds and kinds <= {"launch", "aten"}
+
+
 @dataclass(eq=False)
 class Episode:
     """A launch, with all that its heuristics and its tuner do: see `kernel/privacy.py`."""
@@ -61,9 +67,8 @@ class Episode:
     def is_replaceable(self) -> bool:
         """Whether the format can hold its steps and its guards as one variant among others."""
         symbols = (self.trail.domain.symbols[name] for guard in self.guards for name in symbols_of(guard))
-        kinds = {step["kind"] for step in self.steps}
         is_plain = all(symbol["sort"] == "int" and symbol["kind"] != "data" for symbol in symbols)
-        return is_plain and "launch" in kinds and kinds <= {"launch", "aten"}
+        return is_plain and has_only_launches(self.steps)
 
     def disclose(self) -> None:
         """Whatever runs now, be it the wrapper or a later launch, depends on its guards too."""

@@ -330,5 +330,15 @@ def in_one_tile(x, slips=False):
     return y
 
 
+def in_one_tile_with_warps(x, slips=False):
+    y, sides = x.new_empty(()), list(map(triton.next_power_of_2, x.shape))
+    tile_sum[(1,)](x, y, *x.shape, *sides, slips, num_warps=max(sides) // 4 or 1)
+    return y
+
+
+def pads_one_tile_with_ones_and_warps(x):
+    return in_one_tile_with_warps(x, True)
+
+
 def pads_one_tile_with_ones(x):
     return in_one_tile(x, True)

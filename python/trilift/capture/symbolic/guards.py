@@ -50,6 +50,15 @@ def without_consequences(guard: list[Expr], ranges: Mapping[str, Interval]) -> l
     return [condition for condition in guard if condition in bounds or decided(condition, narrowed) is not True]
 
 
+def hull(guards: Sequence[Sequence[Expr]]) -> list[Expr]:
+    """What follows from each of these tightened guards: the conditions that they share, and the loosest bounds."""
+    shared = [condition for condition in guards[0] if all(condition in guard for guard in guards)]
+    for variable in dict.fromkeys(condition[1] for condition in guards[0] if isinstance(condition, tuple)):
+        lows, highs, _ = zip(*(_range(variable, guard) for guard in guards), strict=True)
+        shared += [(op, variable, end) for op, end in ((">=", min(lows)), ("<=", max(highs))) if abs(end) != math.inf]
+    return tightened(shared)
+
+
 def _adjacent_union(a: Sequence[Expr], b: Sequence[Expr]) -> list[Expr] | None:
     """One guard for two tightened ones, if they differ only in adjacent ranges of one expression."""
     different = set(a) ^ set(b)
