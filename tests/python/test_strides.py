@@ -142,6 +142,22 @@ def test_each_rule_gives_pytorchs_strides_in_any_layout():
     assert sum(count == 0 for count in claims.values()) <= len(claims) // 20
 
 
+@pytest.mark.parametrize("axes", [1, 2, 3])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_gradients_of_torch_nn_grad_are_row_major(axes, channels):
+    """These pass an expanded element in place of the input or the weight."""
+    x, weight = torch.rand(2, channels, *[4] * axes), torch.rand(2, channels, *[2] * axes)
+    incoming = torch.rand(2, 2, *[3] * axes)
+    func, settings = aten.convolution_backward.default, [None, [1] * axes, [0] * axes, [1] * axes, False, [0], 1]
+    for place in (1, 2):
+        given = [incoming, x, weight, *settings, [place == 1, place == 2, False]]
+        given[place] = torch.empty(1).expand(given[place].shape)
+        result = func(*given)[place - 1]
+        claimed = strides.rule_for(func)(named_arguments(func, given, {}), result.shape)
+        assert claimed is not None
+        assert agree(claimed, result)
+
+
 def agree(claimed, real):
     """The stride of an axis of size 1 moves no element."""
     return all(size == 1 or a == b for size, a, b in zip(real.shape, claimed, real.stride(), strict=True))

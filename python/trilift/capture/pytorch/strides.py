@@ -53,7 +53,14 @@ def _convolution(named: Named, shape: Sizes) -> Sizes | None:
 
 
 def _convolution_backward(named: Named, shape: Sizes) -> Sizes | None:
-    return like_row_major_operands(named, shape) and _convolution(named, shape)
+    """`torch.nn.grad` gives one expanded element for the operand whose values are not needed. That has no say."""
+    laid_out = {"operands": [tensor for tensor in tensors_in(named) if not _is_one_element(tensor)]}
+    return like_row_major_operands(laid_out, shape) and _convolution(named, shape)
+
+
+def _is_one_element(tensor: torch.Tensor) -> bool:
+    steps = zip(tensor.shape, tensor.stride(), strict=True)
+    return all(layout.surely(stride == 0) or layout.surely(size == 1) for size, stride in steps)
 
 
 def _roll(named: Named, shape: Sizes) -> Sizes | None:
