@@ -200,11 +200,15 @@ class Combiners {
 
   [[nodiscard]] bool is_seen_not_to_add(Term potential) const {
     algebra::Facts facts = reduction_.facts;
-    for (const Terms& side : {left_, reduction_.right}) {
-      for (const Term value : side) facts = value.sort() == Sort::Int ? facts.assume(in_range(value - 1, 9)) : facts;
-    }
-    const Term excess =
+    Term excess =
         substitute(potential, left_, reduction_.results) - potential - substitute(potential, left_, reduction_.right);
+    for (const Terms& side : {left_, reduction_.right}) {
+      for (std::size_t i = 0; i < side.size(); ++i) {
+        if (side[i].sort() == Sort::Int) facts = facts.assume(in_range(side[i] - 1, 9));
+        // A sampled real may be a fraction, which no count is, and on which `tl.maximum(count, 1)` would act.
+        if (side[i].sort() == Sort::Real && ops_[i] == Op::Sum) excess = substitute(excess, side[i], side[i] + real(1));
+      }
+    }
     return algebra::seen_nonzero(algebra::split(excess, facts, algebra::Steps::Regular).value, facts);
   }
 
