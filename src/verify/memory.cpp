@@ -5,10 +5,27 @@
 #include "algebra/integers/laws.h"
 #include "algebra/integers/totals.h"
 #include "algebra/orders/orders.h"
+#include "algebra/prove.h"
 #include "algebra/simplify.h"
 #include "term/assertion.h"
+#include "verify/proposals.h"
 
 namespace trilift::verify {
+
+namespace {
+
+/// Whether some point touches the cell. If one certain point does whenever any does, that needs no quantifier.
+Term is_touched(const Inverse& inverse, const algebra::Facts& facts) {
+  const Term by_any = exists(inverse.open, inverse.hit);
+  if (inverse.solved || !algebra::simplify(by_any, facts).contains(Op::Exists)) return by_any;
+  const Terms writer = propose_writer(inverse);
+  if (writer.size() != inverse.open.size()) return by_any;
+  const Term by_one = substitute(inverse.hit, inverse.open, writer);
+  const auto follows = [known = facts.assume(inverse.hit)](Term part) { return algebra::holds_quickly(part, known); };
+  return !by_one.mentions_any(inverse.open) && std::ranges::all_of(conjuncts(by_one), follows) ? by_one : by_any;
+}
+
+}  // namespace
 
 const Inverse& Memory::Write::inverse() {
   if (inverse_) return *inverse_;
@@ -44,7 +61,7 @@ Term Memory::Write::over(Term before, Term otherwise, const std::function<Term(T
     const Term gathered = big(*access_.gather, {seen.open, seen.hit, value()});
     return apply(iterated(*access_.gather), {before, named(gathered, boolean(true))});
   }
-  const Term hit = exists(seen.open, seen.hit);
+  const Term hit = is_determinate() ? is_touched(seen, facts_) : exists(seen.open, seen.hit);
   return ite(hit, is_determinate() ? named(value(), hit) : otherwise, before);
 }
 

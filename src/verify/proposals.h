@@ -29,5 +29,7 @@ algebra::Change propose_digits(const algebra::Domain& domain, Term address, cons
 /// All of them, by the paper's template for the program `id`.
 std::optional<algebra::Change> propose_template(const algebra::Domain& domain, Term address, Term id,
                                                 const algebra::Facts& facts);
+/// For a cell that several points store to, one of them: each open variable over the `cell()`. Or else nothing.
+Terms propose_writer(const Inverse& inverse);
 
 }  // namespace trilift::verify

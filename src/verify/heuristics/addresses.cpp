@@ -93,4 +93,32 @@ algebra::Change propose_digits(const algebra::Domain& domain, Term address, cons
   return change;
 }
 
+// Matches:  for start in range(first, first + share, BLOCK),  whose last tile runs into the next program's share.
+// Proposes: the writer with the largest leading digits, which is the program that owns the cell.
+Terms propose_writer(const Inverse& inverse) {
+  const Terms parts = conjuncts(inverse.hit);
+  const auto equation = std::ranges::find_if(
+      parts, [](Term part) { return part.is(Op::Zero) && part[0].sort() == Sort::Int && part.mentions(cell()); });
+  const auto sign = equation == parts.end() ? std::nullopt : linear_coefficient((*equation)[0], cell());
+  if (!sign || !sign->is_number()) return {};
+  Term rest = (*equation)[0] * *sign;
+  std::vector<std::pair<Term, Term>> strides;
+  for (const Term variable : inverse.open) {
+    const auto factor = linear_coefficient(rest, variable);
+    if (!factor || factor->is_number(0) || factor->mentions_any(inverse.open)) return {};
+    strides.emplace_back(variable, -*factor);
+  }
+  std::ranges::stable_sort(strides, std::greater(), [](const auto& entry) {
+    return std::pair(entry.second.variables().size(), polynomial_of(entry.second).monomials()[0].coefficient);
+  });
+  Terms writer = inverse.open;
+  rest = substitute(rest, inverse.open, Terms(writer.size(), Term(0)));
+  for (const auto& [variable, stride] : strides) {
+    const Term digit = floor_div(rest, stride);
+    std::ranges::replace(writer, variable, digit);
+    rest = rest - stride * digit;
+  }
+  return writer;
+}
+
 }  // namespace trilift::verify

@@ -1,0 +1,34 @@
+"""Stores that several programs make to one cell, with one value: each is proved, and each wrong twin refuted."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+from proving import check_example, check_twin
+
+FOLDER = Path(__file__).parent / "overlapping"
+
+
+def faults_in(path):
+    """Without running the file, which would import Inductor while the tests are still being collected."""
+    assignments = (node for node in ast.parse(path.read_text()).body if isinstance(node, ast.Assign))
+    return next(ast.literal_eval(node.value) for node in assignments if ast.unparse(node.targets[0]) == "FAULTS")
+
+
+FAULTS = {path.stem: faults_in(path) for path in sorted(FOLDER.glob("*.py"))}
+TWINS = [(name, number) for name, faults in FAULTS.items() for number in range(len(faults))]
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_it_is_proved(name):
+    report = check_example(FOLDER / f"{name}.py")
+    assert report["verdict"] == "proved", report["reason"]
+
+
+@pytest.mark.parametrize(("name", "number"), TWINS)
+def test_a_wrong_twin_is_refuted(name, number, tmp_path):
+    """With no run on numbers before the proof, so that an unsound rule would show as `proved`."""
+    right, wrong = FAULTS[name][number]
+    report = check_twin(FOLDER / f"{name}.py", right, wrong, tmp_path)
+    assert report["verdict"] == "refuted", report["reason"]
