@@ -38,7 +38,8 @@ SHAPES = {"matmul": ["1024x1024", "1024x1024"], "softmax1": ["1823x781"]}
 SPEEDUPS = {"matmul": 40, "softmax1": 10}
 CHAINS = [(1, 1), (1, 8), (2, 8), (4, 8), (6, 1), (6, 2), (6, 4), (6, 8)]
 """The launches, and the configurations of each."""
-HARD_SECONDS = 120
+HARD_SECONDS = 60
+"""The time limit of each run: more than any target allows."""
 
 
 def checking(file: str, arguments: str, name: str = "op") -> list[str]:
@@ -50,22 +51,24 @@ HARD = {
     "Liger's RoPE": checking(
         "liger_rope.py",
         "f32[B,H,T,2*D] f32[B,G,T,2*D] f32[B,T,2*D] f32[B,T,2*D] "
-        "--assume 'H <= 16' --assume 'G <= 8' --assume 'D <= 32'",
+        "--assume 'H <= 32' --assume 'G <= 8' --assume 'D <= 64'",
     ),
     "Liger's cross entropy": checking("liger_cross_entropy.py", "f32[M,V] i64[M] --assume '0 <= target < V'"),
-    "Liger's MLP": checking("liger_mlp.py", "f32[B,T,8*H] f32[8*I,8*H] f32[8*I,8*H] f32[8*H,8*I] --masked-zero"),
+    "Liger's MLP": checking("liger_mlp.py", "f32[B,T,H] f32[I,H] f32[I,H] f32[H,I] --masked-zero"),
     "FlagGems' group norm": checking(
         "gems_group_norm.py",
         "f32[B,2*C,L] f32[2*C] f32[2*C] real --masked-zero --assume 'eps > 0' --assume 'C in (1, 2, 4, 8, 16, 32, 64)'",
     ),
-    "chunked GLA": checking("chunked_gla.py", "f32[B,T,H,32] " * 4 + "f32[B,H,32,32] --masked-zero"),
+    "chunked GLA": checking("chunked_gla.py", "f32[B,T,H,64] " * 4 + "f32[B,H,64,64] --masked-zero"),
     "paged attention": checking(
         "../../examples/paged_attention.py",
-        "f32[B,H*4,64] f32[P,H,16,64] f32[P,H,16,64] i32[B,W] i32[B] "
+        "f32[B,H*4,D] f32[P,H,16,D] f32[P,H,16,D] i32[B,W] i32[B] --assume 'D in (32, 64, 128)' "
         "--assume '0 <= table < P' --assume '1 <= lengths <= 16*W' --assume 'W <= 65536'",
         name="decode",
     ),
-    "attention's backward": checking("attention_backward.py", "f32[B,H,T,64]:grad " * 3),
+    "attention's backward": checking(
+        "attention_backward.py", "f32[B,H,T,D]:grad " * 3 + "--assume 'D in (32, 64, 128)'"
+    ),
 }
 
 
@@ -156,6 +159,7 @@ class Benchmark:
             cold, warm = self.check([*words, "--timeout", str(HARD_SECONDS)], repeats=1)
             runs.append(cold)
             rows.append([name, *whole_columns(cold), f"{warm.seconds:.1f}", f"{cold.megabytes:.0f}"])
+            print(*rows[-1], cold.report["reason"] or "", sep="\t", file=sys.stderr, flush=True)
         slowest = max(run.seconds for run in runs)
         self.require("hard operators: not proved", sum(run.report["verdict"] != "proved" for run in runs), most=0)
         self.require("hard operators: the slowest ÷ interpreted matmul", slowest / self.interpreted("matmul"), most=2)
