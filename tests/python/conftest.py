@@ -7,9 +7,9 @@ import warnings
 import pytest
 
 # These have the longest tests. If one came last, the other workers would wait for it.
-FIRST = ("test_libraries", "test_selftests", "test_respelling", "test_wrapper_fuzzer", "test_random_kernels")
-# These import Inductor, after which each fork of the worker costs more.
-LAST = ("test_compiled", "test_released", "test_reducing")
+FIRST = ("test_libraries", "test_selftests", "test_respelling", "test_wrapper_fuzzer", "test_mutation")
+# These import Inductor or fill the heap, after which each fork of the worker costs more.
+LAST = ("test_compiled", "test_released", "test_reducing", "test_upstream")
 INTERPRETER = "triton.runtime.interpreter"
 
 
