@@ -114,7 +114,7 @@ def test_a_loop_is_audited_and_lifted():
 
 
 def test_the_audit_sees_what_capture_has_missed(monkeypatch):
-    monkeypatch.setattr("trilift.capture.loops.reach.Reach.change", lambda _: None)
+    monkeypatch.setattr("trilift.capture.lasting.reach.Reach.change", lambda _: None)
     report = trilift.lift(looping.launches_once, "f32[M,N]").report
     assert report["verdict"] == "unknown"
     assert "the audit failed" in report["reason"]
