@@ -231,6 +231,19 @@ def test_no_scout_starts_on_a_busy_machine(project, spare_processors, monkeypatc
     assert project.compilers() == ["capturer"] * 5
 
 
+def test_a_scout_that_was_crowded_out_is_replaced(project, spare_processors, monkeypatch, tmp_path):
+    def idle():
+        is_first_scout = scouts.is_scout() and not (tmp_path / "crowded").exists()
+        if is_first_scout:
+            (tmp_path / "crowded").touch()
+        return -1 if is_first_scout else 1
+
+    monkeypatch.setattr(processors, "idle", idle)
+    monkeypatch.setattr(scouts, "_CROWDED_TURNS", 1)
+    project.captured("by_powers", no_cache=True)
+    assert sorted(project.compilers()) == ["capturer"] * 5 + ["scout"] * 2
+
+
 def test_a_scout_that_dies_leaves_its_work_to_the_capturer(project, spare_processors, monkeypatch):
     logged = specialise.generated
     monkeypatch.setattr(specialise, "generated", lambda *args: os._exit(1) if scouts.is_scout() else logged(*args))

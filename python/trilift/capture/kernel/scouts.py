@@ -28,6 +28,8 @@ _MOST_SCOUTS = 3
 # A scout costs as much as a few small compilations, so a kernel must have been compiled again this often.
 _REPEATS_BEFORE_A_SCOUT = 2
 _CROWDED_TURNS = 4
+_CROWDED_OUT = 3
+"""The exit status of a scout that has had to share its processor for so many turns."""
 # The longest wait for a scout, in multiples of the longest compilation so far, and at least in seconds.
 _PATIENCE, _LEAST_PATIENCE = 20, 2.0
 _POLL_SECONDS = 0.0005
@@ -81,6 +83,7 @@ class Scouts:
             os.waitpid(pid, 0)
 
     def _take_as_capturer(self, name: str, is_repeat: bool) -> None:
+        self._forget_the_crowded_out()
         self._repeats += is_repeat
         may_fork = is_repeat and self._repeats >= _REPEATS_BEFORE_A_SCOUT and len(self._running) < self._room
         if not (may_fork or self._running):
@@ -90,10 +93,19 @@ class Scouts:
         elif may_fork and processors.idle() > 0:
             self._start()
 
+    def _forget_the_crowded_out(self) -> None:
+        """A moment's load must not leave a long capture on one processor. A scout that ends otherwise would again."""
+        for pid in list(self._running):
+            ended = os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+            if ended and (ended.si_code, ended.si_status) == (os.CLD_EXITED, _CROWDED_OUT):
+                self._running.pop(pid).stop()
+                os.waitpid(pid, 0)
+                self._repeats = 0
+
     def _take_as_scout(self, name: str, is_repeat: bool) -> bool:
         self._crowded = self._crowded + 1 if processors.idle() < 0 else 0
         if self._crowded == _CROWDED_TURNS:
-            self.stop()
+            os._exit(_CROWDED_OUT)
         if is_repeat and self._has_waited[0]:
             self._has_waited[0] = not self._take(name, _CAPTURER)
             return False
