@@ -227,12 +227,29 @@ std::vector<std::string>& sentences() {
   return recovered;
 }
 
-Term recover_positive(double value, DType dtype) {
+/// For a value that nothing simple explains in its own type. Python's `1 / (rows * columns)` is still plain in the
+/// double that it was rounded from.
+std::optional<Reading> as_long_fraction(double unrounded) {
+  constexpr double kBudget = 0x1p36;
+  const double slack = 2 * unit_in_last_place(unrounded, format_of(DType::F64));
+  const auto fraction =
+      fraction_near(unrounded, kBudget, [&](double number) { return std::abs(number - unrounded) <= slack; });
+  if (!fraction) return std::nullopt;
+  return Reading{real(fraction->value), fraction->cost, fraction->text};
+}
+
+/// A value keeps its first reading, so a kernel's literal agrees with the double that PyTorch is given for it.
+Term recover_positive(double unrounded, DType dtype) {
   static std::map<std::pair<double, DType>, Term> known;
+  const Format format = format_of(dtype);
+  const double value = rounded(unrounded, format);
   Term& term = known[{value, dtype}];
   if (!term.is_null()) return term;
-  const Format format = format_of(dtype);
-  const Reading reading = Search(value, format).run();
+  Reading reading = Search(value, format).run();
+  const bool is_double = rounded(unrounded, format_of(DType::F32)) != unrounded;
+  if (reading.cost > format.budget && format.precision >= 24 && is_double) {
+    reading = as_long_fraction(unrounded).value_or(reading);
+  }
   const std::string literal = printed(value, format.digits);
   const std::string sentence = literal + " is " + reading.text;
   if (!reading.term.is_number(Rational::exactly(value)) && literal != reading.text &&
@@ -245,10 +262,10 @@ Term recover_positive(double value, DType dtype) {
 }  // namespace
 
 Term recover_constant(double value, DType dtype) {
-  value = rounded(value, format_of(dtype));
-  if (std::isnan(value)) return not_a_number();
-  if (std::isinf(value)) return value > 0 ? infinity() : negative_infinity();
-  if (value == 0) return real(0);
+  const double held = rounded(value, format_of(dtype));
+  if (std::isnan(held)) return not_a_number();
+  if (std::isinf(held)) return held > 0 ? infinity() : negative_infinity();
+  if (held == 0) return real(0);
   return value > 0 ? recover_positive(value, dtype) : -recover_positive(-value, dtype);
 }
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -126,7 +126,7 @@ def _chosen(condition: Bounds | None, a: Bounds | None, b: Bounds | None) -> Bou
 
 
 def _is_among(*special: float) -> Callable[[Bounds], Bounds]:
-    return lambda a: _flag(None if a.low in special or a.high in special else False)
+    return lambda a: _flag(True if a.only in special else None if a.low in special or a.high in special else False)
 
 
 def _greater(a: Bounds, b: Bounds) -> Bounds:
@@ -199,10 +199,18 @@ def number_in(step: Json, name: str) -> float | None:
 
 
 class Evaluation:
-    def __init__(self, steps: Steps, given: dict[str, Bounds], of_one_cell: bool = False) -> None:
-        """`given` is by `Steps.identity`. With `of_one_cell`, it speaks of one element, and so does the result."""
+    def __init__(
+        self,
+        steps: Steps,
+        given: dict[str, Bounds],
+        of_one_cell: bool = False,
+        ranges: Mapping[str, Bounds] | None = None,
+    ) -> None:
+        """`given` is by `Steps.identity`. With `of_one_cell`, it speaks of one element, and so does the result.
+        `ranges` has those of some arguments."""
         self._steps = steps
         self._given = given
+        self._ranges = ranges or {}
         self._of_one_cell = of_one_cell
         self._known: dict[tuple[int, int], Bounds | None] = {}
         self.relative: list[int] = []
@@ -211,6 +219,8 @@ class Evaluation:
     def __call__(self, value: Value) -> Bounds | None:
         if given := self._given.get(self._steps.identity(value)):
             return given
+        if drawn := self._ranges.get(self._steps.buffers[value.buffer]["argument"]):
+            return drawn  # Nothing writes an argument: the test gets a copy.
         index, dtype = self._steps.maker(value), self._steps.dtype(value)
         if index is None or (self._of_one_cell and self._steps.result(index).view != value.view):
             return _EITHER if dtype == "bool" else None
@@ -277,6 +287,8 @@ def _cast(a: Bounds | None, dtype: str) -> Any:
         return _flag(_truth(a))
     if a is None or dtype in WIDE_FLOATS:
         return a and Bounds(a.low, a.high)
+    if dtype in ("i32", "i64") and all(abs(each) < 2**31 and each % 1 == 0 for each in (a.low, a.high)):
+        return Bounds(a.low, a.high)
     if a.only is not None:
         return a if a.only in (0, 1) or (dtype == "i64" and a.only % 1 == 0) else None
     return Bounds(0, math.inf) if a.low >= 0 else None

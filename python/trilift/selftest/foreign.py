@@ -1,7 +1,8 @@
 """Random numbers that do not become inputs. A test that may use one is proved only for the one that it got.
 
 They are those of Python's and NumPy's generators, and those that are read from a random tensor at import. A plain
-number cannot be followed, so it is only noted that there is one, and where.
+number cannot be followed, so it is only noted that there is one, and where. The exception is `random.random()` within
+a run, and so `random.uniform`: it gives a symbol, as `torch.rand(()).item()` does.
 """
 
 from __future__ import annotations
@@ -16,12 +17,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from trilift.capture.frames import Location, is_ours, is_users, users_frames
 from trilift.capture.lasting.contents import is_own_project
 from trilift.capture.upstream import NUMPY_DRAWS, original, patch
 
-_in_run: list[str] | None = None
+_in_run: Draws | None = None
 _at_import: dict[str, Location] = {}
 """For each file whose import has made such a draw, the first."""
 _test_files: set[str] = set()
@@ -32,8 +34,8 @@ _collected: list[str] = []
 def install() -> None:
     # Each other draw of Python's calls one of these two.
     for owner in ("random", "random.Random", "random.SystemRandom"):
-        for name in ("random", "getrandbits"):
-            patch(owner, name, _noting(original(owner, name)))
+        patch(owner, "random", _as_input(original(owner, "random")))
+        patch(owner, "getrandbits", _noting(original(owner, "getrandbits")))
     for name in NUMPY_DRAWS.split():
         patch("numpy.random", name, _noting(original("numpy.random", name)))
     # The methods of NumPy's generators are compiled, so making one counts as a draw.
@@ -46,10 +48,28 @@ def install() -> None:
 def _noting(draw: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(draw)
     def noting(*args: Any, **kwargs: Any) -> Any:
-        _note_if_users()
+        if _is_for_the_user():
+            note()
         return draw(*args, **kwargs)
 
     return noting
+
+
+def _as_input(draw: Callable[..., float]) -> Callable[..., float]:
+    @functools.wraps(draw)
+    def drawing(*args: Any) -> float:
+        number = draw(*args)
+        if not _is_for_the_user():
+            return number
+        if _in_run is None or not _in_run.makes_inputs:
+            note()
+            return number
+        _in_run.has_made_inputs = True
+        # Equal seeds give equal numbers, and so one input.
+        generator = torch.Generator().manual_seed(int(number * 2**53))
+        return torch.rand((), dtype=torch.float64, device="cpu", generator=generator).item()
+
+    return drawing
 
 
 def _noting_class(kind: type) -> type:
@@ -60,20 +80,19 @@ def _noting_class(kind: type) -> type:
     return AnyInstance(kind.__name__, (kind,), {"__init__": _noting(vars(kind)["__init__"])})
 
 
-def _note_if_users() -> None:
+def _is_for_the_user() -> bool:
     """The name of a temporary file is drawn too, but not by the user's code."""
     frame = sys._getframe(1)
     while frame.f_back and (frame.f_code.co_filename == random.__file__ or is_ours(frame.f_code.co_filename)):
         frame = frame.f_back
-    if is_users(frame.f_code.co_filename):
-        note()
+    return is_users(frame.f_code.co_filename)
 
 
 def note() -> None:
     """The user's code has just got such a number."""
     frames = list(users_frames())
     if _in_run is not None:
-        _in_run.extend(f"at {frame.f_code.co_filename}:{frame.f_lineno}" for frame in frames[:1])
+        _in_run.places.extend(f"at {frame.f_code.co_filename}:{frame.f_lineno}" for frame in frames[:1])
         return
     imported = next((frame for frame in frames if frame.f_code.co_name == "<module>"), None)
     if imported is None or imported.f_globals.get("__name__") == "__main__":
@@ -114,23 +133,25 @@ class Draws:
     """Those that a test may use."""
 
     file: str
-    _places: list[str] = field(default_factory=list)
+    makes_inputs: bool = True
+    has_made_inputs: bool = False
+    places: list[str] = field(default_factory=list)
 
     @contextlib.contextmanager
     def run(self) -> Iterator[None]:
         global _in_run
-        _in_run, before = self._places, _numpy_position()
+        _in_run, before = self, _numpy_position()
         try:
             yield
         finally:
             _in_run = None
         # SciPy draws from NumPy's generator without its functions.
-        self._places += ["by NumPy"] if _numpy_position() not in (before, None) else []
+        self.places += ["by NumPy"] if _numpy_position() not in (before, None) else []
 
     def first(self) -> str | None:
         """Where one is drawn."""
-        if self._places or not _at_import:
-            return next(iter(self._places), None)
+        if self.places or not _at_import:
+            return next(iter(self.places), None)
         text = Path(self.file).read_text(errors="replace") if Path(self.file).is_file() else ""
         apart = {file for file in _test_files if file != self.file and Path(file).stem not in text}
         return next((f"at import, at {where}" for file, where in _at_import.items() if file not in apart), None)

@@ -18,6 +18,7 @@ from trilift.capture.symbolic import source
 from trilift.domain import Domain, Json
 from trilift.errors import UsageError
 from trilift.expressions import Expr, symbols_of
+from trilift.selftest.bounds import Bounds
 from trilift.specs import TensorSpec
 
 
@@ -47,6 +48,8 @@ class Inputs:
         taken to be independent, which is safe for a proof and is not for a counterexample."""
         self.disclosed: set[str] = set()
         """Those of which Python has read something at import. A counterexample may not fit what it has kept."""
+        self.ranges: dict[str, Bounds] = {}
+        """Of those with whole numbers."""
         self._continuous: set[str] = set()
         self._reach: dict[str, tuple[float, float]] = {}
         self._arguments: dict[Hashable, Json] = {}
@@ -66,6 +69,8 @@ class Inputs:
                 raise Unsupported("a random tensor whose range depends on data") from None
             self._reach |= {argument["name"]: draw.reach} if draw.reach else {}
             self._continuous.update([] if draw.is_whole else [argument["name"]])
+            if draw.is_whole and isinstance(draw.low, int) and isinstance(draw.high, int):
+                self.ranges[argument["name"]] = Bounds(draw.low, draw.high - 1)
             self.drawers.update(frame.f_code for frame in users_frames())
             alike = self._by_state.setdefault(state, [])
             alike.append(argument["name"])

@@ -94,6 +94,11 @@ def _at_own_sizes(
     stand_in = _install(scratch)
     body = Body(test)
     proof = proof_of(body, request.options, deadline)
+    if body.foreign.has_made_inputs and proof.verdict.kind in ("failed", "unsupported", "unknown"):
+        # The test may need plain numbers. With those it can still be refuted.
+        body = Body(test)
+        body.foreign.makes_inputs = False
+        proof = proof_of(body, request.options, deadline)
     if proof.verdict.kind == "proved" and (place := body.leftovers.take_over(request.left)):
         later = proof_of(Body(test), request.options, deadline).verdict
         if later.kind != "proved":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,13 +19,18 @@ from trilift.capture.pytorch.results import META, allocate
 from trilift.capture.recording import DTYPES
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.symbolic.node import expr_of
+from trilift.domain import Json
 from trilift.selftest import generators
+from trilift.selftest.bounds import Bounds, Evaluation
 from trilift.selftest.claims import Claims
 from trilift.selftest.imported import TAPE, Entry, whole
 from trilift.selftest.inputs import Inputs, variable_being_set
 from trilift.selftest.sizes import follow_in_draw
+from trilift.selftest.steps import Steps
 
 _ALLOCATION_OPTIONS = ("dtype", "layout", "device", "memory_format")
+# The value at which a run first tries a count.
+_FIRST_COUNT = 2
 
 
 class _Drawing(_Dispatch):  # type: ignore[no-untyped-call]
@@ -162,8 +168,24 @@ class SymbolicTest(_Drawing, SymbolicDispatch):  # type: ignore[no-untyped-call]
         return answer
 
     def item(self, tensor: torch.Tensor) -> Any:
-        answer = self._claims.answer(self._recording.view(tensor))
-        return super().item(tensor) if answer is None else answer
+        view, trail = self._recording.view(tensor), self._run.trail
+        bounds = None if trail.scopes or tensor.is_floating_point() else self._bounds_of(view)
+        if bounds and bounds.only is not None:
+            trail.decisions.append(int(bounds.low))
+            return (bool if tensor.dtype == torch.bool else int)(bounds.low)
+        if (answer := self._claims.answer(view)) is not None:
+            return answer
+        if bounds and bounds.low >= 0 and _FIRST_COUNT <= bounds.high < math.inf:
+            # So the run takes no branch for a count below 0, or too large for a kernel's parameter.
+            count = super().count(tensor)
+            trail.ranges[expr_of(count)] = 0, int(bounds.high)
+            return count
+        return super().item(tensor)
+
+    def _bounds_of(self, view: Json) -> Bounds | None:
+        """Whatever is drawn. Where labels from `randint(0, 9)` are told from -100, all of them are."""
+        steps = Steps(self._recording.buffers, self._recording.steps)
+        return Evaluation(steps, {}, ranges=self._inputs.ranges)(steps.now(view))
 
     def count(self, number: torch.Tensor) -> Any:
         answer = self._claims.answer(self._recording.view(number), is_size=True)

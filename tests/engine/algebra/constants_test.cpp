@@ -41,6 +41,13 @@ TEST(Constants, RecoversKnownIrrationals) {
   EXPECT_EQ(std::ranges::count(recovered_constants(), "1.44269502 is log2(e)"), 1);
 }
 
+TEST(Constants, ADoubleTellsOfALongFraction) {
+  EXPECT_EQ(f32(1.0 / 40608000), number("1/40608000"));
+  EXPECT_EQ(f32(static_cast<float>(1.0 / 40608000)), number("1/40608000"));
+  EXPECT_EQ(recover_constant(3.0 / 20896511, DType::F64), number("3/20896511"));
+  EXPECT_NE(f32(1.00000001 / 40608013), number("1/40608013"));
+}
+
 TEST(Constants, ShortTypesGiveNoIrrationals) {
   EXPECT_EQ(recover_constant(std::numbers::log2e, DType::F16), number("1.442"));
   EXPECT_EQ(recover_constant(0.1, DType::BF16), number("0.1"));

@@ -324,9 +324,36 @@ def test_tested_with_a_generator_of_numpy(x):
     assert_close(add(y, x, "rare"), x + y)
 
 
-def test_tested_with_a_draw_of_python(x):
-    y = torch.full_like(x, random.uniform(0, 31))
-    assert_close(add(y / 2, x, "rare"), x + y / 2)
+def test_refuted_with_a_draw_of_python(x):
+    y = torch.full_like(x, random.uniform(0, 30.001))
+    assert_close(add(y, x, "rare"), x + y)
+
+
+@thorough
+def test_proved_with_a_draw_of_python(x):
+    y = torch.full_like(x, random.uniform(0, 30))
+    assert_close(add(y, x, "rare"), x + y)
+
+
+def test_tested_with_a_draw_of_python_as_a_plain_float(x):
+    y = torch.full_like(x, float(np.float32(random.random())))
+    assert_close(add(y, x, "rare"), x + y)
+
+
+def test_proved_past_branches_that_no_draw_takes(x):
+    z, labels = add(x, x), torch.randint(0, 9, (6,), device="cuda")
+    if torch.equal(torch.ones_like(z) * 2, torch.ones_like(x)) or (labels != -100).sum().item() != 6:
+        return
+    if not 0 <= (labels != 0).sum().item() <= 6:
+        return
+    assert_close(z, 2 * x)
+
+
+@thorough
+def test_unknown_past_a_branch_at_the_end_of_a_range(x):
+    z = add(x, x)
+    if (torch.randint(0, 9, (6,), device="cuda") != 8).sum().item() == 6:
+        assert_close(z, 2 * x)
 
 
 def test_tested_with_two_statistics():
