@@ -19,6 +19,7 @@ constexpr auto kRules = std::to_array<RuleInfo>({
     {Rule::EndOfRange, "end-of-range", "i != 0", "i > 0", "c != 0"},
     {Rule::MergeChoices, "merge-choices", "ite(c > 0, x@(i), ite(j > 0, x@(i), y@(i)))",
      "ite(c > 0 || j > 0, x@(i), y@(i))", "ite(c > 0, x@(i), ite(j > 0, x@(j), y@(i)))"},
+    {Rule::NeedlessCase, "needless-case", "ite(M == 1, j, i*N + j)", "i*N + j", "ite(N == 1, j, i*N + j)"},
     {Rule::ChoiceAsExtremum, "choice-as-extremum", "ite(nonnegative(x@(i) - y@(j)), x@(i), y@(j))", "max(x@(i), y@(j))",
      "ite(nonnegative(x@(i) - y@(j)), x@(i), y@(i))", Reals::Finite},
     {Rule::OrderedExtremum, "ordered-extremum", "min(i, M)", "i", "min(i, N)"},

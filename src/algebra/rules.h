@@ -19,6 +19,7 @@ enum class Rule : std::uint8_t {
   ZeroOfChoice,
   EndOfRange,
   MergeChoices,
+  NeedlessCase,
   ChoiceAsExtremum,
   OrderedExtremum,
   BitsAsExtremum,

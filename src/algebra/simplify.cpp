@@ -132,6 +132,19 @@ Term simplify_conjunction(Terms parts, const Facts& facts) {
   return all_of(parts);
 }
 
+/// Whether an index has a case for one value of a size, in which its general form gives the same:
+///   row = tl.where(batch == 1, pid % T, pid)
+bool is_needless_case(Term condition, Term special, Term general, const Facts& facts) {
+  const auto is_index = [](Term part) {
+    return !part.involves_reals() && !part.contains(Op::Load) && !part.contains(Op::Undefined);
+  };
+  if (!condition.is(Op::Zero) || condition.variables().size() != 1 || condition.variables()[0].is_fresh() ||
+      special.sort() != Sort::Int || !is_index(condition) || !is_index(special) || !is_index(general))
+    return false;
+  const Facts in_case = facts.assume(condition);
+  return in_case.evident(eq(simplify(general, in_case), special));
+}
+
 Term simplify_ite(Term term, const Facts& facts, Reals reals) {
   const Term condition = simplify(term[0], facts);
   if (condition.is_true() || condition.is_false()) return simplify(term[condition.is_true() ? 1 : 2], facts, reals);
@@ -141,6 +154,7 @@ Term simplify_ite(Term term, const Facts& facts, Reals reals) {
     if (condition[0] == then - otherwise) return by_rule(Rule::ChoiceAsExtremum, maximum(then, otherwise));
     if (condition[0] == otherwise - then) return by_rule(Rule::ChoiceAsExtremum, minimum(then, otherwise));
   }
+  if (is_needless_case(condition, then, otherwise, facts)) return by_rule(Rule::NeedlessCase, otherwise);
   // A count of offsets is a rank, also where it is 0.
   if (then.sort() == Sort::Int && otherwise.is_number() && !then.contains(Op::Undefined) &&
       !governed_loads(then, facts).empty() && facts.assume(!condition).evident(eq(then, otherwise)))
