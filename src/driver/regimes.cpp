@@ -16,17 +16,22 @@ double magnitude(const program::Regime& regime) {
   return total;
 }
 
-/// How many sizes cannot move a step from the sample without leaving the regime.
-std::ptrdiff_t pins_in(const program::Capture& capture, const program::Regime& regime) {
+/// How many sizes cannot move a step from the sample without leaving the regime. Second, how many of those are 1,
+/// since a summary then lacks the index along that axis too.
+std::pair<int, int> pins_in(const program::Capture& capture, const program::Regime& regime) {
   Substitution sample;
   for (const auto& [name, value] : regime.sample) sample[variable(name)] = value;
   const Term guard = all_of(regime.guard);
-  return std::ranges::count_if(capture.symbols, [&](const program::Symbol& symbol) {
+  std::pair<int, int> pins;
+  for (const program::Symbol& symbol : capture.symbols) {
     const Term size = symbol.variable;
-    if (symbol.kind != program::Symbol::Kind::Size) return false;
+    if (symbol.kind != program::Symbol::Kind::Size) continue;
     const Term below = size > 1 && substitute(guard, size, size - 1);
-    return substitute(below || substitute(guard, size, size + 1), sample).is_false();
-  });
+    if (!substitute(below || substitute(guard, size, size + 1), sample).is_false()) continue;
+    ++pins.first;
+    if (substitute(size, sample).is_number(1)) ++pins.second;
+  }
+  return pins;
 }
 
 }  // namespace

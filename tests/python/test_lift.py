@@ -95,3 +95,11 @@ def test_the_report_is_the_same_on_any_number_of_processors(function, command, v
     assert alone["report"]["verdict"] == verdict
     assert alone["report"]["domain"]["regimes"] >= 12
     assert together["text"] == alone["text"]
+
+
+def test_a_summary_is_taken_from_a_regime_that_has_every_index():
+    """Each regime pins G. Where it is 1, a summary has 0 for the row."""
+    subject = Subject(f"{REGIMES}:swap_halves", ("f32[G,2*D]",), assume=("G <= 2", "D <= 4"), audit=False)
+    report = ask(subject)["report"]
+    assert report["verdict"] == "proved", report["reason"]
+    assert report["outputs"][0]["text"] == "y[i,j] = x[i, j − D] if j ≥ D else −x[i, D + j]"

@@ -25,5 +25,19 @@ def row_sum_doubled_when_wide(x):
     return row_sum(x, 2.0 if x.shape[1] > 64 else 1.0)
 
 
+@triton.jit
+def swap_kernel(x, y, rows, half, ROWS: tl.constexpr, HALF: tl.constexpr):
+    i, j = tl.arange(0, ROWS)[:, None], tl.arange(0, HALF)[None, :]
+    at, mask = 2 * half * i + j, (i < rows) & (j < half)
+    tl.store(y + at, -tl.load(x + at + half, mask=mask), mask=mask)
+    tl.store(y + at + half, tl.load(x + at, mask=mask), mask=mask)
+
+
+def swap_halves(x):
+    y, sides = x.new_empty(x.shape), (x.shape[0], x.shape[1] // 2)
+    swap_kernel[(1,)](x, y, *sides, *map(triton.next_power_of_2, sides))
+    return y
+
+
 def reference(x):
     return x.sum(dim=1)
