@@ -65,7 +65,7 @@ def test_each_case_gets_its_verdict_and_its_outcome(tmp_path):
     assert cases["test_proved_in_many_spellings"].find("system-out").text.count("the sum is tensor(") == 1
     assert properties(cases["test_proved_beside_an_expected_error"])["colour"] == "blue"
     assert [name for name, case in cases.items() if "trilift_caveat" in properties(case)] == [
-        name for name in CASES if name.endswith("relies_on_a_parameter")
+        name for name in CASES if name.endswith("relies_on_a_parameter") or "caveat" in name
     ]
     counts = [list(kinds.values()).count(kind) for kind in ("proved", "refuted")]
     assert "{} proved, {} refuted".format(*counts) in output
@@ -103,8 +103,19 @@ def test_a_script_that_prints_its_comparisons_is_proved_or_refuted(tmp_path):
     assert "at all sizes, refuted: out-of-bounds" in output
     code, output = run_script(tmp_path, FOLDER / "script.py", "--json", "--", "sign")
     assert (code, json.loads(output)["findings"][0]["kind"]) == (1, "wrong-value")
-    code, output = run_script(tmp_path, FOLDER / "script.py", "--", "none", "5")
-    assert (code, output.partition(": The values")[0]) == (4, "unknown: it goes on after a failure: AssertionError")
+
+
+@pytest.mark.parametrize(
+    ("lapse", "reason"),
+    [
+        ("catches", "it goes on after a failure: ValueError"),
+        ("skips", "its comparisons hold, but nothing is compared with the result of the launch"),
+        ("branches", "its comparisons hold, but it branches on a kernel's result"),
+    ],
+)
+def test_a_script_that_may_print_a_failure_is_not_proved(tmp_path, lapse, reason):
+    code, output = run_script(tmp_path, FOLDER / "script.py", "--", "none", lapse)
+    assert (code, output.removeprefix("unknown: ")[: len(reason)]) == (4, reason)
 
 
 @pytest.mark.parametrize(

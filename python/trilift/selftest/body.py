@@ -14,7 +14,7 @@ from torch.nn.modules.module import register_module_parameter_registration_hook
 from trilift.capture.blame import Blame, blame
 from trilift.capture.calls import Callee, Ending
 from trilift.capture.frames import Location, Unsupported, genuine, is_users, origin, users_scopes
-from trilift.capture.lasting.state import LastingState, Memory
+from trilift.capture.lasting.state import OWN, LastingState, Memory
 from trilift.capture.pytorch.stand_ins import STAND_INS
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.subject.loading import Operator
@@ -28,6 +28,7 @@ from trilift.selftest.inputs import Inputs
 from trilift.selftest.leftovers import Leftovers
 from trilift.selftest.modes import ConcreteTest, SymbolicTest
 from trilift.selftest.parameters import mark_initial_values
+from trilift.selftest.steps import words_in
 from trilift.selftest.verdict import Skipped, Test
 from trilift.specs import SizeSpec, Spec
 
@@ -74,7 +75,8 @@ class _Undone(LastingState):
         """An import cannot be undone, so nor is a run that has made one: a module may have registered itself."""
         changes = super().changes()
         for identity, items in changes.contents:
-            self._leftovers.add(*self._holders[identity], items)
+            if self._holders[identity][0].name != OWN:  # Each test has its own `self`.
+                self._leftovers.add(*self._holders[identity], items)
         if self._modules == len(users_scopes()):
             return super().undo(changes)
         self._modules = len(users_scopes())
@@ -84,6 +86,8 @@ class _Undone(LastingState):
         return {}
 
     def spoiled(self, before: dict[str, Hashable]) -> str | None:
+        if altered := super().spoiled({}):
+            self._leftovers.add_other(altered)
         return None
 
 
@@ -101,6 +105,9 @@ class Body(Callee):
         self.leftovers = Leftovers()
         self._generators = Rewinder()
         self.failures: list[Failure] = []
+        self.setbacks: list[str] = []
+        self.branched: set[str] = set()
+        """Has each symbol on which a run has branched, even if both sides then do the same."""
         self.skips: list[str] = []
         self.has_tables = False
         self._claims = functools.partial(Claims, test=test, known={}, measures=False)
@@ -133,6 +140,7 @@ class Body(Callee):
 
         vars(run)["reach"] = launching
         self._parameters, Unsupported.latest = [], None
+        machine.setbacks.clear()
         STAND_INS.update(dict.fromkeys(_TEXTS, self._text) if self.test.reports_in_print else {})
         with register_module_parameter_registration_hook(lambda _, *named: self._parameters.append(named)):
             ending = super()._call_operator(run, mode, number, zeros)
@@ -146,7 +154,8 @@ class Body(Callee):
             ending.unsupported, ending.error = Unsupported.latest, None
         if claims and isinstance(run, SymbolicRun):
             ending.outputs = claims.outputs
-            self.test.setbacks.extend(claims.setbacks if self.test.reports_in_print else [])
+            self.setbacks += machine.setbacks if ending.is_ok else []
+            self.branched |= words_in(list(run.trail.guards))
             self.has_tables |= self._mode.has_tables
             mark_initial_values(run.recording, self._parameters)
             self.failures += [Failure(ending.error, run, claims.outputs, not self._has_passed)] if ending.error else []

@@ -47,7 +47,7 @@ def _claim(body: Body, steps: Steps, failure: Failure, branch: Expr) -> tuple[Cl
     if is_pair and isinstance(failure.error, AssertionError) and not body.points.is_possible([branch, ("==", *read)]):
         sides: list[str | int] = [made[0], *(name for name in read if name != made[0])]
         # The measure is 1, which is beyond the limit: here the test fails, whatever the difference is.
-        is_statistic = is_averaged_in(steps, read[made[0]], body.test.file)
+        is_statistic = is_averaged_in(steps, read[made[0]], [body.test.file])
         claim = Claim(where, Force.ASSERTED, frozenset(names), True, limit=0.5, meeting=where)
         return dataclasses.replace(claim, accepted=frozenset(), is_statistic=is_statistic), sides
     return Claim(where, Force.HOPED, frozenset(names), bool(made)), [1, 0]

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from trilift.domain import Json
 from trilift.selftest.bounds import number_in
-from trilift.selftest.steps import WIDE_FLOATS, Steps, Value, operator_of
+from trilift.selftest.steps import WIDE_FLOATS, Steps, Value, cell_count, operator_of
 
 # Each of these takes a value only at countably many points, if its other operands are numbers that are not 0.
 _NOWHERE_FLAT = set(
@@ -64,13 +64,16 @@ class Chance:
             return _Law()
         else:
             law = self._known[index] = self._known.get(index) or self._made(index)
+        if steps.dtype(value) in ("f16", "bf16"):
+            # These have so few values that two of them are often equal.
+            return _Law(has_no_zero=law.is_nonzero, has_no_negative=law.has_no_negative)
         return law if _has_distinct_cells(value.view) else replace(law, apart=frozenset())
 
     def _operand(self, index: int, name: str) -> _Law:
         """Of an elementwise step."""
         steps = self._steps
         if tensor := steps.operand(index, name):
-            is_broadcast = _count(tensor.view) != _count(steps.result(index).view)
+            is_broadcast = cell_count(tensor.view) != cell_count(steps.result(index).view)
             return replace(self._law(tensor), apart=frozenset()) if is_broadcast else self._law(tensor)
         number = number_in(steps.steps[index], name)
         if number is None or math.isinf(number):
@@ -135,16 +138,11 @@ class Chance:
 
     def _group(self, index: int) -> int:
         """How many cells a reduction takes for each of its results."""
-        cells, results = self._steps.operand(index, "self"), _count(self._steps.result(index).view)
-        return _count(cells.view) // results if cells and results else 0
+        cells, results = self._steps.operand(index, "self"), cell_count(self._steps.result(index).view)
+        return cell_count(cells.view) // results if cells and results else 0
 
     def _draws_in(self, value: Value | None) -> set[str]:
         return self._steps.draws_in(value) if value else set()
-
-
-def _count(view: Json) -> int:
-    """0 if it is not known."""
-    return math.prod(size if isinstance(size, int) else 0 for size in view["shape"])
 
 
 def _has_distinct_cells(view: Json) -> bool:

@@ -25,7 +25,7 @@ from trilift.selftest.questions import (
     fails_the_test,
     within_tolerance,
 )
-from trilift.selftest.special_values import may_fail_where_equal, no_harmful_special_values
+from trilift.selftest.special_values import all_zero, assumes_a_scale, may_fail_where_equal, no_harmful_special_values
 from trilift.selftest.steps import Steps
 from trilift.selftest.verdict import Verdict
 
@@ -35,9 +35,9 @@ NEEDS_MASKED_ZERO = "it needs a masked load without `other` to give 0, which the
 _ENGINE_SHARE = 0.9
 _OF_VALUES = ("wrong-value", "nan")
 _EXCUSED = "cells where the reference is NaN"
-_RARELY = "the check at {} fails for some inputs, which may be rare"
+RARELY = "the check at {} fails for some inputs, which may be rare"
 _NO_SPECIAL_VALUES = (
-    "no divisor is exactly 0 where that has probability 0, nor is the scale of a whole tensor's relative error",
+    "no divisor is exactly 0 where that has probability 0, nor is the norm of many cells under a relative error",
     "the reference is NaN or infinite for no normal draw more than 7 standard deviations out",
 )
 
@@ -107,6 +107,8 @@ class Check:
                 verdict = self._with_special_values(verdict, _EXCUSED in answer.text)
             return Checked(verdict, answer.capture, report["domain"]["conditions"])
         checked = self._of_findings(answer)
+        # Only this question has every launch, as a real run has.
+        checked = dataclasses.replace(checked, capture=checked.capture and answer.capture)
         used = {each["name"] for each in answer.capture["arguments"]}
         if checked.verdict.is_failure and (read := sorted(used & self.body.inputs.disclosed)):
             reason = f"{checked.verdict.reason}, but what was read from {read[0]} at import may not fit that input"
@@ -135,12 +137,19 @@ class Check:
             return proof
         question = functools.partial(no_harmful_special_values, self.body.inputs.continuous())
         answer = self._asked(question, usual_only=True)
-        if answer.report["verdict"] == "proved" and _EXCUSED not in answer.text:
+        if answer.report["verdict"] == "proved" and _EXCUSED not in answer.text and self._has_scales():
             kept = [each for each in proof.assumptions if _EXCUSED not in each]
             return dataclasses.replace(proof, assumptions=[*kept, *_NO_SPECIAL_VALUES])
         doubt = "some inputs give" if answer.difference else "it is not ruled out that some inputs give"
         reason = f"the values agree where they are numbers, but {doubt} a NaN or an infinity that may fail the test"
         return Verdict("unknown", reason, is_open=True)
+
+    def _has_scales(self) -> bool:
+        """Where it is assumed that the norm of the expected values is not 0, some input must show that."""
+        if not any(assumes_a_scale(run, self.body.inputs.continuous()) for run in self.runs.values()):
+            return True
+        relative = (position for position, each in enumerate(self._claims) if each.claim.is_relative)
+        return all(self._asked(functools.partial(all_zero, each), usual_only=True).difference for each in relative)
 
     def _with_masked_zero(self) -> Verdict | None:
         """Triton leaves a masked load without `other` undefined, but a test that needs it to be 0 passes on a GPU."""
@@ -173,7 +182,7 @@ class Check:
         if failing and failing.is_late:
             return Checked(Verdict("unknown", f"{differs}, which the test may accept: {failing.report['reason']}"))
         if stated.claim.force is Force.HOPED:
-            return _doubted(answer.refuted(finding, stated.claim.where), _RARELY.format(stated.claim.where), answer)
+            return _doubted(answer.refuted(finding, stated.claim.where), RARELY.format(stated.claim.where), answer)
         is_asserted = stated.claim.force is Force.ASSERTED
         excuse = "that is within the test's tolerance" if is_asserted else "the test does not forbid that"
         return Checked(Verdict("tested", f"{differs}, but {excuse}"))
@@ -200,10 +209,11 @@ class Check:
                 stated = self._culprit(finding) or stated
             is_usual = bool(usual.difference)
         refutation = answer.refuted(finding, stated.claim.where)
-        if is_usual and stated.claim.is_statistic:
+        if is_usual and (stated.claim.is_statistic or stated.claim.is_of_sums):
             refutation.meeting = str(stated.claim.meeting)
-            return _doubted(refutation, _RARELY.format(stated.claim.where), answer)
-        return Checked(refutation, culprit=self._claims.index(stated))
+        if is_usual and stated.claim.is_statistic:
+            return _doubted(refutation, RARELY.format(stated.claim.where), answer)
+        return Checked(refutation, answer.capture if refutation.meeting else None, culprit=self._claims.index(stated))
 
     def _asked(self, sides: Callable[[Steps, Sequence[Stated]], Sides], usual_only: bool = False) -> _Answer:
         is_main = sides is equalities and not usual_only

@@ -22,7 +22,9 @@ from trilift.selftest.comparisons import (
     accepted_by,
     asks_for_some,
     averages_errors,
+    compares_with_itself,
     in_each_element,
+    is_averaged,
     is_averaged_in,
     is_flags,
     margin_of,
@@ -54,7 +56,7 @@ class Claim:
     where: Location
     force: Force
     operands: frozenset[str]
-    """The identities of the two. A tensor that is compared with a copy of itself has only one."""
+    """The identities of the two."""
     is_on_kernel: bool
     is_between_kernels: bool = False
     is_upper: bool = True
@@ -67,6 +69,12 @@ class Claim:
     """The special values that may be in a cell of both sides."""
     is_statistic: bool = False
     """Whether the test judges a sum over cells. An input whose cells are all usual may fail it, and yet no draw."""
+    is_of_sums: bool = False
+    """Whether an expected cell is made of sums. The same holds then of an approximation within the kernel."""
+    is_relative: bool = False
+    """Whether an error is divided by a scale that may be 0."""
+    is_idle: bool = False
+    """Whether it compares a value with itself."""
 
 
 @dataclass(frozen=True)
@@ -99,8 +107,6 @@ class Claims:
     def __init__(self, run: SymbolicRun, test: Test, known: dict[Hashable, _Finding | None], measures: bool) -> None:
         """`known` is shared by the runs of a test. With `measures`, tolerances in its Python are looked for."""
         self.outputs: list[Json] = []
-        self.setbacks: list[str] = []
-        """Comparisons that fail whatever the values are, and so make no claim."""
         self._run = run
         self._test = test
         self._known = known
@@ -211,8 +217,12 @@ class Claims:
     def _is_shown(self, answer: float, other: float) -> bool:
         if not self._test.reports_in_print:
             return False
-        first, second = (_tried(each, Event.LAUNCH, Event.COMPARISON) for each in (answer, other))
-        return not first.fails and first.printed != second.printed
+        # Most scripts print at once, and some only in a summary.
+        for stops in ((Event.LAUNCH, Event.COMPARISON), ()):
+            first, second = (_tried(each, *stops) for each in (answer, other))
+            if not first.fails and first.printed != second.printed:
+                return True
+        return False
 
     def _claim_equal(self, read: Value, pair: Pair, finding: _Finding) -> None:
         steps = self._steps
@@ -228,10 +238,11 @@ class Claims:
         is_hope |= asks_for_some(steps, read, pair) or any(is_flags(steps, each) for each in averaged)
         for index in pair.relative:
             steps.steps[index][IS_RELATIVE] = True
+        operands = frozenset([steps.identity(pair.actual), steps.identity(other) if other else repr(pair.expected)])
         claim = Claim(
             self._where(),
             Force.HOPED if is_hope and finding.force is Force.ASSERTED else finding.force,
-            operands=frozenset([steps.identity(pair.actual), steps.identity(other) if other else repr(pair.expected)]),
+            operands=operands,
             is_on_kernel=is_on_kernel,
             is_between_kernels=bool(other and steps.is_from_kernel(other)),
             is_upper=margin.is_upper,
@@ -239,7 +250,11 @@ class Claims:
             meeting=pair.meeting,
             sure_failure=finding.sure_failure,
             accepted=accepted_by(steps, pair, margin),
-            is_statistic=bool(averaged) or is_averaged_in(steps, pair.actual, self._test.file),
+            is_relative=bool(pair.relative),
+            is_statistic=bool(averaged) or is_averaged_in(steps, pair.actual, [self._test.file, pair.meeting.file]),
+            is_of_sums=bool(other and is_averaged(steps, other)),
+            is_idle=bool(other and steps.is_from_kernel(other) and steps.are_copies(pair.actual, other))
+            or len(operands) == 1,
         )
         expected = pair.expected.view if isinstance(pair.expected, Value) else pair.expected
         dtype = "f32" if pair.dtype in ("f16", "bf16") else pair.dtype  # The test says what rounding it allows.
@@ -252,7 +267,12 @@ class Claims:
             return
         operands = frozenset([steps.identity(flags), repr(truth)])
         claim = Claim(
-            self._where(), Force.HOPED, operands, steps.is_from_kernel(flags), sure_failure=finding.sure_failure
+            self._where(),
+            Force.HOPED,
+            operands,
+            steps.is_from_kernel(flags),
+            sure_failure=finding.sure_failure,
+            is_idle=compares_with_itself(steps, flags),
         )
         self._add(claim, flags, truth, "bool", flags.view["shape"], Margin(flags, not truth, 0.5))
 

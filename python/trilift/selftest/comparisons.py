@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import torch
@@ -13,11 +13,24 @@ from trilift.capture.frames import Location
 from trilift.capture.recording import DTYPES, dtype_name
 from trilift.expressions import Expr
 from trilift.selftest.bounds import SAME, Bounds, Evaluation, exactly, is_understood, number_in
-from trilift.selftest.steps import WIDE_FLOATS, Steps, Value, operator_of
+from trilift.selftest.steps import WIDE_FLOATS, Steps, Value, is_float, operator_of
 
 _MEETINGS = ("sub", "rsub", "eq", "ne")
 _MOST_STEPS = 64
-_AVERAGES = ("sum", "mean", "linalg_vector_norm", "var", "std", "var_mean", "std_mean")
+_AVERAGES = (
+    "sum",
+    "mean",
+    "linalg_vector_norm",
+    "var",
+    "std",
+    "var_mean",
+    "std_mean",
+    "dot",
+    "mv",
+    "mm",
+    "bmm",
+    "addmm",
+)
 SPECIAL = {"isnan": math.nan, "isposinf": math.inf, "isneginf": -math.inf}
 """The floats that are no real numbers, each under the operator that finds it."""
 IS_RELATIVE = "is_relative"
@@ -153,7 +166,7 @@ def margin_of(steps: Steps, read: Value, pair: Pair, limit: float | None) -> Mar
 
 def accepted_by(steps: Steps, pair: Pair, margin: Margin) -> frozenset[str]:
     """The keys of `SPECIAL` for which a cell that both sides have counts as one with equal numbers does."""
-    if not isinstance(pair.expected, Value) or steps.dtype(pair.expected)[0] in "iu":
+    if not isinstance(pair.expected, Value) or not is_float(steps.dtype(pair.expected)):
         return frozenset(SPECIAL)
     sides = [steps.identity(each) for each in (pair.actual, pair.expected)]
 
@@ -182,12 +195,22 @@ def is_flags(steps: Steps, value: Value) -> bool:
     return steps.dtype(value) == "bool"
 
 
-def is_averaged_in(steps: Steps, value: Value, file: str) -> bool:
-    """Whether PyTorch sums up a kernel's results on the way to the value, at a line of this file."""
+def is_averaged_in(steps: Steps, value: Value, files: Collection[str]) -> bool:
+    """Whether PyTorch sums up a kernel's results on the way to the value, at a line of these files."""
     later = itertools.takewhile(
         lambda step: step["kind"] != "launch", map(steps.steps.__getitem__, steps.needed([value]))
     )
-    return any(operator_of(step) in _AVERAGES and step["file"] == file for step in later)
+    return any(operator_of(step) in _AVERAGES and step["file"] in files for step in later)
+
+
+def is_averaged(steps: Steps, value: Value) -> bool:
+    return any(operator_of(steps.steps[index]) in _AVERAGES for index in steps.needed([value]))
+
+
+def compares_with_itself(steps: Steps, flags: Value) -> bool:
+    """As `assert_close(y, y)` and `torch.equal(y, y)` do, while `y.isfinite()` only has `y == y` within it."""
+    meetings = (k for k in _meetings(steps, flags) if operator_of(steps.steps[k]) == "sub" or k == steps.maker(flags))
+    return any(steps.operand(index, "self") == steps.operand(index, "other") for index in meetings)
 
 
 def _of_threshold(steps: Steps, flag: Value, truth: bool) -> Margin | None:

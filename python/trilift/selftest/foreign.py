@@ -96,8 +96,9 @@ def note() -> None:
         return
     imported = next((frame for frame in frames if frame.f_code.co_name == "<module>"), None)
     if imported is None or imported.f_globals.get("__name__") == "__main__":
-        # No import is under way. A hook may give parameters to a file's tests, or just shuffle them.
-        files = _collected[-1:]
+        # No import is under way. A hook may set all tests up, or give parameters to a file's, or just shuffle them.
+        own = [frame.f_code.co_filename for frame in frames[:1] if is_own_project(frame.f_globals)]
+        files = _collected[-1:] if _test_files else own
     else:
         # What a library draws as it is imported is its own affair.
         files = [imported.f_code.co_filename] if is_own_project(imported.f_globals) else []

@@ -36,10 +36,10 @@ def install() -> None:
     patch("torch.cuda", "set_rng_state", lambda state, device=None: _of_gpu.set_state(state) and None)
 
 
-def draw_on_the_host() -> None:
+def draw_on_the_host(seed: int) -> None:
     """For real runs, in which the host's generator fills the GPU's tensors too."""
     global _of_gpu
-    _of_gpu = torch.default_generator.manual_seed(0)
+    _of_gpu = torch.default_generator.manual_seed(seed)
 
 
 def state_of(generator: Any) -> str:

@@ -49,7 +49,6 @@ class Inputs:
         self.disclosed: set[str] = set()
         """Those of which Python has read something at import. A counterexample may not fit what it has kept."""
         self.ranges: dict[str, Bounds] = {}
-        """Of those with whole numbers."""
         self._continuous: set[str] = set()
         self._reach: dict[str, tuple[float, float]] = {}
         self._arguments: dict[Hashable, Json] = {}
@@ -68,9 +67,11 @@ class Inputs:
             except UsageError:
                 raise Unsupported("a random tensor whose range depends on data") from None
             self._reach |= {argument["name"]: draw.reach} if draw.reach else {}
-            self._continuous.update([] if draw.is_whole else [argument["name"]])
-            if draw.is_whole and isinstance(draw.low, int) and isinstance(draw.high, int):
-                self.ranges[argument["name"]] = Bounds(draw.low, draw.high - 1)
+            # `rand` gives 0 once in 256 times in bf16.
+            is_coarse = draw.is_whole or (dtype.itemsize < 4 and not draw.reach)
+            self._continuous.update([] if is_coarse else [argument["name"]])
+            if isinstance(draw.low, int | float) and isinstance(draw.high, int | float):
+                self.ranges[argument["name"]] = Bounds(draw.low, draw.high - draw.is_whole)
             self.drawers.update(frame.f_code for frame in users_frames())
             alike = self._by_state.setdefault(state, [])
             alike.append(argument["name"])

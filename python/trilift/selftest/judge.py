@@ -25,8 +25,9 @@ from trilift.job import DEFAULT_MAX_ELEMENTS
 from trilift.memory import cap_memory
 from trilift.selftest import machine, sizes
 from trilift.selftest.body import Body
+from trilift.selftest.checking import RARELY
 from trilift.selftest.proving import proof_of
-from trilift.selftest.real_run import is_affordable, real_run
+from trilift.selftest.real_run import Gap, is_affordable, real_run
 from trilift.selftest.verdict import Request, Test, Verdict
 
 # A stage gets this much longer than its own limit, to say what it was doing.
@@ -104,34 +105,47 @@ def _at_own_sizes(
         if later.kind != "proved":
             reason = f"it is proved alone, but not with what an earlier test leaves in {place}: {later.reason}"
             proof = dataclasses.replace(proof, verdict=Verdict("unknown", reason))
+    if proof.verdict.kind == "proved" and (place := body.leftovers.missed(request.left)):
+        reason = f"it is proved alone, but would find what an earlier test leaves in {place}"
+        proof = dataclasses.replace(proof, verdict=Verdict("tested", reason))
     proof.verdict.left = body.leftovers.values
     if proof.verdict.kind == "proved":
         proof.verdict.assumptions += [*eager.notes, *([device.NOTE] if stand_in.consulted else [])]
     proof.verdict.extras = test.extras()
-    is_audited = proof.verdict.kind in ("proved", "unknown") and is_affordable(proof.captures, proof.verdict)
+    is_audited = proof.verdict.kind in ("proved", "unknown", "refuted") and is_affordable(proof.captures, proof.verdict)
     return vars(proof) | {"verdict": vars(proof.verdict), "captures": proof.captures if is_audited else []}
 
 
 def _audited(verdict: Verdict, proof: Json, make_test: Callable[[], Test], timeout: float) -> Verdict:
     """A real run can take a proof away. Where the engine could not decide, it shows whether the test passes."""
     is_proved = verdict.kind == "proved"
-    if not proof["captures"] or not (is_proved or verdict.is_open):
+    if not proof["captures"] or not (is_proved or verdict.is_open or verdict.meeting):
         verdict.assumptions += ["the test is too large for a real run to audit its capture"] if is_proved else []
         return verdict
     # A failure must not be one of rounding, and a pass must be within the test's own tolerance.
     meetings = proof["meetings"] if is_proved or verdict.findings else []
-    try:
-        run = _forked(lambda deadline, _: real_run(make_test(), proof["captures"], meetings, deadline), timeout)
-    except TriliftError as error:
-        run = {"passes": False, "failure": _stopped(error).reason}
+
+    def run_on(seed: int) -> Json:
+        try:
+            return dict(
+                _forked(lambda deadline, _: real_run(make_test(), proof["captures"], meetings, seed, deadline), timeout)
+            )
+        except TriliftError as error:
+            return {"passes": False, "failure": _stopped(error).reason}
+
+    def gap_in(run: Json) -> int | None:
+        return run["gaps"].get(verdict.meeting) if run["passes"] else None
+
+    run, where = run_on(0), f"{verdict.file}:{verdict.line}"
+    if (gap := gap_in(run)) in (Gap.LAST_BITS, Gap.ROUNDING):
+        gap = max(gap or 0, gap_in(run_on(1)) or 0)  # Errors may cancel in one draw.
+    if verdict.is_failure:
+        # An approximation's errors may add up on some input, and cancel on any draw.
+        return dataclasses.replace(verdict, kind="tested", reason=RARELY.format(where)) if gap == Gap.WIDE else verdict
     if verdict.findings and repr((verdict.file, verdict.line)) in run.get("assertion", ""):
-        return dataclasses.replace(verdict, kind="refuted", reason=f"the check at {verdict.file}:{verdict.line} fails")
-    if run["passes"] and verdict.meeting in run["agreed"]:
-        return dataclasses.replace(
-            verdict,
-            kind="refuted",
-            reason=f"the check at {verdict.file}:{verdict.line} fails for an input that draws miss",
-        )
+        return dataclasses.replace(verdict, kind="refuted", reason=f"the check at {where} fails")
+    if gap == Gap.LAST_BITS:
+        return dataclasses.replace(verdict, kind="refuted", reason=f"the check at {where} fails where no draw goes")
     if run["failure"]:
         reason = "it holds over the reals" if is_proved else verdict.reason
         return dataclasses.replace(verdict, kind="unknown", reason=f"{reason}; but a real run fails: {run['failure']}")

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import torch
 from torch.overrides import _get_current_function_mode_stack
 
-from trilift.capture.frames import Unsupported, users_scopes
+from trilift.capture.frames import Unsupported, here, users_scopes
 from trilift.capture.patches.preparing import prepare
 from trilift.capture.pytorch.importing import Importing
 from trilift.capture.run import Run
@@ -26,6 +26,8 @@ TIMED = "what the test times with Triton's `do_bench` or `perf_report` is not ru
 # Under the stand-ins, these may warn where they would not on a GPU.
 _UNHEARD = r"(trilift|torch|triton|sympy|numpy)\b"
 
+setbacks: list[str] = []
+"""Checks that have failed whatever the values are. A script may have printed that, and gone on."""
 _filters: list[Any] = []
 """Those of warnings, as the test's runner has set them."""
 
@@ -63,7 +65,13 @@ def _compare(pair: Any) -> None:
     """`assert_close` passes over tensors that it sees to be on the meta device, which it must never do here."""
     compare_values, compared = pair._compare_values, []
     pair._compare_values = lambda *tensors: compared.append(compare_values(*tensors))
-    original(_PAIR, "compare")(pair)
+    try:
+        original(_PAIR, "compare")(pair)
+    except Exception:
+        setbacks.extend(
+            [] if compared else [f"tensors of different shapes, types or devices are compared{here().suffix()}"]
+        )
+        raise
     if Run.current and not compared:
         raise Unsupported("a call of assert_close that does not look at the values")
 

@@ -20,7 +20,7 @@ from trilift.capture.recording import DTYPES
 from trilift.capture.run import Run, SymbolicRun
 from trilift.capture.symbolic.node import expr_of
 from trilift.domain import Json
-from trilift.selftest import generators
+from trilift.selftest import generators, machine
 from trilift.selftest.bounds import Bounds, Evaluation
 from trilift.selftest.claims import Claims
 from trilift.selftest.imported import TAPE, Entry, whole
@@ -159,7 +159,7 @@ class SymbolicTest(_Drawing, SymbolicDispatch):  # type: ignore[no-untyped-call]
         start = len(self._recording.steps)
         answer = super()._equal(a, b)
         if start == len(self._recording.steps):
-            self._claims.setbacks.append(f"two tensors of different shapes are compared{here().suffix()}")
+            machine.setbacks.append(f"tensors of different shapes are compared{here().suffix()}")
         return answer
 
     def is_comparison(self, tensor: torch.Tensor) -> bool:
@@ -169,7 +169,7 @@ class SymbolicTest(_Drawing, SymbolicDispatch):  # type: ignore[no-untyped-call]
 
     def item(self, tensor: torch.Tensor) -> Any:
         view, trail = self._recording.view(tensor), self._run.trail
-        bounds = None if trail.scopes or tensor.is_floating_point() else self._bounds_of(view)
+        bounds = None if tensor.is_floating_point() else self._bounds_of(view)
         if bounds and bounds.only is not None:
             trail.decisions.append(int(bounds.low))
             return (bool if tensor.dtype == torch.bool else int)(bounds.low)
@@ -178,15 +178,19 @@ class SymbolicTest(_Drawing, SymbolicDispatch):  # type: ignore[no-untyped-call]
         if bounds and bounds.low >= 0 and _FIRST_COUNT <= bounds.high < math.inf:
             # So the run takes no branch for a count below 0, or too large for a kernel's parameter.
             count = super().count(tensor)
-            trail.ranges[expr_of(count)] = 0, int(bounds.high)
+            trail.ranges[str(expr_of(count))] = 0, int(bounds.high)
             return count
         return super().item(tensor)
 
     def _bounds_of(self, view: Json) -> Bounds | None:
         """Whatever is drawn. Where labels from `randint(0, 9)` are told from -100, all of them are."""
         steps = Steps(self._recording.buffers, self._recording.steps)
-        return Evaluation(steps, {}, ranges=self._inputs.ranges)(steps.now(view))
+        return None if self._run.trail.scopes else Evaluation(steps, {}, ranges=self._inputs.ranges)(steps.now(view))
 
     def count(self, number: torch.Tensor) -> Any:
-        answer = self._claims.answer(self._recording.view(number), is_size=True)
+        view = self._recording.view(number)
+        if (bounds := self._bounds_of(view)) and bounds.only == 0:
+            self._run.trail.decisions.append(0)
+            return 0
+        answer = self._claims.answer(view, is_size=True)
         return super().count(number) if answer is None else answer

@@ -72,7 +72,8 @@ def split(*stops: Event) -> Sequel | None:
         random.setstate(state)  # A fork seeds it anew.
         _probe = _Probe(writer, frozenset(stops))
         silence()
-        os.dup2(_probe.output.fileno(), 1)
+        for stream in (1, 2):
+            os.dup2(_probe.output.fileno(), stream)
         _allow_any_message()
         return None
     os.close(writer)

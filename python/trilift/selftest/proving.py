@@ -23,6 +23,7 @@ from trilift.selftest.combinations import without_families
 from trilift.selftest.parameters import with_free_parameters
 from trilift.selftest.questions import claims_in, outline_of
 from trilift.selftest.steps import words_in
+from trilift.selftest.unchecked import unchecked_in
 from trilift.selftest.verdict import Verdict
 
 _WORST_FIRST = ("refuted", "failed", "skipped", "unsupported", "no-kernel", "unknown", "tested", "proved")
@@ -76,8 +77,11 @@ def _proof(body: Body, options: Options, deadline: Deadline) -> Proof:
                 results.append(_without_kernel(dataclasses.replace(check, runs={position: run})))
     verdicts = [each.verdict for each in results] or [Verdict("unknown", "it fails at every size")]
     verdict = min(verdicts, key=lambda each: _WORST_FIRST.index(each.kind))
-    if verdict.kind == "proved" and body.test.setbacks:
-        verdict = Verdict("unknown", f"it goes on after a failure: {body.test.setbacks[0]}")
+    if verdict.kind == "proved" and body.test.reports_in_print:
+        if body.setbacks:
+            verdict = Verdict("unknown", f"it goes on after a failure: {body.setbacks[0]}")
+        elif gap := unchecked_in([each for each in regimes if each.run], failing, body.branched):
+            verdict = Verdict("unknown", f"its comparisons hold, but {gap}")
     if verdict.kind == "proved" and (place := body.foreign.first()):
         verdict = Verdict("tested", f"it is proved only for one value of the random numbers that Python gets {place}")
     if verdict.kind == "proved" and body.has_tables and not body.inputs.domain.arguments:
@@ -138,7 +142,7 @@ def _of_path(check: Check, branches: list[Claim], paths: int) -> Checked:
     """Of regimes in which the test passes. `branches` has the claims of the sides on which it fails."""
     runs = list(check.runs.values())
     claims = [each.claim for each in claims_in(runs[0]["outputs"])]
-    counted = [each for each in claims if each.force in _COUNTED and each.is_on_kernel and len(each.operands) > 1]
+    counted = [each for each in claims if each.force in _COUNTED and each.is_on_kernel and not each.is_idle]
     somewhere = "for some inputs, " if paths > 1 else ""
     if not any(step["kind"] == "launch" for run in runs for step in run["steps"]):
         return Checked(Verdict("no-kernel", f"{somewhere}it launches no Triton kernel"))
@@ -156,6 +160,9 @@ def _of_path(check: Check, branches: list[Claim], paths: int) -> Checked:
     if checked.verdict.kind == "proved":
         holding = "1 comparison holds" if len(counted) == 1 else f"{len(counted)} comparisons hold"
         checked.verdict.reason = f"{holding} for all values at the test's sizes"
+        if own := [each.where for each in claims if each.is_idle and each.is_on_kernel]:
+            caveats = (checked.verdict.caveat, f"though the one at {own[0]} is of a value with itself")
+            checked.verdict.caveat = ", ".join(filter(None, caveats))
     return checked
 
 

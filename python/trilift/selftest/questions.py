@@ -15,7 +15,9 @@ from trilift.saved import FORMAT, VERSION
 from trilift.selftest.body import Body
 from trilift.selftest.bounds import Evaluation, exactly
 from trilift.selftest.claims import Claim, Force
-from trilift.selftest.steps import Steps, words_in
+from trilift.selftest.steps import Kept, Steps, operator_of, words_in
+
+_INDICES = {"index", "indices", "target"}
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,8 @@ def capture_of(
             steps = Steps.copy_of(runs[position])
             actual, expected = sides(steps, list(claims_in(runs[position]["outputs"])))
             read = [name for condition in regime.guard for name in symbols_of(condition)]
-            target, reference = steps.sliced(actual, read, launches), steps.sliced(expected)
+            target = steps.sliced(actual, read, _may_be_unsafe(steps, expected) if launches else None)
+            reference = steps.sliced(expected)
             entry |= {"status": "ok", "reason": None, "target": numbered(target), "reference": numbered(reference)}
         entries.append(entry)
 
@@ -163,6 +166,17 @@ def capture_of(
         "regimes": entries,
         "kernels": [{"name": kernel.name, "ir": kernel.text} for kernel in kernels],
     }
+
+
+def _may_be_unsafe(steps: Steps, expected: dict[str, Json]) -> Kept:
+    """Each launch, and each use of indices that is not checked as part of the reference."""
+    checked = {id(steps.steps[index]) for index in steps.needed(map(steps.now, expected.values()))}
+
+    def may_be_unsafe(step: Json) -> bool:
+        has_indices = bool(operator_of(step)) and not _INDICES.isdisjoint(step["arguments"])
+        return step["kind"] in ("launch", "stop") or (has_indices and id(step) not in checked)
+
+    return may_be_unsafe
 
 
 def _entry(body: Body, regime: Regime) -> Json:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,10 +29,19 @@ _MEETINGS = packets("sub rsub eq ne equal allclose isclose")
 # As in the audit of a wrapper: a value may be off by this many roundings of the largest in its tensor.
 _ROUNDINGS = 8
 _LEAST_TOLERANCE = 1e-4
+_ROUNDOFF_OF_F32 = 2**-24
+
+
+class Gap(enum.IntEnum):
+    """How far apart two compared values are."""
+
+    LAST_BITS = 0
+    ROUNDING = 1
+    WIDE = 2
 
 
 def is_affordable(captures: Sequence[Json], verdict: Verdict) -> bool:
-    most = _MOST_FOR_A_STATISTIC if verdict.meeting else _MOST_ELEMENTS
+    most = _MOST_FOR_A_STATISTIC if verdict.meeting and not verdict.is_failure else _MOST_ELEMENTS
     runs = [regime[side] for each in captures for regime in each["regimes"] for side in ("target", "reference")]
     sizes = [buffer["size"] for run in filter(None, runs) for buffer in run["buffers"]]
     return bool(sizes) and all(size <= most for size in sizes if isinstance(size, int))
@@ -40,11 +50,11 @@ def is_affordable(captures: Sequence[Json], verdict: Verdict) -> bool:
 class _Forgiving(Operators):  # type: ignore[no-untyped-call]
     """Where the compared values meet, those that differ by no more than rounding are made equal."""
 
-    def __init__(self, trace: Trace, devices: Devices, meetings: Sequence[str], agreements: dict[str, bool]) -> None:
-        """`agreements` is told, for each meeting, whether its values were always equal but for their last bits."""
+    def __init__(self, trace: Trace, devices: Devices, meetings: Sequence[str], gaps: dict[str, Gap]) -> None:
+        """`gaps` is told the widest at each meeting."""
         super().__init__(trace, devices, takes_overrides=True)
         self._meetings = meetings
-        self._agreements = agreements
+        self._gaps = gaps
 
     def _computed(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         if func.overloadpacket in _MEETINGS and str(here()) in self._meetings and args[0].is_floating_point():
@@ -52,28 +62,29 @@ class _Forgiving(Operators):  # type: ignore[no-untyped-call]
             largest = float(second.double().nan_to_num(0, 0, 0).abs().max()) if second.numel() else 0
             margin = max(_LEAST_TOLERANCE, _ROUNDINGS * self._trace.roundoff) * max(1, largest)
             errors = (first.double() - second.double()).abs()
-            agree = bool((errors <= _ROUNDINGS * self._trace.roundoff * largest).all())
             if isinstance(args[1], torch.Tensor):
-                self._agreements[str(here())] = self._agreements.get(str(here()), True) and agree
+                limits = (_ROUNDINGS * _ROUNDOFF_OF_F32 * largest, margin)
+                gap = Gap(sum(not (errors <= limit).all() for limit in limits))
+                self._gaps[str(here())] = max(gap, self._gaps.get(str(here()), gap))
             args = (torch.where(errors <= margin, second, first), *args[1:])
         return super()._computed(func, args, kwargs)
 
 
-def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], deadline: Deadline) -> Json:
+def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], seed: int, deadline: Deadline) -> Json:
     """`failure` says why the test fails, or how it departs from the captures. `passes` is false if it gave up, too.
 
-    `assertion` has the lines that a failed assertion passed through, and `agreed` the meetings of equal values.
+    `assertion` has the lines that a failed assertion passed through, and `gaps` a `Gap` for each meeting.
     """
     regimes = [(each, regime) for each in captures for regime in each["regimes"] if regime["target"]]
     regimes = [pair for pair in regimes if not pair[1]["tuning"]] or regimes
-    generators.draw_on_the_host()
-    trace, agreements = Trace(has_values=True), dict[str, bool]()
+    generators.draw_on_the_host(seed)
+    trace, gaps = Trace(has_values=True), dict[str, Gap]()
     with Engine(deadline) as engine:
         launcher = Launcher(Executor(engine, captures[0]))
         launcher.compiles = True
         config = regimes[0][1]["config"] or {}
         launcher.steer([config, *(each for each in config.values() if isinstance(each, dict))], are_wanted=True)
-        _call_operator(test, trace, launcher, meetings, agreements)
+        _call_operator(test, trace, launcher, meetings, gaps)
     is_complete = trace.has_values and not trace.gave_up and not trace.has_undefined
     if trace.error:
         lines = trace_of(trace.error) if isinstance(trace.error, AssertionError) else ""
@@ -86,19 +97,17 @@ def real_run(test: Test, captures: Sequence[Json], meetings: Sequence[str], dead
         point = {name: value for name, value in regime["sample"].items() if name in choices}
         differences.append(Launches(regime["target"], capture["kernels"], point, trace).difference())
     first = differences[0] if all(differences) else None
-    failure, agreed = first and f"{first.what}{first.where.suffix()}", list(filter(agreements.get, agreements))
-    return {"passes": is_complete and not first, "failure": failure, "agreed": agreed}
+    failure = first and f"{first.what}{first.where.suffix()}"
+    return {"passes": is_complete and not first, "failure": failure, "gaps": gaps}
 
 
-def _call_operator(
-    test: Test, trace: Trace, launcher: Launcher, meetings: Sequence[str], agreements: dict[str, bool]
-) -> None:
+def _call_operator(test: Test, trace: Trace, launcher: Launcher, meetings: Sequence[str], gaps: dict[str, Gap]) -> None:
     """Locations are looked for only inside a function of this name."""
     devices = Devices(trace)
     try:
         with (
             launcher.serving(trace, devices),
-            _Forgiving(trace, devices, meetings, agreements),
+            _Forgiving(trace, devices, meetings, gaps),
             devices,
             machine.running(),
             test.fixtures(),

@@ -28,6 +28,8 @@ from trilift.selftest.judge import Streams, judged
 from trilift.selftest.verdict import Request, Test, Verdict
 
 _WATCH = "__trilift_watching__"
+# A script catches these as it looks for a package, a file or a setting.
+_OF_LOOKING_AROUND = (ImportError, OSError, AttributeError, KeyError, StopIteration)
 
 
 def run_script(path: Path, arguments: Sequence[str], request: Request) -> tuple[Verdict, bytes]:
@@ -52,20 +54,16 @@ class _Script:
             raise UsageError(f"cannot run {path.name}: {error}") from None
         self._module = ModuleType("__main__")
         self._module.__file__ = str(path)
-        self._watch = _Watch()
-        self._setbacks: list[str] = []
         self._blank = dict(vars(self._module))
 
     def test(self) -> Test:
         sys.argv = [str(self._path), *self._arguments]
         sys.path.insert(0, str(self._path.parent))
         sys.modules["__main__"] = self._module
-        vars(builtins)[_WATCH] = self._watch
+        vars(builtins)[_WATCH] = _Watch()
         self._import_ahead()
         name, file = self._path.name, str(self._path)
-        return Test(
-            name, file, 1, self._run, self._afresh, None, _described, reports_in_print=True, setbacks=self._setbacks
-        )
+        return Test(name, file, 1, self._run, self._afresh, None, _described, reports_in_print=True)
 
     def _import_ahead(self) -> None:
         """A module is imported only once, so it must not be during a run. One that fails here fails there too."""
@@ -92,12 +90,10 @@ class _Script:
             at_exit.append(functools.partial(function, *args, **kwargs))
             return function
 
-        self._watch.failures.clear()
         with patched("atexit", "register", register):
             self._execute()
         while at_exit:
             at_exit.pop()()
-        self._setbacks += self._watch.failures
 
     def _execute(self) -> None:
         try:
@@ -111,14 +107,12 @@ class _Script:
 class _Watch:
     """A script that catches a failed check, and prints that it has failed, has not passed."""
 
-    def __init__(self) -> None:
-        self.failures: list[str] = []
-
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
-        self.failures += [summary_of(error)] if isinstance(error, AssertionError | RuntimeError) else []
+        if isinstance(error, Exception) and not isinstance(error, _OF_LOOKING_AROUND):
+            machine.setbacks.append(summary_of(error))
 
 
 class _Watching(ast.NodeTransformer):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,8 @@ WIDE_FLOATS = ("f16", "bf16", "f32", "f64")
 _COPIES = {"clone": "self", "_to_copy": "self", "copy": "src"}
 _GEOMETRY = ("offset", "shape", "strides")
 _BLOCKS = ("body", "then", "otherwise")
+
+Kept = Callable[[Json], bool]
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,15 @@ def operator_of(step: Json) -> str:
     """`abs` for both `aten.abs.default` and `aten.abs_.default`; empty for a step that is not an ATen call."""
     namespace, _, rest = step.get("op", "").partition(".")
     return rest.partition(".")[0].removesuffix("_") if namespace == "aten" else ""
+
+
+def is_float(dtype: str) -> bool:
+    return dtype.startswith(("f", "bf"))
+
+
+def cell_count(view: Json) -> int:
+    """0 if it is not known."""
+    return math.prod(size if isinstance(size, int) else 0 for size in view["shape"])
 
 
 def written(step: Json) -> list[int]:
@@ -120,8 +132,8 @@ class Steps:
         original = self.original(value)
         return repr((original.view, self.last_write(original)))
 
-    def needed(self, values: Iterable[Value], symbols: Iterable[str] = (), launches: bool = False) -> Iterator[int]:
-        """The steps that give the values and the symbols what they hold, the last first; with `launches`, each too."""
+    def needed(self, values: Iterable[Value], symbols: Iterable[str] = (), kept: Kept | None = None) -> Iterator[int]:
+        """The steps that give the values and the symbols what they hold, or that are `kept`; the last first."""
         pending = sorted(values, key=lambda value: value.before)
         buffers: set[int] = set()
         words = set(symbols)
@@ -131,9 +143,7 @@ class Steps:
                 buffers.add(pending.pop().buffer)
             steps = self.steps[unit.start : unit.stop]
             if any(
-                buffers.intersection(written(step))
-                or step.get("symbol") in words
-                or (launches and step["kind"] in ("launch", "stop"))
+                buffers.intersection(written(step)) or step.get("symbol") in words or (kept and kept(step))
                 for step in steps
             ):
                 yield from reversed(unit)
@@ -149,6 +159,33 @@ class Steps:
             yield range(start, stop)
             start = stop
 
+    def are_copies(self, a: Value, b: Value) -> bool:
+        """Whether PyTorch computes two current values in the same way from the same memory, as `y[:4] * m` and
+        `y.clone()[:4] * m`. Their equality then shows nothing about a kernel."""
+        numbers: dict[str, int] = {}
+        contents = {buffer: -buffer - 1 for buffer in range(len(self.buffers))}
+
+        def described(part: Any) -> Any:
+            if isinstance(part, dict):
+                return [contents[inner] if key == "buffer" else described(inner) for key, inner in sorted(part.items())]
+            return list(map(described, part)) if isinstance(part, list) else part
+
+        for index, step in enumerate(self.steps):
+            arguments = described(step["arguments"]) if operator_of(step) else None
+            for position, buffer in enumerate(written(step)):
+                result = Value({"buffer": buffer}, index + 1)
+                if self.maker(result) != index:
+                    contents[buffer] = numbers.setdefault(f"{index} {position}", len(numbers))
+                    continue
+                result = self.result(index, position)
+                layout, source = result.view | {"buffer": None}, self.operand(index, _COPIES.get(operator_of(step), ""))
+                if source and source.view | {"buffer": None} == layout and self.original(result) != result:
+                    contents[buffer] = contents[source.buffer]
+                else:
+                    recipe = repr((step["op"], arguments, position, layout, self.dtype(result)))
+                    contents[buffer] = numbers.setdefault(recipe, len(numbers))
+        return self.identity(a) == self.identity(b) or described(a.view) == described(b.view)
+
     def is_from_kernel(self, value: Value) -> bool:
         return any(self.steps[index]["kind"] == "launch" for index in self.needed([value]))
 
@@ -161,13 +198,13 @@ class Steps:
         buffers = {value.buffer}.union(*(_buffers_in(self.steps[index]) for index in self.needed([value])))
         return {self.buffers[buffer]["argument"] for buffer in buffers} - {None}
 
-    def sliced(self, outputs: dict[str, Json], symbols: Iterable[str] = (), launches: bool = False) -> Json:
+    def sliced(self, outputs: dict[str, Json], symbols: Iterable[str] = (), kept: Kept | None = None) -> Json:
         """A run in the capture format, with only what `needed` finds."""
-        steps = [self.steps[k] for k in sorted(self.needed(map(self.now, outputs.values()), symbols, launches))]
+        steps = [self.steps[k] for k in sorted(self.needed(map(self.now, outputs.values()), symbols, kept))]
         named = [{"name": name, "view": view} for name, view in outputs.items()]
         numbers = {old: new for new, old in enumerate(sorted(_buffers_in([steps, named])))}
-        kept = _renumbered({"steps": steps, "outputs": named}, numbers)
-        return {**kept, "buffers": [self.buffers[old] for old in numbers], "writes": []}
+        run = _renumbered({"steps": steps, "outputs": named}, numbers)
+        return {**run, "buffers": [self.buffers[old] for old in numbers], "writes": []}
 
     def allocate(self, dtype: str, shape: Sequence[Expr], where: Location, argument: str | None = None) -> Json:
         size = arithmetic.product(shape)

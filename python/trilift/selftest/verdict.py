@@ -38,8 +38,6 @@ class Test:
     describe_failure: Callable[[BaseException], Json]
     reports_in_print: bool = False
     """Whether a comparison counts if it only changes what is printed, as in a script."""
-    setbacks: list[str] = field(default_factory=list)
-    """Failures that it has gone on after, to which its runs add."""
     extras: Callable[[], Json] = dict
     """Whatever else the test's own process has to tell its runner."""
 
@@ -69,7 +67,7 @@ class Verdict:
     excuses_nan: bool = False
     """At all sizes: whether the reference may be NaN, in cells that the claim then leaves out."""
     meeting: str | None = None
-    """Of two statistics that differ for some input. If they agree on a real draw, that input shows a fault."""
+    """Of two sums that differ for some input. If they agree on a real draw, that input shows a fault."""
     left: dict[str, str] = field(default_factory=dict)
     """What the test leaves for later ones."""
     extras: Json = field(default_factory=dict)

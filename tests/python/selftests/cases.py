@@ -1,6 +1,7 @@
 """Tests as they are written for a GPU. Each name starts with the verdict that `pytest --trilift` must give it."""
 
 import contextlib
+import math
 import os
 import random
 import signal
@@ -182,6 +183,24 @@ def test_tested_if_a_draw_nearly_always_passes(x):
     assert_close(add(x, x).mean().cpu(), torch.tensor(0.0), atol=10, rtol=0)
 
 
+def test_unknown_if_compared_with_a_copy_in_parts(x, y):
+    z = add(x, y, "sign")
+    assert_close(z[:4].double() * x[:4], z.clone()[:4].double() * x[:4])
+
+
+@thorough
+def test_proved_with_a_caveat_beside_a_comparison_with_itself(x, y):
+    z = add(x, y, "sign")
+    assert_close(z, x - y)
+    assert_close(z, z)
+
+
+@thorough
+def test_unknown_if_no_draw_is_selected():
+    x = torch.rand(6, device="cuda")
+    assert_close(add(x, x, "sign")[x > 1], x[x > 1])
+
+
 def test_unsupported_if_a_bare_except_hides_it(x, y):
     assert_close(add(x, x), 2 * x)
     with contextlib.suppress(BaseException):
@@ -260,6 +279,28 @@ def test_tested_if_a_kernel_gives_the_scale(x):
     assert ((add(x, x) - 2 * x).abs() / add((x + 5).sqrt(), x.abs())).max() < 1e-3
 
 
+def test_tested_if_python_may_read_a_nan(x):
+    assert_close(add(x, x), 2 * x)
+    assert not math.isnan(add((x + 5).sqrt(), x).sum().item())
+
+
+@thorough
+def test_unknown_if_halves_are_subtracted_in_a_divisor(large):
+    quotient = large / (large.bfloat16() - torch.randn_like(large).bfloat16())
+    assert (add(quotient, large) - (quotient + large)).abs().max() < 1e-3
+
+
+@thorough
+def test_unknown_if_a_norm_is_always_zero(large):
+    zeros = (-large.abs()).relu()
+    assert (add(zeros, zeros) - 2 * zeros).norm() / (2 * zeros).norm() < 1e-3
+
+
+@thorough
+def test_proved_if_a_norm_is_not(large):
+    assert (add(large.relu(), large.relu()) - 2 * large.relu()).norm() / (2 * large.relu()).norm() < 1e-3
+
+
 def test_tested_if_a_result_may_differ_from_itself(x):
     assert_close(add(x, x), 2 * x)
     z = add((x + 5).sqrt(), x)
@@ -279,6 +320,12 @@ def test_proved_within_the_ranges():
 
 def test_refuted_at_the_end_of_a_range(x):
     pick(x, torch.randint(0, 7, (6,), device="cuda"))
+
+
+@thorough
+def test_tested_with_an_unused_index_that_is_rarely_too_large(x):
+    assert_close(add(x, x), 2 * x)
+    assert x[torch.randint(0, 1001, (1,), device="cuda") // 1000 * 6].shape == (1,)
 
 
 def test_proved_with_equal_seeds():
@@ -364,6 +411,11 @@ def test_tested_with_two_statistics():
 @thorough
 def test_refuted_with_two_statistics_that_draws_make_equal(x):
     assert_close(add(x + 26, x, "rare").mean(), 2 * x.mean() + 26)
+
+
+def test_tested_where_errors_cancel_in_a_sum():
+    x = torch.randn(64, device="cuda")
+    assert_close(add(x.sum()[None], x.sin().sum()[None] / 50), x.sum()[None], atol=0.5, rtol=0)
 
 
 @thorough
@@ -475,6 +527,16 @@ def test_proved_with_an_empty_cache(x):
 
 def test_unknown_with_what_that_leaves_in_the_cache(x):
     assert_close(add(x, x + CACHE.setdefault(x.shape, 2)), 2 * x + 2)
+
+
+@thorough
+def test_proved_with_no_tensor_in_the_cache(x):
+    assert_close(add(x, CACHE.setdefault("tensor", torch.ones_like(x))), x + 1)
+
+
+@thorough
+def test_tested_with_the_tensor_that_this_leaves(x):
+    assert_close(add(x, CACHE.setdefault("tensor", torch.zeros_like(x))), x)
 
 
 def test_unknown_after_a_crash():

@@ -1,4 +1,4 @@
-"""A script that only prints how its comparisons went. Its arguments are the fault, and a wrong size to try."""
+"""A script that only prints how its comparisons went. Its arguments are the fault, and a lapse of its own."""
 
 import atexit
 import sys
@@ -14,9 +14,14 @@ if __name__ == "__main__":
     z = add(x, x, sys.argv[1])
     print(f"the largest error is {(z - 2 * x).abs().max():.1f}")
     atexit.register(lambda: print("they match" if torch.allclose(z, 2 * x) else "they differ"))
-    for wrong in sys.argv[2:]:
+    if "catches" in sys.argv:
         try:
-            torch.testing.assert_close(z[: int(wrong)], 2 * x)
-        except AssertionError:
-            print("their shapes differ")
+            add(x.cpu(), x)
+        except ValueError:
+            print("FAIL")
+    if "skips" in sys.argv:
+        other = add(x[:5], x[:5])
+        print("PASS" if other.shape == x.shape and torch.allclose(other, 2 * x) else "FAIL")
+    if "branches" in sys.argv:
+        print("PASS" if (z > 0).any() else "FAIL")
     print(triton.testing.do_bench(lambda: add(x, x)) > 0)

@@ -24,6 +24,7 @@ from trilift.capture.lasting.contents import MEMOISED, fingerprint, has_symbols
 from trilift.capture.lasting.holders import SEQUENCES, Holder, Items
 from trilift.capture.lasting.irreversible import has_altered_result, reading
 
+OWN = "what its function or object holds"
 _DEPTH_IN_LIBRARIES = 3
 _MOST_HOLDERS = 20_000
 _MOST_ITEMS = 4096
@@ -69,7 +70,7 @@ class LastingState:
         self.files: set[str] = set()
         self.has_changed = False
         """Whether any call has left anything behind."""
-        self._visit([("what its function or object holds", function), *(("", h) for h in holders.process_settings())])
+        self._visit([(OWN, function), *(("", h) for h in holders.process_settings())])
 
     def watch(self, files: Iterable[str]) -> None:
         if new := set(files) - self.files:
