@@ -173,9 +173,24 @@ def test_the_sides_of_one_tile_share_a_summary_even_if_the_wrapper_reads_them(ri
     assert finding_in(check(wrong, "summed", **domain))["sizes"] == {"M": 3, "N": 2}
 
 
-def test_a_fault_in_the_last_of_many_variants_is_found_on_any_number_of_processors(tmp_path):
+@pytest.fixture(scope="module")
+def twelve_tiles():
+    return json.dumps(check("in_one_tile_with_warps", "summed", ("f32[M,N]",), ("M <= 8", "N <= 4")).capture)
+
+
+def test_a_family_that_cannot_be_read_leaves_its_members(twelve_tiles, tmp_path):
+    capture = json.loads(twelve_tiles)
+    unknown = {"kind": "aten", "op": "aten.unheard_of.default", "results": [], "arguments": {}}
+    capture["families"][0]["launches"][0][0]["steps"].insert(0, unknown)
+    assert saved(capture, tmp_path)["verdict"] == "proved"
+    del capture["regimes"][-1]
+    report = saved(capture, tmp_path)
+    assert (report["verdict"], "unheard_of" in report["reason"]) == ("unsupported", True)
+
+
+def test_a_fault_in_the_last_of_many_variants_is_found_on_any_number_of_processors(twelve_tiles, tmp_path):
     """A worker takes that one first."""
-    capture = check("in_one_tile_with_warps", "summed", ("f32[M,N]",), ("M <= 8", "N <= 4")).capture
+    capture = json.loads(twelve_tiles)
     last = capture["families"][0]["launches"][0][-1]
     last["steps"][0]["grid"][0] = 0
     capture["regimes"] = capture["regimes"][:1]
