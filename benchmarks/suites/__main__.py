@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import collections
+import dataclasses
 import importlib.util
 import os
 import re
@@ -93,12 +94,14 @@ def main() -> None:
     parser.add_argument("--liger", type=Path, metavar="FOLDER", help="its tests also need `transformers`")
     parser.add_argument("--gems", type=Path, metavar="FOLDER")
     parser.add_argument("--sample", type=int, default=0, help="tests of each operator; 0 for all")
+    parser.add_argument("--others", action="store_true", help="take ten operators that were not chosen as provable")
     parser.add_argument("--faults", action="store_true", help="put faults into a copy of each library")
     arguments, options = parser.parse_known_args()
     for suite, folder in ((LIGER, arguments.liger), (GEMS, arguments.gems)):
         if folder:
+            chosen = dataclasses.replace(suite, operators=suite.others) if arguments.others else suite
             (faults if arguments.faults else survey)(
-                suite, folder.resolve(), [f"--sample={arguments.sample}", *options]
+                chosen, folder.resolve(), [f"--sample={arguments.sample}", *options]
             )
     print(conditions("processor"))
 

@@ -21,6 +21,8 @@ class Suite:
     path: str
     """Of an operator's tests, within the library's source tree."""
     operators: list[str]
+    others: list[str]
+    """Operators that were taken without regard to whether they can be proved."""
     faults: list[Fault]
 
 
@@ -28,6 +30,8 @@ LIGER = Suite(
     "liger_kernel",
     "test/transformers/test_{}.py",
     "fused_add_rms_norm geglu group_norm kl_div layer_norm relu_squared rms_norm rope softmax swiglu".split(),  # noqa: SIM905
+    """cross_entropy dyt fused_linear_kl_div fused_moe fused_neighborhood_attention jsd modulated_rms_norm poly_norm
+    sparsemax tvd""".split(),  # noqa: SIM905
     [
         Fault("a sign in the gradient", "softmax", r"- dot\)", "+ dot)", "softmax::test_liger_softmax"),
         Fault(
@@ -60,6 +64,7 @@ GEMS = Suite(
     "tests/test_{}.py",
     """abs add addcmul amax argmax cumsum embedding exp gelu layer_norm log_softmax mean mm mul relu sigmoid silu
     softmax sum tanh""".split(),  # noqa: SIM905
+    "arctanh hardsigmoid min prod repeat round scatter to_copy tril upsample_nearest_exact1d".split(),  # noqa: SIM905
     [
         Fault("the result is a tenth too large", "gelu", r"= 0\.5 \*", "= 0.55 *", "gelu::test_gelu"),
         Fault("the mask lets one more element in", "sum", r"offset < M\b", "offset <= M", "sum::test_sum"),
