@@ -205,7 +205,7 @@ TABLE = [
         ("torch", "Generator", "there is none for CUDA"),
         (
             "torch.cuda",
-            "manual_seed manual_seed_all initial_seed get_rng_state set_rng_state",
+            "manual_seed manual_seed_all initial_seed get_rng_state set_rng_state default_generators",
             "the GPU's seed decides which draws are equal",
         ),
         ("numpy.random", f"default_rng Generator RandomState {NUMPY_DRAWS}", "to see draws that are not inputs"),
@@ -291,6 +291,11 @@ TABLE = [
         ("torch.utils._pytree", "keystr tree_flatten_with_path", "Dynamo's name for an argument"),
     ),
     # Kernel libraries.
+    *_rows(Use.REPLACED, ("torch.library.Library", "impl", "to see an override of a composite operator")),
+    *_rows(
+        Use.PRIVATE,
+        ("torch.utils._python_dispatch", "_get_current_dispatch_mode _pop_mode_temporarily", "to show one to the mode"),
+    ),
     *_rows(Use.REPLACED, ("flag_gems.utils.libentry:LibEntry", "run", "its cache of kernels hashes every size")),
 ]
 

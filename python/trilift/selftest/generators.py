@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import random
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import torch
 from torch.utils._python_dispatch import _disable_current_modes
 
+from trilift.capture.frames import Unsupported
 from trilift.capture.upstream import patch
 
 _GENERATOR = torch.Generator
@@ -27,7 +28,13 @@ class _Generator(metaclass=_AnyGenerator):
         return _GENERATOR()
 
 
+class _NoGenerators(tuple[Any, ...]):
+    def __getitem__(self, device: Any) -> NoReturn:
+        raise Unsupported("the GPU's own generator, as a kernel that draws random numbers needs")
+
+
 def install() -> None:
+    patch("torch.cuda", "default_generators", _NoGenerators([None]))
     patch("torch", "Generator", _Generator)
     for name in ("manual_seed", "manual_seed_all"):
         patch("torch.cuda", name, lambda seed: _of_gpu.manual_seed(int(seed)) and None)

@@ -34,7 +34,8 @@ _filters: list[Any] = []
 
 def install(scratch: str) -> None:
     """Call this before any test is imported. The process is good for nothing else afterwards."""
-    prepare(scratch)
+    with warnings.catch_warnings():
+        prepare(scratch)
     _install_once()
 
 

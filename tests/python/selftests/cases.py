@@ -498,6 +498,29 @@ def test_refuted_in_the_override_that_takes_out(x):
     assert_close(z, 2 * x)
 
 
+def check_composite(x, fault):
+    """PyTorch's own `absolute` calls `abs`, which is right here."""
+    expected, library = x.abs(), torch.library.Library("aten", "IMPL")
+    library.impl("abs", lambda a: add(a.relu(), (-a).relu()), "CUDA")
+    library.impl("absolute", lambda a: add(a.relu(), (-a).relu(), fault), "CUDA")
+    z = x.absolute()
+    library._destroy()
+    assert_close(z, expected)
+
+
+def test_refuted_in_the_override_of_a_composite(x):
+    check_composite(x, "rare")
+
+
+@thorough
+def test_proved_in_the_override_of_a_composite(x):
+    check_composite(x, None)
+
+
+def test_unsupported_with_the_generator_of_the_gpu():
+    torch.cuda.default_generators[0].get_state()
+
+
 # Failures and accidents.
 
 

@@ -196,6 +196,10 @@ class Operators(TorchDispatchMode):  # type: ignore[no-untyped-call]
                 self._trace.note_type(tensor)
             return result
 
+    def is_for_cuda(self, operands: list[torch.Tensor]) -> bool:
+        """Whether a call would reach a library's override."""
+        return self._takes_overrides and not all(map(self._devices.is_on_host, operands))
+
     def _users_backend(self, func: Any) -> DispatchKey | None:
         """Where the body is, if the user's code has defined this operator or has overridden it for CUDA."""
         if func.namespace == "aten":

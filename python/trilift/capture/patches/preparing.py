@@ -16,6 +16,7 @@ from trilift.capture.patches.already_imported import adapt_resident_code
 from trilift.capture.patches.device import Device
 from trilift.capture.patches.eager import run_compiled_eagerly
 from trilift.capture.patches.early_launches import postpone_launches
+from trilift.capture.pytorch.overrides import route_composites
 from trilift.capture.upstream import patch
 
 
@@ -35,6 +36,7 @@ def _prepare_once() -> Device:
     postpone_launches()
     run_compiled_eagerly()
     adapt_resident_code()
+    route_composites()
     _postpone_dynamo()
     return device
 

@@ -105,6 +105,10 @@ class _Dispatch(TorchDispatchMode):
                 self._run.doubts.look(args[0], str(func))
             return self._view(func, args, kwargs) if views.is_view(func) else self._operate(func, args, kwargs)
 
+    def is_for_cuda(self, operands: list[torch.Tensor]) -> bool:
+        """Whether a call would reach a library's override."""
+        return self._run.side == "target" and not self._decomposing and any(map(devices.is_on_gpu, operands))
+
     def _view(self, func: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
         base, doubts, call = args[0], self._run.doubts, self._run.call
         if torch.Tag.inplace_view in func.tags:

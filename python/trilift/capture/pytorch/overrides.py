@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import torch
 from torch._C import DispatchKey
+from torch.utils._python_dispatch import _get_current_dispatch_mode, _pop_mode_temporarily
+
+from trilift.capture.pytorch.decompositions import is_composite
+from trilift.capture.pytorch.operators import tensors_in
+from trilift.capture.upstream import original, patch
 
 # PyTorch registers some of its own CUDA kernels from Python, in this folder. A kernel's repr names where that was.
 _PYTORCHS_OVERRIDES = os.path.join(os.path.dirname(torch.__file__), "_native", "")
@@ -18,6 +23,45 @@ def is_overridden(func: Any) -> bool:
     if f"aten/{func.name().removeprefix('aten::')}/CUDA" not in torch.library._impls:
         return False
     return _PYTORCHS_OVERRIDES not in repr(torch.library.get_kernel(func, DispatchKey.CUDA))
+
+
+def route_composites() -> None:
+    """An operator that PyTorch defines by others, as `vstack` by `cat`, is taken apart before any mode sees it.
+
+    On CUDA an override prevents that. So each such operator that has one, now or later, is shown to the mode first.
+    """
+    seen: set[str] = set()
+
+    def catch_up() -> None:
+        seen.update(new := torch.library._impls - seen)
+        for func in _operators_in(new):
+            _route(func)
+
+    def impl(*args: Any, **kwargs: Any) -> None:
+        original("torch.library.Library", "impl")(*args, **kwargs)
+        catch_up()
+
+    patch("torch.library.Library", "impl", impl)
+    catch_up()
+
+
+@functools.cache
+def _route(func: Any) -> Any:
+    """The cache keeps the library alive. Its kernel runs above autograd, which so sees all that either body does."""
+    if not is_composite(func):
+        return None
+
+    def kernel(*args: Any, **kwargs: Any) -> Any:
+        mode: Any = _get_current_dispatch_mode()
+        if not (is_overridden(func) and hasattr(mode, "is_for_cuda") and mode.is_for_cuda(tensors_in((args, kwargs)))):
+            return func.decompose(*args, **kwargs)
+        with _pop_mode_temporarily():
+            return mode.__torch_dispatch__(func, (), args, kwargs)
+
+    library: Any = torch.library.Library("aten", "IMPL")  # type: ignore[no-untyped-call]
+    for key in ("AutogradMeta", "AutogradCPU"):
+        library.impl(func, kernel, key)
+    return library
 
 
 def call_body(func: Any, backend: DispatchKey, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
@@ -41,6 +85,11 @@ def has_overrides() -> bool:
 
 @functools.lru_cache(maxsize=1)
 def _with_cuda_kernels(registered: frozenset[str]) -> list[Any]:
+    return _operators_in(registered)
+
+
+def _operators_in(registered: Iterable[str]) -> list[Any]:
+    """Those of ATen to which these entries give kernels for CUDA."""
     keys = (key for key in registered if key.endswith("/CUDA") and key.startswith("aten/"))
     names = (key.split("/")[1].partition(".") for key in keys)
     # A library may register a kernel for an operator that this PyTorch does not have.
