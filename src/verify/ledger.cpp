@@ -63,7 +63,14 @@ bool Ledger::require(Term claim, const algebra::Facts& facts, Doubt doubt) {
   return false;
 }
 
+bool Ledger::must_stay_open(Term term, const algebra::Facts& facts) const {
+  const auto is_gap = [this](const std::string& origin) { return !is_fault(origin); };
+  return rehearsing() && std::ranges::any_of(origins_in(term), is_gap) &&
+         !algebra::holds_quickly(!algebra::split(keeping_undefined(term, is_gap), facts).undefined, facts);
+}
+
 Term Ledger::require_defined(Term term, const algebra::Facts& facts, const Doubt& doubt) {
+  if (must_stay_open(term, facts)) return term;
   const algebra::Parts parts = algebra::split(term, facts);
   if (!rehearsing() && !algebra::prove(!parts.undefined, facts)) blame(term, facts, doubt);
   return parts.value;

@@ -32,7 +32,11 @@ class Ledger {
 
   /// Records `doubt`, with a witness, unless the claim follows from the facts.
   bool require(Term claim, const algebra::Facts& facts, Doubt doubt);
-  /// The term's value, having required that it is defined. `doubt` says where it is used.
+  /// Whether a rehearsal must keep the term as it is, and not take it to be defined. A fault in it comes up again in
+  /// the run that counts. A gap in the prover's knowledge need not, as with what is stored under a lock, and then
+  /// nothing would tell that the closed forms rest on a made-up value.
+  [[nodiscard]] bool must_stay_open(Term term, const algebra::Facts& facts) const;
+  /// The term's value, having required that it is defined, unless it must stay open. `doubt` says where it is used.
   Term require_defined(Term term, const algebra::Facts& facts, const Doubt& doubt);
   /// Records why the term can be undefined, given that it could not be shown to be defined.
   void blame(Term term, const algebra::Facts& facts, const Doubt& doubt);

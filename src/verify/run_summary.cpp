@@ -189,7 +189,7 @@ void Summary::run_step(const program::Item& item, std::size_t step) {
   const auto naming = role_ == Role::Target ? algebra::Totals::Naming::All : algebra::Totals::Naming::Known;
   const Term value =
       algebra::with_totals(value_at(item.view, Terms(item.view.shape.size(), 0)), naming, setting_.facts);
-  if (has_real_placeholder(value)) {
+  if (has_real_placeholder(value) || ledger_.must_stay_open(value, setting_.facts)) {
     data_[item.symbol] = value;
     return;
   }

@@ -96,7 +96,7 @@ void Summary::Control::run_if(Term condition, std::size_t begin, const program::
 
 Term Summary::Control::condition_of(Term condition) const {
   const Term known = summary_.host(condition);
-  if (has_real_placeholder(known)) return known;
+  if (has_real_placeholder(known) || summary_.ledger_.must_stay_open(known, summary_.setting_.facts)) return known;
   return algebra::simplify(algebra::split(known, summary_.setting_.facts).value, summary_.setting_.facts);
 }
 
