@@ -6,11 +6,13 @@ import contextlib
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import Any
 
 import torch
 
 from trilift.capture.frames import Unsupported, describe, origin
+from trilift.capture.lasting.imports import noting_imports
 from trilift.capture.lasting.state import LastingState, Memory, first_change
 from trilift.capture.loops import sequences
 from trilift.capture.loops.body import require_finished
@@ -101,6 +103,8 @@ class Callee:
     plans: Plans = field(default_factory=Plans)
     points: Points | None = None
     """Without a solver, a run in a loop keeps more conditions."""
+    _has_imported: bool = False
+    """Whether the latest run has imported a module that was not watched yet."""
 
     def hush(self) -> None:
         """What the target prints is shown for its first call, and not for the hundreds that may follow."""
@@ -113,12 +117,16 @@ class Callee:
         state.watch([self.operator.where.file])
         return state
 
+    def _note_import(self, module: ModuleType) -> None:
+        self._has_imported |= self.state.watch_module(module)
+
     def call_symbolic(self, point: Point, exact: bool, keep_layout: bool = True, after: Memory | None = None) -> Ending:
         """A first call, or one that finds what an earlier call has left. Either leaves nothing behind."""
         while True:
-            plans = self.plans.by_occasion
+            plans, self._has_imported = self.plans.by_occasion, False
             ending = self._call_as_planned(point, exact, keep_layout, after)
-            if self.plans.by_occasion is plans:
+            # What cannot be put back, such as an iterator, is watched only from the start of a call.
+            if self.plans.by_occasion is plans and not self._has_imported:
                 ending.run.loops.plans = replace(self.plans)
                 return ending
 
@@ -187,7 +195,13 @@ class Callee:
         adapt_libraries()
         functions = Functions(run)
         try:
-            with self.setting(), run.active(), torch.enable_grad(), run.loops.cleanup:
+            with (
+                self.setting(),
+                run.active(),
+                torch.enable_grad(),
+                run.loops.cleanup,
+                noting_imports(self._note_import),
+            ):
                 declared = (emptied(each, zeros) for each in self.domain.arguments if each["kind"] == "tensor")
                 tensors = {argument["name"]: _tensor(run, argument, number) for argument in declared}
                 places = {name: _place(tensor) for name, tensor in tensors.items()}

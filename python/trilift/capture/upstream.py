@@ -73,6 +73,8 @@ TABLE = [
             "kernels with f8e4m3 must compile, though the stand-in's compute capability lacks it",
         ),
         ("threading.Thread", "start", "another thread's operations would go unrecorded"),
+        ("builtins", "__import__", "a module that a call imports may keep state"),
+        ("importlib._bootstrap", "_gcd_import", "the same, for `importlib.import_module`"),
     ),
     *_rows(Use.ADDED, ("torch", "_dynamo", "importing Dynamo takes a second, so it waits until it is needed")),
     # Symbolic numbers.
@@ -115,6 +117,11 @@ TABLE = [
     *_rows(Use.REPLACED, ("torch.UntypedStorage", "data_ptr", "every storage on the meta device has the address 0")),
     *_rows(
         Use.PRIVATE,
+        (
+            "torch.nn.modules.module",
+            "_global_forward_hooks _global_forward_pre_hooks",
+            "a call of any module runs these",
+        ),
         ("torch.nn.modules.batchnorm", "_NormBase", "it is the class of all layers that keep running statistics"),
         (
             "torch._C",

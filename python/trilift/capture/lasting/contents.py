@@ -55,12 +55,14 @@ def parts_of(value: Any) -> list[Any]:
 
 @functools.cache
 def holds_users_data(kind: type) -> bool:
-    """The user's classes do, and the standard library's, such as `Namespace`. Few of PyTorch's and Triton's do."""
+    """The user's classes do, and the standard library's, such as `Namespace`. So do PyTorch's public ones that
+    are written in Python, such as a module, an optimiser or a scheduler. Triton's are part of its launcher."""
     is_users_own = is_users_class(kind)
     if issubclass(kind, type | ModuleType | logging.Filterer | logging.LoggerAdapter | enum.Enum | torch.Tensor):
         return False
     is_standard = kind.__module__.partition(".")[0] in sys.stdlib_module_names and kind.__module__ != "_io"
-    return is_standard or is_users_own or issubclass(kind, torch.nn.Module | triton.Config)
+    is_pytorchs = kind.__module__.startswith("torch.") and "._" not in kind.__module__ and not issubclass(kind, tuple)
+    return is_standard or is_users_own or is_pytorchs or issubclass(kind, torch.nn.Module | triton.Config)
 
 
 @functools.cache

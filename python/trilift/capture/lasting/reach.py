@@ -31,9 +31,9 @@ _FIXED = (int, float, complex, str, bytes, range, enum.Enum, np.generic, np.dtyp
 _SILENT = (logging.Filterer, logging.LoggerAdapter, type(None), type(...))
 _CONTAINERS = (dict, collections.OrderedDict, collections.defaultdict, tuple, frozenset, *holders.SEQUENCES)
 # These tell a copy from its original, or see or set variables that the code does not name.
-_PRYING = (id, operator.is_, operator.is_not, locals, vars, globals, eval, exec, setattr)
-# A cache's statistics change with each call, and are no object that could be watched.
-_PRYING_NAMES = (*(function.__name__ for function in _PRYING), "cache_info")
+_PRYING = (id, operator.is_, operator.is_not, locals, vars, dir, globals, eval, exec, setattr)
+# A cache's statistics, a tensor's count of writes and an `OrderedDict`'s order are no objects that could be watched.
+_PRYING_NAMES = (*(function.__name__ for function in _PRYING), "cache_info", "_version", "move_to_end")
 
 
 class UnwatchableError(Exception):
@@ -153,6 +153,9 @@ class Reach:
             self._pending += ((name, part) for part in value)
         elif isinstance(value, _CONTAINERS):
             self._watch_items(name, holders.collection(name, value))
+        if isinstance(value, torch.nn.Module):
+            base = torch.nn.modules.module
+            self._pending += ((name, table) for table in (base._global_forward_hooks, base._global_forward_pre_hooks))
         self._watch_items(name, holders.slots(name, value))
         if hasattr(value, "__dict__"):
             self._watch_items(name, holders.collection(name, vars(value)))

@@ -77,6 +77,12 @@ class LastingState:
             self.files |= new
             self._visit(("", holders.scope(scope)) for scope in users_scopes() if scope.get("__file__") in new)
 
+    def watch_module(self, module: ModuleType) -> bool:
+        """Whether it is new here."""
+        known = len(self._seen)
+        self._visit([("", holders.scope(vars(module)))])
+        return len(self._seen) > known
+
     def holds(self, table: Any) -> bool:
         return id(table) in self._holders
 

@@ -142,7 +142,8 @@ class SymbolicBody(Body):
             self._refuse("it is in a generator, or outside any function")
         if name := prying_name(names_in(code)):
             self._refuse(f"its function may call {name}")
-        if uses.may_resume(self._statement):
+        unset = (self._variables.live & self._variables.used) - self._frame.f_locals.keys()
+        if uses.may_resume(self._statement, reads_unset=bool(unset)):
             self._refuse("it catches exceptions")
         if not isinstance(self._statement, ast.For):
             if uses.joins_of(self._frame, self._statement) is None:
