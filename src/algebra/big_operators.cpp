@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "algebra/integers/index_rules.h"
 #include "algebra/integers/reindex.h"
 #include "algebra/prove.h"
 #include "algebra/rules.h"
@@ -86,6 +87,21 @@ bool project_some(Binder& binder, const Facts& facts) {
   return false;
 }
 
+/// Whether the guard is shown to hold at the least value that its bounds leave the variable, as at the first page of
+/// a window. Bounds whose coefficients are not 1 on either side have no projection.
+bool holds_at_its_start(Term guard, Term variable, const Facts& facts) {
+  Term start;
+  for (const Term part : conjuncts(guard)) {
+    const bool is_bound = part.is(Op::NonNegative) && !part.involves_reals();
+    const auto factor = is_bound ? linear_coefficient(part[0], variable) : std::nullopt;
+    if (!factor || !factor->is_number()) return false;
+    if (factor->value().sign() <= 0) continue;
+    const Term least = -floor_div(part[0] - *factor * variable, *factor);
+    start = start.is_null() ? least : maximum(start, least);
+  }
+  return !start.is_null() && holds_quickly(substitute(guard, variable, start), facts);
+}
+
 /// Takes out a variable that the body does not use: the operator then sees each value some number of times.
 std::optional<Term> drop_unused(Op op, Binder binder, const Facts& facts) {
   for (const Term variable : binder.variables) {
@@ -134,6 +150,13 @@ std::optional<Term> telescoped(Op op, const Binder& binder) {
   return std::nullopt;
 }
 
+/// A product of integers that are 1 or 0, as in `accepted.long().cumprod(1)`, says that none is 0. Else null.
+Term as_conjunction(Op op, const Binder& binder) {
+  const Term is_one = op == Op::Product ? when_one(binder.body) : Term();
+  if (is_one.is_null() || (binder.guard && is_one).contains(Op::Undefined)) return {};
+  return by_rule(Rule::ProductOfBits, ite(exists(binder.variables, binder.guard && !is_one), 0, 1));
+}
+
 /// `min(where(c, k, N))` is the least `k` with `c`, when there is one and none is beyond `N`.
 bool drop_default(Op op, Binder& binder, const Facts& facts) {
   const Term body = binder.body;
@@ -178,6 +201,7 @@ Term simplify_big(Op op, Binder binder, const Facts& facts, Reals reals) {
     binder = {binder.variables, guard, simplify(binder.body, facts.assume(guard), reals)};
     if (absorb(op, binder)) continue;
     if (binder.body == identity) return identity;
+    if (const Term all = as_conjunction(op, binder); !all.is_null()) return simplify(all, facts, reals);
     if (drop_default(op, binder, facts)) return simplify_big(op, binder, facts, reals);
 
     const bool may_partition = reals == Reals::Finite && (op == Op::Sum || binder.body.sort() == Sort::Real);
@@ -249,6 +273,9 @@ Term simplify_exists(const Binder& binder, const Facts& facts) {
   const auto [outside, inside] = separate(rest.guard, rest.variables);
   Term remaining = exists(rest.variables, inside);
   if (facts.evident(remaining) || facts.evident(!remaining)) remaining = boolean(facts.evident(remaining));
+  if (remaining.is(Op::Exists) && rest.variables.size() == 1 &&
+      holds_at_its_start(inside, rest.variables[0], facts.assume(outside)))
+    remaining = boolean(true);
   return simplify(outside, facts) && remaining;
 }
 

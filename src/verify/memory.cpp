@@ -52,7 +52,7 @@ Term Memory::Write::value() {
 bool Memory::Write::is_determinate() {
   // The simplifier would re-index what the template left unsolved, and so bring the patterns back.
   if (!patterns_ && (access_.gather || !inverse().solved)) return false;
-  return access_.gather || !value().mentions_any(inverse().open);
+  return access_.gather || inverse().hit.is_false() || !value().mentions_any(inverse().open);
 }
 
 Term Memory::Write::over(Term before, Term otherwise, const std::function<Term(Term, Term)>& named) {

@@ -44,6 +44,8 @@ class Races {
       }
       return;
     }
+    // Such as a store to a tensor that is empty in this regime.
+    if (algebra::holds_quickly(!access.guard, facts_)) return;
     const Terms again = as_seen(access.variables, write, access.address);
     Terms same;
     for (std::size_t i = 0; i < again.size(); ++i) same.push_back(eq(again[i], access.variables[i]));

@@ -33,7 +33,7 @@ class Lookups {
   Lookups(const Domain& domain, const Facts& facts, const Moves& offer)
       : domain_(domain), inner_(facts.assume(domain.guard)), laws_(*facts.contents().laws), offer_(offer) {}
 
-  bool propose() { return rank() || owner() || value(); }
+  bool propose() { return rank() || owner() || only_owner() || value(); }
 
   /// Of distinct slots, one at most is a given one:  cache[pages, offsets] = key
   bool source() {
@@ -136,6 +136,19 @@ class Lookups {
             return true;
         }
       }
+    }
+    return false;
+  }
+
+  /// With one token in all, the offsets are gone from an address, and `cu[b] < cu[b + 1]` is all that tells its owner.
+  bool only_owner() {
+    for (const Term read : closed_loads(domain_.guard)) {
+      const Sequence* offsets = Laws::is_derived(read) ? nullptr : laws_.sequence_of(read);
+      if (offsets == nullptr || std::ranges::count(domain_.variables, read[0]) == 0 || read != offsets->at(read[0]))
+        continue;
+      if (inner_.evident(eq(read, 0)) &&
+          offer_.change({.name = "eliminate", .before = {read[0]}, .backward = {offsets->rank(0) - 1}}))
+        return true;
     }
     return false;
   }

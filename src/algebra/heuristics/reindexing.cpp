@@ -22,7 +22,7 @@ class Mover {
   bool propose() {
     return eliminate() || rotate() || turn_round() || merge() || propose_source(domain_, outer_, offer_) ||
            propose_unjoin(domain_, outer_, offer_) || split() || shear() || propose_lookup(domain_, outer_, offer_) ||
-           join() || reflect() || shift();
+           join() || reflect() || shift() || absorb_start();
   }
 
  private:
@@ -339,6 +339,29 @@ class Mover {
       if (starts.size() != 1 || starts[0].is_number(0) || starts[0].mentions_any(domain_.variables)) continue;
       const Term moved = fresh(variable.name());
       if (offer_.change({"shift", {variable}, {moved + starts[0]}, {moved}, {variable - starts[0]}})) return true;
+    }
+    return false;
+  }
+
+  /// A count of steps from a rounded start becomes the position itself, if that start is then gone from the
+  /// guard and from the addresses:
+  ///   for page in range(first // PAGE, tl.cdiv(length, PAGE))
+  bool absorb_start() {
+    const Terms reads = occurrences(Op::Load);
+    for (const Term read : reads) {
+      for (const Term start : polynomial_of(read[0]).atoms()) {
+        if (!start.is(Op::FloorDiv) || !is_closed(start) || start.mentions_any(domain_.variables)) continue;
+        for (const Term variable : domain_.variables) {
+          const Term moved = fresh(variable.name());
+          const auto keeps_start = [&](Term term) {
+            const Term shifted = substitute(term, variable, moved - start);
+            return replace(shifted, start, 0) != shifted;
+          };
+          if (!keeps_start(domain_.guard) && std::ranges::none_of(reads, keeps_start) &&
+              offer_.change({"shift", {variable}, {moved - start}, {moved}, {variable + start}}))
+            return true;
+        }
+      }
     }
     return false;
   }

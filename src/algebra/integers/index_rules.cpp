@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "algebra/advice.h"
+#include "algebra/prove.h"
 #include "algebra/rules.h"
 #include "term/polynomial.h"
 
@@ -112,7 +113,38 @@ std::optional<Term> unwrap_count(Term comparison) {
   return std::nullopt;
 }
 
+/// If the points that a count counts come first, as a draft's accepted tokens do, it is at least `n` where the `n`th is
+/// one of them.
+std::optional<Term> unwrap_prefix_count(Term operand, const Facts& facts) {
+  for (const Term count : polynomial_of(operand).atoms()) {
+    if (!count.is(Op::Sum) || bound_count(count) != 1 || !is_closed(count) || count.contains(Op::Undefined) ||
+        !count.contains(Op::Exists))
+      continue;
+    const Binder domain = open(count);
+    const Term k = domain.variables[0];
+    const Term is_one = when_one(domain.body);
+    const auto [factor, rest] = polynomial_of(operand).separate(count);
+    if (is_one.is_null() || (factor != Polynomial(1) && factor != Polynomial(-1)) || rest.term().contains(Op::Sum))
+      continue;
+    const Term counted = domain.guard && is_one;
+    if (!facts.assume(counted).evident(k >= 0) ||
+        !holds_quickly(counted, facts.assume(k >= 0 && substitute(counted, k, k + 1))))
+      continue;
+    const auto reaches = [&](Term least) { return least <= 0 || substitute(counted, k, least - 1); };
+    return factor == Polynomial(1) ? reaches(-rest.term()) : !reaches(rest.term() + 1);
+  }
+  return std::nullopt;
+}
+
 }  // namespace
+
+Term when_one(Term bit) {
+  if (bit.sort() != Sort::Int) return {};
+  if (bit.is_number(0) || bit.is_number(1)) return boolean(bit.is_number(1));
+  const bool chooses = bit.is(Op::Ite) && bit[1].is_number() && bit[2].is_number();
+  if (!chooses || when_one(bit[1]).is_null() || when_one(bit[2]).is_null()) return {};
+  return ite(bit[0], when_one(bit[1]), when_one(bit[2]));
+}
 
 Term reduce_quotient(Term dividend, Term divisor, const Facts& facts) {
   if (divisor.is_number(1)) return dividend;
@@ -165,6 +197,7 @@ Term reduce_comparison(Term comparison, const Facts& facts) {
     }
   }
   if (comparison.is(Op::Zero)) return comparison;
+  if (const auto last = unwrap_prefix_count(operand, facts)) return by_rule(Rule::CountOfPrefix, *last);
   if (const auto parts = unwrap_extremum(operand, facts)) return by_rule(Rule::UnwrapExtremum, *parts);
   if (const auto bound = unwrap_tile_count(operand, facts)) return by_rule(Rule::UnwrapTileCount, *bound);
   if (const auto bound = unwrap_quotient(operand, facts)) return by_rule(Rule::UnwrapQuotient, *bound);

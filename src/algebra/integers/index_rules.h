@@ -17,4 +17,7 @@ std::optional<Term> unwrap_quotient(Term operand, const Facts& facts);
 /// The comparison itself when no rule applies.
 Term reduce_comparison(Term comparison, const Facts& facts);
 
+/// Of an integer that chooses between 0 and 1, the condition under which it is 1. Null for any other term.
+Term when_one(Term bit);
+
 }  // namespace trilift::algebra

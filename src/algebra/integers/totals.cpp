@@ -99,6 +99,24 @@ Term Totals::introduce(Term length, const Facts& facts) {
   return total;
 }
 
+// Matches:  starts = lengths.cumsum(0) - lengths
+// Gives:    total(k), in place of total(k + 1) - length(k), where the laws show that it is the same.
+Term Totals::with_starts(Term term, const Facts& facts) const {
+  if (totals_.empty() || !term.contains(Op::Load)) return term;
+  return transform(term, [&](Term part) {
+    if (!part.is(Op::Polynomial) || !is_closed(part)) return part;
+    for (const Term end : part.args()) {
+      for (const auto& [length, total] : totals_) {
+        if (total.is_null() || !end.is(Op::Load) || end.name() != total.name()) continue;
+        const Term shorter = replace(part, end, substitute(total + length, index_, end[0] - 1));
+        if (polynomial_of(shorter).atoms().size() < part.args().size() && holds_quickly(eq(part, shorter), facts))
+          return shorter;
+      }
+    }
+    return part;
+  });
+}
+
 Term Totals::spelled_out(Term total) const {
   for (const auto& [length, own] : totals_) {
     const Term k = fresh("k");
@@ -109,9 +127,8 @@ Term Totals::spelled_out(Term total) const {
 
 Term with_totals(Term term, Totals::Naming naming, const Facts& facts) {
   const Laws* laws = facts.contents().laws.get();
-  if (laws == nullptr || !laws->totals || (naming == Totals::Naming::Known && laws->totals->is_empty()) ||
-      !has_sum_of_loads(term))
-    return term;
+  if (laws == nullptr || !laws->totals || (naming == Totals::Naming::Known && laws->totals->is_empty())) return term;
+  if (!has_sum_of_loads(term)) return laws->totals->with_starts(term, facts);
   const Term plain = simplify(term, facts);
   const Term named = laws->totals->named(plain, naming, facts);
   // A sum may end at a rank among the totals, which shows only once those have their name.

@@ -32,6 +32,8 @@ class Totals {
   [[nodiscard]] bool is_empty() const { return totals_.empty(); }
   [[nodiscard]] static bool is_total(Term load);
   [[nodiscard]] Term spelled_out(Term total) const;
+  /// An equal term, in which a total less its last length is the total before.
+  [[nodiscard]] Term with_starts(Term term, const Facts& facts) const;
 
  private:
   /// The total of these lengths at `index_`, or null if they are not shown to be lengths.
@@ -45,7 +47,7 @@ class Totals {
   Substitution totals_;
 };
 
-/// `Totals::named`, simplified, if the facts are a proof's and the term has such a sum. Otherwise the term.
+/// `Totals::named`, simplified, and then `Totals::with_starts`, if the facts are a proof's. Otherwise the term.
 Term with_totals(Term term, Totals::Naming naming, const Facts& facts);
 
 }  // namespace trilift::algebra

@@ -55,20 +55,35 @@ Term outcome_of(Term choice, bool holds) {
   return choice[(choice.is(Op::Ite) ? 1 : 0) + (holds ? 0 : 1)];
 }
 
+/// Consecutive values among which are all that the guard leaves the variable. None unless a few will do.
+Terms few_values_of(Term variable, Term guard, const Facts& facts) {
+  const Facts inside = facts.assume(guard);
+  const Interval range = inside.range(variable);
+  const auto first = bound_term(range.lower);
+  if (!first || range.upper < range.lower) return {};
+  // Intervals miss a range that a difference of offsets bounds, as at the start of a packed sequence.
+  const bool is_short = range.upper - range.lower < kMostWrittenOut;
+  if (!is_short && !(guard.contains(Op::Load) && inside.evident(variable < *first + kMostWrittenOut))) return {};
+  Terms values{*first};
+  while (is_short ? std::ssize(values) <= range.upper - range.lower
+                  : std::ssize(values) < kMostWrittenOut && !inside.evident(variable <= values.back()))
+    values.push_back(values.back() + 1);
+  return values;
+}
+
 /// The term with one variable of one of its big operators written out, if that has only a few values.
 std::optional<Term> written_out(Term term, const Facts& facts) {
   const auto is_candidate = [](Term part) { return is_big(part.op()) && part.sort() == Sort::Real; };
   for (const Term whole : closed_subterms(term, is_candidate)) {
     const Binder binder = open(whole);
     for (const Term variable : binder.variables) {
-      const Interval range = facts.assume(binder.guard).range(variable);
-      const auto first = bound_term(range.lower);
-      if (!first || range.upper < range.lower || range.upper - range.lower >= kMostWrittenOut) continue;
+      const Terms values = few_values_of(variable, binder.guard, facts);
+      if (values.empty()) continue;
       Terms others = binder.variables;
       std::erase(others, variable);
       Term total;
-      for (int step = 0; step <= range.upper - range.lower; ++step) {
-        const auto here = [&](Term part) { return substitute(part, variable, *first + step); };
+      for (const Term value : values) {
+        const auto here = [&](Term part) { return substitute(part, variable, value); };
         const Term piece = big(whole.op(), {others, here(binder.guard), here(binder.body)});
         total = total.is_null() ? piece : apply(iterated(whole.op()), {total, piece});
       }
@@ -268,8 +283,10 @@ std::optional<Binder> as_one_sum(Term term, Term index) {
 /// and so loses the cases by which they cancel, as in the mean of `max(r, 0) + log(1 + exp(-abs(r)))` over rows.
 bool have_equal_summands(Term a, Term b, const Facts& facts) {
   constexpr std::uint64_t kMostSteps = 300'000;
-  if (a.sort() != Sort::Real || b.sort() != Sort::Real) return false;
-  const auto has_cases = [](Term term) { return term.contains(Op::Max) || term.contains(Op::Abs); };
+  if (a.sort() != b.sort()) return false;
+  const auto has_cases = [](Term term) {
+    return term.contains(Op::Max) || term.contains(Op::Abs) || term.contains(Op::Exists);
+  };
   const Term index = fresh("k");
   const std::optional<Binder> left = has_cases(a) || has_cases(b) ? as_one_sum(a, index) : std::nullopt;
   const std::optional<Binder> right = left ? as_one_sum(b, index) : std::nullopt;

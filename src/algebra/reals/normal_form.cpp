@@ -150,7 +150,8 @@ Form NormalForm::cancelled(Form form) {
 
 Term NormalForm::test(Op op, const Form& form, const Facts& facts) {
   if (form.is_constant()) return apply(op, {real(form.constant())});
-  const auto [common, rest] = factor(form, op == Op::Zero, facts);
+  const auto [common, plain] = factor(form, op == Op::Zero, facts);
+  const Form rest = in_logarithms(plain, facts).value_or(plain);
   Terms cases{apply(op, {(op == Op::Zero ? rest * Form(rest.orientation()) : rest).term()})};
   for (const Form::Factor& part : common.monomials().begin()->first) {
     if (part.power.sign() <= 0) continue;

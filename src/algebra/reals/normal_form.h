@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <map>
+#include <optional>
 #include <unordered_map>
 #include <utility>
 
@@ -52,7 +53,13 @@ class NormalForm {
   /// Of a function whose row has no definition.
   Form function(Op op, const Form& argument, const Facts& facts);
   Form exponential(const Form& argument, const Facts& facts);
+  /// An equal form in which no numerator has the last term of a positive denominator with two: `e / (1 + e)` becomes
+  /// `1 - 1 / (1 + e)`. So a `tanh` in an exponent has one form, however it is spelt.
+  Form with_proper_fractions(Form form);
   Form logarithm(const Form& argument, const Facts& facts);
+  /// For a difference of two positive products with exponentials, that of their logarithms, which has the same sign.
+  /// So a test on a softmax's probabilities is one on its scores.
+  std::optional<Form> in_logarithms(const Form& difference, const Facts& facts);
   Form larger(const Form& a, const Form& b, const Facts& facts);
 
   // normal_sums.cpp

@@ -10,9 +10,52 @@
 
 namespace trilift::algebra {
 
+namespace {
+
+constexpr int kMostDivisions = 16;
+
+bool is_sum_of_two_exponentials(const Form& form) {
+  return form.monomials().size() == 2 && std::ranges::all_of(form.monomials(), [](const auto& monomial) {
+           return monomial.second.sign() > 0 && std::ranges::all_of(monomial.first, [](const Form::Factor& part) {
+                    return part.atom.is(Op::Exp) && part.power.sign() > 0;
+                  });
+         });
+}
+
+bool divides(const Form::Product& divisor, const Form::Product& product) {
+  return std::ranges::all_of(divisor, [&](const Form::Factor& part) {
+    const auto same = std::ranges::find(product, part.atom, &Form::Factor::atom);
+    return same != product.end() && same->power >= part.power;
+  });
+}
+
+}  // namespace
+
+Form NormalForm::with_proper_fractions(Form form) {
+  const auto divide_once = [&] {
+    for (const auto& [product, coefficient] : form.monomials()) {
+      for (const Form::Factor& below : product) {
+        const auto base = bases_.find(below.atom);
+        if (base == bases_.end() || below.power > -1 || !is_sum_of_two_exponentials(base->second)) continue;
+        const auto& [last, weight] = *base->second.monomials().rbegin();
+        if (!divides(last, product)) continue;
+        // The monomial is `quotient` times the base's last term, which is the base less its other term.
+        Form quotient(coefficient / weight, product);
+        for (const Form::Factor& part : last) quotient = quotient * Form::of_atom(part.atom, -part.power);
+        form = form + quotient * Form::of_atom(below.atom) - quotient * base->second;
+        return true;
+      }
+    }
+    return false;
+  };
+  for (int round = 0; round < kMostDivisions && divide_once(); ++round) {
+  }
+  return form;
+}
+
 Form NormalForm::exponential(const Form& argument, const Facts& facts) {
   Form result(1);
-  for (const auto& [product, coefficient] : argument.monomials()) {
+  for (const Form proper = with_proper_fractions(argument); const auto& [product, coefficient] : proper.monomials()) {
     const bool is_logarithm = product.size() == 1 && product[0].atom.is(Op::Log) && product[0].power == 1;
     result = times(result, is_logarithm ? power(of(product[0].atom[0], facts), coefficient, facts)
                                         : Form::of_atom(apply(Op::Exp, {Form(1, product).term()}), coefficient));
@@ -44,6 +87,24 @@ Form NormalForm::logarithm(const Form& argument, const Facts& facts) {
     if (inner != bases_.end()) single = logarithm(inner->second, facts);
     result = result + single * Form(part.power);
   }
+  return result;
+}
+
+std::optional<Form> NormalForm::in_logarithms(const Form& difference, const Facts& facts) {
+  if (difference.monomials().size() != 2) return std::nullopt;
+  const auto is_exponential = [](const Form::Factor& part) { return part.atom.is(Op::Exp); };
+  const auto has_logarithm = [&](const auto& monomial) {
+    return std::ranges::any_of(monomial.first, is_exponential) &&
+           std::ranges::all_of(monomial.first, [&](const Form::Factor& part) {
+             return is_exponential(part) || is_positive(part.atom, facts);
+           });
+  };
+  if (difference.monomials().begin()->second.sign() == difference.orientation() ||
+      !std::ranges::all_of(difference.monomials(), has_logarithm))
+    return std::nullopt;
+  Form result;
+  for (const auto& [product, coefficient] : difference.monomials())
+    result = result + logarithm(Form(coefficient.abs(), product), facts) * Form(coefficient.sign());
   return result;
 }
 

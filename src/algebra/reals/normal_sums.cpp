@@ -131,6 +131,15 @@ Form NormalForm::extremum(Term term, const Facts& facts) {
   const auto [common, rest] = factor(varying, false, facts);
   const auto& [product, coefficient] = *common.monomials().begin();
   const auto [outside, inside] = separate(product, binder.variables);
+  // `exp` rises, so the largest probability of a softmax is that of the largest score.
+  const auto is_exponential = [](const Form::Factor& part) { return part.atom.is(Op::Exp); };
+  if (rest == Form(1) && std::ranges::all_of(inside, is_exponential)) {
+    Form exponent;
+    for (const Form::Factor& part : inside) exponent = exponent + of(part.atom[0], facts) * Form(part.power);
+    binder.body = exponent.term();
+    const Form largest = exponential(of(big(Op::BigMax, binder), facts), facts);
+    return (steady + times(Form(coefficient, outside), largest)) * sign;
+  }
   binder.body = times(Form(1, inside), rest).term();
   return (steady + times(Form(coefficient, outside), atom(big(Op::BigMax, binder), facts))) * sign;
 }

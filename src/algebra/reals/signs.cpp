@@ -61,6 +61,33 @@ Terms outer_sums(Term value) {
   return sums;
 }
 
+/// The `t` of `1 + t`, whose sign `log(1 + t)` has. Else null.
+Term beyond_one(Term value) {
+  if (!value.is(Op::Add)) return {};
+  return value[0].is_number(1) ? value[1] : value[1].is_number(1) ? value[0] : Term();
+}
+
+/// The logarithm of a product of exponentials. Else null.
+Term exponent_of(Term value) {
+  if (value.is(Op::Exp)) return value[0];
+  if (value.is(Op::Pow) && value[1].is_number() && value[0].is(Op::Exp)) return value[1] * value[0][0];
+  const Term first = value.is(Op::Mul) ? exponent_of(value[0]) : Term();
+  const Term second = first.is_null() ? first : exponent_of(value[1]);
+  return second.is_null() ? second : first + second;
+}
+
+/// A term with the sign of `exp(t) - 1` or of `1 - exp(t)`, as under the root that normalises a decay. Else null.
+Term exponent_beside_one(Term value) {
+  for (const std::size_t side : {0, 1}) {
+    const Term number = value[1 - side];
+    if (value.is(Op::Sub) && number.is_number(1) && !exponent_of(value[side]).is_null())
+      return side == 0 ? exponent_of(value[0]) : -exponent_of(value[1]);
+    if (value.is(Op::Add) && number.is_number(-1) && !exponent_of(value[side]).is_null())
+      return exponent_of(value[side]);
+  }
+  return {};
+}
+
 class Signs {
  public:
   Sign of(Term value, const Facts& facts) {
@@ -109,6 +136,8 @@ class Signs {
     if (row.slope != Slope::Unknown && row.anchor.y == "0" && (row.anchor.x == "0" || argument.is_number())) {
       const Sign side = of(argument - entry_term(row.anchor.x), facts);
       sign = row.slope == Slope::Rising ? side : negated(side);
+    } else if (const Term rest = row.op == Op::Log ? beyond_one(argument) : Term(); !rest.is_null()) {
+      sign = of(rest, facts);
     }
     return least == 0 ? Sign{true, false, sign.nonzero_if} : sign;
   }
@@ -217,8 +246,9 @@ class Signs {
       case Op::Neg:
         return negated(arg(0));
       case Op::Add:
-        return sum(arg(0), arg(1));
+        return exponent_beside_one(value).is_null() ? sum(arg(0), arg(1)) : of(exponent_beside_one(value), facts);
       case Op::Sub:
+        if (const Term exponent = exponent_beside_one(value); !exponent.is_null()) return of(exponent, facts);
         return is_variance(value, facts) ? Sign{.never_negative = true} : sum(arg(0), negated(arg(1)));
       case Op::Mul:
         return of_product(value, facts);

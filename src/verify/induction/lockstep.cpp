@@ -9,6 +9,7 @@
 #include "algebra/reals/equality.h"
 #include "algebra/series/advice.h"
 #include "algebra/simplify.h"
+#include "term/polynomial.h"
 #include "term/traverse.h"
 #include "verify/induction/recursion.h"
 
@@ -65,6 +66,32 @@ Term rewritten(Term term, const std::vector<Pairing>& pairings, const Terms& fix
   });
 }
 
+/// Guesses the values that are still null, where the domain states them. The offsets that a Python loop reads are
+/// indices of that kind:  for t in range(cu[n], cu[n + 1])
+void solve_by_equations(Term domain, const Terms& unknowns, Terms& values) {
+  Substitution known;
+  for (std::size_t i = 0; i < unknowns.size(); ++i) {
+    if (!values[i].is_null()) known[unknowns[i]] = values[i];
+  }
+  for (const Term part : conjuncts(substitute(domain, known))) {
+    for (std::size_t i = 0; i < unknowns.size() && part.is(Op::Zero) && part[0].sort() == Sort::Int; ++i) {
+      const Term factor = linear_coefficient(part[0], unknowns[i]).value_or(0);
+      const Term value = unknowns[i] - factor * part[0];
+      if ((factor.is_number(1) || factor.is_number(-1)) && !value.mentions_any(unknowns)) values[i] = value;
+    }
+  }
+}
+
+/// A recursion's value, which is its initial one after no steps. One side may skip an empty sequence that the other
+/// runs its loop on.
+Term with_start(Term value) {
+  const Recursion& recursion = *recursion_of(value);
+  const Terms indices(value.args().begin() + 1, value.args().end());
+  const auto here = [&](Term term) { return substitute(term, recursion.indices, indices); };
+  const Term initial = std::ranges::find(recursion.members, value.name(), &Recursion::Member::name)->initial;
+  return ite(eq(value[0], 0) && here(recursion.domain), here(initial), value);
+}
+
 class Lockstep {
  public:
   explicit Lockstep(const Facts& facts) : facts_(facts), fixed_(all_of(facts.conditions()).variables()) {}
@@ -118,6 +145,7 @@ class Lockstep {
     std::vector<Terms> guesses;
     for (const algebra::Twins& twins : algebra::likely_twins(theirs, ours)) {
       Terms values = algebra::likely_solution(unknowns, twins, live);
+      solve_by_equations(pairing.their(pairing.theirs->domain), unknowns, values);
       std::ranges::replace(values, Term(), Term(0));
       Terms images = pairing.images;
       for (Term& image : images) image = substitute(image, unknowns, values);
@@ -168,7 +196,8 @@ std::pair<Term, Term> in_lockstep(Term actual, Term expected, const Facts& facts
   }
   const auto forget = [&](Term part) {
     const Recursion* recursion = recursion_of(part);
-    if (recursion == nullptr || std::ranges::count(paired, recursion) > 0) return part;
+    if (recursion == nullptr) return part;
+    if (std::ranges::count(paired, recursion) > 0) return part[0].contains(Op::Load) ? with_start(part) : part;
     Terms identity = part.args();
     identity.push_back(variable(part.name()));
     return ledger.unknown(Sort::Real, recursion->obstacle, identity);

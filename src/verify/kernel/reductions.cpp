@@ -24,6 +24,19 @@ std::optional<Origin> origin_in(const Loop& loop, const std::vector<Tile>& resul
   return origin;
 }
 
+/// An extremum over at least one lane, with what is the same in all lanes taken out, where a loop can carry it:
+///   top = tl.max(tl.maximum(x, top))
+Term with_steady_side_outside(Term value) {
+  if (!is_big(value.op()) || value.is(Op::Sum) || value.is(Op::Product) || value.sort() != Sort::Real) return value;
+  const Binder binder = open(value);
+  for (std::size_t side = 0; side < 2 && binder.body.is(iterated(value.op())); ++side) {
+    if (binder.body[side].mentions_any(binder.variables)) continue;
+    const Term rest = big(value.op(), {binder.variables, binder.guard, binder.body[1 - side]});
+    return apply(binder.body.op(), {rest, binder.body[side]});
+  }
+  return value;
+}
+
 }  // namespace
 
 Term Summariser::dot(const ttir::Operation& operation, const Tiles& operands) {
@@ -85,7 +98,9 @@ Summariser::Tiles Summariser::reduce(const ttir::Operation& operation, const Til
   }
   if (origin) origin->lanes = indices;
   Tiles tiles;
-  for (const Term value : solve(reduction, ledger_, origin ? &*origin : nullptr)) {
+  for (Term value : solve(reduction, ledger_, origin ? &*origin : nullptr)) {
+    if (is_big(value.op()) && bound_count(value) == 1 && open(value, {reduction.position}).guard == reduction.domain)
+      value = with_steady_side_outside(value);
     // A rehearsal's extrema go into a loop's closed form, where those of the tiles must join into one.
     const Term named = ledger_.rehearsing() ? value : algebra::with_leaders(value, reduction.facts);
     tiles.push_back({with_known_order(named, result_shape)});

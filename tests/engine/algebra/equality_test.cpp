@@ -36,6 +36,47 @@ TEST(Equality, ReducesFunctionsToExponentials) {
   EXPECT_FALSE(equal("tanh($a)", "2 * sigmoid($a) - 1"));
 }
 
+TEST(Equality, GivesAFractionInAnExponentOneForm) {
+  const std::string capped = "exp($c * tanh($a))";
+  EXPECT_TRUE(equal(capped, "exp($c * (2 * sigmoid(2 * $a) - 1))"));
+  EXPECT_TRUE(equal(capped, "exp($c * (exp($a) - exp(-$a)) / (exp($a) + exp(-$a)))"));
+  EXPECT_FALSE(equal(capped, "exp($c * (2 * sigmoid(2 * $a)))"));
+  EXPECT_FALSE(equal(capped, "exp($c * (exp($a) - exp(-$a)) / (exp($a) + 2 * exp(-$a)))"));
+}
+
+TEST(Equality, ComparesExponentialsByTheirExponents) {
+  EXPECT_TRUE(equal("bigmax(k < N, exp(2 * x@(k)))", "exp(2 * bigmax(k < N, x@(k)))"));
+  EXPECT_FALSE(equal("bigmax(k < N, exp(-x@(k)))", "exp(-bigmax(k < N, x@(k)))"));
+  EXPECT_FALSE(equal("bigmin(k < N, exp(x@(k)))", "exp(bigmax(k < N, x@(k)))"));
+  const std::string by_scores = "ite(nonnegative($a + log($c) - $b), 1.0, 2.0)";
+  EXPECT_TRUE(equal("ite(nonnegative($c * exp($a) - exp($b)), 1.0, 2.0)", by_scores, "$c > 0.0"));
+  EXPECT_FALSE(equal("ite(nonnegative($c * exp($a) + exp($b)), 1.0, 2.0)", by_scores, "$c > 0.0"));
+  EXPECT_FALSE(equal("ite(nonnegative($c * $c * $c * exp($a) - exp($b)), 1.0, 2.0)",
+                     "ite(nonnegative($a + 3 * log(abs($c)) - $b), 1.0, 2.0)"));
+}
+
+TEST(Equality, KnowsOnWhichSideOfOneAnExponentialIs) {
+  const auto is_never_negative = [](const std::string& text) {
+    return sign_of(parse_term(text), Facts()).never_negative;
+  };
+  EXPECT_TRUE(is_never_negative("1.0 - exp(-sigmoid($a) * log(1.0 + exp($b)))"));
+  EXPECT_TRUE(is_never_negative("exp($a * $a) * exp(abs($b)) - 1.0"));
+  EXPECT_FALSE(is_never_negative("1.0 - exp(sigmoid($a) * log(1.0 + exp($b)))"));
+  EXPECT_FALSE(is_never_negative("1.0 - exp(-sigmoid($a) * log(0.5 + exp($b)))"));
+  EXPECT_FALSE(is_never_negative("exp($a * $a) * exp($b) - 1.0"));
+  EXPECT_FALSE(is_never_negative("exp($a * $a) - 2.0"));
+}
+
+TEST(Equality, FindsAPointInAWindowOfPages) {
+  const auto is_filled = [](const std::string& end) {
+    const std::string window = "4*p + l >= max(N - W, 0) && 4*p + l < " + end;
+    const Facts facts = Facts().assume(parse_term("N >= 1 && W >= 1"));
+    return simplify(parse_term("exists(p < N, l < 4, " + window + ")"), facts).is_true();
+  };
+  EXPECT_TRUE(is_filled("N"));
+  EXPECT_FALSE(is_filled("N - 1"));
+}
+
 TEST(Equality, NamesOnlyTheStagesThatAreEqual) {
   const auto in_stages = [](const std::string& a, const std::string& b) {
     return equal_in_stages(parse_term(a), parse_term(b), Facts());
