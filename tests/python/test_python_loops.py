@@ -15,6 +15,7 @@ GATED = ("f32[B,T]", "f32[B,T]"), ()
 PADDED = ("f32[B,T]", "i32[B]"), ("0 <= lengths <= T",)
 LABELLED = ("f32[M,N]", "i64[M]"), ("0 <= labels < N",)
 PAGED = ("f32[P,2]", "i32[B,W]", "i32[B]"), ("0 <= table < P", "1 <= n <= 2 * W")
+RAGGED = ("f32[R,W]", "i64[B]", "i64[B]"), ("0 <= rows < R", "1 <= n <= W", "B * W <= 2**20")
 SEGMENTS = ("f32[T]", "f32[B]", "i32[B+1]"), ("starts[0] == 0", "starts[-1] == T", "starts[:-1] <= starts[1:]")
 
 # Each right operator is followed by its wrong twins.
@@ -43,6 +44,8 @@ CASES = [
     ("proved", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts)", "scale_segments_by_slices(x, s, starts)"),
     ("proved", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts)", "scale_segments_and_join(x, s, starts)"),
     ("refuted", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts, 1)", "scale_segments_and_join(x, s, starts)"),
+    ("proved", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts)", "scale_split_segments(x, s, starts)"),
+    ("refuted", SEGMENTS, "x, s, starts", "scale_segments(x, s, starts, 1)", "scale_split_segments(x, s, starts)"),
     ("refuted", ROWS, "x", "last_chunk_wins(x)", "rows_of(x, inner=2.0, last=2.0)"),
     ("refuted", ROWS, "x", "counts_in_a_variable(x)", "x * x"),
     ("refuted", ROWS, "x", "counts_in_a_closure(x)", "x * x"),
@@ -52,6 +55,9 @@ CASES = [
     ("refuted", ROWS, "x", "mean_square(x, weighs_chunks=True)", "(x * x).mean()"),
     ("proved", PAGED, "pool, table, n", "paged_sums(pool, table, n)", "paged_sums_token_by_token(pool, table, n)"),
     ("refuted", PAGED, "pool, table, n", "paged_sums(pool, table, n, 1)", "paged_sums_token_by_token(pool, table, n)"),
+    ("proved", RAGGED, "table, rows, n", "gathered_rows(table, rows, n)", "joined_rows(table, rows, n)"),
+    ("refuted", RAGGED, "table, rows, n", "gathered_rows(table, rows, n, 1)", "joined_rows(table, rows, n)"),
+    ("refuted", ROWS, "x", "marks_long_rows(x)", "x * x, x.new_zeros(1, dtype=torch.int32)"),
     ("proved", LABELLED, "x, labels", "class_gradient(x, labels)", "plain_class_gradient(x, labels)"),
     ("refuted", LABELLED, "x, labels", "class_gradient(x, labels, 1)", "plain_class_gradient(x, labels)"),
 ]
@@ -93,6 +99,11 @@ def test_verdict(tmp_path, verdict, domain, parameters, target, reference):
         (looping.counts_in_a_factory, "it changes table"),
         (looping.finds_its_first_state_by_key, "it could tell a tensor from its copy"),
         (looping.carries_a_gradient, "it changes holder"),
+        (looping.counts_in_a_scheduler, "schedule"),
+        (looping.counts_in_an_imported_module, "it changes"),
+        (looping.counts_in_a_global_hook, "it changes layer"),
+        (looping.counts_its_writes, "may call _version"),
+        (looping.suppresses_a_missing_name, "it catches exceptions"),
     ],
 )
 def test_a_refused_loop_has_a_regime_for_each_count(tmp_path, monkeypatch, function, reason):
@@ -102,6 +113,14 @@ def test_a_refused_loop_has_a_regime_for_each_count(tmp_path, monkeypatch, funct
     assert any(regime["status"] == "ok" for regime in counted)
     assert rest["status"] == "unknown"
     assert reason in rest["reason"]
+
+
+def test_a_wrong_expectation_loses_the_proof(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "trilift.capture.loops.expectations._as_an_offset", lambda _, __, symbol, ___: [("<", symbol, 9)]
+    )
+    call = "scale_segments(x, s, starts)", "scale_segments_by_slices(x, s, starts)"
+    assert check(subject_for(tmp_path, SEGMENTS, "x, s, starts", *call))["verdict"] in ("bounded", "unknown")
 
 
 def test_a_loop_is_audited_and_lifted():

@@ -1,6 +1,7 @@
 """Operators whose wrappers or references loop in Python. A keyword gives each its wrong twins."""
 
 import collections
+import contextlib
 import enum
 import functools
 
@@ -186,6 +187,10 @@ def scale_segments_and_join(x, scale, starts):
     for b, (lo, hi) in enumerate(zip(bounds[:-1], bounds[1:], strict=True)):
         pieces.append(x[lo:hi] * scale[b])
     return torch.cat(pieces)
+
+
+def scale_split_segments(x, scale, starts):
+    return torch.cat([part * factor for part, factor in zip(x.split(starts.diff().tolist()), scale, strict=True)])
 
 
 def scale_from_the_last_end(x, scale, starts):
@@ -461,3 +466,83 @@ def finds_its_first_state_by_key(x):
         y[row] *= factors.get(state, 1)
         state = state + x[row]
     return y
+
+
+def counts_in_a_scheduler(x):
+    y, optimiser = square(x), torch.optim.SGD([x.new_zeros(2)], lr=1.0)
+    schedule = torch.optim.lr_scheduler.StepLR(optimiser, step_size=40)
+    for row in range(len(x)):
+        y[row] *= schedule.get_last_lr()[0]
+        schedule.step()
+    return y
+
+
+def counts_in_an_imported_module(x):
+    from operators import tally
+
+    y, tally.count = square(x), 0
+    for row in range(len(x)):
+        y[row] *= tally.next_factor()
+    tally.count = 0
+    return y
+
+
+def counts_in_a_global_hook(x):
+    y, layer, seen = square(x), torch.nn.Identity(), []
+    with torch.nn.modules.module.register_module_forward_hook(lambda *_: seen.append(None)):
+        for row in range(len(x)):
+            y[row] = layer(y[row])
+    return y * len(seen)
+
+
+def counts_its_writes(x):
+    y = square(x)
+    for row in range(len(x)):
+        y[row] *= 2 if y._version == 40 else 1
+    return y
+
+
+def suppresses_a_missing_name(x):
+    y = square(x)
+    for row in range(len(x)):
+        with contextlib.suppress(NameError):
+            y[row] *= factor  # noqa: F821
+        factor = 2  # noqa: F841
+    return y
+
+
+@triton.jit
+def gather_rows_kernel(y_ptr, table_ptr, rows_ptr, lengths_ptr, starts_ptr, W, FIRST: tl.constexpr):
+    request = tl.program_id(0)
+    row, start = tl.load(rows_ptr + request), tl.load(starts_ptr + request)
+    for j in range(tl.load(lengths_ptr + request)):
+        tl.store(y_ptr + start + j, tl.load(table_ptr + row * W + j * (1 - FIRST)))
+
+
+def gathered_rows(table, rows, lengths, first=0):
+    ends = lengths.cumsum(0)
+    y = table.new_empty(int(ends[-1]))
+    gather_rows_kernel[(len(rows),)](y, table, rows, lengths, ends - lengths, table.shape[1], first)
+    return y
+
+
+def joined_rows(table, rows, lengths):
+    return torch.cat([table[rows[b], : lengths[b]] for b in range(len(rows))])
+
+
+@triton.jit
+def ticket_kernel(y_ptr, count_ptr, n, step):
+    if tl.atomic_add(count_ptr, 1) < n - 1:
+        return
+    if n > 40:
+        tl.store(y_ptr, step + 1)
+
+
+def marks_long_rows(x):
+    """Gives 0 unless a row is long."""
+    y, count = (x.new_zeros(1, dtype=torch.int32) for _ in range(2))
+    for row in range(len(x)):
+        y.zero_()
+        ticket_kernel[(x.shape[1],)](y, count, x.shape[1], row)
+        count.zero_()
+    return square(x), y

@@ -106,6 +106,8 @@ def _with_buffers(value: Any, names: Sequence[Any] | Mapping[Any, Any]) -> Any:
 
 def merge(known: Path, new: Path, point: Point) -> None:
     """Adds a run at a point at which the known path's guards hold."""
+    _share_lengths(known, new)
+    _share_lengths(new, known)
     for old, event in zip(known.events, new.events, strict=False):
         if not (isinstance(old, Loop) and isinstance(event, Loop)):
             if old != event:
@@ -127,6 +129,15 @@ def merge(known: Path, new: Path, point: Point) -> None:
     known.buffers |= new.buffers
     known.guards = list(dict.fromkeys([*known.guards, *new.guards]))
     known.is_cut &= new.is_cut
+
+
+def _share_lengths(cut: Path, whole: Path) -> None:
+    """Joining uneven pieces puts a step before their loop, which clears the length so far. A cut run never joins."""
+    for position, event in enumerate(whole.events if cut.is_cut else ()):
+        views = () if isinstance(event, Loop) else event.get("results", ())
+        clears_a_length = any(whole.buffers.get(view["buffer"], {}).get("carries") == "length" for view in views)
+        if clears_a_length and position < len(cut.events) and cut.events[position] != event:
+            cut.events.insert(position, event)
 
 
 def loops_in(path: Path, context: Sequence[Expr] = ()) -> Iterator[tuple[Loop, list[Expr]]]:

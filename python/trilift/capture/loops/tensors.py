@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 
-from trilift.capture.frames import Unsupported, users_frame
+from trilift.capture.frames import Unsupported, genuine, users_frame
 from trilift.capture.loops import uses, variables
 from trilift.capture.loops.sequences import Items, Lazy, feeds_a_loop, is_adapter, is_long, offered, rows_of
 from trilift.capture.pytorch.operators import aten, members
@@ -28,7 +28,7 @@ class _Numbers(Lazy, Sized):
 
     def __init__(self, run: Run, tensor: torch.Tensor) -> None:
         super().__init__(run, lambda: Items(tensor.shape[0], self.__getitem__), self._all)
-        self._tensor = tensor
+        self.tensor = tensor
         self.symbolic_length = tensor.shape[0]
 
     def _all(self) -> list[Any]:
@@ -40,7 +40,7 @@ class _Numbers(Lazy, Sized):
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index := as_number(index), int | torch.SymInt | slice):
             raise Unsupported(f"a {type(index).__name__} as a subscript of the result of tolist()")
-        part = self._tensor[int(index) if isinstance(index, bool) else index]
+        part = self.tensor[int(index) if isinstance(index, bool) else index]
         return _Numbers(self._run, part) if part.dim() else part.item()
 
 
@@ -54,6 +54,8 @@ def lazily(run: Run, func: Any, args: Sequence[Any], kwargs: dict[str, Any], pla
     size, *rest = args[1:] if func in _SPLITS and len(args) > 1 else (None, *args[1:])
     dim: Any = rest[0] if rest else kwargs.get("dim", 0)
     is_valid = type(dim) is int and -tensor.dim() <= dim < tensor.dim() and kwargs.keys() <= {"dim"}
+    if isinstance(size, _Numbers):
+        return _split_unevenly(run, tensor, size, dim if is_valid else None)
     if not is_valid or (func in _SPLITS and not isinstance(size, int | torch.SymInt)):
         return plain()
 
@@ -73,6 +75,24 @@ def lazily(run: Run, func: Any, args: Sequence[Any], kwargs: dict[str, Any], pla
         return tuple(aten.unbind.int(tensor, dim) if size is None else aten.split.Tensor(tensor, size, dim))
 
     return offered(frame, is_wanted, lambda: Lazy(run, items, called), plain)
+
+
+def _split_unevenly(run: Run, tensor: torch.Tensor, sizes: _Numbers, dim: int | None) -> Lazy:
+    """`x.split(lengths.tolist())`. The source has shown that it goes straight to a loop."""
+    if dim is None or sizes.tensor.is_floating_point() or sizes.tensor.dtype == torch.bool:
+        raise Unsupported("this split by the result of tolist()")
+    whole, ends = aten.alias.default(tensor), sizes.tensor.cumsum(0)
+    if ends[-1].item() != tensor.shape[dim]:
+        raise genuine(RuntimeError("the split sizes do not add up to the dimension"))
+
+    def piece(index: Any) -> Any:
+        end, length = ends[index].item(), sizes[index]
+        if length < 0 or end < length or end > whole.shape[dim]:
+            raise Unsupported("a split by a negative size")
+        return whole[(*[slice(None)] * (dim % whole.dim()), slice(end - length, end))]
+
+    count = sizes.symbolic_length
+    return Lazy(run, lambda: Items(count, piece), lambda: tuple(map(piece, range(count))))
 
 
 def _is_call_of(frame: FrameType, func: Any) -> bool:

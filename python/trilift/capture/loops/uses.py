@@ -59,12 +59,24 @@ def is_only_read(frame: FrameType, node: ast.AST, depth: int, adapts: Callable[[
                 return is_read(parent, depth - 1)
             case ast.Call(ast.Name("len") as function, [_]):
                 return is_shadow("len", _global(frame, function))
+            case ast.Call() if depth == 1 and _gives_the_sizes_of_a_split(frame, parent, node):
+                return is_looped_over(frame, parent, adapts)
         if name := _name_given(node):
             found = _occurrences(name, node)
             return found is not None and all(is_read(use, depth) for use in found[1])
         return depth == 1 and is_looped_over(frame, node, adapts)
 
     return is_read(node, depth)
+
+
+def _gives_the_sizes_of_a_split(frame: FrameType, call: ast.Call, node: ast.AST) -> bool:
+    match call:
+        case ast.Call(function, [_, sizes, *_]) if sizes is node:
+            return _global(frame, function) is torch.split
+        case ast.Call(ast.Attribute(ast.Name(name), "split"), [sizes, *_]) if sizes is node:
+            owner = frame.f_locals.get(name)
+            return type(owner) is torch.Tensor and "split" not in vars(owner)
+    return False
 
 
 def _join_of(frame: FrameType, node: ast.AST) -> ast.Call | None:
@@ -166,6 +178,12 @@ def joins_of(frame: FrameType, comprehension: ast.AST) -> list[ast.Call] | None:
     return joins if len(joins) == len(uses) else None
 
 
-def may_resume(loop: ast.AST) -> bool:
-    """Whether it has a handler, which could hide that a variable has no value in this pass."""
-    return any(isinstance(node, ast.Try | ast.TryStar) and node.handlers for node in ast.walk(loop))
+def may_resume(loop: ast.AST, reads_unset: bool) -> bool:
+    """Whether it has a handler, which could hide that a variable has no value in this pass.
+
+    A `with` may be one, as `suppress` is. It is so common that it counts only if such a variable may be read.
+    """
+    return any(
+        (isinstance(node, ast.Try | ast.TryStar) and node.handlers) or (isinstance(node, ast.With) and reads_unset)
+        for node in ast.walk(loop)
+    )

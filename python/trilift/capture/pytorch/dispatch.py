@@ -350,7 +350,7 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
         symbol = read_before(run, view) or self._read(tensor, view)
         run.trail.decisions.append(symbol)
         if run.trail.scopes and not real:
-            expect_as_assumed(run, symbol, view["buffer"])
+            expect_as_assumed(run, symbol, view)
         number = number_for(run.trail, symbol, float if real else int)
         return bool(number != 0) if tensor.dtype == torch.bool else number
 

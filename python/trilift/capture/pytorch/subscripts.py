@@ -15,9 +15,13 @@ def as_number(value: Any) -> Any:
     return value.item() if is_number else value
 
 
+def _is_mask(part: Any) -> bool:
+    return isinstance(part, torch.Tensor) and part.dtype in (torch.bool, torch.uint8)
+
+
 def _axes_taken(part: Any) -> int:
-    if isinstance(part, torch.Tensor) and part.dtype in (torch.bool, torch.uint8):
-        return part.dim()
+    if _is_mask(part):
+        return int(part.dim())
     return 0 if part is None or part is ... or isinstance(part, bool) else 1
 
 
@@ -27,7 +31,8 @@ def without_symbols(tensor: torch.Tensor, parts: tuple[Any, ...]) -> tuple[torch
     if spare < 0 or sum(part is ... for part in parts) > 1:
         return tensor, parts
     axis, rest = 0, []
-    for part in parts:
+    # A tensor of one integer and no axes selects, as that integer does.
+    for part in (each if _is_mask(each) else as_number(each) for each in parts):
         if isinstance(part, torch.SymInt):
             tensor = tensor.select(axis, part)
             continue
