@@ -29,6 +29,8 @@ constexpr auto kRules = std::to_array<RuleInfo>({
      "ite(c % 4 >= 2, pow2(c % 4), 0)"},
     {Rule::Saturate, "saturate", "f8e4m3(min(x@(i), 448.0))", "f8e4m3(x@(i))", "f8e4m3(min(x@(i), 400.0))"},
     {Rule::ZeroFactor, "zero-factor", "0.0 * x@(i)", "0.0", "0.0 * log(x@(i))", Reals::Finite},
+    {Rule::IdleClamp, "idle-clamp", "max(sum(k < N, exp(x@(k))) - sum(k < j, exp(x@(k))), 0.0)",
+     "sum(k < N, exp(x@(k))) - sum(k < j, exp(x@(k)))", "max(sum(k < N, exp(x@(k))) - sum(k < i, exp(x@(k))), 0.0)", Reals::Finite},
 
     // integers/index_rules.cpp
     {Rule::DropLowDigits, "drop-low-digits", "(i*N + j) // N", "i", "(i*N + c) // N"},

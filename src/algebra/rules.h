@@ -27,6 +27,7 @@ enum class Rule : std::uint8_t {
   KnownExponent,
   Saturate,
   ZeroFactor,
+  IdleClamp,
   DropLowDigits,
   CancelRadix,
   NestQuotients,

@@ -167,6 +167,17 @@ Term simplify_ite(Term term, const Facts& facts, Reals reals) {
   return ite(condition, then, otherwise);
 }
 
+/// A difference of two sums, if a clamp at 0 never acts on it, as on the logarithm of a decay:
+///   tl.exp(tl.minimum(total - tl.cumsum(log_gates), 0.0))
+Term unclamped(Op op, const Terms& args, const Facts& facts) {
+  if (op != Op::Min && op != Op::Max) return {};
+  const Term difference = args[0].is_number(0) ? args[1] : args[1].is_number(0) ? args[0] : Term();
+  if (difference.is_null() || !difference.is(Op::Sub) || !difference[0].is(Op::Sum) || !difference[1].is(Op::Sum))
+    return {};
+  const Sign sign = sign_of(difference, facts);
+  return (op == Op::Min ? sign.never_positive : sign.never_negative) ? difference : Term();
+}
+
 Term simplify_operation(Term term, const Facts& facts, Reals reals) {
   Terms args;
   // The operands of these may be anything, whatever the mode of the result.
@@ -186,6 +197,7 @@ Term simplify_operation(Term term, const Facts& facts, Reals reals) {
     }
   } else if (reals == Reals::Finite && term.sort() == Sort::Real) {
     if ((term.is(Op::Mul) || term.is(Op::Div)) && args[0].is_number(0)) return by_rule(Rule::ZeroFactor, real(0));
+    if (const Term side = unclamped(term.op(), args, facts); !side.is_null()) return by_rule(Rule::IdleClamp, side);
     if (term.is(Op::Mul) && args[1].is_number(0)) return by_rule(Rule::ZeroFactor, real(0));
   }
   const Term result = rebuild(term, std::move(args));

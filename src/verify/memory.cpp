@@ -110,11 +110,11 @@ std::size_t Memory::index_of(const std::string& name) const {
   return static_cast<std::size_t>(found - buffers_->begin());
 }
 
-Term Memory::resolve(Term term) {
-  return transform(term, [this](Term part) {
+Term Memory::resolve(Term term, const std::function<Term(Term)>& restated) {
+  return transform(term, [&](Term part) {
     return part.is(Op::Load) && !algebra::Laws::is_derived(part) && !algebra::Totals::is_total(part) &&
                    !algebra::Orders::is_read(part)
-               ? read(index_of(part.name()), part[0])
+               ? read(index_of(part.name()), restated(part[0]))
                : part;
   });
 }

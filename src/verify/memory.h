@@ -48,7 +48,8 @@ class Memory {
   Term contents(std::size_t buffer);
   Term read(std::size_t buffer, Term address) { return substitute(contents(buffer), cell(), address); }
   /// The term with each load replaced by what its buffer now holds there.
-  Term resolve(Term term);
+  /// `restated` may give an equal address in place of each.
+  Term resolve(Term term, const std::function<Term(Term)>& restated = std::identity());
   void write(const std::shared_ptr<Write>& write);
   /// Makes the buffer a new allocation.
   void renew(std::size_t buffer);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/extrema.h"
 #include "algebra/integers/totals.h"
 #include "algebra/orders/rewriting.h"
 #include "algebra/prove.h"
@@ -93,6 +94,17 @@ Term Summary::resolved(Term term) {
   return substitute(memory_.resolve(term), data_);
 }
 
+// Matches:  places.gather(1, maxima.argmax(1, keepdim=True))
+// The places have been split from their special values already, so a position that went into them would never be.
+Term Summary::resolved_within(Term term, const algebra::Facts& facts) {
+  const auto with_known_order = [&](Term address) {
+    if (ledger_.rehearsing() || !is_closed(address) || !algebra::has_position(address)) return address;
+    const algebra::Parts parts = algebra::split(address, facts);
+    return algebra::holds_quickly(!parts.undefined, facts) ? parts.value : address;
+  };
+  return substitute(memory_.resolve(term, with_known_order), data_);
+}
+
 void Summary::require_exact_steps(const program::Assign& assign, const algebra::Facts& facts, std::size_t step) {
   // PyTorch computes in the type of a float result, else in that of a float operand, and else in f32.
   std::optional<DType> dtype;
@@ -153,7 +165,8 @@ void Summary::run_step(const program::Assign& assign, std::size_t step) {
   // is now, and a load in the facts is of an argument as it was at the call, so the two must not meet once they differ.
   Term value = assign.ranking
                    ? ranked(assign, facts)
-                   : resolved(memory_.has_written_argument() ? assign.value : algebra::simplify(assign.value, facts));
+                   : resolved_within(
+                         memory_.has_written_argument() ? assign.value : algebra::simplify(assign.value, facts), facts);
   // A reference's totals get names only where the target's have them, as it may add them up in another way.
   const auto naming = role_ == Role::Target ? algebra::Totals::Naming::Running : algebra::Totals::Naming::Known;
   value = algebra::over_lanes(value, facts);

@@ -58,6 +58,8 @@ class Summary {
   void run_step(const program::Item& item, std::size_t step);
   /// A term of a step, with what its buffers now hold and what the wrapper has read in place of its loads and symbols.
   Term resolved(Term term);
+  /// Likewise, with the finite part of each position that is an address, where these facts show it to be defined.
+  Term resolved_within(Term term, const algebra::Facts& facts);
   Term ranked(const program::Assign& assign, const algebra::Facts& facts);
   void require_exact_steps(const program::Assign& assign, const algebra::Facts& facts, std::size_t step);
   bool reads_from_kernel(Term term);

@@ -38,6 +38,7 @@ INVARIANTS = {
     "weighted: a stale divisor": ("variance_welford_steps", "delta / (r + 1)", "delta / tl.maximum(r, 1)"),
     "weighted: padding is counted": ("layernorm_welford_blocks", "count = total", "count += BLOCK"),
     "logarithm: an unshifted sum": ("logsumexp_running", "tl.exp(lse - shift)", "tl.exp(lse)"),
+    "winner: greedy at the wrong temperature": ("argmax_by_temperature", "temperature != 0.0", "temperature > 0.5"),
     "winner: the last of a tie": ("argmin_columns", "x < least", "x <= least"),
     "winner: tiles in reverse": ("argmax_loop", "range(0, N, BLOCK)", "range((N - 1) // BLOCK * BLOCK, -1, -BLOCK)"),
     "winner: a lane keeps its last best": ("argmax_per_lane", "higher > best", "x == higher"),

@@ -262,6 +262,17 @@ Term without_equated_loads(Term term, Term condition) {
   return term;
 }
 
+/// A test of one input that all candidates of a position turn on, such as a row's temperature being 0. Else null.
+Term flag_within(Term position) {
+  Term found;
+  visit(position, [&found](Term part) {
+    const Term test = part.is(Op::Ite) && !is_closed(part) && is_closed(part[0]) ? part[0] : Term();
+    if (found.is_null() && !test.is_null() && test.is(Op::Zero) && test[0].is(Op::Load)) found = test;
+    return found.is_null() && part.contains(Op::Ite);
+  });
+  return found;
+}
+
 bool tests_a_sum_for_zero(Term choice) {
   return choice.is(Op::Ite) && choice[0].is(Op::Zero) && choice[0].contains(Op::Sum);
 }
@@ -469,13 +480,25 @@ bool Comparer::equal(Term a, Term b, const Facts& facts) {
   if (a != b && a.sort() == Sort::Int && b.sort() == Sort::Int && has_position(a - b) &&
       follows_from_extrema(simplify(eq(a, b), facts), facts, kBudgetForPositions))
     return true;
+  if (const Term flag = a != b && a.sort() == Sort::Int && has_position(a - b) ? flag_within(a) : Term();
+      !flag.is_null()) {
+    const auto agree_where = [&](bool holds) {
+      const Facts there = facts.assume(holds ? flag : !flag);
+      const auto arm = [&](Term side) { return simplify(replace(side, flag, boolean(holds)), there); };
+      return equal(arm(a), arm(b), there);
+    };
+    if (agree_where(true) && agree_where(false)) return true;
+  }
   if (a != b && a.sort() == Sort::Real && has_position(a - b)) {
     const Named named = with_positions_named(simplify(a - b, facts, Reals::Finite), facts);
     if (is_zero(named.term, named.facts, 0)) return true;
   }
   if (a == b) return true;
   // Counting knows nothing of maxima, and is slow on mere tiles, so with those it is the last resort.
-  const Term difference = to_real(a) - to_real(b);
+  Term difference = to_real(a) - to_real(b);
+  // A clamp that never acts would hide a decay.
+  if (difference.contains(Op::Product) && (difference.contains(Op::Min) || difference.contains(Op::Max)))
+    difference = simplify(difference, facts, Reals::Finite);
   const auto by_counting = [&] { return has_series(difference) && cancels_as_series(difference, facts); };
   if (difference.contains(Op::BigMax) || !has_running_series(difference))
     return is_zero(difference, facts, 0) || by_counting() || have_equal_summands(a, b, facts);

@@ -88,6 +88,16 @@ Term exponent_beside_one(Term value) {
   return {};
 }
 
+/// `whole - part` as one sum, if both add up the same term and the first has all the points of the second.
+std::optional<Term> sum_of_the_rest(Term whole, Term part, const Facts& facts) {
+  if (!whole.is(Op::Sum) || !part.is(Op::Sum) || bound_count(whole) != bound_count(part) || whole[1] != part[1])
+    return std::nullopt;
+  const Binder all = open(whole);
+  const Term some = open(part, all.variables).guard;
+  if (some.involves_reals() || !facts.assume(some).evident(all.guard)) return std::nullopt;
+  return big(Op::Sum, {all.variables, all.guard && !some, all.body});
+}
+
 class Signs {
  public:
   Sign of(Term value, const Facts& facts) {
@@ -249,6 +259,8 @@ class Signs {
         return exponent_beside_one(value).is_null() ? sum(arg(0), arg(1)) : of(exponent_beside_one(value), facts);
       case Op::Sub:
         if (const Term exponent = exponent_beside_one(value); !exponent.is_null()) return of(exponent, facts);
+        if (const auto rest = sum_of_the_rest(value[0], value[1], facts)) return of(*rest, facts);
+        if (const auto rest = sum_of_the_rest(value[1], value[0], facts)) return negated(of(*rest, facts));
         return is_variance(value, facts) ? Sign{.never_negative = true} : sum(arg(0), negated(arg(1)));
       case Op::Mul:
         return of_product(value, facts);

@@ -67,6 +67,15 @@ TEST(Equality, KnowsOnWhichSideOfOneAnExponentialIs) {
   EXPECT_FALSE(is_never_negative("exp($a * $a) - 2.0"));
 }
 
+TEST(Equality, KnowsTheSignOfASumLessAPartOfIt) {
+  const auto sign = [](const std::string& text) { return sign_of(parse_term(text), Facts()); };
+  EXPECT_TRUE(sign("sum(k < 8, abs(x@(k))) - sum(k < 3, abs(x@(k)))").never_negative);
+  EXPECT_TRUE(sign("sum(k < 3, abs(x@(k))) - sum(k < 8, abs(x@(k)))").never_positive);
+  EXPECT_FALSE(sign("sum(k < 8, abs(x@(k))) - sum(k < N, abs(x@(k)))").never_negative);
+  EXPECT_FALSE(sign("sum(k < 8, abs(x@(k))) - sum(k < 3, abs(x@(k + 6)))").never_negative);
+  EXPECT_FALSE(sign("sum(k < 8, x@(k)) - sum(k < 3, x@(k))").never_negative);
+}
+
 TEST(Equality, FindsAPointInAWindowOfPages) {
   const auto is_filled = [](const std::string& end) {
     const std::string window = "4*p + l >= max(N - W, 0) && 4*p + l < " + end;
