@@ -251,6 +251,12 @@ def test_registered_operators_run_their_kernels(capture):
     assert steps(regime) == ["launch"] * 3
 
 
+def test_an_override_that_only_a_gpu_would_reach_is_refused(capture):
+    (regime,) = capture("overrides_aten", "f32[N]", "'AutogradCUDA'", file="registered.py")["regimes"]
+    assert regime["status"] == "unsupported"
+    assert "aten/neg/AutogradCUDA" in regime["reason"]
+
+
 @pytest.mark.parametrize(("name", "launches"), [("product", 0), ("overrides_the_product", 1)])
 def test_only_a_librarys_override_is_part_of_the_operator(capture, name, launches):
     # From 2.14, PyTorch itself overrides `bmm` from Python.

@@ -24,6 +24,7 @@ from trilift.capture.points import Points
 from trilift.capture.pytorch import layout
 from trilift.capture.pytorch.dispatch import ConcreteDispatch, SymbolicDispatch
 from trilift.capture.pytorch.functions import Functions
+from trilift.capture.pytorch.overrides import require_visible_overrides
 from trilift.capture.pytorch.results import allocate, tensors_in
 from trilift.capture.recording import DTYPES, Recording
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
@@ -213,6 +214,7 @@ class Callee:
                         run.notes["tuples and lists within the results count as their items, in order"] = None
                     self._finish(ending, list(_flattened(returned)), tensors, functions)
                 require_finished(run)
+                require_visible_overrides()
                 run.doubts.access(tensors.values())
                 for name, tensor in tensors.items():
                     if _place(tensor) != places[name]:

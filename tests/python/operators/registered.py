@@ -17,9 +17,9 @@ def triton_operator(x: torch.Tensor) -> torch.Tensor:
     return y
 
 
-def overrides_aten(x):
+def overrides_aten(x, key="CUDA"):
     library = torch.library.Library("aten", "IMPL")
-    library.impl("neg", lambda x: scale(x, -1.0), "CUDA")
+    library.impl("neg", lambda x: scale(x, -1.0), key)
     try:
         return -x
     finally:

@@ -11,12 +11,23 @@ import torch
 from torch._C import DispatchKey
 from torch.utils._python_dispatch import _get_current_dispatch_mode, _pop_mode_temporarily
 
+from trilift.capture.frames import Unsupported
 from trilift.capture.pytorch.decompositions import is_composite
 from trilift.capture.pytorch.operators import tensors_in
 from trilift.capture.upstream import original, patch
 
 # PyTorch registers some of its own CUDA kernels from Python, in this folder. A kernel's repr names where that was.
 _PYTORCHS_OVERRIDES = os.path.join(os.path.dirname(torch.__file__), "_native", "")
+
+_registered: set[str] = set()
+_above_autograd: list[str] = []
+"""The kernels that were ever registered for CUDA's autograd alone."""
+
+
+def require_visible_overrides() -> None:
+    """Only a real CUDA tensor reaches such a kernel, so no run here can tell whether the operator would."""
+    for key in _above_autograd:
+        raise Unsupported(f"a kernel that is registered as {key}")
 
 
 def is_overridden(func: Any) -> bool:
@@ -30,10 +41,10 @@ def route_composites() -> None:
 
     On CUDA an override prevents that. So each such operator that has one, now or later, is shown to the mode first.
     """
-    seen: set[str] = set()
 
     def catch_up() -> None:
-        seen.update(new := torch.library._impls - seen)
+        _registered.update(new := torch.library._impls - _registered)
+        _above_autograd.extend(sorted(key for key in new if key.endswith("/AutogradCUDA")))
         for func in _operators_in(new):
             _route(func)
 
