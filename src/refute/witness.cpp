@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <map>
+#include <tuple>
 
 #include "refute/descent.h"
 #include "smt/solver.h"
@@ -62,7 +63,8 @@ smt::Result solve(Terms conditions, const Terms& sizes, const Terms& wanted, boo
 /// Moves the model's reals to where the conditions hold with the true functions, and the sides are far apart.
 void improve(Substitution& model, const Terms& loads, const Terms& conditions, const Terms& sides) {
   Substitution settled;
-  std::map<std::pair<std::string, std::int64_t>, Term> cells;
+  // A cell that may be -inf has a second load, a condition, of the same name.
+  std::map<std::tuple<std::string, Sort, std::int64_t>, Term> cells;
   Terms unknowns;
   std::vector<double> start;
   const auto add = [&](Term unknown, Term value) {
@@ -77,11 +79,12 @@ void improve(Substitution& model, const Terms& loads, const Terms& conditions, c
   }
   for (const Term load : loads) {
     const auto [cell, added] =
-        cells.try_emplace({load.name(), model.at(load[0]).value().to_int().value_or(-1)}, model.at(load));
+        cells.try_emplace({load.name(), load.sort(), model.at(load[0]).value().to_int().value_or(-1)}, model.at(load));
     if (added && load.sort() == Sort::Real) add(cell->second = fresh("cell", Sort::Real), model.at(load));
   }
   const auto cell_of = [&](Term load) {
-    const auto found = cells.find({load.name(), load[0].is_number() ? load[0].value().to_int().value_or(-1) : -1});
+    const auto found =
+        cells.find({load.name(), load.sort(), load[0].is_number() ? load[0].value().to_int().value_or(-1) : -1});
     return found == cells.end() ? load : found->second;
   };
   const auto numeric = [&](Term term) {

@@ -36,6 +36,7 @@ def test_pytorch_does_the_work(name):
         ("counts_calls", "the global calls"),
         ("counts_large_calls", "the global tickets"),
         ("counts_in_a_default", "each call changes"),
+        ("counts_in_a_large_list", "the global histogram"),
         ("counts_in_a_module", "each call changes"),
         ("gambles", "`random`"),
         ("caches_by_identity", "the global by_identity"),

@@ -58,6 +58,9 @@ CASES = [
     ("proved", RAGGED, "table, rows, n", "gathered_rows(table, rows, n)", "joined_rows(table, rows, n)"),
     ("refuted", RAGGED, "table, rows, n", "gathered_rows(table, rows, n, 1)", "joined_rows(table, rows, n)"),
     ("refuted", ROWS, "x", "marks_long_rows(x)", "x * x, x.new_zeros(1, dtype=torch.int32)"),
+    ("refuted", ROWS, "x", "stops_at_a_ticket(x)", "x * x, x.new_full([1], x.shape[1], dtype=torch.int32)"),
+    ("proved", LABELLED, "x, labels", "square(x[0, labels[0]])", "x[0].gather(0, labels[:1])[0] ** 2"),
+    ("refuted", LABELLED, "x, labels", "square(x[0, labels[0] - 1])", "x[0].gather(0, labels[:1])[0] ** 2"),
     ("proved", LABELLED, "x, labels", "class_gradient(x, labels)", "plain_class_gradient(x, labels)"),
     ("refuted", LABELLED, "x, labels", "class_gradient(x, labels, 1)", "plain_class_gradient(x, labels)"),
 ]

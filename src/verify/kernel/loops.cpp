@@ -256,7 +256,8 @@ Summariser::Tiles Summariser::while_loop(const ttir::Operation& operation, const
   Tiles values = operands;
   for (std::size_t i = 0; i < values.size(); ++i) values[i].term = loop.with_closed_forms(loop.carried[i].placeholder);
   const Term tested = execute_if(runs, test, values, counter)[0].term;
-  if (loop.depends_on_carried(tested) || tested.involves_reals()) throw not_counting();
+  if (loop.depends_on_carried(tested) || tested.involves_reals() || ledger_.must_stay_open(tested, inside))
+    throw not_counting();
   const Term condition = algebra::simplify(algebra::split(tested, inside).value, inside);
   const Term trips = iterations_while(condition, counter, path_.facts);
   if (trips.is_null()) throw not_counting();

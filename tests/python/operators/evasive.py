@@ -120,3 +120,11 @@ def spoils_the_storage(x):
 
 def remembers_a_setting(x):
     return scale(x, block=settings.setdefault("block", 64))
+
+
+histogram = [0] * 5000
+
+
+def counts_in_a_large_list(x):
+    histogram[0] += 1
+    return scale(x, 2.0 if histogram[0] < 10**6 else 3.0)

@@ -538,6 +538,25 @@ def ticket_kernel(y_ptr, count_ptr, n, step):
         tl.store(y_ptr, step + 1)
 
 
+@triton.jit
+def rest_kernel(y_ptr, stop_ptr, n):
+    stop, done = tl.load(stop_ptr), 0
+    while (done < n) & (stop == 0):
+        done += 1
+    tl.store(y_ptr, done)
+
+
+def stops_at_a_ticket(x):
+    """Gives 0 for a long row, and else its length."""
+    y, stop, count = (x.new_zeros(1, dtype=torch.int32) for _ in range(3))
+    for row in range(len(x)):
+        stop.zero_()
+        ticket_kernel[(x.shape[1],)](stop, count, x.shape[1], row)
+        rest_kernel[(1,)](y, stop, x.shape[1])
+        count.zero_()
+    return square(x), y
+
+
 def marks_long_rows(x):
     """Gives 0 unless a row is long."""
     y, count = (x.new_zeros(1, dtype=torch.int32) for _ in range(2))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import gc
 import inspect
 import itertools
@@ -15,6 +16,8 @@ import numpy as np
 from trilift.capture.blame import StandIn
 from trilift.capture.lasting.contents import MEMOISED, fingerprint, holds_users_data, is_users_class
 from trilift.capture.lasting.holders import SEQUENCES
+
+_MOST_READ = 1 << 16
 
 
 def reading(value: Any) -> Hashable:
@@ -32,8 +35,9 @@ def reading(value: Any) -> Hashable:
         return value.cache_info().currsize
     if inspect.isgenerator(value):
         return (value.gi_frame.f_lasti, fingerprint(dict(value.gi_frame.f_locals))) if value.gi_frame else 0
-    if isinstance(value, (dict, *SEQUENCES)):
-        return len(value)
+    if isinstance(value, (dict, array.array, *SEQUENCES)):
+        items = itertools.islice(dict.values(value) if isinstance(value, dict) else value, _MOST_READ)
+        return len(value), hash(tuple(item for item in items if type(item) in (int, float)))
     if isinstance(value, itertools.count):
         return repr(value)
     kind: type = type(value)

@@ -68,6 +68,8 @@ class LastingState:
         self._irreversible: dict[str, Any] = {"the state of `random`": random, "the state of `numpy.random`": np.random}
         self._seen: dict[int, Any] = {}
         self.files: set[str] = set()
+        self.imported: dict[str, ModuleType] = {}
+        """The user's modules that calls have imported."""
         self.has_changed = False
         """Whether any call has left anything behind."""
         self._visit([(OWN, function), *(("", h) for h in holders.process_settings())])
@@ -79,6 +81,7 @@ class LastingState:
 
     def watch_module(self, module: ModuleType) -> bool:
         """Whether it is new here."""
+        self.imported[module.__name__] = module
         known = len(self._seen)
         self._visit([("", holders.scope(vars(module)))])
         return len(self._seen) > known

@@ -6,6 +6,8 @@ from typing import Any
 
 import torch
 
+from trilift.capture.frames import genuine
+
 _INTEGERS = (torch.int8, torch.int16, torch.int32, torch.int64, torch.uint8)
 
 
@@ -31,8 +33,11 @@ def without_symbols(tensor: torch.Tensor, parts: tuple[Any, ...]) -> tuple[torch
     if spare < 0 or sum(part is ... for part in parts) > 1:
         return tensor, parts
     axis, rest = 0, []
-    # A tensor of one integer and no axes selects, as that integer does.
-    for part in (each if _is_mask(each) else as_number(each) for each in parts):
+    for given in parts:
+        # A tensor of one integer and no axes selects, as that integer does.
+        part = given if _is_mask(given) else as_number(given)
+        if part is not given and axis < tensor.dim() and not -tensor.shape[axis] <= part < tensor.shape[axis]:
+            raise genuine(IndexError(f"an index that was read from a tensor is out of range for dimension {axis}"))
         if isinstance(part, torch.SymInt):
             tensor = tensor.select(axis, part)
             continue
