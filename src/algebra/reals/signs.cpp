@@ -63,6 +63,7 @@ Terms outer_sums(Term value) {
 
 /// The `t` of `1 + t`, whose sign `log(1 + t)` has. Else null.
 Term beyond_one(Term value) {
+  if (value.is(Op::Sub) && value[0].is_number(1)) return -value[1];
   if (!value.is(Op::Add)) return {};
   return value[0].is_number(1) ? value[1] : value[1].is_number(1) ? value[0] : Term();
 }
@@ -70,6 +71,9 @@ Term beyond_one(Term value) {
 /// The logarithm of a product of exponentials. Else null.
 Term exponent_of(Term value) {
   if (value.is(Op::Exp)) return value[0];
+  if (value.is(Op::Exp2)) return value[0] * apply(Op::Log, {real(2)});
+  if (value.is(Op::Pow) && value[0].is_number() && value[0].value().sign() > 0)
+    return value[1] * apply(Op::Log, {value[0]});
   if (value.is(Op::Pow) && value[1].is_number() && value[0].is(Op::Exp)) return value[1] * value[0][0];
   const Term first = value.is(Op::Mul) ? exponent_of(value[0]) : Term();
   const Term second = first.is_null() ? first : exponent_of(value[1]);

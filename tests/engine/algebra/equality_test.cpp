@@ -65,6 +65,10 @@ TEST(Equality, KnowsOnWhichSideOfOneAnExponentialIs) {
   EXPECT_FALSE(is_never_negative("1.0 - exp(-sigmoid($a) * log(0.5 + exp($b)))"));
   EXPECT_FALSE(is_never_negative("exp($a * $a) * exp($b) - 1.0"));
   EXPECT_FALSE(is_never_negative("exp($a * $a) - 2.0"));
+  EXPECT_TRUE(is_never_negative("1.0 - pow(2.0, -5.0 - abs($a))"));
+  EXPECT_FALSE(is_never_negative("1.0 - pow(0.5, -5.0 - abs($a))"));
+  EXPECT_TRUE(is_never_negative("-log(1.0 - exp2(-abs($a) - 1.0))"));
+  EXPECT_FALSE(is_never_negative("log(1.0 - exp2(-abs($a) - 1.0))"));
 }
 
 TEST(Equality, KnowsTheSignOfASumLessAPartOfIt) {
