@@ -394,8 +394,6 @@ class SymbolicDispatch(_Dispatch):  # type: ignore[no-untyped-call]
             args, kwargs = tree_map(self._untokened, (args, kwargs))
         if views.is_view(func):
             return views.apply_view(func, args, kwargs)
-        if torch.is_autocast_enabled("cuda") and not results.is_allocation(func):
-            raise Unsupported(f"{func} under autocast")
         args = eight_bits.with_overflow(func, args, kwargs, self._rewriting)
         if func is aten.native_layer_norm_backward.default:
             with self._rewriting():

@@ -14,7 +14,7 @@ from trilift.capture.pytorch import devices
 from trilift.capture.pytorch.operators import tensors_in
 
 _CONVERTERS = (torch.as_tensor, torch.asarray)
-_AS_USERS = (torch.__file__, torch.testing._comparison.__file__, torch.nn.init.__file__)
+_AS_USERS = tuple(each.__file__ for each in (torch, torch.testing._comparison, torch.nn.init, torch.amp.autocast_mode))
 
 
 def property_of(func: Any) -> Any:
@@ -26,8 +26,8 @@ def property_of(func: Any) -> Any:
 def is_asked_by_user() -> bool:
     """Called by a mode. PyTorch's own code must see the device that a tensor is really on.
 
-    The exceptions are `torch.get_default_device`, which makes a tensor to see where it goes, and `assert_close` and
-    some of `nn.init`, which would pass over a tensor on the meta device.
+    The exceptions are `torch.get_default_device`, which makes a tensor to see where it goes, and `assert_close`,
+    `custom_fwd` and some of `nn.init`, which would pass over a tensor on the meta device.
     """
     frame = sys._getframe(2)
     # Another mode may have passed the call on, as that of `with torch.device(...)` does.
