@@ -11,8 +11,8 @@ from trilift.pipeline import analyse
 FILE = Path(__file__).parent / "operators" / "evasive.py"
 
 
-def check(name):
-    return analyse("check", Subject(f"{FILE}:{name}", ("f32[N]",), f"{FILE}:doubled"), Options()).report
+def check(name, file=FILE):
+    return analyse("check", Subject(f"{file}:{name}", ("f32[N]",), f"{file}:doubled"), Options()).report
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,8 @@ def test_pytorch_does_the_work(name):
         ("counts_large_calls", "the global tickets"),
         ("counts_in_a_default", "each call changes"),
         ("counts_in_a_large_list", "the global histogram"),
+        ("counts_within_a_large_list", "the global rows"),
+        ("counts_at_the_end_of_an_array", "the global cells"),
         ("counts_in_a_module", "each call changes"),
         ("gambles", "`random`"),
         ("caches_by_identity", "the global by_identity"),
@@ -54,5 +56,18 @@ def test_a_later_call_or_an_unseen_write_may_spoil_the_result(name, reason):
     assert reason in report["reason"]
 
 
-def test_state_that_settles_is_harmless():
-    assert check("remembers_a_setting")["verdict"] == "proved"
+@pytest.mark.parametrize("name", ["remembers_a_setting", "reads_a_large_list"])
+def test_state_that_settles_is_harmless(name):
+    assert check(name)["verdict"] == "proved"
+
+
+def test_the_last_of_very_many_lists_is_watched():
+    crowded = FILE.with_name("crowded.py")
+    assert "one of very many collections" in check("counts", crowded)["reason"]
+    assert check("reads", crowded)["verdict"] == "proved"
+
+
+def test_what_autocast_may_change_is_not_proved():
+    assert "under autocast" in check("multiplies_under_autocast")["reason"]
+    assert check("is_cast_by_a_decorator")["verdict"] == "unknown"
+    assert check("only_launches_under_autocast")["verdict"] == "proved"

@@ -5,6 +5,7 @@ import itertools
 import random
 import threading
 
+import numpy as np
 import torch
 from wrappers import doubled, scale, scale_kernel
 
@@ -128,3 +129,43 @@ histogram = [0] * 5000
 def counts_in_a_large_list(x):
     histogram[0] += 1
     return scale(x, 2.0 if histogram[0] < 10**6 else 3.0)
+
+
+rows = [[0] for _ in range(5000)]
+cells = np.zeros(5000)
+
+
+def counts_within_a_large_list(x):
+    rows[-1][0] += 1
+    return scale(x, 2.0 if rows[-1][0] < 10**6 else 3.0)
+
+
+def counts_at_the_end_of_an_array(x):
+    cells[-1] += 1
+    return scale(x, 2.0 if cells[-1] < 10**6 else 3.0)
+
+
+def reads_a_large_list(x):
+    return scale(x, 2.0 + rows[-1][0])
+
+
+def multiplies_under_autocast(x):
+    with torch.autocast("cuda"):
+        return scale((x[:, None] @ x.new_ones(1, 1)).flatten())
+
+
+def only_launches_under_autocast(x):
+    with torch.autocast("cuda"):
+        return scale(x.contiguous())
+
+
+class _Halved(torch.autograd.Function):
+    @staticmethod
+    @torch.amp.custom_fwd(device_type="cuda", cast_inputs=torch.float16)
+    def forward(_ctx, x):
+        return scale(x)
+
+
+def is_cast_by_a_decorator(x):
+    with torch.autocast("cuda"):
+        return _Halved.apply(x)

@@ -103,10 +103,11 @@ def fingerprint(value: Any, depth: int = _DEPTH) -> Hashable:
         with torch._C.DisableTorchFunction():
             return "tensor", str(value.dtype), fingerprint(tuple(value.shape))
     head = "tuple" if isinstance(value, tuple) else type(value).__name__
-    return head, *(fingerprint(part, depth - 1) for part in (_shown(value) if depth else ()))
+    return head, *(fingerprint(part, depth - 1) for part in (shown_by(value) if depth else ()))
 
 
-def _shown(value: Any) -> Iterable[Any]:
+def shown_by(value: Any) -> Iterable[Any]:
+    """The parts whose fingerprints make up that of the value."""
     if isinstance(value, dict):
         return dict.items(value)
     if isinstance(value, CellType):

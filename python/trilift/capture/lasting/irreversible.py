@@ -8,16 +8,17 @@ import inspect
 import itertools
 import operator
 import random
+import zlib
 from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
 from trilift.capture.blame import StandIn
-from trilift.capture.lasting.contents import MEMOISED, fingerprint, holds_users_data, is_users_class
+from trilift.capture.lasting.contents import MEMOISED, fingerprint, holds_users_data, is_users_class, shown_by
 from trilift.capture.lasting.holders import SEQUENCES
 
-_MOST_READ = 1 << 16
+_SCALARS = frozenset((int, float, bool, str, type(None)))
 
 
 def reading(value: Any) -> Hashable:
@@ -30,18 +31,42 @@ def reading(value: Any) -> Hashable:
     if isinstance(value, np.random.Generator):
         return str(value.bit_generator.state)
     if isinstance(value, np.ndarray):
-        return hash(value.flat[:4096].tobytes())
+        return _contents_of(list(value.flat)) if value.dtype == object else zlib.crc32(value.tobytes())
+    if isinstance(value, array.array | bytearray):
+        return zlib.crc32(value)
     if isinstance(value, MEMOISED):
         return value.cache_info().currsize
     if inspect.isgenerator(value):
         return (value.gi_frame.f_lasti, fingerprint(dict(value.gi_frame.f_locals))) if value.gi_frame else 0
-    if isinstance(value, (dict, array.array, *SEQUENCES)):
-        items = itertools.islice(dict.values(value) if isinstance(value, dict) else value, _MOST_READ)
-        return len(value), hash(tuple(item for item in items if type(item) in (int, float)))
+    if isinstance(value, (dict, *SEQUENCES)):
+        return _contents_of(value)
     if isinstance(value, itertools.count):
         return repr(value)
     kind: type = type(value)
     return operator.length_hint(value) if isinstance(value, Iterator) and not is_users_class(kind) else None
+
+
+def _contents_of(collection: Any) -> Hashable:
+    """A fingerprint without a limit of depth, for which each object is read once."""
+    prints: list[Hashable] = []
+    seen: dict[int, tuple[int, Any]] = {}
+    pending = [collection]
+    while pending:
+        value = pending.pop()
+        if type(value) in _SCALARS:
+            prints.append(value)
+        elif id(value) in seen:
+            prints.append(seen[id(value)][0])
+        else:
+            # The entry keeps the object alive, so that no other takes its identity.
+            seen[id(value)] = len(seen), value
+            prints.append(head := fingerprint(value, depth=0))
+            if isinstance(value, np.ndarray | array.array | Iterator | random.Random):
+                prints.append(reading(value))
+            if type(head) is tuple and len(head) == 1:
+                pending += (parts := list(shown_by(value)))
+                prints.append(len(parts))
+    return tuple(prints)
 
 
 def has_altered_result(memoised: Any) -> bool:

@@ -26,6 +26,7 @@ from trilift.capture.lasting.irreversible import has_altered_result, reading
 
 OWN = "what its function or object holds"
 _DEPTH_IN_LIBRARIES = 3
+# Collections beyond these limits are watched, and not put back.
 _MOST_HOLDERS = 20_000
 _MOST_ITEMS = 4096
 
@@ -165,7 +166,8 @@ class LastingState:
 
     def _visit(self, roots: Iterable[tuple[str, Any]]) -> None:
         pending = collections.deque((name, value, math.inf) for name, value in roots)
-        while pending and len(self._holders) < _MOST_HOLDERS:
+        surplus = []
+        while pending:
             name, value, reach = pending.popleft()
             held = value.container if isinstance(value, Holder) else value
             if isinstance(held, int | float | str | bytes | None) or id(held) in self._seen or reach < 0:
@@ -173,12 +175,13 @@ class LastingState:
             self._seen[id(held)] = held
             kind: type = value if isinstance(value, type) else type(value)
             reach = min(reach, _DEPTH_IN_LIBRARIES) if contents.is_foreign(kind) else reach
-            if holder := value if isinstance(value, Holder) else _holder_for(name, value):
+            if len(self._holders) >= _MOST_HOLDERS and isinstance(value, (dict, *SEQUENCES)):
+                surplus.append(value)
+            elif holder := value if isinstance(value, Holder) else _holder_for(name, value):
                 self._holders[id(held)] = holder, (items := holder.read())
                 pending += ((holder.name_of(key), item, reach - 1) for key, item in items)
             elif reading(value) is not None:
-                # Trailing blanks tell apart two things that messages call by one name.
-                self._irreversible[name + " " * len(self._irreversible) * (name in self._irreversible)] = value
+                self._add_irreversible(name, value)
             if isinstance(value, ModuleType) or inspect.isfunction(value):
                 scope = value.__globals__ if inspect.isfunction(value) else vars(value)
                 pending += [(name, holders.scope(scope), reach)] if contents.is_own_project(scope) else []
@@ -186,6 +189,12 @@ class LastingState:
                 ignored = holders.tritons_names(kind).__contains__
                 pending.append((name, holders.namespace(name, vars(value), ignored), reach))
             pending += ((name, part, reach) for part in contents.parts_of(value))
+        if surplus:
+            self._add_irreversible("one of very many collections", surplus)
+
+    def _add_irreversible(self, name: str, value: Any) -> None:
+        # Trailing blanks tell apart two things that messages call by one name.
+        self._irreversible[name + " " * len(self._irreversible) * (name in self._irreversible)] = value
 
 
 def _holder_for(name: str, value: Any) -> Holder | None:

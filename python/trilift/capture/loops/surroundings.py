@@ -23,7 +23,8 @@ class Surroundings:
         self._lasting = self._read_lasting()
         self._ticks = state.snapshot()
         self._modes = _modes()
-        self._reach = Reach({**state.imported, **roots}, names)
+        modules = {f"the module {name}": module for name, module in state.imported.items()}
+        self._reach = Reach({**modules, **roots}, names)
         self.compares_identities = any(map(compares_identities, self._reach.functions))
         """Whether a function that the body may call could tell a tensor from its copy."""
 
