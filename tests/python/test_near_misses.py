@@ -153,3 +153,10 @@ def test_a_count_that_wraps_in_a_combiner_is_not_proved(tmp_path):
     report = check_example(edited)
     assert report["verdict"] != "proved"
     assert "a count that wraps" in report["reason"]
+
+
+def test_the_search_for_a_witness_takes_cells_that_may_be_infinite():
+    """Each has two loads of one name, a real and a condition."""
+    file = VARIANTS / "min_p_filter.py"
+    report = check(Subject(f"{file}:op", ("f32[B,V]:neginf", "f32[B]"), f"{file}:reference", ("0 < share <= 1",)))
+    assert report["verdict"] in ("proved", "bounded"), report["reason"]

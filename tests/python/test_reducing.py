@@ -1,4 +1,7 @@
-"""Reductions and scans as torch.compile writes them, with its helpers: each is proved, and each wrong twin refuted."""
+"""Many values that meet in one cell: each operator is proved, and each wrong twin refuted.
+
+`reducing` has reductions and scans as torch.compile writes them. In `overlapping`, programs store to the same cells.
+"""
 
 import ast
 from pathlib import Path
@@ -7,7 +10,8 @@ import pytest
 
 from proving import check_example, check_twin
 
-FOLDER = Path(__file__).parent / "reducing"
+FOLDERS = (Path(__file__).parent / "reducing", Path(__file__).parent / "overlapping")
+FILES = {path.stem: path for folder in FOLDERS for path in sorted(folder.glob("*.py"))}
 
 
 def faults_in(path):
@@ -16,13 +20,13 @@ def faults_in(path):
     return next(ast.literal_eval(node.value) for node in assignments if ast.unparse(node.targets[0]) == "FAULTS")
 
 
-FAULTS = {path.stem: faults_in(path) for path in sorted(FOLDER.glob("*.py"))}
+FAULTS = {name: faults_in(path) for name, path in FILES.items()}
 TWINS = [(name, number) for name, faults in FAULTS.items() for number in range(len(faults))]
 
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_it_is_proved(name):
-    report = check_example(FOLDER / f"{name}.py")
+    report = check_example(FILES[name])
     assert report["verdict"] == "proved", report["reason"]
 
 
@@ -30,5 +34,5 @@ def test_it_is_proved(name):
 def test_a_wrong_twin_is_refuted(name, number, tmp_path):
     """With no run on numbers before the proof, so that an unsound rule would show as `proved`."""
     right, wrong = FAULTS[name][number]
-    report = check_twin(FOLDER / f"{name}.py", right, wrong, tmp_path)
+    report = check_twin(FILES[name], right, wrong, tmp_path)
     assert report["verdict"] == "refuted", report["reason"]
