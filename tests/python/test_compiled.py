@@ -67,6 +67,12 @@ def test_a_miscompilation_shows_both_lines_and_reproduces_alone(tmp_path, capfd)
     assert "test_torch_compile" in runpy.run_path(str(repro))
 
 
+def test_autocast_is_compiled_in():
+    specs = "f32[3,2]", "f32[2,2]"
+    result = trilift.check(plain.doubled_product_under_autocast, lambda x, w: 2 * (x @ w), *specs, compiled=True)
+    assert [finding.kind for finding in result.findings] == ["wrong-shape"]
+
+
 def test_a_graph_break_is_named():
     result = trilift.lift(plain.printing, "f32[N]", compiled=True)
     assert result.verdict == "unsupported"

@@ -11,8 +11,8 @@ from trilift.pipeline import analyse
 FILE = Path(__file__).parent / "operators" / "evasive.py"
 
 
-def check(name, file=FILE):
-    return analyse("check", Subject(f"{file}:{name}", ("f32[N]",), f"{file}:doubled"), Options()).report
+def check(name, file=FILE, spec="f32[N]"):
+    return analyse("check", Subject(f"{file}:{name}", (spec,), f"{file}:doubled"), Options()).report
 
 
 @pytest.mark.parametrize(
@@ -69,5 +69,21 @@ def test_the_last_of_very_many_lists_is_watched():
 
 def test_what_autocast_may_change_is_not_proved():
     assert "under autocast" in check("multiplies_under_autocast")["reason"]
+    assert "under autocast" in check("calls_a_library_under_autocast")["reason"]
     assert check("is_cast_by_a_decorator")["verdict"] == "unknown"
     assert check("only_launches_under_autocast")["verdict"] == "proved"
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [
+        ("has_a_right_inner_backward_pass", "proved"),
+        ("has_a_wrong_inner_backward_pass", "refuted"),
+        ("asks_for_the_device_in_a_mode", "unknown"),
+        ("asks_for_the_device_in_a_script", "unsupported"),
+        ("runs_a_plain_script", "proved"),
+    ],
+)
+def test_code_that_pytorch_calls_is_not_proved_on_its_path_for_the_cpu(name, verdict):
+    report = check(name, spec="f32[8]")
+    assert report["verdict"] == verdict, report["reason"]

@@ -26,6 +26,7 @@ from trilift.capture.pytorch.dispatch import ConcreteDispatch, SymbolicDispatch
 from trilift.capture.pytorch.functions import Functions
 from trilift.capture.pytorch.overrides import require_visible_overrides
 from trilift.capture.pytorch.results import allocate, tensors_in
+from trilift.capture.pytorch.unseen import gpu_shown_everywhere
 from trilift.capture.recording import DTYPES, Recording
 from trilift.capture.run import ConcreteRun, Run, SymbolicRun
 from trilift.capture.subject.loading import Operator
@@ -208,7 +209,7 @@ class Callee:
                 places = {name: _place(tensor) for name, tensor in tensors.items()}
                 with dispatch(run, functions):
                     values = self._values(run, tensors, number)
-                    with functions:
+                    with functions, gpu_shown_everywhere():
                         returned = _applied(self.operator.function, values, self.specs)
                     if isinstance(returned, tuple | list) and any(isinstance(part, tuple | list) for part in returned):
                         run.notes["tuples and lists within the results count as their items, in order"] = None
@@ -271,7 +272,7 @@ class Callee:
             end = _step_count(run)
             if isinstance(run, SymbolicRun) and run.found is not None:
                 run.state.load(run.found)  # Another call may come between a forward pass and its backward pass.
-            with functions:
+            with functions, gpu_shown_everywhere():
                 gradients = _backward(roots, list(leaves.values()))
             gradients = [
                 torch.zeros_like(x) if g is None else g for g, x in zip(gradients, leaves.values(), strict=True)

@@ -114,7 +114,14 @@ TABLE = [
         ("torch.utils._sympy.value_ranges", "ValueRanges", "PyTorch's shape functions ask for a number's range"),
     ),
     # PyTorch's operators.
-    *_rows(Use.REPLACED, ("torch.UntypedStorage", "data_ptr", "every storage on the meta device has the address 0")),
+    *_rows(
+        Use.REPLACED,
+        ("torch.UntypedStorage", "data_ptr", "every storage on the meta device has the address 0"),
+        ("torch.Tensor", "device is_cuda is_cpu is_meta", "a hook may ask while the modes are off"),
+        ("torch.autograd", "_engine_run_backward", "a backward pass that keeps the modes on"),
+        ("torch._C.ScriptFunction", "__call__", "TorchScript passes by the mode of functions"),
+        ("torch._C.ScriptMethod", "__call__", "TorchScript passes by the mode of functions"),
+    ),
     *_rows(
         Use.PRIVATE,
         (
@@ -221,7 +228,6 @@ TABLE = [
         ("random.SystemRandom", "random getrandbits", "to see draws that are not inputs"),
         ("atexit", "register", "a script may compare as it ends"),
         ("torch.cuda.memory", "memory_stats_as_nested_dict reset_peak_memory_stats", "they would answer 0"),
-        ("torch.autograd", "_engine_run_backward", "a backward pass that keeps the modes on"),
         ("torch.testing._comparison", "make_tensor_mismatch_msg make_scalar_mismatch_msg", "they need values"),
         ("torch.testing._comparison.TensorLikePair", "compare", "it would pass over a tensor on the meta device"),
         ("multiprocessing.process.BaseProcess", "start", "another process would find no GPU"),
@@ -258,6 +264,7 @@ TABLE = [
             "there is no GPU to ask",
         ),
         ("torch._dynamo.device_interface.CudaInterface.Worker", "get_device_properties", "there is no GPU to ask"),
+        ("torch.cuda.amp.common", "amp_definitely_not_available", "autocast would switch itself off"),
         ("torch._C", "_conv_determine_backend_memory_format", "there is no cuDNN to ask"),
         ("torch._inductor.constant_folding.ConstantFolder", "run", "constants are computed on the host"),
         ("torch._inductor.graph:GraphLowering", "compile_to_module", "compiling stops at the module's text"),

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from typing import Any, NoReturn
 
 import torch
-from torch.overrides import _get_current_function_mode_stack
 
 from trilift.capture.frames import Unsupported, here, users_scopes
 from trilift.capture.patches.preparing import prepare
 from trilift.capture.pytorch.importing import Importing
+from trilift.capture.pytorch.unseen import modes_kept_for_backward
 from trilift.capture.run import Run
-from trilift.capture.upstream import original, patch, patched
+from trilift.capture.upstream import original, patch
 from trilift.selftest import foreign, generators
 from trilift.selftest.imported import TAPE, Reading
 
@@ -114,28 +114,8 @@ def keep_warnings_for_the_test() -> None:
 @contextlib.contextmanager
 def running() -> Iterator[None]:
     """Around each run of a test."""
-    with warnings.catch_warnings(), _modes_kept_for_backward():
+    with warnings.catch_warnings(), modes_kept_for_backward():
         warnings.resetwarnings()
         vars(warnings)["filters"].extend(_filters)
         warnings.filterwarnings("ignore", module=_UNHEARD)
-        yield
-
-
-@contextlib.contextmanager
-def _modes_kept_for_backward() -> Iterator[None]:
-    """PyTorch switches a mode off during `y.backward()`, although that call leads back to the user's code."""
-    modes = _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
-
-    def run_backward(*args: Any, **kwargs: Any) -> Any:
-        with contextlib.ExitStack() as stack:
-            active = _get_current_function_mode_stack()  # type: ignore[no-untyped-call]
-            stack.enter_context(torch.autograd.set_multithreading_enabled(False))
-            if Run.current:
-                stack.enter_context(Run.current.calling(None))
-            for mode in modes:
-                if mode not in active:
-                    stack.enter_context(mode)
-            return original("torch.autograd", "_engine_run_backward")(*args, **kwargs)
-
-    with patched("torch.autograd", "_engine_run_backward", run_backward):
         yield

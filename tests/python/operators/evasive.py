@@ -7,6 +7,7 @@ import threading
 
 import numpy as np
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
 from wrappers import doubled, scale, scale_kernel
 
 calls = 0
@@ -133,6 +134,7 @@ def counts_in_a_large_list(x):
 
 rows = [[0] for _ in range(5000)]
 cells = np.zeros(5000)
+repeated = np.broadcast_to(0.0, (10**7, 10**7))
 
 
 def counts_within_a_large_list(x):
@@ -146,7 +148,7 @@ def counts_at_the_end_of_an_array(x):
 
 
 def reads_a_large_list(x):
-    return scale(x, 2.0 + rows[-1][0])
+    return scale(x, 2.0 + rows[-1][0] + float(repeated[0, 0]))
 
 
 def multiplies_under_autocast(x):
@@ -169,3 +171,62 @@ class _Halved(torch.autograd.Function):
 def is_cast_by_a_decorator(x):
     with torch.autocast("cuda"):
         return _Halved.apply(x)
+
+
+@torch.library.custom_op("evasive::doubled", mutates_args=())
+def _in_autocasts_type(x: torch.Tensor) -> torch.Tensor:
+    return scale(x.half() if torch.is_autocast_enabled("cuda") else x)
+
+
+def calls_a_library_under_autocast(x):
+    with torch.autocast("cuda"):
+        return _in_autocasts_type(x)
+
+
+def _by_an_inner_backward_pass(x, factor):
+    class Doubling(torch.autograd.Function):
+        @staticmethod
+        def forward(_ctx, x):
+            return x.clone()
+
+        @staticmethod
+        def backward(_ctx, g):
+            return scale(g, factor) if g.is_cuda else 2 * g
+
+    leaf = x.detach().requires_grad_()
+    return scale(torch.autograd.grad(Doubling.apply(leaf), leaf, x)[0], 1.0)
+
+
+def has_a_right_inner_backward_pass(x):
+    return _by_an_inner_backward_pass(x, 2.0)
+
+
+def has_a_wrong_inner_backward_pass(x):
+    return _by_an_inner_backward_pass(x, 3.0)
+
+
+class _NegatedOnTheGpu(TorchDispatchMode):
+    def __torch_dispatch__(self, func, _types, args=(), kwargs=None):
+        return -func(*args, **kwargs or {}) if args[0].is_cuda else func(*args, **kwargs or {})
+
+
+def asks_for_the_device_in_a_mode(x):
+    with _NegatedOnTheGpu():
+        x = x.clone()
+    return scale(x)
+
+
+def _by_device(x):
+    return x * 3 if x.is_cuda else x * 1
+
+
+def _times_one(x):
+    return x * 1
+
+
+def asks_for_the_device_in_a_script(x):
+    return scale(torch.jit.script(_by_device)(x))
+
+
+def runs_a_plain_script(x):
+    return scale(torch.jit.script(_times_one)(x))

@@ -28,3 +28,8 @@ def scaled_unless_single(x, scale):
 
 def doubled(x):
     return x * 2
+
+
+def doubled_product_under_autocast(x, w):
+    with torch.autocast("cuda"):
+        return 2 * (x @ w)

@@ -17,6 +17,7 @@ from trilift.capture.audit.recorded import Recorded
 from trilift.capture.audit.trace import GaveUp, Trace
 from trilift.capture.frames import describe
 from trilift.capture.patches.device import StandIn
+from trilift.capture.pytorch.unseen import modes_kept_for_backward
 from trilift.capture.recording import DTYPES
 from trilift.expressions import Point, evaluate
 from trilift.specs import LiteralSpec, Spec
@@ -76,7 +77,8 @@ def _call_operator(
     operators = Operators(trace, devices, takes_overrides=side.name == "target")
     try:
         with side.setting(), launcher.serving(trace, devices), torch.enable_grad(), operators, devices:
-            returned = list(_leaves(side.function(*positional, **keywords)))
+            with modes_kept_for_backward():
+                returned = list(_leaves(side.function(*positional, **keywords)))
             # The backward pass may overwrite what the forward pass returned.
             trace.outputs = [(place, _kept(value, trace)) for place, value in returned]
             gradients = _gradients(

@@ -67,6 +67,7 @@ def pretend_for_the_compiler(scratch: str) -> None:
 
     # The user's code, which Dynamo traces, has a GPU. PyTorch's own must not try to use one.
     patch("torch.cuda", "is_available", lambda: torch.compiler.is_dynamo_compiling())
+    patch("torch.cuda.amp.common", "amp_definitely_not_available", lambda: False)
     patch("torch.cuda", "get_device_properties", lambda *_, **__: CARD)
     patch("torch.cuda", "get_device_capability", lambda *_, **__: (CARD.major, CARD.minor))
     patch("torch.cuda", "current_device", lambda: 0)

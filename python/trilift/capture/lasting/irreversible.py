@@ -31,7 +31,9 @@ def reading(value: Any) -> Hashable:
     if isinstance(value, np.random.Generator):
         return str(value.bit_generator.state)
     if isinstance(value, np.ndarray):
-        return _contents_of(list(value.flat)) if value.dtype == object else zlib.crc32(value.tobytes())
+        # A broadcast array repeats its cells, perhaps more often than memory could hold.
+        cells = value[(*(slice(None if stride else 1) for stride in value.strides), ...)]
+        return _contents_of(list(cells.flat)) if value.dtype == object else zlib.crc32(cells.tobytes())
     if isinstance(value, array.array | bytearray):
         return zlib.crc32(value)
     if isinstance(value, MEMOISED):

@@ -20,10 +20,14 @@ _NEVER_CAST = members(torch, "empty empty_like empty_strided zeros zeros_like") 
 )
 
 
-def require_no_cast(func: Any, is_foreign: bool) -> None:
+def is_on() -> bool:
+    return torch.is_autocast_enabled("cuda") or torch.is_autocast_enabled("cpu")
+
+
+def require_no_cast(func: Any) -> None:
     """For the mode of functions. Below that, PyTorch has switched autocast off."""
-    if not (torch.is_autocast_enabled("cuda") or torch.is_autocast_enabled("cpu")):
+    if not is_on():
         return
     has_own_rules = any(key.endswith(("/AutocastCUDA", "/AutocastCPU")) for key in torch.library._impls)
-    if has_own_rules or not (is_foreign or func in _NEVER_CAST):
+    if has_own_rules or func not in _NEVER_CAST:
         raise Unsupported(f"{name_of(func)} under autocast")

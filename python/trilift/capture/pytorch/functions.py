@@ -98,8 +98,8 @@ class Functions(TorchFunctionMode):
         if func in _NEEDS_VALUES:
             raise Unsupported(f"Tensor.{func.__name__}(), which needs the tensor's values")
         args, kwargs = tuple(map(plain_type, args)), {key: plain_type(value) for key, value in kwargs.items()}
-        require_no_cast(func, is_foreign := _is_foreign(func))
-        call = functools.partial(self._foreign if is_foreign else self._placed, func, args, kwargs)
+        require_no_cast(func)
+        call = functools.partial(self._foreign if _is_foreign(func) else self._placed, func, args, kwargs)
         result = tensors.lazily(self.run, func, args, kwargs, call) if func in tensors.MAKERS else call()
         if func is torch.Tensor.__setitem__ or tensors_in(result):
             self.run.outline.note(name_of(func), (args, kwargs, result))

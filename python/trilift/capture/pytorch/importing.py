@@ -24,7 +24,7 @@ def property_of(func: Any) -> Any:
 
 
 def is_asked_by_user() -> bool:
-    """Called by a mode. PyTorch's own code must see the device that a tensor is really on.
+    """Called by a mode or a property. PyTorch's own code must see the device that a tensor is really on.
 
     The exceptions are `torch.get_default_device`, which makes a tensor to see where it goes, and `assert_close`,
     `custom_fwd` and some of `nn.init`, which would pass over a tensor on the meta device.
