@@ -17,14 +17,15 @@ from trilift.capture.audit.recorded import Recorded
 from trilift.capture.audit.trace import GaveUp, Trace
 from trilift.capture.frames import describe
 from trilift.capture.patches.device import StandIn
-from trilift.capture.pytorch.unseen import modes_kept_for_backward
 from trilift.capture.recording import DTYPES
+from trilift.capture.upstream import original, patched
 from trilift.expressions import Point, evaluate
 from trilift.specs import LiteralSpec, Spec
 
 _STEPS = 300
 _STEPS_WITH_VALUES = 3000
 _MOST_PRIVATE = 1 << 20
+_BACKWARD = "torch.autograd", "_engine_run_backward"
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def _call_operator(
     operators = Operators(trace, devices, takes_overrides=side.name == "target")
     try:
         with side.setting(), launcher.serving(trace, devices), torch.enable_grad(), operators, devices:
-            with modes_kept_for_backward():
+            with _in_backward_passes(devices):
                 returned = list(_leaves(side.function(*positional, **keywords)))
             # The backward pass may overwrite what the forward pass returned.
             trace.outputs = [(place, _kept(value, trace)) for place, value in returned]
@@ -96,6 +97,16 @@ def _call_operator(
 
 
 call = _call_operator  # Locations are looked for only inside a function of this name.
+
+
+def _in_backward_passes(devices: Devices) -> contextlib.AbstractContextManager[None]:
+    """Keeps up the pretence of a GPU in those that the wrapper starts, for which PyTorch switches it off."""
+
+    def run_backward(*args: Any, **kwargs: Any) -> Any:
+        with devices, torch.autograd.set_multithreading_enabled(False):
+            return original(*_BACKWARD)(*args, **kwargs)
+
+    return patched(*_BACKWARD, run_backward)
 
 
 def _aligned(size: int, dtype: torch.dtype) -> torch.Tensor:
